@@ -1,0 +1,53 @@
+"""Tomography with restarted randomized surrounding methods."""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+from typing import Any as _Any
+
+__version__ = "1.0.0"
+
+if _TYPE_CHECKING:
+    from recon import airtools, stopping
+    from recon.geometry import FanBeam, Geometry, ParallelBeam, TravelTime
+    from recon.metrics import compare_images, snr
+    from recon.noise import add_noise
+    from recon.solvers._result import History, Result, StopReason
+    from recon.solvers._solve import solve
+
+__all__ = [
+    "FanBeam",
+    "Geometry",
+    "History",
+    "ParallelBeam",
+    "Result",
+    "StopReason",
+    "TravelTime",
+    "add_noise",
+    "airtools",
+    "compare_images",
+    "snr",
+    "solve",
+    "stopping",
+]
+
+# Names load on first use, so that `recon --help` waits for neither Numba nor Matplotlib.
+_HOMES = {
+    "geometry": ("FanBeam", "Geometry", "ParallelBeam", "TravelTime"),
+    "metrics": ("compare_images", "snr"),
+    "noise": ("add_noise",),
+    "solvers._result": ("History", "Result", "StopReason"),
+    "solvers._solve": ("solve",),
+}
+
+if not _TYPE_CHECKING:
+
+    def __getattr__(name: str) -> _Any:
+        for home, names in _HOMES.items():
+            if name in names:
+                return getattr(_import_module(f"recon.{home}"), name)
+        if name in __all__:
+            return _import_module(f"recon.{name}")
+        raise AttributeError(f"module 'recon' has no attribute {name!r}")
+
+    def __dir__() -> list[str]:
+        return [*__all__, "__version__"]

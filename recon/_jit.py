@@ -1,0 +1,60 @@
+"""How kernels are compiled and cached."""
+
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.extending import overload
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Infinite bounds must survive, so "ninf" and "nnan" stay off. Kernels allocate nothing,
+# and without Numba's runtime no reference count is touched inside their loops.
+_OPTIONS: dict[str, Any] = {
+    "fastmath": {"contract", "reassoc", "nsz"},
+    "error_model": "numpy",
+    "_nrt": False,
+}
+_INLINED = {**_OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
+
+
+def kernel(function: Function) -> Function:
+    """Compile a loop that Python calls. It releases the GIL and is cached on disk."""
+    compiled: Any = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+    try:
+        compiled.enable_caching()
+    except RuntimeError:  # neither the install nor the home folder can be written
+        _cache_in_temporary_folder(compiled)
+    return cast(Function, compiled)
+
+
+def helper(function: Function) -> Function:
+    """Compile a piece that only kernels call, and inline it there."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_INLINED)(function))
+
+
+def by_type(stub: Callable[..., Any]) -> Callable[[Function], Function]:
+    """Give `stub` the body that the decorated function picks from the argument types."""
+    register = overload(stub, jit_options=_INLINED, strict=False)
+    return cast(Callable[[Function], Function], register)
+
+
+def _cache_in_temporary_folder(compiled: Any) -> None:
+    user = os.getuid() if hasattr(os, "getuid") else None
+    config: Any = numba.config
+    previous = config.CACHE_DIR
+    try:
+        folder = Path(tempfile.gettempdir()) / f"rrs-recon-kernels-{user}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+        # The cache holds code, so nobody else may be able to write to it.
+        if user is None or (status.st_uid == user and not status.st_mode & 0o022):
+            config.CACHE_DIR = str(folder)
+            compiled.enable_caching()
+    except (OSError, RuntimeError):
+        pass  # the kernel still works; each process compiles it anew
+    finally:
+        config.CACHE_DIR = previous

@@ -1,0 +1,200 @@
+"""Portable vector lanes: a pack holds a 4 x 4 tile of one slice, or one pixel of 16 slices.
+
+`load` gives a number from an `(n,)` array and a pack from an `(n, LANES)` one. Arithmetic
+works on both, so a kernel is written once, and LLVM maps packs to what the processor has.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, models, overload, register_model
+
+TILE = 4
+LANES = TILE * TILE
+_FLAGS = ("contract", "reassoc", "nsz")
+
+
+class _Pack(types.Type):
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(f"Pack{LANES}x{element}")
+
+
+@register_model(_Pack)
+class _PackModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, pack: _Pack) -> None:
+        element = manager.lookup(pack.element).get_value_type()
+        super().__init__(manager, pack, ir.VectorType(element, LANES))
+
+
+def _item_type(array: Any) -> Any:
+    return array.dtype if array.ndim == 1 else _Pack(array.dtype)
+
+
+def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    array_type, index_type = signature.args[:2]
+    array = context.make_array(array_type)(context, builder, arguments[0])
+    index = context.cast(builder, arguments[1], index_type, types.intp)
+    if context.enable_boundscheck:
+        cgutils.do_boundscheck(context, builder, index, builder.extract_value(array.shape, 0))
+    item = context.get_value_type(_item_type(array_type))
+    return builder.gep(builder.bitcast(array.data, item.as_pointer()), [index], inbounds=True)
+
+
+def _convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -> Any:
+    """Cast a number to `target`, repeating it in every lane of a pack."""
+    if source == target:
+        return value
+    if not isinstance(target, _Pack):
+        return context.cast(builder, value, source, target)
+    empty = ir.Constant(context.get_value_type(target), ir.Undefined)
+    number = context.cast(builder, value, source, target.element)
+    first = builder.insert_element(empty, number, cgutils.int32_t(0))
+    zeros = ir.Constant(ir.VectorType(cgutils.int32_t, LANES), None)
+    return builder.shuffle_vector(first, empty, zeros)
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """array[index], for a non-negative index."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        address = _address(context, builder, signature, arguments)
+        return builder.load(address, align=array.dtype.bitwidth // 8)
+
+    return _item_type(array)(array, index), generate
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """array[index] = value, for a non-negative index."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        item = _convert(context, builder, arguments[2], value, _item_type(array))
+        address = _address(context, builder, signature, arguments)
+        builder.store(item, address, align=array.dtype.bitwidth // 8)
+
+    return types.void(array, index, value), generate
+
+
+@intrinsic
+def like(typing: Any, array: Any, value: Any) -> Any:
+    """`value` in the precision and lanes of the items of `array`."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return _convert(context, builder, arguments[1], value, signature.return_type)
+
+    return _item_type(array)(array, value), generate
+
+
+@intrinsic
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Ask for array[index] to be brought into the cache. Any index is harmless."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        data = context.make_array(array)(context, builder, arguments[0]).data
+        item = context.get_value_type(_item_type(array))
+        offset = context.cast(builder, arguments[1], index, types.intp)
+        address = builder.gep(builder.bitcast(data, item.as_pointer()), [offset])
+        word, pointer = cgutils.int32_t, cgutils.voidptr_t
+        shape = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+        builder.call(function, [builder.bitcast(address, pointer), word(0), word(3), word(1)])
+
+    return types.void(array, index), generate
+
+
+def _binary(emit: Any) -> Any:
+    """An operation on packs and numbers. The result has the pack's type, else the left one."""
+
+    @intrinsic
+    def apply(typing: Any, left: Any, right: Any) -> Any:
+        result = right if isinstance(right, _Pack) else left
+
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            first = _convert(context, builder, arguments[0], left, result)
+            return emit(builder, first, _convert(context, builder, arguments[1], right, result))
+
+        return result(left, right), generate
+
+    return apply
+
+
+def _define(operation: Any, instruction: str) -> None:
+    apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FLAGS))
+
+    @overload(operation, strict=False, jit_options={"forceinline": True, "_nrt": False})
+    def on_packs(left: Any, right: Any) -> Any:
+        if isinstance(left, _Pack) or isinstance(right, _Pack):
+            return lambda left, right: apply(left, right)
+        return None
+
+
+_define(operator.add, "fadd")
+_define(operator.sub, "fsub")
+_define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
+at_least = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+at_most = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
+
+
+def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
+    mask = ir.Constant(ir.VectorType(cgutils.int32_t, len(lanes)), lanes)
+    return builder.shuffle_vector(first, second, mask)
+
+
+@intrinsic
+def total(typing: Any, pack: Any) -> Any:
+    """The sum of a pack's lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        value, half = arguments[0], LANES // 2
+        while half:
+            low = _shuffle(builder, value, value, list(range(half)))
+            value = builder.fadd(low, _shuffle(builder, value, value, list(range(half, 2 * half))))
+            half //= 2
+        return builder.extract_element(value, cgutils.int32_t(0))
+
+    return pack.element(pack), generate
+
+
+@intrinsic
+def root(typing: Any, pack: Any) -> Any:
+    """The square root of each lane."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector, name = arguments[0].type, f"llvm.sqrt.v{LANES}f{pack.element.bitwidth}"
+        shape = ir.FunctionType(vector, [vector])
+        return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
+
+    return pack(pack), generate
+
+
+def _numbering(numbers: list[int]) -> Any:
+    @intrinsic
+    def constant(typing: Any, array: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            vector = context.get_value_type(signature.return_type)
+            return ir.Constant(vector, [float(number) for number in numbers])
+
+        return _item_type(array)(array), generate
+
+    return constant
+
+
+def _neighbours(down: int, right: int) -> Any:
+    """(tile, the tile beyond it) -> each pixel's neighbour in that direction."""
+    lanes = []
+    for lane in range(LANES):
+        row, column = lane // TILE + down, lane % TILE + right
+        beyond = not (0 <= row < TILE and 0 <= column < TILE)
+        lanes.append(row % TILE * TILE + column % TILE + LANES * beyond)
+    return _binary(lambda builder, tile, beyond: _shuffle(builder, tile, beyond, lanes))
+
+
+tile_rows = _numbering([lane // TILE for lane in range(LANES)])
+tile_columns = _numbering([lane % TILE for lane in range(LANES)])
+to_right, to_left = _neighbours(0, 1), _neighbours(0, -1)
+below, above = _neighbours(1, 0), _neighbours(-1, 0)

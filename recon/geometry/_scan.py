@@ -1,0 +1,103 @@
+"""What parallel and fan beams share: a row of detector bins that turns about an axis."""
+
+import warnings
+from abc import abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import cosdg, sindg
+
+from recon._checks import Array, integer, number, positive, real_array
+from recon.geometry._base import Geometry, grid_shape, require_lengths
+from recon.geometry._tracer import Rays
+
+
+class RotatingScan(Geometry):
+    angles: Array
+    rays: int
+    spacing: float
+    center: float
+    pixel_size: float
+
+    def __init__(
+        self,
+        shape: int | tuple[int, int],
+        angles: ArrayLike,
+        *,
+        rays: int | None = None,
+        spacing: float | None = None,
+        center: float | None = None,
+        pixel_size: float = 1.0,
+        model: str = "line",
+    ) -> None:
+        rows, columns = grid_shape(shape)
+        degrees = _checked_angles(angles)
+        rays = round(2**0.5 * max(rows, columns)) if rays is None else integer(rays, "rays")
+        pixel_size = positive(pixel_size, "pixel_size")
+        if spacing is None:
+            spacing = pixel_size * self._magnification
+        spacing = positive(spacing, "spacing")
+        require_lengths("pixel_size and spacing", pixel_size, spacing)
+        center = (rays - 1) / 2 if center is None else number(center, "center")
+        if abs(center) > 1e9:
+            raise ValueError(f"center must be a detector position near 0 to {rays}, not {center}")
+        x, y = columns * pixel_size / 2, rows * pixel_size / 2
+        self._fix(
+            model,
+            image_shape=(rows, columns),
+            data_shape=(len(degrees), rays),
+            extent=(-x, x, -y, y),
+            angles=degrees,
+            rays=rays,
+            spacing=spacing,
+            center=center,
+            pixel_size=pixel_size,
+        )
+
+    @property
+    def _magnification(self) -> float:
+        return 1.0
+
+    @abstractmethod
+    def _segments(self, positions: Array) -> Array:
+        """The rays to these detector positions at angle 0, as `Rays.segments`."""
+
+    @property
+    def _positions(self) -> Array:
+        return (np.arange(self.rays) - self.center) * self.spacing
+
+    @cached_property
+    def _rays(self) -> Rays:
+        degrees = np.fmod(self.angles, 360)
+        turns = np.column_stack([cosdg(degrees), sindg(degrees)])  # exact at right angles
+        segments, scale = self._segments(self._positions), 1 / self.pixel_size
+        return Rays(turns, segments, *self.image_shape, scale, scale, self.model == "linear", False)
+
+    def _arguments(self) -> dict[str, Any]:
+        names = ("angles", "rays", "spacing", "center", "pixel_size", "model")
+        return {"shape": self.image_shape, **{name: getattr(self, name) for name in names}}
+
+    def _replace(self, **changes: Any) -> Any:
+        with warnings.catch_warnings():  # whoever made this geometry has been warned
+            warnings.filterwarnings("ignore", "the angles span only")
+            return super()._replace(**changes)
+
+
+def _checked_angles(angles: ArrayLike) -> Array:
+    degrees = np.array(real_array(angles, "angles"), float)
+    if degrees.ndim == 0:
+        raise ValueError(
+            f"angles must list the angle of each view in degrees, not one number; for {degrees:g} "
+            f"views over a half turn use np.linspace(0, 180, {degrees:g}, endpoint=False)"
+        )
+    if degrees.size == 0 or degrees.size != max(degrees.shape):
+        raise ValueError(f"angles must be a non-empty list, but has shape {degrees.shape}")
+    if degrees.size >= 8 and np.ptp(degrees) > 1 and np.abs(degrees).max() <= 2 * np.pi + 1e-3:
+        warnings.warn(
+            f"the angles span only {np.ptp(degrees):.3g} degrees and look like radians; "
+            "if they are, convert them with np.degrees",
+            stacklevel=4,
+        )
+    return degrees.ravel()

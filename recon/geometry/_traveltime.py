@@ -1,0 +1,100 @@
+"""Straight rays between sources and receivers."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from recon._checks import Array, integer, real_array, require_memory, shaped
+from recon.geometry._base import Geometry, grid_shape, require_lengths
+from recon.geometry._tracer import Rays
+
+
+class TravelTime(Geometry):
+    """One straight ray from `sources[i]` to `receivers[i]`; a time is the integral of slowness.
+
+    Parameters
+    ----------
+    shape : N or (rows, columns).
+    sources, receivers : `(k, 2)` arrays of x and y, with y up.
+    extent : (xmin, xmax, ymin, ymax) of the grid; by default the box around the stations.
+        Only the part of a ray inside it counts, its borders included.
+    model : "line" for exact lengths, "linear" for Joseph's interpolation.
+    """
+
+    _kind = "traveltime"
+    sources: Array
+    receivers: Array
+
+    def __init__(
+        self,
+        shape: int | tuple[int, int],
+        sources: ArrayLike,
+        receivers: ArrayLike,
+        *,
+        extent: tuple[float, float, float, float] | None = None,
+        model: str = "line",
+    ) -> None:
+        rows, columns = grid_shape(shape)
+        starts = np.array(real_array(sources, "sources"), float)
+        ends = np.array(real_array(receivers, "receivers"), float)
+        if starts.shape != ends.shape or starts.shape[1:] != (2,) or not len(starts):
+            raise ValueError(
+                "sources and receivers must both have shape (k, 2), one row for each ray, but "
+                f"have {starts.shape} and {ends.shape}; repeat a station for each of its rays"
+            )
+        stations = np.vstack([starts, ends])
+        box = np.column_stack([stations.min(axis=0), stations.max(axis=0)]).ravel()
+        given = box if extent is None else shaped(extent, (4,), "extent")
+        xmin, xmax, ymin, ymax = map(float, given)
+        if not (xmin < xmax and ymin < ymax):
+            raise ValueError(
+                f"the extent {(xmin, xmax, ymin, ymax)} has no area; "
+                "give extent=(xmin, xmax, ymin, ymax) with xmin < xmax and ymin < ymax"
+            )
+        require_lengths("a pixel's sides", (xmax - xmin) / columns, (ymax - ymin) / rows)
+        require_lengths("the coordinates", max(1.0, float(np.abs(stations).max())))
+        self._fix(
+            model,
+            image_shape=(rows, columns),
+            data_shape=(len(starts),),
+            extent=(xmin, xmax, ymin, ymax),
+            sources=starts,
+            receivers=ends,
+        )
+
+    @cached_property
+    def _rays(self) -> Rays:
+        (xmin, xmax, ymin, ymax), (rows, columns) = self.extent, self.image_shape
+        offsets = self.receivers - self.sources
+        lengths = np.hypot(*offsets.T)
+        offsets[lengths == 0] = 1, 0
+        directions = offsets / np.hypot(*offsets.T)[:, None]
+        starts = self.sources - (xmin, ymin) - ((xmax - xmin) / 2, (ymax - ymin) / 2)
+        segments = np.column_stack([starts, directions, np.zeros_like(lengths), lengths])
+        scales = columns / (xmax - xmin), rows / (ymax - ymin)
+        turns, linear = np.array([[1.0, 0.0]]), self.model == "linear"
+        return Rays(turns, np.ascontiguousarray(segments), rows, columns, *scales, linear, True)
+
+    def _arguments(self) -> dict[str, Any]:
+        names = ("sources", "receivers", "extent", "model")
+        return {"shape": self.image_shape, **{name: getattr(self, name) for name in names}}
+
+
+def border_stations(
+    size: int, sources: int | None = None, receivers: int | None = None
+) -> tuple[Array, Array, tuple[float, float, float, float]]:
+    """Sources, receivers and extent of the seismic problems of AIR Tools II, on unit pixels."""
+    half = integer(size, "N") / 2
+    sources = integer(size if sources is None else sources, "the number of sources")
+    receivers = integer(2 * size if receivers is None else receivers, "the number of receivers")
+    require_memory(200 * sources * receivers, f"{sources * receivers:,} rays", "use fewer stations")
+
+    def side(count: int, across: float) -> Array:
+        along = (np.arange(count) + 0.5) * size / max(count, 1) - half
+        return np.column_stack([np.full(count, across), along])
+
+    left, top = side(receivers // 2, -half), side(receivers - receivers // 2, half)[:, ::-1]
+    starts = np.repeat(side(sources, half), receivers, axis=0)
+    return starts, np.tile(np.vstack([left, top]), (sources, 1)), (-half, half, -half, half)

@@ -1,0 +1,103 @@
+"""The loop around every method: budget, stopping rule, history, snapshots and callback."""
+
+import math
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from recon import _threads
+from recon._checks import Array
+from recon.solvers._problem import Problem
+from recon.solvers._result import History, Result, StopReason
+from recon.solvers._stopping import StoppingRule, norm
+
+Callback = Callable[[Result], object]
+
+
+class Run(ABC):
+    """A method at work. Making one compiles its kernels, so that `advance` can be timed."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+        self.sweep = len(problem.system.nonempty)
+        self.steps = 0
+        self.ended: StopReason | None = None
+        self.settings: dict[str, Any] = {}  # defaults that the method has filled in
+
+    @abstractmethod
+    def advance(self, until: int) -> None:
+        """Do a short piece of work towards step `until`."""
+
+    @abstractmethod
+    def estimate(self) -> Array:
+        """The packed solution if the run ended now. Asking changes nothing."""
+
+    def residual(self) -> Array:
+        return self.problem.system.residual(self.estimate(), self.problem.data.ravel())
+
+
+@dataclass(frozen=True)
+class Watch:
+    """What to look at during a run."""
+
+    stop: StoppingRule | None = None
+    history: int = 0  # steps between records; 0 for none
+    truth: Array | None = None
+    snapshots: frozenset[int] = frozenset()
+    callback: Callback | None = None
+
+
+def drive(run: Run, budget: int, watch: Watch, settings: dict[str, Any]) -> Result:
+    """Advance `run` by at most `budget` steps."""
+    problem, seconds = run.problem, 0.0
+    check = watch.stop._start(problem.data, problem.x0) if watch.stop else None
+    records: list[tuple[float, ...]] = []
+    snapshots: dict[int, Array] = {}
+    settings = {**settings, **run.settings}
+    every_sweep = bool(check or watch.callback or watch.snapshots)
+    intervals = [step for step in (run.sweep * every_sweep, watch.history) if step]
+
+    def result(x: Array, reason: StopReason) -> Result:
+        history = History(*map(np.array, zip(*records, strict=True)))
+        sweeps = run.steps / run.sweep
+        return Result(x, run.steps, sweeps, reason, seconds, settings, history, dict(snapshots))
+
+    while True:
+        x = cache(lambda: _finite(problem.system.layout.unpack(run.estimate())))
+        residual = cache(lambda: run.residual().reshape(problem.data.shape))
+        sweeps, within = divmod(run.steps, run.sweep)
+        reason = run.ended
+        last = reason is not None or run.steps >= budget
+        if watch.stop and check and not reason and (last or not within) and check(x, residual):
+            reason = watch.stop._reason
+        if not within and sweeps in watch.snapshots:
+            snapshots[sweeps] = x().copy()
+        if watch.callback and run.steps and (last or not within):
+            answer = watch.callback(result(x().copy(), StopReason.RUNNING))
+            if isinstance(answer, bool | np.bool_) and answer:
+                reason = reason or StopReason.CALLBACK
+        if watch.history and (last or reason or run.steps % watch.history == 0):
+            truth = watch.truth
+            error = math.nan if truth is None else norm(x() - truth) / (norm(truth) or 1)
+            misfit = norm(residual()) / (norm(problem.data) or 1)
+            records.append((run.steps, run.steps / run.sweep, seconds, misfit, error))
+        if last or reason:
+            return result(x(), reason or StopReason.BUDGET)
+        until = min([budget, *((run.steps // step + 1) * step for step in intervals)])
+        started = time.perf_counter()
+        with np.errstate(over="ignore", invalid="ignore"):  # divergence is reported by _finite
+            while run.steps < until and run.ended is None:
+                _threads.checkpoint()
+                run.advance(until)
+        seconds += time.perf_counter() - started
+
+
+def _finite(x: Array) -> Array:
+    if not np.isfinite(x).all():
+        raise ValueError("the solution overflowed; use a smaller relaxation, or rescale the data")
+    return x

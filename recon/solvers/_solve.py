@@ -1,0 +1,158 @@
+"""`solve`: one door to every published method."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from recon import _threads
+from recon._checks import Seed, choice, fixed_seed, integer, positive, shaped
+from recon.solvers._driver import Callback, Watch, drive
+from recon.solvers._methods import METHODS
+from recon.solvers._problem import Bounds, Problem, build_problem
+from recon.solvers._restarts import RestartLength
+from recon.solvers._result import Result
+from recon.solvers._row_action import Relaxation
+from recon.solvers._stopping import Error, StoppingRule
+
+_DEFAULT_SWEEPS = 100
+_SWEEPS_WITH_A_RULE = 1000
+_OBSERVERS = ("history", "truth", "snapshots", "callback")
+
+
+class _Unset(int):
+    """A default that can be told from the same number given by the caller."""
+
+
+_TEN = _Unset(10)
+
+
+def solve(
+    system: Any,
+    data: ArrayLike,
+    method: str = "rrs",
+    *,
+    q: RestartLength = _TEN,
+    sweeps: float | None = None,
+    steps: int | None = None,
+    order: str | Sequence[int] | ArrayLike | None = None,
+    x0: ArrayLike | None = None,
+    bounds: Bounds | None = None,
+    relaxation: Relaxation | None = None,
+    stop: StoppingRule | None = None,
+    seed: Seed = None,
+    point_weights: ArrayLike | None = None,
+    tail: float | None = None,
+    history: bool | int = False,
+    truth: ArrayLike | None = None,
+    snapshots: Iterable[int] | None = None,
+    callback: Callback | None = None,
+    threads: int | None = None,
+) -> Result:
+    """Solve A x = b with a method as it was published.
+
+    A step of RS and RRS reflects y in one row's hyperplane, y + 2 w (b_i - a_i.y) / |a_i|^2 a_i.
+    An option that the method does not use is an error.
+
+    Parameters
+    ----------
+    system : a geometry, a 2-D array or a SciPy sparse matrix.
+    data : b, in the geometry's `data_shape` or flat. float32 data are solved in float32.
+    method : "rs" or "rrs".
+    q : points in a restart of RRS, at least 2. A sequence is repeated as needed; a function
+        gets the number of the restart, from 0.
+    sweeps, steps : the budget, one of the two. The default is 100 sweeps, or 1,000 with `stop`.
+    order : "weighted" (by squared norm), "uniform", "shuffle", "cyclic", or row indices that
+        are repeated as needed. Empty rows are never used.
+    x0 : the start; by default 0.
+    bounds : (lower, upper), each a number, an image or None. RRS clips at each restart.
+    relaxation : w, or a function of the sweep's number, from 1.
+    stop : a rule from `recon.stopping`.
+    seed : an int or a NumPy `Generator`.
+    point_weights : q positive weights with sum 1 for the points of a restart, the start first.
+    tail : return the mean of the restarts in this last fraction of the budget.
+    history : True for a record each sweep, or the number of steps between records.
+    truth : adds the error to the history; it never changes the run.
+    snapshots : sweeps after which to keep x.
+    callback : gets a `Result` after each sweep, and ends the run by returning True.
+    threads : the most threads to use; by default all cores.
+    """
+    given = {
+        "q": None if q is _TEN else q,
+        "sweeps": sweeps,
+        "steps": steps,
+        "order": order,
+        "x0": x0,
+        "bounds": bounds,
+        "relaxation": relaxation,
+        "stop": stop,
+        "point_weights": point_weights,
+        "tail": tail,
+        "history": history or None,
+        "truth": truth,
+        "snapshots": snapshots,
+        "callback": callback,
+    }
+    options = checked_options(method, given)
+    with _threads.limited(threads):
+        return run_method(build_problem(system, data, x0, bounds, fixed_seed(seed)), method, options)
+
+
+def checked_options(method: str, given: dict[str, Any]) -> dict[str, Any]:
+    """The options that are set, safe from the caller's later changes."""
+    entry = METHODS[choice(method, METHODS, "method")]
+    options = {
+        name: value.copy() if isinstance(value, np.ndarray | list) else value
+        for name, value in given.items()
+        if value is not None
+    }
+    for name in options:
+        if not entry.uses(name):
+            users = [other for other in METHODS if METHODS[other].uses(name)]
+            raise ValueError(
+                f"{method} does not use {name}; leave it out, or choose one of {', '.join(users)}"
+            )
+    if "sweeps" in options and "steps" in options:
+        raise ValueError("give the budget in sweeps or in steps, not both")
+    if not isinstance(options.get("stop"), StoppingRule | None):
+        raise ValueError(f"stop must be a rule such as Residual(1e-6), not {options['stop']!r}")
+    if "snapshots" in options:
+        listed = options["snapshots"]
+        listed = listed if isinstance(listed, Iterable) else [listed]
+        options["snapshots"] = frozenset(integer(sweep, "each snapshot", 0) for sweep in listed)
+    if entry.uses("sweeps") and "sweeps" not in options and "steps" not in options:
+        default = _SWEEPS_WITH_A_RULE if "stop" in options else _DEFAULT_SWEEPS
+        options["sweeps"] = max(options.get("snapshots") or [default])
+    return options
+
+
+def run_method(problem: Problem, method: str, options: dict[str, Any]) -> Result:
+    entry, sweep = METHODS[method], len(problem.system.nonempty)
+    if "steps" in options:
+        budget = integer(options["steps"], "steps", 0)
+    elif entry.uses("steps"):
+        budget = round(positive(options["sweeps"], "sweeps", or_zero=True) * sweep)
+    else:
+        budget = integer(options.get("sweeps", 1), "sweeps", 0) * sweep
+    watch = _watch(problem, options, sweep)
+    if max(watch.snapshots, default=0) * sweep > budget:
+        raise ValueError(f"a snapshot at sweep {max(watch.snapshots)} is past the budget; raise it")
+    offered = {"budget": budget, "stop": None, **options}
+    run = entry.start(problem, **{name: offered[name] for name in entry.parameters & set(offered)})
+    settings = {name: value for name, value in options.items() if name not in _OBSERVERS}
+    return drive(run, budget, watch, {"method": method, **settings, "seed": problem.seed})
+
+
+def _watch(problem: Problem, options: dict[str, Any], sweep: int) -> Watch:
+    stop, truth = options.get("stop"), options.get("truth")
+    history = options.get("history", truth is not None)
+    if truth is None and isinstance(stop, Error):
+        truth = stop.truth
+    return Watch(
+        stop=stop,
+        history=sweep * history if isinstance(history, bool) else integer(history, "history"),
+        truth=None if truth is None else shaped(truth, problem.system.layout.shape, "truth"),
+        snapshots=options.get("snapshots", frozenset()),
+        callback=options.get("callback"),
+    )
