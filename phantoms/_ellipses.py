@@ -1,6 +1,7 @@
-"""The Shepp-Logan head, with Toft's high-contrast values."""
+"""The Shepp-Logan head, with Toft's high-contrast values, and its exact projections."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from phantoms._size import Image, checked_size
 
@@ -19,11 +20,47 @@ _SHEPP_LOGAN = (
 )
 
 
-def shepp_logan(n: int) -> Image:
-    """The `(n, n)` head in [0, 1], as in AIR Tools II: pixel centres run from -1 to 1."""
-    n = checked_size(n)
-    axis = (np.arange(n) - (n - 1) / 2) / ((n - 1) / 2 or 1)
-    return _sample(axis, axis[::-1, None])
+def shepp_logan(n: int, *, oversample: int = 1) -> Image:
+    """The `(n, n)` head in [0, 1], as in AIR Tools II: pixel centres run from -1 to 1.
+
+    Each pixel is the mean of `oversample` x `oversample` points spread over it.
+    """
+    n, points = checked_size(n), checked_size(oversample)
+    centres, shifts = np.arange(n) - (n - 1) / 2, (np.arange(points) + 0.5) / points - 0.5
+    image = np.zeros((n, n))
+    for right in shifts:
+        for up in shifts:
+            image += _sample((centres + right) / _unit(n), (centres[::-1, None] + up) / _unit(n))
+    return image / points**2
+
+
+def project_shepp_logan(n: int, angles: ArrayLike, offsets: ArrayLike, width: float = 0.0) -> Image:
+    """Exact integrals of `shepp_logan(n)`'s ellipses along the lines x cos t + y sin t = s.
+
+    `angles` t are in degrees and `offsets` s in pixels; the two are broadcast, so a column of
+    angles and a row of offsets give a sinogram. Each value is the mean over a bin of `width` pixels.
+    """
+    unit = _unit(checked_size(n))
+    t, s, half = np.radians(angles), np.asarray(offsets, float) / unit, abs(width) / unit / 2
+    total = np.zeros(np.broadcast_shapes(t.shape, s.shape))
+    for value, a, b, x0, y0, tilt in _SHEPP_LOGAN:
+        shadow = np.hypot(a * np.cos(t - np.radians(tilt)), b * np.sin(t - np.radians(tilt)))
+        u = (s - x0 * np.cos(t) - y0 * np.sin(t)) / shadow
+        if half:
+            low, high = (np.clip(u + side * half / shadow, -1, 1) for side in (-1, 1))
+            total += value * a * b * (_disc_area(high) - _disc_area(low)) / (2 * half)
+        else:
+            total += value * 2 * a * b / shadow * np.sqrt(np.maximum(1 - u**2, 0))
+    return total * unit
+
+
+def _disc_area(u: Image) -> Image:
+    """Of the unit disc, between the lines at 0 and u."""
+    return u * np.sqrt(1 - u**2) + np.arcsin(u)
+
+
+def _unit(n: int) -> float:
+    return (n - 1) / 2 or 1
 
 
 def _sample(x: Image, y: Image) -> Image:

@@ -7,10 +7,10 @@ from typing import Any as _Any
 __version__ = "1.0.0"
 
 if _TYPE_CHECKING:
-    from recon import airtools, stopping
+    from recon import airtools, metrics, stopping, study, theory
     from recon.geometry import FanBeam, Geometry, ParallelBeam, TravelTime
     from recon.metrics import compare_images, snr
-    from recon.noise import add_noise
+    from recon.noise import add_noise, add_poisson_noise
     from recon.solvers._result import History, Result, StopReason
     from recon.solvers._solve import solve
 
@@ -23,18 +23,22 @@ __all__ = [
     "StopReason",
     "TravelTime",
     "add_noise",
+    "add_poisson_noise",
     "airtools",
     "compare_images",
+    "metrics",
     "snr",
     "solve",
     "stopping",
+    "study",
+    "theory",
 ]
 
 # Names load on first use, so that `recon --help` waits for neither Numba nor Matplotlib.
 _HOMES = {
     "geometry": ("FanBeam", "Geometry", "ParallelBeam", "TravelTime"),
     "metrics": ("compare_images", "snr"),
-    "noise": ("add_noise",),
+    "noise": ("add_noise", "add_poisson_noise"),
     "solvers._result": ("History", "Result", "StopReason"),
     "solvers._solve": ("solve",),
 }

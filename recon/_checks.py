@@ -21,6 +21,12 @@ def precision(array: Any) -> np.dtype[Any]:
     return np.dtype(np.float32 if single else np.float64)
 
 
+def norm(array: Array) -> float:
+    """The 2-norm, summed in float64 and without waking the threads of BLAS."""
+    flat = array.ravel()
+    return float(np.sqrt(np.einsum("i,i->", flat, flat, dtype=float)))
+
+
 def require_real(dtype: np.dtype[Any], name: str) -> None:
     if dtype.kind == "c":
         raise ValueError(

@@ -4,9 +4,10 @@ import os
 import tempfile
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, ClassVar, TypeVar, cast
 
 import numba
+from numba.core import event
 from numba.extending import overload
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -40,6 +41,25 @@ def by_type(stub: Callable[..., Any]) -> Callable[[Function], Function]:
     """Give `stub` the body that the decorated function picks from the argument types."""
     register = overload(stub, jit_options=_INLINED, strict=False)
     return cast(Callable[[Function], Function], register)
+
+
+def when_compiling(callback: Callable[[], object] | None) -> None:
+    """Call `callback` once, when the next kernel is not found in the cache."""
+    _Announcer.waiting = [callback] if callback else []
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    waiting: ClassVar[list[Callable[[], object]]] = []
+
+    def on_start(self, _: Any) -> None:
+        while self.waiting:
+            self.waiting.pop()()
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _Announcer())
 
 
 def _cache_in_temporary_folder(compiled: Any) -> None:

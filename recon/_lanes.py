@@ -136,6 +136,8 @@ _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
+# A sum that LLVM may not reorder, and so will not turn into slow gather instructions.
+add_in_order = _binary(lambda builder, a, b: builder.fadd(a, b, flags=("contract",)))
 at_least = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
 at_most = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 

@@ -14,6 +14,7 @@ import phantoms
 from recon._checks import Array, integer, positive, real_array
 from recon.geometry import Geometry, ParallelBeam, TravelTime
 from recon.geometry._matrices import checked_matrix
+from recon.geometry._standard import evenly, ray_count
 from recon.geometry._traveltime import border_stations
 
 __all__ = ["paralleltomo", "purge_rows", "seismictomo"]
@@ -29,10 +30,9 @@ def paralleltomo(
     `theta` is in degrees (0..179), `p` defaults to round(sqrt(2) N), and `d`, the distance from
     the first ray to the last, to p - 1.
     """
-    p = _ray_count(N, p)
+    p = ray_count(N, p)
     d = p - 1 if d is None else positive(d, "d", or_zero=p == 1)
-    spacing, center = _spread(d, p)
-    geometry = ParallelBeam(N, _angles(theta, 1), rays=p, spacing=spacing, center=center)
+    geometry = ParallelBeam(N, _angles(theta, 1), **evenly(d, p))
     return _problem(geometry, phantoms.shepp_logan(N))
 
 
@@ -55,17 +55,8 @@ def purge_rows(A: Any, b: ArrayLike | None = None, Nthr: int = 0) -> tuple[Any, 
     return matrix[kept], data[kept]
 
 
-def _ray_count(size: int, rays: int | None) -> int:
-    return round(2**0.5 * integer(size, "N")) if rays is None else integer(rays, "p")
-
-
 def _angles(theta: ArrayLike | None, step: int) -> Array:
     return step * np.arange(180.0) if theta is None else np.atleast_1d(theta)
-
-
-def _spread(width: float, count: int) -> tuple[float, float]:
-    """Spacing and center of MATLAB's linspace(-width/2, width/2, count), whose one point is last."""
-    return (width / (count - 1), (count - 1) / 2) if count > 1 else (1.0, -width / 2)
 
 
 def _problem(geometry: Geometry, image: Array) -> _Problem:

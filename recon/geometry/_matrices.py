@@ -28,8 +28,11 @@ def matrix_system(matrix: Any) -> System:
 
 def stored_system(matrix: Any, layout: Layout, data_shape: tuple[int, ...]) -> System:
     """A system from a CSR matrix that is known to be sound."""
+    narrow = layout.size <= 2**16  # random rows wait on memory, so fewer bytes are faster
     if layout.tiled:
-        indices = layout.positions()[matrix.indices]
+        indices = layout.positions().astype(np.uint16 if narrow else np.uint32)[matrix.indices]
+    elif narrow:
+        indices = matrix.indices.astype(np.uint16)
     else:
         indices = np.require(matrix.indices, np.int32, "CAW").view(np.uint32)
     source = Stored(matrix.indptr.astype(np.int64), indices, np.require(matrix.data, float, "CAW"))

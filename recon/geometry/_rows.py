@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from recon._checks import Array
 from recon._jit import by_type, helper
-from recon._lanes import TILE, like, load, prefetch, store, total
+from recon._lanes import TILE, add_in_order, like, load, prefetch, store, total
 from recon.geometry._tracer import Rays, drop_small, trace_pixels, trace_tiles
 
 _TILE_SHIFT = TILE.bit_length() - 1
@@ -98,35 +98,79 @@ def _anticipate(rows: Any, next_row: Any, later_row: Any) -> Any:
 
     def stored(rows: Any, next_row: Any, later_row: Any) -> None:
         prefetch(rows.pointers, later_row)
-        start, stop = load(rows.pointers, next_row), load(rows.pointers, next_row + 1)
-        stop = min(stop, start + 256)  # by then the processor has noticed the stream
-        for entry in range(start & -16, stop, 16):
-            prefetch(rows.indices, entry)
+        start = load(rows.pointers, next_row)
+        # A fixed count has no branch to mispredict, and in a longer row the processor takes over.
+        for ahead in range(0, 80, 16):
+            entry = start + ahead
+            if ahead * rows.indices.itemsize % 64 == 0:
+                prefetch(rows.indices, entry)
             prefetch(rows.values, entry)
             prefetch(rows.values, entry + 8)
 
     return stored if rows.instance_class is Stored else (lambda rows, next_row, later_row: None)
 
 
-@helper
 def dot(rows: Rows, start: int, stop: int, x: Array) -> Any:
-    # Four sums side by side, because each addition waits for the one before it.
-    a = b = c = d = like(x, 0)
-    entry = start
-    while entry + 4 <= stop:
-        a = a + load(x, column(rows, start, entry)) * load(rows.values, entry)
-        b = b + load(x, column(rows, start, entry + 1)) * load(rows.values, entry + 1)
-        c = c + load(x, column(rows, start, entry + 2)) * load(rows.values, entry + 2)
-        d = d + load(x, column(rows, start, entry + 3)) * load(rows.values, entry + 3)
-        entry += 4
-    for rest in range(entry, stop):
-        a = a + load(x, column(rows, start, rest)) * load(rows.values, rest)
-    return collapse(rows, (a + b) + (c + d))
+    raise NotImplementedError("only kernels can call this")
 
 
-@helper
 def add_row(rows: Rows, start: int, stop: int, factor: Any, x: Array) -> None:
     """x += factor * row."""
-    for entry in range(start, stop):
-        index = column(rows, start, entry)
-        store(x, index, load(x, index) + factor * load(rows.values, entry))
+    raise NotImplementedError("only kernels can call this")
+
+
+# Indexed rows go four entries at a time. Their last three are masked, not skipped, because a
+# mispredicted branch costs more than they do.
+
+
+@helper
+def _masked(rows: Any, entry: int, stop: int) -> tuple[int, Any]:
+    inside = min(entry, stop - 1)
+    return load(rows.indices, inside), load(rows.values, inside) * like(rows.values, entry < stop)
+
+
+@by_type(dot)
+def _dot(rows: Any, start: Any, stop: Any, x: Any) -> Any:
+    def dense(rows: Any, start: Any, stop: Any, x: Any) -> Any:
+        result = like(x, 0)
+        for index in range(stop - start):
+            result = result + load(x, index) * load(rows.values, start + index)
+        return result
+
+    def indexed(rows: Any, start: Any, stop: Any, x: Any) -> Any:
+        a = b = c = d = like(x, 0)
+        indices, values, entry = rows.indices, rows.values, start
+        while entry + 4 <= stop:
+            a = add_in_order(a, load(x, load(indices, entry)) * load(values, entry))
+            b = add_in_order(b, load(x, load(indices, entry + 1)) * load(values, entry + 1))
+            c = add_in_order(c, load(x, load(indices, entry + 2)) * load(values, entry + 2))
+            d = add_in_order(d, load(x, load(indices, entry + 3)) * load(values, entry + 3))
+            entry += 4
+        if start < stop:
+            for rest in range(3):
+                index, value = _masked(rows, entry + rest, stop)
+                a = a + load(x, index) * value
+        return collapse(rows, (a + b) + (c + d))
+
+    return dense if rows.instance_class is Dense else indexed
+
+
+@by_type(add_row)
+def _add_row(rows: Any, start: Any, stop: Any, factor: Any, x: Any) -> Any:
+    def dense(rows: Any, start: Any, stop: Any, factor: Any, x: Any) -> None:
+        for index in range(stop - start):
+            store(x, index, load(x, index) + factor * load(rows.values, start + index))
+
+    def indexed(rows: Any, start: Any, stop: Any, factor: Any, x: Any) -> None:
+        entry = start
+        while entry + 4 <= stop:
+            for ahead in range(4):
+                index = load(rows.indices, entry + ahead)
+                store(x, index, load(x, index) + factor * load(rows.values, entry + ahead))
+            entry += 4
+        if start < stop:
+            for rest in range(3):
+                index, value = _masked(rows, entry + rest, stop)
+                store(x, index, load(x, index) + factor * value)
+
+    return dense if rows.instance_class is Dense else indexed

@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from recon import _threads
-from recon._checks import Array
+from recon._checks import Array, norm
 from recon.solvers._problem import Problem
 from recon.solvers._result import History, Result, StopReason
-from recon.solvers._stopping import StoppingRule, norm
+from recon.solvers._stopping import StoppingRule
 
 Callback = Callable[[Result], object]
 

@@ -34,28 +34,35 @@ def _pair_up(shares: Array, aliases: Array, stack: Array) -> None:
 
 
 @kernel
-def _draw(uniform: Array, shares: Array, pairs: Array, rows: Array) -> None:
-    for index in range(len(uniform)):
-        position = uniform[index] * len(shares)
-        slot = min(int(position), len(shares) - 1)
-        rows[index] = load(pairs, 2 * slot + (position - slot >= load(shares, slot)))
+def _draw(bits: Array, table: Array, rows: Array) -> None:
+    """Scale 64 random bits to the table: the whole part picks a slot, the fraction its row."""
+    slots, half, low = np.uint64(len(table) // 3), np.uint64(32), np.uint64(2**32 - 1)
+    for index in range(len(bits)):
+        scaled = (bits[index] >> half) * slots + ((bits[index] & low) * slots >> half)
+        slot = 3 * np.int64(scaled >> half)
+        rows[index] = load(table, slot + 1 + ((scaled & low) >= load(table, slot)))
 
 
-def _weighted(system: System, rng: np.random.Generator) -> Iterator[Array]:
-    rows = system.nonempty
-    # Rounded, so that the last digits of a norm cannot change which slots pair up.
-    shares = (system.norms[rows] / system.norms.max()).astype(np.float32).astype(float)
+def by_weight(rows: Array, weights: Array, rng: np.random.Generator) -> Iterator[Array]:
+    """Independent draws from `rows`, in proportion to their `weights`."""
+    # Rounded, so that the last digits of a weight cannot change which slots pair up.
+    shares = (weights / weights.max()).astype(np.float32).astype(float)
     shares /= shares.mean()
     aliases = np.arange(len(rows), dtype=np.uint32)
     _pair_up(shares, aliases, np.empty_like(aliases))
-    pairs, shares = np.column_stack([rows, rows[aliases]]).ravel(), shares.astype(np.float32)
-    del aliases
+    limits = np.clip(shares * 2**32, 0, 2**32 - 1).astype(np.uint32)
+    table = np.column_stack([limits, rows, rows[aliases]]).ravel()
+    del shares, aliases, limits, weights
     size = 1024  # short runs should not pay for long blocks
     while True:
         block = np.empty(size, np.uint32)
-        _draw(rng.random(size), shares, pairs, block)
+        _draw(rng.bit_generator.random_raw(size), table, block)
         yield block
-        size = min(2 * size, _BLOCK)
+        size = min(2 * size, 8 * _BLOCK)
+
+
+def _weighted(system: System, rng: np.random.Generator) -> Iterator[Array]:
+    return by_weight(system.nonempty, system.norms[system.nonempty], rng)
 
 
 def _uniform(system: System, rng: np.random.Generator) -> Iterator[Array]:

@@ -5,20 +5,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._checks import Array, positive, real_array, shaped
+from recon._checks import Array, norm, positive, real_array, shaped
 from recon.solvers._result import StopReason
 
 # Gets functions for the present x and residual, so that a rule pays only for what it reads.
 Check = Callable[[Callable[[], Array], Callable[[], Array]], bool]
-
-
-def norm(array: Array) -> float:
-    """The 2-norm, summed in float64 and without waking the threads of BLAS."""
-    flat = array.ravel()
-    return float(np.sqrt(np.einsum("i,i->", flat, flat, dtype=float)))
 
 
 class StoppingRule(ABC):

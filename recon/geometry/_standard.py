@@ -1,0 +1,96 @@
+"""The test geometries of the paper and of AIR Tools II, on unit pixels."""
+
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from recon._checks import Array, choice, integer, positive
+from recon.geometry._base import Geometry, grid_shape
+from recon.geometry._fan import FanBeam
+from recon.geometry._fresnel import Fresnel
+from recon.geometry._parallel import ParallelBeam
+from recon.geometry._traveltime import TravelTime, border_stations
+
+
+def standard_geometry(
+    kind: str = "parallel",
+    size: int | tuple[int, int] = 50,
+    *,
+    views: int | None = None,
+    rays: int | None = None,
+    span: float | None = None,
+    model: str = "line",
+) -> Geometry:
+    """A test geometry for an image of `size`; with the defaults, the paper's.
+
+    Parameters
+    ----------
+    kind : "parallel", "seismic", "fan" (flat detector), "fan-curved" or "fresnel".
+    views, rays : the numbers of angles and bins, or of sources and receivers.
+    span : degrees that the views cover, the end excluded; 180 for a parallel beam, 360 for a fan.
+    """
+    return _BUILDERS[choice(kind, _BUILDERS, "geometry")](grid_shape(size), views, rays, span, model)
+
+
+def ray_count(size: int, rays: int | None) -> int:
+    return round(2**0.5 * integer(size, "N")) if rays is None else integer(rays, "the ray count")
+
+
+def evenly(width: float, count: int) -> dict[str, Any]:
+    """Bins at MATLAB's linspace(-width/2, width/2, count), whose single point is the last."""
+    spacing, center = (width / (count - 1), (count - 1) / 2) if count > 1 else (1.0, -width / 2)
+    return {"rays": count, "spacing": spacing, "center": center}
+
+
+def flat_fan(size: int, rays: int, radius: float, width: float, distance: float) -> dict[str, Any]:
+    """FanBeam's keywords, from lengths in units of the image's side."""
+    distances = {"source_distance": radius * size, "detector_distance": max(distance, radius) * size}
+    spacing = width * distances["detector_distance"] / distance / rays
+    return {**distances, "rays": rays, "spacing": spacing}
+
+
+def curved_fan(size: int, rays: int, radius: float, degrees: float | None) -> dict[str, Any]:
+    angle = 2 * math.atan(1 / (2 * radius - 1)) if degrees is None else math.radians(degrees)
+    distances = {"source_distance": radius * size, "detector_distance": radius * size}
+    return {**distances, "detector": "curved", **evenly(angle * radius * size, rays)}
+
+
+def _angles(views: int | None, span: float) -> Array:
+    count = integer(180 if views is None else views, "views")
+    if count > 10**7:
+        raise ValueError(f"{count:,} views are too many; the limit is 10,000,000")
+    return np.arange(count) * positive(span, "span") / count
+
+
+def _parallel(shape: Any, views: Any, rays: Any, span: Any, model: str) -> Geometry:
+    paper = views is None and span is None
+    angles = np.arange(359) / 2 if paper else _angles(views, 180 if span is None else span)
+    count = (3 * max(shape) + 1) // 2 if rays is None else integer(rays, "rays", 2)
+    return ParallelBeam(shape, angles, model=model, **evenly(2**0.5 * max(shape), count))
+
+
+def _fan(curved: bool, shape: Any, views: Any, rays: Any, span: Any, model: str) -> Geometry:
+    size, count = max(shape), ray_count(max(shape), rays)
+    detector = curved_fan(size, count, 2, None) if curved else flat_fan(size, count, 2, 2.5, 3)
+    return FanBeam(shape, _angles(views, 360 if span is None else span), model=model, **detector)
+
+
+def _seismic(kind: Any, shape: Any, views: Any, rays: Any, span: Any, model: str) -> Geometry:
+    if span is not None:
+        raise ValueError("a seismic geometry has no span of angles; leave it out")
+    size = max(shape)
+    sources, receivers, extent = border_stations(size, views, size if rays is None else rays)
+    geometry: Geometry = kind(shape, sources, receivers, extent=extent, model=model)
+    return geometry
+
+
+_BUILDERS: dict[str, Callable[..., Geometry]] = {
+    "parallel": _parallel,
+    "seismic": partial(_seismic, TravelTime),
+    "fan": partial(_fan, False),
+    "fan-curved": partial(_fan, True),
+    "fresnel": partial(_seismic, Fresnel),
+}

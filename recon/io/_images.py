@@ -1,0 +1,160 @@
+"""Images and volumes in and out. Volumes are written a slice at a time."""
+
+import math
+import zipfile
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from numpy.lib import format as npy
+
+from recon._checks import Array, real_array
+from recon.io._atomic import checked_suffix, replacing
+from recon.io._formats import open_file
+from recon.io._lazy import Contents, Lazy, listing, require_room
+from recon.io._saved import labels
+from recon.io._systems import require_mat_size
+
+
+@dataclass(frozen=True)
+class Pieces:
+    """An array that arrives in order: whole, or as the slices of a volume."""
+
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    parts: Iterable[Array]
+    extras: dict[str, Any] = field(default_factory=dict)  # for formats with room for more
+
+    @classmethod
+    def of(cls, name: str, array: Array, **extras: Any) -> "Pieces":
+        return cls(name, array.shape, array.dtype, [array], extras)
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape) * self.dtype.itemsize
+
+
+def find_image(contents: Contents) -> Lazy:
+    """The one image or volume in a file."""
+    found = [a for a in contents.numbers() if len(a.shape) in (2, 3) and min(a.shape[-2:]) > 1]
+    found = [a for a in found if a.name == "image"] or found
+    if len(found) != 1:
+        raise ValueError(f"{contents.path} must hold one image, but has {listing(contents.numbers())}")
+    return found[0]
+
+
+def read_image(path: Path) -> Array:
+    """A 2-D image. Pictures of 8 or 16 bits are scaled to [0, 1]."""
+    contents = open_file(path)
+    found = find_image(contents)
+    if len(found.shape) != 2:
+        raise ValueError(f"{path} holds a volume of shape {found.shape}; save one slice of it")
+    image = real_array(found.read(), f"the image in {path}").astype(float)
+    if contents.format in ("PNG", "JPEG", "TIFF") and found.dtype.kind in "ui":
+        image /= 255 if found.dtype.itemsize == 1 else 65535
+    return image
+
+
+def write_image(path: Path, image: Pieces, settings: dict[str, Any]) -> None:
+    with replacing(path) as temporary:
+        marks = labels("reconstruction", settings)
+        ARRAY_WRITERS[checked_suffix(path, ARRAY_WRITERS)](temporary, image, marks)
+
+
+def write_figure(path: Path, figure: Any) -> None:
+    with replacing(path) as temporary:
+        figure.savefig(temporary)
+
+
+def _stream_npy(file: IO[bytes], array: Pieces) -> None:
+    header = {"descr": array.dtype.str, "fortran_order": False, "shape": array.shape}
+    npy.write_array_header_1_0(file, header)
+    for part in array.parts:
+        file.write(part.tobytes())
+
+
+def _npy(path: Path, array: Pieces, marks: dict[str, Any]) -> None:
+    with path.open("wb") as file:
+        _stream_npy(file, array)
+
+
+def _npz(path: Path, array: Pieces, marks: dict[str, Any]) -> None:
+    with zipfile.ZipFile(path, "w") as archive:
+        with archive.open(f"{array.name}.npy", "w", force_zip64=True) as file:
+            _stream_npy(file, array)
+        for name, value in {**array.extras, **marks}.items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
+                npy.write_array(file, np.asarray(value), allow_pickle=False)
+
+
+def _hdf5(path: Path, array: Pieces, marks: dict[str, Any]) -> None:
+    import h5py
+
+    # Through a Python file, a full disk raises one error instead of upsetting the library.
+    with path.open("wb+") as raw, h5py.File(raw, "w") as file:
+        dataset = file.create_dataset(array.name, array.shape, array.dtype)
+        for index, part in enumerate(array.parts):
+            dataset[index if part.ndim < dataset.ndim else ...] = part
+        for name, value in {**array.extras, **marks}.items():
+            file[name] = value
+
+
+def _mat(path: Path, array: Pieces, marks: dict[str, Any]) -> None:
+    from scipy.io import savemat
+
+    require_mat_size(array.size)
+    require_room(3 * array.size, path)
+    whole = np.array(list(array.parts)).reshape(array.shape)
+    with path.open("wb") as file:
+        savemat(file, {array.name: whole, **array.extras, **marks}, oned_as="column")
+
+
+def _tiff(path: Path, array: Pieces, marks: dict[str, Any]) -> None:
+    import tifffile
+
+    size, unit = array.extras.get("pixel_size", 1.0), array.extras.get("unit", "")
+    centimetres = size * {"m": 100, "cm": 1, "mm": 0.1, "um": 1e-4, "nm": 1e-7}.get(unit, 0)
+    per_unit = min(max(1 / (centimetres or size), 2.0**-31), 2.0**31)
+    planes = (plane for part in array.parts for plane in part.reshape(-1, *array.shape[-2:]))
+    tifffile.imwrite(
+        path,
+        (plane.astype(np.float32) for plane in planes),
+        shape=array.shape,
+        dtype=np.float32,
+        bigtiff=array.size > 2**32 - 2**26,
+        photometric="minisblack",
+        resolution=(per_unit, per_unit),
+        resolutionunit="CENTIMETER" if centimetres else "NONE",
+        metadata={"pixel_size": size, "unit": unit, **marks},
+    )
+
+
+def _png(path: Path, array: Pieces, marks: dict[str, Any]) -> None:
+    """8 bits between two percentiles, which the file records as black and white."""
+    from PIL import Image, PngImagePlugin
+
+    [image] = array.parts
+    black, white = np.percentile(image, [0.05, 99.95])
+    if white - black <= 0.01 * np.ptp(image):  # a few pixels are all that there is to see
+        black, white = image.min(), image.max()
+    text = PngImagePlugin.PngInfo()
+    small = {name: value for name, value in array.extras.items() if np.ndim(value) == 0}
+    for name, value in {**small, **marks, "black": black, "white": white}.items():
+        text.add_text(name, str(value))
+    grey = np.clip((image - black) / ((white - black) or 1), 0, 1)
+    Image.fromarray(np.round(255 * grey).astype(np.uint8)).save(path, "PNG", pnginfo=text)
+
+
+ARRAY_WRITERS: dict[str, Callable[[Path, Pieces, dict[str, Any]], None]] = {
+    ".tif": _tiff,
+    ".tiff": _tiff,
+    ".npy": _npy,
+    ".npz": _npz,
+    ".h5": _hdf5,
+    ".hdf5": _hdf5,
+    ".mat": _mat,
+    ".png": _png,
+}

@@ -1,0 +1,76 @@
+"""The package's own results: arrays, a format version, and settings as JSON."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from recon._checks import Array
+from recon.io._atomic import replacing
+from recon.io._lazy import Contents, readable
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True)
+class Saved:
+    kind: str  # simulation, reconstruction, solution, section or study
+    settings: dict[str, Any]
+    contents: Contents
+
+    def __getitem__(self, name: str) -> Array:
+        return self.contents.named(name).read()
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.contents.arrays
+
+
+def labels(kind: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+    """What marks a file of any format as a saved result."""
+    return {"format_version": FORMAT_VERSION, "kind": kind, "settings": to_json(settings)}
+
+
+def save_npz(
+    path: str | os.PathLike[str], kind: str, settings: Mapping[str, Any], **arrays: Any
+) -> None:
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        np.savez(file, **labels(kind, settings), **arrays)
+
+
+def as_saved(contents: Contents) -> Saved | None:
+    """The saved result in a file, if it is one."""
+    if not {"format_version", "kind", "settings"} <= contents.arrays.keys():
+        return None
+    with readable(contents.path):
+        version = int(contents.arrays["format_version"].read().item())
+        settings = dict(json.loads(contents.arrays["settings"].text()))
+    if version > FORMAT_VERSION:
+        raise ValueError(
+            f"{contents.path} has format version {version}, and this release reads up to "
+            f"{FORMAT_VERSION}; upgrade rrs-recon"
+        )
+    return Saved(contents.arrays["kind"].text(), settings, contents)
+
+
+def to_json(value: Any) -> str:
+    """Strict JSON: numbers that are not finite become null."""
+    return json.dumps(_plain(value), allow_nan=False)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if isinstance(value, Path):
+        return str(value)
+    return value if isinstance(value, str | int | None) else repr(value)

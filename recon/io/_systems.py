@@ -1,0 +1,133 @@
+"""Matrices and right-hand sides in Matrix Market, .mat, .npz, .npy and text files."""
+
+import gzip
+from io import BytesIO
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import io, sparse
+
+from recon._checks import Array
+from recon.io._atomic import checked_suffix, replacing
+from recon.io._formats import open_file, require_file
+from recon.io._lazy import Contents, Refusal, listing, readable, require_room
+from recon.io._saved import labels
+from recon.io._text import LARGEST_TEXT, number, read_lines
+
+SYSTEM_SUFFIXES = (".npz", ".mat", ".mtx")
+_RIGHT_SIDES = ("b", "rhs")
+
+
+def is_matrix_market(path: Path) -> bool:
+    require_file(path)
+    if path.is_dir() or path.name.lower().endswith((".mtx", ".mtx.gz")):
+        return not path.is_dir()
+    with path.open("rb") as file:
+        return b"%%matrixmarket" in file.read(64).replace(b"\0", b"").lower()
+
+
+def read_system(path: Path, name: str | None = None) -> tuple[Any, Array | None]:
+    """The matrix in a file, and the right-hand side if it holds one named b."""
+    if is_matrix_market(path):
+        return _read_matrix_market(path), None
+    contents = open_file(path)
+    if {"format", "shape", "data"} <= contents.arrays.keys():
+        contents.matrices["A"] = lambda: _scipy_matrix(contents)
+    dense = [a.name for a in contents.numbers() if len(a.shape) == 2]
+    proper = [key for key in dense if min(contents.arrays[key].shape) > 1] or dense
+    named = [key for key in (*contents.matrices, *dense) if _last(key) == _last(name or "a")]
+    found = named or ([] if name else list(contents.matrices) or proper)
+    if len(found) != 1 and not (name and name.replace(".", "/") in found):
+        held = ", ".join([*contents.matrices, listing(contents.numbers())])
+        raise ValueError(f"{path} holds {held}; it needs one 2-D matrix, or name it with --dataset")
+    key = found[0] if len(found) == 1 else str(name).replace(".", "/")
+    with readable(path):
+        matrix = contents.matrices[key]() if key in contents.matrices else contents.arrays[key].read()
+    return matrix, _right_side(contents, besides=key)
+
+
+def read_vector(path: Path) -> Array:
+    if is_matrix_market(path):
+        return _dense(path, _read_matrix_market(path))
+    contents = open_file(path)
+    found = _right_side(contents)
+    if found is None and len(contents.numbers()) != 1:
+        raise ValueError(f"{path} holds {listing(contents.numbers())}; name the right-hand side b")
+    return contents.numbers()[0].read() if found is None else found
+
+
+def write_system(path: Path, matrix: Any, b: Array, x: Array, settings: dict[str, Any]) -> None:
+    """A, b and x in one file; Matrix Market needs three, see `companions`."""
+    suffix, marks = checked_suffix(path, SYSTEM_SUFFIXES), labels("system", settings)
+    if suffix == ".mtx":
+        for target, value in zip((path, *companions(path)), (matrix, b[:, None], x[:, None]), strict=True):
+            with replacing(target) as temporary, temporary.open("wb") as file:
+                io.mmwrite(file, value, symmetry="general")
+        return
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        if suffix == ".mat":
+            require_mat_size(12 * matrix.nnz)
+            io.savemat(file, {"A": matrix, "b": b, "x": x, **marks}, oned_as="column")
+        else:  # as scipy.sparse.load_npz reads it
+            parts = {part: getattr(matrix, part) for part in ("data", "indices", "indptr", "shape")}
+            np.savez(file, format=b"csr", _is_array=True, **parts, b=b, x=x, **marks)
+
+
+def companions(path: Path) -> list[Path]:
+    names = ("b", "x") if path.suffix.lower() == ".mtx" else ()
+    return [path.with_stem(f"{path.stem}_{name}") for name in names]
+
+
+def require_mat_size(size: float) -> None:
+    if size >= 2**31:
+        raise ValueError("a .mat file holds arrays of at most 2 GB; choose another format")
+
+
+def _last(name: str) -> str:
+    return name.replace(".", "/").rpartition("/")[2].lower()
+
+
+def _right_side(contents: Contents, besides: str = "") -> Array | None:
+    for key in (*contents.arrays, *contents.matrices):
+        if _last(key) in _RIGHT_SIDES and key != besides:
+            if key in contents.matrices:
+                return _dense(contents.path, contents.matrices[key]())
+            return contents.arrays[key].read()
+    return None
+
+
+def _dense(path: Path, vector: Any) -> Array:
+    require_room(8 * vector.shape[0] * vector.shape[1], path)
+    return np.asarray(vector.toarray() if sparse.issparse(vector) else vector)
+
+
+def _scipy_matrix(contents: Contents) -> Any:
+    require_room(sum(8.0 * np.prod(a.shape, dtype=float) for a in contents.numbers()), contents.path)
+    return sparse.load_npz(contents.path)
+
+
+def _read_matrix_market(path: Path) -> Any:
+    with readable(path), path.open("rb") as raw:
+        file: Any = gzip.open(raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw  # noqa: SIM115
+        if file is raw and path.stat().st_size <= LARGEST_TEXT / 10:
+            file = BytesIO(_tidied(read_lines(path), path))
+        header = next(line for line in file if line.strip() and not line.startswith(b"%"))
+        sizes = [int(word) for word in header.split()]
+        require_room(32 * (sum(sizes) if len(sizes) == 3 else sizes[0] * sizes[1]), path)
+        file.seek(0)
+        return io.mmread(file, spmatrix=False)
+
+
+def _tidied(lines: list[str], path: Path) -> bytes:
+    """SciPy's parser wants ASCII and stops reading a number at a stray character without a word."""
+    filled = [(index, line.split()) for index, line in enumerate(lines, 1) if line.strip()]
+    if not filled or filled[0][1][0].lower() != "%%matrixmarket":
+        raise Refusal(f"{path} does not begin with %%MatrixMarket; it is misnamed or damaged")
+    banner = " ".join(["%%MatrixMarket", *filled[0][1][1:]])
+    body = [(index, words) for index, words in filled[1:] if not words[0].startswith("%")]
+    for index, words in body:
+        if any(number(word) is None for word in words):
+            raise Refusal(f"line {index} of {path} is not a line of numbers; mend it")
+    text = "\n".join(" ".join(words) for _, words in body).lower().translate({44: ".", 100: "e"})
+    return f"{banner}\n{text}\n".encode("ascii")

@@ -1,0 +1,26 @@
+"""Solutions of linear systems, in the format that the name asks for."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import io
+
+from recon._checks import Array
+from recon.io._atomic import checked_suffix, replacing
+from recon.io._images import ARRAY_WRITERS, Pieces
+from recon.io._saved import labels
+
+VECTOR_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".mtx", ".txt", ".csv")
+
+
+def write_vector(path: Path, x: Array, settings: dict[str, Any]) -> None:
+    suffix, marks = checked_suffix(path, VECTOR_SUFFIXES), labels("solution", settings)
+    with replacing(path) as temporary:
+        if suffix in (".txt", ".csv"):
+            np.savetxt(temporary, x, "%.17g")
+        elif suffix == ".mtx":
+            with temporary.open("wb") as file:
+                io.mmwrite(file, x[:, None], comment=marks["settings"], symmetry="general")
+        else:
+            ARRAY_WRITERS[suffix](temporary, Pieces.of("x", x), marks)

@@ -1,0 +1,105 @@
+"""Image panels."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from recon._checks import Array, integer, real_array, shaped
+from recon.metrics._scores import snr
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_MOST_IMAGES = 60
+
+
+def compare_images(
+    images: Mapping[str, ArrayLike],
+    *,
+    truth: ArrayLike | None = None,
+    width: str | float = "double",
+    columns: int | None = None,
+    limits: tuple[float, float] | None = None,
+    errors: bool = False,
+    zoom: tuple[int, int, int, int] | None = None,
+    profile: int | None = None,
+    sinogram: ArrayLike | None = None,
+) -> "Figure":
+    """A panel of images on one grey scale, labelled (a), (b), ..., at its printed size.
+
+    Parameters
+    ----------
+    images : label -> `(rows, columns)` image. Labels are plain text.
+    truth : is shown first, and adds the SNR under each image.
+    width : "single" (3.4 inches), "double" (7 inches), or inches.
+    columns : images side by side; by default what suits the width.
+    limits : the values of black and white; by default the range of the truth, else of all images.
+    errors : add maps of |image - truth|.
+    zoom : (first row, end row, first column, end column) to enlarge in an inset.
+    profile : a row to plot through all images.
+    sinogram : `(views, rays)` data to show as well.
+    """
+    from recon._figure import inches, styled
+    from recon.metrics._sheet import Sheet
+
+    if not isinstance(images, Mapping) or not 0 < len(images) <= _MOST_IMAGES:
+        raise ValueError(f"images must be a dict of 1 to {_MOST_IMAGES} labels and their images")
+    shown = [(str(label), _image(image, f"the image {label!r}")) for label, image in images.items()]
+    notes, maps = [""] * len(shown), []
+    if truth is not None:
+        exact = _image(truth, "the truth")
+        notes = ["", *(f"SNR {snr(exact, image):.1f} dB" for _, image in shown)]
+        maps = [(label, np.abs(image - exact)) for label, image in shown]
+        shown.insert(0, ("Truth", exact))
+    elif errors:
+        raise ValueError("error maps need the truth; give it, or leave them out")
+    smallest = np.min([image.shape for _, image in shown], axis=0)
+    zoom = None if zoom is None else _checked_zoom(zoom, smallest)
+    if profile is not None and integer(profile, "profile", 0) >= smallest[0]:
+        raise ValueError(f"profile must be a row from 0 to {smallest[0] - 1}, not {profile}")
+    scale = _limits(limits, [image for _, image in (shown if truth is None else shown[:1])])
+    with styled():
+        sheet = Sheet(inches(width), len(shown), columns and integer(columns, "columns"))
+        sheet.add_images(shown, notes, scale, zoom=zoom, row=profile)
+        if errors:
+            top = max(float(np.quantile(image, 0.995)) for _, image in maps)
+            blank = [""] * len(maps)
+            sheet.add_images(maps, blank, (0, top or 1), skip=1, cmap="magma", name="|error|")
+        if profile is not None:
+            sheet.add_profile(shown, int(profile))
+        if sinogram is not None:
+            sheet.add_sinogram(_image(sinogram, "the sinogram"))
+        return sheet.finish()
+
+
+def _image(image: ArrayLike, name: str) -> Array:
+    array = real_array(image, name, finite=False)
+    if array.ndim != 2 or not array.size or not np.isfinite(array).any():
+        raise ValueError(
+            f"{name} must be a (rows, columns) array with finite values, but has shape "
+            f"{array.shape}; reshape a vector, or choose one slice of a volume"
+        )
+    return array
+
+
+def _limits(given: Any, images: list[Array]) -> tuple[float, float]:
+    if given is not None:
+        low, high = map(float, shaped(given, (2,), "limits"))
+        if low >= high:
+            raise ValueError(f"limits must be (black, white) with black < white, not {given}")
+        return low, high
+    finite = [image[np.isfinite(image)] for image in images]
+    low, high = min(float(part.min()) for part in finite), max(float(part.max()) for part in finite)
+    return (low, high) if low < high else (low - (abs(low) or 1), high + (abs(low) or 1))
+
+
+def _checked_zoom(zoom: Any, shape: Array) -> tuple[int, int, int, int]:
+    top, bottom, left, right = (integer(side, "zoom", 0) for side in shaped(zoom, (4,), "zoom"))
+    if not (top < bottom <= shape[0] and left < right <= shape[1]):
+        raise ValueError(
+            "zoom must be (first row, end row, first column, end column) inside the "
+            f"{shape[0]} x {shape[1]} image, not {(top, bottom, left, right)}"
+        )
+    return top, bottom, left, right

@@ -1,0 +1,57 @@
+"""How close an estimate is to the truth."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from recon._checks import Array, norm, real_array
+
+
+def relative_error(truth: ArrayLike, estimate: ArrayLike) -> float:
+    """|truth - estimate| / |truth|, for two arrays of one shape."""
+    exact, found = _pair(truth, estimate)
+    return norm(exact - found) / norm(exact)
+
+
+def snr(truth: ArrayLike, estimate: ArrayLike) -> float:
+    """10 log10(|truth|^2 / |truth - estimate|^2) in dB; infinite for a perfect estimate."""
+    return _decibels(relative_error(truth, estimate))
+
+
+def psnr(truth: ArrayLike, estimate: ArrayLike) -> float:
+    """10 log10(range^2 / mean squared error) in dB, with the truth's range of values."""
+    exact, found = _pair(truth, estimate)
+    return _decibels(norm(exact - found) / math.sqrt(exact.size) / _range(exact))
+
+
+def ssim(truth: ArrayLike, estimate: ArrayLike) -> float:
+    """scikit-image's structural similarity on the truth's range; NaN if a side is below 3."""
+    from skimage.metrics import structural_similarity
+
+    exact, found = _pair(truth, estimate)
+    window = min(7, (min(exact.shape) - 1) | 1)  # odd, and no larger than a side
+    if window < 3:
+        return math.nan
+    return float(structural_similarity(exact, found, win_size=window, data_range=_range(exact)))
+
+
+def _pair(truth: ArrayLike, estimate: ArrayLike) -> tuple[Array, Array]:
+    """Both in float64, scaled so that their squares cannot overflow."""
+    exact, found = real_array(truth, "the truth"), real_array(estimate, "the estimate")
+    if exact.shape != found.shape:
+        raise ValueError(
+            f"the truth has shape {exact.shape} but the estimate has {found.shape}; reshape one"
+        )
+    if not exact.any():
+        raise ValueError("the truth is all zero, so no error can be measured relative to it")
+    scale = 2.0 ** -math.frexp(float(np.abs(exact).max()))[1]
+    return exact.astype(float) * scale, found.astype(float) * scale
+
+
+def _range(image: Array) -> float:
+    return float(np.ptp(image) or np.abs(image).max())
+
+
+def _decibels(ratio: float) -> float:
+    return -20 * math.log10(ratio) + 0.0 if ratio else math.inf

@@ -1,0 +1,132 @@
+"""Simulated data: an object, its projections by one of three routes, and noise."""
+
+import inspect
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+import phantoms
+from recon._checks import Array, Seed, choice, fixed_seed, shaped
+from recon.geometry import Geometry, TravelTime
+from recon.geometry._base import grid_shape
+from recon.geometry._scan import RotatingScan
+from recon.noise import add_noise, add_poisson_noise
+
+PHANTOMS = {name: getattr(phantoms, name) for name in phantoms.__all__ if "project" not in name}
+_PROJECTIONS = ("same", "fine", "exact")
+_FINER = 3
+_THICKEST = 2.0  # attenuation along the densest ray, which lets 14% of the photons through
+
+
+def simulate(
+    geometry: Geometry,
+    phantom: str | ArrayLike | None = None,
+    *,
+    noise: float | None = None,
+    photons: float | None = None,
+    projection: str = "same",
+    seed: Seed = None,
+) -> tuple[Array, Array]:
+    """(noisy data, truth), in the geometry's `data_shape` and `image_shape`.
+
+    Parameters
+    ----------
+    phantom : the name of a function in `phantoms`, or an image. By default Shepp-Logan, or the
+        tectonic phantom for travel times.
+    noise : relative Gaussian noise on the rays that meet the image; 0.01 by default.
+    photons : Poisson noise instead, with the object scaled so that the densest ray passes exp(-2).
+    projection : "same" uses the solver's own model. "fine" projects a grid three times as fine,
+        and "exact" integrates Shepp-Logan's ellipses; both average over each detector bin, and
+        their truth over each pixel.
+    """
+    seed = fixed_seed(seed)
+    [level] = noise_levels(noise, photons)
+    clean, truth = clean_data(geometry, phantom, projection, seed)
+    return noisy_data(geometry, clean, level, seed), truth
+
+
+def noise_levels(noise: Any, photons: Any) -> list[dict[str, float]]:
+    if noise is not None and photons is not None:
+        raise ValueError("give a noise level or a photon count, not both")
+    name, values = ("noise", noise) if photons is None else ("photons", photons)
+    return [{name: value} for value in np.ravel(0.01 if values is None else values).tolist()]
+
+
+def phantom_name(geometry: Geometry, name: str | None) -> str:
+    if name is None:
+        return "tectonic" if isinstance(geometry, TravelTime) else "shepp_logan"
+    spellings = {known.replace("_", ""): known for known in PHANTOMS}
+    bare = name.lower().replace("-", "").replace("_", "")
+    return spellings.get(bare) or choice(name, PHANTOMS, "phantom")
+
+
+def fitted_image(image: Array, size: int | tuple[int, int] | None) -> Array:
+    """A user's image resampled to a shape, or to a longer side that by default is at most 128."""
+    from skimage.transform import resize
+
+    if not isinstance(size, tuple):
+        ratio = (size or min(128, max(image.shape))) / max(image.shape)
+        size = grid_shape([max(1, round(side * ratio)) for side in image.shape])
+    return image if size == image.shape else np.asarray(resize(image, size, mode="edge"))
+
+
+def clean_data(geometry: Geometry, phantom: Any, projection: str, seed: int) -> tuple[Array, Array]:
+    if not isinstance(geometry, Geometry):
+        raise ValueError(f"data are simulated on a geometry, not on {type(geometry).__name__}")
+    rows, columns = geometry.image_shape
+    factor = _FINER if choice(projection, _PROJECTIONS, "projection") == "fine" else 1
+    name = phantom_name(geometry, phantom) if isinstance(phantom, str | None) else None
+    if name and rows != columns:
+        raise ValueError(f"phantoms are square but the grid is {rows} x {columns}; give an image")
+    if projection == "exact":
+        if name != "shepp_logan" or not isinstance(geometry, RotatingScan):
+            raise ValueError("exact projections need shepp_logan and a parallel or fan beam; use fine")
+        return _exact(geometry), phantoms.shepp_logan(rows, oversample=8)
+    if name:
+        seeded = "seed" in inspect.signature(PHANTOMS[name]).parameters
+        image = PHANTOMS[name](factor * rows, **({"seed": seed} if seeded else {}))
+    else:
+        image = shaped(phantom, geometry.image_shape, "the image").copy()
+        if factor > 1:
+            from skimage.transform import rescale
+
+            image = rescale(image, factor, order=3, mode="edge")
+    if factor == 1:
+        return geometry.project(image), image
+    return _fine(geometry, image), image.reshape(rows, factor, columns, factor).mean(axis=(1, 3))
+
+
+def noisy_data(geometry: Geometry, clean: Array, level: dict[str, float], seed: Seed) -> Array:
+    data, rays = clean.copy(), geometry._system(np.dtype(float)).nonempty
+    if "noise" in level:
+        data.flat[rays] = add_noise(clean.flat[rays], level["noise"], seed=seed)
+        return data
+    if isinstance(geometry, TravelTime):
+        raise ValueError("travel times count no photons; give a relative noise level instead")
+    scale = _THICKEST / (float(np.abs(clean).max()) or 1)
+    data.flat[rays] = add_poisson_noise(scale * clean.flat[rays], level["photons"], seed=seed) / scale
+    return data
+
+
+def _split_bins(scan: RotatingScan, parts: int, **changes: Any) -> Any:
+    bins = {"rays": parts * scan.rays, "center": parts * (scan.center + 0.5) - 0.5}
+    return scan._replace(spacing=scan.spacing / parts, **bins, **changes)
+
+
+def _fine(geometry: Geometry, image: Array) -> Array:
+    if not isinstance(geometry, RotatingScan):
+        return geometry._replace(shape=image.shape).project(image)
+    fine = _split_bins(geometry, _FINER, shape=image.shape, pixel_size=geometry.pixel_size / _FINER)
+    return np.asarray(fine.project(image).reshape(*geometry.data_shape, -1).mean(axis=-1))
+
+
+def _exact(scan: RotatingScan) -> Array:
+    # Narrow parts of a fan's bin are as good as parallel strips.
+    parts = _split_bins(scan, 1 if scan._kind == "parallel" else 4)
+    x, y, dx, dy = parts._rays.segments[:, :4].T
+    angles = scan.angles[:, None] + np.degrees(np.arctan2(dx, -dy))
+    offsets = (y * dx - x * dy) / scan.pixel_size
+    width = parts.spacing / scan._magnification / scan.pixel_size
+    data = phantoms.project_shepp_logan(scan.image_shape[0], angles, offsets, width)
+    return np.asarray(scan.pixel_size * data.reshape(*scan.data_shape, -1).mean(axis=-1))
