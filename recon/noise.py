@@ -11,7 +11,9 @@ __all__ = ["add_noise", "add_poisson_noise"]
 
 
 def _generator(seed: Seed) -> np.random.Generator:
-    return np.random.default_rng(seed if isinstance(seed, np.random.Generator) else fixed_seed(seed))
+    return np.random.default_rng(
+        seed if isinstance(seed, np.random.Generator) else fixed_seed(seed)
+    )
 
 
 def add_noise(data: ArrayLike, level: float, *, seed: Seed = None) -> Array:

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from recon import __version__
-from recon.cli import _compare, _panel, _simulate, _solve
+from recon.cli import _compare, _panel, _reconstruct, _simulate, _solve
 from recon.cli._report import guarded
 
 app = typer.Typer(
@@ -19,6 +19,7 @@ app = typer.Typer(
 for _command in (
     _compare.compare,
     _simulate.simulate,
+    _reconstruct.reconstruct,
     _solve.solve,
     _panel.panel,
 ):
@@ -34,7 +35,8 @@ def _show_version(wanted: bool) -> None:
 @app.callback()
 def _root(
     version: Annotated[
-        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+        bool,
+        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
     """Tomography with restarted randomized surrounding methods.

@@ -19,7 +19,9 @@ def compare(
     geometry: opt.GeometryKind = "parallel",
     size: opt.Size = None,
     phantom: Annotated[str | None, Option(help="Names, such as shepp_logan,smooth,grains.")] = None,
-    image: Annotated[list[Path] | None, Option(help="An image of your own; may be repeated.")] = None,
+    image: Annotated[
+        list[Path] | None, Option(help="An image of your own; may be repeated.")
+    ] = None,
     noise: Annotated[str | None, Option(help="Relative noise levels. [default: 0.01]")] = None,
     photons: Annotated[str | None, Option(help="Photon counts, for Poisson noise instead.")] = None,
     q: Annotated[str | None, Option("--q", help="Values of q for rrs. [default: 5,10,20]")] = None,

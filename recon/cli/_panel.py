@@ -16,10 +16,13 @@ def panel(
     files: Annotated[list[Path], Argument(help="A study or its folder, or saved images.")],
     output: opt.Output = None,
     plot: Annotated[
-        str, Option(help="images; for a study also snr, geometry, or the error by steps or seconds.")
+        str,
+        Option(help="images; for a study also snr, geometry, or the error by steps or seconds."),
     ] = "images",
     case: Annotated[int, Option(min=1, help="Which phantom and noise level of a study.")] = 1,
-    label: Annotated[list[str] | None, Option(help="One for each image; repeat the option.")] = None,
+    label: Annotated[
+        list[str] | None, Option(help="One for each image; repeat the option.")
+    ] = None,
     truth: Annotated[Path | None, Option(help="The true image, or a simulated file.")] = None,
     limits: Annotated[str | None, Option(metavar="LOW:HIGH", help="Black and white.")] = None,
     width: opt.Width = "double",
@@ -60,7 +63,10 @@ def panel(
         found = gather(files, case - 1, label, truth)
         if sinogram and found.data is None:
             raise ValueError("--sinogram needs a study or a simulated file among the files")
-        drawing |= {"sinogram": found.data if sinogram else None, "limits": parse.bounds(limits, "--limits")}
+        drawing |= {
+            "sinogram": found.data if sinogram else None,
+            "limits": parse.bounds(limits, "--limits"),
+        }
         figure = compare_images(found.images, truth=found.truth, **drawing)
     elif len(files) > 1:
         raise ValueError(f"--plot {plot} draws one study; give one file")

@@ -76,7 +76,9 @@ def stopping_rule(name: str | None, tolerance: float | None, noise_norm: float |
     if name in ("discrepancy", "monotone"):
         if noise_norm is None:
             raise ValueError(f"--stop {name} needs the norm of the noise; give --noise-norm")
-        return (stopping.Discrepancy if name == "discrepancy" else stopping.MonotoneError)(noise_norm)
+        return (stopping.Discrepancy if name == "discrepancy" else stopping.MonotoneError)(
+            noise_norm
+        )
     if noise_norm is not None:
         raise ValueError("--noise-norm belongs to --stop discrepancy or monotone; choose one")
     if name == "residual":

@@ -52,7 +52,9 @@ class Report:
         from rich.progress import Progress
 
         console, hidden = Console(stderr=True), not self.shows_progress
-        with Progress(console=console, transient=True, disable=hidden, redirect_stdout=False) as bar:
+        with Progress(
+            console=console, transient=True, disable=hidden, redirect_stdout=False
+        ) as bar:
             task = bar.add_task(title, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)
 

@@ -19,7 +19,9 @@ def simulate(
     phantom: Annotated[str | None, Option(help="A name, such as shepp_logan or grains.")] = None,
     image: Annotated[Path | None, Option(help="An image of your own.")] = None,
     noise: Annotated[str | None, Option(help="The relative noise level. [default: 0.01]")] = None,
-    photons: Annotated[float | None, Option(help="A photon count, for Poisson noise instead.")] = None,
+    photons: Annotated[
+        float | None, Option(help="A photon count, for Poisson noise instead.")
+    ] = None,
     views: opt.ViewCount = None,
     rays: opt.RayCount = None,
     span: opt.Span = None,

@@ -62,13 +62,18 @@ def solve(
     if made:
         b = a @ np.ones(columns)
         nearest = " Expect the solution of least norm, not the ones." * (rows < columns)
-        report.note(f"No right-hand side: b is A times the all-ones vector, as in the paper.{nearest}")
+        report.note(
+            f"No right-hand side: b is A times the all-ones vector, as in the paper.{nearest}"
+        )
     elif rhs is None:
         report.note(f"The right-hand side is b from {matrix}.")
     data = np.asarray(read_vector(rhs) if rhs else b)
     rule = parse.stopping_rule(stop, tolerance, noise_norm)
     if sweeps is None and steps is None and tail is None and uses(method, "sweeps"):
-        rule, sweeps = rule or parse.stopping_rule("residual", None, None), max(1000, 200_000 // rows)
+        rule, sweeps = (
+            rule or parse.stopping_rule("residual", None, None),
+            max(1000, 200_000 // rows),
+        )
     options = {"q": q, "sweeps": sweeps, "steps": steps, "order": order, "tail": tail, "stop": rule}
     options |= {"relaxation": relaxation, "damping": damping, "bounds": parse.bounds(bounds)}
     with report.progress("Solving") as progress:
@@ -87,5 +92,7 @@ def solve(
             "The stopping rule was not met. The system may be inconsistent or ill-conditioned; "
             "try more --sweeps, --tail 0.5 or --method cgls."
         )
-    outcome = {name: getattr(result, name) for name in ("steps", "sweeps", "stop_reason", "seconds")}
+    outcome = {
+        name: getattr(result, name) for name in ("steps", "sweeps", "stop_reason", "seconds")
+    }
     report.finish([path], shape=a.shape, residual=residual, **outcome, settings=result.settings)

@@ -32,7 +32,9 @@ def standard_geometry(
     views, rays : the numbers of angles and bins, or of sources and receivers.
     span : degrees that the views cover, the end excluded; 180 for a parallel beam, 360 for a fan.
     """
-    return _BUILDERS[choice(kind, _BUILDERS, "geometry")](grid_shape(size), views, rays, span, model)
+    return _BUILDERS[choice(kind, _BUILDERS, "geometry")](
+        grid_shape(size), views, rays, span, model
+    )
 
 
 def ray_count(size: int, rays: int | None) -> int:
@@ -47,7 +49,10 @@ def evenly(width: float, count: int) -> dict[str, Any]:
 
 def flat_fan(size: int, rays: int, radius: float, width: float, distance: float) -> dict[str, Any]:
     """FanBeam's keywords, from lengths in units of the image's side."""
-    distances = {"source_distance": radius * size, "detector_distance": max(distance, radius) * size}
+    distances = {
+        "source_distance": radius * size,
+        "detector_distance": max(distance, radius) * size,
+    }
     spacing = width * distances["detector_distance"] / distance / rays
     return {**distances, "rays": rays, "spacing": spacing}
 

@@ -14,7 +14,17 @@ import numpy as np
 
 from recon._checks import Array
 from recon._jit import helper
-from recon._lanes import TILE, at_least, at_most, like, load, prefetch, store, tile_columns, tile_rows
+from recon._lanes import (
+    TILE,
+    at_least,
+    at_most,
+    like,
+    load,
+    prefetch,
+    store,
+    tile_columns,
+    tile_rows,
+)
 
 NEGLIGIBLE = 1e-10  # in pixels: shorter lengths are dropped, closer grid lines are met
 _UNIT = 1 << 47  # one pixel in fixed point; the longest side of a grid still fits in 63 bits

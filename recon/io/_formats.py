@@ -60,7 +60,9 @@ def _reader(path: Path) -> str:
     found = next((kind for kind in _FORMATS if head.startswith(kind.starts)), None)
     promised = [kind for kind in _FORMATS if suffix in kind.suffixes]
     if found and found not in promised and (promised or suffix in _TEXT_SUFFIXES):
-        raise ValueError(f"{path} is misnamed: it is {found.name}; rename it to {found.suffixes[0]}")
+        raise ValueError(
+            f"{path} is misnamed: it is {found.name}; rename it to {found.suffixes[0]}"
+        )
     if head[:1] == b"\x80" and head[1:2] in b"\x02\x03\x04\x05":
         raise ValueError(f"{path} is pickled, and pickles are never loaded; save plain arrays")
     if found is None and suffix == ".mat" and b"\0" in head[:4]:

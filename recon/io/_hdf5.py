@@ -41,7 +41,9 @@ def open_hdf5(path: Path) -> Contents:
 
 
 def _open(path: Path) -> Any:
-    return h5py.File(path, "r", locking=False if "HDF5_USE_FILE_LOCKING" not in os.environ else None)
+    return h5py.File(
+        path, "r", locking=False if "HDF5_USE_FILE_LOCKING" not in os.environ else None
+    )
 
 
 def _target(file: Any, link: Any) -> str:

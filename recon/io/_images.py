@@ -3,6 +3,7 @@
 import math
 import zipfile
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO, Any
@@ -11,10 +12,10 @@ import numpy as np
 from numpy.lib import format as npy
 
 from recon._checks import Array, real_array
-from recon.io._atomic import checked_suffix, replacing
+from recon.io._atomic import checked_suffix, is_input, replacing, unused
 from recon.io._formats import open_file
 from recon.io._lazy import Contents, Lazy, listing, require_room
-from recon.io._saved import labels
+from recon.io._saved import as_saved, labels
 from recon.io._systems import require_mat_size
 
 
@@ -42,7 +43,9 @@ def find_image(contents: Contents) -> Lazy:
     found = [a for a in contents.numbers() if len(a.shape) in (2, 3) and min(a.shape[-2:]) > 1]
     found = [a for a in found if a.name == "image"] or found
     if len(found) != 1:
-        raise ValueError(f"{contents.path} must hold one image, but has {listing(contents.numbers())}")
+        raise ValueError(
+            f"{contents.path} must hold one image, but has {listing(contents.numbers())}"
+        )
     return found[0]
 
 
@@ -62,6 +65,17 @@ def write_image(path: Path, image: Pieces, settings: dict[str, Any]) -> None:
     with replacing(path) as temporary:
         marks = labels("reconstruction", settings)
         ARRAY_WRITERS[checked_suffix(path, ARRAY_WRITERS)](temporary, image, marks)
+
+
+def preview_path(path: Path, inputs: list[Path]) -> Path:
+    """The PNG beside an output. It replaces an earlier preview, but no other picture."""
+    preview = path.with_suffix(".png")
+    if path.suffix.lower() == ".png":
+        return path
+    with suppress(ValueError, OSError):
+        if not is_input(preview, inputs) and path.exists() and as_saved(open_file(preview)):
+            return preview
+    return unused(preview)
 
 
 def write_figure(path: Path, figure: Any) -> None:

@@ -61,7 +61,11 @@ def _member(path: Path, archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> La
     with archive.open(member) as file:
         shape, fortran, dtype = _header(file, member.file_size, path)
         name, skipped = member.filename[:-4], file.tell()
-    if member.compress_type == zipfile.ZIP_STORED and member.file_size > 2**24 and not dtype.hasobject:
+    if (
+        member.compress_type == zipfile.ZIP_STORED
+        and member.file_size > 2**24
+        and not dtype.hasobject
+    ):
         with path.open("rb") as raw:
             raw.seek(member.header_offset + 26)  # the lengths of the member's name and extra field
             start = member.header_offset + 30 + sum(struct.unpack("<HH", raw.read(4)))

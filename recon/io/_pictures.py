@@ -16,9 +16,6 @@ from recon.io._numpy import mapped
 
 _LUMINANCE = np.array([0.2125, 0.7154, 0.0721], np.float32)
 _TIFFS = (".tif", ".tiff")
-# By the start of a word in the name, or the whole word for abbreviations.
-FLAT_NAMES = r"(?<![a-z])(flat|white|bright|open.?beam|(ob|ff|io|i0|refs?|refhst|gain)(?![a-z]))"
-DARK_NAMES = r"(?<![a-z])(dark|(df|di|dc)(?![a-z]))"
 
 
 def open_picture(path: Path) -> Contents:
@@ -70,13 +67,17 @@ def open_tiff(path: Path) -> Contents:
             frames = (file.pages[page].asarray() for page in range(pages)[index[0]])
             return np.stack([(_grey(f) if colour else f)[index[1:]].copy() for f in frames])
 
-    contents.arrays["image"] = Lazy(path, "image", shape, np.dtype("f4") if colour else dtype, fetch)
+    contents.arrays["image"] = Lazy(
+        path, "image", shape, np.dtype("f4") if colour else dtype, fetch
+    )
     return contents
 
 
 def _require_whole(file: Any, path: Path) -> None:
     last, size = file.pages[-1], path.stat().st_size
-    ends = (start + count for start, count in zip(last.dataoffsets, last.databytecounts, strict=True))
+    ends = (
+        start + count for start, count in zip(last.dataoffsets, last.databytecounts, strict=True)
+    )
     file.filehandle.seek(file.pages.next_page_offset)
     promised = (file.imagej_metadata or {}).get("images", 0)
     lost = promised * last.size > math.prod(file.series[0].shape)

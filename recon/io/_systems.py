@@ -43,7 +43,9 @@ def read_system(path: Path, name: str | None = None) -> tuple[Any, Array | None]
         raise ValueError(f"{path} holds {held}; it needs one 2-D matrix, or name it with --dataset")
     key = found[0] if len(found) == 1 else str(name).replace(".", "/")
     with readable(path):
-        matrix = contents.matrices[key]() if key in contents.matrices else contents.arrays[key].read()
+        matrix = (
+            contents.matrices[key]() if key in contents.matrices else contents.arrays[key].read()
+        )
     return matrix, _right_side(contents, besides=key)
 
 
@@ -61,7 +63,9 @@ def write_system(path: Path, matrix: Any, b: Array, x: Array, settings: dict[str
     """A, b and x in one file; Matrix Market needs three, see `companions`."""
     suffix, marks = checked_suffix(path, SYSTEM_SUFFIXES), labels("system", settings)
     if suffix == ".mtx":
-        for target, value in zip((path, *companions(path)), (matrix, b[:, None], x[:, None]), strict=True):
+        for target, value in zip(
+            (path, *companions(path)), (matrix, b[:, None], x[:, None]), strict=True
+        ):
             with replacing(target) as temporary, temporary.open("wb") as file:
                 io.mmwrite(file, value, symmetry="general")
         return
@@ -103,7 +107,9 @@ def _dense(path: Path, vector: Any) -> Array:
 
 
 def _scipy_matrix(contents: Contents) -> Any:
-    require_room(sum(8.0 * np.prod(a.shape, dtype=float) for a in contents.numbers()), contents.path)
+    require_room(
+        sum(8.0 * np.prod(a.shape, dtype=float) for a in contents.numbers()), contents.path
+    )
     return sparse.load_npz(contents.path)
 
 

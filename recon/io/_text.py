@@ -173,7 +173,9 @@ def _are_decimal_commas(lines: list[str]) -> bool:
     if not all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", line) for line in numeric):
         return False
     parts = [line.partition(",") for line in numeric]
-    indexed = all(comma for _, comma, _ in parts) and set(np.diff([float(p[0]) for p in parts])) == {1}
+    indexed = all(comma for _, comma, _ in parts) and set(
+        np.diff([float(p[0]) for p in parts])
+    ) == {1}
     padded = any(re.match(r"0\d", fraction) for _, _, fraction in parts)
     two_names = any(re.fullmatch(r"[^\d,][^,]*,[^,]+", line) for line in lines[:5])
     rising = len({fraction for _, _, fraction in parts}) == len(parts)
@@ -192,6 +194,8 @@ def _names(above: list[str], separator: str | None, width: int) -> list[str]:
             if len(fields) >= width and not any(fields[width:]) and not _is_data(fields):
                 found.append(fields[:width])
                 break
-    if len(found) > 1 and all(re.fullmatch(r"[(\[]?([mnuμµ]?s|[kc]?m|ft|-|)[)\]]?", f) for f in found[-1]):
+    if len(found) > 1 and all(
+        re.fullmatch(r"[(\[]?([mnuμµ]?s|[kc]?m|ft|-|)[)\]]?", f) for f in found[-1]
+    ):
         return [f"{name} ({unit.strip('()[]')})" for name, unit in zip(*found[-2:], strict=True)]
     return found[-1] if found else []

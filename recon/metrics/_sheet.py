@@ -29,7 +29,9 @@ class Sheet:
         self._width, self._top = width, _GAP
         self._figure = _figure.new_figure(width, width, automatic=False)
         self._boxes: list[tuple[Axes, tuple[float, float, float, float]]] = []
-        self._letters = ("".join(word) for n in count(1) for word in product(ascii_lowercase, repeat=n))
+        self._letters = (
+            "".join(word) for n in count(1) for word in product(ascii_lowercase, repeat=n)
+        )
         room = width - _BAR_ROOM - _GAP
         rows = math.ceil(images / max(2, int(room / 1.2)))
         self._columns = min(columns or math.ceil(images / rows), images)

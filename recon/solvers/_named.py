@@ -5,7 +5,8 @@ from typing import Any
 from recon._checks import choice
 from recon.solvers._methods import METHODS
 from recon.solvers._result import Result
-from recon.solvers._solve import solve
+from recon.solvers._solve import checked_options, in_lanes, solve
+from recon.solvers._stack import chunk_size
 
 NAMES = (*METHODS,)
 
@@ -22,3 +23,15 @@ def run_named(method: str, system: Any, data: Any, options: dict[str, Any]) -> R
     """Options that are None are left out."""
     given = {name: value for name, value in options.items() if value is not None}
     return solve(system, data, method, **given)
+
+
+def check_options(method: str, options: dict[str, Any]) -> None:
+    checked_options(method, {name: value for name, value in options.items() if name != "seed"})
+
+
+def automatic_choices(method, geometry, data, weights, options):
+    return {}
+
+
+def slices_together(method, geometry, dtype, slices, options):
+    return chunk_size(geometry, dtype, slices, in_lanes(method, options))

@@ -1,12 +1,13 @@
 """A system with its data, start and bounds, checked once for every method."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from recon._checks import Array, real_array, shaped
+from recon._lanes import LANES
 from recon.geometry import Geometry
 from recon.geometry._matrices import matrix_system
 from recon.geometry._system import System
@@ -69,6 +70,14 @@ def build_problem(
         start = np.clip(start, lower, upper)
         packed = system.layout.pack(lower, system.dtype), system.layout.pack(upper, system.dtype)
     return Problem(system, geometry, values, start, packed, seed)
+
+
+def side_by_side(problems: list[Problem]) -> Problem:
+    """Up to `LANES` problems that differ in data and start, as one; spare lanes hold zeros."""
+    first, spare = problems[0], LANES - len(problems)
+    data = np.stack([each.data for each in problems] + [np.zeros_like(first.data)] * spare, axis=-1)
+    x0 = np.stack([each.x0 for each in problems] + [first.x0] * spare, axis=-1)
+    return replace(first, data=data, x0=x0)
 
 
 def require_rows(system: System) -> None:

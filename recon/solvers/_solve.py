@@ -1,6 +1,8 @@
 """`solve`: one door to every published method."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,12 +10,14 @@ from numpy.typing import ArrayLike
 
 from recon import _threads
 from recon._checks import Seed, choice, fixed_seed, integer, positive, shaped
+from recon.geometry import Geometry
 from recon.solvers._driver import Callback, Watch, drive
 from recon.solvers._methods import METHODS
-from recon.solvers._problem import Bounds, Problem, build_problem
+from recon.solvers._problem import Bounds, Problem, build_problem, side_by_side
 from recon.solvers._restarts import RestartLength
 from recon.solvers._result import Result
 from recon.solvers._row_action import Relaxation
+from recon.solvers._stack import FEWEST_IN_LANES, Chunk, checked_stack, chunk_size, run_stack
 from recon.solvers._stopping import Error, StoppingRule
 
 _DEFAULT_SWEEPS = 100
@@ -44,11 +48,13 @@ def solve(
     seed: Seed = None,
     point_weights: ArrayLike | None = None,
     tail: float | None = None,
+    damping: float | None = None,
     history: bool | int = False,
     truth: ArrayLike | None = None,
     snapshots: Iterable[int] | None = None,
     callback: Callback | None = None,
     threads: int | None = None,
+    client: Any = None,
 ) -> Result:
     """Solve A x = b with a method as it was published.
 
@@ -58,8 +64,10 @@ def solve(
     Parameters
     ----------
     system : a geometry, a 2-D array or a SciPy sparse matrix.
-    data : b, in the geometry's `data_shape` or flat. float32 data are solved in float32.
-    method : "rs" or "rrs".
+    data : b, in the geometry's `data_shape` or flat. A `(views, slices, rays)` stack gives a
+        volume, each slice as it would come out alone. float32 data are solved in float32.
+    method : "rs", "rrs", "kaczmarz", "symkaczmarz", "randkaczmarz", "columnaction", "landweber",
+        "cimmino", "cav", "drop", "sart", "cgls" or "fbp".
     q : points in a restart of RRS, at least 2. A sequence is repeated as needed; a function
         gets the number of the restart, from 0.
     sweeps, steps : the budget, one of the two. The default is 100 sweeps, or 1,000 with `stop`.
@@ -72,11 +80,13 @@ def solve(
     seed : an int or a NumPy `Generator`.
     point_weights : q positive weights with sum 1 for the points of a restart, the start first.
     tail : return the mean of the restarts in this last fraction of the budget.
+    damping : the Kaczmarz methods add this times the largest |a_i|^2 to each denominator.
     history : True for a record each sweep, or the number of steps between records.
     truth : adds the error to the history; it never changes the run.
     snapshots : sweeps after which to keep x.
     callback : gets a `Result` after each sweep, and ends the run by returning True.
     threads : the most threads to use; by default all cores.
+    client : a Dask `Client` on which to solve a stack.
     """
     given = {
         "q": None if q is _TEN else q,
@@ -89,14 +99,44 @@ def solve(
         "stop": stop,
         "point_weights": point_weights,
         "tail": tail,
+        "damping": damping,
         "history": history or None,
         "truth": truth,
         "snapshots": snapshots,
         "callback": callback,
     }
-    options = checked_options(method, given)
+    options = {**checked_options(method, given), "seed": fixed_seed(seed)}
     with _threads.limited(threads):
-        return run_method(build_problem(system, data, x0, bounds, fixed_seed(seed)), method, options)
+        if isinstance(system, Geometry) and system._is_stack(data):
+            stack = checked_stack(system, data, options)
+            if isinstance(stop, Error):
+                raise ValueError("the Error rule follows one slice; solve the slices one by one")
+            size = chunk_size(system, stack.dtype, len(stack), in_lanes(method, options))
+            return run_stack(
+                partial(_solve_chunk, system, method), system, stack, options, size, client
+            )
+        if client is not None:
+            raise ValueError("client spreads the slices of a stack; leave it out for one problem")
+        return _run(build_problem(system, data, x0, bounds, options["seed"]), method, options)
+
+
+def in_lanes(method: str, options: dict[str, Any]) -> bool:
+    """Whether all slices take the same steps, so that they can move together."""
+    return METHODS[method].uses("steps") and options.get("stop") is None
+
+
+def _solve_chunk(geometry: Geometry, method: str, chunk: Chunk) -> Result:
+    stack, options = chunk
+    x0, bounds, seed = options.get("x0"), options.get("bounds"), options["seed"]
+    starts = list(np.asarray(x0)) if np.ndim(x0) == 3 else [x0] * len(stack)
+    problems = [
+        build_problem(geometry, *pair, bounds, seed) for pair in zip(stack, starts, strict=True)
+    ]
+    if len(stack) >= FEWEST_IN_LANES:
+        result = _run(side_by_side(problems), method, options)
+        return replace(result, x=result.x[: len(stack)])
+    results = [_run(problem, method, options) for problem in problems]
+    return replace(results[0], x=np.array([result.x for result in results]))
 
 
 def checked_options(method: str, given: dict[str, Any]) -> dict[str, Any]:
@@ -127,7 +167,7 @@ def checked_options(method: str, given: dict[str, Any]) -> dict[str, Any]:
     return options
 
 
-def run_method(problem: Problem, method: str, options: dict[str, Any]) -> Result:
+def _run(problem: Problem, method: str, options: dict[str, Any]) -> Result:
     entry, sweep = METHODS[method], len(problem.system.nonempty)
     if "steps" in options:
         budget = integer(options["steps"], "steps", 0)
@@ -141,7 +181,7 @@ def run_method(problem: Problem, method: str, options: dict[str, Any]) -> Result
     offered = {"budget": budget, "stop": None, **options}
     run = entry.start(problem, **{name: offered[name] for name in entry.parameters & set(offered)})
     settings = {name: value for name, value in options.items() if name not in _OBSERVERS}
-    return drive(run, budget, watch, {"method": method, **settings, "seed": problem.seed})
+    return drive(run, budget, watch, {"method": method, **settings})
 
 
 def _watch(problem: Problem, options: dict[str, Any], sweep: int) -> Watch:

@@ -36,7 +36,9 @@ def _scaled_condition(system: Any) -> float:
     matrix = system.matrix() if isinstance(system, Geometry) else checked_matrix(system)
     what = f"the SVD of a {matrix.shape[0]} x {matrix.shape[1]} matrix"
     require_memory(24 * math.prod(matrix.shape), what, "use a smaller problem")
-    values = linalg.svdvals(np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix, float))
+    values = linalg.svdvals(
+        np.asarray(matrix.toarray() if sparse.issparse(matrix) else matrix, float)
+    )
     if not values[0]:
         raise ValueError("the matrix is all zero, so it has no rate of convergence")
     values = values / values[0]

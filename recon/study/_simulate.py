@@ -81,7 +81,9 @@ def clean_data(geometry: Geometry, phantom: Any, projection: str, seed: int) -> 
         raise ValueError(f"phantoms are square but the grid is {rows} x {columns}; give an image")
     if projection == "exact":
         if name != "shepp_logan" or not isinstance(geometry, RotatingScan):
-            raise ValueError("exact projections need shepp_logan and a parallel or fan beam; use fine")
+            raise ValueError(
+                "exact projections need shepp_logan and a parallel or fan beam; use fine"
+            )
         return _exact(geometry), phantoms.shepp_logan(rows, oversample=8)
     if name:
         seeded = "seed" in inspect.signature(PHANTOMS[name]).parameters
@@ -105,7 +107,9 @@ def noisy_data(geometry: Geometry, clean: Array, level: dict[str, float], seed: 
     if isinstance(geometry, TravelTime):
         raise ValueError("travel times count no photons; give a relative noise level instead")
     scale = _THICKEST / (float(np.abs(clean).max()) or 1)
-    data.flat[rays] = add_poisson_noise(scale * clean.flat[rays], level["photons"], seed=seed) / scale
+    data.flat[rays] = (
+        add_poisson_noise(scale * clean.flat[rays], level["photons"], seed=seed) / scale
+    )
     return data
 
 

@@ -46,7 +46,9 @@ class Study:
         (`snr_mean`, `snr_std`, ...); or a dict for each trial, with its scores."""
         rows = []
         for index, _, case in self._cases():
-            for entry, scores in zip(self.settings["methods"], self._arrays["scores"][index], strict=True):
+            for entry, scores in zip(
+                self.settings["methods"], self._arrays["scores"][index], strict=True
+            ):
                 if per_trial:
                     for trial, values in enumerate(scores.tolist()):
                         named = dict(zip(SCORES, values, strict=True))

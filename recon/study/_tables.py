@@ -31,7 +31,9 @@ _LATEX = {
 
 
 def level_text(level: dict[str, Any]) -> str:
-    return f"{100 * level['noise']:g}% noise" if "noise" in level else f"{level['photons']:g} photons"
+    return (
+        f"{100 * level['noise']:g}% noise" if "noise" in level else f"{level['photons']:g} photons"
+    )
 
 
 def cells(rows: list[dict[str, Any]]) -> Cells:
@@ -41,7 +43,8 @@ def cells(rows: list[dict[str, Any]]) -> Cells:
     columns["Method"] = [label(row["method"], row["q"]) for row in rows]
     for name, title, digits in _SCORES:
         columns[title] = [
-            f"{row[name + '_mean']:{digits}}" + f" ± {row[name + '_std']:{digits}}" * (row["trials"] > 1)
+            f"{row[name + '_mean']:{digits}}"
+            + f" ± {row[name + '_std']:{digits}}" * (row["trials"] > 1)
             for row in rows
         ]
     lines = zip(*columns.values(), strict=True)
@@ -67,7 +70,8 @@ def _text(table: Cells) -> str:
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     pads = [str.ljust if side == "l" else str.rjust for side in _alignments(table)]
     return "".join(
-        "  ".join(pad(cell, width) for pad, cell, width in zip(pads, line, widths, strict=True)) + "\n"
+        "  ".join(pad(cell, width) for pad, cell, width in zip(pads, line, widths, strict=True))
+        + "\n"
         for line in table
     )
 

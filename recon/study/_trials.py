@@ -112,7 +112,9 @@ def _entries(methods: Any, q: Any) -> list[dict[str, Any]]:
     names = list(dict.fromkeys(choice(name, NAMES, "method") for name in listed))
     if q is not None and "rrs" not in names:
         raise ValueError("only rrs uses q; add it to the methods, or leave q out")
-    values = [integer(value, "q", 2) for value in np.ravel((5, 10, 20) if q is None else q).tolist()]
+    values = [
+        integer(value, "q", 2) for value in np.ravel((5, 10, 20) if q is None else q).tolist()
+    ]
     return [
         {"method": name, "q": value}
         for name in names

@@ -23,6 +23,8 @@ def verdict(values: list[int], snr: Array) -> str:
     beaten = leads.mean(axis=1) > stdtrit(trials - 1, 1 - _LEVEL / len(values)) * error + 1e-9
     if beaten.sum() == len(values) - 1:
         lead = leads.mean(axis=1)[beaten].min()
-        return f"q = {values[leader]} is best, by {lead:.2f} dB or more over {trials} paired trials."
+        return (
+            f"q = {values[leader]} is best, by {lead:.2f} dB or more over {trials} paired trials."
+        )
     tied = [str(value) for value, lost in zip(values, beaten, strict=True) if not lost]
     return f"q = {', '.join(tied[:-1])} and {tied[-1]} tie over {trials} paired trials."

@@ -1,0 +1,122 @@
+"""The unit of a list of angles, the arc that it covers, and angles for data that have none."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from recon._checks import Array, choice, real_array
+from recon.prepare._mirror import best_mirror, mirrored, smoothed
+
+_GOLDEN = np.array([90, 180, 360]) * (5**0.5 - 1) / 2
+_GOLDEN = np.r_[_GOLDEN, np.array([180, 360]) - _GOLDEN[1:]]
+
+
+def to_degrees(angles: ArrayLike, unit: str | None = None) -> Array:
+    """A list of angles in degrees. `unit` is "degrees", "radians", or None to tell it from their
+    span and step; a list that could be either is refused."""
+    values = np.array(real_array(angles, "the angles"), float).ravel()
+    unit = angle_unit(values) if unit is None else choice(unit, ("degrees", "radians"), "unit")
+    return np.degrees(values) if unit == "radians" else values
+
+
+def angle_unit(values: Array) -> str:
+    distinct = np.unique(values)
+    if len(distinct) < 2:
+        return "degrees"
+    span, step = np.ptp(distinct), np.median(np.diff(distinct))
+    as_degrees, as_radians = _is_natural(distinct), _is_natural(np.degrees(distinct))
+    if as_radians and not as_degrees:
+        return "radians"
+    if span <= 2 * np.pi * 1.02:
+        return (
+            "radians" if span > 0.1 and not (as_degrees and step >= 0.25) else _refuse(span, step)
+        )
+    if as_degrees or span > 100 or step >= 0.2:
+        return "degrees"
+    return "radians" if step < 0.1 else _refuse(span, step)
+
+
+def _is_natural(degrees: Array) -> bool:
+    """Whether someone would choose these degrees: a round or golden step, or whole half turns."""
+    span = np.ptp(degrees)
+    step = span / (len(degrees) - 1)
+    chosen = np.r_[_GOLDEN, max(0.05, round(step * 20) / 20)]
+    turns = np.array([span, span + step]) / 180
+    whole = (np.abs(turns - np.round(turns)) < 1e-4) & (turns > 0.5) & (turns < 41)
+    return bool((np.abs(step - chosen) < min(1e-4 * step, 2e-3)).any() or whole.any())
+
+
+def _refuse(span: float, step: float) -> str:
+    raise ValueError(
+        f"angles that span {span:.4g} in steps of {step:.3g} could be degrees or radians; "
+        "say which with --angle-unit"
+    )
+
+
+def arc(angles: Array) -> tuple[float, float, float]:
+    """(start, length, usual step) of the shortest arc that holds the angles, in degrees."""
+    ring = np.unique(np.round(angles % 360, 6) % 360)
+    gaps = np.diff(ring, append=ring[0] + 360)
+    widest = int(gaps.argmax())
+    step = float(np.quantile(np.delete(gaps, widest), 0.9)) if len(ring) > 1 else 0.0
+    return float(ring[(widest + 1) % len(ring)]), 360 - float(gaps[widest]), step
+
+
+def is_full_turn(angles: Array) -> bool:
+    _, length, step = arc(angles)
+    return length > 270 and length + 4 * step >= 360
+
+
+def guess_angles(sinogram: ArrayLike) -> Array:
+    """Degrees for the evenly spaced views of a parallel `(views, rays)` sinogram, from 0.
+
+    A full turn ends as it began and a half turn in the mirror image; the last view may repeat the
+    first. Data that do neither are refused.
+    """
+    values = real_array(sinogram, "the sinogram")
+    if values.ndim != 2 or len(values) < 8 or values.shape[1] < 4:
+        raise ValueError(
+            f"a sinogram of shape {values.shape} cannot show its angles; give --angles"
+        )
+    views, count = smoothed(values), len(values)
+    start, end = views[:3], views[:-4:-1]
+    neighbours = np.mean(np.diff(views, axis=0) ** 2, axis=1)
+    near = float(np.quantile(neighbours, 0.9))
+    far = max(np.mean((views[lag:] - views[:-lag]) ** 2) for lag in (count // 4, count // 2))
+    if far <= 1.5 * np.median(neighbours) + 1e-4 * views.var():  # round: any angles will do
+        return np.arange(count) * 180 / count
+    allowed = min(2 * near + 0.1 * far, 0.7 * far)
+    half = count // 2
+    if np.mean((start[0] - end[0]) ** 2) < allowed:
+        inside, opposite = mirrored(
+            views[half:][:half], best_mirror(views[:half], views[half:][:half], 0.1)[0]
+        )
+        if np.mean((views[:half, inside] - opposite) ** 2) < min(near + 0.25 * far, 0.7 * far):
+            return np.linspace(0, 360, count, endpoint=_repeats(start, end, count))
+    center = best_mirror(start[:1], end[:1], 0.4)[0]
+    inside, opposite = mirrored(end, center)
+    if np.mean((start[0, inside] - opposite[0]) ** 2) < 2 * near + 0.15 * far:
+        return np.linspace(
+            0, 180, count, endpoint=_repeats(start[:, inside], opposite, count, shifts=True)
+        )
+    raise ValueError(
+        "no angles were found, and the data look like neither a half nor a full turn of (views, "
+        "rays); give --angles START:STOP or a file, and check the order with --axes"
+    )
+
+
+def _repeats(start: Array, end: Array, count: int, shifts: bool = False) -> bool:
+    """Whether no step lies between the last view and the first.
+
+    Across a seam of g steps, the nearest pair of views differs by g / (g + 2) of the next pair.
+    Both are measured against the third pair, whose noise is its own. With an axis fitted to the
+    nearest pair, a shift tells nothing.
+    """
+    pairs = start - end
+    if shifts:
+        slope = np.gradient(start[0] + end[0])
+        pairs = pairs - np.outer(pairs @ slope / (slope @ slope or 1), slope)
+    nearest, second, third = pairs
+    telling = second @ third > 0.5 * np.linalg.norm(second) * np.linalg.norm(third) > 1e-12
+    if not telling:  # people choose a round number of steps
+        return count % 10 == 1
+    return bool(count % 10 != 0 and nearest @ third < second @ third / 7)

@@ -1,0 +1,94 @@
+"""Finding the rotation axis."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from recon._checks import Array, real_array
+from recon.prepare._angles import arc, is_full_turn
+from recon.prepare._mirror import at_angles, best_mirror, smoothed
+
+_MOST_VIEWS = 720
+
+
+def find_center(
+    sinogram: ArrayLike, angles: ArrayLike, *, fan_angles: ArrayLike | None = None
+) -> float:
+    """The 0-based bin of the rotation axis in a `(views, rays)` sinogram of line integrals.
+
+    `angles` are degrees in any order. For a fan, `fan_angles` gives each bin's ray in degrees.
+    A full turn matches opposite views. A half turn uses the path of the centre of mass if the data
+    are clean enough, and otherwise matches its two ends. A doubtful result comes with a warning.
+    """
+    values, degrees = real_array(sinogram, "the sinogram"), real_array(angles, "angles").ravel()
+    if values.ndim != 2 or len(values) != len(degrees):
+        raise ValueError(
+            f"the sinogram must be (views, rays) with {len(degrees)} views, not {values.shape}"
+        )
+    fan = np.zeros(1) if fan_angles is None else real_array(fan_angles, "fan_angles").ravel()
+    if len(fan) not in (1, values.shape[1]):
+        raise ValueError(f"there are {values.shape[1]} bins but {len(fan)} fan angles")
+    center, doubt = _estimate(values, degrees.astype(float), fan)
+    if doubt:
+        message = f"the rotation axis is doubtful: {doubt}; check the image, or give --center"
+        warnings.warn(message, stacklevel=2)
+    return round(center, 2)
+
+
+def _estimate(sinogram: Array, angles: Array, fan: Array) -> tuple[float, str]:
+    (count, rays), (start, length, step) = sinogram.shape, arc(angles)
+    middle, at_edge = (rays - 1) / 2, "it lies at the edge of the search"
+    if not np.ptp(sinogram, axis=1).any() or rays < 8 or count < 4:
+        return middle, "the data show too little, so the detector's middle is used"
+    views = smoothed(sinogram)
+    if is_full_turn(angles):
+        # A fan's ray at angle w in view t is the parallel ray of view t + w.
+        grid = start + np.linspace(0, 180, min(count, _MOST_VIEWS), endpoint=False)[:, None] - fan
+        center, edge = best_mirror(
+            *(at_angles(views, angles, grid + turn) for turn in (0, 180)), 0.1
+        )
+        return center, at_edge * edge
+    by_mass, error = _follow_mass(views, angles) if not fan.any() else (middle, np.inf)
+    if length + 3 * step < 180 + 0.5 * np.ptp(fan) or count < 16:
+        if error < 1:
+            return by_mass, ""
+        return middle, "these views cannot show it, so the detector's middle is used"
+    center, edge = best_mirror(*_across_seam(views, angles, fan), 0.3)
+    if error < 0.2 or (error < 0.6 and abs(center - by_mass) < 0.6):
+        return by_mass, ""
+    return center, at_edge * edge
+
+
+def _across_seam(views: Array, angles: Array, fan: Array) -> list[Array]:
+    """Two sets of views half a turn apart, from straight lines through the views near each."""
+    start, length, step = arc(angles)
+    offsets, spare = (angles - start + 1e-6) % 360, length - 180 - np.ptp(fan)
+    near, bins = int(np.clip(4 / max(step, 1e-6), 3, 16)), np.arange(views.shape[1])
+    places = np.linspace(0, spare, 8) if spare > 0 else np.array([spare / 2])
+
+    def view_at(wanted: Array) -> Array:
+        gaps = offsets[:, None] - np.broadcast_to(wanted, bins.shape)
+        chosen = np.argpartition(np.abs(gaps), near, axis=0)[:near]
+        x, y = gaps[chosen, bins], views[chosen, bins]
+        slope = ((x - x.mean(axis=0)) * y).mean(axis=0) / (x.var(axis=0) + 1e-9)
+        return np.asarray(y.mean(axis=0) - slope * x.mean(axis=0))
+
+    return [np.array([view_at(p + turn + fan.max() - fan) for p in places]) for turn in (0, 180)]
+
+
+def _follow_mass(views: Array, angles: Array) -> tuple[float, float]:
+    """The centre of mass circles the axis: (the axis, about how far that may be off).
+
+    Mass that leaves the detector, or a background, would shift it, and both count as error.
+    """
+    rays, radians = views.shape[1], np.radians(angles)
+    mass = views.sum(axis=1)
+    if mass.min() <= 0:
+        return 0.0, np.inf
+    design = np.column_stack([np.ones(len(mass)), np.cos(radians), np.sin(radians)])
+    path, inverse = views @ np.arange(rays) / mass, np.linalg.pinv(design)
+    fit = inverse @ path
+    scatter = np.std(path - design @ fit) * np.linalg.norm(inverse[0])
+    rim = np.abs(views[:, [0, -1]].mean(axis=0)).max() * rays**2 / mass.mean() / 8
+    return float(fit[0]), float(2 * scatter + rim * np.abs(inverse[0]).sum())

@@ -1,0 +1,102 @@
+"""The geometry of a measured scan, on a grid that holds all that the rays have met."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+
+from recon._checks import Array, positive
+from recon.geometry import FanBeam, Geometry, ParallelBeam
+from recon.prepare._angles import is_full_turn
+
+_FAN = ("source_distance", "detector_distance")
+_OBJECT = 0.08  # of the densest bin: a bin above this has met the object
+
+
+def checked_instrument(
+    stated: dict[str, Any], given: dict[str, Any], notes: list[str]
+) -> dict[str, Any]:
+    """The file's lengths, overridden by the user's."""
+    given = {key: value for key, value in given.items() if value is not None}
+    if "spacing" in given and "source_distance" not in stated:
+        stated = {}  # the file's unit belongs to the file's spacing
+    found = {**stated, **given}
+    fan = [key for key in _FAN if key in found]
+    if len(fan) == 1 or ("detector" in found and not fan) or (fan and "spacing" not in found):
+        raise ValueError("a fan beam needs --source-distance, --detector-distance and --spacing")
+    if read := [key for key in ("spacing", *_FAN) if key in stated and key not in given]:
+        lengths = (
+            f"{key.replace('_', ' ')} {found[key]:g} {found['unit']}".strip() for key in read
+        )
+        notes.append(f"From the file: {'a fan beam, ' * bool(fan)}{', '.join(lengths)}.")
+    lengths_given = {key: positive(found[key], key) for key in ("spacing", *_FAN) if key in found}
+    return {"spacing": 1.0, "unit": "", "mirror": False, **found, **lengths_given}
+
+
+def fan_angles(sinogram: Array, lengths: dict[str, Any]) -> Array | None:
+    """In degrees, as if the axis were at the detector's middle."""
+    if "source_distance" not in lengths:
+        return None
+    rays = sinogram.shape[1]
+    fan = _beam(1, [0.0], rays, (rays - 1) / 2, _pixel(lengths), lengths, "line")
+    return np.asarray(np.degrees(fan._fan_angles(fan._positions)))
+
+
+def layout(
+    sinogram: Array,
+    angles: Array,
+    center: float,
+    lengths: dict[str, Any],
+    choices: Any,
+    notes: list[str],
+) -> tuple[Geometry, tuple[slice, slice]]:
+    """(the geometry to solve on, the part of its grid to keep)."""
+    rays, natural = sinogram.shape[1], _pixel(lengths)
+    pixel = natural if choices.pixel_size is None else positive(choices.pixel_size, "--pixel-size")
+    profile = np.quantile(sinogram, 0.9, axis=0)
+    distances = np.abs(np.arange(rays) - center) + 0.5
+    seen = float(distances[profile > _OBJECT * profile.max()].max(initial=0))  # in bins
+    width, full = rays, is_full_turn(angles)
+    if full and seen > rays / 2 + 1 and distances.max() > 0.55 * rays:
+        width = math.ceil(2 * distances.max())
+        notes.append("The axis is near one end of the detector, so the image is wider than it.")
+    size = choices.size or max(1, round(width * natural / pixel))
+    # Matter outside the grid would be painted onto its rim.
+    needed = seen if seen > size * pixel / natural / 2 + 1 else 0.0
+    ends = [0, -1] if not full else [0 if center > (rays - 1) / 2 else -1]
+    for end in ends:
+        ratio = float(profile[end] / (profile.max() or 1))
+        if ratio > _OBJECT:  # the radius of a disc that would leave this much at the edge
+            needed = max(needed, distances[end] * min(2, 1.1 / math.sqrt(max(1 - ratio**2, 0.1))))
+    margin = max(0, math.ceil(needed * natural / pixel - size / 2))
+    if "source_distance" in lengths:
+        margin = min(margin, max(0, int(0.7 * lengths["source_distance"] / pixel - size / 2)))
+    if margin:
+        notes.append(
+            f"The object is wider than the image, so {size + 2 * margin} pixels are solved and the "
+            f"middle {size} are kept."
+        )
+    model, kept = choices.model or "linear", slice(margin, margin + size)
+    return _beam(size + 2 * margin, angles, rays, center, pixel, lengths, model), (kept, kept)
+
+
+def _pixel(lengths: dict[str, Any]) -> float:
+    """A bin's width at the rotation axis."""
+    source, detector = (lengths.get(key, 1.0) for key in _FAN)
+    return float(lengths["spacing"] * source / detector)
+
+
+def _beam(
+    size: int,
+    angles: Any,
+    rays: int,
+    center: float,
+    pixel: float,
+    lengths: dict[str, Any],
+    model: str,
+) -> Any:
+    named = {key: lengths[key] for key in ("spacing", "detector", *_FAN) if key in lengths}
+    kind = FanBeam if "source_distance" in lengths else ParallelBeam
+    with warnings.catch_warnings(action="ignore"):  # the unit of the angles is settled
+        return kind(size, angles, rays=rays, center=center, pixel_size=pixel, model=model, **named)

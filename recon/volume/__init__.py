@@ -1,0 +1,1 @@
+"""Volumes streamed from and to disk."""

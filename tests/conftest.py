@@ -1,0 +1,33 @@
+import json
+import shlex
+
+import pytest
+from hypothesis import settings
+from typer.testing import CliRunner
+
+from recon.cli._app import app
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+class Command:
+    def __call__(self, line, status=0):
+        result = CliRunner().invoke(app, shlex.split(line), catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result
+
+    def json(self, line):
+        return json.loads(self(f"{line} --json").stdout)
+
+    def refusal(self, line):
+        result = self(line, status=2)
+        assert "Traceback" not in result.output
+        return result.stderr
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    """The command, in an empty folder."""
+    monkeypatch.chdir(tmp_path)
+    return Command()

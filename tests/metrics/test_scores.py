@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+from skimage.metrics import peak_signal_noise_ratio, structural_similarity
+
+from recon import metrics
+
+from helpers import letter_f
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1, 1e200])
+def test_snr_by_hand(scale):
+    truth = scale * np.array([3.0, 4.0])
+    assert metrics.snr(truth, truth * 0.9) == pytest.approx(20)
+    assert metrics.snr(truth, 0 * truth) == 0
+    assert metrics.snr(truth, truth) == np.inf
+
+
+def test_integers_do_not_wrap():
+    assert metrics.relative_error(np.uint8([10]), np.uint8([12])) == pytest.approx(0.2)
+
+
+def test_psnr_and_ssim_agree_with_scikit_image():
+    truth = 3 * letter_f(32)
+    noisy = truth + np.random.default_rng(0).normal(0, 0.2, truth.shape)
+    assert metrics.psnr(truth, noisy) == pytest.approx(
+        peak_signal_noise_ratio(truth, noisy, data_range=3)
+    )
+    assert metrics.ssim(truth, noisy) == pytest.approx(
+        structural_similarity(truth, noisy, data_range=3)
+    )
+    assert metrics.ssim(np.eye(4), np.eye(4)) == pytest.approx(1)
+
+
+def test_mismatched_or_empty_truths_are_refused():
+    with pytest.raises(ValueError, match="shape"):
+        metrics.snr(np.ones((3, 1)), np.ones(3))
+    with pytest.raises(ValueError, match="all zero"):
+        metrics.snr(np.zeros(3), np.ones(3))
