@@ -11,6 +11,7 @@ if _TYPE_CHECKING:
     from recon.geometry import FanBeam, Geometry, ParallelBeam, TravelTime
     from recon.metrics import compare_images, snr
     from recon.noise import add_noise, add_poisson_noise
+    from recon.solvers._reconstruct import reconstruct
     from recon.solvers._result import History, Result, StopReason
     from recon.solvers._solve import solve
 
@@ -27,6 +28,7 @@ __all__ = [
     "airtools",
     "compare_images",
     "metrics",
+    "reconstruct",
     "snr",
     "solve",
     "stopping",
@@ -39,6 +41,7 @@ _HOMES = {
     "geometry": ("FanBeam", "Geometry", "ParallelBeam", "TravelTime"),
     "metrics": ("compare_images", "snr"),
     "noise": ("add_noise", "add_poisson_noise"),
+    "solvers._reconstruct": ("reconstruct",),
     "solvers._result": ("History", "Result", "StopReason"),
     "solvers._solve": ("solve",),
 }

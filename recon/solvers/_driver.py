@@ -11,10 +11,10 @@ from typing import Any
 import numpy as np
 
 from recon import _threads
-from recon._checks import Array, norm
+from recon._checks import Array, integer, norm, shaped
 from recon.solvers._problem import Problem
 from recon.solvers._result import History, Result, StopReason
-from recon.solvers._stopping import StoppingRule
+from recon.solvers._stopping import Error, StoppingRule
 
 Callback = Callable[[Result], object]
 
@@ -52,9 +52,23 @@ class Watch:
     callback: Callback | None = None
 
 
-def drive(run: Run, budget: int, watch: Watch, settings: dict[str, Any]) -> Result:
-    """Advance `run` by at most `budget` steps."""
-    problem, seconds = run.problem, 0.0
+def watch_for(problem: Problem, options: dict[str, Any]) -> Watch:
+    stop, truth, sweep = options.get("stop"), options.get("truth"), len(problem.system.nonempty)
+    history = options.get("history", truth is not None)
+    if truth is None and isinstance(stop, Error):
+        truth = stop.truth
+    return Watch(
+        stop=stop,
+        history=sweep * history if isinstance(history, bool) else integer(history, "history"),
+        truth=None if truth is None else shaped(truth, problem.system.layout.shape, "truth"),
+        snapshots=options.get("snapshots", frozenset()),
+        callback=options.get("callback"),
+    )
+
+
+def drive(run: Run, budget: int, watch: Watch, settings: dict[str, Any], seconds: float = 0.0) -> Result:
+    """Advance `run` by at most `budget` steps; `seconds` were spent before."""
+    problem = run.problem
     check = watch.stop._start(problem.data, problem.x0) if watch.stop else None
     records: list[tuple[float, ...]] = []
     snapshots: dict[int, Array] = {}

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from recon import _threads
 from recon._checks import Seed, choice, fixed_seed, integer, positive, shaped
 from recon.geometry import Geometry
-from recon.solvers._driver import Callback, Watch, drive
+from recon.solvers._driver import Callback, drive, watch_for
 from recon.solvers._methods import METHODS
 from recon.solvers._problem import Bounds, Problem, build_problem, side_by_side
 from recon.solvers._restarts import RestartLength
@@ -175,24 +175,10 @@ def _run(problem: Problem, method: str, options: dict[str, Any]) -> Result:
         budget = round(positive(options["sweeps"], "sweeps", or_zero=True) * sweep)
     else:
         budget = integer(options.get("sweeps", 1), "sweeps", 0) * sweep
-    watch = _watch(problem, options, sweep)
+    watch = watch_for(problem, options)
     if max(watch.snapshots, default=0) * sweep > budget:
         raise ValueError(f"a snapshot at sweep {max(watch.snapshots)} is past the budget; raise it")
     offered = {"budget": budget, "stop": None, **options}
     run = entry.start(problem, **{name: offered[name] for name in entry.parameters & set(offered)})
     settings = {name: value for name, value in options.items() if name not in _OBSERVERS}
     return drive(run, budget, watch, {"method": method, **settings})
-
-
-def _watch(problem: Problem, options: dict[str, Any], sweep: int) -> Watch:
-    stop, truth = options.get("stop"), options.get("truth")
-    history = options.get("history", truth is not None)
-    if truth is None and isinstance(stop, Error):
-        truth = stop.truth
-    return Watch(
-        stop=stop,
-        history=sweep * history if isinstance(history, bool) else integer(history, "history"),
-        truth=None if truth is None else shaped(truth, problem.system.layout.shape, "truth"),
-        snapshots=options.get("snapshots", frozenset()),
-        callback=options.get("callback"),
-    )

@@ -21,9 +21,9 @@ _LARGEST_IN_LANES = 2**26  # bytes of 16 images; beyond it memory is slower than
 FEWEST_IN_LANES = 6
 
 
-def checked_stack(geometry: Geometry, data: ArrayLike, options: dict[str, Any]) -> Array:
+def checked_stack(geometry: Geometry, data: ArrayLike, options: dict[str, Any], *, finite: bool = True) -> Array:
     """The stack with its slices first."""
-    stack = np.moveaxis(real_array(data, "the data"), -2, 0)
+    stack = np.moveaxis(real_array(data, "the data", finite=finite), -2, 0)
     if stack.shape[1:] != geometry.data_shape or not len(stack):
         *views, rays = geometry.data_shape
         wanted = ", ".join(map(str, (*views, "slices", rays)))
@@ -53,7 +53,7 @@ def run_stack(
     started, firsts = time.perf_counter(), range(0, len(stack), size)
     volume = np.empty((len(stack), *geometry.image_shape), stack.dtype)
     varying = {}
-    if np.ndim(options.get("x0")) == 3:
+    if np.ndim(options.get("x0", 0)) == 3:
         varying["x0"] = np.asarray(options["x0"])
     if geometry._is_stack(options.get("weights")):
         varying["weights"] = np.moveaxis(np.asarray(options["weights"]), -2, 0)

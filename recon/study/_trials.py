@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from recon import _threads, _workers, metrics
 from recon._checks import Array, Seed, choice, fixed_seed, integer, require_memory
 from recon.geometry import Geometry
-from recon.solvers._named import NAMES, run_named, uses
+from recon.solvers._named import DEFAULT, NAMES, run_named, uses
 from recon.study._simulate import clean_data, noise_levels, noisy_data, phantom_name
 from recon.study._study import SCORES, Study
 
@@ -138,10 +138,11 @@ def _score(run: _Run) -> tuple[Array, list[float], Array]:
         sweep = len(run.geometry._system(np.dtype(float)).nonempty)
         unit = 1 if uses(method, "steps") else sweep
         interval = unit * math.ceil(run.sweeps * sweep / unit / _CURVE_POINTS)
-        options |= {"sweeps": run.sweeps, "truth": run.truth, "history": interval}
+        options |= {"sweeps": run.sweeps, "truth": run.truth, "history": method == DEFAULT or interval}
     result = run_named(method, run.geometry, run.data, options)
     scores = {name: getattr(metrics, name)(run.truth, result.x) for name in SCORES[:-1]}
     history, end = result.history, [result.steps, result.seconds, scores["relative_error"]]
     curve = np.repeat(np.array(end)[:, None], _CURVE_POINTS + 1, axis=1)
-    curve[:, : len(history)] = history.steps, history.seconds, history.error
+    shown = np.linspace(0, len(history) - 1, min(len(history), _CURVE_POINTS + 1)).astype(int)
+    curve[:, : len(shown)] = np.array([history.steps, history.seconds, history.error])[:, shown]
     return result.x, [*scores.values(), result.seconds], curve
