@@ -7,7 +7,7 @@ from typing import Any as _Any
 __version__ = "1.0.0"
 
 if _TYPE_CHECKING:
-    from recon import airtools, metrics, stopping, study, theory
+    from recon import airtools, io, metrics, stopping, prepare, study, theory, traveltime
     from recon.geometry import FanBeam, Geometry, ParallelBeam, TravelTime
     from recon.metrics import compare_images, snr
     from recon.noise import add_noise, add_poisson_noise
@@ -34,6 +34,9 @@ __all__ = [
     "stopping",
     "study",
     "theory",
+    "traveltime",
+    "prepare",
+    "io",
 ]
 
 # Names load on first use, so that `recon --help` waits for neither Numba nor Matplotlib.

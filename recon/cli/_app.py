@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from recon import __version__
-from recon.cli import _compare, _panel, _reconstruct, _simulate, _solve
+from recon.cli import _compare, _info, _panel, _reconstruct, _simulate, _solve, _traveltime
 from recon.cli._report import guarded
 
 app = typer.Typer(
@@ -20,8 +20,10 @@ for _command in (
     _compare.compare,
     _simulate.simulate,
     _reconstruct.reconstruct,
+    _traveltime.traveltime,
     _solve.solve,
     _panel.panel,
+    _info.info,
 ):
     app.command()(guarded(_command))
 

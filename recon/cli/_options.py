@@ -17,6 +17,8 @@ Output = Annotated[
     Path | None, Option("--output", "-o", help="Where to write; the extension picks the format.")
 ]
 
+Unit = Annotated[str | None, Option(help="The name of the unit of length, such as mm.")]
+
 GeometryKind = Annotated[str, Option(help="parallel, seismic, fan, fan-curved or fresnel.")]
 Size = Annotated[int | None, Option(min=1, help="Pixels along the longer side of the image.")]
 ViewCount = Annotated[int | None, Option(min=1, help="The number of angles, or of sources.")]

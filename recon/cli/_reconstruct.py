@@ -35,7 +35,7 @@ def reconstruct(
     size: opt.Size = None,
     pixel_size: scan.PixelSize = None,
     spacing: scan.Spacing = None,
-    unit: scan.Unit = None,
+    unit: opt.Unit = None,
     source_distance: scan.SourceDistance = None,
     detector_distance: scan.DetectorDistance = None,
     detector: scan.Detector = None,

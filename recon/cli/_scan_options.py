@@ -33,7 +33,6 @@ Spacing = Annotated[
 PixelSize = Annotated[
     float | None, Option(help="Side of a pixel. [default: a bin's width at the axis]")
 ]
-Unit = Annotated[str | None, Option(help="The name of the unit of length, such as mm.")]
 SourceDistance = Annotated[float | None, Option(help="Fan beam: from the source to the axis.")]
 DetectorDistance = Annotated[
     float | None, Option(help="Fan beam: from the source to the detector.")

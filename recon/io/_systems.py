@@ -46,7 +46,8 @@ def read_system(path: Path, name: str | None = None) -> tuple[Any, Array | None]
         matrix = (
             contents.matrices[key]() if key in contents.matrices else contents.arrays[key].read()
         )
-    return matrix, _right_side(contents, besides=key)
+    # SuiteSparse's Problem.b belongs to another problem, often a linear programme.
+    return matrix, None if key == "Problem/A" else _right_side(contents, besides=key)
 
 
 def read_vector(path: Path) -> Array:

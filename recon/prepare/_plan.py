@@ -40,7 +40,7 @@ class Plan:
     crop: tuple[slice, slice]
 
     def __init__(self, scan: Scan, choices: Choices) -> None:
-        self.notes, self.files = list(scan.notes), scan.files
+        self.notes, self.files = [_found(scan), *scan.notes], scan.files
         self._scan, self._choices = scan, choices
         views, slices, rays = scan.frames.shape
         self._rows, self._binning = range(slices)[choices.slices], integer(choices.binning, "--bin")
@@ -179,6 +179,12 @@ class Plan:
         if self._mirror:
             position = self._frames.shape[2] // self._binning - 1 - position
         return round((position + 0.5) * self._binning - 0.5, 3)
+
+
+def _found(scan: Scan) -> str:
+    views, slices, rays = scan.frames.shape
+    shape = f"{views} views, {slices} slice{'s' * (slices > 1)}, {rays} rays"
+    return f"Scan: {scan.frames.array.name} ({scan.format}), {shape}."
 
 
 def _bin(data: Array, slices: int, rays: int) -> Array:

@@ -155,7 +155,7 @@ class Regularised(Run):
                 dual[:] = 0
             self._set_mu(self._mu)
         before, self._image = self._image, self.problem.system.layout.unpack(self._anchor)
-        size = max(norm(self._image - self._image.mean()), 0.01 * norm(self._image), 1e-9)
+        size = max(norm(self._image - self._image.mean()), 0.1 * math.sqrt(self._image.size))
         change, self._sweeps = norm(self._image - before) / size, self._sweeps + 1
         if self._sweeps > 2 and change <= self._settled_change():
             self.ended = StopReason.SETTLED

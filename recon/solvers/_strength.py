@@ -9,6 +9,7 @@ from scipy.ndimage import maximum_filter1d
 
 from recon import _threads
 from recon._checks import Array, norm
+from recon.geometry import TravelTime
 from recon.solvers._problem import Problem
 from recon.solvers._regularised import Penalty, Regularised, image_scale
 
@@ -19,6 +20,7 @@ _ENTRIES_IN_FOLDS = 8e6  # small problems repeat the hold-out, to steady its sco
 _ENTRIES_A_TRY = 3e8
 _RAYS_SIDE_BY_SIDE = 1_500_000  # beyond this, two searches at once take too much memory
 _MOST_OCTAVES = 10
+_OCTAVES_OF_SLACK = 3  # stripes also gather at edges, and must not wipe out faint features
 
 
 def choose_penalty(problem: Problem, weights: Array, prior: str, corner: float | None) -> Penalty:
@@ -61,7 +63,12 @@ def _held_out(problem: Problem, used: Array) -> list[Array]:
         part_of_view[in_turn] = np.arange(len(present)) % _PARTS
         parts = part_of_view[views]
     else:
-        parts = np.random.default_rng(problem.seed).permutation(len(used)) % _PARTS
+        rays = np.arange(len(used))
+        if isinstance(geometry := problem.geometry, TravelTime):  # repeats of a ray stay together
+            ends = np.sort(np.array([geometry.sources, geometry.receivers])[:, used] @ [1, 1j], axis=0)
+            distinct = np.unique(np.vstack([ends.real, ends.imag]), axis=1, return_inverse=True)[1].ravel()
+            rays = distinct if distinct.max() >= _PARTS else rays
+        parts = np.random.default_rng(problem.seed).permutation(rays.max() + 1)[rays] % _PARTS
     folds = int(np.clip(_ENTRIES_IN_FOLDS / (len(used) * problem.system.row_length), 1, _PARTS))
     return [used[parts == (5 + 3 * fold) % _PARTS] for fold in range(folds)]
 
@@ -102,14 +109,18 @@ class _Search:
                 self._try(runs, octave := octave + step)
         self.strength = self._first * 2 ** self._largest_good_octave()
 
+    @property
+    def _best(self) -> int:
+        return min(self._scores, key=self._scores.__getitem__)
+
     def beats(self, other: "_Search") -> bool:
         gains = other._errors - self._errors
         return bool(gains.mean() > gains.std() / math.sqrt(len(gains)))
 
     def _is_open(self, octave: int, step: int) -> bool:
-        excess = self._scores[octave] - min(self._scores.values())
+        excess = self._scores[octave] - self._scores[self._best]
         if step > 0:
-            return excess <= self._slack
+            return excess <= self._slack and octave < self._best + _OCTAVES_OF_SLACK
         # Far down the score is flat, and weaker priors only take longer.
         return excess == 0 and (octave > -3 or self._scores[octave + 1] - self._scores[octave] > 2e-3)
 
@@ -129,7 +140,7 @@ class _Search:
             squares.append(misfit[rays])
         errors = np.concatenate(squares)
         self._scores[octave] = math.log(errors.mean() + 1e-300)
-        if self._scores[octave] == min(self._scores.values()):
+        if self._scores[octave] == self._scores[self._best]:
             self._errors, self._slack = errors, self._model_error(predicted, misfit, rays)
 
     def _model_error(self, predicted: Array, misfit: Array, held: Array) -> float:
@@ -154,5 +165,5 @@ class _Search:
         fine = np.linspace(octaves[0], octaves[-1], 50 * len(octaves))
         scores = CubicSpline(octaves, [self._scores[octave] for octave in octaves])(fine)
         # A spline may swing far from the measured best, so only its own dip counts.
-        scores[fine < min(self._scores, key=self._scores.__getitem__) - 1] = np.inf
+        scores[fine < self._best - 1] = np.inf
         return float(fine[scores <= scores.min() + self._slack].max())

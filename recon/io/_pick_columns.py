@@ -1,0 +1,110 @@
+"""Which column of a table of picks is which: by its name, checked against the numbers."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from recon._checks import Array
+
+ROLES = ("sx", "sy", "sz", "rx", "ry", "rz", "t", "err")
+_SOURCE = r"s|src|source|shot|tx|transmitter|t|1|start|from"
+_RECEIVER = r"r|rec|rcv|rcvr|recv|receiver|g|geo|geophone|rx|2|end|to"
+_AXES = {"x": r"x|east|easting|e", "y": r"y|north|northing|n", "z": r"z|depth|d|elev|elevation|height"}
+_TIME = r"(obs|observed|pick|picked|first)?(t|tt|d|times?|(travel|arrival)(times?)?|picks?|break)(obs|pick)?"
+_ERROR = r"(t|tt|d|time|traveltime|pick)?(err|errors?|std|stddev|stdev|sd|sig|sigma|unc|uncertainty)t?|dt"
+_UNITS = r"[(\[]\s*([^)\]]*?)\s*[)\]]|[_ /](ns|[uμ]s|ms|s|sec|seconds|m|km|cm|mm|ft)$"
+_LAYOUTS = {4: ("sx sz rx rz", "sx rx sz rz"), 6: ("sx sy sz rx ry rz", "sx rx sy ry sz rz")}
+_MOST_SCATTER = 0.7  # of the logarithm of time over distance
+REMEDY = "name the columns in order, as in --columns sx,sz,rx,rz,t,err, with - for one to skip"
+
+
+@dataclass(frozen=True)
+class Heading:
+    role: str | None
+    unit: str
+    vertical: str | None  # "depth" or "elevation", where the name says so
+
+
+def heading(name: str) -> Heading:
+    text = name.lower().strip()
+    found = re.search(_UNITS, text)
+    vertical = "depth" if "depth" in text else "elevation" if re.search("elev|height", text) else None
+    # The whole name first: the s of x_s is no unit.
+    role = _role(text)
+    if role is None and found:
+        unit = (found[1] or found[2] or "").replace("μ", "u")
+        return Heading(_role(text[: found.start()]), re.sub("^sec.*", "s", unit), vertical)
+    return Heading(role, "", vertical)
+
+
+def _role(text: str) -> str | None:
+    bare = re.sub(r"[^a-z0-9]|pos(ition)?|coord(inate)?|loc(ation)?", "", text)
+    if re.fullmatch(_ERROR, bare):
+        return "err"
+    if re.fullmatch(_TIME, bare):
+        return "t"
+    for end, station in (("s", _SOURCE), ("r", _RECEIVER)):
+        for axis, names in _AXES.items():
+            if re.fullmatch(f"({station})({names})|({names})({station})", bare):
+                return None if re.search(r"[_ ]m?s$", text) and bare[0] in "td" else end + axis
+    return None
+
+
+def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
+    """Role -> column. Numbers that contradict the header win, and a note says so."""
+    roles = [heading(name).role for name in names]
+    named = {role: column for column, role in enumerate(roles) if role and roles.count(role) == 1}
+    layouts = _layouts(values)
+    best = min(layouts, key=lambda layout: _scatter(values, layout), default={})
+    first = named if is_complete(named) else layouts[0] if layouts else {}
+    # A difference in scatter must be plain before it overrules a header or the usual order.
+    chosen = best if _scatter(values, first) > 2 * _scatter(values, best) + 0.05 else first
+    if _scatter(values, chosen) > _MOST_SCATTER:
+        found = f"the columns {', '.join(names)}" if names else f"its {values.shape[1]} columns"
+        raise ValueError(f"no reading of {found} gives times that grow with distance; {REMEDY}")
+    if chosen is not named:
+        order = ", ".join(sorted(chosen, key=chosen.__getitem__))
+        if any(role not in chosen or chosen[role] != column for role, column in named.items()):
+            cause = f"The header ({', '.join(names)}) is contradicted by the numbers"
+        else:
+            cause = "The header is not understood" if names else "There is no header"
+        notes.append(f"{cause}; the columns are read as {order}. --columns overrides it.")
+    return chosen
+
+
+def is_complete(columns: dict[str, int]) -> bool:
+    source, receiver = ({role[1] for role in columns if role[0] == end} for end in "sr")
+    return "t" in columns and source == receiver and len(source) >= 2
+
+
+def ends(values: Array, columns: dict[str, int]) -> list[Array]:
+    return [values[:, [columns[end + a] for a in "xyz" if end + a in columns]] for end in "sr"]
+
+
+def _layouts(values: Array) -> list[dict[str, int]]:
+    """The usual orders of this many columns, the most usual first."""
+    usable = [column for column in range(values.shape[1]) if np.isfinite(values[:, column]).any()]
+    if len(usable) > 5 and set(np.diff(values[:, usable[0]])) == {1}:
+        usable = usable[1:]  # a running number
+    places, times = (len(usable) - 1) // 2 * 2, ["t", "err"][: 2 - len(usable) % 2]
+    orders = [
+        order
+        for layout in _LAYOUTS.get(places, ())
+        for order in (layout.split() + times, layout.split() + times[::-1], times + layout.split())
+    ]
+    return [dict(zip(order, usable, strict=True)) for order in orders]
+
+
+def _scatter(values: Array, columns: dict[str, int]) -> float:
+    """How unlike one medium the picks are in this reading."""
+    if not columns:
+        return np.inf
+    times = values[:, columns["t"]]
+    with np.errstate(all="ignore"):
+        sources, receivers = ends(values, columns)
+        slowness = np.log(times / np.linalg.norm(sources - receivers, axis=1))
+        good = np.isfinite(slowness)
+        if good.mean() < 0.3 or ("err" in columns and np.mean(values[:, columns["err"]] > times) > 0.5):
+            return np.inf
+    return float(np.ptp(np.quantile(slowness[good], [0.16, 0.84])) / 2)
