@@ -12,12 +12,13 @@ from scipy import sparse
 
 import phantoms
 from recon._checks import Array, integer, positive, real_array
-from recon.geometry import Geometry, ParallelBeam, TravelTime
+from recon.geometry import FanBeam, Geometry, ParallelBeam, TravelTime
+from recon.geometry._fresnel import Fresnel
 from recon.geometry._matrices import checked_matrix
-from recon.geometry._standard import evenly, ray_count
+from recon.geometry._standard import curved_fan, evenly, flat_fan, ray_count
 from recon.geometry._traveltime import border_stations
 
-__all__ = ["paralleltomo", "purge_rows", "seismictomo"]
+__all__ = ["fancurvedtomo", "fanlineartomo", "paralleltomo", "purge_rows", "seismictomo", "seismicwavetomo"]
 
 _Problem = tuple[sparse.csr_array, Array, Array]
 
@@ -36,11 +37,39 @@ def paralleltomo(
     return _problem(geometry, phantoms.shepp_logan(N))
 
 
+def fancurvedtomo(
+    N: int, theta: ArrayLike | None = None, p: int | None = None, R: float | None = None, d: float | None = None
+) -> _Problem:
+    """Shepp-Logan seen by fans of `p` rays at equal angles that span `d` degrees.
+
+    `theta` defaults to 0, 2, ..., 358. The source is `R` N (2 N) from the middle, and by default
+    d = 2 atan(1 / (2 R - 1)), so that the first fan just covers the image.
+    """
+    detector = curved_fan(N, ray_count(N, p), _radius(R), None if d is None else positive(d, "d"))
+    return _problem(FanBeam(N, _angles(theta, 2), **detector), phantoms.shepp_logan(N))
+
+
+def fanlineartomo(
+    N: int, theta: ArrayLike | None = None, p: int | None = None, R: float | None = None, dw: float | None = None, sd: float | None = None
+) -> _Problem:
+    """As `fancurvedtomo`, with a flat detector `dw` N (2.5 N) wide, `sd` N (3 N) from the source."""
+    width, distance = positive(2.5 if dw is None else dw, "dw"), positive(3 if sd is None else sd, "sd")
+    detector = flat_fan(N, ray_count(N, p), _radius(R), width, distance)
+    return _problem(FanBeam(N, _angles(theta, 2), **detector), phantoms.shepp_logan(N))
+
+
 def seismictomo(N: int, s: int | None = None, p: int | None = None) -> _Problem:
     """The tectonic phantom, with `s` sources (N) on the right border and `p` receivers (2 N) on
     the left and top ones."""
     sources, receivers, extent = border_stations(N, s, p)
     return _problem(TravelTime(N, sources, receivers, extent=extent), phantoms.tectonic(N))
+
+
+def seismicwavetomo(N: int, s: int | None = None, p: int | None = None, omega: float | None = None) -> _Problem:
+    """As `seismictomo`, with the Fresnel zones of a wave of frequency `omega` (10) for rays."""
+    sources, receivers, extent = border_stations(N, s, p)
+    geometry = Fresnel(N, sources, receivers, extent=extent, omega=10 if omega is None else omega)
+    return _problem(geometry, phantoms.tectonic(N))
 
 
 def purge_rows(A: Any, b: ArrayLike | None = None, Nthr: int = 0) -> tuple[Any, Any]:
@@ -53,6 +82,13 @@ def purge_rows(A: Any, b: ArrayLike | None = None, Nthr: int = 0) -> tuple[Any, 
     if data.shape[:1] != matrix.shape[:1]:
         raise ValueError(f"A has {matrix.shape[0]} rows but b has shape {data.shape}")
     return matrix[kept], data[kept]
+
+
+def _radius(given: float | None) -> float:
+    radius = positive(2 if given is None else given, "R")
+    if radius < 0.5**0.5 - 1e-12:
+        raise ValueError(f"R must be at least sqrt(2) / 2, to put the source outside, not {radius}")
+    return radius
 
 
 def _angles(theta: ArrayLike | None, step: int) -> Array:

@@ -1,5 +1,5 @@
 """Rules for the `stop` option of `recon.solve`."""
 
-from recon.solvers._stopping import Error, Residual
+from recon.solvers._stopping import NCP, Discrepancy, Error, MonotoneError, Residual
 
-__all__ = ["Error", "Residual"]
+__all__ = ["NCP", "Discrepancy", "Error", "MonotoneError", "Residual"]

@@ -9,7 +9,7 @@ from recon import airtools, study
 from helpers import shared
 
 
-@pytest.mark.parametrize("name", ["paralleltomo", "seismictomo"])
+@pytest.mark.parametrize("name", [name for name in airtools.__all__ if name.endswith("tomo")])
 def test_matrices_equal_the_references(name):
     calls = json.loads(shared("reference/matrices.json").read_text())
     calls = [call for call in calls if call["function"] == name]

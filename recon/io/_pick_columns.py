@@ -56,7 +56,8 @@ def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
     roles = [heading(name).role for name in names]
     named = {role: column for column, role in enumerate(roles) if role and roles.count(role) == 1}
     layouts = _layouts(values)
-    best = min(layouts, key=lambda layout: _scatter(values, layout), default={})
+    telling = [layout for layout in layouts if _explains_times(values, layout)]
+    best = min(telling, key=lambda layout: _scatter(values, layout), default={})
     first = named if is_complete(named) else layouts[0] if layouts else {}
     # A difference in scatter must be plain before it overrules a header or the usual order.
     chosen = best if _scatter(values, first) > 2 * _scatter(values, best) + 0.05 else first
@@ -96,6 +97,18 @@ def _layouts(values: Array) -> list[dict[str, int]]:
     return [dict(zip(order, usable, strict=True)) for order in orders]
 
 
+def _explains_times(values: Array, columns: dict[str, int]) -> bool:
+    """Map coordinates in the wrong roles give times and distances that are both nearly constant."""
+    times = values[:, columns["t"]]
+    if not (times > 0).any():
+        return False
+    return _scatter(values, columns) < _spread(np.log(times[times > 0])) > 0.02
+
+
+def _spread(values: Array) -> float:
+    return float(np.ptp(np.quantile(values, [0.16, 0.84])) / 2)
+
+
 def _scatter(values: Array, columns: dict[str, int]) -> float:
     """How unlike one medium the picks are in this reading."""
     if not columns:
@@ -107,4 +120,4 @@ def _scatter(values: Array, columns: dict[str, int]) -> float:
         good = np.isfinite(slowness)
         if good.mean() < 0.3 or ("err" in columns and np.mean(values[:, columns["err"]] > times) > 0.5):
             return np.inf
-    return float(np.ptp(np.quantile(slowness[good], [0.16, 0.84])) / 2)
+    return _spread(slowness[good])

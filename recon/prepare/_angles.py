@@ -1,4 +1,4 @@
-"""The unit of a list of angles, the arc that it covers, and angles for data that have none."""
+"""The unit of a list of angles, and angles for data that have none."""
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -50,20 +50,6 @@ def _refuse(span: float, step: float) -> str:
         f"angles that span {span:.4g} in steps of {step:.3g} could be degrees or radians; "
         "say which with --angle-unit"
     )
-
-
-def arc(angles: Array) -> tuple[float, float, float]:
-    """(start, length, usual step) of the shortest arc that holds the angles, in degrees."""
-    ring = np.unique(np.round(angles % 360, 6) % 360)
-    gaps = np.diff(ring, append=ring[0] + 360)
-    widest = int(gaps.argmax())
-    step = float(np.quantile(np.delete(gaps, widest), 0.9)) if len(ring) > 1 else 0.0
-    return float(ring[(widest + 1) % len(ring)]), 360 - float(gaps[widest]), step
-
-
-def is_full_turn(angles: Array) -> bool:
-    _, length, step = arc(angles)
-    return length > 270 and length + 4 * step >= 360
 
 
 def guess_angles(sinogram: ArrayLike) -> Array:

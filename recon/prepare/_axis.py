@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from recon._checks import Array, real_array
-from recon.prepare._angles import arc, is_full_turn
+from recon.geometry._arcs import arc, is_full_turn
 from recon.prepare._mirror import at_angles, best_mirror, smoothed
 
 _MOST_VIEWS = 720

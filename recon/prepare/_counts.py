@@ -54,11 +54,9 @@ def remove_stripes(data: ArrayLike) -> Array:
         raise ValueError(
             f"stripes cannot be told in a sinogram of shape {values.shape}; leave them"
         )
-    scale, rays = float(np.abs(values).max()) or 1, values.shape[1]
-    small = int(np.clip(rays // 40, 5, 21)) | 1
-    with np.errstate(all="ignore"):  # its detector of stripes expects transmissions
-        cleaned = remove_all_stripe(np.exp(-values / scale), 3.0, 2 * small + 1, small)
-        cleaned = -scale * np.log(cleaned)
+    scale, window = float(np.abs(values).max()) or 1, int(np.clip(values.shape[1] // 40, 5, 21)) | 1
+    with np.errstate(all="ignore"):
+        cleaned = scale * (remove_all_stripe(values / scale + 1, 3.0, 2 * window + 1, window) - 1)
     return np.where(np.isfinite(cleaned), cleaned, values).astype(values.dtype)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from recon._checks import Array, positive
 from recon.geometry import FanBeam, Geometry, ParallelBeam
-from recon.prepare._angles import is_full_turn
+from recon.geometry._arcs import is_full_turn
 
 _FAN = ("source_distance", "detector_distance")
 _OBJECT = 0.08  # of the densest bin: a bin above this has met the object

@@ -3,10 +3,14 @@
 import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
-from recon.solvers import _surrounding
+from recon.solvers import _kaczmarz, _surrounding
+from recon.solvers._cgls import Cgls
+from recon.solvers._column_action import ColumnAction
 from recon.solvers._driver import Run
+from recon.solvers._fbp import FilteredBackProjection
+from recon.solvers._simultaneous import Simultaneous
 
 _ITERATIVE = frozenset({"sweeps", "x0", "stop", "history", "truth", "snapshots", "callback"})
 _BOUNDED = _ITERATIVE | {"bounds"}
@@ -30,4 +34,15 @@ class Method:
 METHODS = {
     "rs": Method("RS", _surrounding.rs, _BY_ROWS),
     "rrs": Method("RRS", _surrounding.rrs, _BY_ROWS),
+    "kaczmarz": Method("Kaczmarz", _kaczmarz.kaczmarz, _BY_ROWS),
+    "symkaczmarz": Method("Symmetric Kaczmarz", _kaczmarz.symkaczmarz, _BY_ROWS),
+    "randkaczmarz": Method("Random Kaczmarz", _kaczmarz.randkaczmarz, _BY_ROWS),
+    "columnaction": Method("Column action", ColumnAction),
+    "landweber": Method("Landweber", partial(Simultaneous, "landweber")),
+    "cimmino": Method("Cimmino", partial(Simultaneous, "cimmino")),
+    "cav": Method("CAV", partial(Simultaneous, "cav")),
+    "drop": Method("DROP", partial(Simultaneous, "drop")),
+    "sart": Method("SART", partial(Simultaneous, "sart")),
+    "cgls": Method("CGLS", Cgls, _ITERATIVE),
+    "fbp": Method("FBP", FilteredBackProjection, frozenset({"bounds"})),
 }

@@ -73,3 +73,17 @@ def test_mistakes_are_refused_and_leave_nothing(run, line, message):
     Path("file").write_text("x")
     assert message in run.refusal(line)
     assert [path.name for path in Path().iterdir()] == ["file"]
+
+
+@pytest.mark.parametrize("kind", ["fan-curved", "fresnel"])
+def test_baselines_stand_beside_rrs_tv(run, kind):
+    methods = "rrs-tv,kaczmarz,sart,cgls" + ",fbp" * (kind != "fresnel")
+    rows = run.json(f"compare --geometry {kind} --size 20 --methods {methods} --trials 1")["results"]
+    assert max(rows, key=lambda row: row["snr_mean"])["method"] == "rrs-tv"
+
+
+@pytest.mark.parametrize("rule", ["discrepancy", "monotone", "ncp"])
+def test_stopping_rules_from_the_command(run, rule):
+    run("simulate --size 24 --views 24 --phantom smooth --noise 0.05 -o s.npz")
+    found = run.json(f"reconstruct s.npz --method sart --relaxation 1 --stop {rule}")
+    assert found["stop_reason"].startswith(rule) and found["snr"] > 10

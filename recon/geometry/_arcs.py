@@ -1,0 +1,19 @@
+"""How much of the circle a list of angles covers."""
+
+import numpy as np
+
+from recon._checks import Array
+
+
+def arc(angles: Array) -> tuple[float, float, float]:
+    """(start, length, usual step) of the shortest arc that holds the angles, in degrees."""
+    ring = np.unique(np.round(angles % 360, 6) % 360)
+    gaps = np.diff(ring, append=ring[0] + 360)
+    widest = int(gaps.argmax())
+    step = float(np.quantile(np.delete(gaps, widest), 0.9)) if len(ring) > 1 else 0.0
+    return float(ring[(widest + 1) % len(ring)]), 360 - float(gaps[widest]), step
+
+
+def is_full_turn(angles: Array) -> bool:
+    _, length, step = arc(angles)
+    return length > 270 and length + 4 * step >= 360
