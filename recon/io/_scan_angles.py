@@ -154,4 +154,6 @@ def _from_file(path: Path) -> AngleList:
     if len(columns) != 1:
         raise ValueError(f"{path} has {len(columns)} columns of numbers; head one of them 'angle'")
     header = [table.names[columns[0]]] if table.names else []
+    if header and bare_name(header[0]) in ("index", "frame", "number"):
+        raise ValueError(f"{path} has only the column {header[0]!r}; add one of angles")
     return AngleList(values[:, columns[0]], _unit(*header, *table.above), path.name, [path])

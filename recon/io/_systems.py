@@ -137,4 +137,4 @@ def _tidied(lines: list[str], path: Path) -> bytes:
         if any(number(word) is None for word in words):
             raise Refusal(f"line {index} of {path} is not a line of numbers; mend it")
     text = "\n".join(" ".join(words) for _, words in body).lower().translate({44: ".", 100: "e"})
-    return f"{banner}\n{text}\n".encode("ascii")
+    return f"{banner}\n{text}\n".encode("ascii", "replace")

@@ -83,6 +83,8 @@ def parse_table(lines: list[str], path: Path, first_line: int = 1) -> Table:
         for position, (_, fields) in enumerate(rows)
         if _is_data(fields) and (len(fields) == width or _is_short_row(fields, width))
     )
+    if start > 1 and _is_spoilt_row(rows[start - 2][1], rows[start - 1][1], width):
+        start -= 1
     above = [line for line in lines[: rows[start][0]] if line.strip()]
     names = _names(above, separator, width)
     body = [(index, fields) for index, fields in rows[start:] if fields != names]
@@ -104,7 +106,8 @@ def parse_table(lines: list[str], path: Path, first_line: int = 1) -> Table:
             f"line {body[row][0] + first_line} of {path} has {body[row][1][column][:40]!r} where "
             "a number belongs; mend it, or start the line with #"
         )
-    used = np.flatnonzero(words | ~np.isnan(values).all(axis=0))
+    named = np.array([bool(name) for name in names] or [False] * width)
+    used = np.flatnonzero(words | named | ~np.isnan(values).all(axis=0))
     kept = int(used[-1]) + 1 if len(used) else width  # a separator may end each line
     values[:, words] = np.nan
     numbers = [index + first_line for index, _ in body]
@@ -140,6 +143,12 @@ def _is_data(fields: list[str]) -> bool:
     return numbers > 0 and numbers >= len(filled) / 2 + (len(filled) <= 4) / 2
 
 
+def _is_spoilt_row(header: list[str], fields: list[str], width: int) -> bool:
+    """A first row with a word in it must not pass for a second header."""
+    wordy = all(number(field) is None for field in header)
+    return len(header) == len(fields) == width and wordy and bool(_NUMBER.fullmatch(fields[0]))
+
+
 def _is_short_row(fields: list[str], width: int) -> bool:
     return len(fields) > max(2, width / 2) and all(number(field) is not None for field in fields)
 
@@ -170,7 +179,7 @@ def _holds_several(field: str) -> bool:
 def _are_decimal_commas(lines: list[str]) -> bool:
     """Whether lines such as 12,5 are one column: a header of one name, or lone integers, say so."""
     numeric = [line.strip() for line in lines if re.match(r"\s*[+-]?\d", line)]
-    if not all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", line) for line in numeric):
+    if not numeric or not all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", line) for line in numeric):
         return False
     parts = [line.partition(",") for line in numeric]
     indexed = all(comma for _, comma, _ in parts) and set(

@@ -1,0 +1,61 @@
+"""Speed, memory and image quality beside SciPy, ASTRA, scikit-image and svmbir, as Markdown."""
+
+import argparse
+import os
+import platform
+from importlib.metadata import PackageNotFoundError, version
+from pathlib import Path
+
+# BLAS would otherwise add threads to the measurements on one core.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+from benchmarks import quality, resources, speed
+
+PARTS = {
+    "sweep": speed.paper_sweep,
+    "traced": speed.traced_sweeps,
+    "matrix": speed.matrix,
+    "default": speed.default_reconstruction,
+    "methods": speed.row_methods,
+    "cores": speed.two_cores,
+    "compile": resources.compile_time,
+    "scaling": resources.scaling,
+    "volume": resources.volume_memory,
+    "large": resources.large_slice,
+    "cases": quality.named_cases,
+    "wide": quality.wide_set,
+    "stopping": quality.stopping_rules,
+}
+
+
+def installed(name: str) -> str:
+    try:
+        return f"{name} {version(name)}"
+    except PackageNotFoundError:
+        return f"no {name}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of {', '.join(PARTS)}; by default all")
+    parser.add_argument("-o", "--output", type=Path, default=Path("results-benchmark"))
+    arguments = parser.parse_args()
+    if unknown := set(arguments.parts) - set(PARTS):
+        parser.error(f"unknown part {unknown.pop()}; choose from {', '.join(PARTS)}")
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    packages = map(installed, ("numba", "scipy", "scikit-image", "astra-toolbox", "svmbir"))
+    print(f"{platform.machine()}, {os.cpu_count()} cores; {', '.join(packages)}")
+    for name in arguments.parts or PARTS:
+        try:
+            title, rows = PARTS[name](arguments.output)
+        except ModuleNotFoundError as error:
+            print(f"\nSkipped {name}: it needs {error.name}; install the extra rrs-recon[bench].")
+            continue
+        lines = [list(rows[0]), [":--"] * len(rows[0]), *(row.values() for row in rows)]
+        text = f"## {title}\n\n" + "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+        (arguments.output / f"{name}.md").write_text(text, encoding="utf-8")
+        print(f"\n{text}", end="", flush=True)
+
+
+if __name__ == "__main__":
+    main()
