@@ -89,21 +89,26 @@ def like(typing: Any, array: Any, value: Any) -> Any:
     return _item_type(array)(array, value), generate
 
 
-@intrinsic
-def prefetch(typing: Any, array: Any, index: Any) -> Any:
-    """Ask for array[index] to be brought into the cache. Any index is harmless."""
+def _prefetcher(locality: int) -> Any:
+    @intrinsic
+    def ask(typing: Any, array: Any, index: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            data = context.make_array(array)(context, builder, arguments[0]).data
+            item = context.get_value_type(_item_type(array))
+            offset = context.cast(builder, arguments[1], index, types.intp)
+            word, pointer = cgutils.int32_t, cgutils.voidptr_t
+            address = builder.gep(builder.bitcast(data, item.as_pointer()), [offset])
+            shape = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
+            function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
+            builder.call(function, [builder.bitcast(address, pointer), word(0), word(locality), word(1)])
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        data = context.make_array(array)(context, builder, arguments[0]).data
-        item = context.get_value_type(_item_type(array))
-        offset = context.cast(builder, arguments[1], index, types.intp)
-        address = builder.gep(builder.bitcast(data, item.as_pointer()), [offset])
-        word, pointer = cgutils.int32_t, cgutils.voidptr_t
-        shape = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
-        function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-        builder.call(function, [builder.bitcast(address, pointer), word(0), word(3), word(1)])
+        return types.void(array, index), generate
 
-    return types.void(array, index), generate
+    return ask
+
+
+# (array, index): bring array[index] into the first cache, or the second. Any index is harmless.
+prefetch, prefetch_far = _prefetcher(3), _prefetcher(2)
 
 
 def _binary(emit: Any) -> Any:
@@ -162,16 +167,20 @@ def total(typing: Any, pack: Any) -> Any:
     return pack.element(pack), generate
 
 
-@intrinsic
-def root(typing: Any, pack: Any) -> Any:
-    """The square root of each lane."""
+def _each_lane(operation: str) -> Any:
+    @intrinsic
+    def apply(typing: Any, pack: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            vector, name = arguments[0].type, f"llvm.{operation}.v{LANES}f{pack.element.bitwidth}"
+            function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector, [vector]), name)
+            return builder.call(function, arguments)
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        vector, name = arguments[0].type, f"llvm.sqrt.v{LANES}f{pack.element.bitwidth}"
-        shape = ir.FunctionType(vector, [vector])
-        return builder.call(cgutils.get_or_insert_function(builder.module, shape, name), arguments)
+        return pack(pack), generate
 
-    return pack(pack), generate
+    return apply
+
+
+root, magnitude = _each_lane("sqrt"), _each_lane("fabs")
 
 
 def _numbering(numbers: list[int]) -> Any:

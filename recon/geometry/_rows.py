@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from recon._checks import Array
 from recon._jit import by_type, helper
-from recon._lanes import TILE, add_in_order, like, load, prefetch, store, total
+from recon._lanes import TILE, add_in_order, like, load, prefetch, prefetch_far, store, total
 from recon.geometry._tracer import Rays, drop_small, trace_pixels, trace_tiles
 
 _TILE_SHIFT = TILE.bit_length() - 1
@@ -114,8 +114,8 @@ def dot(rows: Rows, start: int, stop: int, x: Array) -> Any:
     raise NotImplementedError("only kernels can call this")
 
 
-def add_row(rows: Rows, start: int, stop: int, factor: Any, x: Array) -> None:
-    """x += factor * row."""
+def add_row(rows: Rows, start: int, stop: int, factor: Any, x: Array, coming: Any = None) -> None:
+    """x += factor * row. `coming` is the span of the row to be used next, if it is known."""
     raise NotImplementedError("only kernels can call this")
 
 
@@ -127,6 +127,12 @@ def add_row(rows: Rows, start: int, stop: int, factor: Any, x: Array) -> None:
 def _masked(rows: Any, entry: int, stop: int) -> tuple[int, Any]:
     inside = min(entry, stop - 1)
     return load(rows.indices, inside), load(rows.values, inside) * like(rows.values, entry < stop)
+
+
+@helper
+def _ask_for(rows: Any, offset: int, x: Array, span: Any) -> None:
+    if span is not None:
+        prefetch_far(x, load(rows.indices, max(min(span[0] + offset, span[1] - 1), 0)))
 
 
 @by_type(dot)
@@ -156,17 +162,22 @@ def _dot(rows: Any, start: Any, stop: Any, x: Any) -> Any:
 
 
 @by_type(add_row)
-def _add_row(rows: Any, start: Any, stop: Any, factor: Any, x: Any) -> Any:
-    def dense(rows: Any, start: Any, stop: Any, factor: Any, x: Any) -> None:
+def _add_row(rows: Any, start: Any, stop: Any, factor: Any, x: Any, coming: Any = None) -> Any:
+    # A stack's pixels outgrow the cache, so the next row's are fetched while this one is added.
+    stacked = x.ndim == 2 and hasattr(coming, "count") and not _by_tiles(rows)
+
+    def dense(rows: Any, start: Any, stop: Any, factor: Any, x: Any, coming: Any = None) -> None:
         for index in range(stop - start):
             store(x, index, load(x, index) + factor * load(rows.values, start + index))
 
-    def indexed(rows: Any, start: Any, stop: Any, factor: Any, x: Any) -> None:
+    def indexed(rows: Any, start: Any, stop: Any, factor: Any, x: Any, coming: Any = None) -> None:
         entry = start
         while entry + 4 <= stop:
             for ahead in range(4):
                 index = load(rows.indices, entry + ahead)
                 store(x, index, load(x, index) + factor * load(rows.values, entry + ahead))
+                if stacked:
+                    _ask_for(rows, entry + ahead - start, x, coming)
             entry += 4
         if start < stop:
             for rest in range(3):

@@ -20,6 +20,7 @@ from recon._lanes import (
     at_most,
     like,
     load,
+    magnitude,
     prefetch,
     store,
     tile_columns,
@@ -154,14 +155,13 @@ def drop_small(indices: Array, values: Array, start: int, stop: int, floor: floa
 
 
 @helper
-def _write_tiles(
-    indices: Array, values: Array, at: int, tile: int, across: int, box: tuple[Any, Any, Any]
-) -> None:
-    edge, length, density = box
+def _write_tiles(indices: Array, values: Array, at: int, tile: int, across: int, tent: tuple[Any, Any, Any, Any]) -> None:
+    """`_overlap` as a tent with a flat top: (distance from its middle, that of a tile, height, top)."""
+    distance, stride, height, length = tent
     store(indices, at, tile)
-    store(values, at, _overlap(edge, length, density))
+    store(values, at, at_least(at_most(height - magnitude(distance), length), 0))
     store(indices, at + 1, tile + across)
-    store(values, at + 1, _overlap(edge - TILE, length, density))
+    store(values, at + 1, at_least(at_most(height - magnitude(distance - stride), length), 0))
 
 
 @helper
@@ -183,6 +183,8 @@ def trace_tiles(
     drop = min(0.0, (TILE - 1) * path.slope)
     edges = ahead * like(values, path.slope) - like(values, drop) - aside
     length, density = like(values, path.length), like(values, path.length / size)
+    middles, per_unit = density * edges + 0.5 * (length - density), density * (1 / _UNIT)
+    stride, height = TILE * density, 0.5 * (density + length)
 
     # Between a ray's ends all boxes are alike, and integers follow their lowest edge.
     begin, end = math.floor(path.first) & -TILE, math.ceil(path.last)
@@ -196,14 +198,15 @@ def trace_tiles(
         if inner_begin <= line <= inner_end and 0 <= low <= highest:
             tile += (low // (TILE * _UNIT)) * across
             within = low % (TILE * _UNIT)
-            edge = edges + like(values, within) * like(values, 1 / _UNIT)
-            _write_tiles(indices, values, stop, tile, across, (edge, length, density))
+            distance = middles + like(values, within) * per_unit
+            _write_tiles(indices, values, stop, tile, across, (distance, stride, height, length))
             second = within + reach > TILE * _UNIT
         else:
             cell = _first_cell(path, line, size) & -TILE
             tile += (cell // TILE) * across
             edge, part, share = _box(path, values, line, cell, ahead, size)
-            _write_tiles(indices, values, stop, tile, across, (edge - aside, part, share))
+            tent = share * (edge - aside) + 0.5 * (part - share), TILE * share, 0.5 * (share + part), part
+            _write_tiles(indices, values, stop, tile, across, tent)
             second = cell + TILE < path.width
         prefetch(x, tile)
         prefetch(x, tile + across * second)

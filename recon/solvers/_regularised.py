@@ -57,7 +57,8 @@ class Regularised(Run):
         super().__init__(problem)
         system, layout, dtype = problem.system, problem.system.layout, problem.system.dtype
         self._weights, self._scale, self._tol, self._haste = weights, scale, tol, haste
-        self._used = system.nonempty[weights[system.nonempty] > 0]
+        self._is_used = (weights > 0) & (system.norms > 0)
+        self._used = np.flatnonzero(self._is_used).astype(np.uint32)
         self._rng, self._order = np.random.default_rng(problem.seed), self._used[:0]
         self._data = (problem.data.ravel() / scale).astype(dtype)
         self._rays = np.zeros((system.count, 4), dtype)
@@ -93,7 +94,7 @@ class Regularised(Run):
 
     def advance(self, until: int) -> None:
         if not len(self._order):
-            self._order = self._rng.permutation(self._used)
+            self._order = self._shuffled()
         count = max(1, self.problem.system.steps_a_call // self._block) * self._block
         self._take(self._order[:count])
         self._order = self._order[count:]
@@ -103,6 +104,15 @@ class Regularised(Run):
 
     def estimate(self) -> Array:
         return self.problem.clip(self._anchor * self._scale)
+
+    def _shuffled(self) -> Array:
+        """A scan goes view by view, even rays and then odd ones, which share cache lines."""
+        shape = self.problem.data.shape
+        if len(shape) == 1 or shape[0] < _FEWEST_BLOCKS:
+            return self._rng.permutation(self._used)
+        rays = np.r_[0 : shape[1] : 2, 1 : shape[1] : 2].astype(np.uint32)
+        order = (self._rng.permutation(shape[0]).astype(np.uint32)[:, None] * shape[1] + rays).ravel()
+        return np.asarray(order[self._is_used[order]])
 
     def _bounds(self) -> list[Array]:
         layout, dtype = self.problem.system.layout, self.problem.system.dtype
@@ -121,13 +131,17 @@ class Regularised(Run):
 
     def _set_mu(self, mu: float) -> None:
         """Change the anchor's hold, keeping x and the unscaled duals."""
-        ratio, self._mu, used = self._mu / mu, mu, self._used
+        ratio, self._mu = self._mu / mu, mu
         if ratio not in (0, 1):
             self._anchor[:] = self._x - ratio * (self._x - self._anchor)
             for dual in (self._fields.across, self._fields.down, self._fields.clipped):
                 dual *= ratio
-        norms, memory = self.problem.system.norms[used], mu / self._weights[used].astype(float)
-        memory = np.minimum(memory, 1e12 * self._norm / self._weights.max())
+        most = 1e12 * self._norm / float(self._weights.max())
+        for used in np.array_split(self._used, len(self._used) // 2**18 + 1):
+            self._set_gains(used, np.minimum(mu / self._weights[used].astype(float), most))
+
+    def _set_gains(self, used: Array, memory: Array) -> None:
+        norms = self.problem.system.norms[used]
         # Between two visits the anchor carries x on. A ray alone would swing ever wider at a
         # relaxation of 4 / (2 + follow * share), so each stays well below its own limit.
         share = norms / (norms + memory)

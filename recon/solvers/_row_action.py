@@ -14,6 +14,7 @@ from recon.solvers._restarts import Restarts
 from recon.solvers._result import StopReason
 from recon.solvers._row_kernel import (
     AVERAGED,
+    FIRST_SLOT,
     RESTARTS,
     TAKEN,
     Rule,
@@ -35,7 +36,7 @@ def new_state(system: System, x: Array, slots: int, spills: bool) -> State:
         spill=view(aligned_zeros(x.shape, x.dtype) if spills else x[:0]),
         spans=np.zeros((slots, 2), np.int64),
         moves=np.zeros((slots, *x.shape[1:]), x.dtype),
-        counters=np.zeros(5, np.int64),
+        counters=np.zeros(FIRST_SLOT + 1, np.int64),
         weight=np.zeros(1),
         tail_sum=view(x[:0]),
         tail_stamps=np.zeros(0, np.int64),
@@ -85,7 +86,7 @@ class RowAction(Run):
         room = max(64, system.layout.size // system.row_length)
         slots = restarts.longest - 2 if restarts.longest - 2 <= room else 0
         spills = slots < restarts.longest - 2 or not restarts.fixed
-        self._rows = system.rows(slots + 1, stack=bool(lanes))
+        self._rows = system.rows(slots + 2, stack=bool(lanes))
         self._state = new_state(system, self._x, slots, spills)
 
         nothing, view = np.empty(0, system.dtype), np.asarray if lanes else system.view

@@ -14,7 +14,7 @@ from recon._lanes import at_least, at_most, like, load, prefetch, store
 from recon.geometry._rows import Rows, add_row, anticipate, column, dot, fetch
 
 # The entries of State.counters.
-TAKEN, HELD, SPILLED, RESTARTS, AVERAGED = range(5)
+TAKEN, HELD, SPILLED, RESTARTS, AVERAGED, SLOT, FIRST_SLOT = range(7)
 
 
 class Rule(NamedTuple):
@@ -68,7 +68,7 @@ def _catch_up(rows: Rows, start: int, stop: int, state: State, averaged: int) ->
 
 @helper
 def _take_back(rows: Rows, state: State, held: int, spilled: bool, share: Any, x: Array) -> None:
-    for slot in range(held):
+    for slot in range(held - 1, -1, -1):  # the latest rows are still in the cache
         factor = load(state.moves, slot) * share
         add_row(rows, state.spans[slot, 0], state.spans[slot, 1], factor, x)
     if spilled:
@@ -98,13 +98,20 @@ def take_steps(
     x, counters, bounded = state.x, state.counters, len(rule.lower) > 0
     taken, held, spilled = counters[TAKEN], counters[HELD], counters[SPILLED] > 0
     before, restarts, last = state.weight[0], 0, len(order) - 1
-    which, done = 0, len(order)
+    which, done, slot, first_slot = 0, len(order), counters[SLOT], counters[FIRST_SLOT]
+    coming = fetch(rows, load(order, 0), slot, x) if len(order) else (0, 0)
     for step in range(len(order)):
         row, soon = load(order, step), load(order, min(step + 4, last))
         anticipate(rows, soon, load(order, min(step + 8, last)))
         prefetch(rule.data, soon)
         prefetch(rule.gains, soon)
-        start, stop = fetch(rows, row, held, x)
+        # Rows are fetched a step early, into a ring of slots that spares the held ones.
+        start, stop, own_slot = coming[0], coming[1], slot
+        first_slot = first_slot if held else slot
+        slot = slot + 1 if slot <= len(state.moves) else 0
+        if slot == first_slot:
+            slot = own_slot - 1 if own_slot else len(state.moves) + 1
+        coming = fetch(rows, load(order, min(step + 1, last)), slot, x)
         if len(state.tail_sum):
             _catch_up(rows, start, stop, state, counters[AVERAGED] + restarts)
         if taken == 0:
@@ -116,7 +123,7 @@ def take_steps(
         scale = relaxation * (own / (before + own) if closing else 1.0)
         gain = load(rule.gains, row) * like(rule.gains, scale)
         move = (load(rule.data, row) - dot(rows, start, stop, x)) * gain
-        add_row(rows, start, stop, move, x)
+        add_row(rows, start, stop, move, x, coming)
         if not closing:
             if held < len(state.moves):
                 state.spans[held, 0], state.spans[held, 1] = start, stop
@@ -135,14 +142,15 @@ def take_steps(
                     _clip_item(x, index, rule)
         elif bounded:
             _clip(rows, start, stop, x, rule)
-            for slot in range(held):
-                _clip(rows, state.spans[slot, 0], state.spans[slot, 1], x, rule)
+            for each in range(held):
+                _clip(rows, state.spans[each, 0], state.spans[each, 1], x, rule)
         taken, held, spilled, restarts = 0, 0, False, restarts + 1
         which = which + 1 if which + 1 < len(lengths) else 0
         if len(rule.truth) and _is_close(state.flat_x, rule.truth, rule.threshold):
             done = -(step + 1)
             break
     counters[TAKEN], counters[HELD], counters[SPILLED] = taken, held, spilled
+    counters[SLOT], counters[FIRST_SLOT] = slot, first_slot
     counters[RESTARTS] += restarts
     counters[AVERAGED] += restarts if len(state.tail_sum) else 0
     state.weight[0] = before

@@ -32,20 +32,20 @@ def traced_sweeps(folder: Path) -> Table:
     from skimage.transform import iradon_sart
 
     rows = []
-    for model in ("line", "linear"):
-        geometry = beam(512, 720, model=model)
+    for model, rays in (("line", 724), ("linear", 512), ("linear", 724)):
+        geometry, name = beam(512, 720, model=model, rays=rays), f"{model}, {rays} rays"
         data = geometry.project(phantoms.shepp_logan(512).astype("f4"))
-        solve = partial(recon.solve, geometry, sweeps=2, seed=0, threads=1)
+        solve = partial(recon.solve, geometry, sweeps=1, seed=0, threads=1)
         astra, single, stack = best_times(
             partial(peers.astra_images, geometry, data, "SART", [1], positive=False),
             partial(solve, data),
             partial(solve, np.stack([data] * 16, axis=1)),
-            rounds=3,
+            rounds=5,
         )
-        rows.append(_row(f"{model}, one slice", single / 2, "ASTRA SART", astra))
-        rows.append(_row(f"{model}, each of 16 slices", stack / 32, "ASTRA SART", astra))
+        rows.append(_row(f"{name}, one slice", single, "ASTRA SART", astra))
+        rows.append(_row(f"{name}, each of 16 slices", stack / 16, "ASTRA SART", astra))
     [skimage] = best_times(partial(iradon_sart, data.T.copy(), geometry.angles), rounds=1)
-    rows.append(_row("linear, one slice", single / 2, "scikit-image SART", skimage))
+    rows.append(_row(f"{name}, one slice", single, "scikit-image SART", skimage))
     return "A traced sweep of RRS(10), 512 x 512, 720 views, float32, one core", rows
 
 
