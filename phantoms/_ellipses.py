@@ -38,7 +38,7 @@ def project_shepp_logan(n: int, angles: ArrayLike, offsets: ArrayLike, width: fl
     """Exact integrals of `shepp_logan(n)`'s ellipses along the lines x cos t + y sin t = s.
 
     `angles` t are in degrees and `offsets` s in pixels; the two are broadcast, so a column of
-    angles and a row of offsets give a sinogram. Each value is the mean over a bin of `width` pixels.
+    angles and a row of offsets give a sinogram. Each is the mean over a bin of `width` pixels.
     """
     unit = _unit(checked_size(n))
     t, s, half = np.radians(angles), np.asarray(offsets, float) / unit, abs(width) / unit / 2

@@ -7,7 +7,7 @@ from typing import Any as _Any
 __version__ = "1.0.0"
 
 if _TYPE_CHECKING:
-    from recon import airtools, io, metrics, stopping, prepare, study, theory, traveltime
+    from recon import airtools, io, metrics, prepare, stopping, study, theory, traveltime
     from recon.geometry import FanBeam, Geometry, ParallelBeam, TravelTime
     from recon.metrics import compare_images, snr
     from recon.noise import add_noise, add_poisson_noise
@@ -27,7 +27,9 @@ __all__ = [
     "add_poisson_noise",
     "airtools",
     "compare_images",
+    "io",
     "metrics",
+    "prepare",
     "reconstruct",
     "snr",
     "solve",
@@ -35,8 +37,6 @@ __all__ = [
     "study",
     "theory",
     "traveltime",
-    "prepare",
-    "io",
 ]
 
 # Names load on first use, so that `recon --help` waits for neither Numba nor Matplotlib.

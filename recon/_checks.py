@@ -5,11 +5,12 @@ import math
 import numbers
 import os
 from collections.abc import Collection
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
 Array = NDArray[Any]
 Seed = int | np.random.Generator | None
@@ -63,6 +64,11 @@ def shaped(value: ArrayLike, shape: tuple[int, ...], name: str, *, finite: bool 
     return array.reshape(shape)
 
 
+def kernel_ready(array: Array, dtype: DTypeLike) -> Array:
+    """Contiguous, aligned and writable, so that one compiled version serves every caller."""
+    return np.require(array, dtype, ("C", "A", "W"))
+
+
 def integer(value: Any, name: str, minimum: int = 1) -> int:
     whole = isinstance(value, numbers.Real) and math.isfinite(value) and value % 1 == 0
     if isinstance(value, bool) or not whole or not minimum <= value < 2**62:
@@ -111,10 +117,8 @@ def memory_limit() -> int:
         limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
     except (ImportError, ValueError, OSError):  # Windows tells neither
         return 16 * 2**30
-    try:
+    with suppress(OSError, ValueError):
         limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    except (OSError, ValueError):
-        pass
     return min(limit for limit in limits if limit > 0)
 
 

@@ -82,7 +82,7 @@ def inches(width: str | float) -> float:
 
 
 def new_figure(width: float, height: float, *, automatic: bool = True) -> Figure:
-    figure = _JournalFigure((width, height), layout="constrained" if automatic else "none")
+    figure = _JournalFigure((width, height), layout="constrained" if automatic else None)
     FigureCanvasAgg(figure)
     return figure
 

@@ -2,7 +2,9 @@
 
 import os
 import tempfile
+import zlib
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, ClassVar, TypeVar, cast
 
@@ -19,11 +21,13 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "_nrt": False,
 }
+_FILES_OF_HELPERS = ("_jit.py", "_lanes.py", "geometry/_tracer.py", "geometry/_rows.py")
 _INLINED = {**_OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile a loop that Python calls. It releases the GIL and is cached on disk."""
+    function.__qualname__ += _helpers_digest()  # the name is part of the key in the cache
     compiled: Any = numba.njit(nogil=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
     try:
         compiled.enable_caching()
@@ -60,6 +64,13 @@ class _Announcer(event.Listener):  # type: ignore[misc]
 
 
 event.register("numba:compile", _Announcer())
+
+
+@cache
+def _helpers_digest() -> str:
+    """Numba watches only a kernel's own file, but what it inlines may change with an update."""
+    files = (Path(__file__).parent / name for name in _FILES_OF_HELPERS)
+    return f"_{zlib.crc32(b''.join(file.read_bytes() for file in files if file.exists())):08x}"
 
 
 def _cache_in_temporary_folder(compiled: Any) -> None:

@@ -100,7 +100,9 @@ def _prefetcher(locality: int) -> Any:
             address = builder.gep(builder.bitcast(data, item.as_pointer()), [offset])
             shape = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
             function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-            builder.call(function, [builder.bitcast(address, pointer), word(0), word(locality), word(1)])
+            builder.call(
+                function, [builder.bitcast(address, pointer), word(0), word(locality), word(1)]
+            )
 
         return types.void(array, index), generate
 
@@ -172,7 +174,9 @@ def _each_lane(operation: str) -> Any:
     def apply(typing: Any, pack: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             vector, name = arguments[0].type, f"llvm.{operation}.v{LANES}f{pack.element.bitwidth}"
-            function = cgutils.get_or_insert_function(builder.module, ir.FunctionType(vector, [vector]), name)
+            function = cgutils.get_or_insert_function(
+                builder.module, ir.FunctionType(vector, [vector]), name
+            )
             return builder.call(function, arguments)
 
         return pack(pack), generate

@@ -18,7 +18,14 @@ from recon.geometry._matrices import checked_matrix
 from recon.geometry._standard import curved_fan, evenly, flat_fan, ray_count
 from recon.geometry._traveltime import border_stations
 
-__all__ = ["fancurvedtomo", "fanlineartomo", "paralleltomo", "purge_rows", "seismictomo", "seismicwavetomo"]
+__all__ = [
+    "fancurvedtomo",
+    "fanlineartomo",
+    "paralleltomo",
+    "purge_rows",
+    "seismictomo",
+    "seismicwavetomo",
+]
 
 _Problem = tuple[sparse.csr_array, Array, Array]
 
@@ -38,7 +45,11 @@ def paralleltomo(
 
 
 def fancurvedtomo(
-    N: int, theta: ArrayLike | None = None, p: int | None = None, R: float | None = None, d: float | None = None
+    N: int,
+    theta: ArrayLike | None = None,
+    p: int | None = None,
+    R: float | None = None,
+    d: float | None = None,
 ) -> _Problem:
     """Shepp-Logan seen by fans of `p` rays at equal angles that span `d` degrees.
 
@@ -50,10 +61,18 @@ def fancurvedtomo(
 
 
 def fanlineartomo(
-    N: int, theta: ArrayLike | None = None, p: int | None = None, R: float | None = None, dw: float | None = None, sd: float | None = None
+    N: int,
+    theta: ArrayLike | None = None,
+    p: int | None = None,
+    R: float | None = None,
+    dw: float | None = None,
+    sd: float | None = None,
 ) -> _Problem:
-    """As `fancurvedtomo`, with a flat detector `dw` N (2.5 N) wide, `sd` N (3 N) from the source."""
-    width, distance = positive(2.5 if dw is None else dw, "dw"), positive(3 if sd is None else sd, "sd")
+    """As `fancurvedtomo`, with flat bins `dw` N (2.5 N) wide, `sd` N (3 N) from the source."""
+    width, distance = (
+        positive(2.5 if dw is None else dw, "dw"),
+        positive(3 if sd is None else sd, "sd"),
+    )
     detector = flat_fan(N, ray_count(N, p), _radius(R), width, distance)
     return _problem(FanBeam(N, _angles(theta, 2), **detector), phantoms.shepp_logan(N))
 
@@ -65,7 +84,9 @@ def seismictomo(N: int, s: int | None = None, p: int | None = None) -> _Problem:
     return _problem(TravelTime(N, sources, receivers, extent=extent), phantoms.tectonic(N))
 
 
-def seismicwavetomo(N: int, s: int | None = None, p: int | None = None, omega: float | None = None) -> _Problem:
+def seismicwavetomo(
+    N: int, s: int | None = None, p: int | None = None, omega: float | None = None
+) -> _Problem:
     """As `seismictomo`, with the Fresnel zones of a wave of frequency `omega` (10) for rays."""
     sources, receivers, extent = border_stations(N, s, p)
     geometry = Fresnel(N, sources, receivers, extent=extent, omega=10 if omega is None else omega)

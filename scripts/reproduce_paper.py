@@ -99,7 +99,8 @@ def property_table(systems: dict[str, System]) -> str:
     ]
     for name, (a, _, _) in systems.items():
         (m, n), dense = a.shape, a.toarray()
-        ours = f"{m} x {n}, {np.linalg.matrix_rank(dense)}, {a.nnz / m / n:.2%}, {np.linalg.cond(dense):.2f}"
+        ours = f"{m} x {n}, {np.linalg.matrix_rank(dense)}, {a.nnz / m / n:.2%}"
+        ours += f", {np.linalg.cond(dense):.2f}"
         lines.append(f"| {name} | {ours} | {PROPERTIES[name]} |")
     return "\n".join([*lines, ""])
 
@@ -162,7 +163,7 @@ def collection(folder: Path | None) -> dict[str, System]:
             systems[name] = consistent(sparse.csr_array(read_system(files[0])[0], dtype=float))
         else:
             print(
-                f"Skipping {name}: download {name}.mat from https://sparse.tamu.edu/Meszaros/{name} "
+                f"Skipping {name}: get {name}.mat from https://sparse.tamu.edu/Meszaros/{name} "
                 "and name its folder with --matrices."
             )
     return systems

@@ -30,7 +30,7 @@ def number_or_word(text: str | None) -> Any:
 
 
 def colons(text: str, kind: Callable[[str], Any], name: str, form: str) -> list[Any]:
-    """Values parted by colons, as many as in `form`, which may bracket the last. Blanks are None."""
+    """Values parted by colons, as many as in `form`, whose [last] may lack. Blanks are None."""
     try:
         values = [kind(part) if part.strip() else None for part in text.split(":")]
     except ValueError:

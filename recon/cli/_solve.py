@@ -83,9 +83,9 @@ def solve(
     residual = norm(data.ravel() - a @ result.x) / (norm(data) or 1)
     write_vector(path, result.x, {**result.settings, "matrix": matrix.name, "all_ones": made})
     report.say(
-        f"{label(method, result.settings.get('q'))} on {rows:,} x {columns:,}: {result.steps:,} steps "
-        f"({result.sweeps:.4g} sweeps) in {result.seconds:.3g} s; |b - Ax| / |b| = {residual:.3g}; "
-        f"stopped by: {result.stop_reason}."
+        f"{label(method, result.settings.get('q'))} on {rows:,} x {columns:,}: "
+        f"{result.steps:,} steps ({result.sweeps:.4g} sweeps) in {result.seconds:.3g} s; "
+        f"|b - Ax| / |b| = {residual:.3g}; stopped by: {result.stop_reason}."
     )
     if rule and result.stop_reason == "budget":
         report.note(

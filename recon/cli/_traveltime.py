@@ -12,16 +12,22 @@ from recon.cli._report import Report
 
 
 def traveltime(
-    picks: Annotated[Path, Argument(help="A table of picks: .csv, .txt, .sgt, .eas, .mat or .npz.")],
+    picks: Annotated[
+        Path, Argument(help="A table of picks: .csv, .txt, .sgt, .eas, .mat or .npz.")
+    ],
     output: Annotated[
         Path | None, Option("--output", "-o", help="A .npz file; the figure goes beside it.")
     ] = None,
     columns: Annotated[
         str | None, Option(help="The file's columns in order, from sx,sy,sz,rx,ry,rz,t,err and -.")
     ] = None,
-    error: Annotated[float | None, Option(help="The error of every time. [default: the file's]")] = None,
+    error: Annotated[
+        float | None, Option(help="The error of every time. [default: the file's]")
+    ] = None,
     vertical: Annotated[str | None, Option(help="depth (grows downwards) or elevation.")] = None,
-    time_unit: Annotated[str | None, Option(help="The name of the unit of time, such as ns.")] = None,
+    time_unit: Annotated[
+        str | None, Option(help="The name of the unit of time, such as ns.")
+    ] = None,
     unit: opt.Unit = None,
     size: opt.Size = None,
     strength: opt.Strength = "auto",
@@ -55,7 +61,9 @@ def traveltime(
         check_output(file, [picks])
     figure_width = inches(parse.number_or_word(width))
     read = read_picks(picks, parse.listed(columns, str, "--columns"))
-    read = replace(read, time_unit=time_unit or read.time_unit, length_unit=unit or read.length_unit)
+    read = replace(
+        read, time_unit=time_unit or read.time_unit, length_unit=unit or read.length_unit
+    )
     solver = {"prior": prior, "strength": parse.number_or_word(strength), "seed": seed}
     with report.progress("Inverting"):
         section = invert(read, size=size, error=error, vertical=vertical, **solver)
@@ -64,7 +72,10 @@ def traveltime(
     if not (read.time_unit and read.length_unit):
         report.note("Velocity is in the file's units; --unit and --time-unit name them.")
     if section.misfit < 0.5:
-        report.note("The picks predict each other better than their errors say; for a plainer section use --strength smoother.")
+        report.note(
+            "The picks predict each other better than their errors say; "
+            "for a plainer section use --strength smoother."
+        )
     section.save(path)
     figure = section.plot(width=figure_width)
     for file in figures:

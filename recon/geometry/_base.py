@@ -59,7 +59,9 @@ class Geometry(ABC):
     def backproject(self, data: ArrayLike) -> Array:
         """The adjoint of `project`, A' b: an image, or a volume for a stack."""
         if self._is_stack(data):
-            return np.stack([self.backproject(part) for part in np.moveaxis(data, -2, 0)])
+            return np.stack(
+                [self.backproject(part) for part in np.moveaxis(np.asarray(data), -2, 0)]
+            )
         checked = shaped(data, self.data_shape, "the data")
         system = self._system(checked.dtype)
         return system.layout.unpack(system.backward(checked.ravel()))

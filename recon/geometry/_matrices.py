@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from recon._checks import Array, real_array, require_memory, require_real
+from recon._checks import Array, kernel_ready, real_array, require_memory, require_real
 from recon.geometry._layout import Layout
 from recon.geometry._rows import Dense, Stored
 from recon.geometry._system import System
@@ -22,7 +22,7 @@ def matrix_system(matrix: Any) -> System:
     rows, columns = checked.shape
     if sparse.issparse(checked):
         return stored_system(checked, Layout((columns,)), (rows,))
-    source = Dense(np.require(checked, float, "CAW").ravel(), columns)
+    source = Dense(kernel_ready(checked, float).ravel(), columns)
     return System(source, Layout((columns,)), (rows,), np.dtype(float))
 
 
@@ -34,8 +34,8 @@ def stored_system(matrix: Any, layout: Layout, data_shape: tuple[int, ...]) -> S
     elif narrow:
         indices = matrix.indices.astype(np.uint16)
     else:
-        indices = np.require(matrix.indices, np.int32, "CAW").view(np.uint32)
-    source = Stored(matrix.indptr.astype(np.int64), indices, np.require(matrix.data, float, "CAW"))
+        indices = kernel_ready(matrix.indices, np.int32).view(np.uint32)
+    source = Stored(matrix.indptr.astype(np.int64), indices, kernel_ready(matrix.data, float))
     return System(source, layout, data_shape, np.dtype(float))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from recon import _threads
-from recon._checks import Array
+from recon._checks import Array, kernel_ready
 from recon._lanes import LANES, TILE
 from recon.geometry._layout import Layout, aligned_zeros
 from recon.geometry._products import multiply, sum_powers
@@ -97,7 +97,7 @@ class System:
 
     def backward(self, y: Array) -> Array:
         """A' y."""
-        return self._multiply(None, np.require(y, self.dtype, "CAW"), None, True)
+        return self._multiply(None, kernel_ready(y, self.dtype), None, True)
 
     def residual(self, x: Array, data: Array) -> Array:
         """data - A x."""

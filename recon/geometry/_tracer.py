@@ -155,8 +155,10 @@ def drop_small(indices: Array, values: Array, start: int, stop: int, floor: floa
 
 
 @helper
-def _write_tiles(indices: Array, values: Array, at: int, tile: int, across: int, tent: tuple[Any, Any, Any, Any]) -> None:
-    """`_overlap` as a tent with a flat top: (distance from its middle, that of a tile, height, top)."""
+def _write_tiles(
+    indices: Array, values: Array, at: int, tile: int, across: int, tent: tuple[Any, Any, Any, Any]
+) -> None:
+    """`_overlap` as a flat-topped tent: (distance from its middle, a tile's, height, top)."""
     distance, stride, height, length = tent
     store(indices, at, tile)
     store(values, at, at_least(at_most(height - magnitude(distance), length), 0))
@@ -205,7 +207,12 @@ def trace_tiles(
             cell = _first_cell(path, line, size) & -TILE
             tile += (cell // TILE) * across
             edge, part, share = _box(path, values, line, cell, ahead, size)
-            tent = share * (edge - aside) + 0.5 * (part - share), TILE * share, 0.5 * (share + part), part
+            tent = (
+                share * (edge - aside) + 0.5 * (part - share),
+                TILE * share,
+                0.5 * (share + part),
+                part,
+            )
             _write_tiles(indices, values, stop, tile, across, tent)
             second = cell + TILE < path.width
         prefetch(x, tile)

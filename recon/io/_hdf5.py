@@ -19,7 +19,8 @@ _MOST_OBJECTS = 50_000
 def open_hdf5(path: Path) -> Contents:
     contents = Contents(path, "HDF5")
     with _open(path) as file:
-        pending, visited = [("", file, (file.id,))], 0
+        pending: list[tuple[str, Any, tuple[Any, ...]]] = [("", file, (file.id,))]
+        visited = 0
         while pending:
             prefix, group, ancestors = pending.pop(0)
             for key in group:

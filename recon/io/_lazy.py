@@ -69,7 +69,7 @@ class Contents:
     def numbers(self) -> list[Lazy]:
         return [array for array in self.arrays.values() if array.numeric and all(array.shape)]
 
-    def refuse_dangling(self, matters: Callable[..., bool]) -> None:
+    def refuse_dangling(self, matters: Callable[..., object]) -> None:
         for link, target in self.dangling.items():
             if matters(link):
                 raise ValueError(

@@ -10,9 +10,19 @@ from recon._checks import Array
 ROLES = ("sx", "sy", "sz", "rx", "ry", "rz", "t", "err")
 _SOURCE = r"s|src|source|shot|tx|transmitter|t|1|start|from"
 _RECEIVER = r"r|rec|rcv|rcvr|recv|receiver|g|geo|geophone|rx|2|end|to"
-_AXES = {"x": r"x|east|easting|e", "y": r"y|north|northing|n", "z": r"z|depth|d|elev|elevation|height"}
-_TIME = r"(obs|observed|pick|picked|first)?(t|tt|d|times?|(travel|arrival)(times?)?|picks?|break)(obs|pick)?"
-_ERROR = r"(t|tt|d|time|traveltime|pick)?(err|errors?|std|stddev|stdev|sd|sig|sigma|unc|uncertainty)t?|dt"
+_AXES = {
+    "x": r"x|east|easting|e",
+    "y": r"y|north|northing|n",
+    "z": r"z|depth|d|elev|elevation|height",
+}
+_TIME = (
+    r"(obs|observed|pick|picked|first)?"
+    r"(t|tt|d|times?|(travel|arrival)(times?)?|picks?|break)(obs|pick)?"
+)
+_ERROR = (
+    r"(t|tt|d|time|traveltime|pick)?"
+    r"(err|errors?|std|stddev|stdev|sd|sig|sigma|unc|uncertainty)t?|dt"
+)
 _UNITS = r"[(\[]\s*([^)\]]*?)\s*[)\]]|[_ /](ns|[uμ]s|ms|s|sec|seconds|m|km|cm|mm|ft)$"
 _LAYOUTS = {4: ("sx sz rx rz", "sx rx sz rz"), 6: ("sx sy sz rx ry rz", "sx rx sy ry sz rz")}
 _MOST_SCATTER = 0.7  # of the logarithm of time over distance
@@ -29,7 +39,9 @@ class Heading:
 def heading(name: str) -> Heading:
     text = name.lower().strip()
     found = re.search(_UNITS, text)
-    vertical = "depth" if "depth" in text else "elevation" if re.search("elev|height", text) else None
+    vertical = (
+        "depth" if "depth" in text else "elevation" if re.search("elev|height", text) else None
+    )
     # The whole name first: the s of x_s is no unit.
     role = _role(text)
     if role is None and found:
@@ -118,6 +130,8 @@ def _scatter(values: Array, columns: dict[str, int]) -> float:
         sources, receivers = ends(values, columns)
         slowness = np.log(times / np.linalg.norm(sources - receivers, axis=1))
         good = np.isfinite(slowness)
-        if good.mean() < 0.3 or ("err" in columns and np.mean(values[:, columns["err"]] > times) > 0.5):
+        if good.mean() < 0.3 or (
+            "err" in columns and np.mean(values[:, columns["err"]] > times) > 0.5
+        ):
             return np.inf
     return _spread(slowness[good])

@@ -56,13 +56,18 @@ def read_picks(path: str | os.PathLike[str], columns: Sequence[str] | None = Non
         except ValueError as error:
             raise ValueError(f"{file} is not understood as picks: {error}") from None
     else:
-        found = {choice(role, ROLES, "column"): at for at, role in enumerate(columns) if role != "-"}
+        found = {
+            choice(role, ROLES, "column"): at for at, role in enumerate(columns) if role != "-"
+        }
         repeated = len(found) < sum(role != "-" for role in columns)
         if repeated or len(columns) > values.shape[1] or not is_complete(found):
             raise ValueError(f"the columns must fit the {values.shape[1]} of {file}; {REMEDY}")
     heads = {role: heading(names[at] if names else "") for role, at in found.items()}
     places = [head for role, head in heads.items() if role[0] in "sr"]
-    errors, seconds = values[:, found["err"]] if "err" in found else None, {"s": 0, "ms": 3, "us": 6, "ns": 9}
+    errors, seconds = (
+        values[:, found["err"]] if "err" in found else None,
+        {"s": 0, "ms": 3, "us": 6, "ns": 9},
+    )
     if errors is not None and {heads["err"].unit, heads["t"].unit} <= seconds.keys():
         errors = errors * 10.0 ** (seconds[heads["t"].unit] - seconds[heads["err"].unit])
     sources, receivers = ends(values, found)
@@ -86,7 +91,7 @@ def _from_text(path: Path) -> _Columns:
 
 
 def _from_sgt(path: Path, lines: list[str], counts: list[int]) -> _Columns:
-    """A count and a table of stations, then a count and a table of picks that number them from 1."""
+    """A count and a table of stations, then the same for picks, which number them from 1."""
     tables = []
     for at, end in zip(counts[:2], [*counts[1:], len(lines)], strict=False):
         table = parse_table(lines[at + 1 : end], path, at + 2)
@@ -100,7 +105,10 @@ def _from_sgt(path: Path, lines: list[str], counts: list[int]) -> _Columns:
     names = [bare_name(name.partition("/")[0]) for name in picks.names] or ["s", "g", "t", "err"]
     column = dict(zip(names, picks.values.T, strict=False))
     if not {"s", "g", "t"} <= column.keys() or stations.values.shape[1] not in (2, 3):
-        raise ValueError(f"{path} needs stations of 2 or 3 coordinates and the columns s, g and t")
+        raise ValueError(
+            f"{path} is not a whole .sgt file; it needs stations of 2 or 3 coordinates, "
+            "then picks with the columns s, g and t"
+        )
     numbers = np.column_stack([column["s"], column["g"]])
     for row, side in np.argwhere(~np.isin(numbers, np.arange(len(stations.values)) + 1))[:1]:
         raise ValueError(
@@ -119,7 +127,9 @@ def _from_arrays(contents: Contents) -> _Columns:
     columns: dict[str, Array] = {}
     for array in contents.numbers():
         name = array.name.rpartition("/")[2]
-        end = next((e for e, names in _STATIONS.items() if re.fullmatch(names, bare_name(name))), None)
+        end = next(
+            (e for e, names in _STATIONS.items() if re.fullmatch(names, bare_name(name))), None
+        )
         if end and len(array.shape) == 2 and min(array.shape) in (2, 3):
             places = real_array(array.read(), name, finite=False)
             places = places.T if len(places.T) <= 3 else places

@@ -79,9 +79,10 @@ def _require_whole(file: Any, path: Path) -> None:
         start + count for start, count in zip(last.dataoffsets, last.databytecounts, strict=True)
     )
     file.filehandle.seek(file.pages.next_page_offset)
+    continues = any(file.filehandle.read(file.tiff.offsetsize))
     promised = (file.imagej_metadata or {}).get("images", 0)
     lost = promised * last.size > math.prod(file.series[0].shape)
-    if max(ends) > size or any(file.filehandle.read(file.tiff.offsetsize)) or lost:
+    if max(ends) > size or continues or lost:
         raise _truncated(path)
 
 

@@ -1,7 +1,7 @@
 """Where a scan's angles come from: an option, an array beside the data, or a text file."""
 
 import math
-import os
+import posixpath
 import re
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -71,8 +71,9 @@ def angles_in(contents: Contents, data: Lazy) -> AngleList | None:
             return None
 
     def fit(array: Lazy) -> tuple[bool, int]:
-        shared = os.path.commonprefix([array.name.split("/"), data.name.split("/")])
-        return math.prod(array.shape) in data.shape, len(shared)
+        return math.prod(array.shape) in data.shape, len(
+            posixpath.commonpath([array.name, data.name])
+        )
 
     return _from_array(max(found, key=fit), contents)
 

@@ -175,7 +175,8 @@ def _match_angles(scan: Scan, angles: AngleList, may_turn: bool) -> None:
         scan.notes.append(f"The {count} angles show that the array is ({order}); it is transposed.")
         return
     raise ValueError(
-        f"the scan has {views} views but {angles.source} lists {count} angles; {angles.remedy(views)}"
+        f"the scan has {views} views but {angles.source} lists {count} angles; "
+        + angles.remedy(views)
         + ", or name the array's order with --axes" * (count == rays)
     )
 
@@ -222,6 +223,6 @@ def _reference(array: Lazy, frames: Frames, role: str) -> Frames:
         if reference.shape[1:] == frames.shape[1:]:
             return reference
     raise ValueError(
-        f"the {role} {array.name} have shape {array.shape}, but a view has {frames.shape[1]} slices "
-        f"of {frames.shape[2]} rays; name the right ones with --{role}, or give --{role} none"
+        f"the {role} {array.name} have shape {array.shape}, but a view has {frames.shape[1:]}; "
+        f"name the right ones with --{role}, or give --{role} none"
     )

@@ -179,7 +179,9 @@ def _holds_several(field: str) -> bool:
 def _are_decimal_commas(lines: list[str]) -> bool:
     """Whether lines such as 12,5 are one column: a header of one name, or lone integers, say so."""
     numeric = [line.strip() for line in lines if re.match(r"\s*[+-]?\d", line)]
-    if not numeric or not all(re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", line) for line in numeric):
+    if not numeric or not all(
+        re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", line) for line in numeric
+    ):
         return False
     parts = [line.partition(",") for line in numeric]
     indexed = all(comma for _, comma, _ in parts) and set(

@@ -54,7 +54,8 @@ class Sheet:
         """A grid with one colour bar. Skipping a cell keeps each map in its image's column."""
         tallest = max(image.shape[0] / image.shape[1] for _, image in images)
         height = min(max(self._cell * tallest, 0.6), 2 * self._cell, 4.0)
-        style, first = {"vmin": limits[0], "vmax": limits[1], "cmap": cmap}, self._top
+        style: dict[str, Any] = {"vmin": limits[0], "vmax": limits[1], "cmap": cmap}
+        first = self._top
         cells: list[Any] = [None] * (skip % self._columns) + list(zip(images, notes, strict=True))
         for start in range(0, len(cells), self._columns):
             bottom, lines = self._top + height, 0

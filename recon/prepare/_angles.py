@@ -74,11 +74,11 @@ def guess_angles(sinogram: ArrayLike) -> Array:
     half = count // 2
     if np.mean((start[0] - end[0]) ** 2) < allowed:
         inside, opposite = mirrored(
-            views[half:][:half], best_mirror(views[:half], views[half:][:half], 0.1)[0]
+            views[half:][:half], best_mirror([views[:half], views[half:][:half]], 0.1)[0]
         )
         if np.mean((views[:half, inside] - opposite) ** 2) < min(near + 0.25 * far, 0.7 * far):
             return np.linspace(0, 360, count, endpoint=_repeats(start, end, count))
-    center = best_mirror(start[:1], end[:1], 0.4)[0]
+    center = best_mirror([start[:1], end[:1]], 0.4)[0]
     inside, opposite = mirrored(end, center)
     if np.mean((start[0, inside] - opposite[0]) ** 2) < 2 * near + 0.15 * far:
         return np.linspace(

@@ -46,7 +46,7 @@ def _estimate(sinogram: Array, angles: Array, fan: Array) -> tuple[float, str]:
         # A fan's ray at angle w in view t is the parallel ray of view t + w.
         grid = start + np.linspace(0, 180, min(count, _MOST_VIEWS), endpoint=False)[:, None] - fan
         center, edge = best_mirror(
-            *(at_angles(views, angles, grid + turn) for turn in (0, 180)), 0.1
+            [at_angles(views, angles, grid + turn) for turn in (0, 180)], 0.1
         )
         return center, at_edge * edge
     by_mass, error = _follow_mass(views, angles) if not fan.any() else (middle, np.inf)
@@ -54,7 +54,7 @@ def _estimate(sinogram: Array, angles: Array, fan: Array) -> tuple[float, str]:
         if error < 1:
             return by_mass, ""
         return middle, "these views cannot show it, so the detector's middle is used"
-    center, edge = best_mirror(*_across_seam(views, angles, fan), 0.3)
+    center, edge = best_mirror(_across_seam(views, angles, fan), 0.3)
     if error < 0.2 or (error < 0.6 and abs(center - by_mass) < 0.6):
         return by_mass, ""
     return center, at_edge * edge

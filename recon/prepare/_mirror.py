@@ -1,5 +1,7 @@
 """Opposite views of a parallel beam mirror each other about the rotation axis."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
@@ -13,12 +15,13 @@ def smoothed(sinogram: Array) -> Array:
     return np.asarray(gaussian_filter1d(values, max(1.0, values.shape[1] / 400), mode="nearest"))
 
 
-def best_mirror(views: Array, opposites: Array, overlap: float) -> tuple[float, bool]:
-    """(the axis about which `opposites` best mirror `views`, whether it is at the search's edge).
+def best_mirror(pair: Sequence[Array], overlap: float) -> tuple[float, bool]:
+    """(the axis about which two sets of views best mirror, whether it is at the search's edge).
 
     At least `overlap` of the detector must see both. The misfit is relative to the variance in
     the overlap, because air mirrors air about any axis.
     """
+    views, opposites = pair
     count, rays = views.shape
     size, ones = fft.next_fast_len(2 * rays, real=True), np.ones((1, rays))
 
@@ -55,7 +58,7 @@ def mirrored(views: Array, center: float) -> tuple[Array, Array]:
 
 
 def at_angles(sinogram: Array, angles: Array, wanted: Array) -> Array:
-    """Views interpolated around the circle; `wanted` is a column, or has one column for each bin."""
+    """Views interpolated around the circle; `wanted` has one column, or one for each bin."""
     wanted = np.broadcast_to(wanted, (len(wanted), sinogram.shape[1]))
     order = np.argsort(angles % 360)
     ring, order = angles[order] % 360, np.r_[order[-1], order, order[0]]

@@ -80,7 +80,7 @@ class Plan:
         }
 
     def read(self, first: int, last: int) -> tuple[Array, Array]:
-        """Line integrals and weights, each `(views, slices, rays)`, for these slices of the result."""
+        """Line integrals and weights, each `(views, slices, rays)`, for these output slices."""
         data, weights = fill_gaps(self._integrals(first, last))
         return remove_stripes(data) if self._choices.stripes else data, weights
 
@@ -156,8 +156,8 @@ class Plan:
             angles = guess_angles(sinogram)
             turn = "a full turn" if angles[-1] > 270 else "a half turn"
             self.notes.append(
-                f"Angles: none were found; the data look like {turn}, 0 to {angles[-1]:.5g} degrees; "
-                "--angles overrides it."
+                f"Angles: none were found; the data look like {turn}, "
+                f"0 to {angles[-1]:.5g} degrees; --angles overrides it."
             )
             return angles
         values = real_array(listed.values, f"the angles in {listed.source}")

@@ -35,15 +35,15 @@ def fit_plane(stations: Array) -> Plane:
     along, off = (horizontal - middle) @ direction, np.abs((horizontal - middle) @ normal).max()
     if off > _MOST_OFF_PLANE * np.ptp(along):
         raise ValueError(
-            f"the stations lie up to {off:.3g} from one vertical plane, which is {np.ptp(along):.3g} "
-            "wide; split the picks by pairs of boreholes"
+            f"the stations lie up to {off:.3g} from one vertical plane, which is "
+            f"{np.ptp(along):.3g} wide; split the picks by pairs of boreholes"
         )
     origin = middle + along.min() * direction
     return Plane(origin, direction, f"distance from ({origin[0]:.10g}, {origin[1]:.10g})")
 
 
 def vertical_sense(levels: Array, named: str | None, on_a_map: bool) -> str:
-    """"depth" if the numbers grow downwards, else "elevation"."""
+    """ "depth" if the numbers grow downwards, else "elevation"."""
     if named == "elevation" or levels.mean() < 0:
         return "elevation"
     # Far above 0 for their range, a map's heights are likelier than depths.
@@ -60,4 +60,6 @@ def require_crossing_rays(stations: Array) -> None:
         )
     sizes = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
     if sizes[-1] <= 1e-3 * sizes[0]:
-        raise ValueError("the stations lie on one line, so their rays cross no area; check --columns")
+        raise ValueError(
+            "the stations lie on one line, so their rays cross no area; check --columns"
+        )

@@ -14,7 +14,9 @@ class Cgls(Run):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._x = problem.start()
-        self._residual, self._direction = problem.system.descent(self._x, problem.data.ravel(), None)
+        self._residual, self._direction = problem.system.descent(
+            self._x, problem.data.ravel(), None
+        )
         self._slope = self._first_slope = norm(self._direction)
 
     def advance(self, until: int) -> None:

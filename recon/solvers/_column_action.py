@@ -15,7 +15,13 @@ from recon.solvers._row_action import Relaxation, relaxation_schedule
 
 @kernel
 def _descend(
-    columns: Rows, first: int, last: int, gains: Array, box: tuple[Array, Array], x: Array, residual: Array
+    columns: Rows,
+    first: int,
+    last: int,
+    gains: Array,
+    box: tuple[Array, Array],
+    x: Array,
+    residual: Array,
 ) -> None:
     for column in range(first, last):
         start, stop = fetch(columns, column, 0, residual)
@@ -40,7 +46,10 @@ class ColumnAction(Run):
             parts = source.values, source.indices.astype(np.int32), source.pointers
             matrix = sparse.csr_array(parts, (system.count, system.layout.size))
         self._columns = matrix_system(matrix.T).astype(system.dtype)
-        self._relaxation, self.settings = relaxation_schedule(relaxation, 2), {"relaxation": relaxation}
+        self._relaxation, self.settings = (
+            relaxation_schedule(relaxation, 2),
+            {"relaxation": relaxation},
+        )
         self._x = problem.x0.astype(system.dtype).ravel()
         sides = problem.bounds or [system.layout.pack(s, system.dtype) for s in (-np.inf, np.inf)]
         self._box = system.layout.unpack(sides[0]).ravel(), system.layout.unpack(sides[1]).ravel()

@@ -66,7 +66,9 @@ def watch_for(problem: Problem, options: dict[str, Any]) -> Watch:
     )
 
 
-def drive(run: Run, budget: int, watch: Watch, settings: dict[str, Any], seconds: float = 0.0) -> Result:
+def drive(
+    run: Run, budget: int, watch: Watch, settings: dict[str, Any], seconds: float = 0.0
+) -> Result:
     """Advance `run` by at most `budget` steps; `seconds` were spent before."""
     problem = run.problem
     check = watch.stop._start(problem.data, problem.x0) if watch.stop else None

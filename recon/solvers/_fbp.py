@@ -23,7 +23,14 @@ _PIXELS_A_CALL = 100_000
 
 @kernel
 def _smear(
-    views: Array, turns: Array, x: Array, y: Array, center: float, curvature: float, curved: bool, image: Array
+    views: Array,
+    turns: Array,
+    x: Array,
+    y: Array,
+    center: float,
+    curvature: float,
+    curved: bool,
+    image: Array,
 ) -> None:
     """Add each view at the pixel centres. Lengths are bins; `curvature` is 1 / source distance."""
     last = views.shape[1] - 1.001
@@ -48,18 +55,34 @@ class FilteredBackProjection(Run):
         if not isinstance(problem.geometry, RotatingScan):
             raise ValueError("fbp needs a parallel or fan beam; choose another method")
         self._scan, self._image = problem.geometry, np.zeros(problem.system.layout.shape)
-        _smear(np.zeros((0, 2)), np.zeros((0, 2)), np.zeros(0), np.zeros(0), 0.0, 0.0, False, self._image)
+        _smear(
+            np.zeros((0, 2)),
+            np.zeros((0, 2)),
+            np.zeros(0),
+            np.zeros(0),
+            0.0,
+            0.0,
+            False,
+            self._image,
+        )
 
     def advance(self, until: int) -> None:
         scan, (rows, columns) = self._scan, self._image.shape
-        pitch, fan, curvature, curved = scan.spacing / scan._magnification, np.zeros(scan.rays), 0.0, False
+        pitch, fan, curvature, curved = (
+            scan.spacing / scan._magnification,
+            np.zeros(scan.rays),
+            0.0,
+            False,
+        )
         if isinstance(scan, FanBeam):
             fan, curved = scan._fan_angles(scan._positions), scan.detector == "curved"
             curvature = pitch / scan.source_distance
         x, y = ((np.arange(n) - (n - 1) / 2) * scan.pixel_size / pitch for n in (columns, rows))
         y, reach = -y, min(1.2 * math.hypot(x[0], y[0]), 2 * scan.rays)
         # Filtered views reach past the detector, where the image's corners need them.
-        pad = math.ceil(max(reach - min(scan.center, scan.rays - 1 - scan.center), 0) + scan.rays / 4)
+        pad = math.ceil(
+            max(reach - min(scan.center, scan.rays - 1 - scan.center), 0) + scan.rays / 4
+        )
         pad = min(pad, 4 * scan.rays)
         bins = scan.rays + 2 * pad
         size = fft.next_fast_len(2 * bins, real=True)
@@ -69,7 +92,9 @@ class FilteredBackProjection(Run):
 
         def band(views: Array, turns: Array, top: int) -> None:
             part = slice(top, top + step)
-            _smear(views, turns, x, y[part], scan.center + pad, curvature, curved, self._image[part])
+            _smear(
+                views, turns, x, y[part], scan.center + pad, curvature, curved, self._image[part]
+            )
 
         for first in range(0, len(shares), _VIEWS_AT_ONCE):
             part = slice(first, first + _VIEWS_AT_ONCE)
@@ -79,7 +104,9 @@ class FilteredBackProjection(Run):
         self.steps, self.ended = self.sweep, StopReason.DIRECT
 
     def estimate(self) -> Array:
-        return self.problem.clip(self.problem.system.layout.pack(self._image, self.problem.system.dtype))
+        return self.problem.clip(
+            self.problem.system.layout.pack(self._image, self.problem.system.dtype)
+        )
 
 
 def _ramp(bins: int, bend: float) -> Array:
@@ -122,7 +149,9 @@ def _shares(scan: RotatingScan, fan: Array) -> Array:
 
 def _gaps(angles: Array, period: float) -> Array:
     """Half the way to both neighbours, in radians. A missing wedge belongs to no view."""
-    ring, which, counts = np.unique(np.round(angles % period, 6) % period, return_inverse=True, return_counts=True)
+    ring, which, counts = np.unique(
+        np.round(angles % period, 6) % period, return_inverse=True, return_counts=True
+    )
     gaps = np.diff(ring, append=ring[0] + period)
     if len(gaps) > 2 and gaps.max() > 3 * (usual := np.sort(gaps)[-2]):
         gaps[gaps.argmax()] = usual

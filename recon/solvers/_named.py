@@ -35,7 +35,9 @@ def check_options(method: str, options: dict[str, Any]) -> dict[str, Any]:
     for name in given:
         if not uses(method, name):
             users = ", ".join(other for other in NAMES if uses(other, name))
-            raise ValueError(f"{method} does not use {name}; leave it out, or choose one of {users}")
+            raise ValueError(
+                f"{method} does not use {name}; leave it out, or choose one of {users}"
+            )
     if method == DEFAULT:
         _reconstruct.check_prior(given)
     else:

@@ -70,7 +70,13 @@ def reconstruct(
     """
     if not isinstance(geometry, Geometry):
         raise ValueError("reconstruct needs a geometry, for its image; give a matrix to solve")
-    given = {"corner": corner, "support": support, "weights": weights, "x0": x0, "tol": tol}
+    given: dict[str, Any] = {
+        "corner": corner,
+        "support": support,
+        "weights": weights,
+        "x0": x0,
+        "tol": tol,
+    }
     given |= {"history": history or None, "truth": truth, "callback": callback}
     options: dict[str, Any] = {"prior": prior, "strength": strength, "bounds": bounds}
     options |= {"sweeps": integer(sweeps, "sweeps"), "seed": fixed_seed(seed)}
@@ -85,7 +91,7 @@ def reconstruct(
         sample = int(np.argmax([np.nan_to_num(part, posinf=0, neginf=0).std() for part in stack]))
         own = dict(options)
         if geometry._is_stack(weights):
-            own["weights"] = checked_stack(geometry, options["weights"], {})[sample % np.shape(weights)[-2]]
+            own["weights"] = np.take(options["weights"], sample, axis=-2, mode="clip")
         if np.ndim(options.get("x0", 0)) == 3:
             del own["x0"]
         options |= automatic_choices(geometry, stack[sample], own)
@@ -94,7 +100,10 @@ def reconstruct(
 
 
 def check_prior(options: dict[str, Any]) -> None:
-    prior, strength = choice(options.get("prior", "tv"), PRIORS, "prior"), options.get("strength", "auto")
+    prior, strength = (
+        choice(options.get("prior", "tv"), PRIORS, "prior"),
+        options.get("strength", "auto"),
+    )
     if isinstance(strength, str):
         choice(strength, _FACTORS, "strength (if not a number)")
     else:
@@ -107,7 +116,9 @@ def check_prior(options: dict[str, Any]) -> None:
         positive(options[name], name, or_zero=True)
 
 
-def automatic_choices(geometry: Geometry, data: ArrayLike, options: dict[str, Any]) -> dict[str, Any]:
+def automatic_choices(
+    geometry: Geometry, data: ArrayLike, options: dict[str, Any]
+) -> dict[str, Any]:
     """The strength and the corner as numbers."""
     return _settings(options, _penalty(*_prepared(geometry, data, options), options))
 
@@ -122,7 +133,9 @@ def _run(geometry: Geometry, data: ArrayLike, options: dict[str, Any]) -> Result
     started = time.perf_counter()
     penalty = _penalty(problem, weights, options)
     choosing = time.perf_counter() - started
-    run = Regularised(problem, weights, image_scale(problem, weights), penalty, tol=options.get("tol"))
+    run = Regularised(
+        problem, weights, image_scale(problem, weights), penalty, tol=options.get("tol")
+    )
     settings = {name: value for name, value in options.items() if name not in _OBSERVERS}
     settings |= _settings(options, penalty)
     return drive(run, options["sweeps"] * run.sweep, watch, settings, choosing)
@@ -146,7 +159,9 @@ def _penalty(problem: Problem, weights: Array, options: dict[str, Any]) -> Penal
     return Penalty(float(strength), float(corner))
 
 
-def _prepared(geometry: Geometry, data: ArrayLike, options: dict[str, Any]) -> tuple[Problem, Array]:
+def _prepared(
+    geometry: Geometry, data: ArrayLike, options: dict[str, Any]
+) -> tuple[Problem, Array]:
     values = shaped(data, geometry.data_shape, "the data", finite=False)
     weights = np.ones(values.size, np.float32)
     if "weights" in options:
@@ -161,7 +176,9 @@ def _prepared(geometry: Geometry, data: ArrayLike, options: dict[str, Any]) -> t
             raise ValueError("the support is empty; make it True where the object may be")
         sides = checked_bounds(bounds or (None, None), geometry.image_shape)
         bounds = tuple(np.where(inside, side, 0) for side in sides)
-    problem = build_problem(geometry, real_array(values, "the data"), options.get("x0"), bounds, options["seed"])
+    problem = build_problem(
+        geometry, real_array(values, "the data"), options.get("x0"), bounds, options["seed"]
+    )
     if not weights[problem.system.nonempty].any():
         raise ValueError("every ray that meets the image has weight 0; there is nothing to fit")
     if "x0" not in options and isinstance(geometry, TravelTime):

@@ -52,7 +52,14 @@ class Regularised(Run):
     """Works on x / `scale`, where `scale` is about the contrast of the image."""
 
     def __init__(
-        self, problem: Problem, weights: Array, scale: float, penalty: Penalty, *, tol: float | None = None, haste: float = 1.0
+        self,
+        problem: Problem,
+        weights: Array,
+        scale: float,
+        penalty: Penalty,
+        *,
+        tol: float | None = None,
+        haste: float = 1.0,
     ) -> None:
         super().__init__(problem)
         system, layout, dtype = problem.system, problem.system.layout, problem.system.dtype
@@ -66,11 +73,13 @@ class Regularised(Run):
         self._x, self._anchor = problem.start(), layout.zeros(dtype)
         self._x /= scale
         self._anchor[:] = self._x
-        duals = (layout.zeros(dtype).reshape(-1, LANES) for _ in range(3))
+        across, down, clipped = (layout.zeros(dtype).reshape(-1, LANES) for _ in range(3))
         self._fields = Fields(
             self._x.reshape(-1, LANES),
             self._anchor.reshape(-1, LANES),
-            *duals,
+            across,
+            down,
+            clipped,
             aligned_zeros((layout.pitch, LANES), dtype),
             *self._bounds(),
         )
@@ -111,7 +120,9 @@ class Regularised(Run):
         if len(shape) == 1 or shape[0] < _FEWEST_BLOCKS:
             return self._rng.permutation(self._used)
         rays = np.r_[0 : shape[1] : 2, 1 : shape[1] : 2].astype(np.uint32)
-        order = (self._rng.permutation(shape[0]).astype(np.uint32)[:, None] * shape[1] + rays).ravel()
+        order = (
+            self._rng.permutation(shape[0]).astype(np.uint32)[:, None] * shape[1] + rays
+        ).ravel()
         return np.asarray(order[self._is_used[order]])
 
     def _bounds(self) -> list[Array]:
@@ -151,7 +162,10 @@ class Regularised(Run):
     def _take(self, order: Array) -> None:
         system, (strength, corner) = self.problem.system, self._penalty
         assert self.problem.geometry is not None
-        (xmin, xmax, ymin, ymax), (rows, columns) = self.problem.geometry.extent, system.layout.shape
+        (xmin, xmax, ymin, ymax), (rows, columns) = (
+            self.problem.geometry.extent,
+            system.layout.shape,
+        )
         aspect = math.sqrt((ymax - ymin) / rows / ((xmax - xmin) / columns))
         step = 0.45 / (aspect**2 + aspect**-2) if strength else 0.0
         quadratic = math.isinf(corner)

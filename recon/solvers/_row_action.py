@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from recon._checks import Array, number
+from recon._checks import Array, kernel_ready, number
 from recon.geometry._layout import aligned_zeros
 from recon.geometry._system import System
 from recon.solvers._driver import Run
@@ -96,7 +96,7 @@ class RowAction(Run):
             image, threshold = stop._target(problem.x0)
             truth = system.layout.pack(image, system.dtype)
         self._rule = Rule(
-            data=np.require(problem.data.reshape(-1, *lanes), system.dtype, "CAW"),
+            data=kernel_ready(problem.data.reshape(-1, *lanes), system.dtype),
             gains=system.inverse_norms if gains is None else gains,
             start_weight=start_weight if point_weights is None else float(point_weights[0]),
             point_weights=np.empty(0) if point_weights is None else point_weights,

@@ -25,7 +25,9 @@ WEIGHTS: dict[str, Callable[[System], tuple[Array | float, Array | float]]] = {
 class Simultaneous(Run):
     """By default w is 1.9 over the spectral radius of D A' M A."""
 
-    def __init__(self, name: str, problem: Problem, *, relaxation: Relaxation | None = None) -> None:
+    def __init__(
+        self, name: str, problem: Problem, *, relaxation: Relaxation | None = None
+    ) -> None:
         super().__init__(problem)
         system, (columns, rows) = problem.system, WEIGHTS[name](problem.system)
         d, m = _inverse(columns, system.layout.size), _inverse(rows, system.count)

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from recon import _threads
-from recon._checks import Seed, choice, fixed_seed, integer, positive, shaped
+from recon._checks import Seed, choice, fixed_seed, integer, positive
 from recon.geometry import Geometry
 from recon.solvers._driver import Callback, drive, watch_for
 from recon.solvers._methods import METHODS
@@ -126,6 +126,7 @@ def in_lanes(method: str, options: dict[str, Any]) -> bool:
 
 
 def _solve_chunk(geometry: Geometry, method: str, chunk: Chunk) -> Result:
+    x0: Any
     stack, options = chunk
     x0, bounds, seed = options.get("x0"), options.get("bounds"), options["seed"]
     starts = list(np.asarray(x0)) if np.ndim(x0) == 3 else [x0] * len(stack)

@@ -21,7 +21,9 @@ _LARGEST_IN_LANES = 2**26  # bytes of 16 images; beyond it memory is slower than
 FEWEST_IN_LANES = 6
 
 
-def checked_stack(geometry: Geometry, data: ArrayLike, options: dict[str, Any], *, finite: bool = True) -> Array:
+def checked_stack(
+    geometry: Geometry, data: ArrayLike, options: dict[str, Any], *, finite: bool = True
+) -> Array:
     """The stack with its slices first."""
     stack = np.moveaxis(real_array(data, "the data", finite=finite), -2, 0)
     if stack.shape[1:] != geometry.data_shape or not len(stack):

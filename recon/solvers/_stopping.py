@@ -98,7 +98,9 @@ class MonotoneError(_KnownNoise):
         def check(x: Callable[[], Array], residual: Callable[[], Array]) -> bool:
             residuals.append(residual().astype(float))
             before, limit = residuals[0], 2 * self.tau * self.noise_norm
-            return len(residuals) > 1 and bool(np.sum(before * sum(residuals)) <= limit * norm(before))
+            return len(residuals) > 1 and bool(
+                np.sum(before * sum(residuals)) <= limit * norm(before)
+            )
 
         return check
 
@@ -107,8 +109,8 @@ class MonotoneError(_KnownNoise):
 class NCP(StoppingRule):
     """Stop when the residual stops looking more like white noise. It needs no noise level.
 
-    The measure is the mean distance of the views' normalised cumulative periodograms from a straight
-    line. It must rise above both of its last two values, because some methods zigzag.
+    The measure is the mean distance of the views' normalised cumulative periodograms from a
+    straight line. It must rise above both of its last two values, because some methods zigzag.
     """
 
     _reason = StopReason.NCP

@@ -65,8 +65,12 @@ def _held_out(problem: Problem, used: Array) -> list[Array]:
     else:
         rays = np.arange(len(used))
         if isinstance(geometry := problem.geometry, TravelTime):  # repeats of a ray stay together
-            ends = np.sort(np.array([geometry.sources, geometry.receivers])[:, used] @ [1, 1j], axis=0)
-            distinct = np.unique(np.vstack([ends.real, ends.imag]), axis=1, return_inverse=True)[1].ravel()
+            ends = np.sort(
+                np.array([geometry.sources, geometry.receivers])[:, used] @ [1, 1j], axis=0
+            )
+            distinct = np.unique(np.vstack([ends.real, ends.imag]), axis=1, return_inverse=True)[
+                1
+            ].ravel()
             rays = distinct if distinct.max() >= _PARTS else rays
         parts = np.random.default_rng(problem.seed).permutation(rays.max() + 1)[rays] % _PARTS
     folds = int(np.clip(_ENTRIES_IN_FOLDS / (len(used) * problem.system.row_length), 1, _PARTS))
@@ -90,7 +94,13 @@ class _Search:
     """Walks over strengths in octaves, each solve starting from the last, and settles on one."""
 
     def __init__(
-        self, problem: Problem, weights: Array, scale: float, held: list[Array], level: float, corner: float
+        self,
+        problem: Problem,
+        weights: Array,
+        scale: float,
+        held: list[Array],
+        level: float,
+        corner: float,
     ) -> None:
         self.corner, self._problem, self._weights, self._held = corner, problem, weights, held
         self._scale = scale
@@ -122,7 +132,9 @@ class _Search:
         if step > 0:
             return excess <= self._slack and octave < self._best + _OCTAVES_OF_SLACK
         # Far down the score is flat, and weaker priors only take longer.
-        return excess == 0 and (octave > -3 or self._scores[octave + 1] - self._scores[octave] > 2e-3)
+        return excess == 0 and (
+            octave > -3 or self._scores[octave + 1] - self._scores[octave] > 2e-3
+        )
 
     def _try(self, runs: list[Regularised], octave: int) -> None:
         system, data = self._problem.system, self._problem.data.ravel() / self._scale

@@ -19,7 +19,7 @@ class Gathered:
 
 
 def gather(files: list[Path], case: int, labels: list[str] | None, truth: Path | None) -> Gathered:
-    """Images are labelled by their method, and by their file where that does not tell them apart."""
+    """Images are labelled by their method, and by their file where that is not enough."""
     entries: list[tuple[str, Path, Array]] = []
     truths: list[Array] = []
     data = None

@@ -70,7 +70,7 @@ class Study:
         return _tables.STYLES[style](_tables.cells(self.rows()))
 
     def summary(self) -> str:
-        """For each case, the best q if paired differences in SNR support one, else those that tie."""
+        """For each case, the best q if paired differences in SNR support one, else which tie."""
         values, chosen = self._values_of_q()
         if len(values) < 2:
             return ""

@@ -78,8 +78,8 @@ def compare(
                 for entry in entries:
                     yield _Run(geometry, data, cleans[which][1], entry, sweeps, int(run_seed))
 
-        for level in levels:  # a bad level is refused before any work
-            noisy_data(geometry, cleans[0][0], level, 0)
+        for each in levels:  # a bad level is refused before any work
+            noisy_data(geometry, cleans[0][0], each, 0)
         with closing(_workers.spread(_score, runs(), total, client)) as outcomes:
             for done, (image, scores, curve) in enumerate(outcomes):
                 (which, level, trial), entry = order[done // len(entries)], done % len(entries)
@@ -138,7 +138,11 @@ def _score(run: _Run) -> tuple[Array, list[float], Array]:
         sweep = len(run.geometry._system(np.dtype(float)).nonempty)
         unit = 1 if uses(method, "steps") else sweep
         interval = unit * math.ceil(run.sweeps * sweep / unit / _CURVE_POINTS)
-        options |= {"sweeps": run.sweeps, "truth": run.truth, "history": method == DEFAULT or interval}
+        options |= {
+            "sweeps": run.sweeps,
+            "truth": run.truth,
+            "history": method == DEFAULT or interval,
+        }
     result = run_named(method, run.geometry, run.data, options)
     scores = {name: getattr(metrics, name)(run.truth, result.x) for name in SCORES[:-1]}
     history, end = result.history, [result.steps, result.seconds, scores["relative_error"]]

@@ -21,16 +21,22 @@ def draw(section: "Section", width: str | float) -> Figure:
     bottom, top = (high, low) if settings["vertical"] == "depth" else (low, high)
     shape = float(np.clip((high - low) / (right - left), 0.3, 2.5))
     beside = inches > 5 and shape > 0.7
-    height = max(2.6, 0.24 * inches * shape + 1) if beside else 2 * min(3, 0.6 * inches * shape) + 3.4
+    height = (
+        max(2.6, 0.24 * inches * shape + 1) if beside else 2 * min(3, 0.6 * inches * shape) + 3.4
+    )
     figure = _figure.new_figure(inches, height)
     plots = figure.subplots(*((1, 3) if beside else (3, 1)))
-    length, time = (f" ({settings[key]})" * bool(settings[key]) for key in ("length_unit", "time_unit"))
+    length, time = (
+        f" ({settings[key]})" * bool(settings[key]) for key in ("length_unit", "time_unit")
+    )
     shift = float(np.floor(left)) if abs(left) > 1000 * (right - left) else 0.0
     across = settings["horizontal"] + f" \u2212 {shift:.10g}" * bool(shift) + length
     sources, receivers = section.sources - (shift, 0), section.receivers - (shift, 0)
 
     velocity = np.ma.masked_where(section.coverage == 0, section.velocity)
-    picture = plots[0].imshow(velocity, cmap="viridis", extent=(left - shift, right - shift, bottom, top))
+    picture = plots[0].imshow(
+        velocity, cmap="viridis", extent=(left - shift, right - shift, bottom, top)
+    )
     bar = figure.colorbar(picture, ax=plots[0], aspect=30, format="%.4g")
     bar.set_label(f"velocity ({section.unit})", parse_math=False)
     rays = np.stack([sources, receivers], axis=1)[:: -(-len(sources) // _MOST_RAYS)]
@@ -40,7 +46,9 @@ def draw(section: "Section", width: str | float) -> Figure:
         stations = [
             axes.plot(*np.unique(points, axis=0).T, clip_on=False, **style)[0]
             for index, points in enumerate((sources, receivers), 1)
-            for style in [_figure.line_style(index, markers=True) | {"linestyle": "", "markersize": 2}]
+            for style in [
+                _figure.line_style(index, markers=True) | {"linestyle": "", "markersize": 2}
+            ]
         ]
         axes.set(xlim=(left - shift, right - shift), ylim=(bottom, top), aspect="auto")
         axes.set_box_aspect(shape)
@@ -55,5 +63,7 @@ def draw(section: "Section", width: str | float) -> Figure:
     titles = ("(a) Velocity", "(b) Rays", f"(c) Misfit {section.misfit:.2f}")
     for axes, title in zip(plots, titles, strict=True):
         axes.set_title(title)
-    _figure.add_legend(figure, stations, ["sources", "receivers"], loc="outside lower center", ncols=2)
+    _figure.add_legend(
+        figure, stations, ["sources", "receivers"], loc="outside lower center", ncols=2
+    )
     return figure

@@ -42,14 +42,28 @@ def invert(
     survey = arrange(picks, size, error, vertical)
     geometry, times = survey.geometry, survey.times
     mean = float(np.median(times / np.linalg.norm(geometry.sources - geometry.receivers, axis=1)))
-    options: dict[str, Any] = {"weights": survey.errors**-2.0, "bounds": (mean / _CONTRAST, mean * _CONTRAST)}
+    options: dict[str, Any] = {
+        "weights": survey.errors**-2.0,
+        "bounds": (mean / _CONTRAST, mean * _CONTRAST),
+    }
     result = reconstruct(geometry, times, prior=prior, strength=strength, seed=seed, **options)
     flip = [1, -1 if survey.vertical == "depth" else 1]
     left, right, *levels = geometry.extent
     settings = {name: value for name, value in result.settings.items() if name != "weights"}
-    settings |= {"vertical": survey.vertical, "horizontal": survey.plane.label, "dropped": survey.dropped}
-    settings |= {"origin": survey.plane.origin.tolist(), "direction": survey.plane.direction.tolist()}
-    settings |= {"time_unit": picks.time_unit, "length_unit": picks.length_unit, "notes": survey.notes}
+    settings |= {
+        "vertical": survey.vertical,
+        "horizontal": survey.plane.label,
+        "dropped": survey.dropped,
+    }
+    settings |= {
+        "origin": survey.plane.origin.tolist(),
+        "direction": survey.plane.direction.tolist(),
+    }
+    settings |= {
+        "time_unit": picks.time_unit,
+        "length_unit": picks.length_unit,
+        "notes": survey.notes,
+    }
     coverage = geometry.backproject(np.ones(len(times)))
     return Section(
         velocity=1 / result.x,
@@ -99,20 +113,39 @@ def arrange(picks: Picks, size: int | None, error: float | None, vertical: str |
     if vertical is None:
         vertical = vertical_sense(points[:, 1], picks.vertical, on_a_map)
         way = "down" if vertical == "depth" else "up"
-        notes.append(f"The vertical coordinate is {vertical}, positive {way}; --vertical overrides it.")
+        notes.append(
+            f"The vertical coordinate is {vertical}, positive {way}; --vertical overrides it."
+        )
     if on_a_map:
-        notes.append(f"The section lies in the stations' plane; its horizontal axis is {plane.label}.")
+        notes.append(
+            f"The section lies in the stations' plane; its horizontal axis is {plane.label}."
+        )
     points[:, 1] *= -1 if choice(vertical, ("depth", "elevation"), "vertical") == "depth" else 1
     sources, receivers = np.split(points, 2)
     # A ray that leans out of the plane keeps its mean slowness.
     times = times[usable] * np.linalg.norm(sources - receivers, axis=1) / lengths[usable]
     geometry = TravelTime(_grid(points, size), sources, receivers)
-    return Survey(geometry, times, _errors(errors[usable], error, times, notes), plane, vertical, dropped, notes)
+    return Survey(
+        geometry,
+        times,
+        _errors(errors[usable], error, times, notes),
+        plane,
+        vertical,
+        dropped,
+        notes,
+    )
 
 
 def _checked(picks: Picks) -> tuple[Array, Array, Array]:
-    given = (picks.sources, picks.receivers, picks.times, np.nan if picks.errors is None else picks.errors)
-    sources, receivers, times, errors = (real_array(a, "the picks", finite=False).astype(float) for a in given)
+    given = (
+        picks.sources,
+        picks.receivers,
+        picks.times,
+        np.nan if picks.errors is None else picks.errors,
+    )
+    sources, receivers, times, errors = (
+        real_array(a, "the picks", finite=False).astype(float) for a in given
+    )
     fitting = times.ndim == 1 and sources.shape in ((len(times), 2), (len(times), 3))
     if not fitting or receivers.shape != sources.shape or errors.shape not in ((), times.shape):
         raise ValueError(
@@ -130,7 +163,9 @@ def _errors(own: Array, given: float | None, times: Array, notes: list[str]) -> 
         return np.where(known, own, np.median(own[known]))
     if given is None:
         given = _ASSUMED_ERROR * float(np.median(times))
-        notes.append(f"No errors are given, so {given:.3g} is assumed for all; --error overrides it.")
+        notes.append(
+            f"No errors are given, so {given:.3g} is assumed for all; --error overrides it."
+        )
     return np.full(len(times), positive(given, "error"))
 
 

@@ -72,7 +72,8 @@ class Section:
         (rows, columns), seen = self.velocity.shape, self.velocity[self.coverage > 0]
         return (
             f"Section of {rows} x {columns} cells from {len(self.times)} picks: velocity "
-            f"{seen.min():.4g} to {seen.max():.4g} {self.unit}; misfit {self.misfit:.2f} times the error"
+            f"{seen.min():.4g} to {seen.max():.4g} {self.unit}; "
+            f"misfit {self.misfit:.2f} times the error"
         )
 
 

@@ -26,6 +26,6 @@ def beam(size: int, views: int, span: float = 180, **options: Any) -> recon.Para
 
 
 def exact_head(size: int, views: int) -> tuple[recon.ParallelBeam, np.ndarray, np.ndarray]:
-    """Geometry, exact data with 1% noise, and truth. Cases A and B are 256 with 60 and 180 views."""
+    """Geometry, exact data with 1% noise, and truth. Cases A and B: 256, with 60 and 180 views."""
     geometry = beam(size, views, model="linear")
     return geometry, *recon.study.simulate(geometry, projection="exact", seed=0)

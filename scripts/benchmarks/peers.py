@@ -14,8 +14,12 @@ import recon
 def astra_projector(geometry: recon.ParallelBeam) -> Iterator[int]:
     import astra
 
-    rays = astra.create_proj_geom("parallel", geometry.spacing, geometry.rays, np.radians(geometry.angles))
-    projector = astra.create_projector(geometry.model, rays, astra.create_vol_geom(*geometry.image_shape))
+    rays = astra.create_proj_geom(
+        "parallel", geometry.spacing, geometry.rays, np.radians(geometry.angles)
+    )
+    projector = astra.create_projector(
+        geometry.model, rays, astra.create_vol_geom(*geometry.image_shape)
+    )
     try:
         yield projector
     finally:
@@ -23,13 +27,19 @@ def astra_projector(geometry: recon.ParallelBeam) -> Iterator[int]:
 
 
 def astra_images(
-    geometry: recon.ParallelBeam, data: np.ndarray, method: str, sweeps: list[int], positive: bool = True
+    geometry: recon.ParallelBeam,
+    data: np.ndarray,
+    method: str,
+    sweeps: list[int],
+    positive: bool = True,
 ) -> list[np.ndarray]:
     """The image after each of these numbers of sweeps."""
     import astra
 
     with astra_projector(geometry) as projector:
-        sinogram = astra.data2d.create("-sino", astra.projector.projection_geometry(projector), data)
+        sinogram = astra.data2d.create(
+            "-sino", astra.projector.projection_geometry(projector), data
+        )
         image = astra.data2d.create("-vol", astra.projector.volume_geometry(projector), 0)
         setup = astra.astra_dict(method) | {"ProjectorId": projector, "ProjectionDataId": sinogram}
         setup |= {"ReconstructionDataId": image}
@@ -50,11 +60,15 @@ def astra_matrix(geometry: recon.ParallelBeam, to_scipy: bool) -> Any:
         return astra.matrix.get(matrix) if to_scipy else None
 
 
-def svmbir_image(geometry: recon.ParallelBeam, data: np.ndarray, folder: Path, **options: Any) -> np.ndarray:
+def svmbir_image(
+    geometry: recon.ParallelBeam, data: np.ndarray, folder: Path, **options: Any
+) -> np.ndarray:
     """On two threads. Its matrix is cached in `folder`."""
     import svmbir
 
     size = geometry.image_shape[0]
     grid = {"num_rows": size, "num_cols": size, "svmbir_lib_path": str(folder / "svmbir")}
-    volume = svmbir.recon(data[:, None], np.radians(geometry.angles), num_threads=2, verbose=0, **grid, **options)
+    volume = svmbir.recon(
+        data[:, None], np.radians(geometry.angles), num_threads=2, verbose=0, **grid, **options
+    )
     return volume[0].T

@@ -20,11 +20,21 @@ _SIZE = 96
 _PHOTOGRAPHS = ("coins", "text", "clock", "gravel", "cell")
 _PHANTOMS = ("shepp_logan", "smooth", "fourphases", "binary")
 # Views, their span in degrees, and the noise.
-_SCANS = ((20, 180, 0.001), (20, 180, 0.03), (60, 180, 0.01), (60, 180, 0.1), (360, 180, 0.003), (90, 120, 0.01))
+_SCANS = (
+    (20, 180, 0.001),
+    (20, 180, 0.03),
+    (60, 180, 0.01),
+    (60, 180, 0.1),
+    (360, 180, 0.003),
+    (90, 120, 0.01),
+)
 
 
 def _peers(
-    geometry: recon.ParallelBeam, data: np.ndarray, folder: Path, score: Callable[[np.ndarray], float]
+    geometry: recon.ParallelBeam,
+    data: np.ndarray,
+    folder: Path,
+    score: Callable[[np.ndarray], float],
 ) -> dict[str, np.ndarray]:
     sirt = peers.astra_images(geometry, data, "SIRT", [5, 10, 20, 50, 100, 200, 400])
     # Its default region is the inscribed circle, which would cut the corners off a photograph.
@@ -35,24 +45,42 @@ def _peers(
     return {"ASTRA SIRT": max(sirt, key=score), "svmbir": max(svmbir, key=score)}
 
 
-def _scores(geometry: recon.Geometry, data: np.ndarray, score: Callable[[np.ndarray], float]) -> tuple[np.ndarray, float]:
+def _scores(
+    geometry: recon.Geometry, data: np.ndarray, score: Callable[[np.ndarray], float]
+) -> tuple[np.ndarray, float]:
     """The automatic image, and the best score over strengths from 1/8 to 8 times its own."""
     auto = recon.reconstruct(geometry, data, seed=0)
     strengths = auto.settings["strength"] * 2 ** np.arange(-3, 3.1, 0.5)
-    others = (recon.reconstruct(geometry, data, **auto.settings | {"strength": s}).x for s in strengths)
+    others = (
+        recon.reconstruct(geometry, data, **auto.settings | {"strength": s}).x for s in strengths
+    )
     return auto.x, max(map(score, others))
 
 
-def _row(name: str, images: dict[str, np.ndarray], best: float, score: Callable[[np.ndarray], float]) -> dict[str, str]:
-    found = {key: f"{score(images[key]):.1f}" if key in images else "" for key in ("RRS-TV", "ASTRA SIRT", "svmbir")}
-    return {"Case": name, "RRS-TV": found.pop("RRS-TV"), "at its best strength": f"{best:.1f}", **found}
+def _row(
+    name: str, images: dict[str, np.ndarray], best: float, score: Callable[[np.ndarray], float]
+) -> dict[str, str]:
+    found = {
+        key: f"{score(images[key]):.1f}" if key in images else ""
+        for key in ("RRS-TV", "ASTRA SIRT", "svmbir")
+    }
+    return {
+        "Case": name,
+        "RRS-TV": found.pop("RRS-TV"),
+        "at its best strength": f"{best:.1f}",
+        **found,
+    }
 
 
 def named_cases(folder: Path) -> Table:
     cases = {}
     for kind in ("parallel", "seismic"):
         data, truth = simulate(standard_geometry(kind), seed=0)
-        cases[f"The paper's {kind} problem"] = standard_geometry(kind), data, partial(recon.snr, truth)
+        cases[f"The paper's {kind} problem"] = (
+            standard_geometry(kind),
+            data,
+            partial(recon.snr, truth),
+        )
     for name, views in (("A", 60), ("B", 180)):
         geometry, data, truth = exact_head(256, views)
         cases[f"{name}: {views} views"] = geometry, data, partial(recon.snr, truth)
@@ -60,8 +88,14 @@ def named_cases(folder: Path) -> Table:
     if tooth.exists():
         scan, seen = recon.io.read_scan(tooth, slices=slice(1)), np.arange(181) % 6 == 0
         rays = recon.prepare.line_integrals(scan.data, scan.flats, scan.darks)[:, 0, 96:497]
-        used, unseen = (recon.ParallelBeam(401, scan.angles[k], rays=401, model="linear") for k in (seen, ~seen))
-        cases["C: the tooth's unseen views"] = used, rays[seen], lambda x: recon.snr(rays[~seen], unseen.project(x))
+        used, unseen = (
+            recon.ParallelBeam(401, scan.angles[k], rays=401, model="linear") for k in (seen, ~seen)
+        )
+        cases["C: the tooth's unseen views"] = (
+            used,
+            rays[seen],
+            lambda x: recon.snr(rays[~seen], unseen.project(x)),
+        )
     rows = []
     for name, (geometry, data, score) in cases.items():
         image, best = _scores(geometry, data, score)
@@ -70,7 +104,9 @@ def named_cases(folder: Path) -> Table:
         if name.startswith("A"):
             images = {"FBP": recon.solve(geometry, data, "fbp").x}
             images |= {f"{key}, best setting": value for key, value in others.items()}
-            panel = recon.compare_images({**images, "RRS-TV, automatic": image}, truth=truth, zoom=(185, 225, 103, 153))
+            panel = recon.compare_images(
+                {**images, "RRS-TV, automatic": image}, truth=truth, zoom=(185, 225, 103, 153)
+            )
             panel.savefig(folder / "peers.png", dpi=200)
     return "SNR in dB on the named cases", rows
 
@@ -90,18 +126,29 @@ def wide_set(folder: Path) -> Table:
             score = partial(recon.snr, truth)
             image, best = _scores(geometry, data, score)
             title = f"{name}, {views} views over {span}°, {100 * noise:g}%, {projection}"
-            rows.append(_row(title, {"RRS-TV": image, **_peers(geometry, data, folder, score)}, best, score))
+            rows.append(
+                _row(title, {"RRS-TV": image, **_peers(geometry, data, folder, score)}, best, score)
+            )
     return f"SNR in dB on a wide set, {_SIZE} x {_SIZE} pixels", rows
 
 
 def stopping_rules(folder: Path) -> Table:
     rows, geometry = [], beam(64, 45, rays=None)
-    for (name, noise), method in product((("shepp_logan", 0.03), ("smooth", 0.03), ("grains", 0.1)), ("sart", "cgls")):
+    for (name, noise), method in product(
+        (("shepp_logan", 0.03), ("smooth", 0.03), ("grains", 0.1)), ("sart", "cgls")
+    ):
         data, truth = simulate(geometry, name, noise=noise, seed=0)
-        size, options = np.linalg.norm(data - geometry.project(truth)), {"relaxation": 1} if method == "sart" else {}
+        size, options = (
+            np.linalg.norm(data - geometry.project(truth)),
+            {"relaxation": 1} if method == "sart" else {},
+        )
         solve = partial(recon.solve, geometry, data, method, sweeps=500, **options)
         snr = -20 * np.log10(solve(truth=truth).history.error)
-        row = {"Problem": f"{name}, {noise:.0%}", "Method": method, "Best": f"{snr.argmax()} ({snr.max():.1f} dB)"}
+        row = {
+            "Problem": f"{name}, {noise:.0%}",
+            "Method": method,
+            "Best": f"{snr.argmax()} ({snr.max():.1f} dB)",
+        }
         for rule in (stopping.Discrepancy(size), stopping.MonotoneError(size), stopping.NCP()):
             sweep = round(solve(stop=rule).sweeps)
             row[type(rule).__name__] = f"{sweep} ({snr[sweep] - snr.max():.1f})"

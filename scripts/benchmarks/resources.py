@@ -25,14 +25,19 @@ main()
 
 def _command(line: str, folder: str, **environment: str) -> tuple[float, float]:
     """(seconds, peak GB) of a recon command. Needs Linux."""
-    started, command = time.perf_counter(), [sys.executable, "-c", _MEASURED, *line.split(), "--quiet"]
+    started, command = (
+        time.perf_counter(),
+        [sys.executable, "-c", _MEASURED, *line.split(), "--quiet"],
+    )
     output = subprocess.check_output(command, cwd=folder, env=os.environ | environment)
     return time.perf_counter() - started, int(output) * 1024 / 1e9
 
 
 def _sinogram(size: int, views: int) -> np.ndarray:
     angles, bins = np.arange(views)[:, None] * 180 / views, np.arange(size) - (size - 1) / 2
-    return recon.add_noise(phantoms.project_shepp_logan(size, angles, bins, 1), 0.01, seed=0).astype("f4")
+    return recon.add_noise(
+        phantoms.project_shepp_logan(size, angles, bins, 1), 0.01, seed=0
+    ).astype("f4")
 
 
 def compile_time(folder: Path) -> Table:
@@ -41,7 +46,9 @@ def compile_time(folder: Path) -> Table:
         with tempfile.TemporaryDirectory() as work:
             np.save(f"{work}/in.npy", _sinogram(256, 180))
             first, second = (_command(line, work, NUMBA_CACHE_DIR=work)[0] for _ in range(2))
-        rows.append({"Command": f"recon {line}", "First (s)": f"{first:.1f}", "Second (s)": f"{second:.1f}"})
+        rows.append(
+            {"Command": f"recon {line}", "First (s)": f"{first:.1f}", "Second (s)": f"{second:.1f}"}
+        )
     return "The first run, which compiles, and the second", rows
 
 
@@ -49,7 +56,10 @@ def scaling(folder: Path) -> Table:
     rows = []
     for size in (128, 256, 512, 1024, 2048):
         views = size * 1800 // 2048
-        data, geometry = _sinogram(size, views), recon.ParallelBeam(size, np.arange(views) * 180 / views, rays=size)
+        data, geometry = (
+            _sinogram(size, views),
+            recon.ParallelBeam(size, np.arange(views) * 180 / views, rays=size),
+        )
         steps = min(200_000, 4 * data.size)
         runs = (recon.solve(geometry, data, steps=steps, seed=0) for _ in range(3))
         step = min(run.seconds for run in runs) / steps
@@ -83,5 +93,7 @@ def large_slice(folder: Path) -> Table:
         np.save(f"{work}/in.npy", _sinogram(2048, 1800))
         for method in ("rrs --sweeps 1", "rrs-tv"):
             seconds, peak = _command(f"reconstruct in.npy --angles 0:180 --method {method}", work)
-            rows.append({"Method": method, "Peak (GB)": f"{peak:.2f}", "Time (s)": f"{seconds:.0f}"})
+            rows.append(
+                {"Method": method, "Peak (GB)": f"{peak:.2f}", "Time (s)": f"{seconds:.0f}"}
+            )
     return "One slice of 2048 x 2048 from 1,800 views, float32, through the command", rows

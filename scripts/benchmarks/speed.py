@@ -13,7 +13,12 @@ from benchmarks.common import Table, beam, best_times, exact_head
 
 def _row(name: str, ours: float, peer: str, theirs: float) -> dict[str, str]:
     times = {"Ours (s)": f"{ours:.3g}", "Peer": peer, "Peer (s)": f"{theirs:.3g}"}
-    return {"Measure": name, **times, "Ours / peer": f"{ours / theirs:.3g}", "Peer / ours": f"{theirs / ours:.3g}"}
+    return {
+        "Measure": name,
+        **times,
+        "Ours / peer": f"{ours / theirs:.3g}",
+        "Peer / ours": f"{theirs / ours:.3g}",
+    }
 
 
 def paper_sweep(folder: Path) -> Table:
@@ -21,10 +26,16 @@ def paper_sweep(folder: Path) -> Table:
     a, b = recon.airtools.purge_rows(a, b)
     solve = partial(recon.solve, a, sweeps=100, seed=0, threads=1)
     scipy, *ours = best_times(
-        lambda: [a.T @ (a @ x) for _ in range(100)], partial(solve, b), partial(solve, b.astype("f4")), rounds=15
+        lambda: [a.T @ (a @ x) for _ in range(100)],
+        partial(solve, b),
+        partial(solve, b.astype("f4")),
+        rounds=15,
     )
     names = ("RRS(10), float64", "RRS(10), float32")
-    rows = [_row(n, t / 100, "A.T @ (A @ x), float64", scipy / 100) for n, t in zip(names, ours, strict=True)]
+    rows = [
+        _row(n, t / 100, "A.T @ (A @ x), float64", scipy / 100)
+        for n, t in zip(names, ours, strict=True)
+    ]
     return "A sweep on the paper's matrix, with checks and sampling, one core", rows
 
 
@@ -52,7 +63,9 @@ def traced_sweeps(folder: Path) -> Table:
 def matrix(folder: Path) -> Table:
     geometry = beam(256, 360, rays=None)
     ours, whole, inner = best_times(
-        geometry.matrix, *(partial(peers.astra_matrix, geometry, flag) for flag in (True, False)), rounds=4
+        geometry.matrix,
+        *(partial(peers.astra_matrix, geometry, flag) for flag in (True, False)),
+        rounds=4,
     )
     rows = [_row("matrix()", ours, "ASTRA, as a SciPy matrix", whole)]
     rows.append(_row("matrix()", ours, "ASTRA, left inside it", inner))
@@ -66,7 +79,9 @@ def default_reconstruction(folder: Path) -> Table:
         partial(peers.svmbir_image, geometry, data, folder),
         rounds=7,
     )
-    return "Case B with defaults, two cores", [_row("reconstruct", ours, "svmbir, matrix cached", svmbir)]
+    return "Case B with defaults, two cores", [
+        _row("reconstruct", ours, "svmbir, matrix cached", svmbir)
+    ]
 
 
 def row_methods(folder: Path) -> Table:
@@ -89,5 +104,12 @@ def two_cores(folder: Path) -> Table:
     rows = []
     for name, job in jobs.items():
         one, two = best_times(*(partial(job, seed=0, threads=count) for count in (1, 2)), rounds=5)
-        rows.append({"Job": name, "One (s)": f"{one:.2f}", "Two (s)": f"{two:.2f}", "Gain": f"{one / two:.2f}"})
+        rows.append(
+            {
+                "Job": name,
+                "One (s)": f"{one:.2f}",
+                "Two (s)": f"{two:.2f}",
+                "Gain": f"{one / two:.2f}",
+            }
+        )
     return "Two cores against one", rows

@@ -78,7 +78,9 @@ def test_mistakes_are_refused_and_leave_nothing(run, line, message):
 @pytest.mark.parametrize("kind", ["fan-curved", "fresnel"])
 def test_baselines_stand_beside_rrs_tv(run, kind):
     methods = "rrs-tv,kaczmarz,sart,cgls" + ",fbp" * (kind != "fresnel")
-    rows = run.json(f"compare --geometry {kind} --size 20 --methods {methods} --trials 1")["results"]
+    rows = run.json(f"compare --geometry {kind} --size 20 --methods {methods} --trials 1")[
+        "results"
+    ]
     assert max(rows, key=lambda row: row["snr_mean"])["method"] == "rrs-tv"
 
 

@@ -82,11 +82,15 @@ STACKS = {
     "a.nxs": nexus,
     "any.hdf5": lambda name: hdf5(name, {"run/7/stuff": STACK, "run/7/motor": ANGLES}),
     "new.mat": mat73,
-    "old.mat": lambda name: savemat(name, {"scan": {"sinogram": STACK, "angles": np.radians(ANGLES)}}),
+    "old.mat": lambda name: savemat(
+        name, {"scan": {"sinogram": STACK, "angles": np.radians(ANGLES)}}
+    ),
     "a.npz": lambda name: np.savez(name, counts=COUNTS, flats=FLAT, dark=DARK[0], theta=ANGLES),
     "turned.npz": lambda name: np.savez_compressed(name, x=STACK.swapaxes(0, 1), angles=ANGLES),
     "a.npy": lambda name: np.save(name, np.asfortranarray(STACK)),
-    "many.tif": lambda name: tifffile.imwrite(name, STACK, photometric="minisblack", compression="zlib"),
+    "many.tif": lambda name: tifffile.imwrite(
+        name, STACK, photometric="minisblack", compression="zlib"
+    ),
     "pages.tif": pages,
     "folder": folder,
 }
@@ -94,7 +98,9 @@ SINOGRAMS = {
     "one.tif": lambda name: tifffile.imwrite(name, SINOGRAM.astype(">f4")),
     "counts.png": lambda name: Image.fromarray(np.uint16(60_000 * np.exp(-SINOGRAM))).save(name),
     "transmission.npy": lambda name: np.save(name, np.exp(-SINOGRAM)),
-    "a.csv": lambda name: np.savetxt(name, SINOGRAM, delimiter=";", header="a title", encoding="utf-16"),
+    "a.csv": lambda name: np.savetxt(
+        name, SINOGRAM, delimiter=";", header="a title", encoding="utf-16"
+    ),
     "turned.mat": lambda name: savemat(name, {"R": SINOGRAM.T, "theta": ANGLES}),
 }
 
@@ -114,7 +120,9 @@ def test_options_name_and_pick_everything(run):
     names = "--dataset two --flats w --darks d.npy --angles t --angle-entries 2:"
     run(f"reconstruct a.h5 {names} --slices 1:3 --use-views ::2 --center 15.5 -o out.npy")
     close(np.load("out.npy"), VOLUME[1:], 0.05)
-    assert run.json(f"reconstruct a.h5 {names} --slices 0 --bin 2 -o out.npy")["center"] == pytest.approx(15.5, abs=0.2)
+    assert run.json(f"reconstruct a.h5 {names} --slices 0 --bin 2 -o out.npy")[
+        "center"
+    ] == pytest.approx(15.5, abs=0.2)
     close(np.load("out.npy"), TRUTH.reshape(16, 2, 16, 2).mean(axis=(1, 3)), 0.2)
 
 
@@ -140,14 +148,23 @@ def test_a_preview_never_replaces_another_picture(run):
     before = Path("a.png").read_bytes()
     assert run.json("reconstruct a.png -o a.tif")["files"] == ["a.tif", "a-2.png"]
     assert Path("a.png").read_bytes() == before
-    assert [run.json("reconstruct a.png")["files"][0] for _ in "12"] == ["a-recon.tif", "a-recon-2.tif"]
+    assert [run.json("reconstruct a.png")["files"][0] for _ in "12"] == [
+        "a-recon.tif",
+        "a-recon-2.tif",
+    ]
 
 
-@pytest.mark.parametrize("name", ["a.h5", "old.mat", "a.npz", "a.npy", "many.tif", "pages.tif", "counts.png"])
+@pytest.mark.parametrize(
+    "name", ["a.h5", "old.mat", "a.npz", "a.npy", "many.tif", "pages.tif", "counts.png"]
+)
 def test_empty_truncated_and_misnamed_files(run, name):
     {**STACKS, **SINOGRAMS}[name](name)
     whole = Path(name).read_bytes()
-    for content, message in ((b"", "empty"), (whole[: len(whole) // 2], "truncated"), (b"hello" * 9, "misnamed")):
+    for content, message in (
+        (b"", "empty"),
+        (whole[: len(whole) // 2], "truncated"),
+        (b"hello" * 9, "misnamed"),
+    ):
         Path(name).write_bytes(content)
         assert message in run.refusal(f"reconstruct {name}")
     Path("a.csv").write_bytes(whole)
@@ -163,7 +180,13 @@ def test_nothing_is_unpickled(run):
     np.save("a.npy", np.array([Trap()]))
     np.savez("a.npz", data=np.array([[Trap()] * 4] * 4))
     Path("b.npy").write_bytes(pickle.dumps(Trap()))
-    for line in ("reconstruct a.npy", "reconstruct a.npz", "solve a.npz", "info b.npy", "traveltime a.npy"):
+    for line in (
+        "reconstruct a.npy",
+        "reconstruct a.npz",
+        "solve a.npz",
+        "info b.npy",
+        "traveltime a.npy",
+    ):
         assert "pickle" in run.refusal(line)
     assert not Path("unpickled").exists()
 
@@ -228,7 +251,9 @@ def test_the_folder_with_too_many_angles(run):
 
 
 def test_the_nxtomo_without_frames(run):
-    assert "pco1-24888.hdf" in run.refusal(f"reconstruct {shared('data/nxtomo_no_frames/24888.nxs')}")
+    assert "pco1-24888.hdf" in run.refusal(
+        f"reconstruct {shared('data/nxtomo_no_frames/24888.nxs')}"
+    )
 
 
 def test_the_fan_beam_disc(run):

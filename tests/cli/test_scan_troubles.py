@@ -16,7 +16,9 @@ TRUTH = 0.03 * letter_f(48)
 
 
 def sinogram(angles=ANGLES, image=TRUTH, rays=48, **options):
-    return recon.ParallelBeam(len(image), angles, rays=rays, model="linear", **options).project(image)
+    return recon.ParallelBeam(len(image), angles, rays=rays, model="linear", **options).project(
+        image
+    )
 
 
 def image_of(run, data, options=""):
@@ -26,7 +28,9 @@ def image_of(run, data, options=""):
 
 def test_a_full_turn_with_the_axis_near_the_end_recovers_all(run):
     truth = phantoms.shepp_logan(111)
-    _, image = image_of(run, sinogram(np.arange(360), truth, 64, center=8), "--angles 0:360 --center 8")
+    _, image = image_of(
+        run, sinogram(np.arange(360), truth, 64, center=8), "--angles 0:360 --center 8"
+    )
     close(image, truth, 0.05)
 
 
@@ -35,9 +39,14 @@ def test_a_blob_stays_in_place_also_from_scikit_image(run, size):
     grid = np.indices((size, size))
     blob = np.exp(-((grid[0] - 20) ** 2 + (grid[1] - 41) ** 2) / 12) * (np.hypot(*grid - 32) < 30)
     # scikit-image turns about pixel n // 2, which for an even n is not the middle.
-    for data, shift in ((sinogram(ANGLES, blob, size), 0), (radon(blob, ANGLES).T, size // 2 - (size - 1) / 2)):
+    for data, shift in (
+        (sinogram(ANGLES, blob, size), 0),
+        (radon(blob, ANGLES).T, size // 2 - (size - 1) / 2),
+    ):
         image = image_of(run, data, "--angles 0:180")[1]
-        np.testing.assert_allclose((grid * image).sum(axis=(1, 2)) / image.sum() + shift, [20, 41], atol=0.1)
+        np.testing.assert_allclose(
+            (grid * image).sum(axis=(1, 2)) / image.sum() + shift, [20, 41], atol=0.1
+        )
 
 
 def test_an_object_wider_than_the_view_gets_no_bright_rim(run):
@@ -55,7 +64,9 @@ def test_a_fan_measures_a_disc(run):
     options = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in lengths.items())
     found, image = image_of(run, data, f"--angles 0:360 {options}")
     assert found["pixel_size"] == pytest.approx(0.0585, abs=5e-5)
-    assert 2 * np.sqrt(np.sum(image > 0.15) / np.pi) * found["pixel_size"] == pytest.approx(4, abs=0.03)
+    assert 2 * np.sqrt(np.sum(image > 0.15) / np.pi) * found["pixel_size"] == pytest.approx(
+        4, abs=0.03
+    )
     assert "--detector-distance" in run.refusal("reconstruct in.npy --source-distance 5")
 
 
@@ -98,7 +109,9 @@ def test_mistaken_angles_and_turned_arrays(run):
     found, image = image_of(run, sinogram().T, "--angles all.txt")
     assert any("transposed" in note for note in found["notes"])
     close(image, TRUTH, 0.03)
-    assert any("square" in note for note in image_of(run, sinogram(np.arange(48) * 3.75))[0]["notes"])
+    assert any(
+        "square" in note for note in image_of(run, sinogram(np.arange(48) * 3.75))[0]["notes"]
+    )
     np.save("in.npy", sinogram())
     assert "60 views but short.txt lists 59" in run.refusal("reconstruct in.npy --angles short.txt")
     assert "START:STOP" in run.refusal("reconstruct in.npy --angles 180")

@@ -31,10 +31,16 @@ def sgt(first=1):
 FILES = {
     "clean.csv": text().encode(),
     "none.txt": text("", separator="  ").encode(),
-    "words.tsv": text("Source X\tSource Depth\tReceiver X\tReceiver Depth\tTravel Time\tSigma", separator="\t").encode(),
-    "german.csv": text("Bohrung 7\n\nXS;ZS;XR;ZR;T;STD", separator=";").replace(".", ",").encode("utf-16"),
+    "words.tsv": text(
+        "Source X\tSource Depth\tReceiver X\tReceiver Depth\tTravel Time\tSigma", separator="\t"
+    ).encode(),
+    "german.csv": text("Bohrung 7\n\nXS;ZS;XR;ZR;T;STD", separator=";")
+    .replace(".", ",")
+    .encode("utf-16"),
     "bom.csv": ("# by Zoë\n" + text()).replace("\n", "\r\n\r\n").encode("utf-8-sig"),
-    "mixed.csv": text("id,tt,rec_z,rec_x,src_z,src_x,error", np.c_[np.arange(100), TABLE[:, [4, 3, 2, 1, 0, 5]]]).encode(),
+    "mixed.csv": text(
+        "id,tt,rec_z,rec_x,src_z,src_x,error", np.c_[np.arange(100), TABLE[:, [4, 3, 2, 1, 0, 5]]]
+    ).encode(),
     "wrong.csv": text("sx,rx,sz,rz,err,t").encode(),
     "a.eas": text("title\n6\nsx\nsz\nrx\nrz\nt\nerr", separator=" ").encode(),
     "negative.txt": text("% sx sz rx rz t err", TABLE * [1, -1, 1, -1, 1, 1], " ").encode(),
@@ -56,7 +62,10 @@ def test_two_layers_come_out_with_the_surface_on_top(section):
 
 @pytest.mark.parametrize("name", [*FILES, "a.mat", "table.npy"])
 def test_every_layout_gives_the_same_section(tmp_path, section, name):
-    savemat(tmp_path / "a.mat", {"S": TABLE[:, :2], "R": TABLE[:, 2:4], "d_obs": TIMES, "d_std": TABLE[:, 5]})
+    savemat(
+        tmp_path / "a.mat",
+        {"S": TABLE[:, :2], "R": TABLE[:, 2:4], "d_obs": TIMES, "d_std": TABLE[:, 5]},
+    )
     np.save(tmp_path / "table.npy", TABLE)
     if name in FILES:
         (tmp_path / name).write_bytes(FILES[name])
@@ -110,11 +119,15 @@ def test_koenigsee_is_read_and_refused(run):
 
 
 def test_arrenaes():
-    picks, from_text = (read_picks(shared(f"data/arrenaes/AM13_data.{end}")) for end in ("mat", "eas"))
+    picks, from_text = (
+        read_picks(shared(f"data/arrenaes/AM13_data.{end}")) for end in ("mat", "eas")
+    )
     close(invert(from_text, seed=0).velocity, invert(picks, seed=0).velocity, 1e-3)
     kept = np.arange(702) % 5 > 0
     part = Picks(*(a[kept] for a in (picks.sources, picks.receivers, picks.times, picks.errors)))
     velocity = invert(part, seed=0).velocity
     ends = (points[~kept] * [1, -1] for points in (picks.sources, picks.receivers))
-    predicted = recon.TravelTime(velocity.shape, *ends, extent=(0, 5, -12, -1)).project(1 / velocity)
+    predicted = recon.TravelTime(velocity.shape, *ends, extent=(0, 5, -12, -1)).project(
+        1 / velocity
+    )
     assert np.sqrt(np.mean((predicted - picks.times[~kept]) ** 2)) < 0.45

@@ -20,7 +20,9 @@ def scan(angles, offset=0.0, image=OBJECT):
 @pytest.mark.parametrize("image", [OBJECT, phantoms.shepp_logan(128)])
 def test_the_axis_is_found_in_any_order_of_views(offset, angles, image):
     mixed = np.random.default_rng(0).permutation(angles)
-    assert prepare.find_center(scan(mixed, offset, image), mixed) == pytest.approx(63.5 + offset, abs=0.25)
+    assert prepare.find_center(scan(mixed, offset, image), mixed) == pytest.approx(
+        63.5 + offset, abs=0.25
+    )
 
 
 @pytest.mark.parametrize("angles", [FULL, np.arange(215.0)])
@@ -37,7 +39,9 @@ def test_an_axis_at_the_edge_of_the_search_is_doubtful():
         prepare.find_center(scan(FULL, -58, phantoms.smooth(200)), FULL)
 
 
-@pytest.mark.parametrize("angles", [HALF, FULL, np.arange(361.0), np.arange(90) * 4.0, np.arange(60) * 3.0])
+@pytest.mark.parametrize(
+    "angles", [HALF, FULL, np.arange(361.0), np.arange(90) * 4.0, np.arange(60) * 3.0]
+)
 def test_half_and_full_turns_are_told_apart(angles):
     noisy = recon.add_noise(scan(angles, 3.5), 0.01, seed=0)
     np.testing.assert_allclose(prepare.guess_angles(noisy), angles)

@@ -12,14 +12,26 @@ from recon.study import simulate, standard_geometry
 from helpers import SOURCES, as_source, close, letter_f, shared, small_problem
 
 ITERATIVE = [name for name in METHODS if name != "fbp"]
-REFERENCED = ["kaczmarz", "symkaczmarz", "columnaction", "landweber", "cimmino", "cav", "drop", "sart"]
+REFERENCED = [
+    "kaczmarz",
+    "symkaczmarz",
+    "columnaction",
+    "landweber",
+    "cimmino",
+    "cav",
+    "drop",
+    "sart",
+]
 
 
 @pytest.mark.parametrize("box", [False, True])
 @pytest.mark.parametrize("method", REFERENCED)
 def test_equal_to_the_references(method, box):
     known = np.load(shared("reference/solvers.npz"))
-    options = {"relaxation": known[f"{method}_relaxation"].item(), "bounds": (0, 1) if box else None}
+    options = {
+        "relaxation": known[f"{method}_relaxation"].item(),
+        "bounds": (0, 1) if box else None,
+    }
     result = recon.solve(known["A"], known["b"], method, sweeps=6, **options)
     np.testing.assert_allclose(result.x, known[method + "_box" * box].ravel(), atol=1e-9, rtol=0)
 
@@ -27,13 +39,20 @@ def test_equal_to_the_references(method, box):
 def test_the_default_relaxation_comes_from_the_spectral_radius():
     geometry, data, _ = small_problem()
     found = recon.solve(geometry, data, "landweber", sweeps=1).settings["relaxation"]
-    assert found == pytest.approx(1.9 / np.linalg.norm(geometry.matrix().toarray(), 2) ** 2, rel=1e-10)
+    assert found == pytest.approx(
+        1.9 / np.linalg.norm(geometry.matrix().toarray(), 2) ** 2, rel=1e-10
+    )
 
 
-@pytest.mark.parametrize(("method", "rule", "key"), [("sart", Discrepancy, "discrepancy"), ("cav", MonotoneError, "monotone")])
+@pytest.mark.parametrize(
+    ("method", "rule", "key"),
+    [("sart", Discrepancy, "discrepancy"), ("cav", MonotoneError, "monotone")],
+)
 def test_rules_stop_at_the_reference_sweeps(method, rule, key):
     known = np.load(shared("reference/solvers.npz"))
-    result = recon.solve(known["A"], known["b"], method, relaxation=1.5, stop=rule(known["noise_norm"].item()))
+    result = recon.solve(
+        known["A"], known["b"], method, relaxation=1.5, stop=rule(known["noise_norm"].item())
+    )
     assert result.sweeps == known[f"{method}_{key}_sweeps"].item()
 
 
@@ -63,7 +82,9 @@ def test_each_reaches_the_dense_solution(method):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("size", "views"), [(64, 90), (128, 180)])
 def test_a_disc_has_its_attenuation(method, size, views):
-    geometry = recon.ParallelBeam(size, np.arange(views) * 180 / views, rays=size + 1, pixel_size=12.8 / size)
+    geometry = recon.ParallelBeam(
+        size, np.arange(views) * 180 / views, rays=size + 1, pixel_size=12.8 / size
+    )
     offsets = (np.arange(size + 1) - size / 2) * 12.8 / size
     data = np.tile(0.4 * np.sqrt(np.maximum(25 - offsets**2, 0)), (views, 1))
     inside = np.hypot(*np.indices((size, size)) - (size - 1) / 2) * 12.8 / size < 4
@@ -76,7 +97,9 @@ def test_a_disc_has_its_attenuation(method, size, views):
 def test_units_only_rescale_the_image(method, values, lengths):
     geometry, data, _ = small_problem()
     options = {"seed": 0} | ({} if method == "fbp" else {"sweeps": 3})
-    scaled = recon.solve(small_problem(pixel_size=lengths)[0], np.float32(values * data), method, **options)
+    scaled = recon.solve(
+        small_problem(pixel_size=lengths)[0], np.float32(values * data), method, **options
+    )
     close(scaled.x * lengths / values, recon.solve(geometry, data, method, **options).x, 2e-3)
 
 
@@ -94,7 +117,13 @@ def test_damping_and_a_schedule_follow_the_formula():
     for sweep, i in np.ndindex(3, 6):
         x = x + (b[i] - a[i] @ x) / (norms[i] + 0.1 * norms.max()) / (sweep + 1) * a[i]
     close(result.x, x, 1e-12)
-    close(*(recon.solve(a, b, seed=1, sweeps=3, **o).x for o in ({"method": "randkaczmarz"}, {"q": 2})), 1e-12)
+    close(
+        *(
+            recon.solve(a, b, seed=1, sweeps=3, **o).x
+            for o in ({"method": "randkaczmarz"}, {"q": 2})
+        ),
+        1e-12,
+    )
 
 
 FAN = {"source_distance": 90, "detector_distance": 150, "rays": 90}
@@ -123,7 +152,9 @@ def test_rules_land_near_the_best_sweep():
     geometry = standard_geometry("parallel", 40, views=40)
     data, truth = simulate(geometry, "smooth", noise=0.05, seed=0)
     noise = np.linalg.norm(data - geometry.project(truth))
-    errors = recon.solve(geometry, data, "sart", relaxation=1, sweeps=200, truth=truth).history.error
+    errors = recon.solve(
+        geometry, data, "sart", relaxation=1, sweeps=200, truth=truth
+    ).history.error
     for rule in (Discrepancy(noise), MonotoneError(noise), NCP()):
         result = recon.solve(geometry, data, "sart", relaxation=1, stop=rule)
         assert result.stop_reason == rule._reason

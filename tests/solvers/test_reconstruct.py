@@ -20,7 +20,9 @@ def chambolle_pock(geometry, data, strength, corner, weights, lower, upper):
         return sparse.diags([np.r_[-np.ones(n - 1), 0], np.ones(n - 1)], [0, 1])
 
     across = aspect * sparse.kron(sparse.eye(rows), differences(columns))
-    d = sparse.vstack([across, sparse.kron(differences(rows), sparse.eye(columns)) / aspect]).tocsr()
+    d = sparse.vstack(
+        [across, sparse.kron(differences(rows), sparse.eye(columns)) / aspect]
+    ).tocsr()
     a = sparse.diags(np.sqrt(weights.ravel())) @ geometry.matrix()
     b, size = np.sqrt(weights.ravel()) * data.ravel(), np.linalg.norm(a.toarray(), 2)
     sigma, rho, tau = 4 / size**2, 1 / (aspect**2 + aspect**-2), 0.12
@@ -28,7 +30,9 @@ def chambolle_pock(geometry, data, strength, corner, weights, lower, upper):
     u, p = np.zeros(len(b)), np.zeros((2, len(x)))
     for _ in range(6000):
         u = (u + sigma * (a @ ahead - b)) / (1 + sigma)
-        p = (p + rho * (d @ ahead).reshape(2, -1)) / (1 + rho * (1 if np.isinf(corner) else corner) / strength)
+        p = (p + rho * (d @ ahead).reshape(2, -1)) / (
+            1 + rho * (1 if np.isinf(corner) else corner) / strength
+        )
         p = p if np.isinf(corner) else p / np.maximum(1, np.hypot(*p) / strength)
         new = np.clip(x - tau * (a.T @ u + d.T @ p.ravel()), np.ravel(lower), np.ravel(upper))
         x, ahead = new, 2 * new - x
@@ -52,10 +56,20 @@ def test_the_fixed_point_is_the_stated_minimiser(kind, options, corner):
     support = np.ones(truth.shape, bool)
     support[:3, :5] = False
     expected = chambolle_pock(geometry, data, 0.6, corner, weights, 0.05 * support, 1.0 * support)
-    options = {**options, "weights": weights, "support": support, "bounds": (0.05, 1), "strength": 0.6}
+    options = {
+        **options,
+        "weights": weights,
+        "support": support,
+        "bounds": (0.05, 1),
+        "strength": 0.6,
+    }
     for stored in (True, False):
         source, gappy = with_rows(geometry, stored), np.where(weights > 0, data, np.nan)
-        close(recon.reconstruct(source, gappy, tol=1e-8, sweeps=2000, seed=0, **options).x, expected, 2e-4)
+        close(
+            recon.reconstruct(source, gappy, tol=1e-8, sweeps=2000, seed=0, **options).x,
+            expected,
+            2e-4,
+        )
     close(recon.reconstruct(geometry, data, seed=0, **options).x, expected, 0.01)
 
 
@@ -87,8 +101,12 @@ def test_the_tooths_unseen_views():
     scan = recon.io.read_scan(shared("data/tooth/tooth.h5"), slices=slice(0, 1))
     data = recon.prepare.line_integrals(scan.data, scan.flats, scan.darks)[:, 0, 96:497]
     seen = np.arange(181) % 6 == 0
-    used, unseen = (recon.ParallelBeam(401, scan.angles[k], rays=401, model="linear") for k in (seen, ~seen))
-    assert recon.snr(data[~seen], unseen.project(recon.reconstruct(used, data[seen], seed=0).x)) > 34
+    used, unseen = (
+        recon.ParallelBeam(401, scan.angles[k], rays=401, model="linear") for k in (seen, ~seen)
+    )
+    assert (
+        recon.snr(data[~seen], unseen.project(recon.reconstruct(used, data[seen], seed=0).x)) > 34
+    )
 
 
 @pytest.fixture(scope="module")
@@ -101,10 +119,14 @@ def blobs():
 def test_the_automatic_strength_is_near_the_best(blobs):
     geometry, data, truth, auto = blobs
     others = (auto.settings["strength"] * 2.0**k for k in range(-3, 4))
-    best = max(recon.snr(truth, recon.reconstruct(geometry, data, strength=s, seed=0).x) for s in others)
+    best = max(
+        recon.snr(truth, recon.reconstruct(geometry, data, strength=s, seed=0).x) for s in others
+    )
     assert recon.snr(truth, auto.x) > best - 1
     for word, factor in (("smoother", 2), ("sharper", 0.5)):
-        chosen = recon.reconstruct(geometry, data, strength=word, seed=0, threads=1).settings["strength"]
+        chosen = recon.reconstruct(geometry, data, strength=word, seed=0, threads=1).settings[
+            "strength"
+        ]
         assert chosen == factor * auto.settings["strength"]
 
 
@@ -114,7 +136,9 @@ def test_units_change_nothing(blobs, values, lengths):
     scaled = recon.ParallelBeam(48, geometry.angles, model="linear", pixel_size=lengths)
     result = recon.reconstruct(scaled, data * values, seed=0)
     close(result.x * lengths / values, auto.x, 1e-3)
-    assert result.settings["strength"] / values / lengths == pytest.approx(auto.settings["strength"], rel=0.02)
+    assert result.settings["strength"] / values / lengths == pytest.approx(
+        auto.settings["strength"], rel=0.02
+    )
 
 
 def test_a_smooth_object_gets_a_corner():
@@ -126,7 +150,9 @@ def test_a_smooth_object_gets_a_corner():
 
 
 @settings(max_examples=80)
-@given(st.integers(1, 20), st.integers(1, 20), st.integers(1, 8), st.floats(-5, 3), st.integers(0, 999))
+@given(
+    st.integers(1, 20), st.integers(1, 20), st.integers(1, 8), st.floats(-5, 3), st.integers(0, 999)
+)
 def test_it_never_diverges(rows, columns, views, power, seed):
     rng = np.random.default_rng(seed)
     degrees = rng.uniform(0, rng.choice([1, 180]), views)
@@ -146,7 +172,9 @@ def test_it_never_diverges(rows, columns, views, power, seed):
 def test_blank_and_tiny_problems():
     geometry = recon.ParallelBeam(16, np.arange(20) * 9)
     assert np.abs(recon.reconstruct(geometry, np.zeros(geometry.data_shape)).x).max() < 1e-12
-    assert recon.reconstruct(recon.ParallelBeam(1, [0]), [[2.0]]).x[0, 0] == pytest.approx(2, rel=1e-3)
+    assert recon.reconstruct(recon.ParallelBeam(1, [0]), [[2.0]]).x[0, 0] == pytest.approx(
+        2, rel=1e-3
+    )
 
 
 @pytest.mark.parametrize(
@@ -166,4 +194,6 @@ def test_blank_and_tiny_problems():
 )
 def test_bad_options_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
-        recon.reconstruct(**{"geometry": recon.ParallelBeam(4, [0, 90]), "data": np.ones((2, 6)), **options})
+        recon.reconstruct(
+            **{"geometry": recon.ParallelBeam(4, [0, 90]), "data": np.ones((2, 6)), **options}
+        )

@@ -38,7 +38,10 @@ def test_a_study_survives_a_killed_worker(cluster):
         if done == 3:
             workers[0].kill()
 
-    studies = (recon.study.compare(GEOMETRY, **options, **where) for where in ({"client": client, "progress": kill}, {}))
+    studies = (
+        recon.study.compare(GEOMETRY, **options, **where)
+        for where in ({"client": client, "progress": kill}, {})
+    )
     remote, local = ([row["snr"] for row in study.rows(per_trial=True)] for study in studies)
     assert remote == local and len(client.nthreads()) == 1
 
@@ -48,7 +51,9 @@ def test_a_volume_survives_a_killed_worker(cluster, run, monkeypatch):
 
     (client, workers), add = cluster, SliceStore.add
     for solver, options in ((recon.solve, {"sweeps": 3}), (recon.reconstruct, {})):
-        remote, local = (solver(GEOMETRY, STACK, seed=0, client=c, **options).x for c in (client, None))
+        remote, local = (
+            solver(GEOMETRY, STACK, seed=0, client=c, **options).x for c in (client, None)
+        )
         np.testing.assert_allclose(remote, local, atol=1e-10)
 
     def kill(store, index, *rest):

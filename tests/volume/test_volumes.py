@@ -33,7 +33,10 @@ LINE = "reconstruct in.npy --angles 0:180 --threads 1 -o out.npy"
     ],
 )
 def test_a_slice_is_the_same_alone_in_lanes_and_on_threads(stored, options):
-    geometry, options = with_rows(GEOMETRY._replace(model="line"), stored), {**options, "sweeps": 3, "seed": 0}
+    geometry, options = (
+        with_rows(GEOMETRY._replace(model="line"), stored),
+        {**options, "sweeps": 3, "seed": 0},
+    )
     volumes = [recon.solve(geometry, STACK, threads=threads, **options).x for threads in (1, 2)]
     for index in (0, 9, 18):
         own = options | ({"x0": options["x0"][index]} if "x0" in options else {})
@@ -119,6 +122,10 @@ def test_an_output_that_does_not_fit_is_not_left_half_written(run, expected, suf
     line = LINE.replace("out.npy", f"out.{suffix}")
     command = ["bash", "-c", f'ulimit -f 20; "$0" -m recon {line}', sys.executable]
     failed = subprocess.run(command, capture_output=True, text=True)
-    assert failed.returncode == 2 and "disk is full" in failed.stderr and "Traceback" not in failed.stderr
+    assert (
+        failed.returncode == 2
+        and "disk is full" in failed.stderr
+        and "Traceback" not in failed.stderr
+    )
     assert [path.name for path in Path().glob("*out*")] == [f"out.{suffix}.partial"]
     assert run.json(line)["resumed_slices"] == 19
