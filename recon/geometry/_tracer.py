@@ -156,14 +156,21 @@ def drop_small(indices: Array, values: Array, start: int, stop: int, floor: floa
 
 @helper
 def _write_tiles(
-    indices: Array, values: Array, at: int, tile: int, across: int, tent: tuple[Any, Any, Any, Any]
-) -> None:
-    """`_overlap` as a flat-topped tent: (distance from its middle, a tile's, height, top)."""
-    distance, stride, height, length = tent
+    indices: Array, values: Array, at: int, x: Array, tiles: tuple[int, int, bool], tent: Any
+) -> int:
+    """Write a tile and the next, keep the second if it is met, and return where they end.
+
+    `tent` is `_overlap` as a flat-topped tent: (distance from its middle, a tile's, height, top).
+    """
+    (tile, across, second), (distance, stride, height, length) = tiles, tent
+    zero = length * like(values, 0)  # against a plain 0, LLVM takes two instructions for one
     store(indices, at, tile)
-    store(values, at, at_least(at_most(height - magnitude(distance), length), 0))
+    store(values, at, at_least(at_most(height - magnitude(distance), length), zero))
     store(indices, at + 1, tile + across)
-    store(values, at + 1, at_least(at_most(height - magnitude(distance - stride), length), 0))
+    store(values, at + 1, at_least(at_most(height - magnitude(distance - stride), length), zero))
+    prefetch(x, tile)
+    prefetch(x, tile + across)
+    return at + 1 + second
 
 
 @helper
@@ -194,31 +201,29 @@ def trace_tiles(
     low = int((path.offset + path.slope * (begin + 0.5) - 0.5 * size + drop) * _UNIT)
     rise, reach = int(TILE * path.slope * _UNIT), int(((TILE - 1) * abs(path.slope) + size) * _UNIT)
     highest = int(path.width) * _UNIT - reach
-    stop = start
-    for line in range(begin, end, TILE):
-        tile = (line // TILE) * along
+    line, stop = begin, start
+    while line < end:
+        first_tile = (line // TILE) * along
         if inner_begin <= line <= inner_end and 0 <= low <= highest:
-            tile += (low // (TILE * _UNIT)) * across
-            within = low % (TILE * _UNIT)
-            distance = middles + like(values, within) * per_unit
-            _write_tiles(indices, values, stop, tile, across, (distance, stride, height, length))
-            second = within + reach > TILE * _UNIT
+            # Counting the alike boxes first leaves the loop over them a single test.
+            room = (highest - low if rise > 0 else low) / (abs(rise) + 1.0)
+            count = int(min(max(room - 0.01, 0.0), (inner_end - line) // TILE)) + 1
+            for _ in range(count):
+                tile = first_tile + (low // (TILE * _UNIT)) * across
+                within = low % (TILE * _UNIT)
+                tent = middles + like(values, within) * per_unit, stride, height, length
+                second = within > TILE * _UNIT - reach
+                stop = _write_tiles(indices, values, stop, x, (tile, across, second), tent)
+                low, first_tile = low + rise, first_tile + along
+            line += TILE * count
         else:
             cell = _first_cell(path, line, size) & -TILE
-            tile += (cell // TILE) * across
             edge, part, share = _box(path, values, line, cell, ahead, size)
-            tent = (
-                share * (edge - aside) + 0.5 * (part - share),
-                TILE * share,
-                0.5 * (share + part),
-                part,
-            )
-            _write_tiles(indices, values, stop, tile, across, tent)
-            second = cell + TILE < path.width
-        prefetch(x, tile)
-        prefetch(x, tile + across * second)
-        stop += 1 + second
-        low += rise
+            distance = share * (edge - aside) + 0.5 * (part - share)
+            tent = distance, TILE * share, 0.5 * (share + part), part
+            tiles = first_tile + (cell // TILE) * across, across, cell + TILE < path.width
+            stop = _write_tiles(indices, values, stop, x, tiles, tent)
+            low, line = low + rise, line + TILE
     return stop
 
 
