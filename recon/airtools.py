@@ -69,10 +69,8 @@ def fanlineartomo(
     sd: float | None = None,
 ) -> _Problem:
     """As `fancurvedtomo`, with flat bins `dw` N (2.5 N) wide, `sd` N (3 N) from the source."""
-    width, distance = (
-        positive(2.5 if dw is None else dw, "dw"),
-        positive(3 if sd is None else sd, "sd"),
-    )
+    width = positive(2.5 if dw is None else dw, "dw")
+    distance = positive(3 if sd is None else sd, "sd")
     detector = flat_fan(N, ray_count(N, p), _radius(R), width, distance)
     return _problem(FanBeam(N, _angles(theta, 2), **detector), phantoms.shepp_logan(N))
 

@@ -71,10 +71,8 @@ def measure(system: Callable[[int], System], trials: int) -> np.ndarray:
     for trial in range(trials):
         a, b, truth = system(trial)
         for row, options in zip(totals, METHODS.values(), strict=True):
-            cap, rule = (
-                CAP if options["method"] == "rs" else 20 * CAP,
-                recon.stopping.Error(truth, 1e-6),
-            )
+            cap = CAP if options["method"] == "rs" else 20 * CAP
+            rule = recon.stopping.Error(truth, 1e-6)
             result = recon.solve(a, b, steps=cap, stop=rule, seed=trial, threads=1, **options)
             row += result.steps, result.seconds
     return totals / trials

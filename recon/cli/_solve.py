@@ -70,10 +70,8 @@ def solve(
     data = np.asarray(read_vector(rhs) if rhs else b)
     rule = parse.stopping_rule(stop, tolerance, noise_norm)
     if sweeps is None and steps is None and tail is None and uses(method, "sweeps"):
-        rule, sweeps = (
-            rule or parse.stopping_rule("residual", None, None),
-            max(1000, 200_000 // rows),
-        )
+        rule = rule or parse.stopping_rule("residual", None, None)
+        sweeps = max(1000, 200_000 // rows)
     options = {"q": q, "sweeps": sweeps, "steps": steps, "order": order, "tail": tail, "stop": rule}
     options |= {"relaxation": relaxation, "damping": damping, "bounds": parse.bounds(bounds)}
     with report.progress("Solving") as progress:

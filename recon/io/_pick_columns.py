@@ -114,7 +114,8 @@ def _explains_times(values: Array, columns: dict[str, int]) -> bool:
     times = values[:, columns["t"]]
     if not (times > 0).any():
         return False
-    return _scatter(values, columns) < _spread(np.log(times[times > 0])) > 0.02
+    spread = _spread(np.log(times[times > 0]))
+    return spread > max(0.02, _scatter(values, columns))
 
 
 def _spread(values: Array) -> float:

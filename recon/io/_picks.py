@@ -64,10 +64,8 @@ def read_picks(path: str | os.PathLike[str], columns: Sequence[str] | None = Non
             raise ValueError(f"the columns must fit the {values.shape[1]} of {file}; {REMEDY}")
     heads = {role: heading(names[at] if names else "") for role, at in found.items()}
     places = [head for role, head in heads.items() if role[0] in "sr"]
-    errors, seconds = (
-        values[:, found["err"]] if "err" in found else None,
-        {"s": 0, "ms": 3, "us": 6, "ns": 9},
-    )
+    errors = values[:, found["err"]] if "err" in found else None
+    seconds = {"s": 0, "ms": 3, "us": 6, "ns": 9}
     if errors is not None and {heads["err"].unit, heads["t"].unit} <= seconds.keys():
         errors = errors * 10.0 ** (seconds[heads["t"].unit] - seconds[heads["err"].unit])
     sources, receivers = ends(values, found)

@@ -46,10 +46,8 @@ class ColumnAction(Run):
             parts = source.values, source.indices.astype(np.int32), source.pointers
             matrix = sparse.csr_array(parts, (system.count, system.layout.size))
         self._columns = matrix_system(matrix.T).astype(system.dtype)
-        self._relaxation, self.settings = (
-            relaxation_schedule(relaxation, 2),
-            {"relaxation": relaxation},
-        )
+        self._relaxation = relaxation_schedule(relaxation, 2)
+        self.settings = {"relaxation": relaxation}
         self._x = problem.x0.astype(system.dtype).ravel()
         sides = problem.bounds or [system.layout.pack(s, system.dtype) for s in (-np.inf, np.inf)]
         self._box = system.layout.unpack(sides[0]).ravel(), system.layout.unpack(sides[1]).ravel()

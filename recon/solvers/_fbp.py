@@ -68,12 +68,10 @@ class FilteredBackProjection(Run):
 
     def advance(self, until: int) -> None:
         scan, (rows, columns) = self._scan, self._image.shape
-        pitch, fan, curvature, curved = (
-            scan.spacing / scan._magnification,
-            np.zeros(scan.rays),
-            0.0,
-            False,
-        )
+        pitch = scan.spacing / scan._magnification
+        fan = np.zeros(scan.rays)
+        curvature = 0.0
+        curved = False
         if isinstance(scan, FanBeam):
             fan, curved = scan._fan_angles(scan._positions), scan.detector == "curved"
             curvature = pitch / scan.source_distance

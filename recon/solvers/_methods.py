@@ -1,7 +1,7 @@
 """The table of methods. A method's keyword parameters are the options that it uses."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property, partial
 
@@ -29,6 +29,18 @@ class Method:
 
     def uses(self, option: str) -> bool:
         return option in self.shared_options or option in self.parameters
+
+
+def require_used(
+    method: str, options: Iterable[str], methods: Iterable[str], uses: Callable[[str, str], bool]
+) -> None:
+    """Refuse an option that would be ignored, and name those of `methods` that use it."""
+    for name in options:
+        if not uses(method, name):
+            users = ", ".join(other for other in methods if uses(other, name))
+            raise ValueError(
+                f"{method} does not use {name}; leave it out, or choose one of {users}"
+            )
 
 
 METHODS = {

@@ -8,7 +8,7 @@ import numpy as np
 from recon._checks import Array, choice
 from recon.geometry import Geometry
 from recon.solvers import _reconstruct
-from recon.solvers._methods import METHODS
+from recon.solvers._methods import METHODS, require_used
 from recon.solvers._result import Result
 from recon.solvers._solve import checked_options, in_lanes, solve
 from recon.solvers._stack import chunk_size
@@ -32,12 +32,7 @@ def label(method: str, q: Any = None) -> str:
 def check_options(method: str, options: dict[str, Any]) -> dict[str, Any]:
     """The options that are not None, once the method is known to use them."""
     given = {name: value for name, value in options.items() if value is not None}
-    for name in given:
-        if not uses(method, name):
-            users = ", ".join(other for other in NAMES if uses(other, name))
-            raise ValueError(
-                f"{method} does not use {name}; leave it out, or choose one of {users}"
-            )
+    require_used(method, given, NAMES, uses)
     if method == DEFAULT:
         _reconstruct.check_prior(given)
     else:

@@ -100,10 +100,8 @@ def reconstruct(
 
 
 def check_prior(options: dict[str, Any]) -> None:
-    prior, strength = (
-        choice(options.get("prior", "tv"), PRIORS, "prior"),
-        options.get("strength", "auto"),
-    )
+    prior = choice(options.get("prior", "tv"), PRIORS, "prior")
+    strength = options.get("strength", "auto")
     if isinstance(strength, str):
         choice(strength, _FACTORS, "strength (if not a number)")
     else:

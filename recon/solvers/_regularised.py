@@ -162,10 +162,8 @@ class Regularised(Run):
     def _take(self, order: Array) -> None:
         system, (strength, corner) = self.problem.system, self._penalty
         assert self.problem.geometry is not None
-        (xmin, xmax, ymin, ymax), (rows, columns) = (
-            self.problem.geometry.extent,
-            system.layout.shape,
-        )
+        xmin, xmax, ymin, ymax = self.problem.geometry.extent
+        rows, columns = system.layout.shape
         aspect = math.sqrt((ymax - ymin) / rows / ((xmax - xmin) / columns))
         step = 0.45 / (aspect**2 + aspect**-2) if strength else 0.0
         quadratic = math.isinf(corner)

@@ -27,7 +27,7 @@ from recon.solvers._stopping import Error
 Relaxation = float | Callable[[int], float]
 
 
-def new_state(system: System, x: Array, slots: int, spills: bool) -> State:
+def _new_state(system: System, x: Array, slots: int, spills: bool) -> State:
     """The kernel's state around the packed `x`, which it will change in place."""
     view = system.view if x.ndim == 1 else np.asarray
     return State(
@@ -87,7 +87,7 @@ class RowAction(Run):
         slots = restarts.longest - 2 if restarts.longest - 2 <= room else 0
         spills = slots < restarts.longest - 2 or not restarts.fixed
         self._rows = system.rows(slots + 2, stack=bool(lanes))
-        self._state = new_state(system, self._x, slots, spills)
+        self._state = _new_state(system, self._x, slots, spills)
 
         nothing, view = np.empty(0, system.dtype), np.asarray if lanes else system.view
         lower, upper = problem.bounds or (nothing, nothing)

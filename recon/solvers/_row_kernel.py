@@ -1,4 +1,4 @@
-"""The one compiled loop behind RS, RRS, the Kaczmarz methods and the steps of RRS-TV.
+"""The one compiled loop behind RS, RRS and the Kaczmarz methods.
 
 A restart takes steps d_1 .. d_k and moves to a weighted mean of its points. With W_j the weight
 of the points before step j and W that of all, the mean is the last point minus the sum of

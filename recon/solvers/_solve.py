@@ -12,7 +12,7 @@ from recon import _threads
 from recon._checks import Seed, choice, fixed_seed, integer, positive
 from recon.geometry import Geometry
 from recon.solvers._driver import Callback, drive, watch_for
-from recon.solvers._methods import METHODS
+from recon.solvers._methods import METHODS, require_used
 from recon.solvers._problem import Bounds, Problem, build_problem, side_by_side
 from recon.solvers._restarts import RestartLength
 from recon.solvers._result import Result
@@ -148,12 +148,7 @@ def checked_options(method: str, given: dict[str, Any]) -> dict[str, Any]:
         for name, value in given.items()
         if value is not None
     }
-    for name in options:
-        if not entry.uses(name):
-            users = [other for other in METHODS if METHODS[other].uses(name)]
-            raise ValueError(
-                f"{method} does not use {name}; leave it out, or choose one of {', '.join(users)}"
-            )
+    require_used(method, options, METHODS, lambda other, name: METHODS[other].uses(name))
     if "sweeps" in options and "steps" in options:
         raise ValueError("give the budget in sweeps or in steps, not both")
     if not isinstance(options.get("stop"), StoppingRule | None):

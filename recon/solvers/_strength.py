@@ -65,12 +65,10 @@ def _held_out(problem: Problem, used: Array) -> list[Array]:
     else:
         rays = np.arange(len(used))
         if isinstance(geometry := problem.geometry, TravelTime):  # repeats of a ray stay together
-            ends = np.sort(
-                np.array([geometry.sources, geometry.receivers])[:, used] @ [1, 1j], axis=0
-            )
-            distinct = np.unique(np.vstack([ends.real, ends.imag]), axis=1, return_inverse=True)[
-                1
-            ].ravel()
+            ends = np.array([geometry.sources, geometry.receivers])[:, used] @ [1, 1j]
+            ends.sort(axis=0)
+            places = np.vstack([ends.real, ends.imag])
+            distinct = np.unique(places, axis=1, return_inverse=True)[1].ravel()
             rays = distinct if distinct.max() >= _PARTS else rays
         parts = np.random.default_rng(problem.seed).permutation(rays.max() + 1)[rays] % _PARTS
     folds = int(np.clip(_ENTRIES_IN_FOLDS / (len(used) * problem.system.row_length), 1, _PARTS))

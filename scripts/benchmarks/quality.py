@@ -138,10 +138,8 @@ def stopping_rules(folder: Path) -> Table:
         (("shepp_logan", 0.03), ("smooth", 0.03), ("grains", 0.1)), ("sart", "cgls")
     ):
         data, truth = simulate(geometry, name, noise=noise, seed=0)
-        size, options = (
-            np.linalg.norm(data - geometry.project(truth)),
-            {"relaxation": 1} if method == "sart" else {},
-        )
+        size = np.linalg.norm(data - geometry.project(truth))
+        options = {"relaxation": 1} if method == "sart" else {}
         solve = partial(recon.solve, geometry, data, method, sweeps=500, **options)
         snr = -20 * np.log10(solve(truth=truth).history.error)
         row = {

@@ -25,10 +25,8 @@ main()
 
 def _command(line: str, folder: str, **environment: str) -> tuple[float, float]:
     """(seconds, peak GB) of a recon command. Needs Linux."""
-    started, command = (
-        time.perf_counter(),
-        [sys.executable, "-c", _MEASURED, *line.split(), "--quiet"],
-    )
+    started = time.perf_counter()
+    command = [sys.executable, "-c", _MEASURED, *line.split(), "--quiet"]
     output = subprocess.check_output(command, cwd=folder, env=os.environ | environment)
     return time.perf_counter() - started, int(output) * 1024 / 1e9
 
@@ -56,10 +54,8 @@ def scaling(folder: Path) -> Table:
     rows = []
     for size in (128, 256, 512, 1024, 2048):
         views = size * 1800 // 2048
-        data, geometry = (
-            _sinogram(size, views),
-            recon.ParallelBeam(size, np.arange(views) * 180 / views, rays=size),
-        )
+        data = _sinogram(size, views)
+        geometry = recon.ParallelBeam(size, np.arange(views) * 180 / views, rays=size)
         steps = min(200_000, 4 * data.size)
         runs = (recon.solve(geometry, data, steps=steps, seed=0) for _ in range(3))
         step = min(run.seconds for run in runs) / steps

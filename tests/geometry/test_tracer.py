@@ -23,10 +23,8 @@ def geometries(draw):
     if kind == "travel":
         ends = np.array(draw(st.lists(points, min_size=1, max_size=8)))
         return recon.TravelTime(shape, ends[:, :2], ends[:, 2:], extent=EXTENT, model=model)
-    views, pixel = (
-        draw(st.lists(angles, min_size=1, max_size=5)),
-        draw(st.sampled_from([1, 0.3, 7])),
-    )
+    views = draw(st.lists(angles, min_size=1, max_size=5))
+    pixel = draw(st.sampled_from([1, 0.3, 7]))
     common = {"rays": draw(st.integers(1, 30)), "center": draw(st.floats(-3, 25)), "model": model}
     if kind == "parallel":
         return recon.ParallelBeam(shape, views, pixel_size=pixel, **common)

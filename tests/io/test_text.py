@@ -57,10 +57,8 @@ def test_tables_come_back(
     tmp_path_factory, width, seed, separator, ending, encoding, title, commas, quoted
 ):
     values = np.random.default_rng(seed).normal(0, 100, (7, width)).round(3)
-    names, decimal = (
-        list("abcdef"[:width]),
-        "," if commas and (quoted or "," not in separator) else ".",
-    )
+    names = list("abcdef"[:width])
+    decimal = "," if commas and (quoted or "," not in separator) else "."
     rows = [names, *([str(value).replace(".", decimal) for value in row] for row in values)]
     lines = (separator.join(f'"{cell}"' if quoted else cell for cell in row) for row in rows)
     path = tmp_path_factory.getbasetemp() / "table.txt"

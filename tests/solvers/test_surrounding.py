@@ -62,10 +62,8 @@ def test_rrs_equals_the_literal_algorithm(case, source, options, literal):
 @pytest.mark.parametrize("source", SOURCES)
 def test_rs_is_the_mean_of_the_reflections(case, source):
     geometry, a, b, rows, y = case
-    result, points = (
-        recon.solve(as_source(geometry, source), b, "rs", order=rows, steps=503, x0=y),
-        [],
-    )
+    result = recon.solve(as_source(geometry, source), b, "rs", order=rows, steps=503, x0=y)
+    points = []
     for i in rows:
         points.append(y := y + 2 * (b[i] - a[i] @ y) / (a[i] @ a[i]) * a[i])
     close(result.x.ravel(), np.mean(points, axis=0), 1e-10)

@@ -33,10 +33,8 @@ LINE = "reconstruct in.npy --angles 0:180 --threads 1 -o out.npy"
     ],
 )
 def test_a_slice_is_the_same_alone_in_lanes_and_on_threads(stored, options):
-    geometry, options = (
-        with_rows(GEOMETRY._replace(model="line"), stored),
-        {**options, "sweeps": 3, "seed": 0},
-    )
+    geometry = with_rows(GEOMETRY._replace(model="line"), stored)
+    options = {**options, "sweeps": 3, "seed": 0}
     volumes = [recon.solve(geometry, STACK, threads=threads, **options).x for threads in (1, 2)]
     for index in (0, 9, 18):
         own = options | ({"x0": options["x0"][index]} if "x0" in options else {})
