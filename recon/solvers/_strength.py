@@ -20,6 +20,9 @@ _ENTRIES_IN_FOLDS = 8e6  # small problems repeat the hold-out, to steady its sco
 _ENTRIES_A_TRY = 3e8
 _RAYS_SIDE_BY_SIDE = 1_500_000  # beyond this, two searches at once take too much memory
 _MOST_OCTAVES = 10
+# In the logarithm of the score, for misfit that lies wholly at edges. Interpolation blurs, so its
+# best predictor rings far more than that of exact lengths.
+_SLACK = {"linear": 0.25, "line": 0.03}
 _OCTAVES_OF_SLACK = 3  # stripes also gather at edges, and must not wipe out faint features
 
 
@@ -167,8 +170,9 @@ class _Search:
         bends = np.pad(np.abs(np.diff(predicted.reshape(shape), 2)), ((0, 0), (1, 1)))
         bends, own = maximum_filter1d(bends, 3).ravel()[fitted], misfit[fitted]
         calm = own[bends <= np.quantile(bends, 0.6)].mean()
-        at_edges = (0.97 * own.mean() - calm) / (max(misfit[held].mean(), own.mean()) or 1)
-        return 0.25 * max(0.0, float(at_edges))
+        at_edges = 0.97 - calm / own.mean() if own.any() else 0.0
+        assert self._problem.geometry is not None
+        return _SLACK[self._problem.geometry.model] * max(0.0, float(at_edges))
 
     def _largest_good_octave(self) -> float:
         octaves = sorted(self._scores)
