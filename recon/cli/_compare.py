@@ -27,7 +27,7 @@ def compare(
     q: Annotated[str | None, Option("--q", help="Values of q for rrs. [default: 5,10,20]")] = None,
     methods: Annotated[str, Option(help="Any of those that recon reconstruct has.")] = "rs,rrs",
     sweeps: opt.Sweeps = 100,
-    trials: Annotated[int, Option(help="Draws of the noise and the row order.")] = 5,
+    trials: Annotated[int, Option(help="Draws of the noise and the row order.")] = 3,
     views: opt.ViewCount = None,
     rays: opt.RayCount = None,
     span: opt.Span = None,

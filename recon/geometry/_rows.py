@@ -8,10 +8,21 @@ from typing import Any, NamedTuple
 
 from recon._checks import Array
 from recon._jit import by_type, helper
-from recon._lanes import TILE, add_in_order, like, load, prefetch, prefetch_far, store, total
+from recon._lanes import (
+    TILE,
+    add_in_order,
+    at_most,
+    like,
+    load,
+    prefetch,
+    prefetch_far,
+    store,
+    total,
+)
 from recon.geometry._tracer import Rays, drop_small, trace_pixels, trace_tiles
 
 _TILE_SHIFT = TILE.bit_length() - 1
+_ENTRIES_AHEAD = 96
 
 
 class Dense(NamedTuple):
@@ -95,19 +106,20 @@ def _collapse(rows: Any, value: Any) -> Any:
 @by_type(anticipate)
 def _anticipate(rows: Any, next_row: Any, later_row: Any) -> Any:
     """Random stored rows wait on memory, so ask for them some steps early."""
+    if rows.instance_class is not Stored:
+        return lambda rows, next_row, later_row: None
+    indices_a_line, values_a_line = (512 // kind.dtype.bitwidth for kind in rows.types[1:])
 
     def stored(rows: Any, next_row: Any, later_row: Any) -> None:
         prefetch(rows.pointers, later_row)
         start = load(rows.pointers, next_row)
         # A fixed count has no branch to mispredict, and in a longer row the processor takes over.
-        for ahead in range(0, 80, 16):
-            entry = start + ahead
-            if ahead * rows.indices.itemsize % 64 == 0:
-                prefetch(rows.indices, entry)
-            prefetch(rows.values, entry)
-            prefetch(rows.values, entry + 8)
+        for ahead in range(0, _ENTRIES_AHEAD, indices_a_line):
+            prefetch(rows.indices, start + ahead)
+        for ahead in range(0, _ENTRIES_AHEAD, values_a_line):
+            prefetch(rows.values, start + ahead)
 
-    return stored if rows.instance_class is Stored else (lambda rows, next_row, later_row: None)
+    return stored
 
 
 def dot(rows: Rows, start: int, stop: int, x: Array) -> Any:
@@ -126,7 +138,14 @@ def add_row(rows: Rows, start: int, stop: int, factor: Any, x: Array, coming: An
 @helper
 def _masked(rows: Any, entry: int, stop: int) -> tuple[int, Any]:
     inside = min(entry, stop - 1)
-    return load(rows.indices, inside), load(rows.values, inside) * like(rows.values, entry < stop)
+    mask = at_most(like(rows.values, max(stop - entry, 0)), 1)  # a comparison would branch
+    return load(rows.indices, inside), load(rows.values, inside) * mask
+
+
+@helper
+def _moved(rows: Any, entry: int, factor: Any, x: Array) -> tuple[int, Any]:
+    index = load(rows.indices, entry)
+    return index, load(x, index) + factor * load(rows.values, entry)
 
 
 @helper
@@ -173,10 +192,15 @@ def _add_row(rows: Any, start: Any, stop: Any, factor: Any, x: Any, coming: Any 
     def indexed(rows: Any, start: Any, stop: Any, factor: Any, x: Any, coming: Any = None) -> None:
         entry = start
         while entry + 4 <= stop:
-            for ahead in range(4):
-                index = load(rows.indices, entry + ahead)
-                store(x, index, load(x, index) + factor * load(rows.values, entry + ahead))
-                if stacked:
+            (i, a), (j, b) = _moved(rows, entry, factor, x), _moved(rows, entry + 1, factor, x)
+            (k, c), (m, d) = _moved(rows, entry + 2, factor, x), _moved(rows, entry + 3, factor, x)
+            # Backwards: at the border, a traced pixel is followed by itself with weight 0.
+            store(x, m, d)
+            store(x, k, c)
+            store(x, j, b)
+            store(x, i, a)
+            if stacked:
+                for ahead in range(4):
                     _ask_for(rows, entry + ahead - start, x, coming)
             entry += 4
         if start < stop:

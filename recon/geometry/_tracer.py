@@ -208,14 +208,15 @@ def trace_tiles(
             # Counting the alike boxes first leaves the loop over them a single test.
             room = (highest - low if rise > 0 else low) / (abs(rise) + 1.0)
             count = int(min(max(room - 0.01, 0.0), (inner_end - line) // TILE)) + 1
+            tile, within = first_tile, low
             for _ in range(count):
-                tile = first_tile + (low // (TILE * _UNIT)) * across
-                within = low % (TILE * _UNIT)
+                tile += (within // (TILE * _UNIT)) * across
+                within %= TILE * _UNIT
                 tent = middles + like(values, within) * per_unit, stride, height, length
                 second = within > TILE * _UNIT - reach
                 stop = _write_tiles(indices, values, stop, x, (tile, across, second), tent)
-                low, first_tile = low + rise, first_tile + along
-            line += TILE * count
+                tile, within = tile + along, within + rise
+            low, line = low + rise * count, line + TILE * count
         else:
             cell = _first_cell(path, line, size) & -TILE
             edge, part, share = _box(path, values, line, cell, ahead, size)

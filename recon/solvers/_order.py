@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from itertools import repeat
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from recon._lanes import load
 from recon.geometry._system import System
 
 _BLOCK = 1 << 14
+_TABLES: WeakKeyDictionary[System, Array] = WeakKeyDictionary()  # kept for a geometry's next run
 
 
 @kernel
@@ -43,26 +45,27 @@ def _draw(bits: Array, table: Array, rows: Array) -> None:
         rows[index] = load(table, slot + 1 + ((scaled & low) >= load(table, slot)))
 
 
-def by_weight(rows: Array, weights: Array, rng: np.random.Generator) -> Iterator[Array]:
-    """Independent draws from `rows`, in proportion to their `weights`."""
+def _alias_table(rows: Array, weights: Array) -> Array:
+    """For each slot: the limit below which it gives its own row, that row, and the other."""
     # Rounded, so that the last digits of a weight cannot change which slots pair up.
     shares = (weights / weights.max()).astype(np.float32).astype(float)
     shares /= shares.mean()
     aliases = np.arange(len(rows), dtype=np.uint32)
     _pair_up(shares, aliases, np.empty_like(aliases))
     limits = np.clip(shares * 2**32, 0, 2**32 - 1).astype(np.uint32)
-    table = np.column_stack([limits, rows, rows[aliases]]).ravel()
-    del shares, aliases, limits, weights
+    return np.column_stack([limits, rows, rows[aliases]]).ravel()
+
+
+def _weighted(system: System, rng: np.random.Generator) -> Iterator[Array]:
+    """Independent draws, in proportion to the rows' squared norms."""
+    if (table := _TABLES.get(system.exact)) is None:
+        table = _TABLES[system.exact] = _alias_table(system.nonempty, system.norms[system.nonempty])
     size = 1024  # short runs should not pay for long blocks
     while True:
         block = np.empty(size, np.uint32)
         _draw(rng.bit_generator.random_raw(size), table, block)
         yield block
         size = min(2 * size, 8 * _BLOCK)
-
-
-def _weighted(system: System, rng: np.random.Generator) -> Iterator[Array]:
-    return by_weight(system.nonempty, system.norms[system.nonempty], rng)
 
 
 def _uniform(system: System, rng: np.random.Generator) -> Iterator[Array]:

@@ -30,7 +30,7 @@ def compare(
     photons: float | Sequence[float] | None = None,
     projection: str = "same",
     sweeps: int = 100,
-    trials: int = 5,
+    trials: int = 3,
     seed: Seed = None,
     progress: Callable[[int, int], object] | None = None,
     threads: int | None = None,
