@@ -68,7 +68,7 @@ class Sheet:
                 axes.set(xticks=[], yticks=[], anchor="S")
                 parts = filter(None, (self._lettered(label), note))
                 caption = "\n".join(wrapped(part, self._cell) for part in parts)
-                axes.set_xlabel(caption, parse_math=False, labelpad=3)
+                axes.set_xlabel(caption, parse_math=False, labelpad=3, linespacing=1.2)
                 lines = max(lines, caption.count("\n") + 1)
                 if zoom is not None:
                     _add_inset(axes, image, zoom, style)

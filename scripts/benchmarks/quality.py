@@ -30,7 +30,7 @@ _SCANS = (
 )
 
 
-def _peers(
+def best_of_peers(
     geometry: recon.ParallelBeam,
     data: np.ndarray,
     folder: Path,
@@ -99,15 +99,8 @@ def named_cases(folder: Path) -> Table:
     rows = []
     for name, (geometry, data, score) in cases.items():
         image, best = _scores(geometry, data, score)
-        others = {} if name.startswith("The") else _peers(geometry, data, folder, score)
+        others = {} if name.startswith("The") else best_of_peers(geometry, data, folder, score)
         rows.append(_row(name, {"RRS-TV": image, **others}, best, score))
-        if name.startswith("A"):
-            images = {"FBP": recon.solve(geometry, data, "fbp").x}
-            images |= {f"{key}, best setting": value for key, value in others.items()}
-            panel = recon.compare_images(
-                {**images, "RRS-TV, automatic": image}, truth=truth, zoom=(185, 225, 103, 153)
-            )
-            panel.savefig(folder / "peers.png", dpi=200)
     return "SNR in dB on the named cases", rows
 
 
@@ -127,7 +120,12 @@ def wide_set(folder: Path) -> Table:
             image, best = _scores(geometry, data, score)
             title = f"{name}, {views} views over {span}°, {100 * noise:g}%, {projection}"
             rows.append(
-                _row(title, {"RRS-TV": image, **_peers(geometry, data, folder, score)}, best, score)
+                _row(
+                    title,
+                    {"RRS-TV": image, **best_of_peers(geometry, data, folder, score)},
+                    best,
+                    score,
+                )
             )
     return f"SNR in dB on a wide set, {_SIZE} x {_SIZE} pixels", rows
 

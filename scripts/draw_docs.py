@@ -1,0 +1,51 @@
+"""Redraw the pictures of the README and the docs. The one of the peers needs the bench extra."""
+
+import argparse
+import tempfile
+from functools import partial
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+import recon
+from benchmarks.common import exact_head
+from benchmarks.quality import best_of_peers
+from recon.study._simulate import PHANTOMS
+
+
+def panel() -> Figure:
+    """The paper's experiment, with the default reconstruction beside it."""
+    geometry, methods = recon.study.standard_geometry(), ("rs", "rrs", "rrs-tv")
+    return recon.study.compare(geometry, methods=methods, q=10, trials=1, seed=0).panel(columns=4)
+
+
+def gallery() -> Figure:
+    images = {name: PHANTOMS[name](192) for name in ("shepp_logan", "smooth", "tectonic")}
+    images |= {name: make(192, seed=0) for name, make in PHANTOMS.items() if name not in images}
+    return recon.compare_images(images, columns=5, width=8.5)
+
+
+def peers() -> Figure:
+    """Case A of the benchmark."""
+    geometry, data, truth = exact_head(256, 60)
+    with tempfile.TemporaryDirectory() as folder:
+        images = best_of_peers(geometry, data, Path(folder), partial(recon.snr, truth))
+    images["RRS-TV"] = recon.reconstruct(geometry, data, seed=0).x
+    return recon.compare_images(images, truth=truth, columns=4, zoom=(185, 225, 103, 153))
+
+
+PICTURES = {"panel": panel, "phantoms": gallery, "peers": peers}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("-o", "--output", type=Path, default=Path("docs/images"))
+    folder = parser.parse_args().output
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, draw in PICTURES.items():
+        draw().savefig(folder / f"{name}.png", dpi=160)
+        print(f"Wrote {folder / name}.png")
+
+
+if __name__ == "__main__":
+    main()
