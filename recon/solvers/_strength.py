@@ -20,9 +20,10 @@ _ENTRIES_IN_FOLDS = 8e6  # small problems repeat the hold-out, to steady its sco
 _ENTRIES_A_TRY = 3e8
 _RAYS_SIDE_BY_SIDE = 1_500_000  # beyond this, two searches at once take too much memory
 _MOST_OCTAVES = 10
-# In the logarithm of the score, for misfit that lies wholly at edges. Interpolation blurs, so its
-# best predictor rings far more than that of exact lengths.
-_SLACK = {"linear": 0.25, "line": 0.03}
+# In the logarithm of the score, for misfit that lies wholly at edges. Interpolation blurs, so with
+# it and pure total variation the best predictor rings far more than otherwise.
+_SLACK, _SLACK_IF_BLURRED = 0.03, 0.25
+_SLACK_OF_FEW_RAYS = 0.005
 _OCTAVES_OF_SLACK = 3  # stripes also gather at edges, and must not wipe out faint features
 
 
@@ -105,6 +106,8 @@ class _Search:
     ) -> None:
         self.corner, self._problem, self._weights, self._held = corner, problem, weights, held
         self._scale = scale
+        self._few_rays = problem.data.size < problem.x0.size / 2
+        self._reach = _OCTAVES_OF_SLACK - self._few_rays
         self._first = level * (10 / scale if math.isinf(corner) else 2)
         self._scores: dict[int, float] = {}
         self._errors, self._slack = np.empty(0), 0.0  # at the best score
@@ -131,7 +134,7 @@ class _Search:
     def _is_open(self, octave: int, step: int) -> bool:
         excess = self._scores[octave] - self._scores[self._best]
         if step > 0:
-            return excess <= self._slack and octave < self._best + _OCTAVES_OF_SLACK
+            return excess <= self._slack and octave < self._best + self._reach
         # Far down the score is flat, and weaker priors only take longer.
         return excess == 0 and (
             octave > -3 or self._scores[octave + 1] - self._scores[octave] > 2e-3
@@ -172,7 +175,9 @@ class _Search:
         calm = own[bends <= np.quantile(bends, 0.6)].mean()
         at_edges = 0.97 - calm / own.mean() if own.any() else 0.0
         assert self._problem.geometry is not None
-        return _SLACK[self._problem.geometry.model] * max(0.0, float(at_edges))
+        blurred = self._problem.geometry.model == "linear" and not self.corner
+        least = _SLACK_OF_FEW_RAYS if self._few_rays and not self.corner else 0.0
+        return max(least, (_SLACK_IF_BLURRED if blurred else _SLACK) * float(at_edges))
 
     def _largest_good_octave(self) -> float:
         octaves = sorted(self._scores)
@@ -180,4 +185,5 @@ class _Search:
         scores = CubicSpline(octaves, [self._scores[octave] for octave in octaves])(fine)
         # A spline may swing far from the measured best, so only its own dip counts.
         scores[fine < self._best - 1] = np.inf
-        return float(fine[scores <= scores.min() + self._slack].max())
+        good = fine[scores <= scores.min() + self._slack]
+        return min(float(good.max()), self._best + self._reach)
