@@ -2,7 +2,8 @@
 
 from recon.prepare._angles import guess_angles, to_degrees
 from recon.prepare._axis import find_center
-from recon.prepare._counts import fill_gaps, line_integrals, remove_stripes
+from recon.prepare._counts import fill_gaps, line_integrals
+from recon.prepare._stripes import remove_stripes
 
 __all__ = [
     "fill_gaps",

@@ -1,4 +1,4 @@
-"""Flat and dark correction, the logarithm, bad rays and stripes."""
+"""Flat and dark correction, the logarithm, and bad rays."""
 
 import warnings
 from typing import Any
@@ -19,6 +19,7 @@ def line_integrals(
     `counts` is `(views, rays)` or `(views, slices, rays)`. `flats` and `darks` are a number, one
     view, or several views to average. Without flats the open beam is read at the detector's
     brighter edge. A ray is NaN unless its count and flat are finite and above the dark field.
+    So are all rays of a stuck pixel, and of a view in which the beam was off.
     """
     values = sinograms(counts, "the counts")
     dark = _mean_view(0 if darks is None else darks, values, "darks")
@@ -26,7 +27,23 @@ def line_integrals(
         signal = values - dark
         beam = open_beam(signal) if flats is None else _mean_view(flats, values, "flats") - dark
         result = np.log(beam / signal)
-        return np.where((signal > 0) & np.isfinite(result), result, np.nan).astype(values.dtype)
+        result = np.where((signal > 0) & np.isfinite(result), result, np.nan).astype(values.dtype)
+        if len(values) >= 8:
+            result[:, _is_stuck(values)] = result[_is_blank(result)] = np.nan
+    return result
+
+
+def _is_stuck(counts: Array) -> Array:
+    """Pixels that never change, between two that do."""
+    still = np.pad(np.ptp(counts, axis=0) == 0, [(0, 0)] * (counts.ndim - 2) + [(1, 1)], "edge")
+    return np.asarray(still[..., 1:-1] & ~still[..., :-2] & ~still[..., 2:])
+
+
+def _is_blank(integrals: Array) -> Array:
+    """Views whose brightest tenth gets less than 1 / e^2 of its usual beam."""
+    tenth = integrals.shape[-1] // 10
+    brightest = np.partition(np.nan_to_num(integrals, nan=1e3), tenth, axis=-1)[..., tenth]
+    return np.asarray(brightest > np.median(brightest, axis=0) + 2)
 
 
 def fill_gaps(data: ArrayLike) -> tuple[Array, Array]:
@@ -38,26 +55,6 @@ def fill_gaps(data: ArrayLike) -> tuple[Array, Array]:
         good = valid[line]
         filled[line] = np.interp(bins, bins[good], filled[line][good]) if good.any() else 0
     return filled, valid.astype(filled.dtype)
-
-
-def remove_stripes(data: ArrayLike) -> Array:
-    """A finite sinogram or stack without the stripes that would become rings.
-
-    This is algotom's combination of the methods of Vo, Atwood and Drakopoulos (2018).
-    """
-    from algotom.prep.removal import remove_all_stripe
-
-    values = sinograms(real_array(data, "the data"), "the data")
-    if values.ndim == 3:
-        return np.stack([remove_stripes(part) for part in values.swapaxes(0, 1)], axis=1)
-    if min(values.shape) < 16:
-        raise ValueError(
-            f"stripes cannot be told in a sinogram of shape {values.shape}; leave them"
-        )
-    scale, window = float(np.abs(values).max()) or 1, int(np.clip(values.shape[1] // 40, 5, 21)) | 1
-    with np.errstate(all="ignore"):
-        cleaned = scale * (remove_all_stripe(values / scale + 1, 3.0, 2 * window + 1, window) - 1)
-    return np.where(np.isfinite(cleaned), cleaned, values).astype(values.dtype)
 
 
 def sinograms(data: ArrayLike, name: str) -> Array:

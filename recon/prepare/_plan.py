@@ -11,7 +11,8 @@ from recon.io._scans import Scan
 from recon.prepare import _grid
 from recon.prepare._angles import angle_unit, guess_angles, to_degrees
 from recon.prepare._axis import find_center
-from recon.prepare._counts import data_kind, fill_gaps, line_integrals, open_beam, remove_stripes
+from recon.prepare._counts import data_kind, fill_gaps, line_integrals, open_beam
+from recon.prepare._stripes import remove_stripes
 
 _SAMPLES = 5
 

@@ -92,3 +92,10 @@ def test_stripes_are_removed():
     striped = clean + 0.2 * np.isin(np.arange(128), [30, 55, 81])
     striped = recon.add_noise(striped, 0.002, seed=0)
     close(prepare.remove_stripes(striped), clean, recon.metrics.relative_error(clean, striped) / 2)
+
+
+def test_removing_stripes_mends_a_dead_pixel_and_spares_edges():
+    clean = scan(HALF, image=phantoms.shepp_logan(100, oversample=2))
+    faulty = recon.add_noise(clean, 0.002, seed=0)
+    faulty[:, 40] = 0
+    close(prepare.remove_stripes(faulty), clean, 0.02)
