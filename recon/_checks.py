@@ -47,9 +47,10 @@ def real_array(value: ArrayLike, name: str, *, finite: bool = True) -> Array:
     array = array.astype(precision(array), copy=False)
     if finite and array.size and not (np.isfinite(array.min()) and np.isfinite(array.max())):
         count = array.size - np.count_nonzero(np.isfinite(array))
+        first = tuple(map(int, np.unravel_index(np.argmin(np.isfinite(array)), array.shape)))
         raise ValueError(
-            f"{name} must be finite, but {count} of {array.size} values are NaN or infinite; "
-            "replace them or leave them out"
+            f"{name} must be finite, but {count} of {array.size} values are NaN or infinite, the "
+            f"first at index {first}; replace them or leave them out"
         )
     return array
 

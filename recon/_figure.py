@@ -16,6 +16,7 @@ from recon._checks import choice, positive
 
 WIDTHS = {"single": 3.4, "double": 7.0}  # inches
 TYPE_SIZE = 8  # points
+PAGE_HEIGHT = 9.5  # inches
 LINE_HEIGHT = 1.3 * TYPE_SIZE / 72  # inches
 
 # Okabe and Ito's colours. Each has its own dashes and marker, for grey print.

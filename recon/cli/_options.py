@@ -17,7 +17,9 @@ Output = Annotated[
     Path | None, Option("--output", "-o", help="Where to write; the extension picks the format.")
 ]
 
-Unit = Annotated[str | None, Option(help="The name of the unit of length, such as mm.")]
+Unit = Annotated[
+    str | None, Option(help="The unit of length, such as mm; a file's own is converted.")
+]
 
 GeometryKind = Annotated[str, Option(help="parallel, seismic, fan, fan-curved or fresnel.")]
 Size = Annotated[int | None, Option(min=1, help="Pixels along the longer side of the image.")]

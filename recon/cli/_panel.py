@@ -9,7 +9,7 @@ from recon.cli import _options as opt
 from recon.cli import _parse as parse
 from recon.cli._report import Report
 
-_PLOTS = ("images", "snr", "steps", "seconds", "geometry")
+_PLOTS = ("images", "snr", "error", "error-time", "geometry")
 
 
 def panel(
@@ -17,11 +17,11 @@ def panel(
     output: opt.Output = None,
     plot: Annotated[
         str,
-        Option(help="images; for a study also snr, geometry, or the error by steps or seconds."),
+        Option(help="images; for a study also snr, error, error-time or geometry."),
     ] = "images",
     case: Annotated[int, Option(min=1, help="Which phantom and noise level of a study.")] = 1,
     label: Annotated[
-        list[str] | None, Option(help="One for each image; repeat the option.")
+        list[str] | None, Option(help="Plain text for each image; repeat the option.")
     ] = None,
     truth: Annotated[Path | None, Option(help="The true image, or a simulated file.")] = None,
     limits: Annotated[str | None, Option(metavar="LOW:HIGH", help="Black and white.")] = None,
@@ -46,6 +46,7 @@ def panel(
     """
     from recon import compare_images
     from recon._checks import choice
+    from recon._figure import PAGE_HEIGHT
     from recon.geometry import _from_description
     from recon.io._atomic import check_output, checked_suffix, unused
     from recon.io._images import write_figure
@@ -75,6 +76,9 @@ def panel(
     elif plot == "snr":
         figure = Study.load(files[0]).plot_snr(width=drawing["width"])
     else:
-        figure = Study.load(files[0]).plot_error(plot, width=drawing["width"])
+        against = "steps" if plot == "error" else "seconds"
+        figure = Study.load(files[0]).plot_error(against, width=drawing["width"])
+    if (height := figure.get_figheight()) > PAGE_HEIGHT:
+        report.note(f"The figure is {height:.1f} inches tall; make it wider, or show less.")
     write_figure(path, figure)
     report.finish([path], plot=plot, inches=figure.get_size_inches())

@@ -151,7 +151,8 @@ def _run(
     if job.left_out:
         verb = "Left out" if uses(job.method, "weights") else "Interpolated"
         report.note(
-            f"{verb} {job.left_out:,} rays that are not finite or not above the dark field."
+            f"{verb} {job.left_out:,} rays that are not finite, not above the dark field, stuck, "
+            "or in a blank view."
         )
     facts |= {"seconds": time.perf_counter() - started, "rays_left_out": job.left_out}
     parts = [f"{label(job.method, solver.get('q'))}: {' x '.join(map(str, whole.shape))} pixels"]

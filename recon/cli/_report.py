@@ -67,6 +67,7 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="replace")
         with warnings.catch_warnings():
+            warnings.simplefilter("ignore", DeprecationWarning)  # among the dependencies
             warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)
             try:
                 command(**arguments)

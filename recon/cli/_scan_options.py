@@ -8,7 +8,10 @@ from recon.cli import _parse as parse
 
 Angles = Annotated[
     str | None,
-    Option(metavar="START:STOP|FILE", help="STOP is excluded; FIRST..LAST includes both ends."),
+    Option(
+        metavar="START:STOP|FILE",
+        help="STOP is excluded, and :STEP may follow; FIRST..LAST has both ends.",
+    ),
 ]
 AngleUnit = Annotated[str | None, Option(help="degrees or radians. [default: from the file]")]
 AngleEntries = Annotated[

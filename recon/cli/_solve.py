@@ -63,7 +63,8 @@ def solve(
         b = a @ np.ones(columns)
         nearest = " Expect the solution of least norm, not the ones." * (rows < columns)
         report.note(
-            f"No right-hand side: b is A times the all-ones vector, as in the paper.{nearest}"
+            "No right-hand side is given or named b, so it is A times the all-ones vector, "
+            f"as in the paper.{nearest}"
         )
     elif rhs is None:
         report.note(f"The right-hand side is b from {matrix}.")

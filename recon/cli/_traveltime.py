@@ -1,6 +1,5 @@
 """recon traveltime."""
 
-from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -26,7 +25,7 @@ def traveltime(
     ] = None,
     vertical: Annotated[str | None, Option(help="depth (grows downwards) or elevation.")] = None,
     time_unit: Annotated[
-        str | None, Option(help="The name of the unit of time, such as ns.")
+        str | None, Option(help="The unit of time, such as ns; a file's own is converted.")
     ] = None,
     unit: opt.Unit = None,
     size: opt.Size = None,
@@ -49,6 +48,7 @@ def traveltime(
     from recon._figure import inches
     from recon.io._atomic import check_output, checked_suffix, unused
     from recon.io._images import write_figure
+    from recon.io._picks import in_units
     from recon.traveltime import invert, read_picks
 
     report = Report(as_json, quiet)
@@ -60,10 +60,7 @@ def traveltime(
     for file in (path, *figures):
         check_output(file, [picks])
     figure_width = inches(parse.number_or_word(width))
-    read = read_picks(picks, parse.listed(columns, str, "--columns"))
-    read = replace(
-        read, time_unit=time_unit or read.time_unit, length_unit=unit or read.length_unit
-    )
+    read = in_units(read_picks(picks, parse.listed(columns, str, "--columns")), time_unit, unit)
     solver = {"prior": prior, "strength": parse.number_or_word(strength), "seed": seed}
     with report.progress("Inverting"):
         section = invert(read, size=size, error=error, vertical=vertical, **solver)

@@ -17,6 +17,7 @@ from recon.io._formats import open_file
 from recon.io._lazy import Contents, Lazy, listing, require_room
 from recon.io._saved import as_saved, labels
 from recon.io._systems import require_mat_size
+from recon.io._units import METRES, symbol
 
 
 @dataclass(frozen=True)
@@ -130,7 +131,7 @@ def _tiff(path: Path, array: Pieces, marks: dict[str, Any]) -> None:
     import tifffile
 
     size, unit = array.extras.get("pixel_size", 1.0), array.extras.get("unit", "")
-    centimetres = size * {"m": 100, "cm": 1, "mm": 0.1, "um": 1e-4, "nm": 1e-7}.get(unit, 0)
+    centimetres = size * 100 * METRES.get(symbol(unit), 0)
     per_unit = min(max(1 / (centimetres or size), 2.0**-31), 2.0**31)
     planes = (plane for part in array.parts for plane in part.reshape(-1, *array.shape[-2:]))
     tifffile.imwrite(

@@ -5,11 +5,13 @@ import re
 from typing import Any
 
 from recon.io._lazy import Contents
+from recon.io._units import METRES, factor, symbol
 
 # The most telling name comes first.
 _LENGTHS = {
     "spacing": (
         "pixelsizepost",
+        "objective/resolution",
         "actualpixelsizex",
         "xactualpixelsize",
         "spacing",
@@ -27,12 +29,6 @@ _LENGTHS = {
         "dsd",
     ),
 }
-_METRES = {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
-_SPELLINGS = (
-    ("micro(n|met(er|re))s?|[µμ]m", "um"),
-    ("millimet(er|re)s?", "mm"),
-    ("met(er|re)s?", "m"),
-)
 
 
 def bare_name(name: str) -> str:
@@ -43,6 +39,8 @@ def bare_name(name: str) -> str:
 def instrument(contents: Contents) -> dict[str, Any]:
     """Any of spacing, the fan's two distances, their unit, and whether the detector is mirrored."""
     single = {bare_name(a.name): a for a in contents.arrays.values() if math.prod(a.shape) == 1}
+    if "resolution" in single and single["resolution"].name.endswith("objective/resolution"):
+        single["objective/resolution"] = single["resolution"]  # a camera's pixel, at the sample
     common = single["distanceunit"].text() if "distanceunit" in single else ""
     found: dict[str, Any] = {}
     for key, names in _LENGTHS.items():
@@ -51,13 +49,9 @@ def instrument(contents: Contents) -> dict[str, Any]:
         )
         if array is None or not 0 < (value := float(array.read().item())) < math.inf:
             continue
-        unit = array.attributes.get("units", common)
-        for pattern, short in _SPELLINGS:
-            unit = short if re.fullmatch(pattern, unit.lower()) else unit
+        unit = symbol(array.attributes.get("units", common))
         first = found.setdefault("unit", unit)
-        found[key] = value * (
-            _METRES[unit] / _METRES[first] if {unit, first} <= _METRES.keys() else 1
-        )
+        found[key] = value * (factor(unit, first) if first in METRES else 1)
     if not {"spacing", "source_distance", "detector_distance"} <= found.keys():
         # One distance alone does not describe a fan.
         return {key: found[key] for key in ("spacing", "unit") if "spacing" in found}

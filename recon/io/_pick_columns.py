@@ -1,11 +1,13 @@
 """Which column of a table of picks is which: by its name, checked against the numbers."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from recon._checks import Array
+from recon._checks import Array, choice
+from recon.io._units import symbol
 
 ROLES = ("sx", "sy", "sz", "rx", "ry", "rz", "t", "err")
 _SOURCE = r"s|src|source|shot|tx|transmitter|t|1|start|from"
@@ -42,11 +44,12 @@ def heading(name: str) -> Heading:
     vertical = (
         "depth" if "depth" in text else "elevation" if re.search("elev|height", text) else None
     )
-    # The whole name first: the s of x_s is no unit.
     role = _role(text)
-    if role is None and found:
-        unit = (found[1] or found[2] or "").replace("μ", "u")
-        return Heading(_role(text[: found.start()]), re.sub("^sec.*", "s", unit), vertical)
+    if found:
+        named = Heading(_role(text[: found.start()]), symbol(found[1] or found[2] or ""), vertical)
+        # Without brackets the whole name comes first: the s of x_s is no unit.
+        if role is None or (found[1] and named.role):
+            return named
     return Heading(role, "", vertical)
 
 
@@ -75,15 +78,37 @@ def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
     chosen = best if _scatter(values, first) > 2 * _scatter(values, best) + 0.05 else first
     if _scatter(values, chosen) > _MOST_SCATTER:
         found = f"the columns {', '.join(names)}" if names else f"its {values.shape[1]} columns"
+        if not first:
+            raise ValueError(
+                f"{found} are not two or three coordinates for each end of a ray, and a time; "
+                f"add those that are missing, or {REMEDY}"
+            )
         raise ValueError(f"no reading of {found} gives times that grow with distance; {REMEDY}")
     if chosen is not named:
-        order = ", ".join(sorted(chosen, key=chosen.__getitem__))
+        role_at = {column: role for role, column in chosen.items()}
+        order = ",".join(role_at.get(column, "-") for column in range(values.shape[1]))
         if any(role not in chosen or chosen[role] != column for role, column in named.items()):
             cause = f"The header ({', '.join(names)}) is contradicted by the numbers"
         else:
             cause = "The header is not understood" if names else "There is no header"
         notes.append(f"{cause}; the columns are read as {order}. --columns overrides it.")
     return chosen
+
+
+def given(values: Array, names: Sequence[str]) -> dict[str, int]:
+    """Role -> column, from the user's names in order."""
+    found = {choice(role, ROLES, "column"): at for at, role in enumerate(names) if role != "-"}
+    repeated = len(found) < sum(role != "-" for role in names)
+    if repeated or len(names) > values.shape[1] or not is_complete(found):
+        raise ValueError(f"--columns must fit its {values.shape[1]} columns; {REMEDY}")
+    if len(names) < values.shape[1] and _scatter(values, found) > min(
+        _MOST_SCATTER, *(2 * _scatter(values, layout) + 0.05 for layout in _layouts(values)), np.inf
+    ):
+        raise ValueError(
+            f"--columns names {len(names)} of its {values.shape[1]} columns, and then the times do "
+            "not follow the distances; name them all, with - for one to skip"
+        )
+    return found
 
 
 def is_complete(columns: dict[str, int]) -> bool:

@@ -3,17 +3,18 @@
 import os
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from recon._checks import Array, choice, real_array
+from recon._checks import Array, real_array
 from recon.io._formats import is_text, open_file
 from recon.io._instrument import bare_name
 from recon.io._lazy import Contents, listing
-from recon.io._pick_columns import REMEDY, ROLES, assign, ends, heading, is_complete
+from recon.io._pick_columns import assign, ends, given, heading
 from recon.io._text import parse_table, read_lines
+from recon.io._units import factor
 
 _STATIONS = {"s": r"s|src|sources?|shots?|tx", "r": r"r|rec|rcv|receivers?|geophones?|rx"}
 _Columns = tuple[Array, list[str]]
@@ -50,28 +51,49 @@ def read_picks(path: str | os.PathLike[str], columns: Sequence[str] | None = Non
     """
     file, notes = Path(path), list[str]()
     values, names = _from_text(file) if is_text(file) else _from_arrays(open_file(file))
-    if columns is None:
-        try:
-            found = assign(values, names, notes)
-        except ValueError as error:
-            raise ValueError(f"{file} is not understood as picks: {error}") from None
-    else:
-        found = {
-            choice(role, ROLES, "column"): at for at, role in enumerate(columns) if role != "-"
-        }
-        repeated = len(found) < sum(role != "-" for role in columns)
-        if repeated or len(columns) > values.shape[1] or not is_complete(found):
-            raise ValueError(f"the columns must fit the {values.shape[1]} of {file}; {REMEDY}")
+    values = _in_common_units(values, names)
+    try:
+        found = assign(values, names, notes) if columns is None else given(values, columns)
+    except ValueError as error:
+        raise ValueError(f"{file} is not understood as picks: {error}") from None
     heads = {role: heading(names[at] if names else "") for role, at in found.items()}
-    places = [head for role, head in heads.items() if role[0] in "sr"]
+    places = [heads[role] for role in sorted(heads, key=found.__getitem__) if role[0] in "sr"]
     errors = values[:, found["err"]] if "err" in found else None
-    seconds = {"s": 0, "ms": 3, "us": 6, "ns": 9}
-    if errors is not None and {heads["err"].unit, heads["t"].unit} <= seconds.keys():
-        errors = errors * 10.0 ** (seconds[heads["t"].unit] - seconds[heads["err"].unit])
     sources, receivers = ends(values, found)
     vertical = next((head.vertical for head in places if head.vertical), None)
-    units = heads["t"].unit, places[0].unit
+    units = heads["t"].unit, next((head.unit for head in places if head.unit), "")
     return Picks(sources, receivers, values[:, found["t"]], errors, vertical, *units, tuple(notes))
+
+
+def in_units(picks: Picks, time: str | None, length: str | None) -> Picks:
+    """Converted where the file states other units, and otherwise just labelled."""
+    time, length = time or picks.time_unit, length or picks.length_unit
+    slower, longer = factor(picks.time_unit, time), factor(picks.length_unit, length)
+    return replace(
+        picks,
+        sources=picks.sources * longer,
+        receivers=picks.receivers * longer,
+        times=picks.times * slower,
+        errors=None if picks.errors is None else picks.errors * slower,
+        time_unit=time,
+        length_unit=length,
+    )
+
+
+def _in_common_units(values: Array, names: list[str]) -> Array:
+    """Coordinates in the unit of the first, and errors in that of the times."""
+    heads, values = [heading(name) for name in names], values.copy()
+    length = next((h.unit for h in heads if h.unit and (h.role or "t")[0] in "sr"), "")
+    time = next((at for at, head in enumerate(heads) if head.role == "t"), None)
+    for at, head in enumerate(heads):
+        if head.role == "err" and time is not None:
+            percent = head.unit in ("%", "percent")
+            values[:, at] *= (
+                values[:, time] / 100 if percent else factor(head.unit, heads[time].unit)
+            )
+        elif head.role not in (None, "t", "err"):
+            values[:, at] *= factor(head.unit, length)
+    return values
 
 
 def _from_text(path: Path) -> _Columns:

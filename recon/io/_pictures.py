@@ -16,6 +16,7 @@ from recon.io._numpy import mapped
 
 _LUMINANCE = np.array([0.2125, 0.7154, 0.0721], np.float32)
 _TIFFS = (".tif", ".tiff")
+_SIGN = r"(?:(?<![a-z0-9])[+-])?"  # as in tilt_-60, but not in view-60
 
 
 def open_picture(path: Path) -> Contents:
@@ -23,7 +24,7 @@ def open_picture(path: Path) -> Contents:
 
     with Image.open(path) as picture:
         grey = picture.mode in ("L", "F") or picture.mode.startswith("I")
-        array = np.asarray(picture) if grey else _grey(np.asarray(picture.convert("RGB")))
+        array = np.asarray(picture) if grey else _on_white(np.asarray(picture.convert("RGBA")))
         contents = Contents(path, str(picture.format))
         for key, text in picture.info.items():
             if isinstance(key, str) and isinstance(text, str):
@@ -90,6 +91,11 @@ def _truncated(path: Path) -> Refusal:
     return Refusal(f"{path} is truncated: its header claims more than it holds; copy it again")
 
 
+def _on_white(colours: Array) -> Array:
+    opacity = colours[..., 3] / np.float32(255)
+    return np.asarray(_grey(colours) * opacity + 255 * (1 - opacity))
+
+
 def _grey(colours: Array) -> Array:
     same = (colours[..., :3] == colours[..., :1]).all()
     return np.asarray(colours[..., 0] if same else colours[..., :3] @ _LUMINANCE, np.float32)
@@ -102,7 +108,7 @@ def open_folder(path: Path) -> Contents:
         files = [file for file in folder.iterdir() if file.name[0] != "."]
         tiffs = [file for file in files if file.suffix.lower() in _TIFFS]
         for file in tiffs or [file for file in files if file.suffix.lower() == ".png"]:
-            stem = re.sub(r"(?<!^i)\d+([._]\d+)*", "#", file.stem.lower())
+            stem = re.sub(rf"{_SIGN}(?<!^i)\d+([._]\d+)*", "#", file.stem.lower())
             series[(folder.relative_to(path) / stem).as_posix()].append(file)
     if not series:
         raise Refusal(f"the folder {path} holds no TIFF or PNG images; name a file in it")
@@ -145,5 +151,5 @@ def stack_of(path: Path, name: str, files: list[Path]) -> Lazy:
 
 
 def _natural_order(file: Path) -> list[Any]:
-    parts = re.split(r"(\d+(?:\.\d+)?)", file.stem.lower())
+    parts = re.split(rf"({_SIGN}\d+(?:\.\d+)?)", file.stem.lower())
     return [float(part) if index % 2 else part for index, part in enumerate(parts)]

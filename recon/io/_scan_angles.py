@@ -24,6 +24,7 @@ class AngleList:
     unit: str | None  # "degrees" or "radians", where it is stated
     source: str
     files: list[Path] = field(default_factory=list)
+    spread: bool = False  # a range, which fits any number of views
 
     def remedy(self, views: int) -> str:
         if len(self.values) < views:
@@ -55,7 +56,8 @@ def given_angles(text: str, contents: Contents, views: int) -> AngleList:
         angles = values[0] + values[2] * np.arange(math.ceil(count - 1e-9))
     else:
         angles = np.linspace(values[0], values[1], views, endpoint=".." in text)
-    return AngleList(angles, "degrees" if np.ptp(angles) > 7 else None, "--angles")
+    unit = "degrees" if np.ptp(angles) > 7 else None
+    return AngleList(angles, unit, "--angles", spread=len(values) == 2)
 
 
 def angles_in(contents: Contents, data: Lazy) -> AngleList | None:

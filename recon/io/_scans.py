@@ -13,15 +13,14 @@ from recon.io._frames import AXES, Frames
 from recon.io._instrument import bare_name, instrument
 from recon.io._lazy import Contents, Lazy, listing
 from recon.io._scan_angles import AngleList, angles_beside, angles_in, given_angles
+from recon.io._scan_axes import SCAN_ORDERS, as_stated, by_content, by_count
 
 # By the start of a word in the name, or by the whole word for abbreviations.
 _REFERENCES = {
     "flats": r"(?<![a-z])(flat|white|bright|open.?beam|(ob|ff|io|i0|refs?|refhst)(?![a-z]))",
-    "darks": r"(?<![a-z])(dark|(df|di)(?![a-z]))",
+    "darks": r"(?<![a-z])(dark|(df|di|dc)(?![a-z]))",
 }
 _DATA_NAMES = (r"sino.*", r"proj.*|counts|intensit.*", r"data|raw|tomo|frames")
-_SCAN_ORDERS = (("views", "rays"), AXES)
-_EXCHANGE_AXES = {"theta": "views", "y": "slices", "x": "rays"}
 
 
 @dataclass(frozen=True)
@@ -49,7 +48,7 @@ class Scan:
 
 def find_scan(contents: Contents, names: Names) -> Scan:
     data = contents.named(names.dataset) if names.dataset else _find_data(contents)
-    scan = Scan(contents.format, _frames(data, names.axes), [contents.path, *contents.files])
+    scan = Scan(contents.format, as_stated(data, names.axes), [contents.path, *contents.files])
     scan.instrument = instrument(contents)
     if data.name.endswith("exchange/data"):
         scan.format = "Data Exchange"
@@ -59,21 +58,22 @@ def find_scan(contents: Contents, names: Names) -> Scan:
         scan.angles = given_angles(names.angles, contents, scan.frames.shape[0])
     else:
         scan.angles = angles_in(contents, data) or angles_beside(contents.path, around is not None)
+    may_turn = not names.axes and keys is None
+    if may_turn and len(data.shape) == 2:
+        scan.frames = by_content(scan.frames, scan.angles, scan.notes)
+        if names.angles and scan.angles and scan.angles.spread:
+            scan.angles = given_angles(names.angles, contents, scan.frames.shape[0])
     if scan.angles:
         scan.files += scan.angles.files
         values = scan.angles.values[names.angle_entries or slice(None)]
         if keys is not None and len(values) == len(keys):
             values = values[keys == 0]
         scan.angles = replace(scan.angles, values=values)
-        _match_angles(scan, scan.angles, may_turn=not names.axes and keys is None)
+        scan.frames = by_count(scan.frames, scan.angles, may_turn, scan.notes)
     elif names.angle_entries:
         raise ValueError("--angle-entries picks from a list of angles, but none was found")
     for role in _REFERENCES:
         _add_references(scan, role, getattr(names, role), contents, around)
-    if len(data.shape) == 2 and len(set(data.shape)) == 1 and not names.axes:
-        scan.notes.append(
-            "The array is square, so it is read as (views, rays); --axes changes that."
-        )
     return scan
 
 
@@ -111,19 +111,8 @@ def _find_data(contents: Contents) -> Lazy:
     contents.refuse_dangling(lambda link: True)
     raise ValueError(
         f"{contents.path} holds no sinogram (views, rays) or stack (views, slices, rays), only "
-        f"{listing(contents.numbers())}; check that it is the right file"
+        f"{listing(contents.numbers())}; check the file, or name the scan with --dataset"
     )
-
-
-def _frames(data: Lazy, axes: tuple[str, ...] | None) -> Frames:
-    if axes is None:
-        stated = tuple(
-            _EXCHANGE_AXES.get(a, "") for a in data.attributes.get("axes", "").split(":")
-        )
-        return Frames.of(data, *([stated] if sorted(stated) == sorted(AXES) else _SCAN_ORDERS))
-    if not any(sorted(axes) == sorted(order) for order in _SCAN_ORDERS):
-        raise ValueError("--axes must list views, rays and any slices, as in rays,views")
-    return Frames.of(data, axes)
 
 
 def _apply_image_key(contents: Contents, scan: Scan) -> Array | None:
@@ -163,24 +152,6 @@ def _surroundings(contents: Contents) -> Contents | None:
     return around
 
 
-def _match_angles(scan: Scan, angles: AngleList, may_turn: bool) -> None:
-    count, (views, slices, rays) = len(angles.values), scan.frames.shape
-    if count == views:
-        return
-    other = "rays" if count == rays and slices == 1 else "slices" if count == slices > 1 else None
-    if may_turn and other and not scan.frames.array.path.is_dir():
-        swap = {"views": other, other: "views"}
-        scan.frames = replace(scan.frames, axes=tuple(swap.get(a, a) for a in scan.frames.axes))
-        order = ", ".join(filter(None, scan.frames.axes))
-        scan.notes.append(f"The {count} angles show that the array is ({order}); it is transposed.")
-        return
-    raise ValueError(
-        f"the scan has {views} views but {angles.source} lists {count} angles; "
-        + angles.remedy(views)
-        + ", or name the array's order with --axes" * (count == rays)
-    )
-
-
 def _add_references(
     scan: Scan, role: str, given: str | None, contents: Contents, around: Contents | None
 ) -> None:
@@ -215,7 +186,7 @@ def _add_references(
 def _reference(array: Lazy, frames: Frames, role: str) -> Frames:
     order = tuple(filter(None, frames.axes))
     single = tuple(axis for axis in order if axis != "views")
-    for orders in ((order, single), (("rays",), *_SCAN_ORDERS), (AXES[1:], AXES)):
+    for orders in ((order, single), (("rays",), *SCAN_ORDERS), (AXES[1:], AXES)):
         try:
             reference = Frames.of(array, *orders)
         except ValueError:

@@ -10,10 +10,10 @@ from scipy import io, sparse
 
 from recon._checks import Array
 from recon.io._atomic import checked_suffix, replacing
-from recon.io._formats import open_file, require_file
+from recon.io._formats import is_text, open_file, require_file
 from recon.io._lazy import Contents, Refusal, listing, readable, require_room
 from recon.io._saved import labels
-from recon.io._text import LARGEST_TEXT, number, read_lines
+from recon.io._text import LARGEST_TEXT, number, open_text, read_lines
 
 SYSTEM_SUFFIXES = (".npz", ".mat", ".mtx")
 _RIGHT_SIDES = ("b", "rhs")
@@ -31,7 +31,7 @@ def read_system(path: Path, name: str | None = None) -> tuple[Any, Array | None]
     """The matrix in a file, and the right-hand side if it holds one named b."""
     if is_matrix_market(path):
         return _read_matrix_market(path), None
-    contents = open_file(path)
+    contents = open_text(path, wide=True) if is_text(path) else open_file(path)
     if {"format", "shape", "data"} <= contents.arrays.keys():
         contents.matrices["A"] = lambda: _scipy_matrix(contents)
     dense = [a.name for a in contents.numbers() if len(a.shape) == 2]

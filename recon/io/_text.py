@@ -64,15 +64,16 @@ def number(field: str) -> float | None:
     return np.nan if field.lower() in _MISSING else None
 
 
-def read_table(path: Path) -> Table:
-    return parse_table(read_lines(path), path)
+def read_table(path: Path, *, wide: bool = False) -> Table:
+    """`wide` says that several columns are expected, so that 2,1 is two numbers."""
+    return parse_table(read_lines(path), path, wide=wide)
 
 
-def parse_table(lines: list[str], path: Path, first_line: int = 1) -> Table:
+def parse_table(lines: list[str], path: Path, first_line: int = 1, *, wide: bool = False) -> Table:
     bare = [_uncommented(line) for line in lines]
-    separator = _separator(bare)
+    separator = _separator(bare, wide)
     split = [(index, _fields(line, separator)) for index, line in enumerate(bare)]
-    rows = [(index, fields) for index, fields in split if any(fields)]
+    rows = _without_numbering([(index, fields) for index, fields in split if any(fields)])
     widths = Counter(len(fields) for _, fields in rows if _is_data(fields))
     if not widths:
         raise Refusal(f"{path} holds no table of numbers; check that it is the right file")
@@ -114,11 +115,24 @@ def parse_table(lines: list[str], path: Path, first_line: int = 1) -> Table:
     return Table(values[:, :kept], numbers, names[:kept], above, frozenset(np.flatnonzero(words)))
 
 
-def open_text(path: Path) -> Contents:
-    table = read_table(path)
+def open_text(path: Path, *, wide: bool = False) -> Contents:
+    table = read_table(path, wide=wide)
     contents = Contents(path, "text table")
     contents.hold("table", np.delete(table.values, sorted(table.words), axis=1))
     return contents
+
+
+def _without_numbering(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """pandas heads unnamed columns 0, 1, 2, after a blank if it numbers the rows too."""
+    if len(rows) < 2:
+        return rows
+    indexed = not rows[0][1][0]
+    labels, fractional = rows[0][1][indexed:], any("." in field for field in rows[1][1])
+    if labels != list(map(str, range(len(labels)))) or not (
+        indexed or (len(labels) > 2 and fractional)
+    ):
+        return rows
+    return [(index, fields[indexed:]) for index, fields in rows[1:]]
 
 
 def _uncommented(line: str) -> str:
@@ -153,7 +167,7 @@ def _is_short_row(fields: list[str], width: int) -> bool:
     return len(fields) > max(2, width / 2) and all(number(field) is not None for field in fields)
 
 
-def _separator(lines: list[str]) -> str | None:
+def _separator(lines: list[str], wide: bool) -> str | None:
     """The one under which most of a sample are rows of numbers; None is any blank."""
     filled = [line[:5000] for line in lines if line.strip()]
     sample = filled[:: max(1, len(filled) // 60)]
@@ -165,7 +179,7 @@ def _separator(lines: list[str]) -> str | None:
         )
 
     best = max((";", "\t", "|", None, ","), key=rows_of_numbers)
-    if best == "," and _are_decimal_commas(filled):
+    if best == "," and not wide and _are_decimal_commas(filled):
         return None
     return best if rows_of_numbers(best) else None
 

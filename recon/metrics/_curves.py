@@ -40,7 +40,7 @@ def draw_curves(
     """A plot for each title, with one legend. `discrete` marks points on a logarithmic x axis;
     otherwise the y axis is logarithmic."""
     inches = _figure.inches(width)
-    columns = min(len(plots), max(1, int(inches / 3)))
+    columns = min(len(plots), max(1, int(inches / (3 if len(plots) <= 6 else 2.3))))
     rows = math.ceil(len(plots) / columns)
     names = list(dict.fromkeys(name for curves in plots.values() for name in curves))
     labels, legend_columns, legend_height = _figure.legend_columns(names, inches)

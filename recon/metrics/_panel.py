@@ -61,7 +61,8 @@ def compare_images(
         raise ValueError(f"profile must be a row from 0 to {smallest[0] - 1}, not {profile}")
     scale = _limits(limits, [image for _, image in (shown if truth is None else shown[:1])])
     with styled():
-        sheet = Sheet(inches(width), len(shown), columns and integer(columns, "columns"))
+        aspect = (1 + bool(errors)) * min(2, smallest[0] / smallest[1])
+        sheet = Sheet(inches(width), len(shown), columns and integer(columns, "columns"), aspect)
         sheet.add_images(shown, notes, scale, zoom=zoom, row=profile)
         if errors:
             top = max(float(np.quantile(image, 0.995)) for _, image in maps)

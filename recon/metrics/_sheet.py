@@ -25,7 +25,8 @@ Labelled = list[tuple[str, Array]]
 
 
 class Sheet:
-    def __init__(self, width: float, images: int, columns: int | None) -> None:
+    def __init__(self, width: float, images: int, columns: int | None, aspect: float) -> None:
+        """`aspect` is the height of a cell's pictures over its width."""
         self._width, self._top = width, _GAP
         self._figure = _figure.new_figure(width, width, automatic=False)
         self._boxes: list[tuple[Axes, tuple[float, float, float, float]]] = []
@@ -34,6 +35,10 @@ class Sheet:
         )
         room = width - _BAR_ROOM - _GAP
         rows = math.ceil(images / max(2, int(room / 1.2)))
+        while rows > 1 and room / math.ceil(images / (rows - 1)) > 0.75:
+            if rows * aspect * (room / math.ceil(images / rows) + 0.4) < _figure.PAGE_HEIGHT - 1.5:
+                break
+            rows -= 1
         self._columns = min(columns or math.ceil(images / rows), images)
         self._cell = room / self._columns - _GAP
         if self._cell < 0.45:

@@ -9,6 +9,7 @@ import numpy as np
 from recon._checks import Array, positive
 from recon.geometry import FanBeam, Geometry, ParallelBeam
 from recon.geometry._arcs import is_full_turn
+from recon.io._units import factor
 
 _FAN = ("source_distance", "detector_distance")
 _OBJECT = 0.08  # of the densest bin: a bin above this has met the object
@@ -21,6 +22,8 @@ def checked_instrument(
     given = {key: value for key, value in given.items() if value is not None}
     if "spacing" in given and "source_distance" not in stated:
         stated = {}  # the file's unit belongs to the file's spacing
+    scale = factor(stated.get("unit", ""), given.get("unit", ""))
+    stated = {k: v * scale if k in ("spacing", *_FAN) else v for k, v in stated.items()}
     found = {**stated, **given}
     fan = [key for key in _FAN if key in found]
     if len(fan) == 1 or ("detector" in found and not fan) or (fan and "spacing" not in found):

@@ -149,6 +149,8 @@ def checked_options(method: str, given: dict[str, Any]) -> dict[str, Any]:
         if value is not None
     }
     require_used(method, options, METHODS, lambda other, name: METHODS[other].uses(name))
+    if np.ndim(options.get("sweeps", 0)):
+        raise ValueError("sweeps is one number; to keep x after several, list them as snapshots")
     if "sweeps" in options and "steps" in options:
         raise ValueError("give the budget in sweeps or in steps, not both")
     if not isinstance(options.get("stop"), StoppingRule | None):

@@ -149,7 +149,10 @@ class Study:
         """Images, truth and data. Travel times get a row for each source, if all have as many."""
         cases = list(self._cases())
         if case not in range(len(cases)):
-            raise ValueError(f"there is no such case; the study has these: {'; '.join(self.cases)}")
+            raise ValueError(
+                f"there is no such case; the study has {len(cases)}, counted from 1 by --case and "
+                f"from 0 in Python: {'; '.join(self.cases)}"
+            )
         index = cases[case][0]
         data = self._arrays["data"][index]
         if data.ndim == 1:

@@ -1,6 +1,7 @@
 """Running a study: every method on the same noisy data, trial after trial."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass
@@ -60,6 +61,11 @@ def compare(
     require_memory(size, f"the results of {total:,} runs", "use fewer trials or a smaller grid")
     with _threads.limited(threads):
         cleans = [clean_data(geometry, given, projection, seed) for given in objects.values()]
+        if any(truth.min() < -0.01 * np.ptp(truth) for _, truth in cleans) and any(
+            entry["method"] == "rrs-tv" for entry in entries
+        ):
+            message = "rrs-tv keeps x >= 0, but the truth has negative values; add an offset to it"
+            warnings.warn(message, stacklevel=2)
         arrays = {
             "truths": np.array([truth for _, truth in cleans]),
             "data": np.zeros((*shape[:2], *geometry.data_shape)),

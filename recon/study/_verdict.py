@@ -27,4 +27,5 @@ def verdict(values: list[int], snr: Array) -> str:
             f"q = {values[leader]} is best, by {lead:.2f} dB or more over {trials} paired trials."
         )
     tied = [str(value) for value, lost in zip(values, beaten, strict=True) if not lost]
-    return f"q = {', '.join(tied[:-1])} and {tied[-1]} tie over {trials} paired trials."
+    listed = f"{', '.join(tied[:-1])} and {tied[-1]}"
+    return f"q = {listed} tie over {trials} paired trials; more may part them."

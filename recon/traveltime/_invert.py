@@ -1,5 +1,6 @@
 """Choosing the picks, the grid and the weights, and solving for slowness."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +16,7 @@ from recon.traveltime._section import Section
 
 _FEWEST_PICKS = 4
 _CONTRAST = 10  # no cell may be this many times faster or slower than the mean
+_WILD = 3  # times slower or faster than the middle 90% of the picks
 _ASSUMED_ERROR = 0.01  # of the median time
 
 
@@ -30,7 +32,8 @@ def invert(
 ) -> Section:
     """A velocity section from straight rays, with picks weighted by 1 / error^2.
 
-    Picks with a missing or non-positive time, or with no length, are dropped and counted.
+    Picks with a missing or non-positive time, with no length, or with a speed far from all others
+    are dropped and counted. A misfit above 3 times the errors comes with a warning.
 
     Parameters
     ----------
@@ -65,7 +68,7 @@ def invert(
         "notes": survey.notes,
     }
     coverage = geometry.backproject(np.ones(len(times)))
-    return Section(
+    section = Section(
         velocity=1 / result.x,
         coverage=np.where(coverage > 1e-9 * coverage.max(), coverage, 0),
         extent=np.array([left, right, *sorted(flip[1] * level for level in levels)]),
@@ -76,6 +79,17 @@ def invert(
         residuals=times - geometry.project(result.x),
         settings=settings,
     )
+    if section.misfit > 3:
+        worst = np.argmax(np.abs(section.residuals / section.errors))
+        ray = " to ".join(
+            f"({x:.10g}, {z:.10g})" for x, z in (section.sources[worst], section.receivers[worst])
+        )
+        warnings.warn(
+            f"the misfit is {section.misfit:.3g} times the errors, and worst from {ray}; "
+            "check the picks, or give a larger --error",
+            stacklevel=2,
+        )
+    return section
 
 
 @dataclass(frozen=True)
@@ -97,11 +111,18 @@ def arrange(picks: Picks, size: int | None, error: float | None, vertical: str |
         lengths = np.linalg.norm(ends[0] - ends[1], axis=1)
     timed = np.isfinite(times) & (times > 0)
     usable, notes = timed & np.isfinite(lengths) & (lengths > 0), list(picks.notes)
-    if dropped := int(np.sum(~usable)):
+    if not usable.all():
         notes.append(
-            f"Dropped {dropped} of {len(times)} picks: {np.sum(~timed)} without a positive time, "
-            f"{np.sum(timed & ~usable)} without a ray."
+            f"Dropped {np.sum(~usable)} of {len(times)} picks: {np.sum(~timed)} without a positive "
+            f"time, {np.sum(timed & ~usable)} without a ray."
         )
+    wild = np.flatnonzero(usable)[_is_wild(times[usable], lengths[usable])]
+    if len(wild):
+        usable[wild], numbers = (
+            False,
+            ", ".join(map(str, wild[:10] + 1)) + ", ..." * (len(wild) > 10),
+        )
+        notes.append(f"Dropped picks whose speed is far from all others: number {numbers}.")
     if usable.sum() < _FEWEST_PICKS:
         raise ValueError(f"only {usable.sum()} of {len(times)} picks are usable; check --columns")
     stations = ends[:, usable].reshape(-1, ends.shape[2])
@@ -131,9 +152,19 @@ def arrange(picks: Picks, size: int | None, error: float | None, vertical: str |
         _errors(errors[usable], error, times, notes),
         plane,
         vertical,
-        dropped,
+        int(np.sum(~usable)),
         notes,
     )
+
+
+def _is_wild(times: Array, lengths: Array) -> Array:
+    """A slipped decimal point or a 9999 would swamp a least-squares fit."""
+    slowness = np.log(times) - np.log(lengths)
+    if len(slowness) < 20:
+        return np.zeros(len(slowness), bool)
+    low, high = np.quantile(slowness, [0.05, 0.95])
+    margin = max(np.log(_WILD), high - low)
+    return np.asarray((slowness < low - margin) | (slowness > high + margin))
 
 
 def _checked(picks: Picks) -> tuple[Array, Array, Array]:

@@ -1,5 +1,7 @@
 """Reconstructing all slices of a file, a few at a time."""
 
+import math
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, replace
@@ -9,16 +11,17 @@ from typing import Any
 import numpy as np
 
 from recon import _workers
-from recon._checks import Array
+from recon._checks import Array, norm
 from recon._lanes import LANES
 from recon.geometry import Geometry
 from recon.prepare._plan import Plan
 from recon.prepare._source import Simulated
-from recon.solvers._named import automatic_choices, run_named, slices_together, uses
+from recon.solvers._named import DEFAULT, automatic_choices, run_named, slices_together, uses
 from recon.solvers._result import Result
 from recon.volume._store import SliceStore, digest
 
 _RAYS_A_READ = 2**23
+_POOR_FIT = 0.05
 
 
 @dataclass
@@ -35,6 +38,8 @@ class Job:
         result = _solve(
             self.source.geometry, self.method, {**self.options, **observers}, data, weights
         )
+        if self.method == DEFAULT and data.ndim == 2:
+            _check_fit(data, self.source.geometry.project(result.x), weights)
         return replace(result, x=result.x[self.source.crop])
 
     def run_volume(
@@ -82,6 +87,18 @@ class Job:
                     own = weights[:, index - indices[0]].copy()
                     self.left_out += int(np.sum(own == 0))
                     yield index, data[:, index - indices[0]].copy(), own
+
+
+def _check_fit(data: Array, fitted: Array, weights: Array) -> None:
+    """Noise differs from bin to bin; what neighbours share is a fault of the geometry or data."""
+    residual = weights * (data - fitted).astype(float) / (norm(weights * data) or 1)
+    shared = math.sqrt(max(float(np.sum(residual[:, 1:] * residual[:, :-1])), 0))
+    if shared > max(_POOR_FIT, 0.6 * norm(residual)):
+        warnings.warn(
+            f"the image leaves {shared:.0%} of the data unexplained, beyond the noise; check "
+            "--angles, --center, --data, --bounds and any fan distances",
+            stacklevel=2,
+        )
 
 
 def _solve(

@@ -28,7 +28,7 @@ def test_panel_redraws_a_study_and_default_names_replace_nothing(run):
     run("panel results -o again.png")
     pictures = ("results/panel.png", "results-2/panel.png", "again.png")
     assert len({Path(name).read_bytes() for name in pictures}) == 1
-    for plot in ("snr", "seconds", "geometry"):
+    for plot in ("snr", "error-time", "geometry"):
         assert run.json(f"panel results --plot {plot} --width single -o p.svg")["inches"][0] == 3.4
 
 

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from skimage.transform import radon
 
 import phantoms
@@ -117,3 +118,39 @@ def test_mistaken_angles_and_turned_arrays(run):
     assert "START:STOP" in run.refusal("reconstruct in.npy --angles 180")
     assert "off the detector" in run.refusal("reconstruct in.npy --center 99")
     assert "empty" in run.refusal("reconstruct in.npy --slices 4:9")
+
+
+@pytest.mark.parametrize("options", ["", "--angles 0:180"])
+def test_a_transposed_sinogram_is_told_without_a_list_of_angles(run, options):
+    found, image = image_of(run, sinogram().T, options)
+    assert any("transposed" in note for note in found["notes"])
+    close(image, TRUTH, 0.05)
+
+
+def test_a_stuck_pixel_and_a_view_without_beam_are_left_out(run):
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(40_000 * np.exp(-sinogram()))
+    counts[20], counts[:, 30] = rng.poisson(3, 48), 65535
+    np.savez("in.npz", counts=counts, flat=np.full(48, 40_000), angles=ANGLES)
+    assert run.json("reconstruct in.npz -o out.npy")["rays_left_out"] == 48 + 60 - 1
+    close(np.load("out.npy"), TRUTH, 0.06)
+
+
+def test_data_that_the_geometry_cannot_explain_give_a_warning(run):
+    np.save("in.npy", recon.add_noise(sinogram(), 0.1, seed=0))
+    assert "unexplained" not in run("reconstruct in.npy --angles 0:180").stderr
+    assert "unexplained" in run("reconstruct in.npy --angles 0:360 --center 23.5").stderr
+
+
+def test_a_stated_unit_is_converted(run):
+    np.savez("in.npz", sinogram=sinogram(), pixel_size=5e-5, distance_unit="metres")
+    assert run.json("reconstruct in.npz --unit mm -o out.npy")["pixel_size"] == pytest.approx(0.05)
+    close(0.05 * np.load("out.npy"), TRUTH, 0.05)
+    assert "converted" in run.refusal("reconstruct in.npz --unit ms")
+
+
+def test_signed_angles_in_file_names_keep_their_order(run):
+    Path("views").mkdir()
+    for angle, view in zip(ANGLES - 90, sinogram(), strict=True):
+        tifffile.imwrite(f"views/tilt_{angle:+.1f}deg.tif", np.array([view, view]))
+    close(recon.io.read_scan("views").data[:, 0], sinogram(), 1e-12)

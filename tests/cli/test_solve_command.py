@@ -80,3 +80,11 @@ def test_mistakes(run):
     assert "--dataset" in run.refusal("solve two.npz")
     assert "GB" in run.refusal("solve huge.mtx")
     assert "--noise-norm" in run.refusal("solve a.npy --stop discrepancy")
+
+
+@pytest.mark.parametrize("table", ["1,0\n1,1\n1,2\n", ",0,1\n0,1,0\n1,1,1\n2,1,2\n"])
+def test_two_columns_of_integers_are_a_matrix_also_from_pandas(run, table):
+    Path("a.csv").write_text(table)
+    Path("b.txt").write_text("1,5\n3,5\n5,5\n")
+    run("solve a.csv b.txt --method cgls -o x.npy")
+    np.testing.assert_allclose(np.load("x.npy"), [1.5, 2])

@@ -131,3 +131,29 @@ def test_arrenaes():
         1 / velocity
     )
     assert np.sqrt(np.mean((predicted - picks.times[~kept]) ** 2)) < 0.45
+
+
+def test_stated_units_are_converted(run, section):
+    header = "sx (m),sz (ft),rx (m),rz [cm],Traveltime [µs],error (%)"
+    table = np.c_[TABLE[:, :5] * [1, 1 / 0.3048, 1, 100, 1], 2 / TIMES]
+    Path("a.csv").write_text(text(header, table), encoding="utf-8")
+    assert run.json("traveltime a.csv --unit km --time-unit s -o out.npz")["unit"] == "km/s"
+    close(Section.load("out.npz").errors, np.full(100, 2e-8), 1e-9)
+    close(Section.load("out.npz").velocity, 1e3 * section.velocity, 0.01)
+
+
+def test_wild_picks_are_dropped_and_a_large_misfit_is_named(section):
+    times = TIMES.copy()
+    times[[5, 77]] = 9999, 10 * times[77]
+    found = invert(Picks(TABLE[:, :2], TABLE[:, 2:4], times, TABLE[:, 5]), seed=0)
+    assert any("number 6, 78." in note for note in found.settings["notes"])
+    close(found.velocity, section.velocity, 0.03)
+    times[[5, 77]] = TIMES[5], 1.5 * TIMES[77]
+    with pytest.warns(UserWarning, match=r"worst from \(0, 8\) to \(5, 8\)"):
+        invert(Picks(TABLE[:, :2], TABLE[:, 2:4], times, TABLE[:, 5]), seed=0)
+
+
+def test_the_printed_columns_can_be_typed_back(run):
+    Path("a.txt").write_text(text("", np.c_[np.arange(100), TABLE[:, :5]]))
+    assert "-,sx,sz,rx,rz,t." in read_picks("a.txt").notes[0]
+    assert "name them all" in run.refusal("traveltime a.txt --columns sx,sz,rx,rz,t")

@@ -105,3 +105,11 @@ def test_each_geometry_draws_its_rays(kind):
 def test_bad_options_are_refused(options, message):
     with pytest.raises(ValueError, match=message):
         recon.compare_images(**{"images": {"a": TRUTH}, **options})
+
+
+@pytest.mark.parametrize("count", [3, 5, 11])
+def test_a_panel_with_errors_and_a_profile_fits_a_page(count):
+    images = {f"image {index}": np.eye(8) * index for index in range(count)}
+    assert (
+        recon.compare_images(images, truth=np.eye(8), errors=True, profile=2).get_figheight() < 10
+    )
