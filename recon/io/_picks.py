@@ -14,7 +14,7 @@ from recon.io._instrument import bare_name
 from recon.io._lazy import Contents, listing
 from recon.io._pick_columns import assign, ends, given, heading
 from recon.io._text import parse_table, read_lines
-from recon.io._units import factor
+from recon.io._units import METRES, SECONDS, factor
 
 _STATIONS = {"s": r"s|src|sources?|shots?|tx", "r": r"r|rec|rcv|receivers?|geophones?|rx"}
 _Columns = tuple[Array, list[str]]
@@ -83,16 +83,16 @@ def in_units(picks: Picks, time: str | None, length: str | None) -> Picks:
 def _in_common_units(values: Array, names: list[str]) -> Array:
     """Coordinates in the unit of the first, and errors in that of the times."""
     heads, values = [heading(name) for name in names], values.copy()
-    length = next((h.unit for h in heads if h.unit and (h.role or "t")[0] in "sr"), "")
-    time = next((at for at, head in enumerate(heads) if head.role == "t"), None)
-    for at, head in enumerate(heads):
-        if head.role == "err" and time is not None:
-            percent = head.unit in ("%", "percent")
-            values[:, at] *= (
-                values[:, time] / 100 if percent else factor(head.unit, heads[time].unit)
-            )
-        elif head.role not in (None, "t", "err"):
-            values[:, at] *= factor(head.unit, length)
+    places = [at for at, h in enumerate(heads) if (h.role or "t")[0] in "sr" and h.unit in METRES]
+    for at in places:
+        values[:, at] *= factor(heads[at].unit, heads[places[0]].unit)
+    column = {head.role: at for at, head in enumerate(heads)}
+    if "t" in column and "err" in column:
+        time, error = heads[column["t"]].unit, heads[column["err"]].unit
+        if error in ("%", "percent"):
+            values[:, column["err"]] *= values[:, column["t"]] / 100
+        elif time in SECONDS:
+            values[:, column["err"]] *= factor(error, time)
     return values
 
 

@@ -41,6 +41,7 @@ FILES = {
     "mixed.csv": text(
         "id,tt,rec_z,rec_x,src_z,src_x,error", np.c_[np.arange(100), TABLE[:, [4, 3, 2, 1, 0, 5]]]
     ).encode(),
+    "remarks.csv": text("sx (m UTM),sz (m),rx (m UTM),rz (m),t (ms raw),err (ms)").encode(),
     "wrong.csv": text("sx,rx,sz,rz,err,t").encode(),
     "a.eas": text("title\n6\nsx\nsz\nrx\nrz\nt\nerr", separator=" ").encode(),
     "negative.txt": text("% sx sz rx rz t err", TABLE * [1, -1, 1, -1, 1, 1], " ").encode(),
