@@ -74,8 +74,7 @@ def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
     telling = [layout for layout in layouts if _explains_times(values, layout)]
     best = min(telling, key=lambda layout: _scatter(values, layout), default={})
     first = named if is_complete(named) else layouts[0] if layouts else {}
-    # A difference in scatter must be plain before it overrules a header or the usual order.
-    chosen = best if _scatter(values, first) > 2 * _scatter(values, best) + 0.05 else first
+    chosen = best if _is_plainly_better(values, best, first) else first
     if _scatter(values, chosen) > _MOST_SCATTER:
         found = f"the columns {', '.join(names)}" if names else f"its {values.shape[1]} columns"
         if not first:
@@ -101,8 +100,9 @@ def given(values: Array, names: Sequence[str]) -> dict[str, int]:
     repeated = len(found) < sum(role != "-" for role in names)
     if repeated or len(names) > values.shape[1] or not is_complete(found):
         raise ValueError(f"--columns must fit its {values.shape[1]} columns; {REMEDY}")
-    if len(names) < values.shape[1] and _scatter(values, found) > min(
-        _MOST_SCATTER, *(2 * _scatter(values, layout) + 0.05 for layout in _layouts(values)), np.inf
+    if len(names) < values.shape[1] and (
+        _scatter(values, found) > _MOST_SCATTER
+        or any(_is_plainly_better(values, layout, found) for layout in _layouts(values))
     ):
         raise ValueError(
             f"--columns names {len(names)} of its {values.shape[1]} columns, and then the times do "
@@ -132,6 +132,11 @@ def _layouts(values: Array) -> list[dict[str, int]]:
         for order in (layout.split() + times, layout.split() + times[::-1], times + layout.split())
     ]
     return [dict(zip(order, usable, strict=True)) for order in orders]
+
+
+def _is_plainly_better(values: Array, other: dict[str, int], expected: dict[str, int]) -> bool:
+    """A difference in scatter must be plain before it overrules a header or the usual order."""
+    return _scatter(values, expected) > 2 * _scatter(values, other) + 0.05
 
 
 def _explains_times(values: Array, columns: dict[str, int]) -> bool:

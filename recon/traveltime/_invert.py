@@ -118,10 +118,8 @@ def arrange(picks: Picks, size: int | None, error: float | None, vertical: str |
         )
     wild = np.flatnonzero(usable)[_is_wild(times[usable], lengths[usable])]
     if len(wild):
-        usable[wild], numbers = (
-            False,
-            ", ".join(map(str, wild[:10] + 1)) + ", ..." * (len(wild) > 10),
-        )
+        usable[wild] = False
+        numbers = ", ".join(map(str, wild[:10] + 1)) + ", ..." * (len(wild) > 10)
         notes.append(f"Dropped picks whose speed is far from all others: number {numbers}.")
     if usable.sum() < _FEWEST_PICKS:
         raise ValueError(f"only {usable.sum()} of {len(times)} picks are usable; check --columns")
