@@ -51,7 +51,7 @@ def read_picks(path: str | os.PathLike[str], columns: Sequence[str] | None = Non
     """
     file, notes = Path(path), list[str]()
     values, names = _from_text(file) if is_text(file) else _from_arrays(open_file(file))
-    values = _in_common_units(values, names)
+    values = _in_common_units(values, names, columns)
     try:
         found = assign(values, names, notes) if columns is None else given(values, columns)
     except ValueError as error:
@@ -80,9 +80,11 @@ def in_units(picks: Picks, time: str | None, length: str | None) -> Picks:
     )
 
 
-def _in_common_units(values: Array, names: list[str]) -> Array:
+def _in_common_units(values: Array, names: list[str], roles: Sequence[str] | None) -> Array:
     """Coordinates in the unit of the first, and errors in that of the times."""
     heads, values = [heading(name) for name in names], values.copy()
+    if roles is not None:
+        heads = [replace(head, role=role) for head, role in zip(heads, roles, strict=False)]
     places = [at for at, h in enumerate(heads) if (h.role or "t")[0] in "sr" and h.unit in METRES]
     for at in places:
         values[:, at] *= factor(heads[at].unit, heads[places[0]].unit)

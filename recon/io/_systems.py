@@ -31,7 +31,11 @@ def read_system(path: Path, name: str | None = None) -> tuple[Any, Array | None]
     """The matrix in a file, and the right-hand side if it holds one named b."""
     if is_matrix_market(path):
         return _read_matrix_market(path), None
-    contents = open_text(path, wide=True) if is_text(path) else open_file(path)
+    if is_text(path):
+        with readable(path):
+            contents = open_text(path, wide=True)
+    else:
+        contents = open_file(path)
     if {"format", "shape", "data"} <= contents.arrays.keys():
         contents.matrices["A"] = lambda: _scipy_matrix(contents)
     dense = [a.name for a in contents.numbers() if len(a.shape) == 2]

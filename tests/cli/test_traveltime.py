@@ -158,3 +158,9 @@ def test_the_printed_columns_can_be_typed_back(run):
     Path("a.txt").write_text(text("", np.c_[np.arange(100), TABLE[:, :5]]))
     assert "-,sx,sz,rx,rz,t." in read_picks("a.txt").notes[0]
     assert "name them all" in run.refusal("traveltime a.txt --columns sx,sz,rx,rz,t")
+
+
+def test_units_are_converted_in_columns_that_the_user_names(tmp_path):
+    (tmp_path / "a.csv").write_text(text("a,b,c,d,e (ms),f (us)", TABLE * [1, 1, 1, 1, 1, 1e3]))
+    picks = read_picks(tmp_path / "a.csv", ["sx", "sz", "rx", "rz", "t", "err"])
+    close(picks.errors, TABLE[:, 5], 1e-12)
