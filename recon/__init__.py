@@ -1,8 +1,7 @@
 """Tomography with restarted randomized surrounding methods."""
 
 from importlib import import_module as _import_module
-from typing import TYPE_CHECKING as _TYPE_CHECKING
-from typing import Any as _Any
+from typing import TYPE_CHECKING as _TYPE_CHECKING, Any as _Any
 
 __version__ = "1.0.0"
 
@@ -11,9 +10,8 @@ if _TYPE_CHECKING:
     from recon.geometry import FanBeam, Geometry, ParallelBeam, TravelTime
     from recon.metrics import compare_images, snr
     from recon.noise import add_noise, add_poisson_noise
-    from recon.solvers._reconstruct import reconstruct
-    from recon.solvers._result import History, Result, StopReason
-    from recon.solvers._solve import solve
+    from recon.scan import reconstruct_file
+    from recon.solvers import History, Result, StopReason, reconstruct, solve
 
 __all__ = [
     "FanBeam",
@@ -31,6 +29,7 @@ __all__ = [
     "metrics",
     "prepare",
     "reconstruct",
+    "reconstruct_file",
     "snr",
     "solve",
     "stopping",
@@ -44,9 +43,8 @@ _HOMES = {
     "geometry": ("FanBeam", "Geometry", "ParallelBeam", "TravelTime"),
     "metrics": ("compare_images", "snr"),
     "noise": ("add_noise", "add_poisson_noise"),
-    "solvers._reconstruct": ("reconstruct",),
-    "solvers._result": ("History", "Result", "StopReason"),
-    "solvers._solve": ("solve",),
+    "scan": ("reconstruct_file",),
+    "solvers": ("History", "Result", "StopReason", "reconstruct", "solve"),
 }
 
 if not _TYPE_CHECKING:

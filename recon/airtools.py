@@ -11,12 +11,18 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 import phantoms
-from recon._checks import Array, integer, positive, real_array
-from recon.geometry import FanBeam, Geometry, ParallelBeam, TravelTime
-from recon.geometry._fresnel import Fresnel
-from recon.geometry._matrices import checked_matrix
-from recon.geometry._standard import curved_fan, evenly, flat_fan, ray_count
-from recon.geometry._traveltime import border_stations
+from recon._core import Array, integer, positive, real_array
+from recon._engine import checked_matrix
+from recon.geometry import (
+    Fresnel,
+    Geometry,
+    TravelTime,
+    border_stations,
+    curved_fan,
+    flat_fan,
+    parallel_beam,
+    ray_count,
+)
 
 __all__ = [
     "fancurvedtomo",
@@ -40,7 +46,7 @@ def paralleltomo(
     """
     p = ray_count(N, p)
     d = p - 1 if d is None else positive(d, "d", or_zero=p == 1)
-    geometry = ParallelBeam(N, _angles(theta, 1), **evenly(d, p))
+    geometry = parallel_beam(N, _angles(theta, 1), p, d)
     return _problem(geometry, phantoms.shepp_logan(N))
 
 
@@ -56,8 +62,9 @@ def fancurvedtomo(
     `theta` defaults to 0, 2, ..., 358. The source is `R` N (2 N) from the middle, and by default
     d = 2 atan(1 / (2 R - 1)), so that the first fan just covers the image.
     """
-    detector = curved_fan(N, ray_count(N, p), _radius(R), None if d is None else positive(d, "d"))
-    return _problem(FanBeam(N, _angles(theta, 2), **detector), phantoms.shepp_logan(N))
+    degrees = None if d is None else positive(d, "d")
+    geometry = curved_fan(N, _angles(theta, 2), ray_count(N, p), _radius(R), degrees)
+    return _problem(geometry, phantoms.shepp_logan(N))
 
 
 def fanlineartomo(
@@ -71,8 +78,8 @@ def fanlineartomo(
     """As `fancurvedtomo`, with flat bins `dw` N (2.5 N) wide, `sd` N (3 N) from the source."""
     width = positive(2.5 if dw is None else dw, "dw")
     distance = positive(3 if sd is None else sd, "sd")
-    detector = flat_fan(N, ray_count(N, p), _radius(R), width, distance)
-    return _problem(FanBeam(N, _angles(theta, 2), **detector), phantoms.shepp_logan(N))
+    geometry = flat_fan(N, _angles(theta, 2), ray_count(N, p), _radius(R), width, distance)
+    return _problem(geometry, phantoms.shepp_logan(N))
 
 
 def seismictomo(N: int, s: int | None = None, p: int | None = None) -> _Problem:

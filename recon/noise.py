@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._checks import Array, Seed, fixed_seed, positive, real_array
+from recon._core import Array, Seed, fixed_seed, positive, real_array
 
 __all__ = ["add_noise", "add_poisson_noise"]
 

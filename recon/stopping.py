@@ -1,5 +1,5 @@
 """Rules for the `stop` option of `recon.solve`."""
 
-from recon.solvers._stopping import NCP, Discrepancy, Error, MonotoneError, Residual
+from recon.solvers import NCP, Discrepancy, Error, MonotoneError, Residual
 
 __all__ = ["NCP", "Discrepancy", "Error", "MonotoneError", "Residual"]

@@ -12,9 +12,9 @@ from matplotlib.patches import Circle
 from scipy import sparse
 
 import recon
-from recon import _figure
+from recon._core import drawing
 from recon.io._systems import read_system
-from recon.metrics._curves import draw_curves, mean_curve
+from recon.metrics.figures._curves import draw_curves, mean_curve
 
 METHODS = {"RS": {"method": "rs"}} | {f"RRS({q})": {"method": "rrs", "q": q} for q in (5, 10, 20)}
 CAP = 5000
@@ -120,11 +120,11 @@ def convergence(systems: dict[str, System], trials: int) -> Any:
     return draw_curves(plots, "steps", "ERR", width="double")
 
 
-@_figure.styled()
+@drawing.styled()
 def sketch() -> Any:
     """Two restarts of RRS(5) on three lines through the origin."""
     normals = np.array([[np.cos(t), np.sin(t)] for t in np.radians([10, 65, 125])])
-    figure = _figure.new_figure(3.4, 3.7)
+    figure = drawing.new_figure(3.4, 3.7)
     axes = figure.add_subplot(
         aspect="equal", xlim=(-1.15, 1.15), ylim=(-1.15, 1.15), xticks=[], yticks=[]
     )
@@ -138,14 +138,14 @@ def sketch() -> Any:
         axes.add_patch(
             Circle((0, 0), np.linalg.norm(means[-1]), fill=False, ec="0.7", ls=":", lw=0.6)
         )
-        style = _figure.line_style(restart, markers=True)
+        style = drawing.line_style(restart, markers=True)
         (handles[f"reflections of restart {restart}"],) = axes.plot(*np.transpose(points), **style)
         means.append(recon.solve(normals, np.zeros(3), q=5, steps=4, order=rows, x0=means[-1]).x)
     (handles["start and means"],) = axes.plot(
         *np.transpose(means), "D", color="#009E73", mec="k", ms=5
     )
     (handles["solution"],) = axes.plot(0, 0, "k+", markersize=7)
-    _figure.add_legend(
+    drawing.add_legend(
         figure, list(handles.values()), list(handles), loc="outside lower center", ncols=2
     )
     return figure

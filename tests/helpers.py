@@ -7,6 +7,7 @@ from scipy import sparse
 
 import phantoms
 import recon
+from recon.geometry import changed
 
 ROOT = Path(__file__).parents[1]
 SOURCES = ("dense", "sparse", "stored", "traced")
@@ -24,7 +25,7 @@ def shared(name):
 
 def with_rows(geometry, stored):
     """A copy of the geometry that is made to store its rows, or to trace them."""
-    copy = geometry._replace()
+    copy = changed(geometry)
     copy.__dict__["_double"] = copy._build_system(stored)
     return copy
 

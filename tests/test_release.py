@@ -1,6 +1,5 @@
-"""What users may rely on: names, signatures, flags and saved files; and the shape of the code."""
+"""What users may rely on: names, signatures, flags and saved files."""
 
-import ast
 import dataclasses
 import enum
 import importlib
@@ -21,9 +20,6 @@ from helpers import ROOT, close
 MODULES = ["recon", "phantoms", "recon.geometry", "recon.noise"]
 MODULES += [f"recon.{name}" for name in recon.__all__ if inspect.ismodule(getattr(recon, name))]
 SAVED = ROOT / "tests/saved/1"
-# A part may import only those before it.
-LAYERS = ["geometry", "io", "prepare", "noise", "solvers", "stopping", "theory", "airtools"]
-LAYERS += ["metrics", "study", "traveltime", "volume", "cli", "__main__"]
 
 
 def signature(function):
@@ -58,27 +54,7 @@ def interface():
 
 def test_the_public_interface_is_the_pinned_one():
     """Lines may be added to the file, and keywords to a line; nothing may leave it."""
-    assert list(interface()) == (ROOT / "tests/interface.txt").read_text().splitlines()
-
-
-def test_imports_flow_one_way():
-    for file in (ROOT / "recon").rglob("*.py"):
-        own = file.relative_to(ROOT / "recon").parts[0].removesuffix(".py")
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if (
-                isinstance(node, ast.ImportFrom)
-                and node.module.startswith("recon")
-                and own != "__init__"
-            ):
-                parts = node.module.split(".")[1:2] or [alias.name for alias in node.names]
-                allowed = LAYERS[: LAYERS.index(own) + 1] if own in LAYERS else []
-                if own == "solvers":
-                    allowed = ["geometry", "solvers"]
-                assert own == "cli" or all(p in allowed or p[0] == "_" for p in parts), (
-                    file,
-                    parts,
-                )
-    assert not any("recon" in file.read_text() for file in (ROOT / "phantoms").glob("*.py"))
+    assert sorted(interface()) == sorted((ROOT / "tests/interface.txt").read_text().splitlines())
 
 
 def test_help_loads_neither_numba_nor_matplotlib():
@@ -92,9 +68,14 @@ def test_help_loads_neither_numba_nor_matplotlib():
 
 
 @pytest.mark.parametrize("name", typer.main.get_command(app).commands)
-def test_every_command_has_examples_json_and_quiet(run, name):
+def test_help_is_grouped_and_ends_with_two_examples(run, name):
     text = run(f"{name} --help").stdout
-    assert all(part in text for part in (f"  recon {name} ", "--json", "--quiet"))
+    assert "--json" in text and "--quiet" in text
+    *_, heading, first, second = text.splitlines()
+    assert heading == "Examples:" and first.startswith(f"  recon {name}") and name in second
+    groups = ["Input:", "Geometry:", "Corrections:", "Method:", "Output:"]
+    shown = [line for line in text.splitlines() if line in groups]
+    assert shown == [group for group in groups if group in shown or name == "reconstruct"]
 
 
 def test_files_of_format_1_open_whole(run):

@@ -6,6 +6,7 @@ import typer
 
 from recon import __version__
 from recon.cli import _compare, _info, _panel, _reconstruct, _simulate, _solve, _traveltime
+from recon.cli._command import Grouped
 from recon.cli._report import guarded
 
 app = typer.Typer(
@@ -16,16 +17,9 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _command in (
-    _compare.compare,
-    _simulate.simulate,
-    _reconstruct.reconstruct,
-    _traveltime.traveltime,
-    _solve.solve,
-    _panel.panel,
-    _info.info,
-):
-    app.command()(guarded(_command))
+for _module in (_compare, _simulate, _reconstruct, _traveltime, _solve, _panel, _info):
+    _command = getattr(_module, _module.__name__.rpartition("_")[2])
+    app.command(cls=Grouped, epilog=_module.EXAMPLES)(guarded(_command))
 
 
 def _show_version(wanted: bool) -> None:

@@ -4,19 +4,26 @@ import functools
 import io
 import sys
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import typer
 
+from recon._core import Progress, when_compiling
+from recon.cli._flags import Printing
+
 
 class Report:
-    def __init__(self, as_json: bool, quiet: bool) -> None:
-        self._json, self._quiet = as_json, quiet
+    def __init__(self, flags: Printing, *, compiles: bool = False) -> None:
+        self._json, self._quiet = flags.as_json, flags.quiet
         self._notes: list[str] = []
-        self.shows_progress = not quiet and sys.stderr.isatty()
+        if compiles:
+            message = "Compiling kernels for this machine; they are kept for later runs."
+            when_compiling(
+                None if flags.quiet else lambda: print(message, file=sys.stderr, flush=True)
+            )
 
     def say(self, text: str) -> None:
         """A result, which --json replaces."""
@@ -29,8 +36,8 @@ class Report:
         for line in () if self._quiet else lines:
             print(line, file=sys.stderr if self._json else sys.stdout, flush=True)
 
-    def finish(self, files: list[Path], **fields: Any) -> None:
-        from recon.io._saved import to_json
+    def finish(self, files: Sequence[Path], **fields: Any) -> None:
+        from recon.io import to_json
 
         if self._json:
             print(to_json({**fields, "notes": self._notes, "files": files}))
@@ -39,21 +46,19 @@ class Report:
         elif files:
             self.say(f"Wrote {', '.join(map(str, files))}")
 
-    def announce_compiling(self) -> None:
-        from recon._jit import when_compiling
-
-        message = "Compiling kernels for this machine; they are kept for later runs."
-        when_compiling(None if self._quiet else lambda: print(message, file=sys.stderr, flush=True))
-
     @contextmanager
-    def progress(self, title: str) -> Iterator[Callable[[float, float | None], None]]:
-        """A function of the work done and its total, which draws a bar on a terminal."""
-        from rich.console import Console
-        from rich.progress import Progress
+    def progress(self, title: str) -> Iterator[Progress | None]:
+        """A function of the work done and its total, which draws a bar; None off a terminal."""
+        if self._quiet or not sys.stderr.isatty():
+            yield None
+            return
+        from rich import console, progress
 
-        console, hidden = Console(stderr=True), not self.shows_progress
-        with Progress(
-            console=console, transient=True, disable=hidden, redirect_stdout=False
+        # Notes may be printed above the bar, but JSON must stay on its own stream.
+        with progress.Progress(
+            console=console.Console(stderr=True),
+            transient=True,
+            redirect_stdout=sys.stdout.isatty(),
         ) as bar:
             task = bar.add_task(title, total=None)
             yield lambda done, total: bar.update(task, completed=done, total=total)

@@ -1,85 +1,69 @@
 """recon traveltime."""
 
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Option
+import numpy as np
+from typer import Argument
 
-from recon.cli import _options as opt
-from recon.cli import _parse as parse
+from recon._core import called_as
+from recon.cli._command import Input, Out, Where, keywords
+from recon.cli._flags import Printing, Prior, Seed, Size, Strength, Unit, Width
 from recon.cli._report import Report
 
+EXAMPLES = """recon traveltime picks.csv
+recon traveltime picks.txt --columns sx,sz,rx,rz,t --error 0.8 --time-unit ns --unit m"""
 
-def traveltime(
-    picks: Annotated[
-        Path, Argument(help="A table of picks: .csv, .txt, .sgt, .eas, .mat or .npz.")
-    ],
+
+@dataclass(frozen=True, kw_only=True)
+class _Own:
+    picks: Annotated[Path, Argument(help="A table of picks: .csv, .txt, .sgt, .eas, .mat or .npz.")]
     output: Annotated[
-        Path | None, Option("--output", "-o", help="A .npz file; the figure goes beside it.")
-    ] = None,
+        Path | None, Out("--output", "-o", help="A .npz file; the figure goes beside it.")
+    ] = None
     columns: Annotated[
-        str | None, Option(help="The file's columns in order, from sx,sy,sz,rx,ry,rz,t,err and -.")
-    ] = None,
-    error: Annotated[
-        float | None, Option(help="The error of every time. [default: the file's]")
-    ] = None,
-    vertical: Annotated[str | None, Option(help="depth (grows downwards) or elevation.")] = None,
+        str | None, Input(help="The file's columns in order, from sx,sy,sz,rx,ry,rz,t,err and -.")
+    ] = None
+    error: Annotated[float | None, Input(help="The error of every time. [default: the file's]")] = (
+        None
+    )
     time_unit: Annotated[
-        str | None, Option(help="The unit of time, such as ns; a file's own is converted.")
-    ] = None,
-    unit: opt.Unit = None,
-    size: opt.Size = None,
-    strength: opt.Strength = "auto",
-    prior: opt.Prior = "tv",
-    width: opt.Width = "double",
-    seed: opt.Seed = 0,
-    as_json: opt.Json = False,
-    quiet: opt.Quiet = False,
-) -> None:
-    """Turn travel-time picks into a velocity section, along straight rays.
+        str | None, Input(help="The unit of time, such as ns; a file's own is converted.")
+    ] = None
+    unit: Unit = None
+    vertical: Annotated[str | None, Where(help="depth (grows downwards) or elevation.")] = None
+    size: Size = None
+    strength: Strength = "auto"
+    prior: Prior = "tv"
+    width: Width = "double"
+    seed: Seed = 0
 
-    \b
-    Examples:
-      recon traveltime picks.csv
-      recon traveltime picks.txt --columns sx,sz,rx,rz,t --error 0.8 --time-unit ns --unit m
-    """
-    import numpy as np
 
-    from recon._figure import inches
-    from recon.io._atomic import check_output, checked_suffix, unused
-    from recon.io._images import write_figure
-    from recon.io._picks import in_units
-    from recon.traveltime import invert, read_picks
+@dataclass(frozen=True, kw_only=True)
+class _Flags(Printing, _Own):
+    pass
 
-    report = Report(as_json, quiet)
-    report.announce_compiling()
-    path = output or unused(Path(f"{picks.stem}-section.npz"), [".png", ".pdf"])
-    checked_suffix(path, [".npz"])
-    figures = [path.with_suffix(suffix) for suffix in (".png", ".pdf")]
-    figures = figures if path.exists() else [unused(file) for file in figures]
-    for file in (path, *figures):
-        check_output(file, [picks])
-    figure_width = inches(parse.number_or_word(width))
-    read = in_units(read_picks(picks, parse.listed(columns, str, "--columns")), time_unit, unit)
-    solver = {"prior": prior, "strength": parse.number_or_word(strength), "seed": seed}
+
+@called_as(_Flags)
+def traveltime(flags: _Flags) -> None:
+    """Turn travel-time picks into a velocity section, along straight rays."""
+    from recon.traveltime import invert_file
+
+    report = Report(flags, compiles=True)
     with report.progress("Inverting"):
-        section = invert(read, size=size, error=error, vertical=vertical, **solver)
-    settings = dict(section.settings)
-    report.note(*settings.pop("notes"))
-    if not (read.time_unit and read.length_unit):
-        report.note("Velocity is in the file's units; --unit and --time-unit name them.")
-    if section.misfit < 0.5:
-        report.note(
-            "The picks predict each other better than their errors say; "
-            "for a plainer section use --strength smoother."
-        )
-    section.save(path)
-    figure = section.plot(width=figure_width)
-    for file in figures:
-        write_figure(file, figure)
+        section, files = invert_file(**keywords(flags, _Own), notify=report.note)
+    settings = {name: value for name, value in section.settings.items() if name != "notes"}
     rms = float(np.sqrt(np.mean(section.residuals**2)))
-    report.say(f"{section}; RMS residual {rms:.3g} {read.time_unit}".strip() + ".")
-    facts = {"picks": len(section.times), "shape": section.velocity.shape, "extent": section.extent}
-    facts |= {"mean_velocity": np.average(section.velocity, weights=section.coverage)}
-    facts |= {"unit": section.unit, "misfit": section.misfit, "rms_residual": rms}
-    report.finish([path, *figures], **facts, **settings)
+    report.say(f"{section}; RMS residual {rms:.3g} {settings['time_unit']}".strip() + ".")
+    report.finish(
+        files,
+        picks=len(section.times),
+        shape=section.velocity.shape,
+        extent=section.extent,
+        mean_velocity=np.average(section.velocity, weights=section.coverage),
+        unit=section.unit,
+        misfit=section.misfit,
+        rms_residual=rms,
+        **settings,
+    )

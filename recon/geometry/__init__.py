@@ -1,23 +1,28 @@
-"""Scans as rays on a grid."""
+"""The public shapes: where the rays are."""
 
-from typing import Any
-
-from recon._checks import choice
-from recon.geometry._base import Geometry
-from recon.geometry._fan import FanBeam
-from recon.geometry._fresnel import Fresnel as _Fresnel
+from recon.geometry._arcs import arc as arc, is_full_turn as is_full_turn
+from recon.geometry._base import (
+    Geometry,
+    changed as changed,
+    grid_shape as grid_shape,
+    is_stack as is_stack,
+)
+from recon.geometry._fan import FanBeam, bin_width as bin_width, fan_angles as fan_angles
+from recon.geometry._fresnel import Fresnel as Fresnel
+from recon.geometry._kinds import description as description, from_description as from_description
 from recon.geometry._parallel import ParallelBeam
-from recon.geometry._traveltime import TravelTime
+from recon.geometry._scan import (
+    RotatingScan as RotatingScan,
+    bin_positions as bin_positions,
+    turns as turns,
+)
+from recon.geometry._standard import (
+    curved_fan as curved_fan,
+    flat_fan as flat_fan,
+    parallel_beam as parallel_beam,
+    ray_count as ray_count,
+    standard_geometry as standard_geometry,
+)
+from recon.geometry._traveltime import TravelTime, border_stations as border_stations
 
 __all__ = ["FanBeam", "Geometry", "ParallelBeam", "TravelTime"]
-
-_KINDS: dict[str, Any] = {
-    kind._kind: kind for kind in (ParallelBeam, FanBeam, TravelTime, _Fresnel)
-}
-
-
-def _from_description(description: dict[str, Any]) -> Geometry:
-    """The inverse of `Geometry._describe`."""
-    arguments = dict(description)
-    geometry: Geometry = _KINDS[choice(arguments.pop("kind"), _KINDS, "geometry")](**arguments)
-    return geometry

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from recon._checks import Array
+from recon._core import Array
 
 
 def arc(angles: Array) -> tuple[float, float, float]:

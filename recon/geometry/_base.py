@@ -1,22 +1,27 @@
 """What all geometries share."""
 
-import json
+import inspect
 import math
+import warnings
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, DTypeLike
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
-from recon._checks import Array, choice, integer, require_memory, shaped
-from recon.geometry._assemble import assemble, estimated_entries
-from recon.geometry._layout import Layout
-from recon.geometry._matrices import MOST_INDICES, stored_system
-from recon.geometry._system import System
-from recon.geometry._tracer import Rays
+from recon._core import Array, choice, integer, require_memory, shaped
+from recon._engine import (
+    MOST_INDICES,
+    Layout,
+    Rays,
+    System,
+    assemble,
+    estimated_entries,
+    stored_system,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -39,7 +44,6 @@ class Geometry(ABC):
     model : "line" or "linear".
     """
 
-    _kind: ClassVar[str]
     image_shape: tuple[int, int]
     data_shape: tuple[int, ...]
     extent: tuple[float, float, float, float]
@@ -53,17 +57,17 @@ class Geometry(ABC):
         if np.ndim(image) == 3:
             return np.stack([self.project(part) for part in np.asarray(image)], axis=-2)
         checked = shaped(image, self.image_shape, "the image")
-        system = self._system(checked.dtype)
+        system = self.to_engine(checked.dtype)
         return system.forward(system.layout.pack(checked, system.dtype)).reshape(self.data_shape)
 
     def backproject(self, data: ArrayLike) -> Array:
         """The adjoint of `project`, A' b: an image, or a volume for a stack."""
-        if self._is_stack(data):
+        if is_stack(self, data):
             return np.stack(
                 [self.backproject(part) for part in np.moveaxis(np.asarray(data), -2, 0)]
             )
         checked = shaped(data, self.data_shape, "the data")
-        system = self._system(checked.dtype)
+        system = self.to_engine(checked.dtype)
         return system.layout.unpack(system.backward(checked.ravel()))
 
     def matrix(self) -> sparse.csr_array:
@@ -85,28 +89,13 @@ class Geometry(ABC):
 
         return draw(self._rays, self.extent)
 
+    def to_engine(self, dtype: DTypeLike = float) -> System:
+        """The rays as the solvers take them. What it returns is not a stable interface."""
+        return self._double if np.dtype(dtype) == np.float64 else self._single
+
     @property
     @abstractmethod
     def _rays(self) -> Rays: ...
-
-    @abstractmethod
-    def _arguments(self) -> dict[str, Any]:
-        """Keywords that build this geometry again."""
-
-    def _replace(self, **changes: Any) -> Self:
-        return type(self)(**{**self._arguments(), **changes})
-
-    def _describe(self) -> dict[str, Any]:
-        """The kind and the arguments, as JSON can hold them."""
-        plain = {name: np.asarray(value).tolist() for name, value in self._arguments().items()}
-        return {"kind": self._kind, **plain}
-
-    def _is_stack(self, data: Any) -> bool:
-        shape = np.shape(data)
-        return len(shape) == len(self.data_shape) + 1 and shape != (math.prod(self.data_shape), 1)
-
-    def _system(self, dtype: np.dtype[Any]) -> System:
-        return self._double if dtype == np.float64 else self._single
 
     def _stores_rows(self) -> bool:
         entries = estimated_entries(self._rays)
@@ -144,24 +133,51 @@ class Geometry(ABC):
         self.__setattr__(name, None)
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Geometry) and self._describe() == other._describe()
+        return type(other) is type(self) and plain_arguments(self) == plain_arguments(other)
 
     def __hash__(self) -> int:
-        return hash(json.dumps([self._kind, self.image_shape, self.data_shape]))
+        return hash((type(self).__name__, self.image_shape, self.data_shape))
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _rebuild, (type(self), self._arguments())
+        return _rebuild, (type(self), _arguments(self))
 
     def __repr__(self) -> str:
         shown = (
             f"{name}=<{len(value)}>" if isinstance(value, np.ndarray) else f"{name}={value!r}"
-            for name, value in self._arguments().items()
+            for name, value in _arguments(self).items()
         )
         return f"{type(self).__name__}({', '.join(shown)})"
 
 
-def _rebuild(kind: type[Geometry], arguments: dict[str, Any]) -> Geometry:
-    return kind(**arguments)
+Shape = TypeVar("Shape", bound=Geometry)
+
+
+def _arguments(geometry: Geometry) -> dict[str, object]:
+    """Keywords that build it again: each is also an attribute, the shape as `image_shape`."""
+    own = next(kind for kind in type(geometry).__mro__ if kind.__module__.startswith("recon."))
+    _, *names = inspect.signature(own).parameters
+    return {"shape": geometry.image_shape, **{name: getattr(geometry, name) for name in names}}
+
+
+def plain_arguments(geometry: Geometry) -> dict[str, object]:
+    """As JSON can hold them."""
+    return {name: np.asarray(value).tolist() for name, value in _arguments(geometry).items()}
+
+
+def _rebuild(kind: type[Shape], arguments: dict[str, object]) -> Shape:
+    with warnings.catch_warnings():  # whoever made the first one has been warned
+        warnings.filterwarnings("ignore", "the angles span only")
+        return kind(**arguments)
+
+
+def changed(geometry: Shape, **changes: object) -> Shape:
+    """A new geometry with some of its arguments replaced."""
+    return _rebuild(type(geometry), {**_arguments(geometry), **changes})
+
+
+def is_stack(geometry: Geometry, data: Any) -> bool:
+    shape, single = np.shape(data), geometry.data_shape
+    return len(shape) == len(single) + 1 and shape != (math.prod(single), 1)
 
 
 def grid_shape(shape: Any) -> tuple[int, int]:

@@ -7,9 +7,9 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from recon._checks import Array
-from recon._figure import WIDTHS, add_legend, line_style, new_figure, styled
-from recon.geometry._tracer import Rays
+from recon._core import WIDTHS, Array
+from recon._core.drawing import add_legend, line_style, new_figure, styled
+from recon._engine import Rays
 
 _RAYS_A_VIEW = 13
 _SINGLE_RAYS = 250

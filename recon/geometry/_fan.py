@@ -1,13 +1,11 @@
 """The fan beam."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._checks import Array, choice, positive
+from recon._core import Array, choice, positive
 from recon.geometry._base import require_lengths
-from recon.geometry._scan import RotatingScan
+from recon.geometry._scan import RotatingScan, bin_positions
 
 DETECTORS = ("flat", "curved")
 
@@ -27,7 +25,6 @@ class FanBeam(RotatingScan):
     detector : "flat", or "curved" for an arc about the source.
     """
 
-    _kind = "fan"
     source_distance: float
     detector_distance: float
     detector: str
@@ -72,24 +69,31 @@ class FanBeam(RotatingScan):
                 f"the source, {source_distance:g} from the axis, is inside the image, which "
                 f"reaches {radius:g}; give pixel_size in the same unit as the distances"
             )
-        if np.abs(self._fan_angles(self._positions)).max() >= np.pi / 2:
+        if np.abs(fan_angles(self)).max() >= np.pi / 2:
             raise ValueError("the fan is 180 degrees or wider; check spacing and detector_distance")
 
     @property
     def _magnification(self) -> float:
         return self.detector_distance / self.source_distance
 
-    def _fan_angles(self, positions: Array) -> Array:
-        ratio = positions / self.detector_distance
-        return np.arctan(ratio) if self.detector == "flat" else ratio
-
     def _segments(self, positions: Array) -> Array:
-        angles, radius = self._fan_angles(positions), self.source_distance
+        angles, radius = fan_angles(self), self.source_distance
         sin, cos = np.sin(angles), np.cos(angles)
         # Measure from the point nearest the axis: a distant source would cost digits.
         nearest = radius * sin * cos, radius * sin * sin
         return np.column_stack([*nearest, sin, -cos, -radius * cos, np.full(len(sin), np.inf)])
 
-    def _arguments(self) -> dict[str, Any]:
-        names = ("source_distance", "detector_distance", "detector")
-        return {**super()._arguments(), **{name: getattr(self, name) for name in names}}
+
+def fan_angles(scan: RotatingScan) -> Array:
+    """The radians between each bin's ray and the central one; 0 in a parallel beam."""
+    if not isinstance(scan, FanBeam):
+        return np.zeros(scan.rays)
+    ratio = bin_positions(scan) / scan.detector_distance
+    return np.arctan(ratio) if scan.detector == "flat" else ratio
+
+
+def bin_width(scan: RotatingScan) -> float:
+    """At the rotation axis."""
+    if not isinstance(scan, FanBeam):
+        return scan.spacing
+    return scan.spacing / (scan.detector_distance / scan.source_distance)

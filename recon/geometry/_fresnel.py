@@ -1,19 +1,16 @@
 """Travel times of a wave, which feels the first Fresnel zone around each ray."""
 
-from typing import Any
-
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from recon._checks import positive, require_memory
+from recon._core import positive, require_memory
 from recon.geometry._traveltime import TravelTime
 
 
 class Fresnel(TravelTime):
     """The kernels of AIR Tools II's seismicwavetomo; `omega` is waves per width of the grid."""
 
-    _kind = "fresnel"
     omega: float
 
     def __init__(
@@ -57,6 +54,3 @@ class Fresnel(TravelTime):
 
     def _stores_rows(self) -> bool:
         return True
-
-    def _arguments(self) -> dict[str, Any]:
-        return {**super()._arguments(), "omega": self.omega}

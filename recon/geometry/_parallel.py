@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from recon._checks import Array
+from recon._core import Array
 from recon.geometry._scan import RotatingScan
 
 
@@ -19,8 +19,6 @@ class ParallelBeam(RotatingScan):
     pixel_size : side of a pixel. Image values are per this unit of length.
     model : "line" for exact lengths, "linear" for Joseph's interpolation.
     """
-
-    _kind = "parallel"
 
     def _segments(self, positions: Array) -> Array:
         segments = np.zeros((len(positions), 6))

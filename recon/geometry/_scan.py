@@ -3,15 +3,14 @@
 import warnings
 from abc import abstractmethod
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import cosdg, sindg
 
-from recon._checks import Array, integer, number, positive, real_array
+from recon._core import Array, integer, number, positive, real_array
+from recon._engine import Rays
 from recon.geometry._base import Geometry, grid_shape, require_lengths
-from recon.geometry._tracer import Rays
 
 
 class RotatingScan(Geometry):
@@ -64,25 +63,22 @@ class RotatingScan(Geometry):
     def _segments(self, positions: Array) -> Array:
         """The rays to these detector positions at angle 0, as `Rays.segments`."""
 
-    @property
-    def _positions(self) -> Array:
-        return (np.arange(self.rays) - self.center) * self.spacing
-
     @cached_property
     def _rays(self) -> Rays:
-        degrees = np.fmod(self.angles, 360)
-        turns = np.column_stack([cosdg(degrees), sindg(degrees)])  # exact at right angles
-        segments, scale = self._segments(self._positions), 1 / self.pixel_size
-        return Rays(turns, segments, *self.image_shape, scale, scale, self.model == "linear", False)
+        segments, scale = self._segments(bin_positions(self)), 1 / self.pixel_size
+        linear = self.model == "linear"
+        return Rays(turns(self), segments, *self.image_shape, scale, scale, linear, False)
 
-    def _arguments(self) -> dict[str, Any]:
-        names = ("angles", "rays", "spacing", "center", "pixel_size", "model")
-        return {"shape": self.image_shape, **{name: getattr(self, name) for name in names}}
 
-    def _replace(self, **changes: Any) -> Any:
-        with warnings.catch_warnings():  # whoever made this geometry has been warned
-            warnings.filterwarnings("ignore", "the angles span only")
-            return super()._replace(**changes)
+def bin_positions(scan: RotatingScan) -> Array:
+    """Along the detector, from the axis."""
+    return (np.arange(scan.rays) - scan.center) * scan.spacing
+
+
+def turns(scan: RotatingScan) -> Array:
+    """The cosine and sine of each view, `(views, 2)`, exact at right angles."""
+    degrees = np.fmod(scan.angles, 360)
+    return np.column_stack([cosdg(degrees), sindg(degrees)])
 
 
 def _checked_angles(angles: ArrayLike) -> Array:

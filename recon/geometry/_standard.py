@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from recon._checks import Array, choice, integer, positive
+from recon._core import Array, choice, integer, positive
 from recon.geometry._base import Geometry, grid_shape
 from recon.geometry._fan import FanBeam
 from recon.geometry._fresnel import Fresnel
@@ -41,26 +41,59 @@ def ray_count(size: int, rays: int | None) -> int:
     return round(2**0.5 * integer(size, "N")) if rays is None else integer(rays, "the ray count")
 
 
-def evenly(width: float, count: int) -> dict[str, Any]:
-    """Bins at MATLAB's linspace(-width/2, width/2, count), whose single point is the last."""
-    spacing, center = (width / (count - 1), (count - 1) / 2) if count > 1 else (1.0, -width / 2)
-    return {"rays": count, "spacing": spacing, "center": center}
+def parallel_beam(
+    shape: Any, angles: Array, rays: int, width: float, model: str = "line"
+) -> Geometry:
+    """`width` runs from the first ray to the last."""
+    spacing, center = _evenly(width, rays)
+    return ParallelBeam(shape, angles, rays=rays, spacing=spacing, center=center, model=model)
 
 
-def flat_fan(size: int, rays: int, radius: float, width: float, distance: float) -> dict[str, Any]:
-    """FanBeam's keywords, from lengths in units of the image's side."""
-    distances = {
-        "source_distance": radius * size,
-        "detector_distance": max(distance, radius) * size,
-    }
-    spacing = width * distances["detector_distance"] / distance / rays
-    return {**distances, "rays": rays, "spacing": spacing}
+def flat_fan(
+    shape: Any,
+    angles: Array,
+    rays: int,
+    radius: float,
+    width: float,
+    distance: float,
+    model: str = "line",
+) -> Geometry:
+    """Lengths are in units of the image's longer side."""
+    size = max(grid_shape(shape))
+    far = max(distance, radius) * size
+    return FanBeam(
+        shape,
+        angles,
+        source_distance=radius * size,
+        detector_distance=far,
+        rays=rays,
+        spacing=width * far / distance / rays,
+        model=model,
+    )
 
 
-def curved_fan(size: int, rays: int, radius: float, degrees: float | None) -> dict[str, Any]:
+def curved_fan(
+    shape: Any, angles: Array, rays: int, radius: float, degrees: float | None, model: str = "line"
+) -> Geometry:
     angle = 2 * math.atan(1 / (2 * radius - 1)) if degrees is None else math.radians(degrees)
-    distances = {"source_distance": radius * size, "detector_distance": radius * size}
-    return {**distances, "detector": "curved", **evenly(angle * radius * size, rays)}
+    size = max(grid_shape(shape))
+    spacing, center = _evenly(angle * radius * size, rays)
+    return FanBeam(
+        shape,
+        angles,
+        source_distance=radius * size,
+        detector_distance=radius * size,
+        detector="curved",
+        rays=rays,
+        spacing=spacing,
+        center=center,
+        model=model,
+    )
+
+
+def _evenly(width: float, count: int) -> tuple[float, float]:
+    """(spacing, center) of MATLAB's linspace(-width/2, width/2, count); one point is its last."""
+    return (width / (count - 1), (count - 1) / 2) if count > 1 else (1.0, -width / 2)
 
 
 def _angles(views: int | None, span: float) -> Array:
@@ -74,13 +107,14 @@ def _parallel(shape: Any, views: Any, rays: Any, span: Any, model: str) -> Geome
     paper = views is None and span is None
     angles = np.arange(359) / 2 if paper else _angles(views, 180 if span is None else span)
     count = (3 * max(shape) + 1) // 2 if rays is None else integer(rays, "rays", 2)
-    return ParallelBeam(shape, angles, model=model, **evenly(2**0.5 * max(shape), count))
+    return parallel_beam(shape, angles, count, 2**0.5 * max(shape), model)
 
 
 def _fan(curved: bool, shape: Any, views: Any, rays: Any, span: Any, model: str) -> Geometry:
-    size, count = max(shape), ray_count(max(shape), rays)
-    detector = curved_fan(size, count, 2, None) if curved else flat_fan(size, count, 2, 2.5, 3)
-    return FanBeam(shape, _angles(views, 360 if span is None else span), model=model, **detector)
+    angles, count = _angles(views, 360 if span is None else span), ray_count(max(shape), rays)
+    if curved:
+        return curved_fan(shape, angles, count, 2, None, model)
+    return flat_fan(shape, angles, count, 2, 2.5, 3, model)
 
 
 def _seismic(kind: Any, shape: Any, views: Any, rays: Any, span: Any, model: str) -> Geometry:

@@ -1,14 +1,13 @@
 """Straight rays between sources and receivers."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._checks import Array, integer, real_array, require_memory, shaped
+from recon._core import Array, integer, real_array, require_memory, shaped
+from recon._engine import Rays
 from recon.geometry._base import Geometry, grid_shape, require_lengths
-from recon.geometry._tracer import Rays
 
 
 class TravelTime(Geometry):
@@ -23,7 +22,6 @@ class TravelTime(Geometry):
     model : "line" for exact lengths, "linear" for Joseph's interpolation.
     """
 
-    _kind = "traveltime"
     sources: Array
     receivers: Array
 
@@ -76,10 +74,6 @@ class TravelTime(Geometry):
         scales = columns / (xmax - xmin), rows / (ymax - ymin)
         turns, linear = np.array([[1.0, 0.0]]), self.model == "linear"
         return Rays(turns, np.ascontiguousarray(segments), rows, columns, *scales, linear, True)
-
-    def _arguments(self) -> dict[str, Any]:
-        names = ("sources", "receivers", "extent", "model")
-        return {"shape": self.image_shape, **{name: getattr(self, name) for name in names}}
 
 
 def border_stations(

@@ -1,5 +1,39 @@
 """Files in, files out."""
 
-from recon.io._read_scan import ScanArrays, read_scan
+from recon.io._atomic import (
+    check_output as check_output,
+    checked_suffix as checked_suffix,
+    replacing as replacing,
+    unused as unused,
+    write_text as write_text,
+)
+from recon.io._images import (
+    ARRAY_WRITERS as ARRAY_WRITERS,
+    FIGURE_SUFFIXES as FIGURE_SUFFIXES,
+    Pieces as Pieces,
+    find_image as find_image,
+    preview_path as preview_path,
+    read_image as read_image,
+    write_figure as write_figure,
+    write_image as write_image,
+)
+from recon.io._saved import (
+    FORMAT_VERSION as FORMAT_VERSION,
+    Saved as Saved,
+    as_saved as as_saved,
+    save_npz as save_npz,
+    to_json as to_json,
+)
+from recon.io._systems import (
+    SYSTEM_SUFFIXES as SYSTEM_SUFFIXES,
+    companions as companions,
+    is_matrix_market as is_matrix_market,
+    read_system as read_system,
+    read_vector as read_vector,
+    write_system as write_system,
+)
+from recon.io._units import factor as factor
+from recon.io._vectors import VECTOR_SUFFIXES as VECTOR_SUFFIXES, write_vector as write_vector
+from recon.io.scans import ScanArrays, read_scan
 
 __all__ = ["ScanArrays", "read_scan"]

@@ -2,7 +2,7 @@
 
 import math
 import zipfile
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -11,13 +11,12 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from recon._checks import Array, real_array
+from recon._core import Array, real_array
 from recon.io._atomic import checked_suffix, is_input, replacing, unused
-from recon.io._formats import open_file
-from recon.io._lazy import Contents, Lazy, listing, require_room
-from recon.io._saved import as_saved, labels
+from recon.io._saved import Marks, as_saved, labels
 from recon.io._systems import require_mat_size
 from recon.io._units import METRES, symbol
+from recon.io.formats import Contents, Lazy, listing, open_file, require_room
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class Pieces:
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     parts: Iterable[Array]
-    extras: dict[str, Any] = field(default_factory=dict)  # for formats with room for more
+    extras: Marks = field(default_factory=dict)  # for formats with room for more
 
     @classmethod
     def of(cls, name: str, array: Array, **extras: Any) -> "Pieces":
@@ -62,7 +61,7 @@ def read_image(path: Path) -> Array:
     return image
 
 
-def write_image(path: Path, image: Pieces, settings: dict[str, Any]) -> None:
+def write_image(path: Path, image: Pieces, settings: Mapping[str, object]) -> None:
     with replacing(path) as temporary:
         marks = labels("reconstruction", settings)
         ARRAY_WRITERS[checked_suffix(path, ARRAY_WRITERS)](temporary, image, marks)
@@ -79,6 +78,9 @@ def preview_path(path: Path, inputs: list[Path]) -> Path:
     return unused(preview)
 
 
+FIGURE_SUFFIXES = (".pdf", ".png", ".svg", ".eps", ".tif", ".tiff", ".jpg")
+
+
 def write_figure(path: Path, figure: Any) -> None:
     with replacing(path) as temporary:
         figure.savefig(temporary)
@@ -91,12 +93,12 @@ def _stream_npy(file: IO[bytes], array: Pieces) -> None:
         file.write(part.tobytes())
 
 
-def _npy(path: Path, array: Pieces, marks: dict[str, Any]) -> None:
+def _npy(path: Path, array: Pieces, marks: Marks) -> None:
     with path.open("wb") as file:
         _stream_npy(file, array)
 
 
-def _npz(path: Path, array: Pieces, marks: dict[str, Any]) -> None:
+def _npz(path: Path, array: Pieces, marks: Marks) -> None:
     with zipfile.ZipFile(path, "w") as archive:
         with archive.open(f"{array.name}.npy", "w", force_zip64=True) as file:
             _stream_npy(file, array)
@@ -105,7 +107,7 @@ def _npz(path: Path, array: Pieces, marks: dict[str, Any]) -> None:
                 npy.write_array(file, np.asarray(value), allow_pickle=False)
 
 
-def _hdf5(path: Path, array: Pieces, marks: dict[str, Any]) -> None:
+def _hdf5(path: Path, array: Pieces, marks: Marks) -> None:
     import h5py
 
     # Through a Python file, a full disk raises one error instead of upsetting the library.
@@ -117,7 +119,7 @@ def _hdf5(path: Path, array: Pieces, marks: dict[str, Any]) -> None:
             file[name] = value
 
 
-def _mat(path: Path, array: Pieces, marks: dict[str, Any]) -> None:
+def _mat(path: Path, array: Pieces, marks: Marks) -> None:
     from scipy.io import savemat
 
     require_mat_size(array.size)
@@ -127,7 +129,7 @@ def _mat(path: Path, array: Pieces, marks: dict[str, Any]) -> None:
         savemat(file, {array.name: whole, **array.extras, **marks}, oned_as="column")
 
 
-def _tiff(path: Path, array: Pieces, marks: dict[str, Any]) -> None:
+def _tiff(path: Path, array: Pieces, marks: Marks) -> None:
     import tifffile
 
     size, unit = array.extras.get("pixel_size", 1.0), array.extras.get("unit", "")
@@ -147,7 +149,7 @@ def _tiff(path: Path, array: Pieces, marks: dict[str, Any]) -> None:
     )
 
 
-def _png(path: Path, array: Pieces, marks: dict[str, Any]) -> None:
+def _png(path: Path, array: Pieces, marks: Marks) -> None:
     """8 bits between two percentiles, which the file records as black and white."""
     from PIL import Image, PngImagePlugin
 
@@ -163,7 +165,7 @@ def _png(path: Path, array: Pieces, marks: dict[str, Any]) -> None:
     Image.fromarray(np.round(255 * grey).astype(np.uint8)).save(path, "PNG", pnginfo=text)
 
 
-ARRAY_WRITERS: dict[str, Callable[[Path, Pieces, dict[str, Any]], None]] = {
+ARRAY_WRITERS: dict[str, Callable[[Path, Pieces, Marks], None]] = {
     ".tif": _tiff,
     ".tiff": _tiff,
     ".npy": _npy,

@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from recon._checks import Array
+from recon._core import Array
 from recon.io._atomic import replacing
-from recon.io._lazy import Contents, readable
+from recon.io.formats import Contents, readable
 
 FORMAT_VERSION = 1
+
+Marks = Mapping[str, Any]  # named values that are written beside an array
 
 
 @dataclass(frozen=True)
@@ -30,13 +32,13 @@ class Saved:
         return name in self.contents.arrays
 
 
-def labels(kind: str, settings: Mapping[str, Any]) -> dict[str, Any]:
+def labels(kind: str, settings: Mapping[str, object]) -> Marks:
     """What marks a file of any format as a saved result."""
     return {"format_version": FORMAT_VERSION, "kind": kind, "settings": to_json(settings)}
 
 
 def save_npz(
-    path: str | os.PathLike[str], kind: str, settings: Mapping[str, Any], **arrays: Any
+    path: str | os.PathLike[str], kind: str, settings: Mapping[str, object], **arrays: Any
 ) -> None:
     with replacing(path) as temporary, temporary.open("wb") as file:
         np.savez(file, **labels(kind, settings), **arrays)

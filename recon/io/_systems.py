@@ -1,6 +1,7 @@
 """Matrices and right-hand sides in Matrix Market, .mat, .npz, .npy and text files."""
 
 import gzip
+from collections.abc import Mapping
 from io import BytesIO
 from pathlib import Path
 from typing import Any
@@ -8,12 +9,23 @@ from typing import Any
 import numpy as np
 from scipy import io, sparse
 
-from recon._checks import Array
+from recon._core import Array
 from recon.io._atomic import checked_suffix, replacing
-from recon.io._formats import is_text, open_file, require_file
-from recon.io._lazy import Contents, Refusal, listing, readable, require_room
 from recon.io._saved import labels
-from recon.io._text import LARGEST_TEXT, number, open_text, read_lines
+from recon.io.formats import (
+    LARGEST_TEXT,
+    Contents,
+    Refusal,
+    is_text,
+    listing,
+    number,
+    open_file,
+    open_text,
+    read_lines,
+    readable,
+    require_file,
+    require_room,
+)
 
 SYSTEM_SUFFIXES = (".npz", ".mat", ".mtx")
 _RIGHT_SIDES = ("b", "rhs")
@@ -64,7 +76,9 @@ def read_vector(path: Path) -> Array:
     return contents.numbers()[0].read() if found is None else found
 
 
-def write_system(path: Path, matrix: Any, b: Array, x: Array, settings: dict[str, Any]) -> None:
+def write_system(
+    path: Path, matrix: Any, b: Array, x: Array, settings: Mapping[str, object]
+) -> None:
     """A, b and x in one file; Matrix Market needs three, see `companions`."""
     suffix, marks = checked_suffix(path, SYSTEM_SUFFIXES), labels("system", settings)
     if suffix == ".mtx":

@@ -1,12 +1,12 @@
 """Solutions of linear systems, in the format that the name asks for."""
 
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import io
 
-from recon._checks import Array
+from recon._core import Array
 from recon.io._atomic import checked_suffix, replacing
 from recon.io._images import ARRAY_WRITERS, Pieces
 from recon.io._saved import labels
@@ -14,7 +14,7 @@ from recon.io._saved import labels
 VECTOR_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".mtx", ".txt", ".csv")
 
 
-def write_vector(path: Path, x: Array, settings: dict[str, Any]) -> None:
+def write_vector(path: Path, x: Array, settings: Mapping[str, object]) -> None:
     suffix, marks = checked_suffix(path, VECTOR_SUFFIXES), labels("solution", settings)
     with replacing(path) as temporary:
         if suffix in (".txt", ".csv"):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._checks import Array, integer, real_array, shaped
+from recon._core import Array, figure_inches, integer, real_array, shaped, suggesting
 from recon.metrics._scores import snr
 
 if TYPE_CHECKING:
@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _MOST_IMAGES = 60
 
 
+@suggesting
 def compare_images(
     images: Mapping[str, ArrayLike],
     *,
@@ -41,8 +42,8 @@ def compare_images(
     profile : a row to plot through all images.
     sinogram : `(views, rays)` data to show as well.
     """
-    from recon._figure import inches, styled
-    from recon.metrics._sheet import Sheet
+    from recon._core.drawing import styled
+    from recon.metrics.figures import Sheet
 
     if not isinstance(images, Mapping) or not 0 < len(images) <= _MOST_IMAGES:
         raise ValueError(f"images must be a dict of 1 to {_MOST_IMAGES} labels and their images")
@@ -62,7 +63,9 @@ def compare_images(
     scale = _limits(limits, [image for _, image in (shown if truth is None else shown[:1])])
     with styled():
         aspect = (1 + bool(errors)) * min(2, smallest[0] / smallest[1])
-        sheet = Sheet(inches(width), len(shown), columns and integer(columns, "columns"), aspect)
+        sheet = Sheet(
+            figure_inches(width), len(shown), columns and integer(columns, "columns"), aspect
+        )
         sheet.add_images(shown, notes, scale, zoom=zoom, row=profile)
         if errors:
             top = max(float(np.quantile(image, 0.995)) for _, image in maps)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._checks import Array, norm, real_array
+from recon._core import Array, norm, real_array
 
 
 def relative_error(truth: ArrayLike, estimate: ArrayLike) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._checks import Array, choice, real_array
+from recon._core import Array, choice, real_array
 from recon.prepare._mirror import best_mirror, mirrored, smoothed
 
 _GOLDEN = np.array([90, 180, 360]) * (5**0.5 - 1) / 2

@@ -5,8 +5,8 @@ import warnings
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._checks import Array, real_array
-from recon.geometry._arcs import arc, is_full_turn
+from recon._core import Array, real_array
+from recon.geometry import arc, is_full_turn
 from recon.prepare._mirror import at_angles, best_mirror, smoothed
 
 _MOST_VIEWS = 720

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._checks import Array, real_array
+from recon._core import Array, real_array
 
 _UNCLEAR = "say which with --data intensity or --data absorption"
 

@@ -2,24 +2,32 @@
 
 import math
 import warnings
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from recon._checks import Array, positive
-from recon.geometry import FanBeam, Geometry, ParallelBeam
-from recon.geometry._arcs import is_full_turn
-from recon.io._units import factor
+from recon._core import Array, positive
+from recon.geometry import FanBeam, Geometry, ParallelBeam, fan_angles, is_full_turn
+from recon.io import factor
+from recon.io.scans import Instrument
 
 _FAN = ("source_distance", "detector_distance")
 _OBJECT = 0.08  # of the densest bin: a bin above this has met the object
 
 
-def checked_instrument(
-    stated: dict[str, Any], given: dict[str, Any], notes: list[str]
-) -> dict[str, Any]:
+@dataclass(frozen=True)
+class Grid:
+    """What the user asks of the image; None leaves it to the detector."""
+
+    size: int | None = None
+    pixel_size: float | None = None
+    model: str | None = None
+
+
+def checked_instrument(in_file: Instrument, asked: Instrument, notes: list[str]) -> Instrument:
     """The file's lengths, overridden by the user's."""
-    given = {key: value for key, value in given.items() if value is not None}
+    stated, given = in_file.stated(), asked.stated()
     if "spacing" in given and "source_distance" not in stated:
         stated = {}  # the file's unit belongs to the file's spacing
     scale = factor(stated.get("unit", ""), given.get("unit", ""))
@@ -34,24 +42,24 @@ def checked_instrument(
         )
         notes.append(f"From the file: {'a fan beam, ' * bool(fan)}{', '.join(lengths)}.")
     lengths_given = {key: positive(found[key], key) for key in ("spacing", *_FAN) if key in found}
-    return {"spacing": 1.0, "unit": "", "mirror": False, **found, **lengths_given}
+    return Instrument(**{"spacing": 1.0, "unit": "", "mirror": False, **found, **lengths_given})
 
 
-def fan_angles(sinogram: Array, lengths: dict[str, Any]) -> Array | None:
+def fan_degrees(sinogram: Array, lengths: Instrument) -> Array | None:
     """In degrees, as if the axis were at the detector's middle."""
-    if "source_distance" not in lengths:
+    if lengths.source_distance is None:
         return None
     rays = sinogram.shape[1]
     fan = _beam(1, [0.0], rays, (rays - 1) / 2, _pixel(lengths), lengths, "line")
-    return np.asarray(np.degrees(fan._fan_angles(fan._positions)))
+    return np.asarray(np.degrees(fan_angles(fan)))
 
 
-def layout(
+def scan_geometry(
     sinogram: Array,
     angles: Array,
     center: float,
-    lengths: dict[str, Any],
-    choices: Any,
+    lengths: Instrument,
+    choices: Grid,
     notes: list[str],
 ) -> tuple[Geometry, tuple[slice, slice]]:
     """(the geometry to solve on, the part of its grid to keep)."""
@@ -73,8 +81,8 @@ def layout(
         if ratio > _OBJECT:  # the radius of a disc that would leave this much at the edge
             needed = max(needed, distances[end] * min(2, 1.1 / math.sqrt(max(1 - ratio**2, 0.1))))
     margin = max(0, math.ceil(needed * natural / pixel - size / 2))
-    if "source_distance" in lengths:
-        margin = min(margin, max(0, int(0.7 * lengths["source_distance"] / pixel - size / 2)))
+    if lengths.source_distance:
+        margin = min(margin, max(0, int(0.7 * lengths.source_distance / pixel - size / 2)))
     if margin:
         notes.append(
             f"The object is wider than the image, so {size + 2 * margin} pixels are solved and the "
@@ -84,10 +92,11 @@ def layout(
     return _beam(size + 2 * margin, angles, rays, center, pixel, lengths, model), (kept, kept)
 
 
-def _pixel(lengths: dict[str, Any]) -> float:
+def _pixel(lengths: Instrument) -> float:
     """A bin's width at the rotation axis."""
-    source, detector = (lengths.get(key, 1.0) for key in _FAN)
-    return float(lengths["spacing"] * source / detector)
+    return (
+        (lengths.spacing or 1.0) * (lengths.source_distance or 1) / (lengths.detector_distance or 1)
+    )
 
 
 def _beam(
@@ -96,10 +105,10 @@ def _beam(
     rays: int,
     center: float,
     pixel: float,
-    lengths: dict[str, Any],
+    lengths: Instrument,
     model: str,
 ) -> Any:
-    named = {key: lengths[key] for key in ("spacing", "detector", *_FAN) if key in lengths}
-    kind = FanBeam if "source_distance" in lengths else ParallelBeam
+    named = replace(lengths, unit=None, mirror=None).stated()
+    kind = FanBeam if lengths.source_distance else ParallelBeam
     with warnings.catch_warnings(action="ignore"):  # the unit of the angles is settled
         return kind(size, angles, rays=rays, center=center, pixel_size=pixel, model=model, **named)

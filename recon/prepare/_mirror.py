@@ -6,7 +6,7 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import gaussian_filter1d
 
-from recon._checks import Array
+from recon._core import Array
 
 
 def smoothed(sinogram: Array) -> Array:

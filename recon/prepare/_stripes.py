@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.ndimage import median_filter
 
-from recon._checks import Array, real_array
+from recon._core import Array, real_array
 from recon.prepare._counts import sinograms
 
 

@@ -1,1 +1,32 @@
 """RS, RRS and the baselines. Their doors are `recon.solve` and `recon.reconstruct`."""
+
+from recon.solvers._named import (
+    DEFAULT_METHOD as DEFAULT_METHOD,
+    METHOD_NAMES as METHOD_NAMES,
+    check_options as check_options,
+    method_label as method_label,
+    run_named as run_named,
+    slices_together as slices_together,
+    uses as uses,
+    volume_choices as volume_choices,
+)
+from recon.solvers._options import (
+    Callback as Callback,
+    Options as Options,
+    Relaxation as Relaxation,
+    RestartLength as RestartLength,
+)
+from recon.solvers._problem import Bounds as Bounds
+from recon.solvers._result import History as History, Result as Result, StopReason as StopReason
+from recon.solvers._solve import solve as solve
+from recon.solvers._stopping import (
+    NCP as NCP,
+    Discrepancy as Discrepancy,
+    Error as Error,
+    MonotoneError as MonotoneError,
+    Residual as Residual,
+    StoppingRule as StoppingRule,
+    named_rule as named_rule,
+)
+from recon.solvers._theory import rrs_rate as rrs_rate, rs_bound as rs_bound
+from recon.solvers.regularised import reconstruct as reconstruct

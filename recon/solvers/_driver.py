@@ -3,20 +3,16 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
 
 import numpy as np
 
-from recon import _threads
-from recon._checks import Array, integer, norm, shaped
+from recon._core import Array, checkpoint, integer, norm, shaped
+from recon.solvers._options import Callback, Options
 from recon.solvers._problem import Problem
 from recon.solvers._result import History, Result, StopReason
-from recon.solvers._stopping import Error, StoppingRule
-
-Callback = Callable[[Result], object]
+from recon.solvers._stopping import Error, StoppingRule, check_of
 
 
 class Run(ABC):
@@ -27,7 +23,7 @@ class Run(ABC):
         self.sweep = len(problem.system.nonempty)
         self.steps = 0
         self.ended: StopReason | None = None
-        self.settings: dict[str, Any] = {}  # defaults that the method has filled in
+        self.settings = Options()  # defaults that the method has filled in
 
     @abstractmethod
     def advance(self, until: int) -> None:
@@ -52,29 +48,27 @@ class Watch:
     callback: Callback | None = None
 
 
-def watch_for(problem: Problem, options: dict[str, Any]) -> Watch:
-    stop, truth, sweep = options.get("stop"), options.get("truth"), len(problem.system.nonempty)
-    history = options.get("history", truth is not None)
+def watch_for(problem: Problem, options: Options) -> Watch:
+    stop, truth, sweep = options.stop, options.truth, len(problem.system.nonempty)
+    history = truth is not None if options.history is None else options.history
     if truth is None and isinstance(stop, Error):
         truth = stop.truth
     return Watch(
         stop=stop,
         history=sweep * history if isinstance(history, bool) else integer(history, "history"),
         truth=None if truth is None else shaped(truth, problem.system.layout.shape, "truth"),
-        snapshots=options.get("snapshots", frozenset()),
-        callback=options.get("callback"),
+        snapshots=frozenset(options.snapshots or ()),
+        callback=options.callback,
     )
 
 
-def drive(
-    run: Run, budget: int, watch: Watch, settings: dict[str, Any], seconds: float = 0.0
-) -> Result:
+def drive(run: Run, budget: int, watch: Watch, options: Options, seconds: float = 0.0) -> Result:
     """Advance `run` by at most `budget` steps; `seconds` were spent before."""
     problem = run.problem
-    check = watch.stop._start(problem.data, problem.x0) if watch.stop else None
+    check, met = check_of(watch.stop, problem.data, problem.x0) if watch.stop else (None, None)
     records: list[tuple[float, ...]] = []
     snapshots: dict[int, Array] = {}
-    settings = {**settings, **run.settings}
+    settings = options.updated(run.settings).settings()
     every_sweep = bool(check or watch.callback or watch.snapshots)
     intervals = [step for step in (run.sweep * every_sweep, watch.history) if step]
 
@@ -89,8 +83,8 @@ def drive(
         sweeps, within = divmod(run.steps, run.sweep)
         reason = run.ended
         last = reason is not None or run.steps >= budget
-        if watch.stop and check and not reason and (last or not within) and check(x, residual):
-            reason = watch.stop._reason
+        if check and not reason and (last or not within) and check(x, residual):
+            reason = met
         if not within and sweeps in watch.snapshots:
             snapshots[sweeps] = x().copy()
         if watch.callback and run.steps and (last or not within):
@@ -108,7 +102,7 @@ def drive(
         started = time.perf_counter()
         with np.errstate(over="ignore", invalid="ignore"):  # divergence is reported by _finite
             while run.steps < until and run.ended is None:
-                _threads.checkpoint()
+                checkpoint()
                 run.advance(until)
         seconds += time.perf_counter() - started
 

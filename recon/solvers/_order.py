@@ -7,10 +7,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from recon._checks import Array, choice
-from recon._jit import kernel
-from recon._lanes import load
-from recon.geometry._system import System
+from recon._core import Array, choice, kernel
+from recon._engine import System, load
 
 _BLOCK = 1 << 14
 _TABLES: WeakKeyDictionary[System, Array] = WeakKeyDictionary()  # kept for a geometry's next run

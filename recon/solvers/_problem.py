@@ -6,11 +6,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._checks import Array, real_array, shaped
-from recon._lanes import LANES
+from recon._core import Array, real_array, shaped
+from recon._engine import LANES, System, matrix_system
 from recon.geometry import Geometry
-from recon.geometry._matrices import matrix_system
-from recon.geometry._system import System
 
 Bounds = tuple[ArrayLike | None, ArrayLike | None]
 
@@ -53,7 +51,7 @@ def build_problem(
     geometry = source if isinstance(source, Geometry) else None
     if geometry is not None:
         values = shaped(values, geometry.data_shape, "the data", finite=False)
-        system = geometry._system(values.dtype)
+        system = geometry.to_engine(values.dtype)
     else:
         system = matrix_system(source).astype(values.dtype)
         if values.size != system.count:

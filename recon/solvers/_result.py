@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from recon._checks import Array
+from recon._core import Array
 
 
 class StopReason(StrEnum):

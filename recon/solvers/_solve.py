@@ -8,21 +8,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon import _threads
-from recon._checks import Seed, choice, fixed_seed, integer, positive
-from recon.geometry import Geometry
-from recon.solvers._driver import Callback, drive, watch_for
-from recon.solvers._methods import METHODS, require_used
+from recon._core import Seed, choice, fixed_seed, integer, positive, suggesting, thread_limit
+from recon.geometry import Geometry, is_stack
+from recon.solvers._driver import drive, watch_for
+from recon.solvers._options import Callback, Options, Relaxation, RestartLength
 from recon.solvers._problem import Bounds, Problem, build_problem, side_by_side
-from recon.solvers._restarts import RestartLength
 from recon.solvers._result import Result
-from recon.solvers._row_action import Relaxation
 from recon.solvers._stack import FEWEST_IN_LANES, Chunk, checked_stack, chunk_size, run_stack
 from recon.solvers._stopping import Error, StoppingRule
+from recon.solvers.methods import METHODS, MethodEntry, require_used
 
 _DEFAULT_SWEEPS = 100
 _SWEEPS_WITH_A_RULE = 1000
-_OBSERVERS = ("history", "truth", "snapshots", "callback")
 
 
 class _Unset(int):
@@ -32,6 +29,7 @@ class _Unset(int):
 _TEN = _Unset(10)
 
 
+@suggesting
 def solve(
     system: Any,
     data: ArrayLike,
@@ -88,95 +86,96 @@ def solve(
     threads : the most threads to use; by default all cores.
     client : a Dask `Client` on which to solve a stack.
     """
-    given = {
-        "q": None if q is _TEN else q,
-        "sweeps": sweeps,
-        "steps": steps,
-        "order": order,
-        "x0": x0,
-        "bounds": bounds,
-        "relaxation": relaxation,
-        "stop": stop,
-        "point_weights": point_weights,
-        "tail": tail,
-        "damping": damping,
-        "history": history or None,
-        "truth": truth,
-        "snapshots": snapshots,
-        "callback": callback,
-    }
-    options = {**checked_options(method, given), "seed": fixed_seed(seed)}
-    with _threads.limited(threads):
-        if isinstance(system, Geometry) and system._is_stack(data):
+    options = checked_options(
+        Options(
+            method=method,
+            q=None if q is _TEN else q,
+            sweeps=sweeps,
+            steps=steps,
+            order=order,
+            x0=x0,
+            bounds=bounds,
+            relaxation=relaxation,
+            stop=stop,
+            point_weights=point_weights,
+            tail=tail,
+            damping=damping,
+            history=history or None,
+            truth=truth,
+            snapshots=snapshots,
+            callback=callback,
+            seed=fixed_seed(seed),
+        )
+    )
+    with thread_limit(threads):
+        if isinstance(system, Geometry) and is_stack(system, data):
             stack = checked_stack(system, data, options)
             if isinstance(stop, Error):
                 raise ValueError("the Error rule follows one slice; solve the slices one by one")
-            size = chunk_size(system, stack.dtype, len(stack), in_lanes(method, options))
-            return run_stack(
-                partial(_solve_chunk, system, method), system, stack, options, size, client
-            )
+            size = chunk_size(system, stack.dtype, len(stack), in_lanes(options))
+            return run_stack(partial(_solve_chunk, system), system, stack, options, size, client)
         if client is not None:
             raise ValueError("client spreads the slices of a stack; leave it out for one problem")
-        return _run(build_problem(system, data, x0, bounds, options["seed"]), method, options)
+        return _run(build_problem(system, data, x0, bounds, options.seed or 0), options)
 
 
-def in_lanes(method: str, options: dict[str, Any]) -> bool:
+def in_lanes(options: Options) -> bool:
     """Whether all slices take the same steps, so that they can move together."""
-    return METHODS[method].uses("steps") and options.get("stop") is None
+    return _entry(options).uses("steps") and options.stop is None
 
 
-def _solve_chunk(geometry: Geometry, method: str, chunk: Chunk) -> Result:
-    x0: Any
-    stack, options = chunk
-    x0, bounds, seed = options.get("x0"), options.get("bounds"), options["seed"]
-    starts = list(np.asarray(x0)) if np.ndim(x0) == 3 else [x0] * len(stack)
-    problems = [
-        build_problem(geometry, *pair, bounds, seed) for pair in zip(stack, starts, strict=True)
-    ]
-    if len(stack) >= FEWEST_IN_LANES:
-        result = _run(side_by_side(problems), method, options)
-        return replace(result, x=result.x[: len(stack)])
-    results = [_run(problem, method, options) for problem in problems]
-    return replace(results[0], x=np.array([result.x for result in results]))
-
-
-def checked_options(method: str, given: dict[str, Any]) -> dict[str, Any]:
-    """The options that are set, safe from the caller's later changes."""
-    entry = METHODS[choice(method, METHODS, "method")]
-    options = {
-        name: value.copy() if isinstance(value, np.ndarray | list) else value
-        for name, value in given.items()
-        if value is not None
-    }
-    require_used(method, options, METHODS, lambda other, name: METHODS[other].uses(name))
-    if np.ndim(options.get("sweeps", 0)):
+def checked_options(options: Options) -> Options:
+    """With the default budget, and safe from the caller's later changes."""
+    entry, given = _entry(options), options.given()
+    require_used(str(options.method), given, METHODS, lambda other, name: METHODS[other].uses(name))
+    if np.ndim(given.get("sweeps", 0)):
         raise ValueError("sweeps is one number; to keep x after several, list them as snapshots")
-    if "sweeps" in options and "steps" in options:
+    if options.sweeps is not None and options.steps is not None:
         raise ValueError("give the budget in sweeps or in steps, not both")
-    if not isinstance(options.get("stop"), StoppingRule | None):
-        raise ValueError(f"stop must be a rule such as Residual(1e-6), not {options['stop']!r}")
-    if "snapshots" in options:
-        listed = options["snapshots"]
+    if not isinstance(options.stop, StoppingRule | None):
+        raise ValueError(f"stop must be a rule such as Residual(1e-6), not {options.stop!r}")
+    copies = {k: v.copy() for k, v in given.items() if isinstance(v, np.ndarray | list)}
+    options = options.updated(Options.of(copies))
+    if (listed := options.snapshots) is not None:
         listed = listed if isinstance(listed, Iterable) else [listed]
-        options["snapshots"] = frozenset(integer(sweep, "each snapshot", 0) for sweep in listed)
-    if entry.uses("sweeps") and "sweeps" not in options and "steps" not in options:
-        default = _SWEEPS_WITH_A_RULE if "stop" in options else _DEFAULT_SWEEPS
-        options["sweeps"] = max(options.get("snapshots") or [default])
+        checked = frozenset(integer(sweep, "each snapshot", 0) for sweep in listed)
+        options = replace(options, snapshots=checked)
+    if entry.uses("sweeps") and options.sweeps is None and options.steps is None:
+        default = _SWEEPS_WITH_A_RULE if options.stop else _DEFAULT_SWEEPS
+        options = replace(options, sweeps=max(options.snapshots or [default]))
     return options
 
 
-def _run(problem: Problem, method: str, options: dict[str, Any]) -> Result:
-    entry, sweep = METHODS[method], len(problem.system.nonempty)
-    if "steps" in options:
-        budget = integer(options["steps"], "steps", 0)
+def _entry(options: Options) -> MethodEntry:
+    return METHODS[choice(options.method, METHODS, "method")]
+
+
+def _solve_chunk(geometry: Geometry, chunk: Chunk) -> Result:
+    stack, options = chunk
+    x0: Any = options.x0
+    starts = list(np.asarray(x0)) if np.ndim(x0) == 3 else [x0] * len(stack)
+    problems = [
+        build_problem(geometry, *pair, options.bounds, options.seed or 0)
+        for pair in zip(stack, starts, strict=True)
+    ]
+    if len(stack) >= FEWEST_IN_LANES:
+        result = _run(side_by_side(problems), options)
+        return replace(result, x=result.x[: len(stack)])
+    results = [_run(problem, options) for problem in problems]
+    return replace(results[0], x=np.array([result.x for result in results]))
+
+
+def _run(problem: Problem, options: Options) -> Result:
+    entry, sweep = _entry(options), len(problem.system.nonempty)
+    if options.steps is not None:
+        budget = integer(options.steps, "steps", 0)
     elif entry.uses("steps"):
-        budget = round(positive(options["sweeps"], "sweeps", or_zero=True) * sweep)
+        budget = round(positive(options.sweeps, "sweeps", or_zero=True) * sweep)
     else:
-        budget = integer(options.get("sweeps", 1), "sweeps", 0) * sweep
+        budget = integer(1 if options.sweeps is None else options.sweeps, "sweeps", 0) * sweep
     watch = watch_for(problem, options)
     if max(watch.snapshots, default=0) * sweep > budget:
         raise ValueError(f"a snapshot at sweep {max(watch.snapshots)} is past the budget; raise it")
-    offered = {"budget": budget, "stop": None, **options}
+    offered = {"budget": budget, "stop": None, **options.given()}
     run = entry.start(problem, **{name: offered[name] for name in entry.parameters & set(offered)})
-    settings = {name: value for name, value in options.items() if name not in _OBSERVERS}
-    return drive(run, budget, watch, {"method": method, **settings})
+    return drive(run, budget, watch, options)

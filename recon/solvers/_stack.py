@@ -9,20 +9,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon import _threads, _workers
-from recon._checks import Array, real_array
-from recon._lanes import LANES
-from recon.geometry import Geometry
+from recon._core import Array, available_threads, real_array, spread
+from recon._engine import LANES
+from recon.geometry import Geometry, is_stack
+from recon.solvers._options import Options
 from recon.solvers._result import Result
 
-Chunk = tuple[Array, dict[str, Any]]  # (slices, *data_shape), and the options for these slices
-_ONE_SLICE_ONLY = ("history", "truth", "snapshots", "callback")
+Chunk = tuple[Array, Options]  # (slices, *data_shape), and the options for these slices
 _LARGEST_IN_LANES = 2**26  # bytes of 16 images; beyond it memory is slower than tracing
 FEWEST_IN_LANES = 6
 
 
 def checked_stack(
-    geometry: Geometry, data: ArrayLike, options: dict[str, Any], *, finite: bool = True
+    geometry: Geometry, data: ArrayLike, options: Options, *, finite: bool = True
 ) -> Array:
     """The stack with its slices first."""
     stack = np.moveaxis(real_array(data, "the data", finite=finite), -2, 0)
@@ -30,16 +29,15 @@ def checked_stack(
         *views, rays = geometry.data_shape
         wanted = ", ".join(map(str, (*views, "slices", rays)))
         raise ValueError(f"a stack must have shape ({wanted}), but has shape {np.shape(data)}")
-    for name in _ONE_SLICE_ONLY:
-        if name in options:
-            raise ValueError(f"{name} follows one slice, not a stack; solve the slices one by one")
+    for name in options.observers():
+        raise ValueError(f"{name} follows one slice, not a stack; solve the slices one by one")
     return stack
 
 
 def chunk_size(geometry: Geometry, dtype: np.dtype[Any], slices: int, in_lanes: bool) -> int:
     """Full lanes where they pay, but not at the price of idle cores."""
     fits = LANES * dtype.itemsize * np.prod(geometry.image_shape) <= _LARGEST_IN_LANES
-    size = min(LANES, -(-slices // _threads.available()))
+    size = min(LANES, -(-slices // available_threads()))
     return size if in_lanes and fits and size >= FEWEST_IN_LANES else 1
 
 
@@ -47,7 +45,7 @@ def run_stack(
     function: Callable[[Chunk], Result],
     geometry: Geometry,
     stack: Array,
-    options: dict[str, Any],
+    options: Options,
     size: int,
     client: Any,
 ) -> Result:
@@ -55,10 +53,10 @@ def run_stack(
     started, firsts = time.perf_counter(), range(0, len(stack), size)
     volume = np.empty((len(stack), *geometry.image_shape), stack.dtype)
     varying = {}
-    if np.ndim(options.get("x0", 0)) == 3:
-        varying["x0"] = np.asarray(options["x0"])
-    if geometry._is_stack(options.get("weights")):
-        varying["weights"] = np.moveaxis(np.asarray(options["weights"]), -2, 0)
+    if options.x0 is not None and np.ndim(options.x0) == 3:
+        varying["x0"] = np.asarray(options.x0)
+    if is_stack(geometry, options.weights):
+        varying["weights"] = np.moveaxis(np.asarray(options.weights), -2, 0)
     for name, value in varying.items():
         if len(value) != len(stack):
             raise ValueError(f"{name} has {len(value)} slices but the data have {len(stack)}")
@@ -67,13 +65,13 @@ def run_stack(
         for first in firsts:
             part = slice(first, first + size)
             own = {name: value[part if size > 1 else first] for name, value in varying.items()}
-            yield stack[part], {**options, **own}
+            yield stack[part], options.updated(Options.of(own))
 
     results = []
-    with closing(_workers.spread(function, chunks(), len(firsts), client)) as outcomes:
+    with closing(spread(function, chunks(), len(firsts), client)) as outcomes:
         for first, result in zip(firsts, outcomes, strict=True):
             volume[first : first + size] = result.x
             results.append(replace(result, x=volume))
     longest = max(results, key=lambda result: result.steps)
-    settings = {**longest.settings, **{name: options[name] for name in varying}}
+    settings = {**longest.settings, **{name: getattr(options, name) for name in varying}}
     return replace(longest, seconds=time.perf_counter() - started, settings=settings)

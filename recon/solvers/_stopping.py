@@ -1,28 +1,25 @@
 """Stopping rules. They hold no state, so one rule can serve many runs."""
 
 import math
-from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._checks import Array, norm, positive, real_array, shaped
+from recon._core import Array, choice, norm, positive, real_array, shaped
 from recon.solvers._result import StopReason
 
 # Gets functions for the present x and residual, so that a rule pays only for what it reads.
 Check = Callable[[Callable[[], Array], Callable[[], Array]], bool]
 
+_DEFAULT_TOLERANCE = 1e-6
 
-class StoppingRule(ABC):
-    _reason: ClassVar[StopReason]
 
-    @abstractmethod
-    def _start(self, data: Array, x0: Array) -> Check:
-        """The check for one run. It is made at the start and after each sweep."""
+class StoppingRule:
+    """A value that says when to stop; `check_of` makes the check for one run."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,20 +31,10 @@ class Error(StoppingRule):
 
     truth: ArrayLike
     tol: float
-    _reason = StopReason.ERROR
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "truth", real_array(self.truth, "truth").copy())
         positive(self.tol, "tol", or_zero=True)
-
-    def _target(self, x0: Array) -> tuple[Array, float]:
-        """The truth in the shape of x, and the largest |x - truth|^2 that stops the run."""
-        truth = shaped(self.truth, x0.shape, "the truth of the Error rule")
-        return truth, self.tol * norm(x0 - truth) ** 2
-
-    def _start(self, data: Array, x0: Array) -> Check:
-        truth, threshold = self._target(x0)
-        return lambda x, residual: norm(x() - truth) ** 2 <= threshold
 
 
 @dataclass(frozen=True)
@@ -55,14 +42,9 @@ class Residual(StoppingRule):
     """Stop when |b - Ax| <= tol |b|."""
 
     tol: float
-    _reason = StopReason.RESIDUAL
 
     def __post_init__(self) -> None:
         positive(self.tol, "tol", or_zero=True)
-
-    def _start(self, data: Array, x0: Array) -> Check:
-        limit = self.tol * norm(data)
-        return lambda x, residual: norm(residual()) <= limit
 
 
 @dataclass(frozen=True)
@@ -78,31 +60,12 @@ class _KnownNoise(StoppingRule):
 class Discrepancy(_KnownNoise):
     """Stop when |b - Ax| <= tau noise_norm, where `noise_norm` is |e|, not a relative level."""
 
-    _reason = StopReason.DISCREPANCY
-
-    def _start(self, data: Array, x0: Array) -> Check:
-        return lambda x, residual: norm(residual()) <= self.tau * self.noise_norm
-
 
 class MonotoneError(_KnownNoise):
     """Stop when r0.(r0 + r) / (2 |r0|) <= tau noise_norm, for the last two residuals r0 and r.
 
     Its theory is for the simultaneous methods.
     """
-
-    _reason = StopReason.MONOTONE_ERROR
-
-    def _start(self, data: Array, x0: Array) -> Check:
-        residuals: deque[Array] = deque(maxlen=2)
-
-        def check(x: Callable[[], Array], residual: Callable[[], Array]) -> bool:
-            residuals.append(residual().astype(float))
-            before, limit = residuals[0], 2 * self.tau * self.noise_norm
-            return len(residuals) > 1 and bool(
-                np.sum(before * sum(residuals)) <= limit * norm(before)
-            )
-
-        return check
 
 
 @dataclass(frozen=True)
@@ -113,21 +76,78 @@ class NCP(StoppingRule):
     straight line. It must rise above both of its last two values, because some methods zigzag.
     """
 
-    _reason = StopReason.NCP
 
-    def _start(self, data: Array, x0: Array) -> Check:
-        rays = data.shape[-1] if data.ndim == 2 and min(data.shape) > 1 else data.size
-        if rays < 4:
-            raise ValueError(f"NCP needs views of at least 4 rays, not {rays}; choose another rule")
-        distances = deque([math.inf] * 3, maxlen=3)
+def error_target(rule: Error, x0: Array) -> tuple[Array, float]:
+    """The truth in the shape of x, and the largest |x - truth|^2 that stops the run."""
+    truth = shaped(rule.truth, x0.shape, "the truth of the Error rule")
+    return truth, rule.tol * norm(x0 - truth) ** 2
 
-        def check(x: Callable[[], Array], residual: Callable[[], Array]) -> bool:
-            spectra = np.fft.rfft(residual().astype(float).reshape(-1, rays))[:, 1:]
-            power = np.cumsum(np.abs(spectra) ** 2, axis=1)
-            power, line = power[power[:, -1] > 0], np.arange(1, rays // 2 + 1) / (rays // 2)
-            if not len(power):
-                return True
-            distances.append(float(np.linalg.norm(power / power[:, -1:] - line, axis=1).mean()))
-            return distances[2] > max(distances[0], distances[1])
 
-        return check
+def check_of(rule: StoppingRule, data: Array, x0: Array) -> tuple[Check, StopReason]:
+    """The check for one run, to be made at the start and after each sweep, and what it reports."""
+    match rule:
+        case Error():
+            truth, threshold = error_target(rule, x0)
+            return lambda x, _: norm(x() - truth) ** 2 <= threshold, StopReason.ERROR
+        case Residual():
+            return _small_residual(rule.tol * norm(data)), StopReason.RESIDUAL
+        case Discrepancy():
+            return _small_residual(rule.tau * rule.noise_norm), StopReason.DISCREPANCY
+        case MonotoneError():
+            return _monotone(2 * rule.tau * rule.noise_norm), StopReason.MONOTONE_ERROR
+    return _whiteness(data), StopReason.NCP
+
+
+def named_rule(name: Any, tol: float | None, noise_norm: float | None) -> StoppingRule | None:
+    """The rule that the options --stop, --tol and --noise-norm describe."""
+    if isinstance(name, StoppingRule):
+        if tol is not None or noise_norm is not None:
+            raise ValueError("the stopping rule has its own limit; leave out tol and noise_norm")
+        return name
+    name = "residual" if name is None and tol is not None else name
+    if name is not None:
+        choice(name, ("residual", "discrepancy", "monotone", "ncp"), "stopping rule")
+    if tol is not None and name != "residual":
+        raise ValueError("--tol belongs to --stop residual; leave it out")
+    if name in ("discrepancy", "monotone"):
+        if noise_norm is None:
+            raise ValueError(f"--stop {name} needs the norm of the noise; give --noise-norm")
+        return (Discrepancy if name == "discrepancy" else MonotoneError)(noise_norm)
+    if noise_norm is not None:
+        raise ValueError("--noise-norm belongs to --stop discrepancy or monotone; choose one")
+    if name == "residual":
+        return Residual(_DEFAULT_TOLERANCE if tol is None else tol)
+    return NCP() if name else None
+
+
+def _small_residual(limit: float) -> Check:
+    return lambda x, residual: norm(residual()) <= limit
+
+
+def _monotone(limit: float) -> Check:
+    residuals: deque[Array] = deque(maxlen=2)
+
+    def check(x: Callable[[], Array], residual: Callable[[], Array]) -> bool:
+        residuals.append(residual().astype(float))
+        before = residuals[0]
+        return len(residuals) > 1 and bool(np.sum(before * sum(residuals)) <= limit * norm(before))
+
+    return check
+
+
+def _whiteness(data: Array) -> Check:
+    rays = data.shape[-1] if data.ndim == 2 and min(data.shape) > 1 else data.size
+    if rays < 4:
+        raise ValueError(f"NCP needs views of at least 4 rays, not {rays}; choose another rule")
+    distances = deque([math.inf] * 3, maxlen=3)
+
+    def check(x: Callable[[], Array], residual: Callable[[], Array]) -> bool:
+        spectra = np.fft.rfft(residual().astype(float).reshape(-1, rays))[:, 1:]
+        power = np.cumsum(np.abs(spectra) ** 2, axis=1)
+        power, line = power[power[:, -1] > 0], np.arange(1, rays // 2 + 1) / (rays // 2)
+        if not len(power):
+            return True
+        distances.append(float(np.linalg.norm(power / power[:, -1:] - line, axis=1).mean()))
+        return distances[2] > max(distances[0], distances[1])
+
+    return check

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import linalg, sparse
 
-from recon._checks import integer, require_memory
+from recon._core import integer, require_memory
+from recon._engine import checked_matrix
 from recon.geometry import Geometry
-from recon.geometry._matrices import checked_matrix
 
 
 def rrs_rate(system: Any, q: int) -> float:

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from recon._checks import Array
-from recon.io._formats import open_file
-from recon.io._images import find_image, read_image
-from recon.io._saved import as_saved
-from recon.solvers._named import label
+from recon._core import Array
+from recon.io import as_saved, find_image, read_image
+from recon.io.formats import open_file
+from recon.solvers import method_label
 from recon.study._study import Study
 
 
@@ -27,7 +26,7 @@ def gather(files: list[Path], case: int, labels: list[str] | None, truth: Path |
         contents = open_file(file)
         saved = as_saved(contents)
         if saved and saved.kind == "study":
-            images, exact, data = Study.load(file)._pictures(case)
+            images, exact, data = Study.load(file).pictures(case)
             entries += [(name, file, image) for name, image in images.items()]
             truths.append(exact)
             continue
@@ -38,7 +37,7 @@ def gather(files: list[Path], case: int, labels: list[str] | None, truth: Path |
             continue
         name, stored = file.stem, contents.arrays.get("velocity") or find_image(contents)
         if saved and saved.kind == "reconstruction":
-            name = label(saved.settings["method"], saved.settings.get("q"))
+            name = method_label(saved.settings["method"], saved.settings.get("q"))
         middle = [slice(side // 2, side // 2 + 1) for side in stored.shape[:-2]]
         entries.append((name, file, stored.read(*middle).reshape(stored.shape[-2:])))
     if truth is not None:

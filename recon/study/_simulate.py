@@ -7,10 +7,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import phantoms
-from recon._checks import Array, Seed, choice, fixed_seed, shaped
-from recon.geometry import Geometry, TravelTime
-from recon.geometry._base import grid_shape
-from recon.geometry._scan import RotatingScan
+from recon._core import Array, Seed, choice, fixed_seed, shaped
+from recon.geometry import (
+    FanBeam,
+    Geometry,
+    RotatingScan,
+    TravelTime,
+    bin_positions,
+    bin_width,
+    changed,
+    fan_angles,
+    grid_shape,
+)
 from recon.noise import add_noise, add_poisson_noise
 
 PHANTOMS = {name: getattr(phantoms, name) for name in phantoms.__all__ if "project" not in name}
@@ -100,7 +108,7 @@ def clean_data(geometry: Geometry, phantom: Any, projection: str, seed: int) -> 
 
 
 def noisy_data(geometry: Geometry, clean: Array, level: dict[str, float], seed: Seed) -> Array:
-    data, rays = clean.copy(), geometry._system(np.dtype(float)).nonempty
+    data, rays = clean.copy(), geometry.to_engine().nonempty
     if "noise" in level:
         data.flat[rays] = add_noise(clean.flat[rays], level["noise"], seed=seed)
         return data
@@ -115,22 +123,23 @@ def noisy_data(geometry: Geometry, clean: Array, level: dict[str, float], seed: 
 
 def _split_bins(scan: RotatingScan, parts: int, **changes: Any) -> Any:
     bins = {"rays": parts * scan.rays, "center": parts * (scan.center + 0.5) - 0.5}
-    return scan._replace(spacing=scan.spacing / parts, **bins, **changes)
+    return changed(scan, spacing=scan.spacing / parts, **bins, **changes)
 
 
 def _fine(geometry: Geometry, image: Array) -> Array:
     if not isinstance(geometry, RotatingScan):
-        return geometry._replace(shape=image.shape).project(image)
+        return changed(geometry, shape=image.shape).project(image)
     fine = _split_bins(geometry, _FINER, shape=image.shape, pixel_size=geometry.pixel_size / _FINER)
     return np.asarray(fine.project(image).reshape(*geometry.data_shape, -1).mean(axis=-1))
 
 
 def _exact(scan: RotatingScan) -> Array:
     # Narrow parts of a fan's bin are as good as parallel strips.
-    parts = _split_bins(scan, 1 if scan._kind == "parallel" else 4)
-    x, y, dx, dy = parts._rays.segments[:, :4].T
-    angles = scan.angles[:, None] + np.degrees(np.arctan2(dx, -dy))
-    offsets = (y * dx - x * dy) / scan.pixel_size
-    width = parts.spacing / scan._magnification / scan.pixel_size
+    parts = _split_bins(scan, 4 if isinstance(scan, FanBeam) else 1)
+    fan, offsets = fan_angles(parts), bin_positions(parts)
+    if isinstance(scan, FanBeam):
+        offsets = scan.source_distance * np.sin(fan)
+    angles, offsets = scan.angles[:, None] + np.degrees(fan), offsets / scan.pixel_size
+    width = bin_width(parts) / scan.pixel_size
     data = phantoms.project_shepp_logan(scan.image_shape[0], angles, offsets, width)
     return np.asarray(scan.pixel_size * data.reshape(*scan.data_shape, -1).mean(axis=-1))

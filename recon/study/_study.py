@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from recon._checks import Array, choice
-from recon.io._formats import open_file
-from recon.io._saved import as_saved, save_npz
+from recon._core import Array, choice
+from recon.io import as_saved, save_npz
+from recon.io.formats import open_file
 from recon.metrics import compare_images
-from recon.solvers._named import label
+from recon.solvers import method_label
 from recon.study import _tables
 from recon.study._verdict import verdict
 
@@ -34,7 +34,7 @@ class Study:
 
     def __init__(self, settings: dict[str, Any], arrays: dict[str, Array]) -> None:
         self.settings, self._arrays = settings, arrays
-        self._labels = [label(**entry) for entry in settings["methods"]]
+        self._labels = [method_label(**entry) for entry in settings["methods"]]
 
     @property
     def cases(self) -> list[str]:
@@ -81,12 +81,12 @@ class Study:
 
     def panel(self, case: int = 0, *, sinogram: bool = False, **options: Any) -> "Figure":
         """The images of a case's first trial. `options` go to `compare_images`."""
-        images, truth, data = self._pictures(case)
+        images, truth, data = self.pictures(case)
         return compare_images(images, truth=truth, sinogram=data if sinogram else None, **options)
 
     def plot_snr(self, *, width: str | float = "single") -> "Figure":
         """Mean SNR against q, within one standard deviation. Other methods are level lines."""
-        from recon.metrics._curves import draw_curves, mean_curve
+        from recon.metrics.figures import draw_curves, mean_curve
 
         values, chosen = self._values_of_q()
         if not values:
@@ -101,7 +101,7 @@ class Study:
 
     def plot_error(self, against: str = "steps", *, width: str | float = "single") -> "Figure":
         """Mean relative error against "steps" or "seconds", within the range of the trials."""
-        from recon.metrics._curves import draw_curves, mean_curve
+        from recon.metrics.figures import draw_curves, mean_curve
 
         axis = int(choice(against, ("steps", "seconds"), "axis") == "seconds")
         plots = {
@@ -145,7 +145,7 @@ class Study:
         pairs = sorted((entry["q"], index) for index, entry in entries if entry["q"])
         return [value for value, _ in pairs], [index for _, index in pairs]
 
-    def _pictures(self, case: int) -> tuple[dict[str, Array], Array, Array]:
+    def pictures(self, case: int) -> tuple[dict[str, Array], Array, Array]:
         """Images, truth and data. Travel times get a row for each source, if all have as many."""
         cases = list(self._cases())
         if case not in range(len(cases)):

@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
-from recon.solvers._named import label
+from recon.solvers import method_label
 
 Cells = list[list[str]]
 _SCORES = (
@@ -40,7 +40,7 @@ def cells(rows: list[dict[str, Any]]) -> Cells:
     """A header and a line for each row; what all rows share gets no column."""
     cases = {"Phantom": [row["phantom"] for row in rows], "Noise": list(map(level_text, rows))}
     columns = {title: column for title, column in cases.items() if len(set(column)) > 1}
-    columns["Method"] = [label(row["method"], row["q"]) for row in rows]
+    columns["Method"] = [method_label(row["method"], row["q"]) for row in rows]
     for name, title, digits in _SCORES:
         columns[title] = [
             f"{row[name + '_mean']:{digits}}"

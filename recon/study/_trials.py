@@ -11,16 +11,27 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon import _threads, _workers, metrics
-from recon._checks import Array, Seed, choice, fixed_seed, integer, require_memory
-from recon.geometry import Geometry
-from recon.solvers._named import DEFAULT, NAMES, run_named, uses
+from recon import metrics
+from recon._core import (
+    Array,
+    Seed,
+    choice,
+    fixed_seed,
+    integer,
+    require_memory,
+    spread,
+    suggesting,
+    thread_limit,
+)
+from recon.geometry import Geometry, description
+from recon.solvers import DEFAULT_METHOD, METHOD_NAMES, Options, run_named, uses
 from recon.study._simulate import clean_data, noise_levels, noisy_data, phantom_name
 from recon.study._study import SCORES, Study
 
 _CURVE_POINTS = 25
 
 
+@suggesting
 def compare(
     geometry: Geometry,
     phantoms: str | Sequence[str] | Mapping[str, str | ArrayLike] | ArrayLike | None = None,
@@ -59,7 +70,7 @@ def compare(
         raise ValueError("a study needs at least one phantom, noise level, method and q")
     size = 8 * math.prod(shape[:3]) * math.prod(geometry.image_shape) + 1000 * total
     require_memory(size, f"the results of {total:,} runs", "use fewer trials or a smaller grid")
-    with _threads.limited(threads):
+    with thread_limit(threads):
         cleans = [clean_data(geometry, given, projection, seed) for given in objects.values()]
         if any(truth.min() < -0.01 * np.ptp(truth) for _, truth in cleans) and any(
             entry["method"] == "rrs-tv" for entry in entries
@@ -86,7 +97,7 @@ def compare(
 
         for each in levels:  # a bad level is refused before any work
             noisy_data(geometry, cleans[0][0], each, 0)
-        with closing(_workers.spread(_score, runs(), total, client)) as outcomes:
+        with closing(spread(_score, runs(), total, client)) as outcomes:
             for done, (image, scores, curve) in enumerate(outcomes):
                 (which, level, trial), entry = order[done // len(entries)], done % len(entries)
                 arrays["scores"][which, level, entry, trial] = scores
@@ -97,7 +108,7 @@ def compare(
                     progress(done + 1, total)
     grid = {"phantoms": list(objects), "levels": levels, "methods": entries, "trials": trials}
     common = {"projection": projection, "sweeps": sweeps, "seed": seed}
-    return Study({"geometry": geometry._describe(), **grid, **common}, arrays)
+    return Study({"geometry": description(geometry), **grid, **common}, arrays)
 
 
 def _objects(geometry: Geometry, given: Any) -> dict[str, Any]:
@@ -115,7 +126,7 @@ def _objects(geometry: Geometry, given: Any) -> dict[str, Any]:
 
 def _entries(methods: Any, q: Any) -> list[dict[str, Any]]:
     listed = [methods] if isinstance(methods, str) else methods
-    names = list(dict.fromkeys(choice(name, NAMES, "method") for name in listed))
+    names = list(dict.fromkeys(choice(name, METHOD_NAMES, "method") for name in listed))
     if q is not None and "rrs" not in names:
         raise ValueError("only rrs uses q; add it to the methods, or leave q out")
     values = [
@@ -141,15 +152,15 @@ class _Run:
 def _score(run: _Run) -> tuple[Array, list[float], Array]:
     method, options = run.entry["method"], {"q": run.entry["q"], "seed": run.seed}
     if uses(method, "sweeps"):
-        sweep = len(run.geometry._system(np.dtype(float)).nonempty)
+        sweep = len(run.geometry.to_engine().nonempty)
         unit = 1 if uses(method, "steps") else sweep
         interval = unit * math.ceil(run.sweeps * sweep / unit / _CURVE_POINTS)
         options |= {
             "sweeps": run.sweeps,
             "truth": run.truth,
-            "history": method == DEFAULT or interval,
+            "history": method == DEFAULT_METHOD or interval,
         }
-    result = run_named(method, run.geometry, run.data, options)
+    result = run_named(run.geometry, run.data, Options.of({"method": method, **options}))
     scores = {name: getattr(metrics, name)(run.truth, result.x) for name in SCORES[:-1]}
     history, end = result.history, [result.steps, result.seconds, scores["relative_error"]]
     curve = np.repeat(np.array(end)[:, None], _CURVE_POINTS + 1, axis=1)

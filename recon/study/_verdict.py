@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import stdtrit
 
-from recon._checks import Array
+from recon._core import Array
 
 _LEVEL = 0.05
 

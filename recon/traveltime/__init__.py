@@ -1,7 +1,8 @@
 """From travel-time picks to a velocity section."""
 
-from recon.io._picks import Picks, read_picks
-from recon.traveltime._invert import invert
+from recon.io.picks import Picks, read_picks
+from recon.traveltime._invert import arrange as arrange, invert
+from recon.traveltime._invert_file import invert_file as invert_file
 from recon.traveltime._section import Section
 
 __all__ = ["Picks", "Section", "invert", "read_picks"]

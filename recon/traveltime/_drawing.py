@@ -1,22 +1,37 @@
 """The figure of a section."""
 
-from typing import TYPE_CHECKING
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
-from recon import _figure
-
-if TYPE_CHECKING:
-    from recon.traveltime._section import Section
+from recon._core import Array, figure_inches
+from recon._core.drawing import add_legend, line_style, new_figure, styled, wrapped
 
 _MOST_RAYS = 1500
 
 
-@_figure.styled()
-def draw(section: "Section", width: str | float) -> Figure:
-    inches, settings = _figure.inches(width), section.settings
+class Drawn(NamedTuple):
+    """What the figure shows of a `Section`."""
+
+    velocity: Array
+    coverage: Array
+    extent: Array
+    sources: Array
+    receivers: Array
+    times: Array
+    errors: Array
+    residuals: Array
+    settings: Mapping[str, str]
+    unit: str
+    misfit: float
+
+
+@styled()
+def draw(section: Drawn, width: str | float) -> Figure:
+    inches, settings = figure_inches(width), section.settings
     left, right, low, high = section.extent
     bottom, top = (high, low) if settings["vertical"] == "depth" else (low, high)
     shape = float(np.clip((high - low) / (right - left), 0.3, 2.5))
@@ -24,7 +39,7 @@ def draw(section: "Section", width: str | float) -> Figure:
     height = (
         max(2.6, 0.24 * inches * shape + 1) if beside else 2 * min(3, 0.6 * inches * shape) + 3.4
     )
-    figure = _figure.new_figure(inches, height)
+    figure = new_figure(inches, height)
     plots = figure.subplots(*((1, 3) if beside else (3, 1)))
     length, time = (
         f" ({settings[key]})" * bool(settings[key]) for key in ("length_unit", "time_unit")
@@ -46,14 +61,12 @@ def draw(section: "Section", width: str | float) -> Figure:
         stations = [
             axes.plot(*np.unique(points, axis=0).T, clip_on=False, **style)[0]
             for index, points in enumerate((sources, receivers), 1)
-            for style in [
-                _figure.line_style(index, markers=True) | {"linestyle": "", "markersize": 2}
-            ]
+            for style in [line_style(index, markers=True) | {"linestyle": "", "markersize": 2}]
         ]
         axes.set(xlim=(left - shift, right - shift), ylim=(bottom, top), aspect="auto")
         axes.set_box_aspect(shape)
         axes.locator_params(axis="x", nbins=4)
-        axes.set_xlabel(_figure.wrapped(across, 1.6 if beside else inches - 1.5), parse_math=False)
+        axes.set_xlabel(wrapped(across, 1.6 if beside else inches - 1.5), parse_math=False)
         axes.set_ylabel(settings["vertical"] + length, parse_math=False)
     plots[2].plot(section.times, section.residuals / section.errors, "k.", markersize=1.5)
     plots[2].axhspan(-1, 1, color="0.88", zorder=0)
@@ -63,7 +76,5 @@ def draw(section: "Section", width: str | float) -> Figure:
     titles = ("(a) Velocity", "(b) Rays", f"(c) Misfit {section.misfit:.2f}")
     for axes, title in zip(plots, titles, strict=True):
         axes.set_title(title)
-    _figure.add_legend(
-        figure, stations, ["sources", "receivers"], loc="outside lower center", ncols=2
-    )
+    add_legend(figure, stations, ["sources", "receivers"], loc="outside lower center", ncols=2)
     return figure

@@ -2,17 +2,16 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from recon._checks import Array, Seed, choice, integer, positive, real_array
+from recon._core import Array, Seed, choice, integer, positive, real_array, suggesting
 from recon.geometry import TravelTime
-from recon.io._picks import Picks
-from recon.prepare._stations import Plane, fit_plane, require_crossing_rays, vertical_sense
-from recon.solvers._reconstruct import reconstruct
+from recon.io.picks import Picks
+from recon.solvers.regularised import reconstruct
 from recon.traveltime._section import Section
+from recon.traveltime._stations import Plane, fit_plane, require_crossing_rays, vertical_sense
 
 _FEWEST_PICKS = 4
 _CONTRAST = 10  # no cell may be this many times faster or slower than the mean
@@ -20,6 +19,7 @@ _WILD = 3  # times slower or faster than the middle 90% of the picks
 _ASSUMED_ERROR = 0.01  # of the median time
 
 
+@suggesting
 def invert(
     picks: Picks,
     *,
@@ -45,11 +45,10 @@ def invert(
     survey = arrange(picks, size, error, vertical)
     geometry, times = survey.geometry, survey.times
     mean = float(np.median(times / np.linalg.norm(geometry.sources - geometry.receivers, axis=1)))
-    options: dict[str, Any] = {
-        "weights": survey.errors**-2.0,
-        "bounds": (mean / _CONTRAST, mean * _CONTRAST),
-    }
-    result = reconstruct(geometry, times, prior=prior, strength=strength, seed=seed, **options)
+    bounds, weights = (mean / _CONTRAST, mean * _CONTRAST), survey.errors**-2.0
+    result = reconstruct(
+        geometry, times, prior=prior, strength=strength, seed=seed, bounds=bounds, weights=weights
+    )
     flip = [1, -1 if survey.vertical == "depth" else 1]
     left, right, *levels = geometry.extent
     settings = {name: value for name, value in result.settings.items() if name != "weights"}

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from recon._checks import Array
-from recon.io._formats import open_file
-from recon.io._saved import as_saved, save_npz
+from recon._core import Array
+from recon.io import as_saved, save_npz
+from recon.io.formats import open_file
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -52,9 +52,9 @@ class Section:
 
     def plot(self, *, width: str | float = "double") -> "Figure":
         """The section with its stations, beside the rays and the residuals."""
-        from recon.traveltime._drawing import draw
+        from recon.traveltime._drawing import Drawn, draw
 
-        return draw(self, width)
+        return draw(Drawn(*(getattr(self, name) for name in Drawn._fields)), width)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write all of it to one .npz file."""

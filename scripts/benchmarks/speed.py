@@ -9,6 +9,7 @@ import phantoms
 import recon
 from benchmarks import peers
 from benchmarks.common import Table, beam, best_times, exact_head
+from recon.geometry import changed
 
 
 def _row(name: str, ours: float, peer: str, theirs: float) -> dict[str, str]:
@@ -75,7 +76,7 @@ def matrix(folder: Path) -> Table:
 def default_reconstruction(folder: Path) -> Table:
     geometry, data, _ = exact_head(256, 180)
     ours, svmbir = best_times(
-        lambda: recon.reconstruct(geometry._replace(), data, seed=0, threads=2),
+        lambda: recon.reconstruct(changed(geometry), data, seed=0, threads=2),
         partial(peers.svmbir_image, geometry, data, folder),
         rounds=7,
     )

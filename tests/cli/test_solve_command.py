@@ -38,7 +38,7 @@ def test_without_a_right_hand_side_it_uses_ones_and_says_so(run, suffix):
     if suffix in ("npy", "mtx", "txt"):
         x = read_vector(Path(f"x.{suffix}"))
     else:
-        from recon.io._formats import open_file
+        from recon.io.formats._table import open_file
 
         x = open_file(Path(f"x.{suffix}")).named("x").read()
     close(x.ravel(), np.linalg.pinv(A.T) @ A.T @ np.ones(12), 1e-5)

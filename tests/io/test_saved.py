@@ -1,10 +1,9 @@
 import numpy as np
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
-from recon.io._formats import open_file
 from recon.io._images import Pieces, find_image, write_image
 from recon.io._saved import as_saved
+from recon.io.formats._table import open_file
 
 PLAIN = (
     st.none()

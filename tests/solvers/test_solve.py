@@ -1,6 +1,7 @@
 import _thread
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import threading
@@ -70,6 +71,7 @@ def test_a_grazing_ray_and_a_missing_one_leave_the_image_bounded(order):
 def test_ctrl_c_ends_an_endless_run():
     geometry, data, _ = small_problem()
     recon.solve(geometry, data, sweeps=1)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell ignores it
     threading.Timer(0.3, _thread.interrupt_main).start()
     with pytest.raises(KeyboardInterrupt):
         recon.solve(geometry, data, steps=10**15)
@@ -87,7 +89,7 @@ def test_kernels_are_cached_when_nothing_near_the_install_can_be_written(tmp_pat
         "TMPDIR": str(tmp_path)
     }
     code = (
-        "import recon; from recon.geometry._assemble import _estimate as kernel; "
+        "import recon; from recon._engine._assemble import _estimate as kernel; "
         "recon.ParallelBeam(4, [0])._stores_rows(); print(len(kernel.stats.cache_hits))"
     )
     command = [sys.executable, "-c", code]

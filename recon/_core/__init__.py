@@ -1,0 +1,53 @@
+"""Checks, limits, compiling, threads and Dask. Nothing here knows of tomography."""
+
+from recon._core._checks import (
+    Array as Array,
+    FileName as FileName,
+    Notify as Notify,
+    Progress as Progress,
+    Seed as Seed,
+    choice as choice,
+    fixed_seed as fixed_seed,
+    integer as integer,
+    kernel_ready as kernel_ready,
+    norm as norm,
+    number as number,
+    positive as positive,
+    real_array as real_array,
+    require_real as require_real,
+    shaped as shaped,
+)
+from recon._core._jit import (
+    by_type as by_type,
+    helper as helper,
+    kernel as kernel,
+    when_compiling as when_compiling,
+)
+from recon._core._keywords import (
+    called_as as called_as,
+    require_known as require_known,
+    suggesting as suggesting,
+)
+from recon._core._limits import require_memory as require_memory
+from recon._core._notes import Notes as Notes
+from recon._core._page import (
+    PAGE_HEIGHT as PAGE_HEIGHT,
+    WIDTHS as WIDTHS,
+    figure_inches as figure_inches,
+)
+from recon._core._parsing import (
+    colons as colons,
+    fraction as fraction,
+    listed as listed,
+    low_and_high as low_and_high,
+    number_or_word as number_or_word,
+    selection as selection,
+)
+from recon._core._threads import (
+    available_threads as available_threads,
+    checkpoint as checkpoint,
+    on_threads as on_threads,
+    streamed as streamed,
+    thread_limit as thread_limit,
+)
+from recon._core._workers import cluster as cluster, spread as spread

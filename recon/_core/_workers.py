@@ -1,0 +1,75 @@
+"""Independent tasks on this machine's threads or on a Dask cluster, with the same results."""
+
+import warnings
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any, TypeVar
+
+from recon._core._threads import streamed, thread_limit
+
+Item = TypeVar("Item")
+Outcome = TypeVar("Outcome")
+
+_SECONDS_TO_CONNECT, _SECONDS_FOR_A_WORKER = 10, 60
+
+
+def spread(
+    function: Callable[[Item], Outcome], items: Iterable[Item], count: int, client: Any = None
+) -> Generator[Outcome, None, None]:
+    """Yield `function(item)` for the `count` items in order, taking few ahead of time."""
+    if client is None:
+        yield from streamed(function, items, count)
+        return
+    if not hasattr(client, "nthreads"):
+        raise ValueError(f"client must be a dask.distributed.Client, not {client!r}")
+    pending: deque[Any] = deque()
+    try:
+        for item in items:
+            # Inputs travel with the task, not as scattered data, so a lost worker loses nothing.
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")
+                pending.append(client.submit(_alone, function, _Sealed(item), pure=False))
+            while len(pending) > 2 * max(1, sum(client.nthreads().values())):
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+class _Sealed:
+    """Keeps Dask from taking an item apart in search of tasks."""
+
+    def __init__(self, item: Any) -> None:
+        self.item = item
+
+
+def _alone(function: Callable[[Any], Outcome], sealed: _Sealed) -> Outcome:
+    with thread_limit(1):  # Dask gives each task one core
+        return function(sealed.item)
+
+
+@contextmanager
+def cluster(address: str | None, client: Any = None) -> Iterator[Any]:
+    """A Dask client for a scheduler's address; without an address, `client`."""
+    if address is None:
+        yield client
+        return
+    if client is not None:
+        raise ValueError("give a scheduler's address or a client, not both")
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError("--scheduler needs Dask; install the extra: rrs-recon[cluster]") from None
+    try:
+        client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
+    except (OSError, ValueError):
+        raise ValueError(f"no Dask scheduler answers at {address}; check the address") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
+        except TimeoutError:
+            raise ValueError(f"the scheduler at {address} has no workers; start some") from None
+        yield client

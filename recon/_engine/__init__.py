@@ -1,0 +1,39 @@
+"""Rows, whole views, tiles and lanes: arrays in, arrays out."""
+
+from recon._engine._assemble import assemble as assemble, estimated_entries as estimated_entries
+from recon._engine._lanes import (
+    LANES as LANES,
+    TILE as TILE,
+    above as above,
+    at_least as at_least,
+    at_most as at_most,
+    below as below,
+    like as like,
+    load as load,
+    prefetch as prefetch,
+    root as root,
+    store as store,
+    tile_columns as tile_columns,
+    tile_rows as tile_rows,
+    to_left as to_left,
+    to_right as to_right,
+)
+from recon._engine._layout import Layout as Layout, aligned_zeros as aligned_zeros
+from recon._engine._matrices import (
+    MOST_INDICES as MOST_INDICES,
+    checked_matrix as checked_matrix,
+    matrix_system as matrix_system,
+    stored_system as stored_system,
+)
+from recon._engine._rows import (
+    Dense as Dense,
+    Rows as Rows,
+    Stored as Stored,
+    add_row as add_row,
+    anticipate as anticipate,
+    column as column,
+    dot as dot,
+    fetch as fetch,
+)
+from recon._engine._system import System as System
+from recon._engine._tracer import Rays as Rays

@@ -1,0 +1,65 @@
+"""How kernels hold the unknowns: a plain vector, or an image in 4 x 4 tiles.
+
+A tile is one cache line in float32, so a ray in any direction meets few lines of memory.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numpy.typing import DTypeLike
+
+from recon._core import Array
+from recon._engine._lanes import LANES, TILE
+
+_CACHE_LINE = 64
+
+
+def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
+    """Zeros that begin on a cache line, so that no pack straddles two."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + _CACHE_LINE, np.uint8)
+    skip = -raw.ctypes.data % _CACHE_LINE
+    return raw[skip : skip + size].view(dtype).reshape(shape)
+
+
+class Layout:
+    """Converts `shape` to a flat vector of `size` numbers and back, padding with zeros."""
+
+    def __init__(self, shape: tuple[int, ...]) -> None:
+        self.shape = shape
+        self.tiled = len(shape) == 2
+        if self.tiled:
+            # A spare row and column let stencils read past the edge. An odd pitch keeps
+            # a column of tiles out of a single cache set.
+            self.tile_rows = -(-shape[0] // TILE) + 1
+            self.pitch = (-(-shape[1] // TILE) + 1) | 1
+        self.size = self.tile_rows * self.pitch * LANES if self.tiled else shape[0]
+
+    def zeros(self, dtype: DTypeLike, lanes: tuple[int, ...] = ()) -> Array:
+        return aligned_zeros((self.size, *lanes), dtype)
+
+    def pack(self, image: Any, dtype: DTypeLike) -> Array:
+        """An image, or one number for all of it, as a kernel's vector."""
+        packed = self.zeros(dtype)
+        if not self.tiled:
+            packed[:] = image
+            return packed
+        padded = np.zeros((self.tile_rows * TILE, self.pitch * TILE), dtype)
+        padded[: self.shape[0], : self.shape[1]] = image
+        tiles = padded.reshape(self.tile_rows, TILE, self.pitch, TILE).swapaxes(1, 2)
+        packed.reshape(tiles.shape)[...] = tiles
+        return packed
+
+    def unpack(self, packed: Array) -> Array:
+        """A new image from `(size,)`, or a new volume from `(size, lanes)`."""
+        if packed.ndim == 2:
+            return np.stack([self.unpack(lane) for lane in np.ascontiguousarray(packed.T)])
+        if not self.tiled:
+            return packed.copy()
+        tiles = packed.reshape(self.tile_rows, self.pitch, TILE, TILE).swapaxes(1, 2)
+        return tiles.reshape(-1, self.pitch * TILE)[: self.shape[0], : self.shape[1]].copy()
+
+    def positions(self) -> Array:
+        """Where each pixel of the ravelled image lies in the packed vector."""
+        return self.unpack(np.arange(self.size, dtype=np.uint32)).ravel()

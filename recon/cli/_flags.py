@@ -1,0 +1,109 @@
+"""Options that several commands share, so that each means one thing.
+
+A field has the name of its flag and of the library's keyword. Within a group of the help, options
+stand in the order of the fields, so the everyday ones come first.
+"""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from recon.cli._command import How, Input, Out, Running, Where
+
+Seed = Annotated[int, Running(min=0, help="Seed of all random numbers.")]
+Dataset = Annotated[
+    str | None, Input(metavar="NAME", help="The array to read, if there are several.")
+]
+Output = Annotated[
+    Path | None, Out("--output", "-o", help="Where to write; the extension picks the format.")
+]
+Unit = Annotated[
+    str | None, Where(help="The unit of length, such as mm; a file's own is converted.")
+]
+Size = Annotated[int | None, Where(min=1, help="Pixels along the longer side of the image.")]
+Model = Annotated[str | None, Where(help="line (exact lengths) or linear (interpolation).")]
+Sweeps = Annotated[int | None, How(help="The budget, in passes over the rows.")]
+Prior = Annotated[str | None, How(help="The prior of rrs-tv: tv, huber, quadratic or none.")]
+Strength = Annotated[str | None, How(help="Of the prior: auto, smoother, sharper or a number.")]
+Width = Annotated[str, Out(help="Of figures: single, double, or inches.")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Printing:
+    as_json: Annotated[bool, Running("--json", help="Print one JSON object and nothing else.")] = (
+        False
+    )
+    quiet: Annotated[bool, Running("--quiet", help="Print only errors and warnings.")] = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class Workers:
+    threads: Annotated[
+        int | None, Running(min=1, help="The most threads to use. [default: all cores]")
+    ] = None
+    scheduler: Annotated[
+        str | None, Running(metavar="ADDRESS", help="Run on this Dask scheduler.")
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SolverFlags:
+    bounds: Annotated[
+        str | None, How(metavar="LOW:HIGH", help="Bounds on the values; ':' for none.")
+    ] = None
+    sweeps: Sweeps = None
+    q: Annotated[int | None, How("--q", help="Points in a restart of rrs. [default: 10]")] = None
+    steps: Annotated[int | None, How(help="The budget, in single rows.")] = None
+    order: Annotated[str | None, How(help="Row order: weighted, uniform, shuffle or cyclic.")] = (
+        None
+    )
+    relaxation: Annotated[float | None, How(help="Factor on the length of each update.")] = None
+    damping: Annotated[
+        float | None, How(help="For the Kaczmarz methods: times the largest squared row norm.")
+    ] = None
+    tail: Annotated[
+        float | None, How(help="Average rrs over this last fraction of the budget.")
+    ] = None
+    stop: Annotated[
+        str | None, How(help="Stopping rule: residual, discrepancy, monotone or ncp.")
+    ] = None
+    tol: Annotated[
+        float | None, How(help="For --stop residual: |b - Ax| / |b|. [default: 1e-6]")
+    ] = None
+    noise_norm: Annotated[
+        float | None, How(help="For --stop discrepancy or monotone: the noise's norm.")
+    ] = None
+    seed: Seed = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class SceneFlags:
+    geometry: Annotated[str, Where(help="parallel, seismic, fan, fan-curved or fresnel.")] = (
+        "parallel"
+    )
+    size: Size = None
+    views: Annotated[int | None, Where(min=1, help="The number of angles, or of sources.")] = None
+    rays: Annotated[int | None, Where(min=1, help="The number of bins, or of receivers.")] = None
+    span: Annotated[
+        float | None, Where(help="Degrees that the views cover. [default: 180; fan 360]")
+    ] = None
+    model: Model = "line"
+
+
+Projection = Annotated[
+    str, Where(help="Data from the same model, a fine grid, or exact integrals: same, fine, exact.")
+]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PanelFlags:
+    width: Width = "double"
+    errors: Annotated[bool, Out("--errors", help="Add error maps to the panel.")] = False
+    zoom: Annotated[
+        str | None, Out(metavar="ROW:ROW,COL:COL", help="Enlarge this part in an inset.")
+    ] = None
+    profile: Annotated[int | None, Out(metavar="ROW", help="Plot this row through all images.")] = (
+        None
+    )
+    sinogram: Annotated[bool, Out("--sinogram", help="Add the data to the panel.")] = False
+    columns: Annotated[int | None, Out(min=1, help="Images side by side in the panel.")] = None

@@ -1,0 +1,69 @@
+"""The options that say how a scan is read, for recon reconstruct and recon info."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from recon.cli._command import Correction, Input, Where
+from recon.cli._flags import Dataset, Model, Size, Unit
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScanFlags:
+    slices: Annotated[
+        str | None, Input(metavar="A:B[:STEP]", help="Detector rows to use, from 0.")
+    ] = None
+    data: Annotated[str | None, Input(help="intensity or absorption. [default: from the data]")] = (
+        None
+    )
+    bin: Annotated[int, Input(min=1, help="Average this many rays and slices into one.")] = 1
+    use_views: Annotated[str | None, Input(metavar="A:B[:STEP]", help="Views to use, from 0.")] = (
+        None
+    )
+    dataset: Dataset = None
+    flats: Annotated[str | None, Input(metavar="NAME|FILE", help="The flat fields, or none.")] = (
+        None
+    )
+    darks: Annotated[str | None, Input(metavar="NAME|FILE", help="The dark fields, or none.")] = (
+        None
+    )
+    axes: Annotated[str | None, Input(help="The array's order. [default: views,slices,rays]")] = (
+        None
+    )
+    center: Annotated[
+        float | None, Where(help="The bin of the rotation axis, from 0. [default: found]")
+    ] = None
+    angles: Annotated[
+        str | None,
+        Where(
+            metavar="START:STOP|FILE",
+            help="STOP is excluded, and :STEP may follow; FIRST..LAST has both ends.",
+        ),
+    ] = None
+    angle_unit: Annotated[
+        str | None, Where(help="degrees or radians. [default: from the file]")
+    ] = None
+    angle_entries: Annotated[
+        str | None, Where(metavar="A:B", help="Use only these entries of the angles.")
+    ] = None
+    size: Size = None
+    spacing: Annotated[
+        float | None, Where(help="Distance between detector bins. [default: the file's, or 1]")
+    ] = None
+    unit: Unit = None
+    pixel_size: Annotated[
+        float | None, Where(help="Side of a pixel. [default: a bin's width at the axis]")
+    ] = None
+    source_distance: Annotated[
+        float | None, Where(help="Fan beam: from the source to the axis.")
+    ] = None
+    detector_distance: Annotated[
+        float | None, Where(help="Fan beam: from the source to the detector.")
+    ] = None
+    detector: Annotated[str | None, Where(help="Fan beam: flat or curved. [default: flat]")] = None
+    mirror: Annotated[
+        bool | None, Where("--mirror/--no-mirror", help="Fan beam: the source is on ASTRA's side.")
+    ] = None
+    model: Model = None
+    remove_stripes: Annotated[
+        bool, Correction("--remove-stripes", help="Remove the stripes that become rings.")
+    ] = False

@@ -1,0 +1,29 @@
+"""The names under which geometries are saved."""
+
+from collections.abc import Mapping
+
+from recon._core import choice
+from recon.geometry._base import Geometry, plain_arguments
+from recon.geometry._fan import FanBeam
+from recon.geometry._fresnel import Fresnel
+from recon.geometry._parallel import ParallelBeam
+from recon.geometry._traveltime import TravelTime
+
+_KINDS: dict[str, type[Geometry]] = {
+    "parallel": ParallelBeam,
+    "fan": FanBeam,
+    "traveltime": TravelTime,
+    "fresnel": Fresnel,
+}
+
+
+def description(geometry: Geometry) -> dict[str, object]:
+    """The kind and the arguments, as JSON can hold them."""
+    names = {kind: name for name, kind in _KINDS.items()}
+    kind = next(names[parent] for parent in type(geometry).__mro__ if parent in names)
+    return {"kind": kind, **plain_arguments(geometry)}
+
+
+def from_description(described: Mapping[str, object]) -> Geometry:
+    arguments = dict(described)
+    return _KINDS[choice(arguments.pop("kind"), _KINDS, "geometry")](**arguments)

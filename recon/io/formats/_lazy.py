@@ -1,0 +1,122 @@
+"""Arrays in files, read only where they are indexed."""
+
+import math
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from recon._core import Array, require_memory
+
+Index = tuple[slice, ...]
+
+
+@dataclass(frozen=True)
+class Lazy:
+    """`fetch` takes one slice for each axis, with positive steps."""
+
+    path: Path
+    name: str
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    fetch: Callable[[Index], Any]
+    attributes: Mapping[str, str] = field(default_factory=dict)
+
+    def read(self, *index: slice) -> Array:
+        whole = (*index, *[slice(None)] * (len(self.shape) - len(index)))
+        size = math.prod(len(range(n)[part]) for n, part in zip(self.shape, whole, strict=True))
+        what = f"{self.name} in {self.path}, of shape {self.shape},"
+        require_memory(size * max(self.dtype.itemsize, 8), what, "check the file, or read less")
+        with readable(self.path):
+            return np.array(self.fetch(whole))
+
+    @property
+    def numeric(self) -> bool:
+        return self.dtype.kind in "biufc"
+
+    def text(self) -> str:
+        """The value of a small string."""
+        small = math.prod(self.shape) == 1 and not self.numeric
+        return as_text(self.read()) if small else ""
+
+
+@dataclass
+class Contents:
+    """What a file holds, by name. Nested names are joined by slashes."""
+
+    path: Path
+    format: str
+    arrays: dict[str, Lazy] = field(default_factory=dict)
+    matrices: dict[str, Callable[[], Any]] = field(default_factory=dict)  # sparse ones
+    dangling: dict[str, str] = field(default_factory=dict)  # link -> its missing target
+    files: list[Path] = field(default_factory=list)  # others that are read
+
+    def hold(self, name: str, array: Array) -> None:
+        self.arrays[name] = Lazy(self.path, name, array.shape, array.dtype, array.__getitem__)
+
+    def named(self, name: str) -> Lazy:
+        """By full name or its end; dots may stand for slashes."""
+        for key in (name.strip("/"), name.replace(".", "/")):
+            self.refuse_dangling(lambda link, key=key: f"{key}/".startswith(f"{link}/"))
+            ends = [other for other in self.arrays if other.endswith(f"/{key}")]
+            if key in self.arrays or len(ends) == 1:
+                return self.arrays[key if key in self.arrays else ends[0]]
+        raise ValueError(f"{self.path} has no array {name!r}; it holds {listing(self.numbers())}")
+
+    def numbers(self) -> list[Lazy]:
+        return [array for array in self.arrays.values() if array.numeric and all(array.shape)]
+
+    def refuse_dangling(self, matters: Callable[..., object]) -> None:
+        for link, target in self.dangling.items():
+            if matters(link):
+                raise ValueError(
+                    f"/{link} in {self.path} is a link to {target}, which is missing; "
+                    f"put that file beside {self.path.name}"
+                )
+
+
+def listing(arrays: list[Lazy]) -> str:
+    largest = sorted(arrays, key=lambda array: -math.prod(array.shape))[:12]
+    shown = ", ".join(f"{array.name} {array.shape}" for array in largest)
+    return shown + ", ..." * (len(arrays) > 12) or "no numbers"
+
+
+def as_text(value: Any) -> str:
+    items = np.ravel(value)
+    item = items[0] if len(items) else ""
+    return (item.decode(errors="replace") if isinstance(item, bytes) else str(item)).strip()
+
+
+class Refusal(ValueError):
+    """A reader's own verdict, which `readable` passes on as it is."""
+
+
+@contextmanager
+def readable(path: Path) -> Iterator[None]:
+    """Libraries raise almost anything on a damaged file; say which file it is."""
+    try:
+        yield
+    except (Refusal, PermissionError):
+        raise
+    except Exception as error:
+        cause = str(error).partition("\n")[0][:200] or type(error).__name__
+        raise Refusal(
+            f"cannot read {path}: it may be damaged or truncated ({cause}); copy or save it again"
+        ) from error
+
+
+def require_room(size: float, path: Path) -> None:
+    """For formats that can only be read whole."""
+    try:
+        require_memory(size, f"reading {path}", "check the file, or convert it to HDF5 or .npy")
+    except ValueError as error:
+        raise Refusal(str(error)) from None
+
+
+def bare_name(name: str) -> str:
+    """The last part of a name, without case or punctuation."""
+    return re.sub("[^a-z0-9]", "", name.rpartition("/")[2].lower())

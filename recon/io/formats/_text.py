@@ -1,0 +1,226 @@
+"""Tables of numbers in text, however they were saved."""
+
+import codecs
+import csv
+import re
+import unicodedata
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from recon._core import Array
+from recon.io.formats._lazy import Contents, Refusal
+
+LARGEST_TEXT = 100_000_000  # bytes
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?|[+-]?(inf|infinity)", re.I | re.A)
+_MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"})
+_COMMENT = re.compile(r"(?:^|\s)(?:#(?!N/A)|%|//|!)")
+_LONGEST_FIELD = 100
+
+
+@dataclass(frozen=True)
+class Table:
+    """`values` is `(rows, columns)`, with NaN for what is missing and for columns of words."""
+
+    values: Array
+    lines: list[int]  # of each row, from 1
+    names: list[str]  # empty without a header
+    above: list[str]  # the lines before the first row
+    words: frozenset[int]  # columns that hold labels
+
+
+def read_lines(path: Path) -> list[str]:
+    if path.stat().st_size > LARGEST_TEXT:
+        raise Refusal(f"{path} is over the {LARGEST_TEXT // 10**6} MB limit for text; use .npy")
+    raw = path.read_bytes()
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    if encoding == "utf-8-sig" and raw[:2000].count(0) > len(raw[:2000]) / 4:
+        encoding = "utf-16-le" if raw[1:2000:2].count(0) > raw[:2000:2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding)
+    except UnicodeDecodeError:
+        text = raw.decode("cp1252", errors="replace")
+    text = text.rstrip("\0\x1a")
+    if "\0" in text:
+        raise Refusal(f"{path} is neither text nor a format that can be read; convert it to .npy")
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
+    return re.split(r"\r*\n|[\r\x85\u2028]", re.sub("[\ufeff\u200b]", "", text))
+
+
+def number(field: str) -> float | None:
+    """A field's value, NaN if it is marked as missing, and None for anything else."""
+    if len(field) > _LONGEST_FIELD:
+        return None
+    if _NUMBER.fullmatch(pointed := field.replace(",", ".")):
+        return float(pointed.lower().replace("d", "e"))
+    return np.nan if field.lower() in _MISSING else None
+
+
+def read_table(path: Path, *, wide: bool = False) -> Table:
+    """`wide` says that several columns are expected, so that 2,1 is two numbers."""
+    return parse_table(read_lines(path), path, wide=wide)
+
+
+def parse_table(lines: list[str], path: Path, first_line: int = 1, *, wide: bool = False) -> Table:
+    bare = [_uncommented(line) for line in lines]
+    separator = _separator(bare, wide)
+    split = [(index, _fields(line, separator)) for index, line in enumerate(bare)]
+    rows = _without_numbering([(index, fields) for index, fields in split if any(fields)])
+    widths = Counter(len(fields) for _, fields in rows if _is_data(fields))
+    if not widths:
+        raise Refusal(f"{path} holds no table of numbers; check that it is the right file")
+    width = max(widths, key=lambda count: (widths[count] * count, count))
+    # Titles and counts may stand above the table; a short row of numbers right above it may not.
+    start = next(
+        position
+        for position, (_, fields) in enumerate(rows)
+        if _is_data(fields) and (len(fields) == width or _is_short_row(fields, width))
+    )
+    if start > 1 and _is_spoilt_row(rows[start - 2][1], rows[start - 1][1], width):
+        start -= 1
+    above = [line for line in lines[: rows[start][0]] if line.strip()]
+    names = _names(above, separator, width)
+    body = [(index, fields) for index, fields in rows[start:] if fields != names]
+    while not any(re.match(r"[+-]?\.?\d", field) for field in body[-1][1]) and len(body) > 1:
+        body.pop()  # a closing remark
+    values, unread = np.full((len(body), width), np.nan), np.zeros((len(body), width), bool)
+    for row, (index, fields) in enumerate(body):
+        if len(fields) < width or any(fields[width:]):
+            raise Refusal(
+                f"line {index + first_line} of {path} has {len(fields)} fields where the table has "
+                f"{width}; mend it, writing NaN for a missing value"
+            )
+        found = [number(field) for field in fields[:width]]
+        unread[row] = [value is None for value in found]
+        values[row] = [np.nan if value is None else value for value in found]
+    words = unread.sum(axis=0) > np.isfinite(values).sum(axis=0)
+    for row, column in np.argwhere(unread & ~words)[:1]:
+        raise Refusal(
+            f"line {body[row][0] + first_line} of {path} has {body[row][1][column][:40]!r} where "
+            "a number belongs; mend it, or start the line with #"
+        )
+    named = np.array([bool(name) for name in names] or [False] * width)
+    used = np.flatnonzero(words | named | ~np.isnan(values).all(axis=0))
+    kept = int(used[-1]) + 1 if len(used) else width  # a separator may end each line
+    values[:, words] = np.nan
+    numbers = [index + first_line for index, _ in body]
+    return Table(values[:, :kept], numbers, names[:kept], above, frozenset(np.flatnonzero(words)))
+
+
+def open_text(path: Path, *, wide: bool = False) -> Contents:
+    table = read_table(path, wide=wide)
+    contents = Contents(path, "text table")
+    contents.hold("table", np.delete(table.values, sorted(table.words), axis=1))
+    return contents
+
+
+def _without_numbering(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
+    """pandas heads unnamed columns 0, 1, 2, after a blank if it numbers the rows too."""
+    if len(rows) < 2:
+        return rows
+    indexed = not rows[0][1][0]
+    labels, fractional = rows[0][1][indexed:], any("." in field for field in rows[1][1])
+    if labels != list(map(str, range(len(labels)))) or not (
+        indexed or (len(labels) > 2 and fractional)
+    ):
+        return rows
+    return [(index, fields[indexed:]) for index, fields in rows[1:]]
+
+
+def _uncommented(line: str) -> str:
+    comment = _COMMENT.search(line)
+    quoted = comment and line.count('"', 0, comment.start()) % 2
+    return line[: comment.start()] if comment and not quoted else line
+
+
+def _fields(line: str, separator: str | None) -> list[str]:
+    if '"' in line and len(line) < 100_000:
+        text = line if separator else " ".join(line.split())
+        fields = next(csv.reader([text], delimiter=separator or " ", skipinitialspace=True), [])
+    else:
+        fields = line.split(separator)
+    return [field.strip().strip("'") for field in fields]
+
+
+def _is_data(fields: list[str]) -> bool:
+    """At least half numbers: a row may carry labels, and a header may hold a digit."""
+    filled = [number(field) for field in fields if field.lower() not in _MISSING]
+    numbers = sum(value is not None for value in filled)
+    return numbers > 0 and numbers >= len(filled) / 2 + (len(filled) <= 4) / 2
+
+
+def _is_spoilt_row(header: list[str], fields: list[str], width: int) -> bool:
+    """A first row with a word in it must not pass for a second header."""
+    wordy = all(number(field) is None for field in header)
+    return len(header) == len(fields) == width and wordy and bool(_NUMBER.fullmatch(fields[0]))
+
+
+def _is_short_row(fields: list[str], width: int) -> bool:
+    return len(fields) > max(2, width / 2) and all(number(field) is not None for field in fields)
+
+
+def _separator(lines: list[str], wide: bool) -> str | None:
+    """The one under which most of a sample are rows of numbers; None is any blank."""
+    filled = [line[:5000] for line in lines if line.strip()]
+    sample = filled[:: max(1, len(filled) // 60)]
+
+    def rows_of_numbers(separator: str | None) -> int:
+        rows = [_fields(line, separator) for line in sample]
+        return sum(
+            len(row) > 1 and _is_data(row) and not any(map(_holds_several, row)) for row in rows
+        )
+
+    best = max((";", "\t", "|", None, ","), key=rows_of_numbers)
+    if best == "," and not wide and _are_decimal_commas(filled):
+        return None
+    return best if rows_of_numbers(best) else None
+
+
+def _holds_several(field: str) -> bool:
+    parts = re.split(r"[\s;]+", field)
+    several = len(parts) > 1 and all(number(part) is not None for part in parts)
+    return several or (field.endswith(",") and number(field[:-1]) is not None)
+
+
+def _are_decimal_commas(lines: list[str]) -> bool:
+    """Whether lines such as 12,5 are one column: a header of one name, or lone integers, say so."""
+    numeric = [line.strip() for line in lines if re.match(r"\s*[+-]?\d", line)]
+    if not numeric or not all(
+        re.fullmatch(r"[+-]?\d+(,\d+([eE][+-]?\d+)?)?", line) for line in numeric
+    ):
+        return False
+    parts = [line.partition(",") for line in numeric]
+    indexed = all(comma for _, comma, _ in parts) and set(
+        np.diff([float(p[0]) for p in parts])
+    ) == {1}
+    padded = any(re.match(r"0\d", fraction) for _, _, fraction in parts)
+    two_names = any(re.fullmatch(r"[^\d,][^,]*,[^,]+", line) for line in lines[:5])
+    rising = len({fraction for _, _, fraction in parts}) == len(parts)
+    return padded or not (two_names or (indexed and rising))
+
+
+def _names(above: list[str], separator: str | None, width: int) -> list[str]:
+    """The highest of the last few lines that has a name for each column; units may follow it."""
+    found = []
+    for line in above[-3:]:
+        text = line.strip(" ").lstrip("#%/! ")
+        joined = re.sub(r"(?<=\S) (?=[(\[])", "", text)  # "time (ms)" is one name
+        splits = (_fields(text, separator), joined.split(), re.split(r"\s{2,}|\t", text.strip()))
+        for fields in (*splits, _fields(text, ",")):
+            fields = fields + [""] * (len(fields) == width - 1 and separator is not None)
+            if len(fields) >= width and not any(fields[width:]) and not _is_data(fields):
+                found.append(fields[:width])
+                break
+    if len(found) > 1 and all(
+        re.fullmatch(r"[(\[]?([mnuμµ]?s|[kc]?m|ft|-|)[)\]]?", f) for f in found[-1]
+    ):
+        return [f"{name} ({unit.strip('()[]')})" for name, unit in zip(*found[-2:], strict=True)]
+    return found[-1] if found else []

@@ -1,0 +1,168 @@
+"""Which column of a table of picks is which: by its name, checked against the numbers."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from recon._core import Array, choice
+from recon.io._units import symbol
+
+ROLES = ("sx", "sy", "sz", "rx", "ry", "rz", "t", "err")
+_SOURCE = r"s|src|source|shot|tx|transmitter|t|1|start|from"
+_RECEIVER = r"r|rec|rcv|rcvr|recv|receiver|g|geo|geophone|rx|2|end|to"
+_AXES = {
+    "x": r"x|east|easting|e",
+    "y": r"y|north|northing|n",
+    "z": r"z|depth|d|elev|elevation|height",
+}
+_TIME = (
+    r"(obs|observed|pick|picked|first)?"
+    r"(t|tt|d|times?|(travel|arrival)(times?)?|picks?|break)(obs|pick)?"
+)
+_ERROR = (
+    r"(t|tt|d|time|traveltime|pick)?"
+    r"(err|errors?|std|stddev|stdev|sd|sig|sigma|unc|uncertainty)t?|dt"
+)
+_UNITS = r"[(\[]\s*([^)\]]*?)\s*[)\]]|[_ /](ns|[uμ]s|ms|s|sec|seconds|m|km|cm|mm|ft)$"
+_LAYOUTS = {4: ("sx sz rx rz", "sx rx sz rz"), 6: ("sx sy sz rx ry rz", "sx rx sy ry sz rz")}
+_MOST_SCATTER = 0.7  # of the logarithm of time over distance
+REMEDY = "name the columns in order, as in --columns sx,sz,rx,rz,t,err, with - for one to skip"
+
+
+@dataclass(frozen=True)
+class Heading:
+    role: str | None
+    unit: str
+    vertical: str | None  # "depth" or "elevation", where the name says so
+
+
+def heading(name: str) -> Heading:
+    text = name.lower().strip()
+    found = re.search(_UNITS, text)
+    vertical = (
+        "depth" if "depth" in text else "elevation" if re.search("elev|height", text) else None
+    )
+    role = _role(text)
+    if found:
+        named = Heading(_role(text[: found.start()]), symbol(found[1] or found[2] or ""), vertical)
+        # Without brackets the whole name comes first: the s of x_s is no unit.
+        if role is None or (found[1] and named.role):
+            return named
+    return Heading(role, "", vertical)
+
+
+def _role(text: str) -> str | None:
+    bare = re.sub(r"[^a-z0-9]|pos(ition)?|coord(inate)?|loc(ation)?", "", text)
+    if re.fullmatch(_ERROR, bare):
+        return "err"
+    if re.fullmatch(_TIME, bare):
+        return "t"
+    for end, station in (("s", _SOURCE), ("r", _RECEIVER)):
+        for axis, names in _AXES.items():
+            if re.fullmatch(f"({station})({names})|({names})({station})", bare):
+                return None if re.search(r"[_ ]m?s$", text) and bare[0] in "td" else end + axis
+    return None
+
+
+def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
+    """Role -> column. Numbers that contradict the header win, and a note says so."""
+    roles = [heading(name).role for name in names]
+    named = {role: column for column, role in enumerate(roles) if role and roles.count(role) == 1}
+    layouts = _layouts(values)
+    telling = [layout for layout in layouts if _explains_times(values, layout)]
+    best = min(telling, key=lambda layout: _scatter(values, layout), default={})
+    first = named if is_complete(named) else layouts[0] if layouts else {}
+    chosen = best if _is_plainly_better(values, best, first) else first
+    if _scatter(values, chosen) > _MOST_SCATTER:
+        found = f"the columns {', '.join(names)}" if names else f"its {values.shape[1]} columns"
+        if not first:
+            raise ValueError(
+                f"{found} are not two or three coordinates for each end of a ray, and a time; "
+                f"add those that are missing, or {REMEDY}"
+            )
+        raise ValueError(f"no reading of {found} gives times that grow with distance; {REMEDY}")
+    if chosen is not named:
+        role_at = {column: role for role, column in chosen.items()}
+        order = ",".join(role_at.get(column, "-") for column in range(values.shape[1]))
+        if any(role not in chosen or chosen[role] != column for role, column in named.items()):
+            cause = f"The header ({', '.join(names)}) is contradicted by the numbers"
+        else:
+            cause = "The header is not understood" if names else "There is no header"
+        notes.append(f"{cause}; the columns are read as {order}. --columns overrides it.")
+    return chosen
+
+
+def given(values: Array, names: Sequence[str]) -> dict[str, int]:
+    """Role -> column, from the user's names in order."""
+    found = {choice(role, ROLES, "column"): at for at, role in enumerate(names) if role != "-"}
+    repeated = len(found) < sum(role != "-" for role in names)
+    if repeated or len(names) > values.shape[1] or not is_complete(found):
+        raise ValueError(f"--columns must fit its {values.shape[1]} columns; {REMEDY}")
+    if len(names) < values.shape[1] and (
+        _scatter(values, found) > _MOST_SCATTER
+        or any(_is_plainly_better(values, layout, found) for layout in _layouts(values))
+    ):
+        raise ValueError(
+            f"--columns names {len(names)} of its {values.shape[1]} columns, and then the times do "
+            "not follow the distances; name them all, with - for one to skip"
+        )
+    return found
+
+
+def is_complete(columns: dict[str, int]) -> bool:
+    source, receiver = ({role[1] for role in columns if role[0] == end} for end in "sr")
+    return "t" in columns and source == receiver and len(source) >= 2
+
+
+def ends(values: Array, columns: dict[str, int]) -> list[Array]:
+    return [values[:, [columns[end + a] for a in "xyz" if end + a in columns]] for end in "sr"]
+
+
+def _layouts(values: Array) -> list[dict[str, int]]:
+    """The usual orders of this many columns, the most usual first."""
+    usable = [column for column in range(values.shape[1]) if np.isfinite(values[:, column]).any()]
+    if len(usable) > 5 and set(np.diff(values[:, usable[0]])) == {1}:
+        usable = usable[1:]  # a running number
+    places, times = (len(usable) - 1) // 2 * 2, ["t", "err"][: 2 - len(usable) % 2]
+    orders = [
+        order
+        for layout in _LAYOUTS.get(places, ())
+        for order in (layout.split() + times, layout.split() + times[::-1], times + layout.split())
+    ]
+    return [dict(zip(order, usable, strict=True)) for order in orders]
+
+
+def _is_plainly_better(values: Array, other: dict[str, int], expected: dict[str, int]) -> bool:
+    """A difference in scatter must be plain before it overrules a header or the usual order."""
+    return _scatter(values, expected) > 2 * _scatter(values, other) + 0.05
+
+
+def _explains_times(values: Array, columns: dict[str, int]) -> bool:
+    """Map coordinates in the wrong roles give times and distances that are both nearly constant."""
+    times = values[:, columns["t"]]
+    if not (times > 0).any():
+        return False
+    spread = _spread(np.log(times[times > 0]))
+    return spread > max(0.02, _scatter(values, columns))
+
+
+def _spread(values: Array) -> float:
+    return float(np.ptp(np.quantile(values, [0.16, 0.84])) / 2)
+
+
+def _scatter(values: Array, columns: dict[str, int]) -> float:
+    """How unlike one medium the picks are in this reading."""
+    if not columns:
+        return np.inf
+    times = values[:, columns["t"]]
+    with np.errstate(all="ignore"):
+        sources, receivers = ends(values, columns)
+        slowness = np.log(times / np.linalg.norm(sources - receivers, axis=1))
+        good = np.isfinite(slowness)
+        if good.mean() < 0.3 or (
+            "err" in columns and np.mean(values[:, columns["err"]] > times) > 0.5
+        ):
+            return np.inf
+    return _spread(slowness[good])

@@ -1,0 +1,177 @@
+"""Travel-time picks in text tables, pyGIMLi's .sgt, GSLIB's .eas, and files of arrays."""
+
+import os
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from recon._core import Array, real_array
+from recon.io._units import METRES, SECONDS, factor
+from recon.io.formats import (
+    Contents,
+    bare_name,
+    is_text,
+    listing,
+    open_file,
+    parse_table,
+    read_lines,
+)
+from recon.io.picks._columns import assign, ends, given, heading
+
+_STATIONS = {"s": r"s|src|sources?|shots?|tx", "r": r"r|rec|rcv|receivers?|geophones?|rx"}
+_Columns = tuple[Array, list[str]]
+
+
+@dataclass(frozen=True, eq=False)
+class Picks:
+    """Picks as their file has them.
+
+    Attributes
+    ----------
+    sources, receivers : `(k, 2)` or `(k, 3)` coordinates, the vertical one last.
+    times, errors : `(k,)`, NaN where missing; `errors` is None without such a column.
+    vertical : "depth", "elevation", or None where the file does not say.
+    time_unit, length_unit : empty where the file does not say.
+    notes : what was decided while reading.
+    """
+
+    sources: Array
+    receivers: Array
+    times: Array
+    errors: Array | None = None
+    vertical: str | None = None
+    time_unit: str = ""
+    length_unit: str = ""
+    notes: tuple[str, ...] = ()
+
+
+def read_picks(path: str | os.PathLike[str], columns: Sequence[str] | None = None) -> Picks:
+    """Read a table, .sgt, .eas, .mat, .npz or HDF5 file of picks.
+
+    `columns` names the file's columns in order, from sx, sy, sz, rx, ry, rz, t and err, with "-"
+    for one to skip. By default the header names them, if the numbers agree with it.
+    """
+    file, notes = Path(path), list[str]()
+    values, names = _from_text(file) if is_text(file) else _from_arrays(open_file(file))
+    values = _in_common_units(values, names, columns)
+    try:
+        found = assign(values, names, notes) if columns is None else given(values, columns)
+    except ValueError as error:
+        raise ValueError(f"{file} is not understood as picks: {error}") from None
+    heads = {role: heading(names[at] if names else "") for role, at in found.items()}
+    places = [heads[role] for role in sorted(heads, key=found.__getitem__) if role[0] in "sr"]
+    errors = values[:, found["err"]] if "err" in found else None
+    sources, receivers = ends(values, found)
+    vertical = next((head.vertical for head in places if head.vertical), None)
+    units = heads["t"].unit, next((head.unit for head in places if head.unit), "")
+    return Picks(sources, receivers, values[:, found["t"]], errors, vertical, *units, tuple(notes))
+
+
+def in_units(picks: Picks, time: str | None, length: str | None) -> Picks:
+    """Converted where the file states other units, and otherwise just labelled."""
+    time, length = time or picks.time_unit, length or picks.length_unit
+    slower, longer = factor(picks.time_unit, time), factor(picks.length_unit, length)
+    return replace(
+        picks,
+        sources=picks.sources * longer,
+        receivers=picks.receivers * longer,
+        times=picks.times * slower,
+        errors=None if picks.errors is None else picks.errors * slower,
+        time_unit=time,
+        length_unit=length,
+    )
+
+
+def _in_common_units(values: Array, names: list[str], roles: Sequence[str] | None) -> Array:
+    """Coordinates in the unit of the first, and errors in that of the times."""
+    heads, values = [heading(name) for name in names], values.copy()
+    if roles is not None:
+        heads = [replace(head, role=role) for head, role in zip(heads, roles, strict=False)]
+    places = [at for at, h in enumerate(heads) if (h.role or "t")[0] in "sr" and h.unit in METRES]
+    for at in places:
+        values[:, at] *= factor(heads[at].unit, heads[places[0]].unit)
+    column = {head.role: at for at, head in enumerate(heads)}
+    if "t" in column and "err" in column:
+        time, error = heads[column["t"]].unit, heads[column["err"]].unit
+        if error in ("%", "percent"):
+            values[:, column["err"]] *= values[:, column["t"]] / 100
+        elif time in SECONDS:
+            values[:, column["err"]] *= factor(error, time)
+    return values
+
+
+def _from_text(path: Path) -> _Columns:
+    lines = read_lines(path)
+    filled = [index for index, line in enumerate(lines) if line.split("#")[0].strip()]
+    counts = [index for index in filled if re.fullmatch(r"\s*\d{1,9}\s*(#.*)?", lines[index])]
+    if len(counts) > 1 and counts[0] == filled[0]:
+        return _from_sgt(path, lines, counts)
+    table = parse_table(lines, path)
+    # GSLIB: a title, the number of columns, and a line for the name of each.
+    width = table.values.shape[1]
+    if len(table.above) > width and table.above[-width - 1].split()[0].strip(",;") == str(width):
+        return table.values, [name.strip() for name in table.above[-width:]]
+    return table.values, table.names
+
+
+def _from_sgt(path: Path, lines: list[str], counts: list[int]) -> _Columns:
+    """A count and a table of stations, then the same for picks, which number them from 1."""
+    tables = []
+    for at, end in zip(counts[:2], [*counts[1:], len(lines)], strict=False):
+        table = parse_table(lines[at + 1 : end], path, at + 2)
+        if len(table.values) != (promised := int(lines[at].split("#")[0])):
+            raise ValueError(
+                f"line {at + 1} of {path} promises {promised} rows but {len(table.values)} follow; "
+                "the file may be truncated"
+            )
+        tables.append(table)
+    stations, picks = tables
+    names = [bare_name(name.partition("/")[0]) for name in picks.names] or ["s", "g", "t", "err"]
+    column = dict(zip(names, picks.values.T, strict=False))
+    if not {"s", "g", "t"} <= column.keys() or stations.values.shape[1] not in (2, 3):
+        raise ValueError(
+            f"{path} is not a whole .sgt file; it needs stations of 2 or 3 coordinates, "
+            "then picks with the columns s, g and t"
+        )
+    numbers = np.column_stack([column["s"], column["g"]])
+    for row, side in np.argwhere(~np.isin(numbers, np.arange(len(stations.values)) + 1))[:1]:
+        raise ValueError(
+            f"line {picks.lines[row]} of {path} names station {numbers[row, side]:g}, but they are "
+            f"numbered 1 to {len(stations.values)}; if the file counts from 0, add 1 to s and g"
+        )
+    places, axes = stations.values, "xyz" if stations.values.shape[1] == 3 else "xz"
+    times = np.where(column.get("valid", 1) == 0, np.nan, column["t"])
+    heads = [end + axis for end in "sr" for axis in axes]
+    heads += [(picks.names or names)[names.index(name)] for name in ("t", "err") if name in column]
+    parts = [*(places[side - 1] for side in numbers.T.astype(int)), times]
+    return np.column_stack([*parts, *(column[name] for name in {"err"} & column.keys())]), heads
+
+
+def _from_arrays(contents: Contents) -> _Columns:
+    columns: dict[str, Array] = {}
+    for array in contents.numbers():
+        name = array.name.rpartition("/")[2]
+        end = next(
+            (e for e, names in _STATIONS.items() if re.fullmatch(names, bare_name(name))), None
+        )
+        if end and len(array.shape) == 2 and min(array.shape) in (2, 3):
+            places = real_array(array.read(), name, finite=False)
+            places = places.T if len(places.T) <= 3 else places
+            axes = "xz" if len(places) == 2 else "xyz"
+            columns |= {end + axis: row for axis, row in zip(axes, places, strict=True)}
+        elif heading(name).role and sum(side > 1 for side in array.shape) <= 1:
+            columns[name] = real_array(array.read(), name, finite=False).ravel()
+    lengths = {len(column) for column in columns.values()} - {1}
+    if len(columns) >= 5 and len(lengths) == 1:
+        return np.column_stack(np.broadcast_arrays(*columns.values())).astype(float), list(columns)
+    tables = [a for a in contents.numbers() if len(a.shape) == 2 and 5 <= min(a.shape) <= 12]
+    if len(tables) != 1:
+        raise ValueError(
+            f"{contents.path} holds {listing(contents.numbers())}; picks need one table, or arrays "
+            "sources (k, 2), receivers (k, 2) and times (k,)"
+        )
+    table = real_array(tables[0].read(), "the table", finite=False).astype(float)
+    return table if table.shape[1] <= 12 else table.T, []

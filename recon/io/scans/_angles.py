@@ -1,0 +1,170 @@
+"""Where a scan's angles come from: an option, an array beside the data, or a text file."""
+
+import math
+import posixpath
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from recon._core import Array, real_array
+from recon.io.formats import (
+    Contents,
+    Lazy,
+    bare_name,
+    is_text,
+    listing,
+    number,
+    open_file,
+    read_table,
+)
+
+_NAMES = r"(rotation|rot|proj|projection|view|scan)?(angles?|thetas?|phi|omega)(in)?((deg|rad).*)?"
+_FORMS = "give --angles START:STOP (STOP excluded, as in 0:180), FIRST..LAST, or a file"
+
+
+@dataclass(frozen=True)
+class AngleList:
+    values: Array
+    unit: str | None  # "degrees" or "radians", where it is stated
+    source: str
+    files: list[Path] = field(default_factory=list)
+    spread: bool = False  # a range, which fits any number of views
+
+    def remedy(self, views: int) -> str:
+        if len(self.values) < views:
+            return f"complete the list, or {_FORMS}"
+        # Flats and darks taken at rest repeat the first and the last angle.
+        first = int(np.argmax(self.values != self.values[0])) - 1
+        first = min(max(first, 0), len(self.values) - views)
+        return (
+            "choose the ones that belong to it with --angle-entries START:STOP, "
+            f"perhaps --angle-entries {first}:{first + views}"
+        )
+
+
+def given_angles(text: str | Array, contents: Contents, views: int) -> AngleList:
+    if not isinstance(text, str):
+        return AngleList(text, None, "--angles")
+    if Path(text).is_file():
+        return _from_file(Path(text))
+    parts = [number(part.strip()) for part in re.split(r":|\.\.", text)]
+    values = [part for part in parts if part is not None and math.isfinite(part)]
+    if len(values) < len(parts):
+        if any(name.endswith(text.strip("/").replace(".", "/")) for name in contents.arrays):
+            return _from_array(contents.named(text), contents)
+        raise ValueError(f"--angles {text} is no file, no array in the scan and no range; {_FORMS}")
+    if len(values) not in (2, 3) or values[0] == values[1]:
+        raise ValueError(f"--angles {text} does not give each view an angle; {_FORMS}")
+    if len(values) == 3:
+        count = (values[1] - values[0]) / values[2] if values[2] else 0
+        if not 0 < count <= 1e7:
+            raise ValueError(f"the step of --angles {text} does not fit its range; {_FORMS}")
+        angles = values[0] + values[2] * np.arange(math.ceil(count - 1e-9))
+    else:
+        angles = np.linspace(values[0], values[1], views, endpoint=".." in text)
+    unit = "degrees" if np.ptp(angles) > 7 else None
+    return AngleList(angles, unit, "--angles", spread=len(values) == 2)
+
+
+def angles_in(contents: Contents, data: Lazy) -> AngleList | None:
+    lists = [array for array in contents.numbers() if _is_list(array) and array is not data]
+    found = [array for array in lists if re.fullmatch(_NAMES, bare_name(array.name))]
+    if not found:
+        contents.refuse_dangling(lambda link: bool(re.fullmatch(_NAMES, bare_name(link))))
+        # Without a telling name, only one steady run of values as long as an axis will do.
+        others = r"time|key|index|frame|exposure|current|flat|dark|white|^[xyzs]$|pos|offset"
+        found = [a for a in lists if not re.search(others, bare_name(a.name))]
+        found = [a for a in found if math.prod(a.shape) == data.shape[0] and _could_be_angles(a)]
+        if len(found) != 1:
+            return None
+
+    def fit(array: Lazy) -> tuple[bool, int]:
+        return math.prod(array.shape) in data.shape, len(
+            posixpath.commonpath([array.name, data.name])
+        )
+
+    return _from_array(max(found, key=fit), contents)
+
+
+def angles_beside(folder: Path, or_above: bool) -> AngleList | None:
+    """The list of angles that lies with a folder of projections."""
+    for place in (folder, folder.resolve().parent)[: (1 + or_above) * folder.is_dir()]:
+        files = sorted(place.iterdir())
+        found = [f for f in files if re.search("angle|theta", f.stem.lower()) or f.suffix == ".tlt"]
+        found = [
+            f for f in found if f.is_file() and f.suffix.lower() not in (".tif", ".tiff", ".png")
+        ]
+        if len(found) > 1:
+            raise ValueError(f"{found[0]} and {found[1]} could both hold the angles; give --angles")
+        if found:
+            return _from_file(found[0])
+    return None
+
+
+def _is_list(array: Lazy) -> bool:
+    return sum(side > 1 for side in array.shape) == 1
+
+
+def _could_be_angles(array: Lazy) -> bool:
+    values = array.read().ravel().astype(float)
+    steps = np.diff(values)
+    return bool(((steps > 0).all() or (steps < 0).all()) and np.abs(values).max() <= 720)
+
+
+def _unit(*texts: str) -> str | None:
+    for text in texts:
+        if re.search(r"(?<![a-z])(deg(ree)?s?)(?![a-z])|°", text.lower()):
+            return "degrees"
+        if re.search(r"(?<![a-z])(rad(ian)?s?)(?![a-z])", text.lower()):
+            return "radians"
+    return None
+
+
+def _from_array(array: Lazy, contents: Contents) -> AngleList:
+    stated = [text for key, text in array.attributes.items() if key.startswith("unit")]
+    stated += [
+        a.text()
+        for a in contents.arrays.values()
+        if re.fullmatch("angles?units?", bare_name(a.name))
+    ]
+    if not _is_list(array):
+        raise ValueError(f"the angles {array.name} have shape {array.shape}; {_FORMS}")
+    values = real_array(array.read(), f"the angles in {array.path}", finite=False).ravel()
+    return AngleList(
+        values.astype(float), _unit(*stated, array.name.rpartition("/")[2]), array.name
+    )
+
+
+def _from_file(path: Path) -> AngleList:
+    if not is_text(path):
+        contents = open_file(path)
+        found = [array for array in contents.numbers() if _is_list(array)]
+        found = [array for array in found if re.fullmatch(_NAMES, bare_name(array.name))] or found
+        if len(found) != 1:
+            raise ValueError(
+                f"{path} must hold one list of angles, but has {listing(contents.numbers())}"
+            )
+        angles = _from_array(found[0], contents)
+        return AngleList(angles.values, angles.unit, path.name, [path])
+    table = read_table(path)
+    columns = [column for column in range(table.values.shape[1]) if column not in table.words]
+    if len(table.values) == 1:
+        return AngleList(table.values[0, columns], _unit(*table.above), path.name, [path])
+    named = [
+        c
+        for c in columns
+        if table.names and re.search("angle|theta|deg|rad", table.names[c].lower())
+    ]
+    columns = named if len(named) == 1 else columns
+    if len(columns) > 1 and set(np.diff(np.sort(index := table.values[:, columns[0]]))) == {1}:
+        values, columns = table.values[np.argsort(index)], columns[1:]
+    else:
+        values = table.values
+    if len(columns) != 1:
+        raise ValueError(f"{path} has {len(columns)} columns of numbers; head one of them 'angle'")
+    header = [table.names[columns[0]]] if table.names else []
+    if header and bare_name(header[0]) in ("index", "frame", "number"):
+        raise ValueError(f"{path} has only the column {header[0]!r}; add one of angles")
+    return AngleList(values[:, columns[0]], _unit(*header, *table.above), path.name, [path])

@@ -1,0 +1,159 @@
+"""The layout of a panel: blocks placed from the top down, in inches, around measured text."""
+
+import math
+from itertools import count, product
+from string import ascii_lowercase
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
+from matplotlib.ticker import MaxNLocator
+
+from recon._core import PAGE_HEIGHT, Array
+from recon._core.drawing import (
+    LINE_HEIGHT,
+    add_legend,
+    legend_columns,
+    line_style,
+    new_figure,
+    text_width,
+    wrapped,
+)
+
+_GAP = 0.07
+_BAR = 0.1
+_BAR_ROOM = 0.78  # for the bar, its numbers and its name
+_AXIS_ROOM = 0.8
+_MARK = "#E69F00"
+
+Labelled = list[tuple[str, Array]]
+
+
+class Sheet:
+    def __init__(self, width: float, images: int, columns: int | None, aspect: float) -> None:
+        """`aspect` is the height of a cell's pictures over its width."""
+        self._width, self._top = width, _GAP
+        self._figure = new_figure(width, width, automatic=False)
+        self._boxes: list[tuple[Axes, tuple[float, float, float, float]]] = []
+        self._letters = (
+            "".join(word) for n in count(1) for word in product(ascii_lowercase, repeat=n)
+        )
+        room = width - _BAR_ROOM - _GAP
+        rows = math.ceil(images / max(2, int(room / 1.2)))
+        while rows > 1 and room / math.ceil(images / (rows - 1)) > 0.75:
+            if rows * aspect * (room / math.ceil(images / rows) + 0.4) < PAGE_HEIGHT - 1.5:
+                break
+            rows -= 1
+        self._columns = min(columns or math.ceil(images / rows), images)
+        self._cell = room / self._columns - _GAP
+        if self._cell < 0.45:
+            raise ValueError(f"{columns} columns do not fit in {width:g} inches; use fewer")
+
+    def add_images(
+        self,
+        images: Labelled,
+        notes: list[str],
+        limits: tuple[float, float],
+        *,
+        zoom: tuple[int, int, int, int] | None = None,
+        row: int | None = None,
+        skip: int = 0,
+        cmap: str = "gray",
+        name: str = "",
+    ) -> None:
+        """A grid with one colour bar. Skipping a cell keeps each map in its image's column."""
+        tallest = max(image.shape[0] / image.shape[1] for _, image in images)
+        height = min(max(self._cell * tallest, 0.6), 2 * self._cell, 4.0)
+        style: dict[str, Any] = {"vmin": limits[0], "vmax": limits[1], "cmap": cmap}
+        first = self._top
+        cells: list[Any] = [None] * (skip % self._columns) + list(zip(images, notes, strict=True))
+        for start in range(0, len(cells), self._columns):
+            bottom, lines = self._top + height, 0
+            for column, cell in enumerate(cells[start : start + self._columns]):
+                if cell is None:
+                    continue
+                (label, image), note = cell
+                axes = self._axes(_GAP + column * (self._cell + _GAP), self._cell, height)
+                picture = axes.imshow(image, **style)
+                axes.set(xticks=[], yticks=[], anchor="S")
+                parts = filter(None, (self._lettered(label), note))
+                caption = "\n".join(wrapped(part, self._cell) for part in parts)
+                axes.set_xlabel(caption, parse_math=False, labelpad=3, linespacing=1.2)
+                lines = max(lines, caption.count("\n") + 1)
+                if zoom is not None:
+                    _add_inset(axes, image, zoom, style)
+                if row is not None and not start + column:
+                    axes.axhline(row, color=_MARK, linestyle="--", linewidth=0.6)
+            self._top = bottom + lines * LINE_HEIGHT + 2 * _GAP
+        self._add_bar(picture, first, min(bottom - first, 4.0), name)
+
+    def add_profile(self, images: Labelled, row: int) -> None:
+        axes = self._plot(f"Profile along row {row}", "column", "value")
+        lines = [
+            axes.plot(image[row], drawstyle="steps-mid", **line_style(index))[0]
+            for index, (_, image) in enumerate(images)
+        ]
+        axes.margins(x=0)
+        axes.yaxis.set_major_formatter(lambda value, _: f"{value:.3g}")
+        labels = [label for label, _ in images]
+        labels, columns, height = legend_columns(labels, self._width - 2 * _GAP)
+        holder = self._axes(_GAP, self._width - 2 * _GAP, height)
+        holder.set_axis_off()
+        add_legend(holder, lines, labels, loc="upper center", ncols=columns, borderpad=0)
+        self._top += height + _GAP
+
+    def add_sinogram(self, sinogram: Array) -> None:
+        first = self._top
+        axes = self._plot("Data", "ray", "view")
+        self._add_bar(axes.imshow(sinogram, aspect="auto"), first, 1.3, "")
+
+    def finish(self) -> Figure:
+        self._figure.set_size_inches(self._width, self._top)
+        for axes, (left, top, width, height) in self._boxes:
+            box = np.array([left, self._top - top - height, width, height])
+            axes.set_position(tuple(box / ((self._width, self._top) * 2)))
+        return self._figure
+
+    def _lettered(self, label: str) -> str:
+        return f"({next(self._letters)}) {label}"
+
+    def _axes(self, left: float, width: float, height: float, top: float | None = None) -> Axes:
+        axes = self._figure.add_axes((0, 0, 1, 1))
+        self._boxes.append((axes, (left, self._top if top is None else top, width, height)))
+        return axes
+
+    def _plot(self, title: str, across: str, up: str) -> Axes:
+        width = self._width - _AXIS_ROOM - _BAR_ROOM - _GAP
+        axes = self._axes(_AXIS_ROOM, width, 1.3)
+        caption = wrapped(self._lettered(title), width)
+        axes.set(xlabel=f"{across}\n{caption}", ylabel=up)
+        axes.xaxis.set_major_locator(MaxNLocator(max(2, int(1.5 * width)), integer=True))
+        self._top += 1.3 + (caption.count("\n") + 3) * LINE_HEIGHT + 3 * _GAP
+        return axes
+
+    def _add_bar(self, picture: Any, top: float, height: float, name: str) -> None:
+        low, high = picture.get_clim()
+        ticks = MaxNLocator(max(2, min(6, int(height / 0.3)))).tick_values(low, high)
+        ticks = [tick for tick in ticks if low - 1e-9 * (high - low) <= tick <= high] or [low]
+        labels = [f"{tick + 0.0:.9g}" for tick in np.round(ticks, 9 - int(np.log10(high - low)))]
+        if max(map(text_width, labels)) > _BAR_ROOM - _BAR - 0.14 - LINE_HEIGHT * bool(name):
+            power = math.floor(math.log10(high - low))
+            shift = 0.0 if abs(ticks[0]) < 100 * 10.0**power else float(ticks[0])
+            labels = [f"{(tick - shift) / 10.0**power:.3g}" for tick in ticks]
+            name = f"{name} \u00d71e{power}{f' {shift:+.9g}' if shift else ''}".strip()
+        axes = self._axes(self._width - _BAR_ROOM, _BAR, height, top)
+        self._figure.colorbar(picture, cax=axes, label=name).set_ticks(ticks, labels=labels)
+
+
+def _add_inset(axes: Axes, image: Array, zoom: tuple[int, int, int, int], style: Any) -> None:
+    top, bottom, left, right = zoom
+    corner = (left - 0.5, top - 0.5)
+    axes.add_patch(Rectangle(corner, right - left, bottom - top, fill=False, ec=_MARK, lw=0.6))
+    # The inset goes in the corner furthest from what it enlarges.
+    north, east = top + bottom > image.shape[0], left + right <= image.shape[1]
+    inset = axes.inset_axes((0.58 * east, 0.58 * north, 0.42, 0.42), xticks=[], yticks=[])
+    inset.imshow(image[top:bottom, left:right], **style)
+    inset.set_anchor("SN"[north] + "WE"[east])
+    inset.spines[:].set_color(_MARK)

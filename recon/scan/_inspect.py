@@ -1,0 +1,88 @@
+"""What a file holds and how it would be read, with nothing solved."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from recon._core import called_as
+from recon.geometry import description
+from recon.io import as_saved, is_matrix_market, read_system
+from recon.io.formats import Contents, listing, open_file
+from recon.io.picks import Picks, read_picks
+from recon.scan._request import Reading
+from recon.scan._source import open_source
+from recon.traveltime import arrange
+
+
+@dataclass(frozen=True)
+class Inspection:
+    """`facts` are for printing as JSON, and `text` says the same to a person."""
+
+    text: str
+    facts: Mapping[str, object]
+    notes: Sequence[str] = ()
+
+
+@called_as(Reading)
+def inspect_file(reading: Reading) -> Inspection:
+    """What `recon info` does."""
+    path = Path(reading.path)
+    if is_matrix_market(path):
+        return _matrix(path, reading.dataset)
+    if path.suffix.lower() == ".sgt":
+        return _picks(read_picks(path))
+    contents = open_file(path)
+    arrays = {array.name: array.shape for array in contents.numbers()}
+    held = ", ".join([*contents.matrices, listing(contents.numbers())])
+    found = _meaning(contents, reading)
+    facts = {"format": contents.format, "arrays": arrays, **found.facts}
+    return Inspection(f"{path}: {contents.format}, with {held}\n{found.text}", facts, found.notes)
+
+
+def _meaning(contents: Contents, reading: Reading) -> Inspection:
+    if (saved := as_saved(contents)) and not reading.dataset:
+        shown = {k: v["kind"] if k == "geometry" else v for k, v in saved.settings.items()}
+        text = f"A saved {saved.kind}:" + "".join(f"\n  {k}: {v}" for k, v in shown.items())
+        return Inspection(text, {"kind": saved.kind, "settings": saved.settings})
+    if contents.matrices or "indptr" in contents.arrays:
+        return _matrix(contents.path, reading.dataset)
+    try:
+        picks = read_picks(contents.path)
+    except ValueError:
+        return _scan(reading)
+    return _picks(picks)
+
+
+def _matrix(path: Path, dataset: str | None) -> Inspection:
+    matrix, b = read_system(path, dataset)
+    text = f"A matrix of shape {matrix.shape} and type {matrix.dtype}, for recon solve."
+    return Inspection(
+        text, {"kind": "matrix", "shape": matrix.shape, "right_hand_side": b is not None}
+    )
+
+
+def _picks(picks: Picks) -> Inspection:
+    survey = arrange(picks, None, None, None)
+    rows, columns = shape = survey.geometry.image_shape
+    text = f"{len(picks.times)} picks, for recon traveltime.\n"
+    text += f"The section would have {rows} x {columns} cells."
+    return Inspection(
+        text, {"kind": "picks", "picks": len(survey.times), "image_shape": shape}, survey.notes
+    )
+
+
+def _scan(reading: Reading) -> Inspection:
+    source = open_source(Path(reading.path), reading.names(), reading.choices())
+    views, rays = source.geometry.data_shape
+    rows, columns = (
+        len(range(side)[kept])
+        for side, kept in zip(source.geometry.image_shape, source.crop, strict=True)
+    )
+    facts: dict[str, object] = {
+        "kind": "scan",
+        "shape": (views, source.count, rays),
+        "image_shape": (rows, columns),
+    }
+    facts |= {**source.decisions.recorded(), "geometry": description(source.geometry)}
+    text = f"recon reconstruct would make {source.count} x {rows} x {columns} pixels of it."
+    return Inspection(text, facts, source.notes)

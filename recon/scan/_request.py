@@ -1,0 +1,157 @@
+"""What a user asks of a file: the command's options, as text or as Python values."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from recon._core import (
+    FileName,
+    Notify,
+    Progress,
+    Seed,
+    fixed_seed,
+    listed,
+    low_and_high,
+    number_or_word,
+    real_array,
+    selection,
+)
+from recon.io.scans import Instrument, Names
+from recon.prepare import Grid
+from recon.scan._plan import Choices
+from recon.solvers import (
+    DEFAULT_METHOD,
+    Bounds,
+    Callback,
+    Options,
+    Relaxation,
+    RestartLength,
+    Result,
+    StoppingRule,
+    named_rule,
+    uses,
+)
+
+Selection = slice | int | str | None
+
+
+@dataclass(frozen=True, eq=False)
+class Reading:
+    """How a file is read as a scan."""
+
+    path: FileName
+    _: KW_ONLY
+    angles: ArrayLike | FileName | None = None
+    center: float | None = None
+    data: str | None = None
+    slices: Selection = None
+    remove_stripes: bool = False
+    bin: int = 1
+    use_views: Selection = None
+    dataset: str | None = None
+    flats: FileName | None = None
+    darks: FileName | None = None
+    axes: str | Sequence[str] | None = None
+    angle_unit: str | None = None
+    angle_entries: Selection = None
+    size: int | None = None
+    pixel_size: float | None = None
+    spacing: float | None = None
+    unit: str | None = None
+    source_distance: float | None = None
+    detector_distance: float | None = None
+    detector: str | None = None
+    mirror: bool | None = None
+    model: str | None = None
+
+    def names(self) -> Names:
+        angles: Any = self.angles
+        if isinstance(angles, str | os.PathLike | int | float):
+            angles = str(angles)
+        elif angles is not None:
+            angles = real_array(angles, "the angles").astype(float).ravel()
+        axes, entries = listed(self.axes, str, "--axes"), self.angle_entries
+        flats, darks = (None if name is None else str(name) for name in (self.flats, self.darks))
+        picked = None if entries is None else selection(entries, "--angle-entries")
+        return Names(self.dataset, flats, darks, angles, picked, axes and tuple(axes))
+
+    def choices(self) -> Choices:
+        distances = self.source_distance, self.detector_distance
+        return Choices(
+            slices=selection(self.slices, "--slices"),
+            views=selection(self.use_views, "--use-views"),
+            binning=self.bin,
+            data=self.data,
+            angle_unit=self.angle_unit,
+            center=self.center,
+            stripes=self.remove_stripes,
+            grid=Grid(self.size, self.pixel_size, self.model),
+            instrument=Instrument(self.spacing, self.unit, *distances, self.detector, self.mirror),
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solving:
+    """How a system is solved."""
+
+    method: str = DEFAULT_METHOD
+    strength: float | str | None = None
+    prior: str | None = None
+    bounds: Bounds | str | None = None
+    q: RestartLength | None = None
+    sweeps: float | None = None
+    steps: int | None = None
+    order: Any = None
+    relaxation: Relaxation | None = None
+    damping: float | None = None
+    tail: float | None = None
+    stop: StoppingRule | str | None = None
+    tol: float | None = None
+    noise_norm: float | None = None
+    seed: Seed = 0
+    progress: Progress | None = None
+    notify: Notify | None = None
+
+    def options(self) -> Options:
+        """All but the stopping rule, which may need the data's noise."""
+        return Options(
+            method=self.method,
+            strength=number_or_word(self.strength),
+            prior=self.prior,
+            bounds=low_and_high(self.bounds),
+            q=self.q,
+            sweeps=self.sweeps,
+            steps=self.steps,
+            order=self.order,
+            relaxation=self.relaxation,
+            damping=self.damping,
+            tail=self.tail,
+            seed=fixed_seed(self.seed),
+        )
+
+    def rule(self, known_noise: float | None = None) -> StoppingRule | None:
+        needed = self.noise_norm is None and self.stop in ("discrepancy", "monotone")
+        return named_rule(self.stop, self.tol, known_noise if needed else self.noise_norm)
+
+    def watcher(self, options: Options) -> Callback | None:
+        """A solver's callback that reports the progress."""
+        if (progress := self.progress) is None or not uses(options.method, "callback"):
+            return None
+        total = None if options.method == DEFAULT_METHOD else options.sweeps
+
+        def report(state: Result) -> None:
+            progress(state.sweeps, total)
+
+        return report
+
+
+@dataclass(frozen=True, eq=False)
+class ScanRequest(Solving, Reading):
+    output: FileName | None = None
+    _: KW_ONLY
+    threads: int | None = None
+    scheduler: str | None = None
+    client: Any = None

@@ -1,0 +1,76 @@
+"""What `reconstruct_file` returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from recon._core import Array
+from recon.metrics import compare_images
+from recon.solvers import StopReason, method_label
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True)
+class Work:
+    """What a run did. None does not apply: only one slice has steps, only a volume resumes."""
+
+    seconds: float = 0.0
+    rays_left_out: int = 0
+    steps: int | None = None
+    sweeps: float | None = None
+    stop_reason: StopReason | None = None
+    resumed_slices: int | None = None
+    snr: float | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ScanResult:
+    """An image or volume from a file, with all that was decided on the way.
+
+    Attributes
+    ----------
+    x : `(rows, columns)` or `(slices, rows, columns)`, per `settings["unit"]` of length. A volume
+        that was streamed to an output is read from there when `x` is first used.
+    center : the rotation axis, in the file's own detector bins, from 0.
+    notes : a line for each decision.
+    settings : how the scan was read and solved, as it is saved with the output.
+    files : those that were written.
+    """
+
+    shape: tuple[int, ...]
+    pixel_size: float
+    center: float | None
+    notes: tuple[str, ...]
+    settings: dict[str, Any]
+    files: tuple[Path, ...]
+    work: Work
+    _shown: Array
+    _whole: Callable[[], Array]
+
+    @cached_property
+    def x(self) -> Array:
+        return self._whole()
+
+    def plot(self) -> "Figure":
+        """The image, or the middle slice of the volume."""
+        return compare_images({self._label: self._shown}, width="single")
+
+    @property
+    def _label(self) -> str:
+        return method_label(self.settings["method"], self.settings.get("q"))
+
+    def __repr__(self) -> str:
+        work, settings = self.work, self.settings
+        parts = [f"{self._label}: {' x '.join(map(str, self.shape))} pixels"]
+        if self.pixel_size != 1:
+            parts.append(f"of {self.pixel_size:.4g} {settings['unit']}".strip())
+        if "strength" in settings:
+            parts.append(f"at strength {settings['strength']:.4g}")
+        if work.sweeps is not None:
+            parts.append(f"after {work.sweeps:.4g} sweeps ({work.stop_reason})")
+        score = "" if work.snr is None else f"; SNR {work.snr:.2f} dB"
+        return f"{' '.join(parts)} in {work.seconds:.3g} s{score}."

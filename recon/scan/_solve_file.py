@@ -1,0 +1,82 @@
+"""A linear system in a file to its solution."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from recon._core import Notes, called_as, norm
+from recon._engine import checked_matrix
+from recon.io import (
+    VECTOR_SUFFIXES,
+    check_output,
+    checked_suffix,
+    read_system,
+    read_vector,
+    write_vector,
+)
+from recon.scan._request import Solving
+from recon.solvers import Result, StopReason, method_label, named_rule, run_named, uses
+
+_FEWEST_SWEEPS, _FEWEST_STEPS = 1000, 200_000  # the default budget is the larger of the two
+
+
+@dataclass(frozen=True, eq=False)
+class SystemRequest(Solving):
+    matrix: Path
+    rhs: Path | None
+    output: Path
+    dataset: str | None = None
+
+
+@dataclass(frozen=True)
+class Solved:
+    result: Result
+    shape: tuple[int, int]
+    residual: float  # |b - Ax| / |b|
+
+    def __str__(self) -> str:
+        result, (rows, columns) = self.result, self.shape
+        name = method_label(result.settings["method"], result.settings.get("q"))
+        return (
+            f"{name} on {rows:,} x {columns:,}: "
+            f"{result.steps:,} steps ({result.sweeps:.4g} sweeps) in {result.seconds:.3g} s; "
+            f"|b - Ax| / |b| = {self.residual:.3g}; stopped by: {result.stop_reason}."
+        )
+
+
+@called_as(SystemRequest)
+def solve_file(request: SystemRequest) -> Solved:
+    """What `recon solve` does."""
+    path, rhs, notes = request.matrix, request.rhs, Notes(request.notify)
+    checked_suffix(request.output, VECTOR_SUFFIXES)
+    check_output(request.output, [path, rhs or path])
+    a, b = read_system(path, request.dataset)
+    a = checked_matrix(a)
+    (rows, columns), made = a.shape, rhs is None and b is None
+    if made:
+        b = a @ np.ones(columns)
+        nearest = " Expect the solution of least norm, not the ones." * (rows < columns)
+        notes.add(
+            "No right-hand side is given or named b, so it is A times the all-ones vector, "
+            f"as in the paper.{nearest}"
+        )
+    elif rhs is None:
+        notes.add(f"The right-hand side is b from {path}.")
+    data = np.asarray(read_vector(rhs) if rhs else b)
+    options = replace(request.options(), stop=request.rule())
+    if uses(options.method, "sweeps") and not {"sweeps", "steps", "tail"} & options.given().keys():
+        sweeps = max(_FEWEST_SWEEPS, _FEWEST_STEPS // rows)
+        options = replace(
+            options, stop=options.stop or named_rule("residual", None, None), sweeps=sweeps
+        )
+    result = run_named(a, data, replace(options, callback=request.watcher(options)))
+    write_vector(
+        request.output, result.x, {**result.settings, "matrix": path.name, "all_ones": made}
+    )
+    if options.stop and result.stop_reason == StopReason.BUDGET:
+        notes.add(
+            "The stopping rule was not met. The system may be inconsistent or ill-conditioned; "
+            "try more --sweeps, --tail 0.5 or --method cgls."
+        )
+    return Solved(result, a.shape, norm(data.ravel() - a @ result.x) / (norm(data) or 1))

@@ -1,0 +1,138 @@
+"""Runs of the row kernel, shared by RS, RRS and the Kaczmarz methods."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from recon._core import Array, kernel_ready, number
+from recon._engine import System, aligned_zeros
+from recon.solvers._driver import Run
+from recon.solvers._options import Relaxation
+from recon.solvers._problem import Problem
+from recon.solvers._result import StopReason
+from recon.solvers._stopping import Error, error_target
+from recon.solvers.methods._restarts import Restarts
+from recon.solvers.methods._row_kernel import (
+    AVERAGED,
+    FIRST_SLOT,
+    RESTARTS,
+    TAKEN,
+    Rule,
+    State,
+    mean_so_far,
+    take_steps,
+)
+
+
+def _new_state(system: System, x: Array, slots: int, spills: bool) -> State:
+    """The kernel's state around the packed `x`, which it will change in place."""
+    view = system.view if x.ndim == 1 else np.asarray
+    return State(
+        x=view(x),
+        flat_x=x.reshape(-1),
+        spill=view(aligned_zeros(x.shape, x.dtype) if spills else x[:0]),
+        spans=np.zeros((slots, 2), np.int64),
+        moves=np.zeros((slots, *x.shape[1:]), x.dtype),
+        counters=np.zeros(FIRST_SLOT + 1, np.int64),
+        weight=np.zeros(1),
+        tail_sum=view(x[:0]),
+        tail_stamps=np.zeros(0, np.int64),
+    )
+
+
+def relaxation_schedule(relaxation: Relaxation | None, limit: float) -> Callable[[int], float]:
+    """Sweep number, from 1 -> a relaxation that has been checked against `limit`."""
+
+    def at(sweep: int) -> float:
+        given = relaxation(sweep) if callable(relaxation) else relaxation
+        value = 1.0 if given is None else number(given, "relaxation")
+        if not 0 < value < limit:
+            raise ValueError(f"relaxation must lie between 0 and {limit:.3g}, not {value:g}")
+        return value
+
+    return at
+
+
+class RowAction(Run):
+    """Steps of `stride` times the distance to a row's hyperplane, averaged at each restart."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        blocks: Iterator[Array],
+        restarts: Restarts,
+        *,
+        stride: float,
+        start_weight: float,
+        relaxation: Relaxation | None,
+        relaxation_limit: float = 2.0,
+        stop: Any = None,
+        gains: Array | None = None,
+        point_weights: Array | None = None,
+        tail_from: int | None = None,
+    ) -> None:
+        super().__init__(problem)
+        system, lanes = problem.system, problem.lanes
+        self._blocks, self._block = blocks, next(blocks)
+        self._restarts, self._stride, self._tail_from = restarts, stride, tail_from
+        self._relaxation = relaxation_schedule(relaxation, relaxation_limit)
+        self._scheduled = callable(relaxation)
+        self._x = problem.start()
+
+        # Holding more entries than the image has would cost more than one pass over it.
+        room = max(64, system.layout.size // system.row_length)
+        slots = restarts.longest - 2 if restarts.longest - 2 <= room else 0
+        spills = slots < restarts.longest - 2 or not restarts.fixed
+        self._rows = system.rows(slots + 2, stack=bool(lanes))
+        self._state = _new_state(system, self._x, slots, spills)
+
+        nothing, view = np.empty(0, system.dtype), np.asarray if lanes else system.view
+        lower, upper = problem.bounds or (nothing, nothing)
+        truth, threshold = nothing, 0.0
+        if isinstance(stop, Error):
+            image, threshold = error_target(stop, problem.x0)
+            truth = system.layout.pack(image, system.dtype)
+        self._rule = Rule(
+            data=kernel_ready(problem.data.reshape(-1, *lanes), system.dtype),
+            gains=system.inverse_norms if gains is None else gains,
+            start_weight=start_weight if point_weights is None else float(point_weights[0]),
+            point_weights=np.empty(0) if point_weights is None else point_weights,
+            lower=view(lower),
+            upper=view(upper),
+            truth=truth,
+            threshold=float(threshold),
+        )
+        take_steps(self._rows, self._rule, self._state, self._block[:0], np.ones(1, np.int64), 1.0)
+
+    def advance(self, until: int) -> None:
+        state = self._state
+        count = min(until - self.steps, self.problem.system.steps_a_call // self._x[0].size or 1)
+        if self._scheduled:
+            count = min(count, self.sweep - self.steps % self.sweep)
+        if self._tail_from is not None and self.steps < self._tail_from:
+            count = min(count, self._tail_from - self.steps)
+        elif self._tail_from is not None and not len(state.tail_sum):
+            sums, stamps = aligned_zeros(state.x.shape, state.x.dtype), np.zeros(len(state.x), int)
+            state = self._state = state._replace(tail_sum=sums, tail_stamps=stamps)
+        if not len(self._block):
+            self._block = next(self._blocks)
+        order, self._block = self._block[:count], self._block[count:]
+        finished, taken = int(state.counters[RESTARTS]), int(state.counters[TAKEN])
+        lengths = self._restarts.lengths(finished, taken + len(order))
+        relaxation = self._stride * self._relaxation(self.steps // self.sweep + 1)
+        done = take_steps(self._rows, self._rule, state, order, lengths, relaxation)
+        self.steps += abs(done)
+        if done < 0:
+            self.ended = StopReason.ERROR
+
+    def estimate(self) -> Array:
+        state, x = self._state, self._x.copy()
+        viewed = x.reshape(state.x.shape)
+        if averaged := int(state.counters[AVERAGED]):
+            viewed.T[...] *= averaged - state.tail_stamps
+            viewed += state.tail_sum
+            x /= averaged
+        elif state.counters[TAKEN]:
+            mean_so_far(self._rows, state, viewed)
+        return self.problem.clip(x)

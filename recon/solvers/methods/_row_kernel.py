@@ -1,0 +1,175 @@
+"""The one compiled loop behind RS, RRS and the Kaczmarz methods.
+
+A restart takes steps d_1 .. d_k and moves to a weighted mean of its points. With W_j the weight
+of the points before step j and W that of all, the mean is the last point minus the sum of
+(W_j / W) d_j. So a restart costs its rows' entries and no pass over the image. The first steps
+are held as spans to be taken back; those that find no slot are summed in `spill` instead.
+"""
+
+from typing import Any, NamedTuple
+
+from recon._core import Array, helper, kernel
+from recon._engine import (
+    Rows,
+    add_row,
+    anticipate,
+    at_least,
+    at_most,
+    column,
+    dot,
+    fetch,
+    like,
+    load,
+    prefetch,
+    store,
+)
+
+# The entries of State.counters.
+TAKEN, HELD, SPILLED, RESTARTS, AVERAGED, SLOT, FIRST_SLOT = range(7)
+
+
+class Rule(NamedTuple):
+    """What a method does. An empty array switches its feature off."""
+
+    data: Array
+    gains: Array  # a step is gains[i] * relaxation * (data[i] - a_i.x) * a_i
+    start_weight: float  # of a restart's first point; the others weigh 1
+    point_weights: Array  # or these, the first point's among them
+    lower: Array
+    upper: Array
+    truth: Array  # flat, like `flat_x` of the state
+    threshold: float  # stop when |x - truth|^2 is no more than this
+
+
+class State(NamedTuple):
+    """All that lasts from one call to the next, so that the split into calls changes nothing."""
+
+    x: Array
+    flat_x: Array
+    spill: Array
+    spans: Array  # (slots, 2)
+    moves: Array  # W_j times the length of each held step
+    counters: Array
+    weight: Array  # one number: the weight of the open restart's points
+    tail_sum: Array  # of each pixel over the restarts before its stamp
+    tail_stamps: Array
+
+
+@helper
+def _clip(rows: Rows, start: int, stop: int, x: Array, rule: Rule) -> None:
+    for entry in range(start, stop):
+        _clip_item(x, column(rows, start, entry), rule)
+
+
+@helper
+def _clip_item(x: Array, index: int, rule: Rule) -> None:
+    value = at_least(load(x, index), load(rule.lower, index))
+    store(x, index, at_most(value, load(rule.upper, index)))
+
+
+@helper
+def _catch_up(rows: Rows, start: int, stop: int, state: State, averaged: int) -> None:
+    """Before pixels change, add their value for each restart that left them alone."""
+    for entry in range(start, stop):
+        index = column(rows, start, entry)
+        missed = like(state.x, averaged - load(state.tail_stamps, index))
+        store(state.tail_sum, index, load(state.tail_sum, index) + missed * load(state.x, index))
+        store(state.tail_stamps, index, averaged)
+
+
+@helper
+def _take_back(rows: Rows, state: State, held: int, spilled: bool, share: Any, x: Array) -> None:
+    for slot in range(held - 1, -1, -1):  # the latest rows are still in the cache
+        factor = load(state.moves, slot) * share
+        add_row(rows, state.spans[slot, 0], state.spans[slot, 1], factor, x)
+    if spilled:
+        for index in range(len(x)):
+            store(x, index, load(x, index) + share * load(state.spill, index))
+
+
+@helper
+def _is_close(x: Array, truth: Array, threshold: float) -> bool:
+    error = 0.0
+    for first in range(0, len(x), 64):
+        for index in range(first, min(first + 64, len(x))):
+            error += (load(x, index) - load(truth, index)) ** 2
+        if not error <= threshold:  # far from the end, a few pixels settle it
+            return False
+    return True
+
+
+@kernel
+def take_steps(
+    rows: Rows, rule: Rule, state: State, order: Array, lengths: Array, relaxation: float
+) -> int:
+    """Step through the rows of `order`, in restarts of `lengths` steps, repeated as needed.
+
+    Returns the number of steps, which is less than asked for or negated if the truth was reached.
+    """
+    x, counters, bounded = state.x, state.counters, len(rule.lower) > 0
+    taken, held, spilled = counters[TAKEN], counters[HELD], counters[SPILLED] > 0
+    before, restarts, last = state.weight[0], 0, len(order) - 1
+    which, done, slot, first_slot = 0, len(order), counters[SLOT], counters[FIRST_SLOT]
+    coming = fetch(rows, load(order, 0), slot, x) if len(order) else (0, 0)
+    for step in range(len(order)):
+        row, soon = load(order, step), load(order, min(step + 4, last))
+        anticipate(rows, soon, load(order, min(step + 8, last)))
+        prefetch(rule.data, soon)
+        prefetch(rule.gains, soon)
+        # Rows are fetched a step early, into a ring of slots that spares the held ones.
+        start, stop, own_slot = coming[0], coming[1], slot
+        first_slot = first_slot if held else slot
+        slot = slot + 1 if slot <= len(state.moves) else 0
+        if slot == first_slot:
+            slot = own_slot - 1 if own_slot else len(state.moves) + 1
+        coming = fetch(rows, load(order, min(step + 1, last)), slot, x)
+        if len(state.tail_sum):
+            _catch_up(rows, start, stop, state, counters[AVERAGED] + restarts)
+        if taken == 0:
+            before = rule.start_weight
+        taken += 1
+        own = rule.point_weights[taken] if len(rule.point_weights) else 1.0
+        closing = taken >= lengths[which]
+        # The last step of a restart is shortened at once instead of being taken back.
+        scale = relaxation * (own / (before + own) if closing else 1.0)
+        gain = load(rule.gains, row) * like(rule.gains, scale)
+        move = (load(rule.data, row) - dot(rows, start, stop, x)) * gain
+        add_row(rows, start, stop, move, x, coming)
+        if not closing:
+            if held < len(state.moves):
+                state.spans[held, 0], state.spans[held, 1] = start, stop
+                store(state.moves, held, move * like(rule.gains, before))
+                held += 1
+            else:
+                add_row(rows, start, stop, move * like(rule.gains, before), state.spill)
+                spilled = True
+            before += own
+            continue
+        _take_back(rows, state, held, spilled, like(rule.gains, -1 / (before + own)), x)
+        if spilled:
+            for index in range(len(x)):
+                store(state.spill, index, 0)
+                if bounded:
+                    _clip_item(x, index, rule)
+        elif bounded:
+            _clip(rows, start, stop, x, rule)
+            for each in range(held):
+                _clip(rows, state.spans[each, 0], state.spans[each, 1], x, rule)
+        taken, held, spilled, restarts = 0, 0, False, restarts + 1
+        which = which + 1 if which + 1 < len(lengths) else 0
+        if len(rule.truth) and _is_close(state.flat_x, rule.truth, rule.threshold):
+            done = -(step + 1)
+            break
+    counters[TAKEN], counters[HELD], counters[SPILLED] = taken, held, spilled
+    counters[SLOT], counters[FIRST_SLOT] = slot, first_slot
+    counters[RESTARTS] += restarts
+    counters[AVERAGED] += restarts if len(state.tail_sum) else 0
+    state.weight[0] = before
+    return done
+
+
+@kernel
+def mean_so_far(rows: Rows, state: State, x: Array) -> None:
+    """Turn `x`, a copy of the last point, into the mean of the open restart's points."""
+    share = like(rows.values, -1 / state.weight[0])
+    _take_back(rows, state, state.counters[HELD], state.counters[SPILLED] > 0, share, x)

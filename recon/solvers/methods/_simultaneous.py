@@ -1,0 +1,78 @@
+"""x += w D A' M (b - Ax): one driver, and the weights that make it five methods."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, eigsh
+
+from recon._core import Array, norm
+from recon._engine import System
+from recon.solvers._driver import Run
+from recon.solvers._options import Options, Relaxation
+from recon.solvers._problem import Problem
+from recon.solvers.methods._row_action import relaxation_schedule
+
+# The denominators of D and of M.
+WEIGHTS: dict[str, Callable[[System], tuple[Array | float, Array | float]]] = {
+    "landweber": lambda a: (1.0, 1.0),
+    "cimmino": lambda a: (1.0, a.count * a.norms * a.usable),
+    "cav": lambda a: (1.0, a.row_sums(2, a.column_sums(0)) * a.usable),
+    "drop": lambda a: (a.column_sums(0), a.norms * a.usable),
+    "sart": lambda a: (a.column_sums(1), a.row_sums(1) * a.usable),
+}
+
+
+class Simultaneous(Run):
+    """By default w is 1.9 over the spectral radius of D A' M A."""
+
+    def __init__(
+        self, name: str, problem: Problem, *, relaxation: Relaxation | None = None
+    ) -> None:
+        super().__init__(problem)
+        system, (columns, rows) = problem.system, WEIGHTS[name](problem.system)
+        d, m = _inverse(columns, system.layout.size), _inverse(rows, system.count)
+        if relaxation is None:  # SART's radius is at most 1, and AIR Tools II takes it as 1
+            relaxation = 1.9 / (1.0 if name == "sart" else _spectral_radius(system.exact, d, m))
+        self.settings = Options(relaxation=relaxation)
+        self._relaxation = relaxation_schedule(relaxation, math.inf)
+        self._d, self._m, self._x = d.astype(system.dtype), m.astype(system.dtype), problem.start()
+        self._look()
+        self._limit = 100 * max(self._misfit, norm(np.sqrt(self._m) * problem.data.ravel()))
+
+    def advance(self, until: int) -> None:
+        self._x += self._relaxation(self.steps // self.sweep + 1) * self._d * self._direction
+        self.problem.clip(self._x)
+        self.steps += self.sweep
+        self._look()
+        if not self._misfit <= self._limit:
+            raise ValueError("the method diverges; use a smaller relaxation, or leave it out")
+
+    def estimate(self) -> Array:
+        return self._x
+
+    def residual(self) -> Array:
+        return self._residual
+
+    def _look(self) -> None:
+        data = self.problem.data.ravel()
+        self._residual, self._direction = self.problem.system.descent(self._x, data, self._m)
+        self._misfit = norm(np.sqrt(self._m) * self._residual)
+
+
+def _inverse(denominators: Array | float, size: int) -> Array:
+    return np.divide(1, denominators, out=np.zeros(size), where=np.asarray(denominators) > 0)
+
+
+def _spectral_radius(system: System, d: Array, m: Array) -> float:
+    root, zeros, size = np.sqrt(d), np.zeros(system.count), system.layout.size
+
+    def product(x: Array) -> Array:
+        return np.asarray(-root * system.descent(root * x.ravel(), zeros, m)[1])
+
+    start = product(np.random.default_rng(0).random(size))
+    if size == 1:
+        return float(product(np.ones(1))[0])
+    unit = norm(product(start)) / norm(start)  # ARPACK's tolerance has an absolute floor
+    operator = LinearOperator((size, size), lambda x: product(x) / unit, dtype=float)
+    return unit * float(eigsh(operator, 1, v0=start, ncv=min(size, 10), tol=1e-7)[0][0])

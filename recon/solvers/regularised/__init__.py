@@ -1,0 +1,7 @@
+"""The regularised image: its run, its priors and the choice of strength."""
+
+from recon.solvers.regularised._reconstruct import (
+    automatic_choices as automatic_choices,
+    check_prior as check_prior,
+    reconstruct as reconstruct,
+)

@@ -1,0 +1,196 @@
+"""`reconstruct`: the best image, with nothing to tune."""
+
+import math
+import time
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from recon._core import (
+    Array,
+    Seed,
+    choice,
+    fixed_seed,
+    integer,
+    positive,
+    real_array,
+    shaped,
+    suggesting,
+    thread_limit,
+)
+from recon.geometry import Geometry, TravelTime, is_stack
+from recon.solvers._driver import drive, watch_for
+from recon.solvers._options import Callback, Options
+from recon.solvers._problem import Bounds, Problem, build_problem, checked_bounds
+from recon.solvers._result import Result
+from recon.solvers._stack import Chunk, checked_stack, run_stack
+from recon.solvers.regularised._run import Penalty, Regularised, image_scale, uniform_fit
+from recon.solvers.regularised._strength import CORNERS, choose_penalty
+
+PRIORS = ("tv", "huber", "quadratic", "none")
+_FACTORS = {"auto": 1.0, "smoother": 2.0, "sharper": 0.5}
+
+
+@suggesting
+def reconstruct(
+    geometry: Geometry,
+    data: ArrayLike,
+    *,
+    prior: str = "tv",
+    strength: float | str = "auto",
+    seed: Seed = None,
+    corner: float | None = None,
+    bounds: Bounds | None = (0, None),
+    support: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    x0: ArrayLike | None = None,
+    sweeps: int = 300,
+    tol: float | None = None,
+    history: bool = False,
+    truth: ArrayLike | None = None,
+    callback: Callback | None = None,
+    threads: int | None = None,
+    client: Any = None,
+) -> Result:
+    """Minimise 1/2 sum_i w_i (a_i.x - b_i)^2 + strength R(x) within the bounds, by RRS-TV.
+
+    R sums a function of t, the length of each pixel's differences to its right and lower
+    neighbours: t for "tv"; t^2 / (2 corner) up to `corner` and t - corner / 2 beyond it for
+    "huber"; t^2 / 2 for "quadratic". `settings` of the result holds the strength and the corner.
+
+    Parameters
+    ----------
+    geometry : any geometry.
+    data : b, in `data_shape`; a `(views, slices, rays)` stack gives a volume with one strength.
+    prior : "tv", "huber", "quadratic" or "none". With an automatic strength, "tv" takes a corner
+        where held-out data show a smooth or textured object; `corner=0` forbids that.
+    strength : "auto" (from held-out data), "smoother" (twice that), "sharper" (half), or a number.
+    seed : an int or a NumPy `Generator`.
+    corner : in the unit of the image.
+    bounds : (lower, upper), each a number, an image or None.
+    support : an image of booleans; x is 0 where it is False.
+    weights : w, shaped like the data. A weight of 0 leaves a ray out, even if its datum is NaN.
+    x0 : the start; by default 0, or for travel times the best uniform slowness.
+    sweeps : the most sweeps of the final solve.
+    tol : stop when a sweep changes the image by this fraction; by default 0.002 or less, the
+        less the cleaner the data. 0 uses all sweeps.
+    history, truth, callback, threads, client : as for `solve`.
+    """
+    if not isinstance(geometry, Geometry):
+        raise ValueError("reconstruct needs a geometry, for its image; give a matrix to solve")
+    options = Options(
+        prior=prior,
+        strength=strength,
+        corner=corner,
+        bounds=bounds,
+        support=support,
+        weights=weights,
+        x0=x0,
+        sweeps=integer(sweeps, "sweeps"),
+        tol=tol,
+        seed=fixed_seed(seed),
+        history=history or None,
+        truth=truth,
+        callback=callback,
+    )
+    check_prior(options)
+    with thread_limit(threads):
+        if not is_stack(geometry, data):
+            if client is not None:
+                raise ValueError("client spreads the slices of a stack; leave it out for one")
+            return _run(geometry, data, options)
+        started, stack = time.perf_counter(), checked_stack(geometry, data, options, finite=False)
+        sample = int(np.argmax([np.nan_to_num(part, posinf=0, neginf=0).std() for part in stack]))
+        own = options
+        if weights is not None and is_stack(geometry, weights):
+            own = replace(own, weights=np.take(weights, sample, axis=-2, mode="clip"))
+        if x0 is not None and np.ndim(x0) == 3:
+            own = replace(own, x0=None)
+        options = options.updated(automatic_choices(geometry, stack[sample], own))
+        result = run_stack(partial(_run_chunk, geometry), geometry, stack, options, 1, client)
+        return replace(result, seconds=time.perf_counter() - started)
+
+
+def check_prior(options: Options) -> None:
+    prior = choice("tv" if options.prior is None else options.prior, PRIORS, "prior")
+    strength = "auto" if options.strength is None else options.strength
+    if isinstance(strength, str):
+        choice(strength, _FACTORS, "strength (if not a number)")
+    else:
+        positive(strength, "strength", or_zero=True)
+    if prior == "none" and strength not in ("auto", 0):
+        raise ValueError("without a prior there is no strength; leave it out")
+    if options.corner is not None and prior not in ("tv", "huber"):
+        raise ValueError(f"corner belongs to the priors tv and huber, not {prior}; leave it out")
+    for name in {"corner", "tol"} & options.given().keys():
+        positive(getattr(options, name), name, or_zero=True)
+
+
+def automatic_choices(geometry: Geometry, data: ArrayLike, options: Options) -> Options:
+    """The strength and the corner as numbers."""
+    return _settings(options, _penalty(*_prepared(geometry, data, options), options))
+
+
+def _run_chunk(geometry: Geometry, chunk: Chunk) -> Result:
+    return _run(geometry, chunk[0][0], chunk[1])
+
+
+def _run(geometry: Geometry, data: ArrayLike, options: Options) -> Result:
+    problem, weights = _prepared(geometry, data, options)
+    watch = watch_for(problem, options)
+    started = time.perf_counter()
+    penalty = _penalty(problem, weights, options)
+    choosing = time.perf_counter() - started
+    run = Regularised(problem, weights, image_scale(problem, weights), penalty, tol=options.tol)
+    settings = options.updated(_settings(options, penalty))
+    return drive(run, integer(options.sweeps, "sweeps") * run.sweep, watch, settings, choosing)
+
+
+def _settings(options: Options, penalty: Penalty) -> Options:
+    cornered = (options.prior or "tv") in ("tv", "huber")
+    return Options(strength=penalty.strength, corner=penalty.corner if cornered else None)
+
+
+def _penalty(problem: Problem, weights: Array, options: Options) -> Penalty:
+    prior, strength = (
+        (options.prior or "tv"),
+        "auto" if options.strength is None else options.strength,
+    )
+    corner = math.inf if prior == "quadratic" else options.corner
+    if prior == "none":
+        return Penalty(0.0)
+    if isinstance(strength, str):
+        chosen = choose_penalty(problem, weights, prior, corner)
+        return Penalty(chosen.strength * _FACTORS[strength], chosen.corner)
+    if corner is None:
+        corner = CORNERS[0] * image_scale(problem, weights) if prior == "huber" else 0.0
+    return Penalty(float(strength), float(corner))
+
+
+def _prepared(geometry: Geometry, data: ArrayLike, options: Options) -> tuple[Problem, Array]:
+    values = shaped(data, geometry.data_shape, "the data", finite=False)
+    weights = np.ones(values.size, np.float32)
+    if options.weights is not None:
+        weights = shaped(options.weights, geometry.data_shape, "weights").ravel()
+        if weights.min() < 0:
+            raise ValueError("weights must not be negative; use 0 to leave a ray out")
+        values = np.where(weights.reshape(values.shape) > 0, values, 0)
+    bounds = options.bounds
+    if options.support is not None:
+        inside = shaped(options.support, geometry.image_shape, "support") != 0
+        if not inside.any():
+            raise ValueError("the support is empty; make it True where the object may be")
+        lower, upper = checked_bounds(bounds or (None, None), geometry.image_shape)
+        bounds = np.where(inside, lower, 0), np.where(inside, upper, 0)
+    problem = build_problem(
+        geometry, real_array(values, "the data"), options.x0, bounds, options.seed or 0
+    )
+    if not weights[problem.system.nonempty].any():
+        raise ValueError("every ray that meets the image has weight 0; there is nothing to fit")
+    if options.x0 is None and isinstance(geometry, TravelTime):
+        start = np.full(geometry.image_shape, uniform_fit(problem, weights))
+        problem = build_problem(geometry, values, start, bounds, options.seed or 0)
+    return problem, weights

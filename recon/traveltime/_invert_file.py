@@ -1,0 +1,65 @@
+"""A file of picks to a saved section and its figures."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from recon._core import Notes, Notify, called_as, figure_inches, listed, number_or_word
+from recon.io import check_output, checked_suffix, unused, write_figure
+from recon.io.picks import in_units, read_picks
+from recon.traveltime._invert import invert
+from recon.traveltime._section import Section
+
+_CLOSE_FIT = 0.5  # times the errors
+
+
+@dataclass(frozen=True, kw_only=True)
+class PicksRequest:
+    picks: Path
+    output: Path | None = None
+    columns: str | None = None
+    error: float | None = None
+    vertical: str | None = None
+    time_unit: str | None = None
+    unit: str | None = None
+    size: int | None = None
+    strength: str | None = "auto"
+    prior: str = "tv"
+    width: str = "double"
+    seed: int = 0
+    notify: Notify | None = None
+
+
+@called_as(PicksRequest)
+def invert_file(request: PicksRequest) -> tuple[Section, list[Path]]:
+    """What `recon traveltime` does. Returns the section and the files that were written."""
+    path = request.output or unused(Path(f"{request.picks.stem}-section.npz"), [".png", ".pdf"])
+    checked_suffix(path, [".npz"])
+    figures = [path.with_suffix(suffix) for suffix in (".png", ".pdf")]
+    figures = figures if path.exists() else [unused(file) for file in figures]
+    for file in (path, *figures):
+        check_output(file, [request.picks])
+    width, notes = figure_inches(number_or_word(request.width)), Notes(request.notify)
+    picks = read_picks(request.picks, listed(request.columns, str, "--columns"))
+    picks = in_units(picks, request.time_unit, request.unit)
+    section = invert(
+        picks,
+        size=request.size,
+        error=request.error,
+        vertical=request.vertical,
+        prior=request.prior,
+        strength=number_or_word(request.strength),
+        seed=request.seed,
+    )
+    notes.add(*section.settings["notes"])
+    if not (picks.time_unit and picks.length_unit):
+        notes.add("Velocity is in the file's units; --unit and --time-unit name them.")
+    if section.misfit < _CLOSE_FIT:
+        notes.add(
+            "The picks predict each other better than their errors say; "
+            "for a plainer section use --strength smoother."
+        )
+    section.save(path)
+    figure = section.plot(width=width)
+    for file in figures:
+        write_figure(file, figure)
+    return section, [path, *figures]

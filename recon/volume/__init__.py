@@ -1,1 +1,0 @@
-"""Volumes streamed from and to disk."""

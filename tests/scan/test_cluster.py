@@ -1,0 +1,69 @@
+"""A real scheduler and two worker processes, on loopback."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import recon
+
+distributed = pytest.importorskip("distributed", reason="needs the extra rrs-recon[cluster]")
+GEOMETRY = recon.study.standard_geometry("parallel", 24, views=30)
+STACK = np.stack([recon.study.simulate(GEOMETRY, "grains", seed=k)[0] for k in range(24)], axis=1)
+
+
+@pytest.fixture
+def cluster():
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp://"}
+    with distributed.LocalCluster(n_workers=0, **local) as scheduler:
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", scheduler.scheduler_address]
+        command += ["--nthreads", "1", "--no-nanny", "--no-dashboard", "--host", "127.0.0.1"]
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        workers = [subprocess.Popen(command, stderr=subprocess.DEVNULL) for _ in range(2)]
+        try:
+            with distributed.Client(scheduler, set_as_default=False) as client:
+                client.wait_for_workers(2, timeout=120)
+                yield client, workers
+        finally:
+            for worker in workers:
+                worker.kill()
+                worker.wait()
+
+
+def test_a_study_survives_a_killed_worker(cluster):
+    (client, workers), options = cluster, {"sweeps": 50, "trials": 6, "seed": 0}
+
+    def kill(done, total):
+        if done == 3:
+            workers[0].kill()
+
+    studies = (
+        recon.study.compare(GEOMETRY, **options, **where)
+        for where in ({"client": client, "progress": kill}, {})
+    )
+    remote, local = ([row["snr"] for row in study.rows(per_trial=True)] for study in studies)
+    assert remote == local and len(client.nthreads()) == 1
+
+
+def test_a_volume_survives_a_killed_worker(cluster, run, monkeypatch):
+    from recon.scan._store import SliceStore
+
+    (client, workers), add = cluster, SliceStore.add
+    for solver, options in ((recon.solve, {"sweeps": 3}), (recon.reconstruct, {})):
+        remote, local = (
+            solver(GEOMETRY, STACK, seed=0, client=c, **options).x for c in (client, None)
+        )
+        np.testing.assert_allclose(remote, local, atol=1e-10)
+
+    def kill(store, index, *rest):
+        if index == 2:
+            workers[1].kill()
+        add(store, index, *rest)
+
+    np.save("in.npy", STACK)
+    run("reconstruct in.npy --angles 0:180 -o local.npy")
+    monkeypatch.setattr(SliceStore, "add", kill)
+    run(f"reconstruct in.npy --angles 0:180 --scheduler {client.scheduler.address} -o remote.npy")
+    np.testing.assert_array_equal(np.load("remote.npy"), np.load("local.npy"))
+    assert len(client.nthreads()) == 1

@@ -1,0 +1,47 @@
+import inspect
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+
+import recon
+from recon.cli._app import app
+
+from helpers import close, letter_f
+
+ANGLES = np.arange(0, 180, 4.0)
+VOLUME = np.array([letter_f(32), letter_f(32).T, letter_f(32)[::-1]])
+STACK = recon.ParallelBeam(32, ANGLES, rays=32, center=16.5, model="linear").project(VOLUME)
+
+
+def test_every_option_of_the_command_is_a_keyword():
+    options = typer.main.get_command(app).commands["reconstruct"].params
+    flags = {option.opts[0].lstrip("-").replace("-", "_") for option in options}
+    assert flags - set(inspect.signature(recon.reconstruct_file).parameters) == {
+        "file",
+        "json",
+        "quiet",
+    }
+
+
+@pytest.mark.parametrize(
+    ("line", "options"),
+    [
+        ("--slices 1", {"slices": slice(1, 2)}),
+        ("--method rrs --sweeps 3 --bounds 0:1", {"method": "rrs", "sweeps": 3, "bounds": (0, 1)}),
+    ],
+)
+def test_the_library_gives_the_commands_result(run, line, options):
+    np.save("in.npy", STACK)
+    said = []
+    held = recon.reconstruct_file("in.npy", angles=ANGLES, notify=said.append, **options)
+    assert [path.name for path in Path().iterdir()] == ["in.npy"]
+    written = recon.reconstruct_file("in.npy", "library.h5", angles="0:180", **options)
+    report = run.json(f"reconstruct in.npy --angles 0:180 {line} -o out.npy")
+    for result in (held, written):
+        np.testing.assert_array_equal(result.x, np.load("out.npy"))
+        assert result.center == report["center"] == pytest.approx(16.5, abs=0.1)
+        assert list(result.notes) == report["notes"] == said
+    close(held.x, VOLUME[options.get("slices", slice(None))].squeeze(), 0.2)
+    assert held.plot().axes
