@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from recon.io.formats import _text
 from recon.io._systems import read_system
+from recon.io.formats import _text
 from recon.io.scans._angles import _from_file
 from recon.traveltime import read_picks
 from recon.traveltime._invert import arrange
