@@ -1,23 +1,18 @@
 """Tables 1 to 4 and Figures 1 to 5 of Yin, Li and Zheng (arXiv 2205.01388), measured anew."""
 
 import argparse
-from collections.abc import Callable
-from functools import partial
-from itertools import combinations
 from pathlib import Path
-from typing import Any
 
 import numpy as np
+from matplotlib import rc_context
+from matplotlib.figure import Figure
 from matplotlib.patches import Circle
-from scipy import sparse
 
 import recon
-from recon._core import drawing
-from recon.io._systems import read_system
-from recon.metrics.figures._curves import draw_curves, mean_curve
+from recon.study import Convergence, Method, converge
 
-METHODS = {"RS": {"method": "rs"}} | {f"RRS({q})": {"method": "rrs", "q": q} for q in (5, 10, 20)}
-CAP = 5000
+CAP = 5000  # it binds only RS, as Table 4 implies
+METHODS = [Method("rs", steps=CAP, label="RS"), "rrs"]
 # The paper's IT of RRS(5), RRS(10) and RRS(20), and its CPU seconds of RS and those three.
 GAUSSIAN = {
     (1000, 100): ((1929, 2062, 2163), (0.0088, 0.0035, 0.0036, 0.0038)),
@@ -43,128 +38,79 @@ PROPERTIES = {
     "cari": "400 x 1200, 400, 31.83%, 3.13",
     "bibd_16_8": "120 x 12870, 120, 23.33%, 9.54",
 }
-System = tuple[Any, np.ndarray, np.ndarray]
 
 
-def bibd(points: int, size: int) -> sparse.csr_array:
-    """Rows are pairs and columns subsets of the points; 1 where the subset holds the pair."""
-    subsets = np.array(list(combinations(range(points), size)))
-    holds = (subsets[:, :, None] == np.arange(points)).any(axis=1).T
-    return sparse.csr_array(
-        [holds[i] & holds[j] for i, j in combinations(range(points), 2)], dtype=float
-    )
-
-
-def consistent(a: Any) -> System:
-    """A, b = A times ones, and the solution of least norm."""
-    b = a @ np.ones(a.shape[1])
-    return a, b, np.linalg.lstsq(a.toarray() if sparse.issparse(a) else a, b)[0]
-
-
-def gaussian(shape: tuple[int, int], trial: int) -> System:
-    return consistent(np.random.default_rng([*shape, trial]).standard_normal(shape))
-
-
-def measure(system: Callable[[int], System], trials: int) -> np.ndarray:
-    """Mean (steps, seconds) of each method. Only RS is capped, as Table 4 implies."""
-    totals = np.zeros((len(METHODS), 2))
-    for trial in range(trials):
-        a, b, truth = system(trial)
-        for row, options in zip(totals, METHODS.values(), strict=True):
-            cap = CAP if options["method"] == "rs" else 20 * CAP
-            rule = recon.stopping.Error(truth, 1e-6)
-            result = recon.solve(a, b, steps=cap, stop=rule, seed=trial, threads=1, **options)
-            row += result.steps, result.seconds
-    return totals / trials
-
-
-def step_table(title: str, rows: dict[str, tuple[np.ndarray, Any]]) -> str:
-    lines = [f"## {title}\n", f"| Matrix | | {' | '.join(METHODS)} |", "|:--|:--|--:|--:|--:|--:|"]
-    worst = 0.0
-    for name, (ours, (steps, seconds)) in rows.items():
-        worst = max(worst, *np.abs(ours[1:, 0] / steps - 1))
-        counts = (f"{a:.0f} ({b})" for a, b in zip(ours[:, 0], (CAP, *steps), strict=True))
-        times = (f"{1e3 * a:.2f} ({1e3 * b:.1f})" for a, b in zip(ours[:, 1], seconds, strict=True))
-        lines += [f"| {name} | steps | {' | '.join(counts)} |", f"| | ms | {' | '.join(times)} |"]
+def beside_the_papers(title: str, race: Convergence, papers: list) -> str:
+    rows, worst = race.rows(), 0.0
+    labels = " | ".join(row["label"] for row in rows[:4])
+    lines = [f"## {title}\n", f"| Matrix | | {labels} |", "|:--|:--|--:|--:|--:|--:|"]
+    for index, (steps, seconds) in enumerate(papers):
+        ours = rows[4 * index : 4 * index + 4]
+        worst = max(
+            worst, *(abs(a["steps_mean"] / b - 1) for a, b in zip(ours[1:], steps, strict=True))
+        )
+        counts = (
+            f"{a['steps_mean']:.0f}{'†' * (a['converged'] < 1)} ({b})"
+            for a, b in zip(ours, (CAP, *steps), strict=True)
+        )
+        times = (
+            f"{1e3 * a['seconds_mean']:.2f} ({1e3 * b:.1f})"
+            for a, b in zip(ours, seconds, strict=True)
+        )
+        lines.append(f"| {ours[0]['system']} | steps | {' | '.join(counts)} |")
+        lines.append(f"| | ms | {' | '.join(times)} |")
+    lines.append("\n† Ended at the cap, without reaching the tolerance.")
     return "\n".join([*lines, f"\nThe RRS steps differ from the paper's by at most {worst:.1%}.\n"])
 
 
-def property_table(systems: dict[str, System]) -> str:
-    lines = [
-        "## Table 3: size, rank, density, condition\n",
-        "| Matrix | Ours | Paper |",
-        "|:--|:--|:--|",
-    ]
-    for name, (a, _, _) in systems.items():
-        (m, n), dense = a.shape, a.toarray()
-        ours = f"{m} x {n}, {np.linalg.matrix_rank(dense)}, {a.nnz / m / n:.2%}"
-        ours += f", {np.linalg.cond(dense):.2f}"
-        lines.append(f"| {name} | {ours} | {PROPERTIES[name]} |")
-    return "\n".join([*lines, ""])
-
-
-def convergence(systems: dict[str, System], trials: int) -> Any:
-    plots: dict[str, Any] = {title: {} for title in systems}
-    for title, (a, b, truth) in systems.items():
-        for name, options in METHODS.items():
-            interval = 171 if title in ("crew1", "cari") else 57  # nearly whole restarts for each q
-            watch = {"steps": 70 * interval, "history": interval, "truth": truth}
-            runs = [
-                recon.solve(a, b, seed=seed, **watch, **options).history for seed in range(trials)
-            ]
-            errors = np.array([run.error**2 for run in runs])
-            shown = np.r_[True, errors.mean(axis=0)[:-1] > 1e-6]
-            plots[title][name] = mean_curve(
-                runs[0].steps[shown], errors[:, shown], whole_range=True
-            )
-    return draw_curves(plots, "steps", "ERR", width="double")
-
-
-@drawing.styled()
-def sketch() -> Any:
+def sketch() -> Figure:
     """Two restarts of RRS(5) on three lines through the origin."""
     normals = np.array([[np.cos(t), np.sin(t)] for t in np.radians([10, 65, 125])])
-    figure = drawing.new_figure(3.4, 3.7)
-    axes = figure.add_subplot(
-        aspect="equal", xlim=(-1.15, 1.15), ylim=(-1.15, 1.15), xticks=[], yticks=[]
-    )
-    for nx, ny in normals:
-        line = axes.axline((0, 0), (-ny, nx), color="0.7", linewidth=0.6)
-    handles, means = {"hyperplanes": line}, [np.array([0.6, 0.8])]
-    for restart, rows in enumerate(([0, 1, 0, 2], [1, 2, 0, 1]), 1):
+    figure, reach = Figure((3.4, 3.9), layout="constrained"), (-1.15, 1.15)
+    axes = figure.add_subplot(aspect="equal", xlim=reach, ylim=reach, xticks=[], yticks=[])
+    for index, (nx, ny) in enumerate(normals):
+        axes.axline((0, 0), (-ny, nx), color="0.7", lw=0.6, label="" if index else "hyperplanes")
+    means = [np.array([0.6, 0.8])]
+    restarts = (([0, 1, 0, 2], "s--", "#0072B2"), ([1, 2, 0, 1], "^-.", "#D55E00"))
+    for number, (rows, style, colour) in enumerate(restarts, 1):
         points = [means[-1]]
         for normal in normals[rows]:
             points.append(points[-1] - 2 * (normal @ points[-1]) * normal)
-        axes.add_patch(
-            Circle((0, 0), np.linalg.norm(means[-1]), fill=False, ec="0.7", ls=":", lw=0.6)
+        radius = np.linalg.norm(means[-1])
+        axes.add_patch(Circle((0, 0), radius, fill=False, ec="0.7", ls=":", lw=0.6))
+        axes.plot(
+            *np.transpose(points),
+            style,
+            color=colour,
+            lw=1,
+            ms=3.5,
+            label=f"reflections of restart {number}",
         )
-        style = drawing.line_style(restart, markers=True)
-        (handles[f"reflections of restart {restart}"],) = axes.plot(*np.transpose(points), **style)
         means.append(recon.solve(normals, np.zeros(3), q=5, steps=4, order=rows, x0=means[-1]).x)
-    (handles["start and means"],) = axes.plot(
-        *np.transpose(means), "D", color="#009E73", mec="k", ms=5
-    )
-    (handles["solution"],) = axes.plot(0, 0, "k+", markersize=7)
-    drawing.add_legend(
-        figure, list(handles.values()), list(handles), loc="outside lower center", ncols=2
-    )
+    axes.plot(*np.transpose(means), "D", color="#009E73", mec="k", ms=5, label="start and means")
+    axes.plot(0, 0, "k+", markersize=7, label="solution")
+    figure.legend(loc="outside lower center", ncols=2, frameon=False, fontsize=8)
     return figure
 
 
-def collection(folder: Path | None) -> dict[str, System]:
+def collection(folder: Path | None) -> dict[str, object]:
     systems = {}
     for name in COLLECTION:
         files = [f for f in sorted(folder.rglob(f"{name}.m*")) if f.is_file()] if folder else []
         if name.startswith("bibd"):
-            systems[name] = consistent(bibd(*map(int, name.split("_")[1:])))
+            systems[name] = "bibd:{1},{2}".format(*name.split("_"))
         elif files:
-            systems[name] = consistent(sparse.csr_array(read_system(files[0])[0], dtype=float))
+            systems[name] = files[0]
         else:
             print(
                 f"Skipping {name}: get {name}.mat from https://sparse.tamu.edu/Meszaros/{name} "
                 "and name its folder with --matrices."
             )
     return systems
+
+
+def gaussians(shapes: list[tuple[int, int]]) -> dict[str, str]:
+    return {f"{m} x {n}": f"gaussian:{m}x{n}" for m, n in shapes}
 
 
 def main() -> None:
@@ -177,7 +123,7 @@ def main() -> None:
     if trials < 1 or (arguments.matrices and not arguments.matrices.is_dir()):
         parser.error("--trials must be positive, and --matrices an existing folder")
     folder.mkdir(parents=True, exist_ok=True)
-    systems, parts = collection(arguments.matrices), []
+    systems, parts, few = collection(arguments.matrices), [], min(trials, 10)
 
     def add(text: str) -> None:
         parts.append(text)
@@ -186,28 +132,22 @@ def main() -> None:
     add(f"# Means over {trials} trials, with the paper's figures in brackets\n")
     for title, tall in (("Table 1: overdetermined", True), ("Table 2: underdetermined", False)):
         shapes = [shape for shape in GAUSSIAN if (shape[0] > shape[1]) == tall]
-        rows = {
-            f"{m} x {n}": (measure(partial(gaussian, (m, n)), trials), GAUSSIAN[m, n])
-            for m, n in shapes
-        }
-        add(step_table(title, rows))
-    add(property_table(systems))
-    rows = {
-        name: (measure(lambda _, s=s: s, trials), COLLECTION[name]) for name, s in systems.items()
-    }
-    add(step_table("Table 4: SuiteSparse", rows))
-    few = min(trials, 10)
-    gaussians = {f"{m} x {n}": gaussian((m, n), 0) for m, n in ((3000, 100), (100, 3000))}
-    figures = [sketch(), convergence(gaussians, few), convergence(systems, few)]
+        race = converge(gaussians(shapes), methods=METHODS, trials=trials, seed=0)
+        add(beside_the_papers(title, race, [GAUSSIAN[shape] for shape in shapes]))
+    race = converge(systems, methods=METHODS, trials=trials, seed=0)
+    papers = "; ".join(f"{name}: {PROPERTIES[name]}" for name in systems)
+    add(f"## Table 3\n\n{race.table('markdown', systems=True)}\nThe paper has {papers}.\n")
+    add(beside_the_papers("Table 4: SuiteSparse", race, [COLLECTION[name] for name in systems]))
+    both = converge(gaussians([(3000, 100), (100, 3000)]), methods=METHODS, trials=few, seed=0)
+    figures = [sketch(), both.plot_error(), race.plot_error()]
     for kind in ("parallel", "seismic"):
-        study = recon.study.compare(
-            recon.study.standard_geometry(kind), q=(5, 10, 20), trials=few, seed=0
-        )
+        study = recon.study.compare(recon.study.standard_geometry(kind), trials=few, seed=0)
         add(f"## Example 3: {kind}, {few} trials\n\n{study.table('markdown')}\n{study.summary()}\n")
         figures.append(study.panel())
-    for number, figure in enumerate(figures, 1):
-        for suffix in ("pdf", "png"):
-            figure.savefig(folder / f"figure{number}.{suffix}")
+    with rc_context({"pdf.fonttype": 42}):
+        for number, figure in enumerate(figures, 1):
+            for suffix in ("pdf", "png"):
+                figure.savefig(folder / f"figure{number}.{suffix}", dpi=300)
     (folder / "tables.md").write_text("\n".join(parts), encoding="utf-8")
     print(f"Wrote tables.md and figures 1 to 5 to {folder}")
 

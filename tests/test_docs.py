@@ -2,6 +2,7 @@
 
 import importlib.util
 import re
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -43,6 +44,8 @@ def test_examples_run_and_links_hold(page, run, users_files):
         if language == "sh":
             for line in re.findall(r"^recon ([^#\n]*)", code, re.M):
                 run(line)
+        elif named := re.match(r"# (\w+\.py)\n", code):
+            Path(named[1]).write_text(code)
         elif language == "python":
             if "import astra" in code and not importlib.util.find_spec("astra"):
                 pytest.skip("the last example needs astra-toolbox, of the bench extra")

@@ -19,6 +19,7 @@ from helpers import ROOT, close
 
 MODULES = ["recon", "phantoms", "recon.geometry", "recon.noise"]
 MODULES += [f"recon.{name}" for name in recon.__all__ if inspect.ismodule(getattr(recon, name))]
+MADE_FOR_USERS = (recon.Result, recon.History, recon.study.Study, recon.study.Convergence)
 SAVED = ROOT / "tests/saved/1"
 
 
@@ -38,7 +39,7 @@ def interface():
             elif isinstance(item, enum.EnumType):
                 yield from (f"{path}.{member.name} = {member.value}" for member in item)
             else:
-                made_for_users = item in (recon.Result, recon.History, recon.study.Study)
+                made_for_users = item in MADE_FOR_USERS
                 yield path if made_for_users else path + signature(item)
                 if dataclasses.is_dataclass(item):
                     yield from (f"{path}.{field.name}" for field in dataclasses.fields(item))

@@ -28,8 +28,8 @@ from recon._core._keywords import (
     require_known as require_known,
     suggesting as suggesting,
 )
-from recon._core._limits import require_memory as require_memory
-from recon._core._notes import Notes as Notes
+from recon._core._limits import memory_limit as memory_limit, require_memory as require_memory
+from recon._core._notes import COMMAND_LINE as COMMAND_LINE, Notes as Notes
 from recon._core._page import (
     PAGE_HEIGHT as PAGE_HEIGHT,
     WIDTHS as WIDTHS,

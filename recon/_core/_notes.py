@@ -1,6 +1,10 @@
 """What was decided on the user's behalf, said at once and kept for the result."""
 
+from contextvars import ContextVar
+
 from recon._core._checks import Notify
+
+COMMAND_LINE: ContextVar[str] = ContextVar("command", default="")  # while a command runs
 
 
 class Notes:

@@ -5,7 +5,16 @@ from typing import Annotated
 import typer
 
 from recon import __version__
-from recon.cli import _compare, _info, _panel, _reconstruct, _simulate, _solve, _traveltime
+from recon.cli import (
+    _compare,
+    _converge,
+    _info,
+    _panel,
+    _reconstruct,
+    _simulate,
+    _solve,
+    _traveltime,
+)
 from recon.cli._command import Grouped
 from recon.cli._report import guarded
 
@@ -17,7 +26,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _module in (_compare, _simulate, _reconstruct, _traveltime, _solve, _panel, _info):
+for _module in (_compare, _converge, _simulate, _reconstruct, _traveltime, _solve, _panel, _info):
     _command = getattr(_module, _module.__name__.rpartition("_")[2])
     app.command(cls=Grouped, epilog=_module.EXAMPLES)(guarded(_command))
 

@@ -1,12 +1,16 @@
 """A command's help, grouped by what the user is trying to settle."""
 
+import shlex
 import textwrap
 from dataclasses import fields
 from functools import partial
 from typing import Any
 
+import typer
 from typer import Option
 from typer.core import TyperCommand
+
+from recon._core import COMMAND_LINE
 
 _GROUPS = ("Input", "Geometry", "Corrections", "Method", "Output", "Running")
 
@@ -14,8 +18,30 @@ Input, Where, Correction, How, Out, Running = (
     partial(Option, rich_help_panel=group) for group in _GROUPS
 )
 
+LIST = (
+    "LIST"  # the metavar of values parted by commas, which may also be given by repeating the flag
+)
+
 
 class Grouped(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        ctx.call_on_close(
+            partial(
+                COMMAND_LINE.reset, COMMAND_LINE.set(shlex.join(["recon", self.name or "", *args]))
+            )
+        )
+        flags = [parameter.opts[0] for parameter in self.params if parameter.metavar == LIST]
+        lists: dict[str, list[str]] = {}
+        others, pending = [], iter(args)
+        for word in pending:
+            flag, equals, value = word.partition("=")
+            if flag in flags and (given := value if equals else next(pending, None)) is not None:
+                lists.setdefault(flag, []).append(given)
+            else:
+                others.append(word)
+        joined = [f"{flag}={','.join(values)}" for flag, values in lists.items()]
+        return super().parse_args(ctx, [*joined, *others])
+
     def format_options(self, ctx: Any, formatter: Any) -> None:
         groups: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Arguments", *_GROUPS)}
         for parameter in self.get_params(ctx):
@@ -35,3 +61,9 @@ class Grouped(TyperCommand):
 def keywords(flags: object, *groups: type) -> dict[str, Any]:
     """The flags of these groups, as keywords of the library."""
     return {field.name: getattr(flags, field.name) for group in groups for field in fields(group)}
+
+
+def only_if_given(context: typer.Context, parameter: typer.CallbackParam, value: Any) -> Any:
+    """An option's callback that turns its default into None."""
+    source = context.get_parameter_source(parameter.name or "")
+    return None if source is None or source.name == "DEFAULT" else value

@@ -1,29 +1,43 @@
 """recon compare."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from recon._core import called_as, cluster, fraction, listed
-from recon.cli._command import How, Input, Out, keywords
-from recon.cli._flags import PanelFlags, Printing, Projection, SceneFlags, Seed, Sweeps, Workers
+from recon._core import Notes, called_as, cluster, fraction, listed, thread_limit
+from recon.cli._command import LIST, How, Input, Out, keywords
+from recon.cli._flags import (
+    MethodsFlags,
+    PanelFlags,
+    Printing,
+    Projection,
+    SceneFlags,
+    Seed,
+    Sweeps,
+    Workers,
+)
 from recon.cli._report import Report
 
 EXAMPLES = """recon compare --geometry seismic --q 2,5,10,20 --trials 20 -o seismic
-recon compare --image photo.png --methods fbp,sart,rrs,rrs-tv --q 10 --errors"""
+recon compare --methods rrs,rrs:tail=0.5,mine.py:mine --q 5 --vary views=30,60 -o mine"""
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Own:
+class _Own(MethodsFlags):
     output: Annotated[
         Path | None, Out("--output", "-o", help="Folder for the results. [default: results]")
     ] = None
-    phantom: Annotated[str | None, Input(help="Names, such as shepp_logan,smooth,grains.")] = None
+    phantom: Annotated[
+        str | None, Input(metavar=LIST, help="Names, such as shepp_logan,smooth,grains.")
+    ] = None
     image: Annotated[list[Path] | None, Input(help="An image of your own; may be repeated.")] = None
-    noise: Annotated[str | None, Input(help="Relative noise levels. [default: 0.01]")] = None
-    photons: Annotated[str | None, Input(help="Photon counts, for Poisson noise instead.")] = None
-    methods: Annotated[str, How(help="Any of those that recon reconstruct has.")] = "rs,rrs"
-    q: Annotated[str | None, How("--q", help="Values of q for rrs. [default: 5,10,20]")] = None
+    noise: Annotated[
+        str | None, Input(metavar=LIST, help="Relative noise levels. [default: 0.01]")
+    ] = None
+    photons: Annotated[
+        str | None, Input(metavar=LIST, help="Photon counts, for Poisson noise instead.")
+    ] = None
     sweeps: Sweeps = 100
     trials: Annotated[int, How(help="Draws of the noise and the row order.")] = 3
 
@@ -36,37 +50,47 @@ class _Flags(Printing, Workers, PanelFlags, SceneFlags, _Own):
 
 @called_as(_Flags)
 def compare(flags: _Flags) -> None:
-    """Compare methods and values of q on noisy data: tables and figures.
+    """Compare methods and their options on noisy data: tables, figures and index.html.
 
-    The defaults are the paper's experiment, on 50 x 50 pixels. Lists are parted by commas.
+    The defaults are the paper's experiment, on 50 x 50 pixels. Lists are parted by commas. --vary
+    also takes views, rays, size and noise. A rerun into the same folder computes only what is new.
     """
-    from recon.study import Look, Scene, compare_into
+    from recon.study import Design, Scene, run_study
+    from recon.study.entries import parse_vary
+    from recon.study.report import Folder, Look
 
-    report = Report(flags, compiles=True)
-    scene = Scene(
-        listed(flags.phantom, str, "--phantom"), flags.image or [], **keywords(flags, SceneFlags)
+    report, images, vary = (
+        Report(flags, compiles=True),
+        flags.image or [],
+        parse_vary(flags.vary or []),
     )
-    with cluster(flags.scheduler) as client, report.progress("Solving") as progress:
-        study, (rows, pixels), files = compare_into(
-            flags.output,
-            scene,
-            Look(**keywords(flags, PanelFlags)),
-            report.note,
-            methods=listed(flags.methods, str, "--methods"),
-            q=listed(flags.q, int, "--q"),
-            noise=listed(flags.noise, fraction, "--noise"),
-            photons=listed(flags.photons, float, "--photons"),
-            projection=flags.projection,
-            sweeps=flags.sweeps,
-            trials=flags.trials,
-            seed=flags.seed,
-            progress=progress,
-            threads=flags.threads,
-            client=client,
-        )
+    scene = Scene(listed(flags.phantom, str, "--phantom"), images, **keywords(flags, SceneFlags))
+    geometry, objects = scene.build(Notes(report.note), vary)
+    design = Design(
+        geometry,
+        objects or None,
+        methods=flags.methods,
+        q=listed(flags.q, int, "--q"),
+        vary=vary,
+        noise=listed(flags.noise, fraction, "--noise"),
+        photons=listed(flags.photons, float, "--photons"),
+        projection=flags.projection,
+        sweeps=flags.sweeps or 0,
+        trials=flags.trials,
+        seed=flags.seed,
+    )
+    folder, look = Folder.at(flags.output, "study.npz", images), Look(**keywords(flags, PanelFlags))
+    with (
+        thread_limit(flags.threads),
+        cluster(flags.scheduler) as client,
+        report.progress("Solving") as progress,
+    ):
+        study, files = run_study(design, folder, look, client, progress)
+    rows, pixels = len(geometry.to_engine().nonempty), math.prod(geometry.image_shape)
+    shape = f", {rows:,} x {pixels:,}" * (not study.settings["scenes"])
     case = f"{study.cases[0]}; " * (len(study.cases) == 1)
     budget = f"{flags.sweeps} sweeps; {flags.trials} trial{'s' * (flags.trials > 1)}"
-    report.say(f"The {flags.geometry} problem, {rows:,} x {pixels:,}; {case}{budget}\n\n{study}")
+    report.say(f"The {flags.geometry} problem{shape}; {case}{budget}\n\n{study}")
     report.finish(
         files,
         geometry=flags.geometry,

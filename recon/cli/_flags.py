@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from recon.cli._command import How, Input, Out, Running, Where
+from recon.cli._command import LIST, How, Input, Out, Running, Where
 
 Seed = Annotated[int, Running(min=0, help="Seed of all random numbers.")]
 Dataset = Annotated[
@@ -96,14 +96,39 @@ Projection = Annotated[
 
 
 @dataclass(frozen=True, kw_only=True)
-class PanelFlags:
+class TypeFlags:
     width: Width = "double"
+    serif: Annotated[bool, Out("--serif", help="Set figures in type with serifs.")] = False
+    math: Annotated[bool, Out("--math", help="Set $...$ in labels as formulas.")] = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class PanelFlags(TypeFlags):
+    cmap: Annotated[str, Out(help="The Matplotlib colour map of the images.")] = "gray"
     errors: Annotated[bool, Out("--errors", help="Add error maps to the panel.")] = False
-    zoom: Annotated[
-        str | None, Out(metavar="ROW:ROW,COL:COL", help="Enlarge this part in an inset.")
-    ] = None
+    zoom: Annotated[str | None, Out(metavar="ROW:ROW,COL:COL", help="Show this part enlarged.")] = (
+        None
+    )
     profile: Annotated[int | None, Out(metavar="ROW", help="Plot this row through all images.")] = (
         None
     )
     sinogram: Annotated[bool, Out("--sinogram", help="Add the data to the panel.")] = False
     columns: Annotated[int | None, Out(min=1, help="Images side by side in the panel.")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class MethodsFlags:
+    methods: Annotated[
+        str,
+        How(
+            metavar=LIST,
+            help="Those of recon reconstruct, or FILE.py:FUNCTION. Options follow, as in "
+            "rrs:tail=0.5:label=Mine.",
+        ),
+    ] = "rs,rrs"
+    q: Annotated[
+        str | None, How("--q", metavar=LIST, help="Values of q. [default: 5,10,20 for rrs]")
+    ] = None
+    vary: Annotated[
+        list[str] | None, How(metavar="NAME=LIST", help="Sweep an option; several give their grid.")
+    ] = None

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument
 
 from recon._core import PAGE_HEIGHT, called_as
-from recon.cli._command import Input, Out, keywords
+from recon.cli._command import Input, Out, keywords, only_if_given
 from recon.cli._flags import Output, PanelFlags, Printing
 from recon.cli._report import Report
 
@@ -20,9 +20,17 @@ class _Own:
     files: Annotated[list[Path], Argument(help="A study or its folder, or saved images.")]
     output: Output = None
     plot: Annotated[
-        str, Out(help="images; for a study also snr, error, error-time or geometry.")
+        str,
+        Out(help="images; for a study also grid, snr, snr-OPTION, error, error-time or geometry."),
     ] = "images"
-    case: Annotated[int, Input(min=1, help="Which phantom and noise level of a study.")] = 1
+    case: Annotated[
+        int | None,
+        Input(
+            min=1,
+            callback=only_if_given,
+            help="Which case of a study; without it, curves show all.",
+        ),
+    ] = 1
     label: Annotated[
         list[str] | None, Out(help="Plain text for each image; repeat the option.")
     ] = None
@@ -41,7 +49,8 @@ def panel(flags: _Flags) -> None:
 
     Of a volume it shows the middle slice. Writes .pdf, .svg, .eps or .png.
     """
-    from recon.study import Look, redraw
+    from recon.study import redraw
+    from recon.study.report import Look
 
     report, look = Report(flags), Look(**keywords(flags, PanelFlags))
     figure, path = redraw(**keywords(flags, _Own), look=look)

@@ -6,6 +6,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,8 @@ import typer
 
 from recon._core import Progress, when_compiling
 from recon.cli._flags import Printing
+
+_WARNED: ContextVar[list[str]] = ContextVar("warned")  # by the running command
 
 
 class Report:
@@ -40,7 +43,9 @@ class Report:
         from recon.io import to_json
 
         if self._json:
-            print(to_json({**fields, "notes": self._notes, "files": files}))
+            print(
+                to_json({**fields, "notes": self._notes, "warnings": _WARNED.get(), "files": files})
+            )
         elif len(files) > 3:
             self.say(f"Wrote to {files[0].parent}: {', '.join(file.name for file in files)}")
         elif files:
@@ -71,9 +76,16 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
     def run(**arguments: Any) -> None:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="replace")
+        warned: list[str] = []
+        _WARNED.set(warned)
+
+        def show(message: Warning | str, *_: Any, **__: Any) -> None:
+            warned.append(str(message))
+            print(f"Warning: {message}", file=sys.stderr, flush=True)
+
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # among the dependencies
-            warnings.showwarning = lambda message, *_: print(f"Warning: {message}", file=sys.stderr)
+            warnings.showwarning = show
             try:
                 command(**arguments)
             except (ValueError, OSError, MemoryError) as error:

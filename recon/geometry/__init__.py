@@ -11,6 +11,7 @@ from recon.geometry._fan import FanBeam, bin_width as bin_width, fan_angles as f
 from recon.geometry._fresnel import Fresnel as Fresnel
 from recon.geometry._kinds import description as description, from_description as from_description
 from recon.geometry._parallel import ParallelBeam
+from recon.geometry._resample import resampled as resampled
 from recon.geometry._scan import (
     RotatingScan as RotatingScan,
     bin_positions as bin_positions,

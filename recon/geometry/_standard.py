@@ -32,9 +32,12 @@ def standard_geometry(
     views, rays : the numbers of angles and bins, or of sources and receivers.
     span : degrees that the views cover, the end excluded; 180 for a parallel beam, 360 for a fan.
     """
-    return _BUILDERS[choice(kind, _BUILDERS, "geometry")](
-        grid_shape(size), views, rays, span, model
+    build = _BUILDERS[choice(kind, _BUILDERS, "geometry")]
+    geometry = build(grid_shape(size), views, rays, span, model)
+    vars(geometry)["_recipe"] = partial(
+        standard_geometry, kind, views=views, rays=rays, span=span, model=model
     )
+    return geometry
 
 
 def ray_count(size: int, rays: int | None) -> int:

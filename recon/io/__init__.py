@@ -3,6 +3,7 @@
 from recon.io._atomic import (
     check_output as check_output,
     checked_suffix as checked_suffix,
+    is_input as is_input,
     replacing as replacing,
     unused as unused,
     write_text as write_text,
@@ -18,9 +19,10 @@ from recon.io._images import (
     write_image as write_image,
 )
 from recon.io._saved import (
-    FORMAT_VERSION as FORMAT_VERSION,
     Saved as Saved,
+    as_plain as as_plain,
     as_saved as as_saved,
+    load_saved as load_saved,
     save_npz as save_npz,
     to_json as to_json,
 )

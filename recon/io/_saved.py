@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
-from recon._core import Array
+from recon._core import Array, FileName
 from recon.io._atomic import replacing
-from recon.io.formats import Contents, readable
+from recon.io.formats import Contents, open_file, readable
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+# A kind keeps the lowest version that describes it, so that older releases still read it.
+_CHANGED_IN = {"study": 2, "convergence": 2}
 
 Marks = Mapping[str, Any]  # named values that are written beside an array
 
@@ -24,6 +26,7 @@ class Saved:
     kind: str  # simulation, reconstruction, solution, section or study
     settings: dict[str, Any]
     contents: Contents
+    version: int
 
     def __getitem__(self, name: str) -> Array:
         return self.contents.named(name).read()
@@ -34,7 +37,7 @@ class Saved:
 
 def labels(kind: str, settings: Mapping[str, object]) -> Marks:
     """What marks a file of any format as a saved result."""
-    return {"format_version": FORMAT_VERSION, "kind": kind, "settings": to_json(settings)}
+    return {"format_version": _CHANGED_IN.get(kind, 1), "kind": kind, "settings": to_json(settings)}
 
 
 def save_npz(
@@ -56,23 +59,35 @@ def as_saved(contents: Contents) -> Saved | None:
             f"{contents.path} has format version {version}, and this release reads up to "
             f"{FORMAT_VERSION}; upgrade rrs-recon"
         )
-    return Saved(contents.arrays["kind"].text(), settings, contents)
+    return Saved(contents.arrays["kind"].text(), settings, contents, version)
 
 
 def to_json(value: Any) -> str:
     """Strict JSON: numbers that are not finite become null."""
-    return json.dumps(_plain(value), allow_nan=False)
+    return json.dumps(as_plain(value), allow_nan=False)
 
 
-def _plain(value: Any) -> Any:
+def as_plain(value: Any) -> Any:
+    """As JSON can hold it."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): as_plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
-        return [_plain(item) for item in value]
+        return [as_plain(item) for item in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else None
     if isinstance(value, Path):
         return str(value)
-    return value if isinstance(value, str | int | None) else repr(value)
+    return (
+        value
+        if isinstance(value, str | int | None)
+        else getattr(value, "__name__", None) or repr(value)
+    )
+
+
+def load_saved(path: FileName, kind: str, remedy: str) -> Saved:
+    saved = as_saved(open_file(Path(path)))
+    if saved is None or saved.kind != kind:
+        raise ValueError(f"{path} is not a saved {kind}; {remedy}")
+    return saved

@@ -12,7 +12,8 @@ from recon.metrics._scores import snr
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_IMAGES = 60
+MOST_IMAGES = 60
+_TOP_OF_ERRORS = 0.99  # a few large errors at edges must not hide the rest
 
 
 @suggesting
@@ -27,26 +28,32 @@ def compare_images(
     zoom: tuple[int, int, int, int] | None = None,
     profile: int | None = None,
     sinogram: ArrayLike | None = None,
+    cmap: str = "gray",
+    serif: bool = False,
+    math: bool = False,
 ) -> "Figure":
     """A panel of images on one grey scale, labelled (a), (b), ..., at its printed size.
 
     Parameters
     ----------
-    images : label -> `(rows, columns)` image. Labels are plain text.
+    images : label -> `(rows, columns)` image. Labels are plain text, unless `math`.
     truth : is shown first, and adds the SNR under each image.
     width : "single" (3.4 inches), "double" (7 inches), or inches.
     columns : images side by side; by default what suits the width.
     limits : the values of black and white; by default the range of the truth, else of all images.
-    errors : add maps of |image - truth|.
-    zoom : (first row, end row, first column, end column) to enlarge in an inset.
+    errors : add maps of |image - truth|, on a square-root scale.
+    zoom : (first row, end row, first column, end column) to show enlarged, below the images.
     profile : a row to plot through all images.
     sinogram : `(views, rays)` data to show as well.
+    cmap : the name of a Matplotlib colour map.
+    serif : set the type with serifs.
+    math : set what stands between dollar signs in a label as a formula.
     """
-    from recon._core.drawing import styled
+    from recon._core.drawing import colour_map, styled
     from recon.metrics.figures import Sheet
 
-    if not isinstance(images, Mapping) or not 0 < len(images) <= _MOST_IMAGES:
-        raise ValueError(f"images must be a dict of 1 to {_MOST_IMAGES} labels and their images")
+    if not isinstance(images, Mapping) or not 0 < len(images) <= MOST_IMAGES:
+        raise ValueError(f"images must be a dict of 1 to {MOST_IMAGES} labels and their images")
     shown = [(str(label), _image(image, f"the image {label!r}")) for label, image in images.items()]
     notes, maps = [""] * len(shown), []
     if truth is not None:
@@ -61,16 +68,21 @@ def compare_images(
     if profile is not None and integer(profile, "profile", 0) >= smallest[0]:
         raise ValueError(f"profile must be a row from 0 to {smallest[0] - 1}, not {profile}")
     scale = _limits(limits, [image for _, image in (shown if truth is None else shown[:1])])
-    with styled():
-        aspect = (1 + bool(errors)) * min(2, smallest[0] / smallest[1])
+    with styled(serif=serif, math=math):
+        aspect = (1 + bool(errors) + bool(zoom)) * min(2, smallest[0] / smallest[1])
         sheet = Sheet(
             figure_inches(width), len(shown), columns and integer(columns, "columns"), aspect
         )
-        sheet.add_images(shown, notes, scale, zoom=zoom, row=profile)
+        sheet.add_images(shown, notes, scale, zoom=zoom, row=profile, cmap=colour_map(cmap))
+        if zoom:
+            parts = [(label, image[slice(*zoom[:2]), slice(*zoom[2:])]) for label, image in shown]
+            sheet.add_images(parts, [""] * len(parts), scale, cmap=cmap, name="enlarged")
         if errors:
-            top = max(float(np.quantile(image, 0.995)) for _, image in maps)
+            top = max(float(np.quantile(image, _TOP_OF_ERRORS)) for _, image in maps)
             blank = [""] * len(maps)
-            sheet.add_images(maps, blank, (0, top or 1), skip=1, cmap="magma", name="|error|")
+            sheet.add_images(
+                maps, blank, (0, top or 1), skip=1, cmap="magma_r", name="|error|", roots=True
+            )
         if profile is not None:
             sheet.add_profile(shown, int(profile))
         if sinogram is not None:

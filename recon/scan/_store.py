@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from recon._core import Array, require_memory
-from recon.io import FORMAT_VERSION, replacing, to_json, write_text
+from recon.io import replacing, to_json, write_text
 from recon.io.formats import open_file, readable
 from recon.solvers import Options
 
@@ -24,7 +24,7 @@ class SliceStore:
     def __init__(self, output: Path, job: Mapping[str, object]) -> None:
         self.folder = output.with_name(f"{output.name}.partial")
         self._record = self.folder / "job.json"
-        self._job = json.loads(to_json({"format_version": FORMAT_VERSION, **job}))
+        self._job = json.loads(to_json({"format_version": 1, **job}))
         files = self.folder.glob("[0-9]*-*.npy")
         self._files = {int(file.name.partition("-")[0]): file for file in files}
         self.chosen = Options()  # what the first run settled for the whole volume

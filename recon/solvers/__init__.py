@@ -1,10 +1,12 @@
 """RS, RRS and the baselines. Their doors are `recon.solve` and `recon.reconstruct`."""
 
+from recon.solvers._driver import Diverged as Diverged
 from recon.solvers._named import (
     DEFAULT_METHOD as DEFAULT_METHOD,
     METHOD_NAMES as METHOD_NAMES,
     check_options as check_options,
     method_label as method_label,
+    needs_geometry as needs_geometry,
     run_named as run_named,
     slices_together as slices_together,
     uses as uses,

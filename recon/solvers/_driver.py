@@ -9,10 +9,14 @@ from functools import cache
 import numpy as np
 
 from recon._core import Array, checkpoint, integer, norm, shaped
-from recon.solvers._options import Callback, Options
+from recon.solvers._options import Callback, Options, Probe
 from recon.solvers._problem import Problem
 from recon.solvers._result import History, Result, StopReason
 from recon.solvers._stopping import Error, StoppingRule, check_of
+
+
+class Diverged(ValueError):
+    """A run left the range of sensible numbers; a study notes it and goes on."""
 
 
 class Run(ABC):
@@ -46,6 +50,7 @@ class Watch:
     truth: Array | None = None
     snapshots: frozenset[int] = frozenset()
     callback: Callback | None = None
+    probe: Probe | None = None
 
 
 def watch_for(problem: Problem, options: Options) -> Watch:
@@ -59,6 +64,7 @@ def watch_for(problem: Problem, options: Options) -> Watch:
         truth=None if truth is None else shaped(truth, problem.system.layout.shape, "truth"),
         snapshots=frozenset(options.snapshots or ()),
         callback=options.callback,
+        probe=options.probe,
     )
 
 
@@ -71,6 +77,8 @@ def drive(run: Run, budget: int, watch: Watch, options: Options, seconds: float 
     settings = options.updated(run.settings).settings()
     every_sweep = bool(check or watch.callback or watch.snapshots)
     intervals = [step for step in (run.sweep * every_sweep, watch.history) if step]
+
+    due = 0 if watch.probe else budget
 
     def result(x: Array, reason: StopReason) -> Result:
         history = History(*map(np.array, zip(*records, strict=True)))
@@ -96,9 +104,11 @@ def drive(run: Run, budget: int, watch: Watch, options: Options, seconds: float 
             error = math.nan if truth is None else norm(x() - truth) / (norm(truth) or 1)
             misfit = norm(residual()) / (norm(problem.data) or 1)
             records.append((run.steps, run.steps / run.sweep, seconds, misfit, error))
+        if watch.probe and (last or reason or run.steps >= due):
+            due = watch.probe.look(run.steps, seconds, x())
         if last or reason:
             return result(x(), reason or StopReason.BUDGET)
-        until = min([budget, *((run.steps // step + 1) * step for step in intervals)])
+        until = min([budget, due, *((run.steps // step + 1) * step for step in intervals)])
         started = time.perf_counter()
         with np.errstate(over="ignore", invalid="ignore"):  # divergence is reported by _finite
             while run.steps < until and run.ended is None:
@@ -109,5 +119,5 @@ def drive(run: Run, budget: int, watch: Watch, options: Options, seconds: float 
 
 def _finite(x: Array) -> Array:
     if not np.isfinite(x).all():
-        raise ValueError("the solution overflowed; use a smaller relaxation, or rescale the data")
+        raise Diverged("the solution overflowed; use a smaller relaxation, or rescale the data")
     return x

@@ -10,14 +10,20 @@ from recon._core import Array, choice
 from recon.geometry import Geometry
 from recon.solvers._options import Options
 from recon.solvers._result import Result
-from recon.solvers._solve import checked_options, in_lanes, solve
+from recon.solvers._solve import checked_options, in_lanes, solve_with
 from recon.solvers._stack import chunk_size
 from recon.solvers.methods import METHODS, require_used
-from recon.solvers.regularised import automatic_choices, check_prior, reconstruct
+from recon.solvers.regularised import (
+    automatic_choices,
+    check_prior,
+    reconstruct,
+    reconstruct_with,
+    with_defaults,
+)
 
 DEFAULT_METHOD = "rrs-tv"
 METHOD_NAMES = (DEFAULT_METHOD, *METHODS)
-_DEFAULTS_OPTIONS = frozenset({"method", *inspect.signature(reconstruct).parameters})
+_DEFAULTS_OPTIONS = frozenset({"method", "probe", *inspect.signature(reconstruct).parameters})
 
 
 def uses(method: str | None, option: str) -> bool:
@@ -43,20 +49,23 @@ def check_options(options: Options) -> None:
 def run_named(system: Any, data: Any, options: Options) -> Result:
     check_options(options)
     if options.method == DEFAULT_METHOD:
-        return reconstruct(system, data, **replace(options, method=None).given())
-    return solve(system, data, **options.given())
+        return reconstruct_with(system, data, with_defaults(options))
+    return solve_with(system, data, options)
 
 
 def volume_choices(geometry: Geometry, data: Array, weights: Array, options: Options) -> Options:
     """What one slice settles for a whole volume."""
     if options.method != DEFAULT_METHOD:
         return Options()
-    return automatic_choices(
-        geometry, data, replace(options, weights=weights, bounds=options.bounds or (0, None))
-    )
+    return automatic_choices(geometry, data, with_defaults(replace(options, weights=weights)))
 
 
 def slices_together(geometry: Geometry, dtype: np.dtype[Any], slices: int, options: Options) -> int:
     return chunk_size(
         geometry, dtype, slices, options.method != DEFAULT_METHOD and in_lanes(options)
     )
+
+
+def needs_geometry(method: str) -> bool:
+    """Whether the method cannot work on a bare matrix."""
+    return method in ("fbp", "ossart")

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields, replace
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 from numpy.typing import ArrayLike
 
-from recon._core import require_known
+from recon._core import Array, require_known
 from recon.solvers._problem import Bounds
 from recon.solvers._result import Result
 from recon.solvers._stopping import StoppingRule
@@ -15,7 +15,14 @@ Callback = Callable[[Result], object]
 Relaxation = float | Callable[[int], float]
 RestartLength = int | Sequence[int] | Callable[[int], int]
 
-_OBSERVERS = ("history", "truth", "snapshots", "callback")
+_OBSERVERS = ("history", "truth", "snapshots", "callback", "probe")
+
+
+class Probe(Protocol):
+    """Looks at a run's estimates, off its clock."""
+
+    def look(self, steps: int, seconds: float, x: Array) -> int:
+        """Returns the step at which to look again."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -45,6 +52,7 @@ class Options:
     truth: ArrayLike | None = None
     snapshots: Iterable[int] | None = None
     callback: Callback | None = None
+    probe: Probe | None = None
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> Self:

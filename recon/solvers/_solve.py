@@ -86,37 +86,40 @@ def solve(
     threads : the most threads to use; by default all cores.
     client : a Dask `Client` on which to solve a stack.
     """
-    options = checked_options(
-        Options(
-            method=method,
-            q=None if q is _TEN else q,
-            sweeps=sweeps,
-            steps=steps,
-            order=order,
-            x0=x0,
-            bounds=bounds,
-            relaxation=relaxation,
-            stop=stop,
-            point_weights=point_weights,
-            tail=tail,
-            damping=damping,
-            history=history or None,
-            truth=truth,
-            snapshots=snapshots,
-            callback=callback,
-            seed=fixed_seed(seed),
-        )
+    options = Options(
+        method=method,
+        q=None if q is _TEN else q,
+        sweeps=sweeps,
+        steps=steps,
+        order=order,
+        x0=x0,
+        bounds=bounds,
+        relaxation=relaxation,
+        stop=stop,
+        point_weights=point_weights,
+        tail=tail,
+        damping=damping,
+        history=history or None,
+        truth=truth,
+        snapshots=snapshots,
+        callback=callback,
+        seed=fixed_seed(seed),
     )
     with thread_limit(threads):
-        if isinstance(system, Geometry) and is_stack(system, data):
-            stack = checked_stack(system, data, options)
-            if isinstance(stop, Error):
-                raise ValueError("the Error rule follows one slice; solve the slices one by one")
-            size = chunk_size(system, stack.dtype, len(stack), in_lanes(options))
-            return run_stack(partial(_solve_chunk, system), system, stack, options, size, client)
-        if client is not None:
-            raise ValueError("client spreads the slices of a stack; leave it out for one problem")
-        return _run(build_problem(system, data, x0, bounds, options.seed or 0), options)
+        return solve_with(system, data, options, client)
+
+
+def solve_with(system: Any, data: ArrayLike, options: Options, client: Any = None) -> Result:
+    options = checked_options(options)
+    if isinstance(system, Geometry) and is_stack(system, data):
+        stack = checked_stack(system, data, options)
+        if isinstance(options.stop, Error):
+            raise ValueError("the Error rule follows one slice; solve the slices one by one")
+        size = chunk_size(system, stack.dtype, len(stack), in_lanes(options))
+        return run_stack(partial(_solve_chunk, system), system, stack, options, size, client)
+    if client is not None:
+        raise ValueError("client spreads the slices of a stack; leave it out for one problem")
+    return _run(build_problem(system, data, options.x0, options.bounds, options.seed or 0), options)
 
 
 def in_lanes(options: Options) -> bool:

@@ -1,13 +1,13 @@
-"""Methods and values of q compared over seeded trials."""
+"""Methods compared over seeded trials: on noisy data, and in the work that they take."""
 
 from recon.geometry import standard_geometry
-from recon.study._folder import compare_into as compare_into
-from recon.study._look import Look as Look
+from recon.study._compare import Design as Design, compare, run_study as run_study
 from recon.study._redraw import redraw as redraw
 from recon.study._scene import Scene as Scene
 from recon.study._simulate import simulate
 from recon.study._simulation_file import write_simulation as write_simulation
 from recon.study._study import Study
-from recon.study._trials import compare
+from recon.study.entries import Method
+from recon.study.race import Convergence, converge
 
-__all__ = ["Study", "compare", "simulate", "standard_geometry"]
+__all__ = ["Convergence", "Method", "Study", "compare", "converge", "simulate", "standard_geometry"]

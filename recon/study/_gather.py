@@ -7,7 +7,9 @@ from recon._core import Array
 from recon.io import as_saved, find_image, read_image
 from recon.io.formats import open_file
 from recon.solvers import method_label
-from recon.study._study import Study
+from recon.study._cases import cases_of
+from recon.study._study import read_study, shown_pictures
+from recon.study.entries import Entry
 
 
 @dataclass(frozen=True)
@@ -26,7 +28,9 @@ def gather(files: list[Path], case: int, labels: list[str] | None, truth: Path |
         contents = open_file(file)
         saved = as_saved(contents)
         if saved and saved.kind == "study":
-            images, exact, data = Study.load(file).pictures(case)
+            settings, _, pictures = read_study(file)
+            methods = [Entry.restored(entry) for entry in settings["methods"]]
+            images, exact, data = shown_pictures(methods, cases_of(settings), pictures, case)
             entries += [(name, file, image) for name, image in images.items()]
             truths.append(exact)
             continue

@@ -1,11 +1,11 @@
 """The objects and the standard geometry that the command's options describe."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from recon._core import Array, Notes
+from recon._core import Array, Notes, integer
 from recon.geometry import Geometry, standard_geometry
 from recon.io import read_image
 from recon.study._simulate import fitted_image, phantom_name
@@ -24,11 +24,15 @@ class Scene:
     span: float | None = None
     model: str = "line"
 
-    def build(self, notes: Notes) -> tuple[Geometry, dict[str, str | Array]]:
+    def build(
+        self, notes: Notes, vary: Mapping[str, list[Any]] | None = None
+    ) -> tuple[Geometry, dict[str, str | Array]]:
         """The geometry, and labels with phantoms' names or users' images."""
         images: dict[str, Array] = {}
         names = self.phantoms or ()
-        shape: Any = (self.size or _PAPERS_SIZE,) * 2 if names or not self.images else self.size
+        sizes = [integer(size, "size") for size in (vary or {}).get("size", [])]
+        size = max(sizes, default=self.size)  # images are resampled down from the largest
+        shape: Any = (size or _PAPERS_SIZE,) * 2 if names or not self.images else size
         for file in self.images:
             image = read_image(file)
             label = str(file) if file.stem in (*names, *images) else file.stem

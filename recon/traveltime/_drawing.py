@@ -8,7 +8,7 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 
 from recon._core import Array, figure_inches
-from recon._core.drawing import add_legend, line_style, new_figure, styled, wrapped
+from recon._core.drawing import add_legend, line_style, new_figure, roomy_ticks, styled, wrapped
 
 _MOST_RAYS = 1500
 
@@ -65,14 +65,14 @@ def draw(section: Drawn, width: str | float) -> Figure:
         ]
         axes.set(xlim=(left - shift, right - shift), ylim=(bottom, top), aspect="auto")
         axes.set_box_aspect(shape)
-        axes.locator_params(axis="x", nbins=4)
+        roomy_ticks(axes)
         axes.set_xlabel(wrapped(across, 1.6 if beside else inches - 1.5), parse_math=False)
         axes.set_ylabel(settings["vertical"] + length, parse_math=False)
     plots[2].plot(section.times, section.residuals / section.errors, "k.", markersize=1.5)
     plots[2].axhspan(-1, 1, color="0.88", zorder=0)
     plots[2].set_xlabel("time" + time, parse_math=False)
     plots[2].set_ylabel("residual / error")
-    plots[2].locator_params(axis="x", nbins=4)
+    roomy_ticks(plots[2])
     titles = ("(a) Velocity", "(b) Rays", f"(c) Misfit {section.misfit:.2f}")
     for axes, title in zip(plots, titles, strict=True):
         axes.set_title(title)

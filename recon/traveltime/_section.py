@@ -2,14 +2,12 @@
 
 import os
 from dataclasses import dataclass, fields
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from recon._core import Array
-from recon.io import as_saved, save_npz
-from recon.io.formats import open_file
+from recon.io import load_saved, save_npz
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -63,9 +61,7 @@ class Section:
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Section":
         """Read what `save` or `recon traveltime` wrote."""
-        saved = as_saved(open_file(Path(path)))
-        if saved is None or saved.kind != "section":
-            raise ValueError(f"{path} is not a saved section; recon traveltime writes one")
+        saved = load_saved(path, "section", "recon traveltime writes one")
         return cls(**{name: saved[name] for name in _ARRAYS}, settings=saved.settings)
 
     def __repr__(self) -> str:

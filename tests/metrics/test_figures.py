@@ -79,7 +79,11 @@ def test_curves_have_clear_text(width):
     geometry = recon.study.standard_geometry("parallel", 12, views=20)
     objects = {LONG: "smooth", "_b": "shepp_logan"}
     study = recon.study.compare(geometry, objects, q=[2, 3, 4, 50], sweeps=3, trials=2, seed=0)
-    for figure in (study.plot_snr(width=width), study.plot_error("seconds", width=width)):
+    for figure in (
+        study.plot_snr(width=width),
+        study.plot_error("seconds", width=width),
+        study.plot_grid(width=width),
+    ):
         assert_text_is_clear(figure)
     np.testing.assert_array_equal(study.plot_snr().axes[0].lines[0].get_xdata(), [2, 3, 4, 50])
 
@@ -113,3 +117,33 @@ def test_a_panel_with_errors_and_a_profile_fits_a_page(count):
     assert (
         recon.compare_images(images, truth=np.eye(8), errors=True, profile=2).get_figheight() < 10
     )
+
+
+def test_small_errors_show_beside_large_ones_and_zooms_hide_nothing():
+    noise = np.random.default_rng(0).standard_normal(TRUTH.shape)
+    images = {"good": TRUTH + 0.01 * noise, "bad": TRUTH + 0.2 * noise}
+    figure = recon.compare_images(images, truth=TRUTH, errors=True, zoom=(4, 14, 8, 18))
+    pictures = [axes.images[0] for axes in figure.axes if axes.images]
+    assert not any(axes.child_axes for axes in figure.axes)
+    np.testing.assert_array_equal(pictures[3].get_array(), TRUTH[4:14, 8:18])
+    assert np.median(pictures[6].norm(pictures[6].get_array()).filled()) > 0.1
+
+
+def test_colours_serifs_and_formulas_are_options():
+    figure = recon.compare_images(
+        {r"$\alpha = 1$ tail": TRUTH}, cmap="magma", serif=True, math=True
+    )
+    assert figure.axes[0].images[0].get_cmap().name == "magma"
+    assert figure.axes[0].xaxis.label.get_parse_math()
+    assert b"STIX" in (pdf := saved(figure, "pdf")) and b"DejaVuSans" not in pdf
+    assert not recon.compare_images({"$a$": TRUTH}).axes[0].xaxis.label.get_parse_math()
+    with pytest.raises(ValueError, match="formula"):
+        recon.compare_images({r"$\alhpa$": TRUTH}, math=True)
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e5])
+def test_a_sections_ticks_are_clear(unit):
+    rays = np.array([(0, s, 5, r) for s in range(8) for r in range(8)], float)
+    times = unit * np.hypot(5, rays[:, 1] - rays[:, 3]) / 777
+    picks = recon.traveltime.Picks(rays[:, :2], rays[:, 2:], times)
+    assert_text_is_clear(recon.traveltime.invert(picks, seed=0).plot())

@@ -84,3 +84,58 @@ def test_more_photons_give_less_noise():
     clean = simulate(GEOMETRY, noise=0)[0]
     few, many = (recon.snr(clean, simulate(GEOMETRY, photons=n, seed=0)[0]) for n in (1e3, 1e5))
     assert many - few == pytest.approx(20, abs=1.5)
+
+
+@pytest.mark.parametrize("kind", ["parallel", "seismic"])
+def test_a_varied_geometry_equals_a_study_of_its_own(kind):
+    options = {"methods": "sart", "sweeps": 3, "trials": 1, "seed": 0}
+    vary = {"views": [6, 9], "size": [10, 14], "noise": [0.02]}
+    study = compare(standard_geometry(kind, 16), vary=vary, **options)
+    for row in study.rows():
+        alone = compare(
+            standard_geometry(kind, row["size"], views=row["views"]), noise=0.02, **options
+        )
+        assert row["snr_mean"] == alone.rows()[0]["snr_mean"]
+    figure = study.plot_snr()
+    assert len(figure.axes) == 2 and list(figure.axes[0].lines[0].get_xdata()) == [6, 9]
+
+
+def test_a_geometry_of_ones_own_keeps_its_span_and_field():
+    given = recon.ParallelBeam(16, np.arange(10, 130, 4), rays=20, center=9)
+    vary = {"views": [12], "rays": [40], "size": [8]}
+    study = compare(given, phantoms.smooth(16), methods="cgls", sweeps=1, trials=1, vary=vary)
+    made = study.settings["scenes"][0]["geometry"]
+    assert made["angles"] == list(range(10, 130, 10))
+    assert (made["shape"], made["pixel_size"], made["spacing"], made["center"]) == (
+        [8, 8],
+        2,
+        0.5,
+        18.5,
+    )
+
+
+def test_the_best_iterate_and_the_curve_catch_the_minimum():
+    geometry = standard_geometry("parallel", 32, views=60)
+    study = compare(
+        geometry, "smooth", methods=["cgls", "fbp"], noise=0.05, sweeps=500, trials=1, seed=0
+    )
+    seed = int(np.random.SeedSequence([0, 0]).generate_state(2)[0])
+    data, truth = simulate(geometry, "smooth", noise=0.05, seed=seed)
+    errors = recon.solve(geometry, data, "cgls", sweeps=500, truth=truth).history.error
+    row = study.rows()[0]
+    assert row["best_sweep_mean"] == errors.argmin() and row["best_snr_mean"] > row["snr_mean"] + 10
+    assert row["best_snr_mean"] == pytest.approx(-20 * np.log10(errors.min()))
+    cgls, fbp = study.plot_error().axes[0].lines
+    assert min(cgls.get_ydata()) == pytest.approx(errors.min()) and len(fbp.get_xdata()) == 2
+    assert "picked with the truth" in study.table()
+
+
+def test_a_method_keeps_its_line(study):
+    def lines(figure):
+        legend = (figure.legends or [a.get_legend() for a in figure.axes if a.get_legend()])[0]
+        pairs = zip(legend.texts, legend.legend_handles, strict=True)
+        return {t.get_text(): (h.get_color(), str(h._unscaled_dash_pattern)) for t, h in pairs}
+
+    curves, profile = lines(study.plot_error()), lines(study.panel(profile=3))
+    assert curves.items() <= profile.items() and curves["RS"] == lines(study.plot_snr())["RS"]
+    assert len({dashes for _, dashes in profile.values()}) == len(profile) == 4

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
@@ -18,9 +19,11 @@ from recon._core.drawing import (
     legend_columns,
     line_style,
     new_figure,
+    takes_math,
     text_width,
     wrapped,
 )
+from recon.metrics.figures._lines import line_numbers
 
 _GAP = 0.07
 _BAR = 0.1
@@ -62,11 +65,15 @@ class Sheet:
         skip: int = 0,
         cmap: str = "gray",
         name: str = "",
+        roots: bool = False,
     ) -> None:
-        """A grid with one colour bar. Skipping a cell keeps each map in its image's column."""
+        """A grid with one colour bar. Skipping a cell keeps each map in its image's column.
+
+        With `roots`, colours follow the square root of the values, so that small ones show too.
+        """
         tallest = max(image.shape[0] / image.shape[1] for _, image in images)
         height = min(max(self._cell * tallest, 0.6), 2 * self._cell, 4.0)
-        style: dict[str, Any] = {"vmin": limits[0], "vmax": limits[1], "cmap": cmap}
+        scale = PowerNorm(0.5, *limits) if roots else Normalize(*limits)
         first = self._top
         cells: list[Any] = [None] * (skip % self._columns) + list(zip(images, notes, strict=True))
         for start in range(0, len(cells), self._columns):
@@ -76,14 +83,16 @@ class Sheet:
                     continue
                 (label, image), note = cell
                 axes = self._axes(_GAP + column * (self._cell + _GAP), self._cell, height)
-                picture = axes.imshow(image, **style)
+                picture = axes.imshow(image, cmap=cmap, norm=scale)
                 axes.set(xticks=[], yticks=[], anchor="S")
                 parts = filter(None, (self._lettered(label), note))
                 caption = "\n".join(wrapped(part, self._cell) for part in parts)
-                axes.set_xlabel(caption, parse_math=False, labelpad=3, linespacing=1.2)
+                axes.set_xlabel(caption, parse_math=takes_math(), labelpad=3, linespacing=1.2)
                 lines = max(lines, caption.count("\n") + 1)
                 if zoom is not None:
-                    _add_inset(axes, image, zoom, style)
+                    top, end, left, right = zoom
+                    box = (left - 0.5, top - 0.5), right - left, end - top
+                    axes.add_patch(Rectangle(*box, fill=False, ec=_MARK, lw=0.6))
                 if row is not None and not start + column:
                     axes.axhline(row, color=_MARK, linestyle="--", linewidth=0.6)
             self._top = bottom + lines * LINE_HEIGHT + 2 * _GAP
@@ -91,9 +100,10 @@ class Sheet:
 
     def add_profile(self, images: Labelled, row: int) -> None:
         axes = self._plot(f"Profile along row {row}", "column", "value")
+        numbers = line_numbers(label for label, _ in images)
         lines = [
-            axes.plot(image[row], drawstyle="steps-mid", **line_style(index))[0]
-            for index, (_, image) in enumerate(images)
+            axes.plot(image[row], drawstyle="steps-mid", **line_style(numbers[label]))[0]
+            for label, image in images
         ]
         axes.margins(x=0)
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:.3g}")
@@ -137,6 +147,10 @@ class Sheet:
         low, high = picture.get_clim()
         ticks = MaxNLocator(max(2, min(6, int(height / 0.3)))).tick_values(low, high)
         ticks = [tick for tick in ticks if low - 1e-9 * (high - low) <= tick <= high] or [low]
+        if isinstance(picture.norm, PowerNorm):
+            digit = 10.0 ** math.floor(math.log10(high))
+            last = digit * max(step for step in (1, 2, 4, 5, 8) if step * digit <= high * 1.0001)
+            ticks = [0.0, last / 4, last]
         labels = [f"{tick + 0.0:.9g}" for tick in np.round(ticks, 9 - int(np.log10(high - low)))]
         if max(map(text_width, labels)) > _BAR_ROOM - _BAR - 0.14 - LINE_HEIGHT * bool(name):
             power = math.floor(math.log10(high - low))
@@ -145,15 +159,3 @@ class Sheet:
             name = f"{name} \u00d71e{power}{f' {shift:+.9g}' if shift else ''}".strip()
         axes = self._axes(self._width - _BAR_ROOM, _BAR, height, top)
         self._figure.colorbar(picture, cax=axes, label=name).set_ticks(ticks, labels=labels)
-
-
-def _add_inset(axes: Axes, image: Array, zoom: tuple[int, int, int, int], style: Any) -> None:
-    top, bottom, left, right = zoom
-    corner = (left - 0.5, top - 0.5)
-    axes.add_patch(Rectangle(corner, right - left, bottom - top, fill=False, ec=_MARK, lw=0.6))
-    # The inset goes in the corner furthest from what it enlarges.
-    north, east = top + bottom > image.shape[0], left + right <= image.shape[1]
-    inset = axes.inset_axes((0.58 * east, 0.58 * north, 0.42, 0.42), xticks=[], yticks=[])
-    inset.imshow(image[top:bottom, left:right], **style)
-    inset.set_anchor("SN"[north] + "WE"[east])
-    inset.spines[:].set_color(_MARK)

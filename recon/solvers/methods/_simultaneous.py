@@ -8,7 +8,7 @@ from scipy.sparse.linalg import LinearOperator, eigsh
 
 from recon._core import Array, norm
 from recon._engine import System
-from recon.solvers._driver import Run
+from recon.solvers._driver import Diverged, Run
 from recon.solvers._options import Options, Relaxation
 from recon.solvers._problem import Problem
 from recon.solvers.methods._row_action import relaxation_schedule
@@ -46,7 +46,7 @@ class Simultaneous(Run):
         self.steps += self.sweep
         self._look()
         if not self._misfit <= self._limit:
-            raise ValueError("the method diverges; use a smaller relaxation, or leave it out")
+            raise Diverged("the method diverges; use a smaller relaxation, or leave it out")
 
     def estimate(self) -> Array:
         return self._x

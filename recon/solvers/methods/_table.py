@@ -28,7 +28,7 @@ class MethodEntry:
         return frozenset(inspect.signature(self.start).parameters)
 
     def uses(self, option: str) -> bool:
-        return option in {"method", "seed"} | self.shared_options | self.parameters
+        return option in {"method", "seed", "probe"} | self.shared_options | self.parameters
 
 
 def require_used(

@@ -4,4 +4,6 @@ from recon.solvers.regularised._reconstruct import (
     automatic_choices as automatic_choices,
     check_prior as check_prior,
     reconstruct as reconstruct,
+    reconstruct_with as reconstruct_with,
+    with_defaults as with_defaults,
 )

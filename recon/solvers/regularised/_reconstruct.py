@@ -32,6 +32,7 @@ from recon.solvers.regularised._strength import CORNERS, choose_penalty
 
 PRIORS = ("tv", "huber", "quadratic", "none")
 _FACTORS = {"auto": 1.0, "smoother": 2.0, "sharper": 0.5}
+_MOST_SWEEPS = 300
 
 
 @suggesting
@@ -47,7 +48,7 @@ def reconstruct(
     support: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     x0: ArrayLike | None = None,
-    sweeps: int = 300,
+    sweeps: int = _MOST_SWEEPS,
     tol: float | None = None,
     history: bool = False,
     truth: ArrayLike | None = None,
@@ -79,8 +80,6 @@ def reconstruct(
         less the cleaner the data. 0 uses all sweeps.
     history, truth, callback, threads, client : as for `solve`.
     """
-    if not isinstance(geometry, Geometry):
-        raise ValueError("reconstruct needs a geometry, for its image; give a matrix to solve")
     options = Options(
         prior=prior,
         strength=strength,
@@ -96,22 +95,36 @@ def reconstruct(
         truth=truth,
         callback=callback,
     )
-    check_prior(options)
     with thread_limit(threads):
-        if not is_stack(geometry, data):
-            if client is not None:
-                raise ValueError("client spreads the slices of a stack; leave it out for one")
-            return _run(geometry, data, options)
-        started, stack = time.perf_counter(), checked_stack(geometry, data, options, finite=False)
-        sample = int(np.argmax([np.nan_to_num(part, posinf=0, neginf=0).std() for part in stack]))
-        own = options
-        if weights is not None and is_stack(geometry, weights):
-            own = replace(own, weights=np.take(weights, sample, axis=-2, mode="clip"))
-        if x0 is not None and np.ndim(x0) == 3:
-            own = replace(own, x0=None)
-        options = options.updated(automatic_choices(geometry, stack[sample], own))
-        result = run_stack(partial(_run_chunk, geometry), geometry, stack, options, 1, client)
-        return replace(result, seconds=time.perf_counter() - started)
+        return reconstruct_with(geometry, data, options, client)
+
+
+def with_defaults(options: Options) -> Options:
+    """The defaults of `reconstruct`, for options in which None leaves them to it."""
+    defaults = Options(prior="tv", strength="auto", bounds=(0, None), sweeps=_MOST_SWEEPS)
+    return replace(defaults.updated(options), method=None)
+
+
+def reconstruct_with(
+    geometry: Any, data: ArrayLike, options: Options, client: Any = None
+) -> Result:
+    if not isinstance(geometry, Geometry):
+        raise ValueError("reconstruct needs a geometry, for its image; give a matrix to solve")
+    check_prior(options)
+    if not is_stack(geometry, data):
+        if client is not None:
+            raise ValueError("client spreads the slices of a stack; leave it out for one")
+        return _run(geometry, data, options)
+    started, stack = time.perf_counter(), checked_stack(geometry, data, options, finite=False)
+    sample = int(np.argmax([np.nan_to_num(part, posinf=0, neginf=0).std() for part in stack]))
+    own = options
+    if (weights := options.weights) is not None and is_stack(geometry, weights):
+        own = replace(own, weights=np.take(weights, sample, axis=-2, mode="clip"))
+    if options.x0 is not None and np.ndim(options.x0) == 3:
+        own = replace(own, x0=None)
+    options = options.updated(automatic_choices(geometry, stack[sample], own))
+    result = run_stack(partial(_run_chunk, geometry), geometry, stack, options, 1, client)
+    return replace(result, seconds=time.perf_counter() - started)
 
 
 def check_prior(options: Options) -> None:

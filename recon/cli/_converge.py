@@ -1,0 +1,70 @@
+"""recon converge."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from recon._core import called_as, cluster, listed, thread_limit
+from recon.cli._command import How, Out, Running, keywords
+from recon.cli._flags import MethodsFlags, Printing, Seed, TypeFlags, Workers
+from recon.cli._report import Report
+
+EXAMPLES = """recon converge gaussian:2000x100 gaussian:100x2000 bibd:13,6 -o race
+recon converge cari.mtx --methods rrs,mine.py:mine --q 5,10 --trials 40 -o cari"""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Own(MethodsFlags):
+    systems: Annotated[list[str], Argument(help="Files, gaussian:MxN or bibd:V,K.")]
+    output: Annotated[
+        Path | None, Out("--output", "-o", help="Folder for the results. [default: results]")
+    ] = None
+    tol: Annotated[float, How(help="The squared relative error to reach.")] = 1e-6
+    max_steps: Annotated[int, How(help="The cap on the rows used.")] = 100_000
+    trials: Annotated[int, How(help="Draws of the row order, and of Gaussian matrices.")] = 10
+    seed: Seed = 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Flags(Printing, Workers, TypeFlags, _Own):
+    threads: Annotated[
+        int | None, Running(min=1, help="Runs at a time; more than one blurs the times.")
+    ] = 1
+
+
+@called_as(_Flags)
+def converge(flags: _Flags) -> None:
+    """Measure the steps and the time that methods take to solve linear systems.
+
+    Each starts from 0 and ends when |x - x*|^2 / |x*|^2 reaches the tolerance, x* being the
+    solution of least norm. A rerun into the same folder computes only what is new.
+    """
+    from recon.study.entries import parse_vary
+    from recon.study.race import Race, run_race
+    from recon.study.report import Folder, Look
+
+    report, q, vary = (
+        Report(flags, compiles=True),
+        listed(flags.q, int, "--q"),
+        parse_vary(flags.vary or []),
+    )
+    race = Race(
+        flags.systems, flags.methods, q, vary, flags.tol, flags.max_steps, flags.trials, flags.seed
+    )
+    folder = Folder.at(flags.output, "converge.npz", list(map(Path, flags.systems)))
+    with (
+        thread_limit(flags.threads),
+        cluster(flags.scheduler) as client,
+        report.progress("Solving") as progress,
+    ):
+        outcome, files = run_race(
+            race, folder, Look(**keywords(flags, TypeFlags)), client, progress
+        )
+    report.say(
+        f"To ERR <= {flags.tol:g}; {flags.trials} trial{'s' * (flags.trials > 1)}\n\n{outcome}"
+    )
+    report.finish(
+        files, seed=flags.seed, results=outcome.rows(), systems=outcome.settings["systems"]
+    )

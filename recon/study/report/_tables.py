@@ -1,0 +1,89 @@
+"""Tables in every style. Users' labels stay text in all of them."""
+
+import csv
+import html
+import io
+import math
+import re
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+from recon._core import choice
+from recon.study.entries import shown_value
+from recon.study.report._latex import latex_table
+from recon.study.report._table import Columns
+
+Row = Mapping[str, Any]
+
+
+def styled_table(table: Columns, style: str, math: bool = False) -> str:
+    choice(style, ("csv", "latex", *_STYLES), "table style")
+    return latex_table(table, math) if style == "latex" else _STYLES[style](table)
+
+
+def csv_table(rows: Sequence[Row]) -> str:
+    def cell(value: object) -> object:
+        # A spreadsheet would run a label that begins like a formula.
+        formula = isinstance(value, str) and re.match(r"\s*[=+\-@\t\r]", value)
+        return f"'{value}" if formula else value
+
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerows([list(rows[0]), *(map(cell, row.values()) for row in rows)])
+    return text.getvalue()
+
+
+def score_cells(rows: Sequence[Row], name: str, digits: str, scale: float = 1) -> list[str]:
+    """Mean ± spread, or a dash for a method that failed."""
+    return [
+        "-"
+        if math.isnan(row[f"{name}_mean"])
+        else f"{scale * row[name + '_mean']:{digits}}"
+        + f" ± {scale * row[name + '_std']:{digits}}" * (row["trials"] > 1)
+        for row in rows
+    ]
+
+
+def varied_cells(rows: Sequence[Row], names: Iterable[str]) -> dict[str, list[str]]:
+    return {
+        name: ["" if row[name] is None else shown_value(row[name]) for row in rows]
+        for name in names
+    }
+
+
+def _text(table: Columns) -> str:
+    widths = [max(map(len, column)) for column in zip(*table.lines(), strict=True)]
+    pads = [str.ljust] * len(table.keys) + [str.rjust] * len(table.values)
+    lines = [
+        "  ".join(pad(cell, width) for pad, cell, width in zip(pads, line, widths, strict=True))
+        for line in table.lines()
+    ]
+    return "".join(f"{line}\n" for line in (*lines, *table.notes))
+
+
+def _markdown(table: Columns) -> str:
+    def escaped(text: str) -> str:
+        return re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", text)
+
+    header, *body = ([escaped(cell) for cell in line] for line in table.lines())
+    rule = [":--"] * len(table.keys) + ["--:"] * len(table.values)
+    lines = "".join(f"| {' | '.join(line)} |\n" for line in (header, rule, *body))
+    return lines + "".join(f"\n{escaped(note)}\n" for note in table.notes)
+
+
+def _html(table: Columns) -> str:
+    def line(cells: list[str], tag: str) -> str:
+        sides = ["left"] * len(table.keys) + ["right"] * len(table.values)
+        pairs = zip(sides, map(html.escape, cells), strict=True)
+        return (
+            "<tr>"
+            + "".join(f'<{tag} style="text-align: {side}">{cell}</{tag}>' for side, cell in pairs)
+            + "</tr>"
+        )
+
+    header, *body = table.lines()
+    notes = "".join(f"<p>{html.escape(note)}</p>" for note in table.notes)
+    return f"<table>{line(header, 'th')}{''.join(line(row, 'td') for row in body)}</table>{notes}"
+
+
+_STYLES: dict[str, Callable[[Columns], str]] = {"text": _text, "markdown": _markdown, "html": _html}
