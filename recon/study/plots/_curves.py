@@ -123,7 +123,7 @@ def error_figure(
 
 def _numbers(scores: Scores, entries: Sequence[Entry]) -> dict[str, int]:
     """As a panel numbers them: beside the truth, and without methods that have no result."""
-    scored = ~np.isnan(scores.values[..., 0]).all(axis=(0, 2))
+    scored = np.ravel(~np.isnan(scores.values[..., 0]).all(axis=(0, 2)))
     return line_numbers(
         ["Truth", *(e.name() for e, has in zip(entries, scored, strict=True) if has)]
     )

@@ -153,7 +153,7 @@ def test_a_rerun_computes_only_what_is_new_and_equals_a_fresh_study(run):
     assert (resumed[0], fresh[0]) == (1, 3) and resumed[1] == fresh[1]
     Path("mine.py").write_text(SOURCE.replace("1.0", "0.5"))
     count, scores = calls(f"{more} -o out")
-    assert count == 3 and scores[0] == fresh[1][0] and scores[1] != fresh[1][1]
+    assert count == 3 and scores[0] == fresh[1][0] and scores[-1] != fresh[1][-1]
     assert "mine" in run.refusal(f"{LINE} --methods mine.py:mien")
 
 
