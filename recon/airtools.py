@@ -14,6 +14,7 @@ import phantoms
 from recon._core import Array, integer, positive, real_array
 from recon._engine import checked_matrix
 from recon.geometry import (
+    Circles,
     Fresnel,
     Geometry,
     TravelTime,
@@ -31,6 +32,7 @@ __all__ = [
     "purge_rows",
     "seismictomo",
     "seismicwavetomo",
+    "sphericaltomo",
 ]
 
 _Problem = tuple[sparse.csr_array, Array, Array]
@@ -96,6 +98,18 @@ def seismicwavetomo(
     sources, receivers, extent = border_stations(N, s, p)
     geometry = Fresnel(N, sources, receivers, extent=extent, omega=10 if omega is None else omega)
     return _problem(geometry, phantoms.tectonic(N))
+
+
+def sphericaltomo(
+    N: int, angles: ArrayLike | None = None, numCircles: int | None = None
+) -> _Problem:
+    """Shepp-Logan on a square of side sqrt(2), integrated over circles.
+
+    Their centres lie on the unit circle at `angles` (0, 2, ..., 358 degrees), and each centre has
+    `numCircles` (round(sqrt(2) N)) radii, evenly up to 2.
+    """
+    geometry = Circles(N, _angles(angles, 2), circles=ray_count(N, numCircles))
+    return _problem(geometry, phantoms.shepp_logan(N))
 
 
 def purge_rows(A: Any, b: ArrayLike | None = None, Nthr: int = 0) -> tuple[Any, Any]:

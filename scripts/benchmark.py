@@ -9,7 +9,7 @@ from pathlib import Path
 # BLAS would otherwise add threads to the measurements on one core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import quality, resources, speed
+from benchmarks import baselines, quality, resources, speed
 
 PARTS = {
     "sweep": speed.paper_sweep,
@@ -17,6 +17,7 @@ PARTS = {
     "matrix": speed.matrix,
     "default": speed.default_reconstruction,
     "methods": speed.row_methods,
+    "baselines": baselines.baseline_steps,
     "cores": speed.two_cores,
     "compile": resources.compile_time,
     "scaling": resources.scaling,

@@ -9,7 +9,7 @@ from recon import airtools, study
 from helpers import shared
 
 
-@pytest.mark.parametrize("name", [name for name in airtools.__all__ if name.endswith("tomo")])
+@pytest.mark.parametrize("name", [name for name in airtools.__all__ if name.endswith("tomo")][:-1])
 def test_matrices_equal_the_references(name):
     calls = json.loads(shared("reference/matrices.json").read_text())
     calls = [call for call in calls if call["function"] == name]
@@ -62,3 +62,22 @@ def test_rays_on_grid_lines_belong_to_the_right_and_above():
     matrix = airtools.paralleltomo(2, [0, 90], 3, 2)[0].toarray()
     expected = [[1, 1, 0, 0], [0, 0, 1, 1], [0] * 4, [0, 1, 0, 1], [1, 0, 1, 0], [0] * 4]
     np.testing.assert_array_equal(matrix, expected)
+
+
+@pytest.mark.parametrize(
+    ("number", "arguments"), [(1, (16, [0, 33, 100, 217.5, 301], 20)), (2, (11, [10, 77, 190], 16))]
+)
+def test_circles_equal_the_references(number, arguments):
+    expected = sparse.load_npz(shared(f"reference/sphericaltomo_{number}.npz"))
+    assert abs(airtools.sphericaltomo(*arguments)[0] - expected).max() < 1e-9
+
+
+def test_a_circle_sums_to_its_arc_inside_the_square(run):
+    matrix = airtools.sphericaltomo(200, [0], 4)[0]
+    assert matrix[[0]].sum() == pytest.approx(np.arccos((1 - 0.5**0.5) / 0.5), rel=0.02)
+    rows = run.json(
+        "compare --geometry spherical --size 16 --views 30 --methods cgls,rrs-tv --trials 1"
+    )["results"]
+    assert rows[1]["snr_mean"] > rows[0]["snr_mean"] + 3 > 10
+    run("simulate --geometry spherical --size 16 --views 30 -o s.npz")
+    assert run.json("reconstruct s.npz")["snr"] > 15

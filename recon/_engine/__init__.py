@@ -1,6 +1,10 @@
 """Rows, whole views, tiles and lanes: arrays in, arrays out."""
 
-from recon._engine._assemble import assemble as assemble, estimated_entries as estimated_entries
+from recon._engine._assemble import (
+    MOST_INDICES as MOST_INDICES,
+    assemble as assemble,
+    estimated_entries as estimated_entries,
+)
 from recon._engine._lanes import (
     LANES as LANES,
     TILE as TILE,
@@ -8,6 +12,8 @@ from recon._engine._lanes import (
     at_least as at_least,
     at_most as at_most,
     below as below,
+    highest as highest,
+    if_at_least as if_at_least,
     like as like,
     load as load,
     prefetch as prefetch,
@@ -17,23 +23,27 @@ from recon._engine._lanes import (
     tile_rows as tile_rows,
     to_left as to_left,
     to_right as to_right,
+    total as total,
 )
 from recon._engine._layout import Layout as Layout, aligned_zeros as aligned_zeros
 from recon._engine._matrices import (
-    MOST_INDICES as MOST_INDICES,
+    as_matrix as as_matrix,
     checked_matrix as checked_matrix,
+    flat_system as flat_system,
     matrix_system as matrix_system,
     stored_system as stored_system,
 )
 from recon._engine._rows import (
     Dense as Dense,
     Rows as Rows,
-    Stored as Stored,
     add_row as add_row,
     anticipate as anticipate,
+    clip_item as clip_item,
+    clip_row as clip_row,
     column as column,
     dot as dot,
     fetch as fetch,
+    is_close as is_close,
 )
 from recon._engine._system import System as System
 from recon._engine._tracer import Rays as Rays

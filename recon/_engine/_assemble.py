@@ -7,9 +7,9 @@ from scipy import sparse
 
 from recon._core import Array, kernel, on_threads, require_memory
 from recon._engine._lanes import load, store
-from recon._engine._matrices import MOST_INDICES
 from recon._engine._tracer import NEGLIGIBLE, Rays, drop_small, locate, trace_pixels
 
+MOST_INDICES = 2**31 - 1
 _LINES_A_CALL = 4_000_000
 
 

@@ -129,6 +129,10 @@ def _binary(emit: Any) -> Any:
     return apply
 
 
+def _larger(builder: Any, a: Any, b: Any) -> Any:
+    return builder.select(builder.fcmp_ordered(">", a, b), a, b)
+
+
 def _define(operation: Any, instruction: str) -> None:
     apply = _binary(lambda builder, a, b: getattr(builder, instruction)(a, b, flags=_FLAGS))
 
@@ -145,7 +149,13 @@ _define(operator.mul, "fmul")
 _define(operator.truediv, "fdiv")
 # A sum that LLVM may not reorder, and so will not turn into slow gather instructions.
 add_in_order = _binary(lambda builder, a, b: builder.fadd(a, b, flags=("contract",)))
-at_least = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered(">", a, b), a, b))
+at_least = _binary(_larger)
+# The first where it is at least the second, else 0.
+if_at_least = _binary(
+    lambda builder, a, b: builder.select(
+        builder.fcmp_ordered(">=", a, b), a, ir.Constant(a.type, None)
+    )
+)
 at_most = _binary(lambda builder, a, b: builder.select(builder.fcmp_ordered("<", a, b), a, b))
 
 
@@ -154,19 +164,26 @@ def _shuffle(builder: Any, first: Any, second: Any, lanes: list[int]) -> Any:
     return builder.shuffle_vector(first, second, mask)
 
 
-@intrinsic
-def total(typing: Any, pack: Any) -> Any:
-    """The sum of a pack's lanes."""
+def _reduction(combine: Any) -> Any:
+    @intrinsic
+    def apply(typing: Any, pack: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            value, half = arguments[0], LANES // 2
+            while half:
+                low = _shuffle(builder, value, value, list(range(half)))
+                value = combine(
+                    builder, low, _shuffle(builder, value, value, list(range(half, 2 * half)))
+                )
+                half //= 2
+            return builder.extract_element(value, cgutils.int32_t(0))
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        value, half = arguments[0], LANES // 2
-        while half:
-            low = _shuffle(builder, value, value, list(range(half)))
-            value = builder.fadd(low, _shuffle(builder, value, value, list(range(half, 2 * half))))
-            half //= 2
-        return builder.extract_element(value, cgutils.int32_t(0))
+        return pack.element(pack), generate
 
-    return pack.element(pack), generate
+    return apply
+
+
+# The sum of a pack's lanes, and the largest of them.
+total, highest = _reduction(lambda builder, a, b: builder.fadd(a, b)), _reduction(_larger)
 
 
 def _each_lane(operation: str) -> Any:

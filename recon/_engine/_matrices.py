@@ -9,21 +9,15 @@ import numpy as np
 from scipy import sparse
 
 from recon._core import Array, kernel_ready, real_array, require_memory, require_real
+from recon._engine._assemble import MOST_INDICES, assemble
 from recon._engine._layout import Layout
 from recon._engine._rows import Dense, Stored
 from recon._engine._system import System
 
-MOST_INDICES = 2**31 - 1
-
 
 def matrix_system(matrix: Any) -> System:
     """A float64 system that shares the matrix's memory where it can."""
-    checked = checked_matrix(matrix)
-    rows, columns = checked.shape
-    if sparse.issparse(checked):
-        return stored_system(checked, Layout((columns,)), (rows,))
-    source = Dense(kernel_ready(checked, float).ravel(), columns)
-    return System(source, Layout((columns,)), (rows,), np.dtype(float))
+    return flat_system(checked_matrix(matrix), np.dtype(float))
 
 
 def stored_system(matrix: Any, layout: Layout, data_shape: tuple[int, ...]) -> System:
@@ -101,3 +95,26 @@ def _within(indices: Array, limit: int) -> bool:
     if indices.ndim != 1 or indices.dtype.kind not in "iu":
         return False
     return not indices.size or bool(indices.min() >= 0 and indices.max() < limit)
+
+
+def as_matrix(system: System) -> Any:
+    """A float64 array or CSR array on packed vectors; traced rays are assembled."""
+    source, shape = system.exact.source, (system.count, system.layout.size)
+    if isinstance(source, Dense):
+        return source.values.reshape(shape)
+    if isinstance(source, Stored):
+        return sparse.csr_array(
+            (source.values, source.indices.astype(np.int32), source.pointers), shape
+        )
+    matrix = assemble(source)
+    places = system.layout.positions().astype(np.int32)[matrix.indices]
+    return sparse.csr_array((matrix.data, places, matrix.indptr), shape)
+
+
+def flat_system(matrix: Any, dtype: np.dtype[Any]) -> System:
+    """Of a dense or sparse array that is known to be sound."""
+    rows, columns = matrix.shape
+    if sparse.issparse(matrix):
+        return stored_system(sparse.csr_array(matrix), Layout((columns,)), (rows,)).astype(dtype)
+    source = Dense(kernel_ready(matrix, float).ravel(), columns)
+    return System(source, Layout((columns,)), (rows,), np.dtype(float)).astype(dtype)

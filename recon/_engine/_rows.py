@@ -10,6 +10,7 @@ from recon._core import Array, by_type, helper
 from recon._engine._lanes import (
     TILE,
     add_in_order,
+    at_least,
     at_most,
     like,
     load,
@@ -208,3 +209,26 @@ def _add_row(rows: Any, start: Any, stop: Any, factor: Any, x: Any, coming: Any 
                 store(x, index, load(x, index) + factor * value)
 
     return dense if rows.instance_class is Dense else indexed
+
+
+@helper
+def is_close(x: Array, truth: Array, threshold: float) -> bool:
+    error = 0.0
+    for first in range(0, len(x), 64):
+        for index in range(first, min(first + 64, len(x))):
+            error += (load(x, index) - load(truth, index)) ** 2
+        if not error <= threshold:  # far from the end, a few pixels settle it
+            return False
+    return True
+
+
+@helper
+def clip_row(rows: Rows, start: int, stop: int, x: Array, lower: Array, upper: Array) -> None:
+    """Clip the entries of x that a row meets."""
+    for entry in range(start, stop):
+        clip_item(x, column(rows, start, entry), lower, upper)
+
+
+@helper
+def clip_item(x: Array, index: int, lower: Array, upper: Array) -> None:
+    store(x, index, at_most(at_least(load(x, index), load(lower, index)), load(upper, index)))

@@ -54,15 +54,26 @@ class SolverFlags:
     sweeps: Sweeps = None
     q: Annotated[int | None, How("--q", help="Points in a restart of rrs. [default: 10]")] = None
     steps: Annotated[int | None, How(help="The budget, in single rows.")] = None
-    order: Annotated[str | None, How(help="Row order: weighted, uniform, shuffle or cyclic.")] = (
-        None
-    )
-    relaxation: Annotated[float | None, How(help="Factor on the length of each update.")] = None
+    order: Annotated[
+        str | None, How(help="Row order: weighted, uniform, shuffle, cyclic or greedy.")
+    ] = None
+    relaxation: Annotated[
+        str | None, How(help="Factor on each update; or line, psi1, psi2, psi1mod or psi2mod.")
+    ] = None
     damping: Annotated[
         float | None, How(help="For the Kaczmarz methods: times the largest squared row norm.")
     ] = None
     tail: Annotated[
         float | None, How(help="Average rrs over this last fraction of the budget.")
+    ] = None
+    block: Annotated[
+        int | None, How(help="Rows in a block of the block methods. [default: 10]")
+    ] = None
+    momentum: Annotated[
+        float | None, How(help="For rrs: the share of its last move to repeat.")
+    ] = None
+    point_weights: Annotated[
+        str | None, How(help="For rrs: circumcenter, or q weights parted by commas.")
     ] = None
     stop: Annotated[
         str | None, How(help="Stopping rule: residual, discrepancy, monotone or ncp.")
@@ -78,9 +89,9 @@ class SolverFlags:
 
 @dataclass(frozen=True, kw_only=True)
 class SceneFlags:
-    geometry: Annotated[str, Where(help="parallel, seismic, fan, fan-curved or fresnel.")] = (
-        "parallel"
-    )
+    geometry: Annotated[
+        str, Where(help="parallel, seismic, fan, fan-curved, fresnel or spherical.")
+    ] = "parallel"
     size: Size = None
     views: Annotated[int | None, Where(min=1, help="The number of angles, or of sources.")] = None
     rays: Annotated[int | None, Where(min=1, help="The number of bins, or of receivers.")] = None

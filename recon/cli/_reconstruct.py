@@ -17,7 +17,8 @@ EXAMPLES = """recon reconstruct scan.h5
 recon reconstruct sinogram.npy --angles 0:180 --method rrs --q 5 --sweeps 20 -o plain.npz"""
 
 _METHODS = (
-    "rrs-tv, rs, rrs, kaczmarz, symkaczmarz, randkaczmarz, columnaction, landweber, "
+    "rrs-tv, rs, rrs, kaczmarz, symkaczmarz, randkaczmarz, greedykaczmarz, extendedkaczmarz, "
+    "blockkaczmarz, blockcimmino, douglasrachford, columnaction, landweber, "
     "cimmino, cav, drop, sart, cgls or fbp."
 )
 

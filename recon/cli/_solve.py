@@ -7,12 +7,12 @@ from typing import Annotated
 from typer import Argument
 
 from recon._core import called_as
-from recon.cli._command import How, keywords
-from recon.cli._flags import Dataset, Output, Printing, SolverFlags
+from recon.cli._command import How, Where, keywords, only_if_given
+from recon.cli._flags import Dataset, Output, Printing, Prior, SolverFlags, Strength
 from recon.cli._report import Report
 
 EXAMPLES = """recon solve crew1.mat -o x.npy
-recon solve A.mtx b.txt --q 5 --sweeps 200 --tail 0.5 -o x.txt"""
+recon solve A.mtx b.txt --shape 64,64 -o image.tif"""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +22,18 @@ class _Own:
         Path | None, Argument(help="The right-hand side. [default: b in MATRIX, else A times ones]")
     ] = None
     dataset: Dataset = None
-    method: Annotated[str, How(help="As for recon reconstruct, but not rrs-tv or fbp.")] = "rrs"
+    method: Annotated[
+        str,
+        How(
+            callback=only_if_given,
+            help="As for recon reconstruct; with --shape the default is rrs-tv.",
+        ),
+    ] = "rrs"
+    shape: Annotated[
+        str | None, Where(metavar="ROWS,COLUMNS", help="x is an image of this size, row by row.")
+    ] = None
+    strength: Strength = None
+    prior: Prior = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,12 +47,14 @@ def solve(flags: _Flags) -> None:
 
     Without a budget or a rule it runs until |b - Ax| <= 1e-6 |b|, for at most 1,000 sweeps or
     200,000 steps, whichever is more. Writes .npy, .npz, .mat, .h5, .mtx, .txt or .csv.
+    With --shape it gives the regularised image, also as .tif or .png.
     """
     from recon.io import unused
     from recon.scan import solve_file
 
     report, output = Report(flags, compiles=True), flags.output or unused(Path("solution.npz"))
     given = keywords(flags, _Own, SolverFlags)
+    given["method"] = flags.method or ("rrs-tv" if flags.shape else "rrs")
     with report.progress("Solving") as progress:
         solved = solve_file(**given, output=output, progress=progress, notify=report.note)
     report.say(str(solved))

@@ -89,13 +89,16 @@ class Geometry(ABC):
 
         return draw(self._rays, self.extent)
 
+    @abstractmethod
+    def __init__(self) -> None: ...
+
     def to_engine(self, dtype: DTypeLike = float) -> System:
         """The rays as the solvers take them. What it returns is not a stable interface."""
         return self._double if np.dtype(dtype) == np.float64 else self._single
 
     @property
-    @abstractmethod
-    def _rays(self) -> Rays: ...
+    def _rays(self) -> Rays:
+        raise ValueError(f"a {type(self).__name__} has no straight rays")
 
     def _stores_rows(self) -> bool:
         entries = estimated_entries(self._rays)

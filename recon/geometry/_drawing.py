@@ -18,9 +18,7 @@ _SINGLE_RAYS = 250
 @styled()
 def draw(rays: Rays, extent: tuple[float, float, float, float]) -> Figure:
     xmin, xmax, ymin, ymax = extent
-    figure = new_figure(WIDTHS["single"], WIDTHS["single"] + 0.2)
-    axes = figure.add_subplot(aspect="equal", xlabel="x", ylabel="y")
-    axes.add_patch(Rectangle((xmin, ymin), xmax - xmin, ymax - ymin, fc="0.92", ec="0.4", lw=0.6))
+    figure, axes = _grid(extent)
     middle, reach = complex(xmin + xmax, ymin + ymax) / 2, np.hypot(xmax - xmin, ymax - ymin) * 0.6
     handles: dict[str, Any] = {}
 
@@ -52,3 +50,31 @@ def draw(rays: Rays, extent: tuple[float, float, float, float]) -> Figure:
     where = {"loc": "outside lower center", "ncols": 2}
     add_legend(figure, list(handles.values()), list(handles), **where)
     return figure
+
+
+@styled()
+def draw_circles(angles: Array, count: int, extent: tuple[float, float, float, float]) -> Figure:
+    figure, axes = _grid(extent)
+    centres, turn = np.exp(1j * np.radians(angles)), np.exp(2j * np.pi * np.linspace(0, 1, 200))
+    radii = 2 * np.unique(np.linspace(1, count, _RAYS_A_VIEW).round()) / count
+    circles = centres[0] + turn[:, None] * radii
+    lines = axes.plot(circles.real, circles.imag, linewidth=0.6, **line_style(1))
+    style = {**line_style(2, markers=True), "linestyle": "none", "markersize": 2}
+    handles = [lines[0], *axes.plot(centres.real, centres.imag, **style)]
+    axes.set(xlim=(-1.1, 1.1), ylim=(-1.1, 1.1))
+    add_legend(
+        figure,
+        handles,
+        [f"circles at {angles[0]:.4g}°", "centres"],
+        loc="outside lower center",
+        ncols=2,
+    )
+    return figure
+
+
+def _grid(extent: tuple[float, float, float, float]) -> tuple[Figure, Any]:
+    xmin, xmax, ymin, ymax = extent
+    figure = new_figure(WIDTHS["single"], WIDTHS["single"] + 0.2)
+    axes = figure.add_subplot(aspect="equal", xlabel="x", ylabel="y")
+    axes.add_patch(Rectangle((xmin, ymin), xmax - xmin, ymax - ymin, fc="0.92", ec="0.4", lw=0.6))
+    return figure, axes

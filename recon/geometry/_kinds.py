@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 from recon._core import choice
 from recon.geometry._base import Geometry, plain_arguments
+from recon.geometry._circles import Circles
 from recon.geometry._fan import FanBeam
 from recon.geometry._fresnel import Fresnel
 from recon.geometry._parallel import ParallelBeam
@@ -14,6 +15,7 @@ _KINDS: dict[str, type[Geometry]] = {
     "fan": FanBeam,
     "traveltime": TravelTime,
     "fresnel": Fresnel,
+    "spherical": Circles,
 }
 
 

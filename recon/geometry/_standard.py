@@ -9,6 +9,7 @@ import numpy as np
 
 from recon._core import Array, choice, integer, positive
 from recon.geometry._base import Geometry, grid_shape
+from recon.geometry._circles import Circles
 from recon.geometry._fan import FanBeam
 from recon.geometry._fresnel import Fresnel
 from recon.geometry._parallel import ParallelBeam
@@ -28,8 +29,8 @@ def standard_geometry(
 
     Parameters
     ----------
-    kind : "parallel", "seismic", "fan" (flat detector), "fan-curved" or "fresnel".
-    views, rays : the numbers of angles and bins, or of sources and receivers.
+    kind : "parallel", "seismic", "fan" (flat detector), "fan-curved", "fresnel" or "spherical".
+    views, rays : the numbers of angles and bins (or circles), or of sources and receivers.
     span : degrees that the views cover, the end excluded; 180 for a parallel beam, 360 for a fan.
     """
     build = _BUILDERS[choice(kind, _BUILDERS, "geometry")]
@@ -129,10 +130,19 @@ def _seismic(kind: Any, shape: Any, views: Any, rays: Any, span: Any, model: str
     return geometry
 
 
+def _spherical(shape: Any, views: Any, rays: Any, span: Any, model: str) -> Geometry:
+    if model != "line":
+        raise ValueError("circles have one model; leave it out")
+    return Circles(
+        shape, _angles(views, 360 if span is None else span), circles=ray_count(max(shape), rays)
+    )
+
+
 _BUILDERS: dict[str, Callable[..., Geometry]] = {
     "parallel": _parallel,
     "seismic": partial(_seismic, TravelTime),
     "fan": partial(_fan, False),
     "fan-curved": partial(_fan, True),
     "fresnel": partial(_seismic, Fresnel),
+    "spherical": _spherical,
 }

@@ -108,6 +108,9 @@ class Solving:
     relaxation: Relaxation | None = None
     damping: float | None = None
     tail: float | None = None
+    block: int | None = None
+    momentum: float | None = None
+    point_weights: ArrayLike | str | None = None
     stop: StoppingRule | str | None = None
     tol: float | None = None
     noise_norm: float | None = None
@@ -117,6 +120,9 @@ class Solving:
 
     def options(self) -> Options:
         """All but the stopping rule, which may need the data's noise."""
+        weights = self.point_weights
+        if isinstance(weights, str) and "," in weights:
+            weights = listed(weights, float, "--point-weights")
         return Options(
             method=self.method,
             strength=number_or_word(self.strength),
@@ -126,7 +132,10 @@ class Solving:
             sweeps=self.sweeps,
             steps=self.steps,
             order=self.order,
-            relaxation=self.relaxation,
+            relaxation=number_or_word(self.relaxation),
+            block=self.block,
+            momentum=self.momentum,
+            point_weights=weights,
             damping=self.damping,
             tail=self.tail,
             seed=fixed_seed(self.seed),

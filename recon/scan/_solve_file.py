@@ -1,22 +1,35 @@
 """A linear system in a file to its solution."""
 
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from recon._core import Notes, called_as, norm
+from recon._core import Notes, called_as, listed, norm
 from recon._engine import checked_matrix
+from recon.geometry import grid_shape
 from recon.io import (
+    ARRAY_WRITERS,
     VECTOR_SUFFIXES,
+    Pieces,
     check_output,
     checked_suffix,
     read_system,
     read_vector,
+    write_image,
     write_vector,
 )
 from recon.scan._request import Solving
-from recon.solvers import Result, StopReason, method_label, named_rule, run_named, uses
+from recon.solvers import (
+    DEFAULT_METHOD,
+    Result,
+    StopReason,
+    method_label,
+    named_rule,
+    run_named,
+    uses,
+)
 
 _FEWEST_SWEEPS, _FEWEST_STEPS = 1000, 200_000  # the default budget is the larger of the two
 
@@ -27,6 +40,7 @@ class SystemRequest(Solving):
     rhs: Path | None
     output: Path
     dataset: str | None = None
+    shape: str | None = None
 
 
 @dataclass(frozen=True)
@@ -37,7 +51,7 @@ class Solved:
 
     def __str__(self) -> str:
         result, (rows, columns) = self.result, self.shape
-        name = method_label(result.settings["method"], result.settings.get("q"))
+        name = method_label(result.settings.get("method", DEFAULT_METHOD), result.settings.get("q"))
         return (
             f"{name} on {rows:,} x {columns:,}: "
             f"{result.steps:,} steps ({result.sweeps:.4g} sweeps) in {result.seconds:.3g} s; "
@@ -49,7 +63,13 @@ class Solved:
 def solve_file(request: SystemRequest) -> Solved:
     """What `recon solve` does."""
     path, rhs, notes = request.matrix, request.rhs, Notes(request.notify)
-    checked_suffix(request.output, VECTOR_SUFFIXES)
+    shape = request.shape and grid_shape(
+        listed(request.shape.lower().replace("x", ","), int, "--shape")
+    )
+    as_image = bool(shape) and request.output.suffix.lower() in ARRAY_WRITERS
+    if request.method == DEFAULT_METHOD and not shape:
+        raise ValueError(f"{DEFAULT_METHOD} needs the image's size; give --shape ROWS,COLUMNS")
+    checked_suffix(request.output, ARRAY_WRITERS if as_image else VECTOR_SUFFIXES)
     check_output(request.output, [path, rhs or path])
     a, b = read_system(path, request.dataset)
     a = checked_matrix(a)
@@ -65,18 +85,26 @@ def solve_file(request: SystemRequest) -> Solved:
         notes.add(f"The right-hand side is b from {path}.")
     data = np.asarray(read_vector(rhs) if rhs else b)
     options = replace(request.options(), stop=request.rule())
-    if uses(options.method, "sweeps") and not {"sweeps", "steps", "tail"} & options.given().keys():
+    if shape and math.prod(shape) != columns:
+        raise ValueError(f"--shape {request.shape} does not fit the matrix's {columns} columns")
+    if shape and request.method == DEFAULT_METHOD:
+        options = replace(options, shape=shape)
+    elif (
+        uses(options.method, "sweeps") and not {"sweeps", "steps", "tail"} & options.given().keys()
+    ):
         sweeps = max(_FEWEST_SWEEPS, _FEWEST_STEPS // rows)
         options = replace(
             options, stop=options.stop or named_rule("residual", None, None), sweeps=sweeps
         )
     result = run_named(a, data, replace(options, callback=request.watcher(options)))
-    write_vector(
-        request.output, result.x, {**result.settings, "matrix": path.name, "all_ones": made}
-    )
+    settings = {"method": request.method, **result.settings, "matrix": path.name, "all_ones": made}
+    if shape and as_image:
+        write_image(request.output, Pieces.of("image", result.x.reshape(shape)), settings)
+    else:
+        write_vector(request.output, result.x.ravel(), settings)
     if options.stop and result.stop_reason == StopReason.BUDGET:
         notes.add(
             "The stopping rule was not met. The system may be inconsistent or ill-conditioned; "
             "try more --sweeps, --tail 0.5 or --method cgls."
         )
-    return Solved(result, a.shape, norm(data.ravel() - a @ result.x) / (norm(data) or 1))
+    return Solved(result, a.shape, norm(data.ravel() - a @ result.x.ravel()) / (norm(data) or 1))

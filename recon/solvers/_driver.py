@@ -12,7 +12,7 @@ from recon._core import Array, checkpoint, integer, norm, shaped
 from recon.solvers._options import Callback, Options, Probe
 from recon.solvers._problem import Problem
 from recon.solvers._result import History, Result, StopReason
-from recon.solvers._stopping import Error, StoppingRule, check_of
+from recon.solvers._stopping import Error, StoppingRule, check_of, error_target
 
 
 class Diverged(ValueError):
@@ -53,6 +53,15 @@ class Watch:
     probe: Probe | None = None
 
 
+def packed_target(problem: Problem, stop: StoppingRule | None) -> tuple[Array, float]:
+    """For kernels that check the Error rule themselves; an empty truth stands for none."""
+    system = problem.system
+    if not isinstance(stop, Error):
+        return np.empty(0, system.dtype), 0.0
+    truth, threshold = error_target(stop, problem.x0)
+    return system.layout.pack(truth, system.dtype), float(threshold)
+
+
 def watch_for(problem: Problem, options: Options) -> Watch:
     stop, truth, sweep = options.stop, options.truth, len(problem.system.nonempty)
     history = truth is not None if options.history is None else options.history
@@ -85,21 +94,25 @@ def drive(run: Run, budget: int, watch: Watch, options: Options, seconds: float 
         sweeps = run.steps / run.sweep
         return Result(x, run.steps, sweeps, reason, seconds, settings, history, dict(snapshots))
 
+    before = -1  # the steps at the last look
     while True:
         x = cache(lambda: _finite(problem.system.layout.unpack(run.estimate())))
         residual = cache(lambda: run.residual().reshape(problem.data.shape))
-        sweeps, within = divmod(run.steps, run.sweep)
+        sweeps = run.steps // run.sweep
+        swept = sweeps > before // run.sweep
         reason = run.ended
         last = reason is not None or run.steps >= budget
-        if check and not reason and (last or not within) and check(x, residual):
+        if check and not reason and (last or swept) and check(x, residual):
             reason = met
-        if not within and sweeps in watch.snapshots:
+        if swept and sweeps in watch.snapshots:
             snapshots[sweeps] = x().copy()
-        if watch.callback and run.steps and (last or not within):
+        if watch.callback and run.steps and (last or swept):
             answer = watch.callback(result(x().copy(), StopReason.RUNNING))
             if isinstance(answer, bool | np.bool_) and answer:
                 reason = reason or StopReason.CALLBACK
-        if watch.history and (last or reason or run.steps % watch.history == 0):
+        if watch.history and (
+            last or reason or run.steps // watch.history > before // watch.history
+        ):
             truth = watch.truth
             error = math.nan if truth is None else norm(x() - truth) / (norm(truth) or 1)
             misfit = norm(residual()) / (norm(problem.data) or 1)
@@ -109,7 +122,7 @@ def drive(run: Run, budget: int, watch: Watch, options: Options, seconds: float 
         if last or reason:
             return result(x(), reason or StopReason.BUDGET)
         until = min([budget, due, *((run.steps // step + 1) * step for step in intervals)])
-        started = time.perf_counter()
+        before, started = run.steps, time.perf_counter()
         with np.errstate(over="ignore", invalid="ignore"):  # divergence is reported by _finite
             while run.steps < until and run.ended is None:
                 checkpoint()

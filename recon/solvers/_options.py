@@ -12,7 +12,7 @@ from recon.solvers._result import Result
 from recon.solvers._stopping import StoppingRule
 
 Callback = Callable[[Result], object]
-Relaxation = float | Callable[[int], float]
+Relaxation = float | str | Callable[[int], float]
 RestartLength = int | Sequence[int] | Callable[[int], int]
 
 _OBSERVERS = ("history", "truth", "snapshots", "callback", "probe")
@@ -43,10 +43,13 @@ class Options:
     point_weights: Any = None
     tail: float | None = None
     damping: float | None = None
+    block: int | None = None
+    momentum: float | None = None
     corner: float | None = None
     support: ArrayLike | None = None
     weights: ArrayLike | None = None
     tol: float | None = None
+    shape: tuple[int, int] | None = None
     seed: int | None = None
     history: bool | int | None = None
     truth: ArrayLike | None = None

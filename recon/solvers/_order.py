@@ -89,9 +89,17 @@ ORDERS: dict[str, Callable[[System, np.random.Generator], Iterator[Array]]] = {
 }
 
 
+def is_greedy(order: Any) -> bool:
+    return isinstance(order, str) and order == "greedy"
+
+
 def row_stream(system: System, order: Any, seed: int) -> Iterator[Array]:
+    if is_greedy(order):
+        raise ValueError("the order greedy is for rs and rrs; as a method it is greedykaczmarz")
     if isinstance(order, str):
-        return ORDERS[choice(order, ORDERS, "order")](system, np.random.default_rng(seed))
+        return ORDERS[choice(order, [*ORDERS, "greedy"], "order")](
+            system, np.random.default_rng(seed)
+        )
     rows = np.asarray(order)
     if rows.ndim != 1 or not rows.size or rows.dtype.kind not in "iu":
         raise ValueError(
@@ -106,3 +114,20 @@ def row_stream(system: System, order: Any, seed: int) -> Iterator[Array]:
     if not rows.size:
         raise ValueError("every row in order is empty; list rows that meet the image")
     return _repeated(rows)
+
+
+class Draws:
+    """A stream of blocks, handed out in pieces of any length."""
+
+    def __init__(self, blocks: Iterator[Array]) -> None:
+        self._blocks, self._block = blocks, next(blocks)
+
+    def peek(self, most: int) -> Array:
+        if not len(self._block):
+            self._block = next(self._blocks)
+        return self._block[:most]
+
+    def take(self, most: int) -> Array:
+        taken = self.peek(most)
+        self._block = self._block[len(taken) :]
+        return taken

@@ -12,6 +12,7 @@ from recon._core import Seed, choice, fixed_seed, integer, positive, suggesting,
 from recon.geometry import Geometry, is_stack
 from recon.solvers._driver import drive, watch_for
 from recon.solvers._options import Callback, Options, Relaxation, RestartLength
+from recon.solvers._order import is_greedy
 from recon.solvers._problem import Bounds, Problem, build_problem, side_by_side
 from recon.solvers._result import Result
 from recon.solvers._stack import FEWEST_IN_LANES, Chunk, checked_stack, chunk_size, run_stack
@@ -44,7 +45,7 @@ def solve(
     relaxation: Relaxation | None = None,
     stop: StoppingRule | None = None,
     seed: Seed = None,
-    point_weights: ArrayLike | None = None,
+    point_weights: ArrayLike | str | None = None,
     tail: float | None = None,
     damping: float | None = None,
     history: bool | int = False,
@@ -53,6 +54,8 @@ def solve(
     callback: Callback | None = None,
     threads: int | None = None,
     client: Any = None,
+    block: int | None = None,
+    momentum: float | None = None,
 ) -> Result:
     """Solve A x = b with a method as it was published.
 
@@ -65,18 +68,21 @@ def solve(
     data : b, in the geometry's `data_shape` or flat. A `(views, slices, rays)` stack gives a
         volume, each slice as it would come out alone. float32 data are solved in float32.
     method : "rs", "rrs", "kaczmarz", "symkaczmarz", "randkaczmarz", "columnaction", "landweber",
-        "cimmino", "cav", "drop", "sart", "cgls" or "fbp".
+        "cimmino", "cav", "drop", "sart", "cgls", "fbp", "greedykaczmarz", "extendedkaczmarz",
+        "blockkaczmarz", "blockcimmino" or "douglasrachford".
     q : points in a restart of RRS, at least 2. A sequence is repeated as needed; a function
         gets the number of the restart, from 0.
     sweeps, steps : the budget, one of the two. The default is 100 sweeps, or 1,000 with `stop`.
     order : "weighted" (by squared norm), "uniform", "shuffle", "cyclic", or row indices that
-        are repeated as needed. Empty rows are never used.
+        are repeated as needed. Empty rows are never used. RS and RRS also take "greedy".
     x0 : the start; by default 0.
     bounds : (lower, upper), each a number, an image or None. RRS clips at each restart.
-    relaxation : w, or a function of the sweep's number, from 1.
+    relaxation : w, or a function of the sweep's number, from 1. The simultaneous methods also take
+        the rules "line", "psi1", "psi2", "psi1mod" and "psi2mod".
     stop : a rule from `recon.stopping`.
     seed : an int or a NumPy `Generator`.
-    point_weights : q positive weights with sum 1 for the points of a restart, the start first.
+    point_weights : q positive weights with sum 1 for the points of a restart, the start first;
+        or "circumcenter", the point that is equally far from them all.
     tail : return the mean of the restarts in this last fraction of the budget.
     damping : the Kaczmarz methods add this times the largest |a_i|^2 to each denominator.
     history : True for a record each sweep, or the number of steps between records.
@@ -85,6 +91,8 @@ def solve(
     callback : gets a `Result` after each sweep, and ends the run by returning True.
     threads : the most threads to use; by default all cores.
     client : a Dask `Client` on which to solve a stack.
+    block : consecutive rows in a block of the block methods; by default 10.
+    momentum : after each restart of RRS, add this times the move of the restart before.
     """
     options = Options(
         method=method,
@@ -99,6 +107,8 @@ def solve(
         point_weights=point_weights,
         tail=tail,
         damping=damping,
+        block=block,
+        momentum=momentum,
         history=history or None,
         truth=truth,
         snapshots=snapshots,
@@ -124,7 +134,8 @@ def solve_with(system: Any, data: ArrayLike, options: Options, client: Any = Non
 
 def in_lanes(options: Options) -> bool:
     """Whether all slices take the same steps, so that they can move together."""
-    return _entry(options).uses("steps") and options.stop is None
+    named = isinstance(options.point_weights, str) or is_greedy(options.order)
+    return _entry(options).in_lanes and options.stop is None and not named and not options.momentum
 
 
 def checked_options(options: Options) -> Options:

@@ -1,14 +1,13 @@
 """Coordinate descent, x_j += w A_j.(b - Ax) / |A_j|^2, over the columns in order."""
 
 import numpy as np
-from scipy import sparse
 
 from recon._core import Array, checkpoint, kernel
-from recon._engine import Dense, Rows, Stored, add_row, dot, fetch, matrix_system
+from recon._engine import Rows, add_row, as_matrix, dot, fetch, flat_system
 from recon.solvers._driver import Run
 from recon.solvers._options import Options, Relaxation
 from recon.solvers._problem import Problem
-from recon.solvers.methods._row_action import relaxation_schedule
+from recon.solvers._relaxation import relaxation_schedule
 
 
 @kernel
@@ -34,16 +33,9 @@ class ColumnAction(Run):
 
     def __init__(self, problem: Problem, *, relaxation: Relaxation = 0.25) -> None:
         super().__init__(problem)
-        system, source = problem.system, problem.system.source
-        if problem.geometry is not None:
-            matrix = problem.geometry.matrix()
-        elif isinstance(source, Dense):
-            matrix = source.values.reshape(system.count, -1)
-        else:
-            assert isinstance(source, Stored)
-            parts = source.values, source.indices.astype(np.int32), source.pointers
-            matrix = sparse.csr_array(parts, (system.count, system.layout.size))
-        self._columns = matrix_system(matrix.T).astype(system.dtype)
+        system = problem.system
+        matrix = as_matrix(system) if problem.geometry is None else problem.geometry.matrix()
+        self._columns = flat_system(matrix.T, system.dtype)
         self._relaxation = relaxation_schedule(relaxation, 2)
         self.settings = Options(relaxation=relaxation)
         self._x = problem.x0.astype(system.dtype).ravel()

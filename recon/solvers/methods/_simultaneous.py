@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from recon._core import Array, norm
+from recon._core import Array, choice, norm
 from recon._engine import System
 from recon.solvers._driver import Diverged, Run
 from recon.solvers._options import Options, Relaxation
 from recon.solvers._problem import Problem
-from recon.solvers.methods._row_action import relaxation_schedule
+from recon.solvers._relaxation import PSI_RULES, psi, relaxation_schedule
+
+_SHARE_OF_RADIUS = 1.9  # convergence needs less than 2
+_GROWTH = 100  # of the misfit, at which a run has diverged
 
 # The denominators of D and of M.
 WEIGHTS: dict[str, Callable[[System], tuple[Array | float, Array | float]]] = {
@@ -32,13 +36,21 @@ class Simultaneous(Run):
         super().__init__(problem)
         system, (columns, rows) = problem.system, WEIGHTS[name](problem.system)
         d, m = _inverse(columns, system.layout.size), _inverse(rows, system.count)
-        if relaxation is None:  # SART's radius is at most 1, and AIR Tools II takes it as 1
-            relaxation = 1.9 / (1.0 if name == "sart" else _spectral_radius(system.exact, d, m))
+
+        def radius() -> float:  # SART's is at most 1, and AIR Tools II takes it as 1
+            return 1.0 if name == "sart" else _spectral_radius(system.exact, d, m)
+
+        relaxation = _SHARE_OF_RADIUS / radius() if relaxation is None else relaxation
         self.settings = Options(relaxation=relaxation)
-        self._relaxation = relaxation_schedule(relaxation, math.inf)
+        if isinstance(relaxation, str):
+            rule = choice(relaxation, ("line", *PSI_RULES), "relaxation (if not a number)")
+            relaxation = None if rule == "line" else partial(psi, rule, radius())
+        self._relaxation = (
+            self._line_search if relaxation is None else relaxation_schedule(relaxation, math.inf)
+        )
         self._d, self._m, self._x = d.astype(system.dtype), m.astype(system.dtype), problem.start()
         self._look()
-        self._limit = 100 * max(self._misfit, norm(np.sqrt(self._m) * problem.data.ravel()))
+        self._limit = _GROWTH * max(self._misfit, norm(np.sqrt(self._m) * problem.data.ravel()))
 
     def advance(self, until: int) -> None:
         self._x += self._relaxation(self.steps // self.sweep + 1) * self._d * self._direction
@@ -53,6 +65,11 @@ class Simultaneous(Run):
 
     def residual(self) -> Array:
         return self._residual
+
+    def _line_search(self, sweep: int) -> float:
+        """r.Mr / g.Dg, with g = A' M r."""
+        slope = norm(np.sqrt(self._d) * self._direction)
+        return (self._misfit / slope) ** 2 if slope else 0.0
 
     def _look(self) -> None:
         data = self.problem.data.ravel()

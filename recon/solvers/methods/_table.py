@@ -6,11 +6,21 @@ from dataclasses import dataclass
 from functools import cached_property, partial
 
 from recon.solvers._driver import Run
-from recon.solvers.methods import _kaczmarz, _surrounding
+from recon.solvers.methods._blocks import BlockCimmino, BlockKaczmarz
 from recon.solvers.methods._cgls import Cgls
 from recon.solvers.methods._column_action import ColumnAction
 from recon.solvers.methods._fbp import FilteredBackProjection
 from recon.solvers.methods._simultaneous import Simultaneous
+from recon.solvers.methods.rows import (
+    ExtendedKaczmarz,
+    douglasrachford,
+    greedykaczmarz,
+    kaczmarz,
+    randkaczmarz,
+    rrs,
+    rs,
+    symkaczmarz,
+)
 
 _ITERATIVE = frozenset({"sweeps", "x0", "stop", "history", "truth", "snapshots", "callback"})
 _BOUNDED = _ITERATIVE | {"bounds"}
@@ -22,6 +32,7 @@ class MethodEntry:
     label: str
     start: Callable[..., Run]
     shared_options: frozenset[str] = _BOUNDED
+    in_lanes: bool = False  # whether the slices of a stack can take their steps together
 
     @cached_property
     def parameters(self) -> frozenset[str]:
@@ -44,11 +55,16 @@ def require_used(
 
 
 METHODS = {
-    "rs": MethodEntry("RS", _surrounding.rs, _BY_ROWS),
-    "rrs": MethodEntry("RRS", _surrounding.rrs, _BY_ROWS),
-    "kaczmarz": MethodEntry("Kaczmarz", _kaczmarz.kaczmarz, _BY_ROWS),
-    "symkaczmarz": MethodEntry("Symmetric Kaczmarz", _kaczmarz.symkaczmarz, _BY_ROWS),
-    "randkaczmarz": MethodEntry("Random Kaczmarz", _kaczmarz.randkaczmarz, _BY_ROWS),
+    "rs": MethodEntry("RS", rs, _BY_ROWS, in_lanes=True),
+    "rrs": MethodEntry("RRS", rrs, _BY_ROWS, in_lanes=True),
+    "kaczmarz": MethodEntry("Kaczmarz", kaczmarz, _BY_ROWS, in_lanes=True),
+    "symkaczmarz": MethodEntry("Symmetric Kaczmarz", symkaczmarz, _BY_ROWS, in_lanes=True),
+    "randkaczmarz": MethodEntry("Random Kaczmarz", randkaczmarz, _BY_ROWS, in_lanes=True),
+    "greedykaczmarz": MethodEntry("Greedy Kaczmarz", greedykaczmarz, _BY_ROWS),
+    "extendedkaczmarz": MethodEntry("Extended Kaczmarz", ExtendedKaczmarz, _ITERATIVE | {"steps"}),
+    "blockkaczmarz": MethodEntry("Block Kaczmarz", BlockKaczmarz, _BY_ROWS),
+    "blockcimmino": MethodEntry("Block Cimmino", BlockCimmino),
+    "douglasrachford": MethodEntry("Douglas-Rachford", douglasrachford, _BY_ROWS, in_lanes=True),
     "columnaction": MethodEntry("Column action", ColumnAction),
     "landweber": MethodEntry("Landweber", partial(Simultaneous, "landweber")),
     "cimmino": MethodEntry("Cimmino", partial(Simultaneous, "cimmino")),

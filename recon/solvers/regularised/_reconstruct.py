@@ -21,7 +21,7 @@ from recon._core import (
     suggesting,
     thread_limit,
 )
-from recon.geometry import Geometry, TravelTime, is_stack
+from recon.geometry import Geometry, GivenMatrix, TravelTime, is_stack
 from recon.solvers._driver import drive, watch_for
 from recon.solvers._options import Callback, Options
 from recon.solvers._problem import Bounds, Problem, build_problem, checked_bounds
@@ -37,7 +37,7 @@ _MOST_SWEEPS = 300
 
 @suggesting
 def reconstruct(
-    geometry: Geometry,
+    geometry: Any,
     data: ArrayLike,
     *,
     prior: str = "tv",
@@ -55,6 +55,7 @@ def reconstruct(
     callback: Callback | None = None,
     threads: int | None = None,
     client: Any = None,
+    shape: tuple[int, int] | None = None,
 ) -> Result:
     """Minimise 1/2 sum_i w_i (a_i.x - b_i)^2 + strength R(x) within the bounds, by RRS-TV.
 
@@ -64,7 +65,7 @@ def reconstruct(
 
     Parameters
     ----------
-    geometry : any geometry.
+    geometry : any geometry, or with `shape` a dense or sparse matrix.
     data : b, in `data_shape`; a `(views, slices, rays)` stack gives a volume with one strength.
     prior : "tv", "huber", "quadratic" or "none". With an automatic strength, "tv" takes a corner
         where held-out data show a smooth or textured object; `corner=0` forbids that.
@@ -79,6 +80,7 @@ def reconstruct(
     tol : stop when a sweep changes the image by this fraction; by default 0.002 or less, the
         less the cleaner the data. 0 uses all sweeps.
     history, truth, callback, threads, client : as for `solve`.
+    shape : (rows, columns) of the image on whose `ravel()` a matrix acts.
     """
     options = Options(
         prior=prior,
@@ -94,6 +96,7 @@ def reconstruct(
         history=history or None,
         truth=truth,
         callback=callback,
+        shape=shape,
     )
     with thread_limit(threads):
         return reconstruct_with(geometry, data, options, client)
@@ -109,7 +112,9 @@ def reconstruct_with(
     geometry: Any, data: ArrayLike, options: Options, client: Any = None
 ) -> Result:
     if not isinstance(geometry, Geometry):
-        raise ValueError("reconstruct needs a geometry, for its image; give a matrix to solve")
+        return _on_matrix(geometry, data, options, client)
+    if options.shape is not None:
+        raise ValueError("a geometry knows its image; shape is for a matrix")
     check_prior(options)
     if not is_stack(geometry, data):
         if client is not None:
@@ -125,6 +130,20 @@ def reconstruct_with(
     options = options.updated(automatic_choices(geometry, stack[sample], own))
     result = run_stack(partial(_run_chunk, geometry), geometry, stack, options, 1, client)
     return replace(result, seconds=time.perf_counter() - started)
+
+
+def _on_matrix(matrix: Any, data: ArrayLike, options: Options, client: Any) -> Result:
+    if options.shape is None:
+        raise ValueError("reconstruct needs a geometry, or a matrix with shape=(rows, columns)")
+    given = GivenMatrix(matrix, options.shape)
+    weights = None if options.weights is None else given.tabled(options.weights, "the weights")
+    result = reconstruct_with(
+        given, given.tabled(data, "the data"), replace(options, shape=None, weights=weights), client
+    )
+    return replace(
+        result,
+        settings=result.settings | Options(shape=options.shape, weights=options.weights).given(),
+    )
 
 
 def check_prior(options: Options) -> None:

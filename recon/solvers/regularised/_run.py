@@ -38,7 +38,9 @@ def image_scale(problem: Problem, weights: Array) -> float:
     norms = system.norms * (weights > 0)
     long = norms > 0.25 * norms.max()
     data = problem.data.ravel()[long]
-    if problem.data.ndim == 1:  # travel times vary about a level that is not 0
+    if getattr(problem.geometry, "signed", False):  # sums cancel, but squares add up
+        contrast = 2 * norm(data) / math.sqrt(norms[long].sum())
+    elif problem.data.ndim == 1:  # travel times vary about a level that is not 0
         means = data / system.row_sums(1)[long]
         contrast = max(np.ptp(np.quantile(means, [0.01, 0.99])), 0.01 * np.abs(means).max())
     else:

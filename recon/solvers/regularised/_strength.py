@@ -57,7 +57,8 @@ def choose_penalty(problem: Problem, weights: Array, prior: str, corner: float |
 
 def _held_out(problem: Problem, used: Array) -> list[Array]:
     """For each fold, its rays. A ray's neighbours in its view would give it away."""
-    angles = getattr(problem.geometry, "angles", ())
+    in_order = np.linspace(0, 1, len(problem.data) if problem.data.ndim == 2 else 0)
+    angles = getattr(problem.geometry, "angles", in_order)
     views = used // problem.data.shape[-1]
     present = np.unique(views)
     if len(angles) and len(present) >= _FEWEST_VIEWS:

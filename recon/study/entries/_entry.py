@@ -97,7 +97,9 @@ def runners_for(
         raise ValueError("q is given twice; leave it out of vary")
     q = vary.pop("q", q)
     if q is not None and not any(_takes(method, "q") for method in chosen):
-        raise ValueError("only rrs uses q; add it to the methods, or leave q out")
+        raise ValueError(
+            "only rrs and douglasrachford use q; add one to the methods, or leave q out"
+        )
     for name in vary:
         if not any(_takes(method, name) and name not in method.options for method in chosen):
             require_known([name], [*others, *_KNOWN, *(n for m in chosen for n in _parameters(m))])

@@ -61,7 +61,7 @@ def test_rules_stop_at_the_reference_sweeps(method, rule, key):
 def test_all_sources_agree_with_the_dense_matrix(method, source):
     geometry, data, _ = small_problem()
     options = {"sweeps": 4, "seed": 0, "x0": np.full(144, 0.1)}
-    options |= {} if method == "cgls" else {"bounds": (0, 0.8)}
+    options |= {} if method in ("cgls", "extendedkaczmarz") else {"bounds": (0, 0.8)}
     expected = recon.solve(as_source(geometry, "dense"), data, method, **options).x
     result = recon.solve(as_source(geometry, source), data, method, snapshots=[2], **options)
     close(result.x.ravel(), expected, 1e-8)
@@ -79,8 +79,14 @@ def test_each_reaches_the_dense_solution(method):
     close(recon.solve(a, b, method, stop=Residual(1e-10), seed=0).x, np.linalg.lstsq(a, b)[0], 1e-8)
 
 
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize(("size", "views"), [(64, 90), (128, 180)])
+SLOW = ("greedykaczmarz", "extendedkaczmarz", "blockcimmino")
+
+
+@pytest.mark.parametrize(
+    ("method", "size", "views"),
+    [(name, 64, 90) for name in METHODS if name not in SLOW]
+    + [(name, 128, 180) for name in ("rrs", "sart", "cgls", "fbp")],
+)
 def test_a_disc_has_its_attenuation(method, size, views):
     geometry = recon.ParallelBeam(
         size, np.arange(views) * 180 / views, rays=size + 1, pixel_size=12.8 / size

@@ -8,8 +8,8 @@ from recon._core import positive
 from recon.solvers._options import Relaxation
 from recon.solvers._order import row_stream
 from recon.solvers._problem import Problem
-from recon.solvers.methods._restarts import Restarts
-from recon.solvers.methods._row_action import RowAction
+from recon.solvers.methods.rows._restarts import Restarts
+from recon.solvers.methods.rows._row_action import RowAction
 
 
 def kaczmarz(

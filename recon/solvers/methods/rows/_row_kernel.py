@@ -13,11 +13,12 @@ from recon._engine import (
     Rows,
     add_row,
     anticipate,
-    at_least,
-    at_most,
+    clip_item,
+    clip_row,
     column,
     dot,
     fetch,
+    is_close,
     like,
     load,
     prefetch,
@@ -56,18 +57,6 @@ class State(NamedTuple):
 
 
 @helper
-def _clip(rows: Rows, start: int, stop: int, x: Array, rule: Rule) -> None:
-    for entry in range(start, stop):
-        _clip_item(x, column(rows, start, entry), rule)
-
-
-@helper
-def _clip_item(x: Array, index: int, rule: Rule) -> None:
-    value = at_least(load(x, index), load(rule.lower, index))
-    store(x, index, at_most(value, load(rule.upper, index)))
-
-
-@helper
 def _catch_up(rows: Rows, start: int, stop: int, state: State, averaged: int) -> None:
     """Before pixels change, add their value for each restart that left them alone."""
     for entry in range(start, stop):
@@ -85,17 +74,6 @@ def _take_back(rows: Rows, state: State, held: int, spilled: bool, share: Any, x
     if spilled:
         for index in range(len(x)):
             store(x, index, load(x, index) + share * load(state.spill, index))
-
-
-@helper
-def _is_close(x: Array, truth: Array, threshold: float) -> bool:
-    error = 0.0
-    for first in range(0, len(x), 64):
-        for index in range(first, min(first + 64, len(x))):
-            error += (load(x, index) - load(truth, index)) ** 2
-        if not error <= threshold:  # far from the end, a few pixels settle it
-            return False
-    return True
 
 
 @kernel
@@ -150,14 +128,16 @@ def take_steps(
             for index in range(len(x)):
                 store(state.spill, index, 0)
                 if bounded:
-                    _clip_item(x, index, rule)
+                    clip_item(x, index, rule.lower, rule.upper)
         elif bounded:
-            _clip(rows, start, stop, x, rule)
+            clip_row(rows, start, stop, x, rule.lower, rule.upper)
             for each in range(held):
-                _clip(rows, state.spans[each, 0], state.spans[each, 1], x, rule)
+                clip_row(
+                    rows, state.spans[each, 0], state.spans[each, 1], x, rule.lower, rule.upper
+                )
         taken, held, spilled, restarts = 0, 0, False, restarts + 1
         which = which + 1 if which + 1 < len(lengths) else 0
-        if len(rule.truth) and _is_close(state.flat_x, rule.truth, rule.threshold):
+        if len(rule.truth) and is_close(state.flat_x, rule.truth, rule.threshold):
             done = -(step + 1)
             break
     counters[TAKEN], counters[HELD], counters[SPILLED] = taken, held, spilled
@@ -169,7 +149,7 @@ def take_steps(
 
 
 @kernel
-def mean_so_far(rows: Rows, state: State, x: Array) -> None:
+def mean_so_far(rows: Rows, state: State, extra: float, x: Array) -> None:
     """Turn `x`, a copy of the last point, into the mean of the open restart's points."""
-    share = like(rows.values, -1 / state.weight[0])
+    share = like(rows.values, -1 / (state.weight[0] + extra))
     _take_back(rows, state, state.counters[HELD], state.counters[SPILLED] > 0, share, x)

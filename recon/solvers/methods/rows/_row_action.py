@@ -1,19 +1,20 @@
 """Runs of the row kernel, shared by RS, RRS and the Kaczmarz methods."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-from recon._core import Array, kernel_ready, number
+from recon._core import Array, kernel_ready
 from recon._engine import System, aligned_zeros
-from recon.solvers._driver import Run
+from recon.solvers._driver import Run, packed_target
 from recon.solvers._options import Relaxation
+from recon.solvers._order import Draws
 from recon.solvers._problem import Problem
+from recon.solvers._relaxation import relaxation_schedule
 from recon.solvers._result import StopReason
-from recon.solvers._stopping import Error, error_target
-from recon.solvers.methods._restarts import Restarts
-from recon.solvers.methods._row_kernel import (
+from recon.solvers.methods.rows._restarts import Restarts
+from recon.solvers.methods.rows._row_kernel import (
     AVERAGED,
     FIRST_SLOT,
     RESTARTS,
@@ -41,21 +42,11 @@ def _new_state(system: System, x: Array, slots: int, spills: bool) -> State:
     )
 
 
-def relaxation_schedule(relaxation: Relaxation | None, limit: float) -> Callable[[int], float]:
-    """Sweep number, from 1 -> a relaxation that has been checked against `limit`."""
-
-    def at(sweep: int) -> float:
-        given = relaxation(sweep) if callable(relaxation) else relaxation
-        value = 1.0 if given is None else number(given, "relaxation")
-        if not 0 < value < limit:
-            raise ValueError(f"relaxation must lie between 0 and {limit:.3g}, not {value:g}")
-        return value
-
-    return at
-
-
 class RowAction(Run):
-    """Steps of `stride` times the distance to a row's hyperplane, averaged at each restart."""
+    """Steps of `stride` times the distance to a row's hyperplane, averaged at each restart.
+
+    `open_weight` is added to the weight of the last point of a restart that is cut short.
+    """
 
     def __init__(
         self,
@@ -71,10 +62,11 @@ class RowAction(Run):
         gains: Array | None = None,
         point_weights: Array | None = None,
         tail_from: int | None = None,
+        open_weight: float = 0.0,
     ) -> None:
         super().__init__(problem)
         system, lanes = problem.system, problem.lanes
-        self._blocks, self._block = blocks, next(blocks)
+        self._draws, self._open_weight = Draws(blocks), open_weight
         self._restarts, self._stride, self._tail_from = restarts, stride, tail_from
         self._relaxation = relaxation_schedule(relaxation, relaxation_limit)
         self._scheduled = callable(relaxation)
@@ -89,10 +81,7 @@ class RowAction(Run):
 
         nothing, view = np.empty(0, system.dtype), np.asarray if lanes else system.view
         lower, upper = problem.bounds or (nothing, nothing)
-        truth, threshold = nothing, 0.0
-        if isinstance(stop, Error):
-            image, threshold = error_target(stop, problem.x0)
-            truth = system.layout.pack(image, system.dtype)
+        truth, threshold = packed_target(problem, stop)
         self._rule = Rule(
             data=kernel_ready(problem.data.reshape(-1, *lanes), system.dtype),
             gains=system.inverse_norms if gains is None else gains,
@@ -103,7 +92,9 @@ class RowAction(Run):
             truth=truth,
             threshold=float(threshold),
         )
-        take_steps(self._rows, self._rule, self._state, self._block[:0], np.ones(1, np.int64), 1.0)
+        take_steps(
+            self._rows, self._rule, self._state, self._draws.peek(0), np.ones(1, np.int64), 1.0
+        )
 
     def advance(self, until: int) -> None:
         state = self._state
@@ -115,9 +106,7 @@ class RowAction(Run):
         elif self._tail_from is not None and not len(state.tail_sum):
             sums, stamps = aligned_zeros(state.x.shape, state.x.dtype), np.zeros(len(state.x), int)
             state = self._state = state._replace(tail_sum=sums, tail_stamps=stamps)
-        if not len(self._block):
-            self._block = next(self._blocks)
-        order, self._block = self._block[:count], self._block[count:]
+        order = self._draws.take(count)
         finished, taken = int(state.counters[RESTARTS]), int(state.counters[TAKEN])
         lengths = self._restarts.lengths(finished, taken + len(order))
         relaxation = self._stride * self._relaxation(self.steps // self.sweep + 1)
@@ -134,5 +123,5 @@ class RowAction(Run):
             viewed += state.tail_sum
             x /= averaged
         elif state.counters[TAKEN]:
-            mean_so_far(self._rows, state, viewed)
+            mean_so_far(self._rows, state, self._open_weight, viewed)
         return self.problem.clip(x)

@@ -1,0 +1,230 @@
+"""Block Kaczmarz (Elfving, 1980) and block Cimmino (Aharoni and Censor, 1989).
+
+A block's move is pinv(A_block) r_block. For dense rows the pseudo-inverse is kept; for others
+pinv(A_block A_block'), so that the move stays as sparse as the rows.
+"""
+
+import math
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from recon._core import Array, checkpoint, integer, kernel, kernel_ready, norm, require_memory
+from recon._engine import (
+    Dense,
+    Rows,
+    add_row,
+    as_matrix,
+    clip_row,
+    dot,
+    fetch,
+    flat_system,
+    is_close,
+    like,
+)
+from recon.solvers._driver import Diverged, Run, packed_target
+from recon.solvers._options import Options, Relaxation
+from recon.solvers._order import Draws, row_stream
+from recon.solvers._problem import Problem
+from recon.solvers._relaxation import relaxation_schedule
+from recon.solvers._result import StopReason
+
+_DEFAULT_BLOCK = 10
+_WELL_CONDITIONED = 1e-5  # the least eigenvalue of a block's products, over the largest
+_ENTRIES_AT_ONCE = 2**22
+_GROWTH = 100  # of the residual, at which a run has diverged
+
+
+class _Blocks(NamedTuple):
+    size: int
+    data: Array
+    inverses: Array  # (blocks, size, size), or empty if the lifts are the pseudo-inverse's columns
+    misfits: Array  # room for one block's
+    lower: Array
+    upper: Array
+    truth: Array
+    threshold: float
+
+
+@kernel
+def _move(
+    rows: Rows,
+    lifts: Rows,
+    blocks: _Blocks,
+    order: Array,
+    relaxation: float,
+    x: Array,
+    out: Array,
+    flat: Array,
+) -> tuple[int, bool]:
+    """out += the move of each block at x. Returns (the blocks taken, is the truth reached)."""
+    misfits = blocks.misfits
+    for step in range(len(order)):
+        first = int(order[step]) * blocks.size
+        count = min(blocks.size, len(blocks.data) - first)
+        for at in range(count):
+            start, stop = fetch(rows, first + at, 0, x)
+            misfits[at] = relaxation * (blocks.data[first + at] - dot(rows, start, stop, x))
+        for at in range(count):
+            amount = misfits[at]
+            if len(blocks.inverses):
+                amount, line = 0.0, blocks.inverses[order[step], at]
+                for other in range(count):
+                    amount += line[other] * misfits[other]
+            start, stop = fetch(lifts, first + at, 0, x)
+            add_row(lifts, start, stop, like(flat, amount), out)
+        for at in range(count * (len(blocks.lower) > 0)):
+            start, stop = fetch(rows, first + at, 0, x)
+            clip_row(rows, start, stop, out, blocks.lower, blocks.upper)
+        if len(blocks.truth) and is_close(flat, blocks.truth, blocks.threshold):
+            return step + 1, True
+    return len(order), False
+
+
+class _BlockRun(Run):
+    def __init__(
+        self, problem: Problem, block: int | None, stop: Any, bounds: tuple[Array, Array] | None
+    ) -> None:
+        super().__init__(problem)
+        system = problem.system
+        size = min(integer(_DEFAULT_BLOCK if block is None else block, "block"), system.count)
+        self._dense = isinstance(system.source, Dense)
+        require_memory(
+            32 * size * (size if self._dense else system.count),
+            f"the inverses of blocks of {size:,} rows",
+            "use a smaller block",
+        )
+        self.settings = Options(block=size if block is None else block)
+        self._firsts = np.arange(0, system.count, size)
+        self._steps_in = np.add.reduceat(system.norms > 0, self._firsts, dtype=int)
+        self._x, self._lifts, self._ready = problem.start(), system.rows(), False
+        data, box = kernel_ready(problem.data.ravel(), system.dtype), bounds or (self._x[:0],) * 2
+        self._blocks = _Blocks(
+            size,
+            data,
+            np.zeros((0, 0, 0)),
+            np.zeros(size),
+            system.view(box[0]),
+            system.view(box[1]),
+            *packed_target(problem, stop),
+        )
+        self._take(np.zeros(0, np.uint32), 1.0, self._x)
+
+    def estimate(self) -> Array:
+        return self._x
+
+    def _take(self, order: Array, relaxation: float, out: Array) -> tuple[int, bool]:
+        system = self.problem.system
+        if len(order) and not self._ready:  # here, so that its time counts
+            self._invert()
+        vectors = system.view(self._x), system.view(out), out
+        return _move(system.rows(), self._lifts, self._blocks, order, relaxation, *vectors)
+
+    def _invert(self) -> None:
+        system, size, self._ready = self.problem.system, self._blocks.size, True
+        matrix, parts = as_matrix(system), []
+        step = size * max(1, _ENTRIES_AT_ONCE // (size * max(size, system.row_length)))
+        for first in range(0, system.count, step):
+            checkpoint()
+            rows, usable = matrix[first : first + step], system.usable[first : first + step]
+            parts.append(
+                _lifts(rows * usable[:, None], size)
+                if self._dense
+                else _inverses(rows, usable, size, system.dtype)
+            )
+        if self._dense:
+            self._lifts = flat_system(np.concatenate(parts)[: system.count], system.dtype).rows()
+        else:
+            self._blocks = self._blocks._replace(inverses=np.concatenate(parts))
+
+
+def _lifts(rows: Array, size: int) -> Array:
+    """The transposed pseudo-inverses of dense blocks, stacked as their rows are."""
+    blocks = np.pad(rows, ((0, -len(rows) % size), (0, 0))).reshape(-1, size, rows.shape[1])
+    wide = blocks if size <= rows.shape[1] else blocks.mT
+    products, lifts = wide @ wide.mT, np.empty_like(wide)
+    values = np.linalg.eigvalsh(products)
+    easy = values[:, 0] > _WELL_CONDITIONED * values[:, -1]
+    lifts[easy] = np.linalg.inv(products[easy]) @ wide[easy]
+    lifts[~easy] = np.linalg.pinv(wide[~easy], rtol=max(wide.shape[1:]) * np.finfo(float).eps).mT
+    return (lifts if wide is blocks else lifts.mT).reshape(-1, rows.shape[1])
+
+
+def _inverses(rows: Any, usable: Array, size: int, dtype: np.dtype[Any]) -> Array:
+    """pinv(A_block A_block') of sparse blocks. Giving each its own columns parts their products."""
+    entries = rows.tocoo()
+    places = np.unique(
+        entries.row // size * np.int64(rows.shape[1]) + entries.col, return_inverse=True
+    )[1]
+    apart = sparse.csr_array(
+        (entries.data * usable[entries.row], (entries.row, places)),
+        (rows.shape[0], max(1, len(places))),
+    )
+    found, products = (apart @ apart.T).tocoo(), np.zeros((-(-rows.shape[0] // size), size, size))
+    products[found.row // size, found.row % size, found.col % size] = found.data
+    return np.linalg.pinv(products, rtol=max(100, size) * np.finfo(dtype).eps, hermitian=True)
+
+
+class BlockKaczmarz(_BlockRun):
+    """`order` is over the blocks. The last block is finished even if it passes the budget."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        *,
+        stop: Any,
+        block: int | None = None,
+        order: Any = "cyclic",
+        relaxation: Relaxation | None = None,
+    ) -> None:
+        super().__init__(problem, block, stop, problem.bounds)
+        self._relaxation = relaxation_schedule(relaxation, 2)
+        self.settings = replace(self.settings, order=order)
+        # The blocks are drawn as the rows of a system with their norms would be.
+        norms = np.sqrt(np.add.reduceat(problem.system.norms, self._firsts))
+        self._draws = Draws(
+            row_stream(flat_system(norms[:, None], np.dtype(float)), order, problem.seed)
+        )
+
+    def advance(self, until: int) -> None:
+        wanted = min(
+            until - self.steps,
+            self.sweep - self.steps % self.sweep,
+            self.problem.system.steps_a_call,
+        )
+        steps = np.cumsum(self._steps_in[self._draws.peek(-(-wanted // self._blocks.size))])
+        taken, done = self._take(
+            self._draws.take(len(steps)), self._relaxation(self.steps // self.sweep + 1), self._x
+        )
+        self.steps, self.ended = (
+            self.steps + int(steps[taken - 1]),
+            StopReason.ERROR if done else None,
+        )
+
+
+class BlockCimmino(_BlockRun):
+    """x += w times the mean of all blocks' moves; w is 1 by default."""
+
+    def __init__(
+        self, problem: Problem, *, block: int | None = None, relaxation: Relaxation | None = None
+    ) -> None:
+        super().__init__(problem, block, None, None)
+        self._relaxation, self._first_move = relaxation_schedule(relaxation, math.inf), 0.0
+        self._order = np.arange(len(self._firsts), dtype=np.uint32)
+
+    def advance(self, until: int) -> None:
+        move, most = (
+            np.zeros_like(self._x),
+            max(1, self.problem.system.steps_a_call // self._blocks.size),
+        )
+        for first in range(0, len(self._order), most):
+            checkpoint()
+            self._take(self._order[first : first + most], 1 / len(self._order), move)
+        self._first_move = self._first_move or norm(move)
+        if not norm(move) <= _GROWTH * self._first_move:
+            raise Diverged("the method diverges; use a smaller relaxation, or leave it out")
+        self._x += self._relaxation(self.steps // self.sweep + 1) * move
+        self.problem.clip(self._x)
+        self.steps += self.sweep

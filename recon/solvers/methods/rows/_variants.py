@@ -1,0 +1,204 @@
+"""Runs of the variants of RRS, and greedy Kaczmarz, which is one of them."""
+
+import itertools
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from recon._core import Array, kernel_ready, norm, require_memory
+from recon._engine import LANES, Rows, System, aligned_zeros, as_matrix, flat_system
+from recon.solvers._driver import Diverged, Run, packed_target
+from recon.solvers._options import Relaxation
+from recon.solvers._order import Draws, is_greedy, row_stream
+from recon.solvers._problem import Problem
+from recon.solvers._relaxation import relaxation_schedule
+from recon.solvers._result import StopReason
+from recon.solvers.methods.rows._restarts import Restarts
+from recon.solvers.methods.rows._variant_kernel import (
+    GREEDY_CHUNK,
+    IN_TAIL,
+    RESTARTS_MADE,
+    SPILLS,
+    STEPS_TAKEN,
+    Greed,
+    Variant,
+    Walk,
+    open_mean,
+    walk_steps,
+)
+
+_DRAWS = 4096
+_ENTRIES_A_CALL = 30_000_000
+_WORTH_A_PRODUCT = 4  # A A' is made at once if the rows are at most this many times the steps
+_BLOWN_UP = 1e12  # times the size that the data suggest
+
+
+class VariantRun(Run):
+    """As `RowAction`, with greedy rows, momentum, or the circumcenter in place of a mean."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        order: Any,
+        restarts: Restarts,
+        *,
+        stride: float,
+        start_weight: float,
+        relaxation: Relaxation | None,
+        relaxation_limit: float = 2.0,
+        stop: Any = None,
+        point_weights: Array | None = None,
+        circumcenter: bool = False,
+        momentum: float = 0.0,
+        tail_from: int | None = None,
+        budget: int = 0,
+    ) -> None:
+        super().__init__(problem)
+        system, gains = problem.system, problem.system.inverse_norms
+        self._restarts, self._stride, self._tail_from = restarts, stride, tail_from
+        self._relaxation = relaxation_schedule(relaxation, relaxation_limit)
+        self._columns: Rows | None = None
+        self._greed: Greed | None = None
+        self._matrix = None
+        if is_greedy(order):
+            system, gains = self._prepare_greed(
+                whole=stop is None and system.count <= _WORTH_A_PRODUCT * budget
+            )
+            rng = np.random.default_rng(problem.seed)
+            self._draws = Draws(rng.random(_DRAWS) for _ in itertools.count())
+        else:
+            self._draws = Draws(row_stream(system, order, problem.seed))
+        self._system, self._rows = system, system.rows(2)
+        x, spill = problem.start(), problem.system.layout.zeros(system.dtype)
+        held = min(restarts.longest - 1, problem.x0.size, system.count) * circumcenter
+        require_memory(8 * held**2, f"the circumcenter of {held} points", "use a smaller q")
+        counters, nothing = np.zeros(SPILLS + 1, np.int64), x[:0]
+        factor = np.zeros(held, np.int64), np.zeros((held + 1, held)), np.zeros(held)
+        self._walk = Walk(
+            x,
+            system.view(x),
+            x.copy(),
+            x.copy(),
+            spill,
+            system.view(spill),
+            nothing,
+            counters,
+            np.zeros(1),
+            *factor,
+        )
+        weights = np.empty(0) if point_weights is None else point_weights
+        data = kernel_ready(problem.data.ravel(), system.dtype)
+        start_weight = float(weights[0]) if len(weights) else start_weight
+        self._variant = Variant(
+            data,
+            gains,
+            start_weight,
+            weights,
+            momentum,
+            *(problem.bounds or (nothing, nothing)),
+            *packed_target(problem, stop),
+        )
+        self._limit = _BLOWN_UP * (norm(x) + norm(data * np.sqrt(problem.system.inverse_norms)))
+        self._take(self._draws.peek(0))
+
+    def advance(self, until: int) -> None:
+        within = self.steps % self.sweep
+        count = min(until - self.steps, self.sweep - within, self._system.steps_a_call)
+        if self._tail_from is not None and self.steps < self._tail_from:
+            count = min(count, self._tail_from - self.steps)
+        elif self._tail_from is not None and not len(self._walk.tail_sum):
+            self._walk = self._walk._replace(tail_sum=np.zeros_like(self._walk.x))
+        if self._greed is not None:
+            count = min(count, max(1, _ENTRIES_A_CALL // len(self._greed.residual)))
+            if not within:
+                self._refresh(self._greed)
+        steps, done = self._take(self._draws.take(count))
+        self.steps += steps
+        if self._variant.momentum and not norm(self._walk.x) <= self._limit:
+            raise Diverged("the method diverges; use less momentum")
+        if done:
+            walk, variant = self._walk, self._variant
+            met = len(variant.truth) and norm(walk.x - variant.truth) ** 2 <= variant.threshold
+            self.ended = StopReason.ERROR if met else StopReason.SETTLED
+
+    def estimate(self) -> Array:
+        walk, x = self._walk, self._walk.x.copy()
+        if walk.counters[IN_TAIL]:
+            x = walk.tail_sum / int(walk.counters[IN_TAIL])
+        elif walk.counters[STEPS_TAKEN]:
+            open_mean(self._rows, walk, x, self._system.view(x))
+        return self.problem.clip(x)
+
+    def _take(self, draws: Array) -> tuple[int, bool]:
+        walk = self._walk
+        finished, taken = (int(walk.counters[name]) for name in (RESTARTS_MADE, STEPS_TAKEN))
+        lengths = self._restarts.lengths(finished, taken + max(1, len(draws)))
+        if len(walk.held) and lengths.max() >= self._restarts.longest:
+            raise ValueError(f"with the circumcenter, a varying q may be {self._restarts.longest}")
+        relaxation = self._stride * self._relaxation(self.steps // self.sweep + 1)
+        state = self._variant, walk, self._greed
+        return walk_steps(
+            self._rows,
+            self._columns,
+            *state,
+            draws,
+            lengths,
+            relaxation,
+            self._system.view(walk.start),
+        )
+
+    def _prepare_greed(self, whole: bool) -> tuple[System, Array]:
+        """(the stored rows, their gains), both for a residual that is padded to whole chunks."""
+        system, count, dtype = (
+            self.problem.system,
+            self.problem.system.count,
+            self.problem.system.dtype,
+        )
+        # Where few rows overlap, a row of A A' is as quickly made as read.
+        cached = (
+            self.problem.geometry is not None or np.sum(system.column_sums(0) ** 2) > count**2 / 2
+        )
+        require_memory(
+            cached * count**2 * dtype.itemsize,
+            f"A A' for the greedy choice among {count:,} rows",
+            "use randkaczmarz or another order",
+        )
+        matrix, size = as_matrix(system), -(-count // GREEDY_CHUNK) * GREEDY_CHUNK
+        self._matrix = matrix if whole and not sparse.issparse(matrix) else None
+        self._columns = flat_system(matrix.T, dtype).rows()
+        residual, spill, gains, norms = (aligned_zeros((size,), dtype) for _ in range(4))
+        gains[:count], norms[:count] = system.inverse_norms, system.norms
+        packs = residual.reshape(-1, LANES), gains.reshape(-1, LANES), norms.reshape(-1, LANES)
+        products, known = np.zeros((count * cached, count), dtype), np.zeros(count, bool)
+        shifts, sums = system.layout.zeros(dtype), np.zeros(size // GREEDY_CHUNK, dtype)
+        self._greed = Greed(
+            residual, *packs, spill, shifts, products, known, sums, float(system.norms.sum())
+        )
+        return flat_system(matrix, dtype), gains
+
+    def _refresh(self, greed: Greed) -> None:
+        """Once a sweep, so that rounding cannot build up in the residual."""
+        if self._matrix is not None and len(greed.products):
+            single = self._matrix.astype(greed.products.dtype, copy=False)
+            np.matmul(single, single.T.copy(), out=greed.products)
+            greed.known[:], self._matrix = True, None
+        greed.residual[: self._system.count] = self._system.residual(
+            self._walk.x, self._variant.data
+        )
+
+
+def greedykaczmarz(
+    problem: Problem, *, budget: int, stop: Any, relaxation: Relaxation | None = None
+) -> VariantRun:
+    """Project on a row drawn, by its squared residual, from those with a large one (Bai and Wu)."""
+    return VariantRun(
+        problem,
+        "greedy",
+        Restarts(2),
+        stride=1.0,
+        start_weight=0.0,
+        relaxation=relaxation,
+        stop=stop,
+        budget=budget,
+    )
