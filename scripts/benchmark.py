@@ -3,26 +3,32 @@
 import argparse
 import os
 import platform
+from functools import partial
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 # BLAS would otherwise add threads to the measurements on one core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import baselines, quality, resources, speed
+from benchmarks import baselines, quality, resources, speed, views
 
 PARTS = {
     "sweep": speed.paper_sweep,
     "traced": speed.traced_sweeps,
     "matrix": speed.matrix,
     "default": speed.default_reconstruction,
+    "medium": partial(views.against_release, 512, 720),
+    "ossart": views.ossart_sweep,
+    "fbp": views.fbp,
+    "stack": views.stack,
+    "pixels": views.pixel_cost,
     "methods": speed.row_methods,
     "baselines": baselines.baseline_steps,
     "cores": speed.two_cores,
     "compile": resources.compile_time,
     "scaling": resources.scaling,
     "volume": resources.volume_memory,
-    "large": resources.large_slice,
+    "large": partial(views.against_release, 2048, 1800),
     "cases": quality.named_cases,
     "wide": quality.wide_set,
     "stopping": quality.stopping_rules,

@@ -17,7 +17,7 @@ _OPTIONS: dict[str, object] = {
     "error_model": "numpy",
     "_nrt": False,
 }
-_FILES_OF_HELPERS = ("_core/_jit.py", "_engine/_lanes.py", "_engine/_tracer.py", "_engine/_rows.py")
+_FILES_OF_HELPERS = ("_core/_jit.py", "_engine/**/*.py", "solvers/regularised/_prior*.py")
 _INLINED = {**_OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
 
 
@@ -75,8 +75,8 @@ def _waiting() -> list[Callable[[], object]]:
 @cache
 def _helpers_digest() -> str:
     """Numba watches only a kernel's own file, but what it inlines may change with an update."""
-    files = (Path(__file__).parents[1] / name for name in _FILES_OF_HELPERS)
-    return f"_{zlib.crc32(b''.join(file.read_bytes() for file in files if file.exists())):08x}"
+    files = (sorted(Path(__file__).parents[1].glob(pattern)) for pattern in _FILES_OF_HELPERS)
+    return f"_{zlib.crc32(b''.join(file.read_bytes() for group in files for file in group)):08x}"
 
 
 def _cache_in_temporary_folder(compiled: Any) -> None:

@@ -7,22 +7,17 @@ from recon._engine._assemble import (
 )
 from recon._engine._lanes import (
     LANES as LANES,
-    TILE as TILE,
-    above as above,
     at_least as at_least,
     at_most as at_most,
-    below as below,
     highest as highest,
     if_at_least as if_at_least,
     like as like,
     load as load,
+    load_pack as load_pack,
     prefetch as prefetch,
     root as root,
     store as store,
-    tile_columns as tile_columns,
-    tile_rows as tile_rows,
-    to_left as to_left,
-    to_right as to_right,
+    store_pack as store_pack,
     total as total,
 )
 from recon._engine._layout import Layout as Layout, aligned_zeros as aligned_zeros

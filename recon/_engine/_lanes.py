@@ -211,22 +211,80 @@ def _numbering(numbers: list[int]) -> Any:
             vector = context.get_value_type(signature.return_type)
             return ir.Constant(vector, [float(number) for number in numbers])
 
-        return _item_type(array)(array), generate
+        return _Pack(array.dtype)(array), generate
 
     return constant
 
 
-def _neighbours(down: int, right: int) -> Any:
-    """(tile, the tile beyond it) -> each pixel's neighbour in that direction."""
-    lanes = []
-    for lane in range(LANES):
-        row, column = lane // TILE + down, lane % TILE + right
-        beyond = not (0 <= row < TILE and 0 <= column < TILE)
-        lanes.append(row % TILE * TILE + column % TILE + LANES * beyond)
-    return _binary(lambda builder, tile, beyond: _shuffle(builder, tile, beyond, lanes))
-
-
+lane_numbers = _numbering(list(range(LANES)))
 tile_rows = _numbering([lane // TILE for lane in range(LANES)])
 tile_columns = _numbering([lane % TILE for lane in range(LANES)])
-to_right, to_left = _neighbours(0, 1), _neighbours(0, -1)
-below, above = _neighbours(1, 0), _neighbours(-1, 0)
+
+
+def _span(context: Any, builder: Any, kind: Any, array: Any, first: Any, count: int) -> Any:
+    """A pointer to `count` numbers of a flat array, at any index."""
+    made = context.make_array(kind)(context, builder, array)
+    if context.enable_boundscheck:
+        for index in (first, builder.add(first, first.type(count - 1))):
+            cgutils.do_boundscheck(context, builder, index, builder.extract_value(made.shape, 0))
+    vector = ir.VectorType(context.get_value_type(kind.dtype), count)
+    return builder.bitcast(builder.gep(made.data, [first], inbounds=True), vector.as_pointer())
+
+
+@intrinsic
+def load_pack(typing: Any, array: Any, first: Any) -> Any:
+    """array[first : first + LANES] of a flat array."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return builder.load(
+            _span(context, builder, array, arguments[0], arguments[1], LANES),
+            align=array.dtype.bitwidth // 8,
+        )
+
+    return _Pack(array.dtype)(array, types.intp), generate
+
+
+@intrinsic
+def store_pack(typing: Any, array: Any, first: Any, value: Any) -> Any:
+    """array[first : first + LANES] = value."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        pack = _convert(context, builder, arguments[2], value, _Pack(array.dtype))
+        builder.store(
+            pack,
+            _span(context, builder, array, arguments[0], arguments[1], LANES),
+            align=array.dtype.bitwidth // 8,
+        )
+
+    return types.void(array, types.intp, value), generate
+
+
+def _tile_mover(turned: bool) -> Any:
+    @intrinsic
+    def move(
+        typing: Any, source: Any, first: Any, pitch: Any, target: Any, to: Any, step: Any
+    ) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            def line(place: Any, number: int) -> Any:
+                array, start, stride = place
+                index = builder.add(start, builder.mul(stride, stride.type(number)))
+                return _span(context, builder, source, array, index, TILE)
+
+            align = source.dtype.bitwidth // 8
+            lines = [builder.load(line(arguments[:3], k), align=align) for k in range(TILE)]
+            for _ in range(2 * turned):  # two perfect shuffles transpose 4 x 4
+                lines = [
+                    _shuffle(builder, lines[k], lines[k + 2], half)
+                    for k in (0, 1)
+                    for half in ([0, 4, 1, 5], [2, 6, 3, 7])
+                ]
+            for k in range(TILE):
+                builder.store(lines[k], line(arguments[3:], k), align=align)
+
+        return types.void(source, types.intp, types.intp, target, types.intp, types.intp), generate
+
+    return move
+
+
+# (source, first, pitch, target, first, pitch): copy a tile between flat arrays, or transpose it.
+copy_tile, turn_tile = _tile_mover(False), _tile_mover(True)

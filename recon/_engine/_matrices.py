@@ -13,6 +13,7 @@ from recon._engine._assemble import MOST_INDICES, assemble
 from recon._engine._layout import Layout
 from recon._engine._rows import Dense, Stored
 from recon._engine._system import System
+from recon._engine.views import Beam
 
 
 def matrix_system(matrix: Any) -> System:
@@ -20,7 +21,9 @@ def matrix_system(matrix: Any) -> System:
     return flat_system(checked_matrix(matrix), np.dtype(float))
 
 
-def stored_system(matrix: Any, layout: Layout, data_shape: tuple[int, ...]) -> System:
+def stored_system(
+    matrix: Any, layout: Layout, data_shape: tuple[int, ...], beam: Beam | None = None
+) -> System:
     """A system from a CSR matrix that is known to be sound."""
     narrow = layout.size <= 2**16  # random rows wait on memory, so fewer bytes are faster
     if layout.tiled:
@@ -30,7 +33,7 @@ def stored_system(matrix: Any, layout: Layout, data_shape: tuple[int, ...]) -> S
     else:
         indices = kernel_ready(matrix.indices, np.int32).view(np.uint32)
     source = Stored(matrix.indptr.astype(np.int64), indices, kernel_ready(matrix.data, float))
-    return System(source, layout, data_shape, np.dtype(float))
+    return System(source, layout, data_shape, np.dtype(float), beam=beam)
 
 
 def checked_matrix(matrix: Any) -> Any:

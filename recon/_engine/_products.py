@@ -3,6 +3,7 @@
 from recon._core import Array, kernel
 from recon._engine._lanes import at_least, at_most, like, load, store
 from recon._engine._rows import Rows, add_row, collapse, column, dot, fetch
+from recon._engine._tracer import Rays, locate
 
 
 @kernel
@@ -16,6 +17,14 @@ def multiply(
             y[row] -= dot(rows, start, stop, x)
         if len(back):
             add_row(rows, start, stop, y[row] * weights[row] if len(weights) else y[row], back)
+
+
+@kernel
+def measure_chords(rays: Rays, chords: Array) -> None:
+    """The length of each ray inside the grid."""
+    for ray in range(len(chords)):
+        path = locate(rays, ray)
+        chords[ray] = (path.last - path.first) * path.length
 
 
 @kernel

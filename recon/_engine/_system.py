@@ -10,20 +10,22 @@ import numpy as np
 from recon._core import Array, checkpoint, kernel_ready, streamed
 from recon._engine._lanes import LANES, TILE
 from recon._engine._layout import Layout, aligned_zeros
-from recon._engine._products import multiply, sum_powers
+from recon._engine._products import measure_chords, multiply, sum_powers
 from recon._engine._rows import Dense, Rows, Stored, Traced
 from recon._engine._tracer import NEGLIGIBLE, Rays
+from recon._engine.views import Beam, Frame, Projector, frame_of, new_plane, suits_views
 
 _ENTRIES_A_CALL = 30_000_000  # a kernel call ends within a fraction of a second
 _ENTRIES_A_PART = 4_000_000  # less work than this does not repay a thread
 _MOST_PARTS = 8
+_MEAN_WEIGHT = {False: 0.95, True: 0.75}  # in pixels, of exact lengths and of interpolation
 
 
 class System:
     """Vectors of unknowns are in `layout`; vectors of data are flat.
 
     `exact` is the float64 system whose norms a float32 one shares, so that both draw the same
-    rows from one seed.
+    rows from one seed. With a `beam`, products take a whole view at a time instead of tracing.
     """
 
     def __init__(
@@ -33,9 +35,11 @@ class System:
         data_shape: tuple[int, ...],
         dtype: np.dtype[Any],
         exact: "System | None" = None,
+        beam: Beam | None = None,
     ) -> None:
         self.source, self.layout, self.data_shape, self.dtype = source, layout, data_shape, dtype
-        self.exact = exact or self
+        self.exact, self.beam = exact or self, beam if beam and suits_views(beam) else None
+        self._projectors: dict[Frame, Projector] = {}
         self.count = math.prod(data_shape)
         self.traced = isinstance(source, Rays)
         if isinstance(source, Rays):
@@ -49,7 +53,7 @@ class System:
         source = self.source
         if not isinstance(source, Rays):
             source = source._replace(values=source.values.astype(dtype))
-        return System(source, self.layout, self.data_shape, dtype, self.exact)
+        return System(source, self.layout, self.data_shape, dtype, self.exact, self.beam)
 
     def rows(self, slots: int = 1, *, stack: bool = False) -> Rows:
         """A row source for one thread, able to hold `slots` rows at once."""
@@ -75,7 +79,33 @@ class System:
 
     @cached_property
     def nonempty(self) -> Array:
-        return np.flatnonzero(self.norms).astype(np.uint32)
+        if self.exact is not self:
+            return self.exact.nonempty
+        return np.flatnonzero(self.chords if self.traced else self.norms).astype(np.uint32)
+
+    @cached_property
+    def chords(self) -> Array:
+        """The sums of the rows' magnitudes, in float64."""
+        if self.exact is not self:
+            return self.exact.chords
+        if not isinstance(self.source, Rays):
+            return self.row_sums(1)
+        chords = np.empty(self.count)
+        measure_chords(self.source, chords)
+        return chords
+
+    @property
+    def rough_norms(self) -> Array:
+        """`norms`, or for a beam an estimate that costs no pass over the rows."""
+        if self.beam is None:
+            return self.norms
+        return self.chords * (self.beam.pixel * _MEAN_WEIGHT[self.beam.linear])
+
+    def projector_for(self, frame: Frame) -> Projector:
+        assert self.beam is not None
+        if frame not in self._projectors:
+            self._projectors[frame] = Projector(self.beam, frame, self.dtype)
+        return self._projectors[frame]
 
     @cached_property
     def usable(self) -> Array:
@@ -119,6 +149,16 @@ class System:
 
     def _multiply(self, x: Array | None, y: Array, weights: Array | None, back: bool) -> Array:
         nothing = np.empty(0, self.dtype)
+        if self.traced and self.beam:
+            projector = self.projector_for(frame_of(self.layout.shape))
+            if x is not None:
+                y -= projector.forward(
+                    new_plane(projector.frame, self.dtype, self.layout.unpack(x))
+                ).ravel() * (self.chords > 0)
+            if not back:
+                return nothing
+            views = (y if weights is None else y * weights) * (self.chords > 0)
+            return self.layout.pack(projector.backward(views.reshape(self.data_shape)), self.dtype)
         image = self.view(nothing if x is None else x)
         factors = nothing if weights is None else weights
         return self._in_parts(

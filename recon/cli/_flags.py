@@ -66,6 +66,9 @@ class SolverFlags:
     tail: Annotated[
         float | None, How(help="Average rrs over this last fraction of the budget.")
     ] = None
+    filter: Annotated[
+        str | None, How(help="For fbp: ramp, shepp-logan, cosine, hamming or hann.")
+    ] = None
     block: Annotated[
         int | None, How(help="Rows in a block of the block methods. [default: 10]")
     ] = None

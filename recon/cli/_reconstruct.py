@@ -19,7 +19,7 @@ recon reconstruct sinogram.npy --angles 0:180 --method rrs --q 5 --sweeps 20 -o 
 _METHODS = (
     "rrs-tv, rs, rrs, kaczmarz, symkaczmarz, randkaczmarz, greedykaczmarz, extendedkaczmarz, "
     "blockkaczmarz, blockcimmino, douglasrachford, columnaction, landweber, "
-    "cimmino, cav, drop, sart, cgls or fbp."
+    "cimmino, cav, drop, sart, ossart, cgls or fbp."
 )
 
 

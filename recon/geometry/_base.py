@@ -22,6 +22,7 @@ from recon._engine import (
     estimated_entries,
     stored_system,
 )
+from recon._engine.views import Beam
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -100,6 +101,10 @@ class Geometry(ABC):
     def _rays(self) -> Rays:
         raise ValueError(f"a {type(self).__name__} has no straight rays")
 
+    @property
+    def _beam(self) -> Beam | None:
+        return None
+
     def _stores_rows(self) -> bool:
         entries = estimated_entries(self._rays)
         return entries <= min(_STORED_ENTRIES, _STORED_ROW_LENGTH * math.prod(self.data_shape))
@@ -107,8 +112,8 @@ class Geometry(ABC):
     def _build_system(self, stored: bool) -> System:
         layout = Layout(self.image_shape)
         if stored:
-            return stored_system(self.matrix(), layout, self.data_shape)
-        return System(self._rays, layout, self.data_shape, np.dtype(float))
+            return stored_system(self.matrix(), layout, self.data_shape, self._beam)
+        return System(self._rays, layout, self.data_shape, np.dtype(float), beam=self._beam)
 
     @cached_property
     def _double(self) -> System:

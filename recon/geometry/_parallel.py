@@ -3,7 +3,8 @@
 import numpy as np
 
 from recon._core import Array
-from recon.geometry._scan import RotatingScan
+from recon._engine.views import Beam
+from recon.geometry._scan import RotatingScan, turns
 
 
 class ParallelBeam(RotatingScan):
@@ -25,3 +26,15 @@ class ParallelBeam(RotatingScan):
         segments[:, 0] = positions
         segments[:, 3:] = -1, -np.inf, np.inf
         return segments
+
+    @property
+    def _beam(self) -> Beam:
+        step = self.spacing / self.pixel_size
+        return Beam(
+            turns(self),
+            self.rays,
+            -self.center * step,
+            step,
+            self.pixel_size,
+            self.model == "linear",
+        )

@@ -26,7 +26,10 @@ from recon.scan._request import ScanRequest
 from recon.scan._result import ScanResult, Work
 from recon.scan._source import Simulated, open_source
 from recon.scan._store import HeldSlices, SliceStore
-from recon.solvers import check_options, uses
+from recon.solvers import DEFAULT_METHOD, check_options, uses
+
+# Raised when a method's images change, so that slices of two releases are never mixed in a volume.
+_SOLVERS = {DEFAULT_METHOD: {"solver": 2}, "fbp": {"solver": 2}}
 
 
 @called_as(ScanRequest)
@@ -87,7 +90,8 @@ def _run(
         work = Work(steps=result.steps, sweeps=result.sweeps, stop_reason=result.stop_reason)
     else:
         shape = (source.count, *source.geometry.image_shape)
-        store = SliceStore(files[0], settings | job.options.given()) if files else HeldSlices(shape)
+        record = settings | job.options.given() | _SOLVERS.get(request.method, {})
+        store = SliceStore(files[0], record) if files else HeldSlices(shape)
         work = Work(resumed_slices=len(store))
         if isinstance(store, SliceStore) and len(store):
             notes.add(f"Resuming: {len(store)} of {source.count} slices are in {store.folder}.")

@@ -108,6 +108,7 @@ class Solving:
     relaxation: Relaxation | None = None
     damping: float | None = None
     tail: float | None = None
+    filter: str | None = None
     block: int | None = None
     momentum: float | None = None
     point_weights: ArrayLike | str | None = None
@@ -134,6 +135,7 @@ class Solving:
             order=self.order,
             relaxation=number_or_word(self.relaxation),
             block=self.block,
+            filter=self.filter,
             momentum=self.momentum,
             point_weights=weights,
             damping=self.damping,

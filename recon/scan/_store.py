@@ -35,6 +35,12 @@ class SliceStore:
             changed = [
                 key for key in {**earlier, **self._job} if earlier.get(key) != self._job.get(key)
             ]
+            if "solver" in changed:
+                raise ValueError(
+                    f"{self.folder} holds {len(self)} slices from another release, whose solver "
+                    "differs; finish the volume with that release, or delete the folder to "
+                    "start afresh"
+                )
             if changed:
                 raise self._foreign(f"other settings or another input ({', '.join(changed)})")
 

@@ -67,5 +67,5 @@ def slices_together(geometry: Geometry, dtype: np.dtype[Any], slices: int, optio
 
 
 def needs_geometry(method: str) -> bool:
-    """Whether the method cannot work on a bare matrix."""
-    return method in ("fbp", "ossart")
+    """Whether the method uses what a bare matrix does not show."""
+    return method == "ossart"

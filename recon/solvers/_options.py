@@ -43,6 +43,7 @@ class Options:
     point_weights: Any = None
     tail: float | None = None
     damping: float | None = None
+    filter: str | None = None
     block: int | None = None
     momentum: float | None = None
     corner: float | None = None

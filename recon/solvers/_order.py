@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from recon._core import Array, choice, kernel
-from recon._engine import System, load
+from recon._engine import System, flat_system, load
 
 _BLOCK = 1 << 14
 _TABLES: WeakKeyDictionary[System, Array] = WeakKeyDictionary()  # kept for a geometry's next run
@@ -114,6 +114,11 @@ def row_stream(system: System, order: Any, seed: int) -> Iterator[Array]:
     if not rows.size:
         raise ValueError("every row in order is empty; list rows that meet the image")
     return _repeated(rows)
+
+
+def weighted_stream(norms: Array, order: Any, seed: int) -> Iterator[Array]:
+    """Of anything that has these squared norms."""
+    return row_stream(flat_system(np.sqrt(norms)[:, None], np.dtype(float)), order, seed)
 
 
 class Draws:

@@ -79,7 +79,7 @@ def side_by_side(problems: list[Problem]) -> Problem:
 
 
 def require_rows(system: System) -> None:
-    largest, limits = system.norms.max(), np.finfo(system.dtype)
+    largest, limits = system.rough_norms.max(), np.finfo(system.dtype)
     if largest == 0:
         raise ValueError(
             "no ray meets the image; check center, spacing and pixel_size, or the extent"

@@ -56,6 +56,7 @@ def solve(
     client: Any = None,
     block: int | None = None,
     momentum: float | None = None,
+    filter: str | None = None,
 ) -> Result:
     """Solve A x = b with a method as it was published.
 
@@ -68,8 +69,8 @@ def solve(
     data : b, in the geometry's `data_shape` or flat. A `(views, slices, rays)` stack gives a
         volume, each slice as it would come out alone. float32 data are solved in float32.
     method : "rs", "rrs", "kaczmarz", "symkaczmarz", "randkaczmarz", "columnaction", "landweber",
-        "cimmino", "cav", "drop", "sart", "cgls", "fbp", "greedykaczmarz", "extendedkaczmarz",
-        "blockkaczmarz", "blockcimmino" or "douglasrachford".
+        "cimmino", "cav", "drop", "sart", "ossart", "cgls", "fbp", "greedykaczmarz",
+        "extendedkaczmarz", "blockkaczmarz", "blockcimmino" or "douglasrachford".
     q : points in a restart of RRS, at least 2. A sequence is repeated as needed; a function
         gets the number of the restart, from 0.
     sweeps, steps : the budget, one of the two. The default is 100 sweeps, or 1,000 with `stop`.
@@ -91,8 +92,10 @@ def solve(
     callback : gets a `Result` after each sweep, and ends the run by returning True.
     threads : the most threads to use; by default all cores.
     client : a Dask `Client` on which to solve a stack.
-    block : consecutive rows in a block of the block methods; by default 10.
+    block : consecutive rows in a block of the block methods; by default 10. For ossart, the
+        rows that stand for a view.
     momentum : after each restart of RRS, add this times the move of the restart before.
+    filter : of fbp: "ramp", or that with the window "shepp-logan", "cosine", "hamming" or "hann".
     """
     options = Options(
         method=method,
@@ -108,6 +111,7 @@ def solve(
         tail=tail,
         damping=damping,
         block=block,
+        filter=filter,
         momentum=momentum,
         history=history or None,
         truth=truth,

@@ -81,15 +81,3 @@ def volume_memory(folder: Path) -> Table:
                 row[method] = "{1:.2f} GB, {0:.1f} s".format(*_command(line, work))
         rows.append(row)
     return "Volumes of 256 x 256 pixels from 180 views, through the command, two cores", rows
-
-
-def large_slice(folder: Path) -> Table:
-    rows = []
-    with tempfile.TemporaryDirectory() as work:
-        np.save(f"{work}/in.npy", _sinogram(2048, 1800))
-        for method in ("rrs --sweeps 1", "rrs-tv"):
-            seconds, peak = _command(f"reconstruct in.npy --angles 0:180 --method {method}", work)
-            rows.append(
-                {"Method": method, "Peak (GB)": f"{peak:.2f}", "Time (s)": f"{seconds:.0f}"}
-            )
-    return "One slice of 2048 x 2048 from 1,800 views, float32, through the command", rows

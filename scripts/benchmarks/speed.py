@@ -12,7 +12,7 @@ from benchmarks.common import Table, beam, best_times, exact_head
 from recon.geometry import changed
 
 
-def _row(name: str, ours: float, peer: str, theirs: float) -> dict[str, str]:
+def timing_row(name: str, ours: float, peer: str, theirs: float) -> dict[str, str]:
     times = {"Ours (s)": f"{ours:.3g}", "Peer": peer, "Peer (s)": f"{theirs:.3g}"}
     return {
         "Measure": name,
@@ -34,7 +34,7 @@ def paper_sweep(folder: Path) -> Table:
     )
     names = ("RRS(10), float64", "RRS(10), float32")
     rows = [
-        _row(n, t / 100, "A.T @ (A @ x), float64", scipy / 100)
+        timing_row(n, t / 100, "A.T @ (A @ x), float64", scipy / 100)
         for n, t in zip(names, ours, strict=True)
     ]
     return "A sweep on the paper's matrix, with checks and sampling, one core", rows
@@ -54,10 +54,10 @@ def traced_sweeps(folder: Path) -> Table:
             partial(solve, np.stack([data] * 16, axis=1)),
             rounds=5,
         )
-        rows.append(_row(f"{name}, one slice", single, "ASTRA SART", astra))
-        rows.append(_row(f"{name}, each of 16 slices", stack / 16, "ASTRA SART", astra))
+        rows.append(timing_row(f"{name}, one slice", single, "ASTRA SART", astra))
+        rows.append(timing_row(f"{name}, each of 16 slices", stack / 16, "ASTRA SART", astra))
     [skimage] = best_times(partial(iradon_sart, data.T.copy(), geometry.angles), rounds=1)
-    rows.append(_row(f"{name}, one slice", single, "scikit-image SART", skimage))
+    rows.append(timing_row(f"{name}, one slice", single, "scikit-image SART", skimage))
     return "A traced sweep of RRS(10), 512 x 512, 720 views, float32, one core", rows
 
 
@@ -68,8 +68,8 @@ def matrix(folder: Path) -> Table:
         *(partial(peers.astra_matrix, geometry, flag) for flag in (True, False)),
         rounds=4,
     )
-    rows = [_row("matrix()", ours, "ASTRA, as a SciPy matrix", whole)]
-    rows.append(_row("matrix()", ours, "ASTRA, left inside it", inner))
+    rows = [timing_row("matrix()", ours, "ASTRA, as a SciPy matrix", whole)]
+    rows.append(timing_row("matrix()", ours, "ASTRA, left inside it", inner))
     return "Building the matrix, 256 x 256, 360 views; ours on all cores, ASTRA on its one", rows
 
 
@@ -81,7 +81,7 @@ def default_reconstruction(folder: Path) -> Table:
         rounds=7,
     )
     return "Case B with defaults, two cores", [
-        _row("reconstruct", ours, "svmbir, matrix cached", svmbir)
+        timing_row("reconstruct", ours, "svmbir, matrix cached", svmbir)
     ]
 
 

@@ -1,5 +1,6 @@
 import errno
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -13,7 +14,7 @@ import recon
 from recon.geometry import changed
 from recon.scan._store import SliceStore
 
-from helpers import close, with_rows
+from helpers import ROOT, close, with_rows
 
 GEOMETRY = recon.ParallelBeam(24, np.arange(30) * 6.0, rays=24, model="linear")
 DISC = np.hypot(*np.indices((24, 24)) - 11.5) < 10
@@ -128,3 +129,16 @@ def test_an_output_that_does_not_fit_is_not_left_half_written(run, expected, suf
     )
     assert [path.name for path in Path().glob("*out*")] == [f"out.{suffix}.partial"]
     assert run.json(line)["resumed_slices"] == 19
+
+
+@pytest.mark.parametrize("method", ["rrs-tv", "fbp", "rrs --sweeps 2"])
+def test_a_volume_begun_by_release_1_is_resumed_only_if_its_solver_stands(run, method):
+    shutil.copy(ROOT / "tests/saved/1/partial/in.npy", "in.npy")
+    line = f"{LINE} --center 11.5 --method {method}"
+    shutil.copytree(ROOT / "tests/saved/1/partial" / method.split()[0], "out.npy.partial")
+    if method.startswith("rrs "):
+        assert run.json(line)["resumed_slices"] == 1
+        run(line.replace("out.npy", "whole.npy"))
+        close(np.load("out.npy"), np.load("whole.npy"), 1e-12)
+    else:
+        assert "another release" in run.refusal(line)

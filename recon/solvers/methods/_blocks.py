@@ -26,7 +26,7 @@ from recon._engine import (
 )
 from recon.solvers._driver import Diverged, Run, packed_target
 from recon.solvers._options import Options, Relaxation
-from recon.solvers._order import Draws, row_stream
+from recon.solvers._order import Draws, weighted_stream
 from recon.solvers._problem import Problem
 from recon.solvers._relaxation import relaxation_schedule
 from recon.solvers._result import StopReason
@@ -182,11 +182,8 @@ class BlockKaczmarz(_BlockRun):
         super().__init__(problem, block, stop, problem.bounds)
         self._relaxation = relaxation_schedule(relaxation, 2)
         self.settings = replace(self.settings, order=order)
-        # The blocks are drawn as the rows of a system with their norms would be.
-        norms = np.sqrt(np.add.reduceat(problem.system.norms, self._firsts))
-        self._draws = Draws(
-            row_stream(flat_system(norms[:, None], np.dtype(float)), order, problem.seed)
-        )
+        norms = np.add.reduceat(problem.system.norms, self._firsts)
+        self._draws = Draws(weighted_stream(norms, order, problem.seed))
 
     def advance(self, until: int) -> None:
         wanted = min(

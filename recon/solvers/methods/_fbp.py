@@ -1,20 +1,31 @@
 """Filtered back-projection with the ramp filter (Kak and Slaney, 1988, chapter 3)."""
 
 import math
+from collections.abc import Callable
 from functools import partial
+from typing import Any
 
 import numpy as np
 from scipy import fft
 
-from recon._core import Array, kernel, on_threads
+from recon._core import Array, choice, kernel, on_threads
 from recon._engine import load
+from recon._engine.views import Projector, frame_of
 from recon.geometry import FanBeam, RotatingScan, arc, bin_width, fan_angles, is_full_turn, turns
 from recon.solvers._driver import Run
 from recon.solvers._problem import Problem
 from recon.solvers._result import StopReason
 
 _VIEWS_AT_ONCE = 64
-_PIXELS_A_CALL = 100_000
+_PIXELS_A_CALL = 20_000_000  # times views
+# Windows on the ramp, as functions of the frequency in cycles a bin.
+FILTERS: dict[str, Callable[[Array], Array]] = {
+    "ramp": np.ones_like,
+    "shepp-logan": np.sinc,
+    "cosine": lambda f: np.cos(np.pi * f),
+    "hamming": lambda f: 0.54 + 0.46 * np.cos(2 * np.pi * f),
+    "hann": lambda f: 0.5 + 0.5 * np.cos(2 * np.pi * f),
+}
 
 
 @kernel
@@ -46,60 +57,91 @@ def _smear(
 
 
 class FilteredBackProjection(Run):
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, *, filter: str = "ramp") -> None:
         super().__init__(problem)
         if not isinstance(problem.geometry, RotatingScan):
             raise ValueError("fbp needs a parallel or fan beam; choose another method")
-        self._scan, self._image = problem.geometry, np.zeros(problem.system.layout.shape)
-        _smear(
-            np.zeros((0, 2)),
-            np.zeros((0, 2)),
-            np.zeros(0),
-            np.zeros(0),
-            0.0,
-            0.0,
-            False,
-            self._image,
-        )
+        scan, dtype = problem.geometry, problem.system.dtype
+        self._scan, self._image = scan, np.zeros(scan.image_shape, dtype)
+        self._filter = _Filter(scan, FILTERS[choice(filter, FILTERS, "filter")], dtype)
+        self._projector = None
+        if beam := problem.system.beam:
+            pad = self._filter.pad
+            wide = beam._replace(rays=beam.rays + 2 * pad, first=beam.first - pad * beam.step)
+            self._projector = Projector(wide, frame_of(scan.image_shape), dtype, smears=True)
+            self._projector.compile()
+        else:
+            self._smear_rows(np.zeros((0, 2), dtype), 0)
 
     def advance(self, until: int) -> None:
-        scan, (rows, columns) = self._scan, self._image.shape
-        pitch = bin_width(scan)
-        fan = fan_angles(scan)
-        curvature = 0.0
-        curved = False
-        if isinstance(scan, FanBeam):
-            curved = scan.detector == "curved"
-            curvature = pitch / scan.source_distance
-        x, y = ((np.arange(n) - (n - 1) / 2) * scan.pixel_size / pitch for n in (columns, rows))
-        y, reach = -y, min(1.2 * math.hypot(x[0], y[0]), 2 * scan.rays)
-        # Filtered views reach past the detector, where the image's corners need them.
-        pad = math.ceil(
-            max(reach - min(scan.center, scan.rays - 1 - scan.center), 0) + scan.rays / 4
+        data, bins = self.problem.data, self._scan.rays + 2 * self._filter.pad
+        views, shares = (
+            np.empty((len(data), bins), data.dtype),
+            _shares(self._scan, self._filter.fan).astype(data.dtype),
         )
-        pad = min(pad, 4 * scan.rays)
-        bins = scan.rays + 2 * pad
-        size = fft.next_fast_len(2 * bins, real=True)
-        ramp = fft.rfft(_ramp(bins, curvature * curved) / pitch, size)
-        shares = _shares(scan, np.degrees(fan)) * np.cos(fan)
-        step = max(1, _PIXELS_A_CALL // columns)
 
-        def band(views: Array, turns: Array, top: int) -> None:
-            part = slice(top, top + step)
-            _smear(
-                views, turns, x, y[part], scan.center + pad, curvature, curved, self._image[part]
-            )
-
-        for first in range(0, len(shares), _VIEWS_AT_ONCE):
+        def filter_some(first: int) -> None:
             part = slice(first, first + _VIEWS_AT_ONCE)
-            views = _extended(self.problem.data[part] * shares[part], pad)
-            views = fft.irfft(fft.rfft(views, size) * ramp, size)[:, bins - 1 : 2 * bins - 1].copy()
-            on_threads(partial(band, views, turns(scan)[part]), range(0, rows, step))
+            views[part] = self._filter.apply(data[part] * shares[part])
+
+        on_threads(filter_some, range(0, len(data), _VIEWS_AT_ONCE))
+        if self._projector:
+            self._image = self._projector.backward(views)
+        else:
+            step = max(1, _PIXELS_A_CALL // (len(views) * self._image.shape[1]))
+            on_threads(partial(self._smear_rows, views, step), range(0, len(self._image), step))
         self.steps, self.ended = self.sweep, StopReason.DIRECT
+
+    def _smear_rows(self, views: Array, count: int, top: int = 0) -> None:
+        scan, rows = self._scan, slice(top, top + count)
+        x, y = (
+            (np.arange(n) - (n - 1) / 2) * scan.pixel_size / bin_width(scan)
+            for n in scan.image_shape[::-1]
+        )
+        bends = self._filter.curvature, self._filter.curved
+        _smear(
+            views,
+            turns(scan),
+            x,
+            -y[rows],
+            scan.center + self._filter.pad,
+            *bends,
+            self._image[rows],
+        )
 
     def estimate(self) -> Array:
         return self.problem.clip(
             self.problem.system.layout.pack(self._image, self.problem.system.dtype)
+        )
+
+
+class _Filter:
+    """Filtered views reach `pad` bins past the detector, where the image's corners need them."""
+
+    def __init__(
+        self, scan: RotatingScan, window: Callable[[Array], Array], dtype: np.dtype[Any]
+    ) -> None:
+        pitch, fan = bin_width(scan), fan_angles(scan)
+        self.fan, self._cosines = np.degrees(fan), np.cos(fan).astype(dtype)
+        self.curvature = pitch / scan.source_distance if isinstance(scan, FanBeam) else 0.0
+        self.curved = isinstance(scan, FanBeam) and scan.detector == "curved"
+        reach = (1.2 if self.curvature else 1) * math.hypot(
+            *scan.image_shape
+        ) / 2 * scan.pixel_size / pitch + 2
+        beyond = min(reach, 2 * scan.rays) - min(scan.center, scan.rays - 1 - scan.center)
+        self.pad = min(math.ceil(max(beyond, scan.rays / 4, 1)), 4 * scan.rays)
+        self._bins = bins = scan.rays + 2 * self.pad
+        self._size = fft.next_fast_len(2 * bins, real=True)
+        ramp = fft.rfft(_ramp(bins, self.curvature * self.curved) / pitch, self._size)
+        self._ramp = (ramp * window(fft.rfftfreq(self._size))).astype(
+            np.result_type(dtype, np.complex64)
+        )
+
+    def apply(self, views: Array) -> Array:
+        spectra = fft.rfft(_extended(views * self._cosines, self.pad), self._size)
+        spectra *= self._ramp
+        return np.asarray(
+            fft.irfft(spectra, self._size, overwrite_x=True)[:, self._bins - 1 : 2 * self._bins - 1]
         )
 
 
@@ -114,7 +156,7 @@ def _ramp(bins: int, bend: float) -> Array:
 def _extended(views: Array, pad: int) -> Array:
     """Views that end inside the object fade out, so that the ramp draws no bright rim."""
     width = max(1, views.shape[1] // 4)
-    fade = np.cos(np.pi / 2 * np.minimum(np.arange(1, pad + 1) / width, 1)) ** 2
+    fade = np.cos(np.pi / 2 * np.minimum(np.arange(1, pad + 1) / width, 1)).astype(views.dtype) ** 2
     ends = (np.median(side, axis=1, keepdims=True) for side in (views[:, :3], views[:, -3:]))
     left, right = (end * (end > 0.1 * views.max(axis=1, keepdims=True)) for end in ends)
     return np.hstack([left * fade[::-1], views, right * fade])

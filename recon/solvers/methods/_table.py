@@ -10,6 +10,7 @@ from recon.solvers.methods._blocks import BlockCimmino, BlockKaczmarz
 from recon.solvers.methods._cgls import Cgls
 from recon.solvers.methods._column_action import ColumnAction
 from recon.solvers.methods._fbp import FilteredBackProjection
+from recon.solvers.methods._ossart import ossart
 from recon.solvers.methods._simultaneous import Simultaneous
 from recon.solvers.methods.rows import (
     ExtendedKaczmarz,
@@ -71,6 +72,7 @@ METHODS = {
     "cav": MethodEntry("CAV", partial(Simultaneous, "cav")),
     "drop": MethodEntry("DROP", partial(Simultaneous, "drop")),
     "sart": MethodEntry("SART", partial(Simultaneous, "sart")),
+    "ossart": MethodEntry("OS-SART", ossart),
     "cgls": MethodEntry("CGLS", Cgls, _ITERATIVE),
     "fbp": MethodEntry("FBP", FilteredBackProjection, frozenset({"bounds"})),
 }

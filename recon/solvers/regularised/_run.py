@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from recon._core import Array, norm
-from recon._engine import LANES, aligned_zeros
+from recon._engine import aligned_zeros
+from recon._engine.views import image_in, new_plane
 from recon.solvers._driver import Run
 from recon.solvers._problem import Problem
 from recon.solvers._result import StopReason
-from recon.solvers.regularised._row_kernel import GAIN, MEMORY, TARGET, Fields, Prior, take_blocks
+from recon.solvers.regularised._prior_kernel import Fields, Prior
+from recon.solvers.regularised._steps import FEWEST_BLOCKS, Duals, RaySteps, ViewSteps
 
-_FOLLOW = 2.0  # how often in a sweep the anchor covers its distance to x
-_FEWEST_BLOCKS = 16
+PULL, DETERMINED, HOLD, RELAX = 0.06, 0.15, 1.0, 1.4
+FOLLOW = 2.0  # how often in a sweep the anchor covers its distance to x
 _SLOW_SWEEPS = (12, 24, 48, 96)  # a run that lasts this long gets longer strides
 
 
@@ -27,7 +29,7 @@ class Penalty(NamedTuple):
 
 def uniform_fit(problem: Problem, weights: Array) -> float:
     """The one value for all pixels that fits the data best."""
-    chords = problem.system.row_sums(1)
+    chords = problem.system.chords
     return float((weights * chords) @ problem.data.ravel() / ((weights * chords) @ chords))
 
 
@@ -35,13 +37,13 @@ def image_scale(problem: Problem, weights: Array) -> float:
     """About the contrast of the image, from the mean values along the longer rays."""
     assert problem.geometry is not None
     system, (xmin, xmax, ymin, ymax) = problem.system, problem.geometry.extent
-    norms = system.norms * (weights > 0)
+    norms = system.rough_norms * (weights > 0)
     long = norms > 0.25 * norms.max()
     data = problem.data.ravel()[long]
     if getattr(problem.geometry, "signed", False):  # sums cancel, but squares add up
         contrast = 2 * norm(data) / math.sqrt(norms[long].sum())
     elif problem.data.ndim == 1:  # travel times vary about a level that is not 0
-        means = data / system.row_sums(1)[long]
+        means = data / system.chords[long]
         contrast = max(np.ptp(np.quantile(means, [0.01, 0.99])), 0.01 * np.abs(means).max())
     else:
         pixel = math.sqrt((xmax - xmin) * (ymax - ymin) / problem.x0.size)
@@ -50,7 +52,10 @@ def image_scale(problem: Problem, weights: Array) -> float:
 
 
 class Regularised(Run):
-    """Works on x / `scale`, where `scale` is about the contrast of the image."""
+    """Works on x / `scale`, where `scale` is about the contrast of the image.
+
+    `shared` cuts a large image into strips, for several threads.
+    """
 
     def __init__(
         self,
@@ -61,78 +66,88 @@ class Regularised(Run):
         *,
         tol: float | None = None,
         haste: float = 1.0,
+        shared: bool = True,
     ) -> None:
         super().__init__(problem)
-        system, layout, dtype = problem.system, problem.system.layout, problem.system.dtype
-        self._weights, self._scale, self._tol, self._haste = weights, scale, tol, haste
-        self._is_used = (weights > 0) & (system.norms > 0)
-        self._used = np.flatnonzero(self._is_used).astype(np.uint32)
-        self._rng, self._order = np.random.default_rng(problem.seed), self._used[:0]
-        self._data = (problem.data.ravel() / scale).astype(dtype)
-        self._rays = np.zeros((system.count, 4), dtype)
-        self._rays[:, TARGET] = self._data
-        self._x, self._anchor = problem.start(), layout.zeros(dtype)
-        self._x /= scale
-        self._anchor[:] = self._x
-        across, down, clipped = (layout.zeros(dtype).reshape(-1, LANES) for _ in range(3))
-        self._fields = Fields(
-            self._x.reshape(-1, LANES),
-            self._anchor.reshape(-1, LANES),
-            across,
-            down,
-            clipped,
-            aligned_zeros((layout.pitch, LANES), dtype),
-            *self._bounds(),
+        system, dtype = problem.system, problem.system.dtype
+        self._scale, self._tol, self._haste = scale, tol, haste
+        used = (weights > 0) & (system.chords > 0)
+        self._steps = (
+            ViewSteps(system, used, problem.seed, shared)
+            if system.beam
+            else RaySteps(system, used, problem.seed)
         )
-        # A block of rows costs a few times as much as a step of the prior.
-        self._blocks = max(_FEWEST_BLOCKS, round(len(self._used) / max(layout.shape)))
-        self._block = -(-len(self._used) // self._blocks)
-        self._blocks = -(-len(self._used) // self._block)
-        self._norm = float(np.mean(system.norms[self._used] * weights[self._used]))
-        self._rows, self._mu, self._follow, self._warm = system.rows(), 0.0, _FOLLOW, False
-        self._image = self.problem.x0 / scale
+        self._frame = frame = self._steps.frame
+        self._rays = np.count_nonzero(used)
+        self._norm = float(np.sum(system.rough_norms * weights, where=used)) / self._rays
+        # In these units mu is about 1, so nothing leaves the range of float32.
+        self._unit = self._norm / float(weights.max())
+        self._norms = (self._steps.norms / self._unit).astype(dtype)
+        self._softness = (
+            np.divide(weights.max(), weights, out=np.zeros(len(used)), where=used)
+            .clip(0, 1e12)
+            .astype(dtype)
+        )
+        self._data = (problem.data.ravel() / scale).astype(dtype, copy=False)
+        self._duals = Duals(self._data.copy(), np.zeros_like(self._data), np.zeros_like(self._data))
+        x, inner = new_plane(frame, dtype, problem.x0 / scale), aligned_zeros((frame.pitch,), dtype)
+        inner[: frame.columns - 1] = 1
+        across, down, pull, anchor = (new_plane(frame, dtype) for _ in range(4))
+        anchor[:] = x
+        self._fields = Fields(x, anchor, across, down, pull, *self._bounds(), inner)
+        self._before, self._mu, self._follow, self._warm = x.copy(), 0.0, FOLLOW, False
         self.aim(penalty)
-        self._take(self._order)
+        self._duals = self._steps.sweep(self._duals, self._fields, self._prior(), idle=True)
 
     def aim(self, penalty: Penalty) -> None:
         """Head for the minimiser with this penalty, from wherever the run is."""
         self._penalty, self._sweeps, self._least_change, self.ended = penalty, 0, math.inf, None
         # A weak prior moves slowly what the rays do not see, unless the anchor's hold is weak too.
-        pull = self._slope(0.1) / (0.06 * self._norm)
-        determined = 0.15 * len(self._used) / self.problem.x0.size
-        self._set_mu(self._norm * min(1.0, max(pull, determined, 0.04)))
+        pull = self._slope(0.1) / (PULL * self._norm)
+        determined = DETERMINED * self._rays / self.problem.x0.size
+        self._set_mu(self._norm * min(HOLD, max(pull, determined, 0.04)))
 
     def advance(self, until: int) -> None:
-        if not len(self._order):
-            self._order = self._shuffled()
-        count = max(1, self.problem.system.steps_a_call // self._block) * self._block
-        self._take(self._order[:count])
-        self._order = self._order[count:]
-        if not len(self._order):
-            self.steps += self.sweep
-            self._end_sweep()
+        self._duals = self._steps.sweep(self._duals, self._fields, self._prior())
+        self.steps += self.sweep
+        self._end_sweep()
 
     def estimate(self) -> Array:
-        return self.problem.clip(self._anchor * self._scale)
+        system, image = self.problem.system, image_in(self._frame, self._fields.anchor)
+        return self.problem.clip(system.layout.pack(image * self._scale, system.dtype))
 
-    def _shuffled(self) -> Array:
-        """A scan goes view by view, even rays and then odd ones, which share cache lines."""
-        shape = self.problem.data.shape
-        if len(shape) == 1 or shape[0] < _FEWEST_BLOCKS:
-            return self._rng.permutation(self._used)
-        rays = np.r_[0 : shape[1] : 2, 1 : shape[1] : 2].astype(np.uint32)
-        order = (
-            self._rng.permutation(shape[0]).astype(np.uint32)[:, None] * shape[1] + rays
-        ).ravel()
-        return np.asarray(order[self._is_used[order]])
+    def misfits(self, rays: Array) -> Array:
+        """b - Ax on these rays, over the scale."""
+        return np.asarray(self._data[rays] - self._steps.predict(self._fields.anchor, rays))
 
-    def _bounds(self) -> list[Array]:
-        layout, dtype = self.problem.system.layout, self.problem.system.dtype
-        sides = self.problem.bounds or [layout.pack(side, dtype) for side in (-np.inf, np.inf)]
-        images = [layout.unpack(side) for side in sides]
-        if all((image == image.flat[0]).all() for image in images):
-            return [np.full((1, LANES), image.flat[0] / self._scale, dtype) for image in images]
-        return [layout.pack(image / self._scale, dtype).reshape(-1, LANES) for image in images]
+    def fitted(self) -> Array:
+        """About Ax over the scale on the rays in use, and their data on the others; it costs
+        nothing."""
+        return self._duals.target
+
+    def _bounds(self) -> tuple[Array, Array]:
+        system, frame = self.problem.system, self._frame
+
+        def side(packed: Array | float) -> Array:
+            image = (
+                np.asarray(packed) if isinstance(packed, float) else system.layout.unpack(packed)
+            )
+            if image.min() != image.max():
+                return new_plane(frame, system.dtype, image / self._scale)
+            row = aligned_zeros((frame.pitch,), system.dtype)
+            row[: frame.columns] = image.flat[0] / self._scale
+            return row
+
+        lower, upper = map(side, self.problem.bounds or (-np.inf, np.inf))
+        if len(lower) == len(upper):
+            return lower, upper
+        lower, upper = (
+            new_plane(frame, system.dtype, each[: frame.columns])
+            if len(each) == frame.pitch
+            else each
+            for each in (lower, upper)
+        )
+        return lower, upper
 
     def _slope(self, length: float) -> float:
         """Of the penalty, at a gradient of this length; both in units of the scale."""
@@ -143,47 +158,42 @@ class Regularised(Run):
 
     def _set_mu(self, mu: float) -> None:
         """Change the anchor's hold, keeping x and the unscaled duals."""
-        ratio, self._mu = self._mu / mu, mu
+        fields, ratio, self._mu = self._fields, self._mu / mu, mu
         if ratio not in (0, 1):
-            self._anchor[:] = self._x - ratio * (self._x - self._anchor)
-            for dual in (self._fields.across, self._fields.down, self._fields.clipped):
+            fields.anchor[:] = fields.x - ratio * (fields.x - fields.anchor)
+            for dual in (fields.across, fields.down, fields.pull):
                 dual *= ratio
-        most = 1e12 * self._norm / float(self._weights.max())
-        for used in np.array_split(self._used, len(self._used) // 2**18 + 1):
-            self._set_gains(used, np.minimum(mu / self._weights[used].astype(float), most))
-
-    def _set_gains(self, used: Array, memory: Array) -> None:
-        norms = self.problem.system.norms[used]
+        memory = self._softness * (mu / self._norm)
+        inverse = np.divide(1, self._norms + memory, out=np.zeros_like(memory), where=memory > 0)
         # Between two visits the anchor carries x on. A ray alone would swing ever wider at a
         # relaxation of 4 / (2 + follow * share), so each stays well below its own limit.
-        share = norms / (norms + memory)
-        self._rays[used, GAIN] = np.minimum(1.4, 3.5 / (2 + _FOLLOW * share)) / (norms + memory)
-        self._rays[used, MEMORY] = memory * self._warm
+        relaxation = np.minimum(RELAX, 3.5 / (2 + FOLLOW * self._norms * inverse))
+        self._duals.gain[:] = relaxation * inverse / self._unit
+        self._duals.memory[:] = memory * (self._unit * self._warm)
 
-    def _take(self, order: Array) -> None:
-        system, (strength, corner) = self.problem.system, self._penalty
+    def _prior(self) -> Prior:
         assert self.problem.geometry is not None
-        xmin, xmax, ymin, ymax = self.problem.geometry.extent
-        rows, columns = system.layout.shape
-        aspect = math.sqrt((ymax - ymin) / rows / ((xmax - xmin) / columns))
+        (xmin, xmax, ymin, ymax), (strength, corner) = self.problem.geometry.extent, self._penalty
+        aspect = math.sqrt((ymax - ymin) / self._frame.rows / ((xmax - xmin) / self._frame.columns))
         step = 0.45 / (aspect**2 + aspect**-2) if strength else 0.0
         quadratic = math.isinf(corner)
         softness = self._mu * (1 if quadratic else corner) / (strength or 1)
         radius = 1e15 if quadratic else np.clip(strength / self._scale / self._mu, 1e-15, 1e15)
-        follow = self._warm * self._follow / max(self._blocks, _FEWEST_BLOCKS / 4)
-        factors = (aspect, 1 / aspect, step, 1 / (1 + step * softness), float(radius), follow)
-        prior, x = Prior(rows, columns, system.layout.pitch, *factors), system.view(self._x)
-        take_blocks(self._rows, x, self._rays.reshape(-1), order, self._block, self._fields, prior)
+        follow = self._warm * self._follow / max(self._steps.blocks, FEWEST_BLOCKS / 4)
+        return Prior(aspect, 1 / aspect, step, 1 / (1 + step * softness), float(radius), follow)
 
     def _end_sweep(self) -> None:
-        if not self._warm:  # the first sweep is plain RRS(2) with the prior, and gives the start
-            self._warm, self._anchor[:] = True, self._x
-            for dual in (self._fields.across, self._fields.down, self._fields.clipped):
+        fields = self._fields
+        if not self._warm:  # the first sweep takes plain steps with the prior, and gives the start
+            self._warm, fields.anchor[:] = True, fields.x
+            for dual in (fields.across, fields.down, fields.pull):
                 dual[:] = 0
             self._set_mu(self._mu)
-        before, self._image = self._image, self.problem.system.layout.unpack(self._anchor)
-        size = max(norm(self._image - self._image.mean()), 0.1 * math.sqrt(self._image.size))
-        change, self._sweeps = norm(self._image - before) / size, self._sweeps + 1
+        self._before -= fields.anchor
+        pixels, moved = self.problem.x0.size, norm(self._before)
+        spread = norm(fields.anchor) ** 2 - float(fields.anchor.sum(dtype=float)) ** 2 / pixels
+        change, self._before[:] = moved / math.sqrt(max(spread, 0.01 * pixels)), fields.anchor
+        self._sweeps += 1
         if self._sweeps > 2 and change <= self._settled_change():
             self.ended = StopReason.SETTLED
         elif self._sweeps in _SLOW_SWEEPS and self._mu > 0.03 * self._norm:
@@ -198,5 +208,5 @@ class Regularised(Run):
         """Cleaner data deserve more digits. The targets know the misfit."""
         if self._tol is not None:
             return self._tol or -1.0
-        misfit = norm(self._data - self._rays[:, TARGET]) / (norm(self._data) or 1)
+        misfit = norm(self._data - self._duals.target) / (norm(self._data) or 1)
         return self._haste * float(np.clip(0.15 * misfit, 3e-5, 2e-3))

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import maximum_filter1d
 
-from recon._core import Array, checkpoint, norm, on_threads, thread_limit
+from recon._core import Array, checkpoint, norm, on_threads
 from recon.geometry import TravelTime
 from recon.solvers._problem import Problem
 from recon.solvers.regularised._run import Penalty, Regularised, image_scale
@@ -32,7 +32,7 @@ def choose_penalty(problem: Problem, weights: Array, prior: str, corner: float |
     scale, data = image_scale(problem, weights), problem.data.ravel()
     used = problem.system.nonempty[weights[problem.system.nonempty] > 0]
     if len(used) < 2 * _PARTS or not data[used].any():  # nothing can be learnt
-        strength = 1e-3 * scale * float(np.mean(weights[used] * problem.system.norms[used]))
+        strength = 1e-3 * scale * float(np.mean(weights[used] * problem.system.rough_norms[used]))
         return Penalty(strength / (scale if prior == "quadratic" else 1), corner or 0.0)
     single = problem.geometry.to_engine(np.dtype(np.float32))
     bounds = problem.bounds and (problem.bounds[0].astype("f4"), problem.bounds[1].astype("f4"))
@@ -44,8 +44,8 @@ def choose_penalty(problem: Problem, weights: Array, prior: str, corner: float |
 
     corners = [0.0] * (prior == "tv") + [share * scale for share in CORNERS]
     corners = corners if corner is None else [corner]
-    with thread_limit(1 if len(used) > _RAYS_SIDE_BY_SIDE else None):
-        searches = on_threads(search, corners[:2])
+    in_turn = len(weights) > _RAYS_SIDE_BY_SIDE
+    searches = list(map(search, corners[:2])) if in_turn else on_threads(search, corners[:2])
     best = searches[0]
     if searches[-1].beats(best):
         best = searches[-1]
@@ -89,7 +89,7 @@ def _noise_in_image(problem: Problem, weights: Array, used: Array) -> float:
         bends = [np.abs(np.diff(data, 4, axis)) for axis in (0, 1)]
         typical = min(float(np.median(each[each > 0])) if each.any() else 0.0 for each in bends)
         noise = max(typical / 0.6745 / math.sqrt(70), 0.003 * size)
-    return noise * math.sqrt(weights[used] @ problem.system.norms[used] / problem.x0.size)
+    return noise * math.sqrt(weights[used] @ problem.system.rough_norms[used] / problem.x0.size)
 
 
 class _Search:
@@ -115,7 +115,16 @@ class _Search:
         for rays in held:
             kept = weights.copy()
             kept[rays] = 0
-            runs.append(Regularised(problem, kept, scale, Penalty(self._first, corner), haste=2))
+            runs.append(
+                Regularised(
+                    problem,
+                    kept,
+                    scale,
+                    Penalty(self._first, corner),
+                    haste=2,
+                    shared=len(kept) > _RAYS_SIDE_BY_SIDE,
+                )
+            )
         self._try(runs, 0)
         for step in (-1, 1):
             octave = 0
@@ -151,13 +160,16 @@ class _Search:
             while run.steps < until and not run.ended:
                 checkpoint()
                 run.advance(until)
-            predicted = system.forward(run.estimate() / self._scale)
-            misfit = self._weights * np.square(data - predicted, dtype=float)
-            squares.append(misfit[rays])
+            squares.append(self._weights[rays] * np.square(run.misfits(rays), dtype=float))
         errors = np.concatenate(squares)
         self._scores[octave] = math.log(errors.mean() + 1e-300)
         if self._scores[octave] == self._scores[self._best]:
-            self.errors, self._slack = errors, self._model_error(predicted, misfit, rays)
+            self.errors, self._slack = (
+                errors,
+                self._model_error(
+                    run.fitted(), self._weights * np.square(data - run.fitted()), rays
+                ),
+            )
 
     def _model_error(self, predicted: Array, misfit: Array, held: Array) -> float:
         """How much worse than the best a score may be.
@@ -168,7 +180,7 @@ class _Search:
         shape = self._problem.data.shape
         if len(shape) < 2 or shape[1] < 8:
             return 0.0
-        fitted = (self._weights > 0) & (self._problem.system.norms > 0)
+        fitted = (self._weights > 0) & (self._problem.system.rough_norms > 0)
         fitted[held] = False
         bends = np.pad(np.abs(np.diff(predicted.reshape(shape), 2)), ((0, 0), (1, 1)))
         bends, own = maximum_filter1d(bends, 3).ravel()[fitted], misfit[fitted]

@@ -61,7 +61,10 @@ def test_rules_stop_at_the_reference_sweeps(method, rule, key):
 def test_all_sources_agree_with_the_dense_matrix(method, source):
     geometry, data, _ = small_problem()
     options = {"sweeps": 4, "seed": 0, "x0": np.full(144, 0.1)}
-    options |= {} if method in ("cgls", "extendedkaczmarz") else {"bounds": (0, 0.8)}
+    options |= {"block": 17} if method == "ossart" else {}
+    options |= (
+        {} if method in ("cgls", "extendedkaczmarz", "greedykaczmarz") else {"bounds": (0, 0.8)}
+    )
     expected = recon.solve(as_source(geometry, "dense"), data, method, **options).x
     result = recon.solve(as_source(geometry, source), data, method, snapshots=[2], **options)
     close(result.x.ravel(), expected, 1e-8)

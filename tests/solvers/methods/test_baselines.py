@@ -190,3 +190,8 @@ def test_relaxation_rules_follow_their_formulas():
         for w in ("psi1", lambda k: schedule[k] / radius)
     )
     close(*runs, 1e-6)
+
+
+def test_greedy_rows_that_the_bounds_defeat_are_named():
+    with pytest.warns(UserWarning, match="stuck"):
+        recon.solve(np.eye(3), [-9, 1, 1], "greedykaczmarz", bounds=(0, None))

@@ -13,7 +13,7 @@ from recon._core import Array, kernel, kernel_ready
 from recon._engine import Rows, add_row, as_matrix, dot, fetch, flat_system, is_close, like, load
 from recon.solvers._driver import Run, packed_target
 from recon.solvers._options import Relaxation
-from recon.solvers._order import Draws, row_stream
+from recon.solvers._order import Draws, row_stream, weighted_stream
 from recon.solvers._problem import Problem
 from recon.solvers._relaxation import relaxation_schedule
 from recon.solvers._result import StopReason
@@ -71,10 +71,11 @@ class ExtendedKaczmarz(Run):
         self._scheduled = callable(relaxation)
         self._rows, self._columns = flat_system(matrix, dtype), flat_system(matrix.T, dtype)
         seeds = np.random.SeedSequence(problem.seed).generate_state(2).tolist()
-        self._by_row, self._by_column = (
-            Draws(row_stream(lines, "weighted", seed))
-            for lines, seed in zip((system, self._columns), seeds, strict=True)
-        )
+        self._by_row = Draws(row_stream(system, "weighted", seeds[0]))
+        # In the order of the image, so that a geometry draws as its matrix does.
+        places = system.layout.positions()
+        columns = weighted_stream(self._columns.norms[places], "weighted", seeds[1])
+        self._by_column = Draws(places[block] for block in columns)
         data = kernel_ready(problem.data.ravel(), dtype)
         gains = system.inverse_norms, self._columns.inverse_norms
         self._state = _State(

@@ -1,6 +1,7 @@
 """Runs of the variants of RRS, and greedy Kaczmarz, which is one of them."""
 
 import itertools
+import warnings
 from typing import Any
 
 import numpy as np
@@ -99,6 +100,7 @@ class VariantRun(Run):
             *(problem.bounds or (nothing, nothing)),
             *packed_target(problem, stop),
         )
+        self._last = x.copy()
         self._limit = _BLOWN_UP * (norm(x) + norm(data * np.sqrt(problem.system.inverse_norms)))
         self._take(self._draws.peek(0))
 
@@ -111,6 +113,9 @@ class VariantRun(Run):
             self._walk = self._walk._replace(tail_sum=np.zeros_like(self._walk.x))
         if self._greed is not None:
             count = min(count, max(1, _ENTRIES_A_CALL // len(self._greed.residual)))
+            if not within and self._is_stuck():
+                self.ended = StopReason.SETTLED
+                return
             if not within:
                 self._refresh(self._greed)
         steps, done = self._take(self._draws.take(count))
@@ -176,6 +181,19 @@ class VariantRun(Run):
             residual, *packs, spill, shifts, products, known, sums, float(system.norms.sum())
         )
         return flat_system(matrix, dtype), gains
+
+    def _is_stuck(self) -> bool:
+        """A row that the bounds keep from being met stays the worst, and is drawn for ever."""
+        before, self._last = self._last, self._walk.start.copy()
+        restarted = 0 < self._restarts.longest <= min(self.steps, self.sweep)
+        if not (self.problem.bounds and restarted and np.array_equal(before, self._last)):
+            return False
+        warnings.warn(
+            "the greedy choice is stuck on rows that the bounds keep from being met; leave out "
+            "the bounds, or use randkaczmarz",
+            stacklevel=2,
+        )
+        return True
 
     def _refresh(self, greed: Greed) -> None:
         """Once a sweep, so that rounding cannot build up in the residual."""

@@ -1,0 +1,260 @@
+"""One view of one strip, forward and back: exact, with contiguous loads and no gathers.
+
+Let z be a line moved by the whole part of its offset, and f the fraction. The forward pass adds the
+lines, by rising f, to two rows of cells: P = sum z and Q = sum f z. A ray at cell k and phase p
+meets the lines that were added before p between the cells k and k + 1, and all others between
+k - 1 and k. So it reads a few cells of T = p P - Q when its turn comes, and a few at the end. The
+backward pass is the adjoint: a line gets U - f V, and a ray changes a few cells as it is passed.
+"""
+
+import math
+from typing import Any
+
+from recon._core import Array, helper
+from recon._engine._lanes import (
+    LANES,
+    at_least,
+    at_most,
+    lane_numbers,
+    like,
+    load,
+    load_pack,
+    store,
+    store_pack,
+)
+from recon._engine._tracer import NEGLIGIBLE
+from recon._engine.views._comb import (
+    BOX,
+    PHASE_BITS,
+    PHASE_MASK,
+    PHASE_UNIT,
+    RAMP,
+    TENT,
+    next_tooth,
+)
+
+
+@helper
+def _phase(position: int, cells: Array) -> Any:
+    return like(cells, position & PHASE_MASK) * like(cells, 1 / PHASE_UNIT)
+
+
+@helper
+def _moment(cells: Array, count: int, cell: int, phase: Any) -> Any:
+    return phase * load(cells, cell) - load(cells, count + cell)
+
+
+@helper
+def _add_moment(cells: Array, count: int, cell: int, phase: Any, amount: Any) -> None:
+    store(cells, cell, load(cells, cell) + phase * amount)
+    store(cells, count + cell, load(cells, count + cell) + amount)
+
+
+@helper
+def _read(cells: Array, count: int, kind: int, position: int) -> Any:
+    """What the lines so far give a ray, beyond what they would if they came after it."""
+    cell, phase = position >> PHASE_BITS, _phase(position, cells)
+    if kind == BOX:
+        return load(cells, cell) - load(cells, cell - 1)
+    here = _moment(cells, count, cell, phase)
+    step = here - _moment(cells, count, cell - 1, phase)
+    return _moment(cells, count, cell + 1, phase) - here - step if kind == TENT else step
+
+
+@helper
+def _unread(cells: Array, count: int, kind: int, position: int, amount: Any) -> None:
+    """Take away the adjoint of `_read`."""
+    cell, phase = position >> PHASE_BITS, _phase(position, cells)
+    if kind == TENT:
+        _add_moment(cells, count, cell - 1, phase, -amount)
+        _add_moment(cells, count, cell, phase, amount + amount)
+        _add_moment(cells, count, cell + 1, phase, -amount)
+    elif kind == RAMP:
+        _add_moment(cells, count, cell - 1, phase, amount)
+        _add_moment(cells, count, cell, phase, -amount)
+    elif kind == BOX:
+        store(cells, cell - 1, load(cells, cell - 1) + amount)
+        store(cells, cell, load(cells, cell) - amount)
+    else:
+        _add_moment(cells, count, cell, phase, -amount)
+
+
+@helper
+def _scale(at: Any, values: Array) -> Any:
+    return like(values, at.length * PHASE_UNIT / at.ramp if at.ramp else at.length)
+
+
+@helper
+def _clear(cells: Array, count: int) -> None:
+    for cell in range(0, 2 * count, LANES):
+        store_pack(cells, cell, 0)
+
+
+@helper
+def project_strip(at: Any, image: Array, cells: Array, view: Array) -> None:
+    """view = A x, for the strip's pixels alone. `cells` is room for 2 `at.cells` numbers."""
+    count, kind, rays, ramp, lines = at.cells, at.kind, at.rays, at.ramp, at.lines
+    origin, step, on, back = at.ray_origin, at.ray_step, at.ray_on, at.ray_back
+    start, pitch, span = at.start, at.pitch, at.width + 2 * LANES - 1 & -LANES
+    _clear(cells, count)
+    for ray in range(len(view)):
+        store(view, ray, 0)
+    out, line = view[at.skipped :], at.line_first
+    near, near_left, far, far_left = at.ray_first, rays, at.far_first, rays if ramp else 0
+    for turn in range(lines + 1):
+        offset = at.line_origin + line * at.line_step
+        limit = offset & PHASE_MASK if turn < lines else PHASE_UNIT
+        while near_left and (origin + near * step) & PHASE_MASK < limit:
+            store(out, near, load(out, near) + _read(cells, count, kind, origin + near * step))
+            near, near_left = next_tooth(near, rays, on, back), near_left - 1
+        while far_left and (origin + ramp + far * step) & PHASE_MASK < limit:
+            store(out, far, load(out, far) - _read(cells, count, RAMP, origin + ramp + far * step))
+            far, far_left = next_tooth(far, rays, on, back), far_left - 1
+        if turn == lines:
+            break
+        cell, fraction = offset >> PHASE_BITS, _phase(offset, cells)
+        source, cell = start + line * pitch - (cell & LANES - 1), cell & -LANES
+        for ahead in range(0, span, LANES):
+            pixels = load_pack(image, source + ahead)
+            store_pack(cells, cell + ahead, load_pack(cells, cell + ahead) + pixels)
+            store_pack(
+                cells,
+                count + cell + ahead,
+                load_pack(cells, count + cell + ahead) + pixels * fraction,
+            )
+        line = next_tooth(line, lines, at.line_on, at.line_back)
+    scale = _scale(at, view)
+    for ray in range(rays):
+        position = origin + ray * step
+        cell, phase, early = position >> PHASE_BITS, _phase(position, cells), load(out, ray)
+        if kind == TENT:
+            value = (
+                early
+                + load(cells, cell)
+                + _moment(cells, count, cell, phase)
+                - _moment(cells, count, cell - 1, phase)
+            )
+        elif kind == RAMP:
+            beyond = position + ramp >> PHASE_BITS
+            value = _moment(cells, count, beyond - 1, _phase(position + ramp, cells)) - _moment(
+                cells, count, cell - 1, phase
+            )
+            value = value - early + like(cells, beyond - cell) * load(cells, cell)
+        else:
+            value = early + load(cells, cell - 1)
+        store(out, ray, value * scale)
+    if kind == TENT:
+        _mend_edges(at, image, view, True)
+
+
+@helper
+def backproject_strip(at: Any, view: Array, cells: Array, image: Array) -> None:
+    """x += A' view, for the strip's pixels."""
+    count, kind, ramp, scale, values = (
+        at.cells,
+        at.kind,
+        at.ramp,
+        _scale(at, view),
+        view[at.skipped :],
+    )
+    _clear(cells, count)
+    for ray in range(at.rays):  # as for lines whose phase is below the ray's
+        position, amount = at.ray_origin + ray * at.ray_step, scale * load(values, ray)
+        cell, phase = position >> PHASE_BITS, _phase(position, cells)
+        if kind == RAMP:
+            beyond = position + ramp >> PHASE_BITS
+            _add_moment(cells, count, beyond, _phase(position + ramp, cells), amount)
+            store(cells, cell, load(cells, cell) + like(cells, beyond - cell) * amount)
+        else:
+            store(cells, cell, load(cells, cell) + amount)
+        if kind == TENT:
+            _add_moment(cells, count, cell + 1, phase, amount)
+        if kind != BOX:
+            _add_moment(cells, count, cell, phase, -amount)
+    _spread(at, kind, values, scale, cells, image)
+    if kind == TENT:
+        _mend_edges(at, image, view, False)
+
+
+@helper
+def smear_strip(at: Any, view: Array, bends: Array, cells: Array, image: Array) -> None:
+    """x += the view, interpolated linearly at each pixel's centre. `bends` is room for a view."""
+    count, rays, values = at.cells, at.rays, view[at.skipped :]
+    rising, per_cell = at.ray_step > 0, like(view, 1 / abs(at.du))
+    _clear(cells, count)
+    before = like(view, 0)
+    for place in range(rays):
+        ray = place if rising else rays - 1 - place
+        position, slope = at.ray_origin + ray * at.ray_step, like(view, 0)
+        if place + 1 < rays:
+            slope = (load(values, ray + 1 if rising else ray - 1) - load(values, ray)) * per_cell
+            cell, value = (
+                position >> PHASE_BITS,
+                load(values, ray) - slope * _phase(position, cells),
+            )
+            for ahead in range(1, (position + abs(at.ray_step) >> PHASE_BITS) - cell + 1):
+                store(cells, cell + ahead, value + like(view, ahead) * slope)
+                store(cells, count + cell + ahead, -slope)
+        store(bends, ray, slope - before)
+        before = slope
+    _spread(at, -1, bends, like(view, 1), cells, image)
+
+
+@helper
+def _spread(at: Any, kind: int, values: Array, scale: Any, cells: Array, image: Array) -> None:
+    count, rays, ramp, lines = at.cells, at.rays, at.ramp, at.lines
+    origin, step, on, back = at.ray_origin, at.ray_step, at.ray_on, at.ray_back
+    start, pitch, whole, line = at.start, at.pitch, at.width & -LANES, at.line_first
+    near, near_left, far, far_left = at.ray_first, rays, at.far_first, rays if ramp else 0
+    lanes = lane_numbers(cells)
+    inside, ragged = at_least(at_most((at.width - whole) - lanes, 1), 0), at.width > whole
+    near_scale = -scale if ramp else scale
+    for _ in range(lines):
+        offset = at.line_origin + line * at.line_step
+        while near_left and (origin + near * step) & PHASE_MASK < offset & PHASE_MASK:
+            _unread(cells, count, kind, origin + near * step, near_scale * load(values, near))
+            near, near_left = next_tooth(near, rays, on, back), near_left - 1
+        while far_left and (origin + ramp + far * step) & PHASE_MASK < offset & PHASE_MASK:
+            _unread(cells, count, RAMP, origin + ramp + far * step, scale * load(values, far))
+            far, far_left = next_tooth(far, rays, on, back), far_left - 1
+        cell, fraction, target = offset >> PHASE_BITS, _phase(offset, cells), start + line * pitch
+        for ahead in range(0, whole, LANES):
+            change = (
+                load_pack(cells, cell + ahead) - load_pack(cells, count + cell + ahead) * fraction
+            )
+            store_pack(image, target + ahead, load_pack(image, target + ahead) + change)
+        if ragged:
+            change = (
+                load_pack(cells, cell + whole) - load_pack(cells, count + cell + whole) * fraction
+            )
+            store_pack(image, target + whole, load_pack(image, target + whole) + change * inside)
+        line = next_tooth(line, lines, at.line_on, at.line_back)
+
+
+@helper
+def _mend_edges(at: Any, image: Array, view: Array, forward: bool) -> None:
+    """Within half a pixel of the grid's side, a ray gives its whole length inside to the outermost
+    pixel, where the passes above would share it with a pixel of 0 outside."""
+    per_ray, sharpness = 1 / at.du, 1 / max(abs(at.slope), 1e-3 * NEGLIGIBLE)
+    for side in range(2):
+        if not (at.high_edge if side else at.low_edge):
+            continue
+        inward, pixel = 1 - 2 * side, at.start + side * (at.width - 1)
+        edge = at.base - side * at.width
+        nudge = inward * (at.slope == 0) * (NEGLIGIBLE if at.steep else -NEGLIGIBLE)
+        for line in range(at.lines):
+            middle, reach = -(edge + line * at.slope) * per_ray, 0.5 * abs(per_ray)
+            first = max(math.ceil(middle - reach), 0)
+            for ray in range(first, min(math.floor(middle + reach) + 1, len(view))):
+                depth = inward * (ray - middle) * at.du
+                share = like(
+                    view, (min(max((depth + nudge) * sharpness, -0.5), 0.5) - depth) * at.length
+                )
+                if forward:
+                    store(view, ray, load(view, ray) + share * load(image, pixel + line * at.pitch))
+                else:
+                    store(
+                        image,
+                        pixel + line * at.pitch,
+                        load(image, pixel + line * at.pitch) + share * load(view, ray),
+                    )

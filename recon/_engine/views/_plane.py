@@ -1,0 +1,122 @@
+"""An image row by row, padded so that whole packs can be read past its edges, in strips."""
+
+from typing import Any, NamedTuple
+
+from numpy.typing import DTypeLike
+
+from recon._core import Array, helper
+from recon._engine._lanes import LANES, TILE, copy_tile, turn_tile
+from recon._engine._layout import aligned_zeros
+
+MARGIN = 2  # rows of zeros above and below, for stencils
+_FEWEST_IN_TWO = 180**2  # pixels: fewer do not repay a second thread
+_ROWS_A_STRIP = 512
+_MOST_STRIPS = 8
+
+
+class Frame(NamedTuple):
+    """Pixel (r, c) is at first + r pitch + c. A strip's transpose has lines of `turned_pitch`."""
+
+    rows: int
+    columns: int
+    first: int
+    pitch: int
+    strips: int
+    height: int  # of each strip but the last
+    turned_pitch: int
+    turned_size: int  # of each strip
+
+
+def whole_packs(count: int) -> int:
+    return -(-count // LANES) * LANES
+
+
+def frame_of(shape: tuple[int, ...], *, shared: bool = True) -> Frame:
+    """The strips depend on the shape alone, so threads never change a result."""
+    rows, columns = shape
+    strips = (
+        min(max(rows // _ROWS_A_STRIP, 2), _MOST_STRIPS)
+        if shared and rows * columns >= _FEWEST_IN_TWO
+        else 1
+    )
+    height = whole_packs(-(-rows // (1 << strips.bit_length() - 1)))
+    pitch, turned_pitch = (whole_packs(side) + LANES | LANES for side in (columns, height))
+    turned_size = (whole_packs(columns) + 1) * turned_pitch
+    return Frame(
+        rows,
+        columns,
+        MARGIN * pitch + LANES,
+        pitch,
+        -(-rows // height),
+        height,
+        turned_pitch,
+        turned_size,
+    )
+
+
+def new_plane(frame: Frame, dtype: DTypeLike, image: Any = None) -> Array:
+    plane = aligned_zeros(
+        (frame.first + (whole_packs(frame.rows) + MARGIN + 1) * frame.pitch,), dtype
+    )
+    if image is not None:
+        image_in(frame, plane)[...] = image
+    return plane
+
+
+def new_turned(frame: Frame, dtype: DTypeLike) -> Array:
+    return aligned_zeros((frame.strips * frame.turned_size + LANES,), dtype)
+
+
+def image_in(frame: Frame, plane: Array) -> Array:
+    """A view of the plane's pixels."""
+    lines = plane[frame.first : frame.first + frame.rows * frame.pitch]
+    return lines.reshape(frame.rows, frame.pitch)[:, : frame.columns]
+
+
+@helper
+def strip_rows(frame: Frame, strip: int) -> tuple[int, int]:
+    return strip * frame.height, min((strip + 1) * frame.height, frame.rows)
+
+
+@helper
+def turn_strip(frame: Frame, strip: int, plane: Array, turned: Array, back: bool) -> None:
+    """Transpose a strip into `turned`, or back. Blocks of whole cache lines go together."""
+    top, bottom = strip_rows(frame, strip)
+    for block in range(top, bottom, LANES):
+        for column in range(0, frame.columns, TILE):
+            here = frame.first + block * frame.pitch + column
+            there = LANES + strip * frame.turned_size + column * frame.turned_pitch + block - top
+            for row in range(0, LANES, TILE):
+                if back:
+                    turn_tile(
+                        turned,
+                        there + row,
+                        frame.turned_pitch,
+                        plane,
+                        here + row * frame.pitch,
+                        frame.pitch,
+                    )
+                else:
+                    turn_tile(
+                        plane,
+                        here + row * frame.pitch,
+                        frame.pitch,
+                        turned,
+                        there + row,
+                        frame.turned_pitch,
+                    )
+
+
+@helper
+def swap_tiles(frame: Frame, plane: Array, tiled: Array, tiles_a_row: int, back: bool) -> None:
+    """Copy an image from its plane to tiles, or back."""
+    for row in range(0, frame.rows, TILE):
+        for column in range(0, frame.columns, TILE):
+            here, there = (
+                frame.first + row * frame.pitch + column,
+                (row * tiles_a_row + column) * TILE,
+            )
+            if back:
+                copy_tile(tiled, there, TILE, plane, here, frame.pitch)
+            else:
+                copy_tile(plane, here, frame.pitch, tiled, there, TILE)

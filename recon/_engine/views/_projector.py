@@ -1,0 +1,170 @@
+"""Products with all views of a parallel beam."""
+
+import operator
+from functools import reduce
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from recon._core import Array, checkpoint, helper, kernel, kernel_ready, on_threads, streamed
+from recon._engine._lanes import load, store
+from recon._engine._layout import aligned_zeros
+from recon._engine.views._comb import Beam, crossings
+from recon._engine.views._passes import backproject_strip, project_strip, smear_strip
+from recon._engine.views._plane import (
+    Frame,
+    image_in,
+    new_plane,
+    new_turned,
+    turn_strip,
+    whole_packs,
+)
+from recon._engine.views._team import Member, meet
+
+_PIXELS_A_CALL = 400_000_000  # times views: a kernel call ends within a fraction of a second
+_WIDEST_BIN = 1000  # pixels; beyond it, and its inverse, tracing the rays is the better way
+
+
+class Room(NamedTuple):
+    """A thread's own."""
+
+    cells: Array
+    bins: Array
+
+
+class Shared(NamedTuple):
+    """Of a team. `parts` holds each strip's share of a view, twice, so that one can be filled while
+    a slower member still reads the other."""
+
+    turned: Array
+    parts: Array
+
+
+@helper
+def face_view(
+    steep: int, turned: bool, frame: Frame, plane: Array, other: Array, member: Member
+) -> bool:
+    """Move the member's strips to where the next view takes them; returns whether that is
+    `other`."""
+    if bool(steep) == turned:
+        for strip in range(member.first, member.last):
+            turn_strip(frame, strip, plane, other, turned)
+    return not steep
+
+
+@helper
+def project_together(strips: Array, image: Array, parts: Array, room: Room, member: Member) -> None:
+    """room.bins = A x for one view, the same for every member."""
+    for strip in range(member.first, member.last):
+        project_strip(strips[strip], image, room.cells, parts[strip, : len(room.bins)])
+    meet(member)
+    for ray in range(len(room.bins)):
+        store(room.bins, ray, load(parts[0], ray))
+    for strip in range(1, len(parts)):
+        part = parts[strip]
+        for ray in range(len(room.bins)):
+            store(room.bins, ray, load(room.bins, ray) + load(part, ray))
+
+
+@kernel
+def _turn(frame: Frame, strip: int, plane: Array, turned: Array, back: bool) -> None:
+    turn_strip(frame, strip, plane, turned, back)
+
+
+@kernel
+def _project(table: Array, strip: int, views: Array, image: Array, room: Room, out: Array) -> None:
+    for view in views:
+        project_strip(table[view, strip], image, room.cells, out[view])
+
+
+@kernel
+def _backproject(
+    table: Array, strip: int, views: Array, image: Array, room: Room, data: Array
+) -> None:
+    for view in views:
+        backproject_strip(table[view, strip], data[view], room.cells, image)
+
+
+@kernel
+def _smear(table: Array, strip: int, views: Array, image: Array, room: Room, data: Array) -> None:
+    for view in views:
+        smear_strip(table[view, strip], data[view], room.bins, room.cells, image)
+
+
+def suits_views(beam: Beam) -> bool:
+    return 1 / _WIDEST_BIN < beam.step < _WIDEST_BIN
+
+
+class Projector:
+    """With `smears`, `backward` interpolates each view at the pixels, as filtered ones need."""
+
+    def __init__(
+        self, beam: Beam, frame: Frame, dtype: np.dtype[Any], *, smears: bool = False
+    ) -> None:
+        self.beam, self.frame, self.dtype, self._smears = beam, frame, dtype, smears
+        self.table = crossings(
+            beam._replace(linear=True) if smears else beam, frame, dtype, float(smears)
+        )
+        self.views_a_call = max(1, _PIXELS_A_CALL // (frame.rows * frame.columns))
+        self._cells = 2 * int(self.table["cells"].max())
+
+    def room(self) -> Room:
+        return Room(
+            aligned_zeros((self._cells,), self.dtype), aligned_zeros((self.beam.rays,), self.dtype)
+        )
+
+    def compile(self) -> None:
+        """Those kernels of `backward`, so that it can be timed."""
+        empty = np.zeros((0, 0), self.dtype)
+        (_smear if self._smears else _backproject)(
+            self.table, 0, np.arange(0), empty.ravel(), self.room(), empty
+        )
+        _turn(self.frame._replace(columns=0), 0, empty.ravel(), empty.ravel(), False)
+
+    def shared(self) -> Shared:
+        parts = aligned_zeros((2, self.frame.strips, whole_packs(self.beam.rays)), self.dtype)
+        return Shared(new_turned(self.frame, self.dtype), parts)
+
+    def turned(self, plane: Array) -> Array:
+        turned = new_turned(self.frame, self.dtype)
+        for strip in range(self.frame.strips):
+            _turn(self.frame, strip, plane, turned, False)
+        return turned
+
+    def forward(self, plane: Array, views: Array | None = None) -> Array:
+        """`(views, rays)`; views that are not asked for are 0."""
+        turned = new_turned(self.frame, self.dtype)
+
+        def part(strip: int) -> Array:
+            out = np.zeros((len(self.table), self.beam.rays), self.dtype)
+            self._each_view(_project, strip, views, plane, turned, out)
+            return out
+
+        return reduce(operator.iadd, streamed(part, range(self.frame.strips), self.frame.strips))
+
+    def backward(self, data: Array) -> Array:
+        """The image of `(views, rays)` data."""
+        plane, turned = new_plane(self.frame, self.dtype), new_turned(self.frame, self.dtype)
+        given, each = kernel_ready(data, self.dtype), _smear if self._smears else _backproject
+
+        def part(strip: int) -> None:
+            self._each_view(each, strip, None, plane, turned, given)
+            _turn(self.frame, strip, plane, turned, True)
+
+        on_threads(part, range(self.frame.strips))
+        return image_in(self.frame, plane)
+
+    def _each_view(
+        self, each: Any, strip: int, views: Array | None, plane: Array, turned: Array, data: Array
+    ) -> None:
+        """The steep views on the plane, then the others on its transpose."""
+        views = np.arange(len(self.table)) if views is None else views
+        steep, room = self.table["steep"][views, 0] > 0, self.room()
+        for image, chosen in ((plane, views[steep]), (turned, views[~steep])):
+            if image is turned:
+                _turn(self.frame, strip, plane, turned, False)
+            for first in range(0, len(chosen), self.views_a_call):
+                checkpoint()
+                each(
+                    self.table, strip, chosen[first : first + self.views_a_call], image, room, data
+                )

@@ -1,0 +1,259 @@
+"""SART a view at a time (Andersen and Kak, 1984), with the views shuffled in each sweep.
+
+For the rows V of a view, x += w V'((b - V x) / V 1) / V'1, and then x is clipped to its bounds.
+"""
+
+import math
+from abc import abstractmethod
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from recon._core import Array, checkpoint, integer, kernel, kernel_ready
+from recon._engine import (
+    LANES,
+    Rows,
+    add_row,
+    aligned_zeros,
+    at_least,
+    at_most,
+    clip_item,
+    column,
+    dot,
+    fetch,
+    if_at_least,
+    like,
+    load,
+    load_pack,
+    store,
+    store_pack,
+)
+from recon._engine.views import (
+    Frame,
+    Member,
+    Room,
+    Shared,
+    backproject_strip,
+    face_view,
+    frame_of,
+    image_in,
+    new_plane,
+    project_together,
+    together,
+)
+from recon.solvers._driver import Run
+from recon.solvers._options import Options, Relaxation
+from recon.solvers._problem import Problem
+from recon.solvers._relaxation import relaxation_schedule
+
+_UNSEEN = 1e-4  # of a pixel's usual weight in a view: less is rounding
+
+
+class _Box(NamedTuple):
+    """Each as a plane, then as its transpose."""
+
+    lower: tuple[Array, Array]
+    upper: tuple[Array, Array]
+
+
+@kernel
+def _take_views(
+    table: Array,
+    order: Array,
+    data: Array,
+    gains: Array,
+    frame: Frame,
+    x: Array,
+    sums: Array,
+    box: _Box,
+    factors: tuple[float, float],
+    shared: Shared,
+    room: Room,
+    member: Member,
+) -> None:
+    """`sums` is room for the numerator and the denominator, for a plane and for its transpose."""
+    turned, relaxation, floor = False, like(x, factors[0]), like(x, factors[1])
+    for step in range(len(order)):
+        view = order[step]
+        turned = face_view(table[view, 0].steep, turned, frame, x, shared.turned, member)
+        image, own = shared.turned if turned else x, sums[int(turned)]
+        project_together(table[view], image, shared.parts[step % 2], room, member)
+        for part in range(2):
+            for ray in range(len(room.bins)):
+                gain = gains[view, ray]
+                room.bins[ray] = (
+                    like(x, gain > 0) if part else (data[view, ray] - room.bins[ray]) * gain
+                )
+            for strip in range(member.first, member.last):
+                backproject_strip(table[view, strip], room.bins, room.cells, own[part])
+        moves, weights, lower, upper = (
+            own[0],
+            own[1],
+            box.lower[int(turned)],
+            box.upper[int(turned)],
+        )
+        for strip in range(member.first, member.last):
+            at = table[view, strip]
+            for line in range(at.start, at.start + at.lines * at.pitch, at.pitch):
+                for pixel in range(line, line + at.width, LANES):
+                    weight = load_pack(weights, pixel)
+                    share = if_at_least(weight, floor) / (
+                        at_least(weight, floor) * at_least(weight, floor)
+                    )
+                    value = load_pack(image, pixel) + load_pack(moves, pixel) * share * relaxation
+                    if len(lower):
+                        value = at_most(
+                            at_least(value, load_pack(lower, pixel)), load_pack(upper, pixel)
+                        )
+                    store_pack(image, pixel, value)
+                    store_pack(moves, pixel, 0)
+                    store_pack(weights, pixel, 0)
+    face_view(True, turned, frame, x, shared.turned, member)
+
+
+@kernel
+def _take_blocks(
+    rows: Rows,
+    order: Array,
+    size: int,
+    data: Array,
+    gains: Array,
+    x: Array,
+    sums: tuple[Array, Array],
+    flat: tuple[Array, Array, Array],
+    box: tuple[Array, Array],
+    relaxation: float,
+) -> None:
+    """For any rows. `flat` holds x and the two sums as plain vectors."""
+    image, moves, weights = flat
+    for block in order:
+        for row in range(block * size, min((block + 1) * size, len(data))):
+            start, stop = fetch(rows, row, 0, x)
+            add_row(
+                rows, start, stop, (data[row] - dot(rows, start, stop, x)) * gains[row], sums[0]
+            )
+            for entry in range(start, stop if gains[row] > 0 else start):
+                index, value = column(rows, start, entry), load(rows.values, entry)
+                store(sums[1], index, load(sums[1], index) + at_least(value, 0 - value))
+        for index in range(len(image)):
+            if weights[index] > 0:
+                image[index] += relaxation * moves[index] / weights[index]
+            moves[index] = weights[index] = 0
+        for index in range(len(box[0])):
+            clip_item(image, index, box[0], box[1])
+
+
+def ossart(
+    problem: Problem, *, block: int | None = None, relaxation: Relaxation | None = None
+) -> Run:
+    """Without views, `block` consecutive rows stand for one."""
+    system = problem.system
+    if block is None and len(problem.system.data_shape) < 2 and problem.data.ndim != 2:
+        block = math.ceil(math.sqrt(system.count))
+    size = problem.data.shape[-1] if block is None else integer(block, "block")
+    run = (_ByViews if system.beam and block is None else _ByRows)(problem, size, relaxation)
+    run.settings = Options(block=block)
+    return run
+
+
+class _Sweeps(Run):
+    def __init__(self, problem: Problem, size: int, relaxation: Relaxation | None) -> None:
+        super().__init__(problem)
+        system, chords = problem.system, problem.system.chords
+        self._size, self._relaxation = size, relaxation_schedule(relaxation, 2)
+        self._rng, self._data = (
+            np.random.default_rng(problem.seed),
+            kernel_ready(problem.data.ravel(), system.dtype),
+        )
+        # A ray that grazes a corner would only amplify noise.
+        self._gains = np.divide(
+            1, chords, out=np.zeros(len(chords), system.dtype), where=chords > 1e-6 * chords.max()
+        )
+        self._prepare()
+        self._take(np.arange(0), 1.0)
+
+    def advance(self, until: int) -> None:
+        system = self.problem.system
+        order = self._rng.permutation(-(-system.count // self._size))
+        count = max(1, 10 * system.steps_a_call // self._size)
+        for first in range(0, len(order), count):
+            checkpoint()
+            self._take(order[first : first + count], self._relaxation(self.steps // self.sweep + 1))
+        self.steps += self.sweep
+
+    @abstractmethod
+    def _prepare(self) -> None: ...
+
+    @abstractmethod
+    def _take(self, order: Array, relaxation: float) -> None: ...
+
+
+class _ByViews(_Sweeps):
+    def estimate(self) -> Array:
+        system = self.problem.system
+        return system.layout.pack(image_in(self._projector.frame, self._x), system.dtype)
+
+    def _prepare(self) -> None:
+        system, frame = self.problem.system, frame_of(self.problem.system.layout.shape)
+        self._projector = projector = system.projector_for(frame)
+        self._x, self._shared = new_plane(frame, system.dtype, self.problem.x0), projector.shared()
+        self._sums = aligned_zeros(
+            (2, 2, max(len(self._x), len(self._shared.turned))), system.dtype
+        )
+        sides = [
+            new_plane(frame, system.dtype, system.layout.unpack(side))
+            for side in self.problem.bounds or ()
+        ]
+        self._box = _Box(
+            *[(side, projector.turned(side)) for side in sides] or [(self._x[:0],) * 2] * 2
+        )
+
+    def _take(self, order: Array, relaxation: float) -> None:
+        projector, shape = self._projector, self.problem.system.data_shape
+        rays = self._data.reshape(shape), self._gains.reshape(shape)
+        unseen = _UNSEEN if self._x.itemsize == 4 else _UNSEEN**2
+        factors = relaxation, unseen * projector.beam.pixel
+
+        def work(member: Member) -> None:
+            _take_views(
+                projector.table,
+                order,
+                *rays,
+                projector.frame,
+                self._x,
+                self._sums,
+                self._box,
+                factors,
+                self._shared,
+                projector.room(),
+                member,
+            )
+
+        together(work, projector.frame.strips)
+
+
+class _ByRows(_Sweeps):
+    def estimate(self) -> Array:
+        return self._flat[0]
+
+    def _prepare(self) -> None:
+        zeros = partial(self.problem.system.layout.zeros, self.problem.system.dtype)
+        self._flat = self.problem.start(), zeros(), zeros()
+
+    def _take(self, order: Array, relaxation: float) -> None:
+        system = self.problem.system
+        x, moves, weights = map(system.view, self._flat)
+        box = self.problem.bounds or (self._data[:0], self._data[:0])
+        _take_blocks(
+            system.rows(),
+            order,
+            self._size,
+            self._data,
+            self._gains,
+            x,
+            (moves, weights),
+            self._flat,
+            box,
+            relaxation,
+        )
