@@ -89,7 +89,7 @@ def like(typing: Any, array: Any, value: Any) -> Any:
     return _item_type(array)(array, value), generate
 
 
-def _prefetcher(locality: int) -> Any:
+def _prefetcher(locality: int, count: int = 1) -> Any:
     @intrinsic
     def ask(typing: Any, array: Any, index: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -100,9 +100,9 @@ def _prefetcher(locality: int) -> Any:
             address = builder.gep(builder.bitcast(data, item.as_pointer()), [offset])
             shape = ir.FunctionType(ir.VoidType(), [pointer, word, word, word])
             function = cgutils.get_or_insert_function(builder.module, shape, "llvm.prefetch.p0")
-            builder.call(
-                function, [builder.bitcast(address, pointer), word(0), word(locality), word(1)]
-            )
+            for ahead in range(0, count * array.dtype.bitwidth // 8, 64):
+                line = builder.gep(builder.bitcast(address, pointer), [word(ahead)])
+                builder.call(function, [line, word(0), word(locality), word(1)])
 
         return types.void(array, index), generate
 
@@ -110,7 +110,7 @@ def _prefetcher(locality: int) -> Any:
 
 
 # (array, index): bring array[index] into the first cache, or the second. Any index is harmless.
-prefetch, prefetch_far = _prefetcher(3), _prefetcher(2)
+prefetch, prefetch_far, prefetch_pack = _prefetcher(3), _prefetcher(2), _prefetcher(3, LANES)
 
 
 def _binary(emit: Any) -> Any:

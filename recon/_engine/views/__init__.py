@@ -1,7 +1,11 @@
 """Parallel beams, a whole view at a time, on images that are held row by row."""
 
 from recon._engine.views._comb import Beam as Beam
-from recon._engine.views._passes import backproject_strip as backproject_strip
+from recon._engine.views._passes import (
+    Divisor as Divisor,
+    backproject_strip as backproject_strip,
+    divide_strip as divide_strip,
+)
 from recon._engine.views._plane import (
     Frame as Frame,
     frame_of as frame_of,

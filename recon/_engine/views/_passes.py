@@ -8,17 +8,20 @@ backward pass is the adjoint: a line gets U - f V, and a ray changes a few cells
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from recon._core import Array, helper
 from recon._engine._lanes import (
     LANES,
     at_least,
     at_most,
+    if_at_least,
     lane_numbers,
     like,
     load,
     load_pack,
+    magnitude,
+    prefetch_pack,
     store,
     store_pack,
 )
@@ -32,6 +35,17 @@ from recon._engine.views._comb import (
     TENT,
     next_tooth,
 )
+
+
+class Divisor(NamedTuple):
+    """For SART. Weights below `floor` are rounding; empty bounds are none."""
+
+    bins: Array
+    cells: Array
+    edges: Array  # room for four numbers a line
+    floor: float
+    lower: Array
+    upper: Array
 
 
 @helper
@@ -92,7 +106,10 @@ def _clear(cells: Array, count: int) -> None:
 
 @helper
 def project_strip(at: Any, image: Array, cells: Array, view: Array) -> None:
-    """view = A x, for the strip's pixels alone. `cells` is room for 2 `at.cells` numbers."""
+    """view = A x, for the strip's pixels alone. `cells` is room for 2 `at.cells` numbers.
+
+    The lines come in an order that the processor cannot foresee, so each asks for the next.
+    """
     count, kind, rays, ramp, lines = at.cells, at.kind, at.rays, at.ramp, at.lines
     origin, step, on, back = at.ray_origin, at.ray_step, at.ray_on, at.ray_back
     start, pitch, span = at.start, at.pitch, at.width + 2 * LANES - 1 & -LANES
@@ -114,7 +131,9 @@ def project_strip(at: Any, image: Array, cells: Array, view: Array) -> None:
             break
         cell, fraction = offset >> PHASE_BITS, _phase(offset, cells)
         source, cell = start + line * pitch - (cell & LANES - 1), cell & -LANES
+        line = next_tooth(line, lines, at.line_on, at.line_back)
         for ahead in range(0, span, LANES):
+            prefetch_pack(image, start + line * pitch + ahead)
             pixels = load_pack(image, source + ahead)
             store_pack(cells, cell + ahead, load_pack(cells, cell + ahead) + pixels)
             store_pack(
@@ -122,7 +141,6 @@ def project_strip(at: Any, image: Array, cells: Array, view: Array) -> None:
                 count + cell + ahead,
                 load_pack(cells, count + cell + ahead) + pixels * fraction,
             )
-        line = next_tooth(line, lines, at.line_on, at.line_back)
     scale = _scale(at, view)
     for ray in range(rays):
         position = origin + ray * step
@@ -144,19 +162,34 @@ def project_strip(at: Any, image: Array, cells: Array, view: Array) -> None:
             value = early + load(cells, cell - 1)
         store(out, ray, value * scale)
     if kind == TENT:
-        _mend_edges(at, image, view, True)
+        _mend_edges(at, _edges_of(at), image, view, True)
 
 
 @helper
 def backproject_strip(at: Any, view: Array, cells: Array, image: Array) -> None:
     """x += A' view, for the strip's pixels."""
-    count, kind, ramp, scale, values = (
-        at.cells,
-        at.kind,
-        at.ramp,
-        _scale(at, view),
-        view[at.skipped :],
-    )
+    _begin_back(at, view, cells)
+    _spread(at, at.kind, view[at.skipped :], _scale(at, view), cells, image, None)
+    if at.kind == TENT:
+        _mend_edges(at, _edges_of(at), image, view, False)
+
+
+@helper
+def divide_strip(at: Any, view: Array, cells: Array, image: Array, divisor: Divisor) -> None:
+    """x += A' view / A' divisor.bins, clipped to the bounds, for the strip's pixels."""
+    for index in range(4 * at.lines):
+        store(divisor.edges, index, 0)
+    for part, (values, own) in enumerate(((view, cells), (divisor.bins, divisor.cells))):
+        _begin_back(at, values, own)
+        if at.kind == TENT:
+            _mend_edges(at, (2 * part, 4, 1), divisor.edges, values, False)
+    _spread(at, at.kind, view[at.skipped :], _scale(at, view), cells, image, divisor)
+
+
+@helper
+def _begin_back(at: Any, view: Array, cells: Array) -> None:
+    count, kind, ramp = at.cells, at.kind, at.ramp
+    scale, values = _scale(at, view), view[at.skipped :]
     _clear(cells, count)
     for ray in range(at.rays):  # as for lines whose phase is below the ray's
         position, amount = at.ray_origin + ray * at.ray_step, scale * load(values, ray)
@@ -171,9 +204,6 @@ def backproject_strip(at: Any, view: Array, cells: Array, image: Array) -> None:
             _add_moment(cells, count, cell + 1, phase, amount)
         if kind != BOX:
             _add_moment(cells, count, cell, phase, -amount)
-    _spread(at, kind, values, scale, cells, image)
-    if kind == TENT:
-        _mend_edges(at, image, view, False)
 
 
 @helper
@@ -197,49 +227,110 @@ def smear_strip(at: Any, view: Array, bends: Array, cells: Array, image: Array) 
                 store(cells, count + cell + ahead, -slope)
         store(bends, ray, slope - before)
         before = slope
-    _spread(at, -1, bends, like(view, 1), cells, image)
+    _spread(at, -1, bends, like(view, 1), cells, image, None)
 
 
 @helper
-def _spread(at: Any, kind: int, values: Array, scale: Any, cells: Array, image: Array) -> None:
+def _spread(
+    at: Any,
+    kind: int,
+    values: Array,
+    scale: Any,
+    cells: Array,
+    image: Array,
+    divisor: Divisor | None,
+) -> None:
     count, rays, ramp, lines = at.cells, at.rays, at.ramp, at.lines
     origin, step, on, back = at.ray_origin, at.ray_step, at.ray_on, at.ray_back
-    start, pitch, whole, line = at.start, at.pitch, at.width & -LANES, at.line_first
+    start, pitch, whole, line = at.start, at.pitch, at.width - 1 & -LANES, at.line_first
     near, near_left, far, far_left = at.ray_first, rays, at.far_first, rays if ramp else 0
-    lanes = lane_numbers(cells)
-    inside, ragged = at_least(at_most((at.width - whole) - lanes, 1), 0), at.width > whole
-    near_scale = -scale if ramp else scale
+    inside = at_least(at_most((at.width - whole) - lane_numbers(cells), 1), 0)
+    near_scale, skipped = -scale if ramp else scale, at.skipped
     for _ in range(lines):
         offset = at.line_origin + line * at.line_step
         while near_left and (origin + near * step) & PHASE_MASK < offset & PHASE_MASK:
             _unread(cells, count, kind, origin + near * step, near_scale * load(values, near))
+            if divisor is not None:
+                _unread(
+                    divisor.cells,
+                    count,
+                    kind,
+                    origin + near * step,
+                    near_scale * load(divisor.bins, skipped + near),
+                )
             near, near_left = next_tooth(near, rays, on, back), near_left - 1
         while far_left and (origin + ramp + far * step) & PHASE_MASK < offset & PHASE_MASK:
             _unread(cells, count, RAMP, origin + ramp + far * step, scale * load(values, far))
+            if divisor is not None:
+                _unread(
+                    divisor.cells,
+                    count,
+                    RAMP,
+                    origin + ramp + far * step,
+                    scale * load(divisor.bins, skipped + far),
+                )
             far, far_left = next_tooth(far, rays, on, back), far_left - 1
         cell, fraction, target = offset >> PHASE_BITS, _phase(offset, cells), start + line * pitch
-        for ahead in range(0, whole, LANES):
-            change = (
-                load_pack(cells, cell + ahead) - load_pack(cells, count + cell + ahead) * fraction
+        edges, line = 4 * line, next_tooth(line, lines, at.line_on, at.line_back)
+        for ahead in range(0, whole + 1, LANES):
+            prefetch_pack(image, start + line * pitch + ahead)
+            change = _line_of(cells, count, cell + ahead, fraction)
+            if divisor is not None:
+                weight = _line_of(divisor.cells, count, cell + ahead, fraction)
+                if ahead in (0, whole):
+                    change = change + _at_ends(divisor.edges, edges, -ahead, at.width - 1 - ahead)
+                    weight = weight + _at_ends(
+                        divisor.edges, edges + 2, -ahead, at.width - 1 - ahead
+                    )
+                change = (
+                    change
+                    / at_least(weight, divisor.floor)
+                    * at_most(if_at_least(weight, divisor.floor) * 1e30, 1)
+                )
+            value = load_pack(image, target + ahead) + (
+                change * inside if ahead == whole else change
             )
-            store_pack(image, target + ahead, load_pack(image, target + ahead) + change)
-        if ragged:
-            change = (
-                load_pack(cells, cell + whole) - load_pack(cells, count + cell + whole) * fraction
-            )
-            store_pack(image, target + whole, load_pack(image, target + whole) + change * inside)
-        line = next_tooth(line, lines, at.line_on, at.line_back)
+            if divisor is not None:  # noqa: SIM102, as Numba drops the branch only in this form
+                if len(divisor.lower):
+                    value = at_most(
+                        at_least(value, load_pack(divisor.lower, target + ahead)),
+                        load_pack(divisor.upper, target + ahead),
+                    )
+            store_pack(image, target + ahead, value)
 
 
 @helper
-def _mend_edges(at: Any, image: Array, view: Array, forward: bool) -> None:
+def _line_of(cells: Array, count: int, cell: int, fraction: Any) -> Any:
+    return load_pack(cells, cell) - load_pack(cells, count + cell) * fraction
+
+
+@helper
+def _at_ends(edges: Array, index: int, first: int, last: int) -> Any:
+    """A pack with two entries of `edges` in these lanes, if it has them."""
+    lanes = lane_numbers(edges)
+    return at_least(1 - magnitude(lanes - first), 0) * load(edges, index) + at_least(
+        1 - magnitude(lanes - last), 0
+    ) * load(edges, index + 1)
+
+
+@helper
+def _edges_of(at: Any) -> tuple[int, int, int]:
+    """(the first line's first pixel, the way to the next line, the way to the last pixel)."""
+    return at.start, at.pitch, at.width - 1
+
+
+@helper
+def _mend_edges(
+    at: Any, edges: tuple[int, int, int], image: Array, view: Array, forward: bool
+) -> None:
     """Within half a pixel of the grid's side, a ray gives its whole length inside to the outermost
     pixel, where the passes above would share it with a pixel of 0 outside."""
+    start, pitch, across = edges
     per_ray, sharpness = 1 / at.du, 1 / max(abs(at.slope), 1e-3 * NEGLIGIBLE)
     for side in range(2):
         if not (at.high_edge if side else at.low_edge):
             continue
-        inward, pixel = 1 - 2 * side, at.start + side * (at.width - 1)
+        inward, pixel = 1 - 2 * side, start + side * across
         edge = at.base - side * at.width
         nudge = inward * (at.slope == 0) * (NEGLIGIBLE if at.steep else -NEGLIGIBLE)
         for line in range(at.lines):
@@ -251,10 +342,10 @@ def _mend_edges(at: Any, image: Array, view: Array, forward: bool) -> None:
                     view, (min(max((depth + nudge) * sharpness, -0.5), 0.5) - depth) * at.length
                 )
                 if forward:
-                    store(view, ray, load(view, ray) + share * load(image, pixel + line * at.pitch))
+                    store(view, ray, load(view, ray) + share * load(image, pixel + line * pitch))
                 else:
                     store(
                         image,
-                        pixel + line * at.pitch,
-                        load(image, pixel + line * at.pitch) + share * load(view, ray),
+                        pixel + line * pitch,
+                        load(image, pixel + line * pitch) + share * load(view, ray),
                     )

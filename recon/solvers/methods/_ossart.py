@@ -6,35 +6,18 @@ For the rows V of a view, x += w V'((b - V x) / V 1) / V'1, and then x is clippe
 import math
 from abc import abstractmethod
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from recon._core import Array, checkpoint, integer, kernel, kernel_ready
-from recon._engine import (
-    LANES,
-    Rows,
-    add_row,
-    aligned_zeros,
-    at_least,
-    at_most,
-    clip_item,
-    column,
-    dot,
-    fetch,
-    if_at_least,
-    like,
-    load,
-    load_pack,
-    store,
-    store_pack,
-)
+from recon._engine import Rows, add_row, at_least, clip_item, column, dot, fetch, like, load, store
 from recon._engine.views import (
+    Divisor,
     Frame,
     Member,
     Room,
     Shared,
-    backproject_strip,
+    divide_strip,
     face_view,
     frame_of,
     image_in,
@@ -48,13 +31,7 @@ from recon.solvers._problem import Problem
 from recon.solvers._relaxation import relaxation_schedule
 
 _UNSEEN = 1e-4  # of a pixel's usual weight in a view: less is rounding
-
-
-class _Box(NamedTuple):
-    """Each as a plane, then as its transpose."""
-
-    lower: tuple[Array, Array]
-    upper: tuple[Array, Array]
+_SPEED = 20  # of whole views over traced rays, which sets how many a call may take
 
 
 @kernel
@@ -63,52 +40,29 @@ def _take_views(
     order: Array,
     data: Array,
     gains: Array,
+    relaxation: float,
     frame: Frame,
     x: Array,
-    sums: Array,
-    box: _Box,
-    factors: tuple[float, float],
+    divisors: tuple[Divisor, Divisor],
     shared: Shared,
     room: Room,
     member: Member,
 ) -> None:
-    """`sums` is room for the numerator and the denominator, for a plane and for its transpose."""
-    turned, relaxation, floor = False, like(x, factors[0]), like(x, factors[1])
+    """`divisors` has one for the plane and one for its transpose."""
+    turned = False
     for step in range(len(order)):
         view = order[step]
         turned = face_view(table[view, 0].steep, turned, frame, x, shared.turned, member)
-        image, own = shared.turned if turned else x, sums[int(turned)]
+        image, divisor = shared.turned if turned else x, divisors[int(turned)]
         project_together(table[view], image, shared.parts[step % 2], room, member)
-        for part in range(2):
-            for ray in range(len(room.bins)):
-                gain = gains[view, ray]
-                room.bins[ray] = (
-                    like(x, gain > 0) if part else (data[view, ray] - room.bins[ray]) * gain
-                )
-            for strip in range(member.first, member.last):
-                backproject_strip(table[view, strip], room.bins, room.cells, own[part])
-        moves, weights, lower, upper = (
-            own[0],
-            own[1],
-            box.lower[int(turned)],
-            box.upper[int(turned)],
-        )
+        for ray in range(len(room.bins)):
+            gain = gains[view, ray]
+            room.bins[ray], divisor.bins[ray] = (
+                (data[view, ray] - room.bins[ray]) * gain * like(x, relaxation),
+                gain > 0,
+            )
         for strip in range(member.first, member.last):
-            at = table[view, strip]
-            for line in range(at.start, at.start + at.lines * at.pitch, at.pitch):
-                for pixel in range(line, line + at.width, LANES):
-                    weight = load_pack(weights, pixel)
-                    share = if_at_least(weight, floor) / (
-                        at_least(weight, floor) * at_least(weight, floor)
-                    )
-                    value = load_pack(image, pixel) + load_pack(moves, pixel) * share * relaxation
-                    if len(lower):
-                        value = at_most(
-                            at_least(value, load_pack(lower, pixel)), load_pack(upper, pixel)
-                        )
-                    store_pack(image, pixel, value)
-                    store_pack(moves, pixel, 0)
-                    store_pack(weights, pixel, 0)
+            divide_strip(table[view, strip], room.bins, room.cells, image, divisor)
     face_view(True, turned, frame, x, shared.turned, member)
 
 
@@ -176,7 +130,7 @@ class _Sweeps(Run):
     def advance(self, until: int) -> None:
         system = self.problem.system
         order = self._rng.permutation(-(-system.count // self._size))
-        count = max(1, 10 * system.steps_a_call // self._size)
+        count = max(1, _SPEED * system.steps_a_call // self._size)
         for first in range(0, len(order), count):
             checkpoint()
             self._take(order[first : first + count], self._relaxation(self.steps // self.sweep + 1))
@@ -198,33 +152,33 @@ class _ByViews(_Sweeps):
         system, frame = self.problem.system, frame_of(self.problem.system.layout.shape)
         self._projector = projector = system.projector_for(frame)
         self._x, self._shared = new_plane(frame, system.dtype, self.problem.x0), projector.shared()
-        self._sums = aligned_zeros(
-            (2, 2, max(len(self._x), len(self._shared.turned))), system.dtype
-        )
         sides = [
             new_plane(frame, system.dtype, system.layout.unpack(side))
             for side in self.problem.bounds or ()
         ]
-        self._box = _Box(
-            *[(side, projector.turned(side)) for side in sides] or [(self._x[:0],) * 2] * 2
+        self._boxes = (
+            [sides, list(map(projector.turned, sides))] if sides else [[self._x[:0]] * 2] * 2
         )
 
     def _take(self, order: Array, relaxation: float) -> None:
         projector, shape = self._projector, self.problem.system.data_shape
         rays = self._data.reshape(shape), self._gains.reshape(shape)
-        unseen = _UNSEEN if self._x.itemsize == 4 else _UNSEEN**2
-        factors = relaxation, unseen * projector.beam.pixel
+        floor = (_UNSEEN if self._x.itemsize == 4 else _UNSEEN**2) * projector.beam.pixel
 
         def work(member: Member) -> None:
+            (cells, bins), edges = (
+                projector.room(),
+                np.zeros(4 * max(self.problem.x0.shape), self._x.dtype),
+            )
+            plain, turned = (Divisor(bins, cells, edges, floor, *box) for box in self._boxes)
             _take_views(
                 projector.table,
                 order,
                 *rays,
+                relaxation,
                 projector.frame,
                 self._x,
-                self._sums,
-                self._box,
-                factors,
+                (plain, turned),
                 self._shared,
                 projector.room(),
                 member,

@@ -14,8 +14,11 @@ from recon.solvers._result import StopReason
 from recon.solvers.regularised._prior_kernel import Fields, Prior
 from recon.solvers.regularised._steps import FEWEST_BLOCKS, Duals, RaySteps, ViewSteps
 
-PULL, DETERMINED, HOLD, RELAX = 0.06, 0.15, 1.0, 1.4
-FOLLOW = 2.0  # how often in a sweep the anchor covers its distance to x
+_MOST_RELAXATION, _STABLE = 1.4, 3.5
+# The anchor's hold, in mean squared row norms, follows the prior's pull and the rays for each
+# pixel.
+_PULL, _DETERMINED, _LEAST_HOLD = 0.06, 0.15, 0.04
+_FOLLOW = 2.0  # how often in a sweep the anchor covers its distance to x
 _SLOW_SWEEPS = (12, 24, 48, 96)  # a run that lasts this long gets longer strides
 
 
@@ -83,11 +86,8 @@ class Regularised(Run):
         # In these units mu is about 1, so nothing leaves the range of float32.
         self._unit = self._norm / float(weights.max())
         self._norms = (self._steps.norms / self._unit).astype(dtype)
-        self._softness = (
-            np.divide(weights.max(), weights, out=np.zeros(len(used)), where=used)
-            .clip(0, 1e12)
-            .astype(dtype)
-        )
+        self._softness = (1 / np.maximum(weights / weights.max(), 1e-12)).astype(dtype, copy=False)
+        self._gate = used / dtype.type(self._unit)
         self._data = (problem.data.ravel() / scale).astype(dtype, copy=False)
         self._duals = Duals(self._data.copy(), np.zeros_like(self._data), np.zeros_like(self._data))
         x, inner = new_plane(frame, dtype, problem.x0 / scale), aligned_zeros((frame.pitch,), dtype)
@@ -95,7 +95,7 @@ class Regularised(Run):
         across, down, pull, anchor = (new_plane(frame, dtype) for _ in range(4))
         anchor[:] = x
         self._fields = Fields(x, anchor, across, down, pull, *self._bounds(), inner)
-        self._before, self._mu, self._follow, self._warm = x.copy(), 0.0, FOLLOW, False
+        self._before, self._mu, self._follow, self._warm = x.copy(), 0.0, _FOLLOW, False
         self.aim(penalty)
         self._duals = self._steps.sweep(self._duals, self._fields, self._prior(), idle=True)
 
@@ -103,9 +103,9 @@ class Regularised(Run):
         """Head for the minimiser with this penalty, from wherever the run is."""
         self._penalty, self._sweeps, self._least_change, self.ended = penalty, 0, math.inf, None
         # A weak prior moves slowly what the rays do not see, unless the anchor's hold is weak too.
-        pull = self._slope(0.1) / (PULL * self._norm)
-        determined = DETERMINED * self._rays / self.problem.x0.size
-        self._set_mu(self._norm * min(HOLD, max(pull, determined, 0.04)))
+        pull = self._slope(0.1) / (_PULL * self._norm)
+        determined = _DETERMINED * self._rays / self.problem.x0.size
+        self._set_mu(self._norm * min(1.0, max(pull, determined, _LEAST_HOLD)))
 
     def advance(self, until: int) -> None:
         self._duals = self._steps.sweep(self._duals, self._fields, self._prior())
@@ -163,18 +163,21 @@ class Regularised(Run):
             fields.anchor[:] = fields.x - ratio * (fields.x - fields.anchor)
             for dual in (fields.across, fields.down, fields.pull):
                 dual *= ratio
-        memory = self._softness * (mu / self._norm)
-        inverse = np.divide(1, self._norms + memory, out=np.zeros_like(memory), where=memory > 0)
         # Between two visits the anchor carries x on. A ray alone would swing ever wider at a
         # relaxation of 4 / (2 + follow * share), so each stays well below its own limit.
-        relaxation = np.minimum(RELAX, 3.5 / (2 + FOLLOW * self._norms * inverse))
-        self._duals.gain[:] = relaxation * inverse / self._unit
-        self._duals.memory[:] = memory * (self._unit * self._warm)
+        gain, memory = self._duals.gain, self._duals.memory
+        np.multiply(self._softness, mu / self._norm, out=memory)
+        np.multiply(self._norms, (2 + _FOLLOW) / _STABLE, out=gain)
+        gain += memory * (2 / _STABLE)
+        np.maximum(gain, (self._norms + memory) / _MOST_RELAXATION, out=gain)
+        np.divide(self._gate, gain, out=gain)
+        memory *= self._unit * self._warm
 
     def _prior(self) -> Prior:
         assert self.problem.geometry is not None
         (xmin, xmax, ymin, ymax), (strength, corner) = self.problem.geometry.extent, self._penalty
-        aspect = math.sqrt((ymax - ymin) / self._frame.rows / ((xmax - xmin) / self._frame.columns))
+        rows, columns = self.problem.geometry.image_shape
+        aspect = math.sqrt((ymax - ymin) / rows / ((xmax - xmin) / columns))
         step = 0.45 / (aspect**2 + aspect**-2) if strength else 0.0
         quadratic = math.isinf(corner)
         softness = self._mu * (1 if quadratic else corner) / (strength or 1)

@@ -27,7 +27,8 @@ from recon._engine.views import (
 from recon.solvers.regularised._prior_kernel import Fields, Prior, prior_step
 
 FEWEST_BLOCKS = 16
-VIEWS_A_BLOCK = 8  # a step of the prior costs about as much as three views
+# A step of the prior costs as much as three views; once a sweep has enough, blocks grow longer.
+_VIEWS_A_BLOCK, _ENOUGH_BLOCKS = (8, 24), 40
 
 
 class Duals(NamedTuple):
@@ -176,7 +177,8 @@ class ViewSteps:
         self._used = np.flatnonzero(is_used.reshape(system.data_shape).any(axis=1))
         self._shared, self._updated = self._projector.shared(), np.empty(0, system.dtype)
         self.norms = system.chords * (beam.pixel * max(1.0, 1 / beam.step))
-        self.blocks = max(FEWEST_BLOCKS, round(len(self._used) / VIEWS_A_BLOCK))
+        few, many = (round(len(self._used) / views) for views in _VIEWS_A_BLOCK)
+        self.blocks = max(FEWEST_BLOCKS, min(few, _ENOUGH_BLOCKS), many)
 
     def sweep(self, duals: Duals, fields: Fields, prior: Prior, *, idle: bool = False) -> Duals:
         projector, order = self._projector, self._rng.permutation(self._used[: 0 if idle else None])
@@ -201,7 +203,7 @@ class ViewSteps:
                 member,
             )
 
-        count = max(1, projector.views_a_call // VIEWS_A_BLOCK)
+        count = max(1, projector.views_a_call // _VIEWS_A_BLOCK[1])
         for first in range(0, self.blocks, count):
             checkpoint()
             together(partial(work, ends[first : first + 1 + count * (not idle)]), self.frame.strips)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import maximum_filter1d
 
-from recon._core import Array, checkpoint, norm, on_threads
+from recon._core import Array, checkpoint, norm, on_threads, thread_limit
 from recon.geometry import TravelTime
 from recon.solvers._problem import Problem
 from recon.solvers.regularised._run import Penalty, Regularised, image_scale
@@ -17,7 +17,9 @@ _PARTS = 10  # one of them is held out at a time
 _FEWEST_VIEWS = 16  # with fewer, single rays are held out instead of whole views
 _ENTRIES_IN_FOLDS = 8e6  # small problems repeat the hold-out, to steady its score
 _ENTRIES_A_TRY = 3e8
+_PIXELS_SIDE_BY_SIDE = 360**2
 _RAYS_SIDE_BY_SIDE = 1_500_000  # beyond this, two searches at once take too much memory
+_FEWEST_SWEEPS = 3  # of a try; with dense views one less will do
 _MOST_OCTAVES = 10
 # In the logarithm of the score, for misfit that lies wholly at edges. Interpolation blurs, so with
 # it and pure total variation the best predictor rings far more than otherwise.
@@ -39,17 +41,24 @@ def choose_penalty(problem: Problem, weights: Array, prior: str, corner: float |
     quick = replace(problem, system=single, bounds=bounds)
     held, level = _held_out(problem, used), _noise_in_image(problem, weights, used)
 
-    def search(corner: float) -> _Search:
-        return _Search(quick, weights, scale, held, level, corner)
-
     corners = [0.0] * (prior == "tv") + [share * scale for share in CORNERS]
     corners = corners if corner is None else [corner]
-    in_turn = len(weights) > _RAYS_SIDE_BY_SIDE
-    searches = list(map(search, corners[:2])) if in_turn else on_threads(search, corners[:2])
+    # Threads share a large image. On a small one they take a search each.
+    in_turn = single.beam is not None and problem.x0.size > _PIXELS_SIDE_BY_SIDE
+
+    def search(corner: float, after: _Search | None = None) -> _Search:
+        return _Search(quick, weights, scale, held, level, corner, in_turn, after)
+
+    if in_turn:
+        searches = [search(corners[0])]
+        searches += [search(other, searches[0]) for other in corners[1:2]]
+    else:
+        with thread_limit(1 if len(weights) > _RAYS_SIDE_BY_SIDE else None):
+            searches = on_threads(search, corners[:2])
     best = searches[0]
     if searches[-1].beats(best):
         best = searches[-1]
-        for other in map(search, corners[2:]):
+        for other in (search(each, best) for each in corners[2:]):
             best = other if other.beats(best) else best
     # Noise in A'b grows with the root of the number of rays.
     return Penalty(best.strength * math.sqrt(len(used) / (len(used) - len(held[0]))), best.corner)
@@ -103,7 +112,10 @@ class _Search:
         held: list[Array],
         level: float,
         corner: float,
+        shared: bool,
+        after: "_Search | None",
     ) -> None:
+        """`after` is an earlier search, whose runs and best strength this one starts from."""
         self.corner, self._problem, self._weights, self._held = corner, problem, weights, held
         self._scale = scale
         self._few_rays = problem.data.size < problem.x0.size / 2
@@ -111,25 +123,26 @@ class _Search:
         self._first = level * (10 / scale if math.isinf(corner) else 2)
         self._scores: dict[int, float] = {}
         self.errors, self._slack = np.empty(0), 0.0  # at the best score
-        runs = []
-        for rays in held:
+        self._least = _FEWEST_SWEEPS - (shared and len(problem.data) >= max(problem.x0.shape) / 2)
+        self.runs: list[Regularised] = [] if after is None else after.runs
+        self._cold = after is None
+        if after is not None:
+            self._first = after.lowest
+        for rays in held * self._cold:
             kept = weights.copy()
             kept[rays] = 0
-            runs.append(
+            self.runs.append(
                 Regularised(
-                    problem,
-                    kept,
-                    scale,
-                    Penalty(self._first, corner),
-                    haste=2,
-                    shared=len(kept) > _RAYS_SIDE_BY_SIDE,
+                    problem, kept, scale, Penalty(self._first, corner), haste=2, shared=shared
                 )
             )
+        runs = self.runs
         self._try(runs, 0)
         for step in (-1, 1):
             octave = 0
             while abs(octave) < _MOST_OCTAVES and self._is_open(octave, step):
                 self._try(runs, octave := octave + step)
+        self.lowest: float = self._first * 2**self._best
         self.strength = self._first * 2 ** self._largest_good_octave()
 
     @property
@@ -152,7 +165,9 @@ class _Search:
     def _try(self, runs: list[Regularised], octave: int) -> None:
         system, data = self._problem.system, self._problem.data.ravel() / self._scale
         entries = len(runs) * len(system.nonempty) * system.row_length
-        sweeps = int(np.clip(_ENTRIES_A_TRY / entries, 3, 40)) + 2 * (not self._scores)
+        sweeps = int(np.clip(_ENTRIES_A_TRY / entries, self._least, 40)) + 2 * (
+            self._cold and not self._scores
+        )
         squares = []
         for run, rays in zip(runs, self._held, strict=True):
             run.aim(Penalty(self._first * 2**octave, self.corner))
