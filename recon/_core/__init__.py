@@ -36,12 +36,14 @@ from recon._core._page import (
     figure_inches as figure_inches,
 )
 from recon._core._parsing import (
+    chosen_indices as chosen_indices,
     colons as colons,
     fraction as fraction,
     listed as listed,
     low_and_high as low_and_high,
     number_or_word as number_or_word,
     selection as selection,
+    sides as sides,
 )
 from recon._core._threads import (
     available_threads as available_threads,

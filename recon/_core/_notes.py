@@ -1,5 +1,6 @@
 """What was decided on the user's behalf, said at once and kept for the result."""
 
+import warnings
 from contextvars import ContextVar
 
 from recon._core._checks import Notify
@@ -10,7 +11,12 @@ COMMAND_LINE: ContextVar[str] = ContextVar("command", default="")  # while a com
 class Notes:
     def __init__(self, notify: Notify | None = None) -> None:
         self.lines: list[str] = []
+        self.warnings: list[str] = []
         self._notify = notify
+
+    def warn(self, text: str) -> None:
+        self.warnings.append(text)
+        warnings.warn(text, stacklevel=3)
 
     def add(self, *lines: str) -> None:
         self.lines += lines

@@ -3,6 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from recon._core._checks import Array
+
 
 def listed(text: Any, kind: Callable[[str], Any], name: str) -> Any:
     """Values parted by commas."""
@@ -53,3 +57,29 @@ def selection(given: Any, name: str) -> slice:
 
 def low_and_high(given: Any, name: str = "--bounds") -> Any:
     return tuple(colons(given, float, name, "LOW:HIGH")) if isinstance(given, str) else given
+
+
+def chosen_indices(given: Any, count: int, name: str) -> Array:
+    """Rising indices from a selection, or from several parted by commas or in a list."""
+    parts = (
+        given.split(",")
+        if isinstance(given, str)
+        else given
+        if np.ndim(given) == 1 and not isinstance(given, range)
+        else [given]
+    )
+    every = np.arange(count)
+    if np.asarray(parts).dtype == bool and len(parts) == count:
+        return np.asarray(every[np.asarray(parts)])
+    picked = [
+        every[selection(part.strip() if isinstance(part, str) else part, name)] for part in parts
+    ]
+    if not all(map(len, picked)) or not picked:
+        raise ValueError(f"the selection is empty: {name} must pick from 0:{count}")
+    return np.unique(np.concatenate(picked))
+
+
+def sides(given: Any, name: str) -> Any:
+    """N, or ROWS,COLUMNS, which may also be written ROWSxCOLUMNS."""
+    found = listed(given.lower().replace("x", ",") if isinstance(given, str) else given, int, name)
+    return found[0] if isinstance(found, list) and len(found) == 1 else found

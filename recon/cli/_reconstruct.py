@@ -8,7 +8,7 @@ from typer import Argument
 
 import recon
 from recon._core import called_as
-from recon.cli._command import How, keywords
+from recon.cli._command import How, Out, keywords
 from recon.cli._flags import Output, Printing, Prior, SolverFlags, Strength, Workers
 from recon.cli._report import Report
 from recon.cli._scan_flags import ScanFlags
@@ -28,6 +28,13 @@ class _Own:
     method: Annotated[str, How(help=_METHODS)] = "rrs-tv"
     strength: Strength = None
     prior: Prior = None
+    preview: Annotated[
+        bool,
+        Out("--preview", help="Only the page, from one binned slice, and the full run's cost."),
+    ] = False
+    page: Annotated[bool, Out(help="Write a page with the sinogram, axis, image and residual.")] = (
+        True
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,8 +47,8 @@ class _Flags(Printing, Workers, SolverFlags, ScanFlags, _Own):
 def reconstruct(flags: _Flags) -> None:
     """Reconstruct an image or a volume. What is not given is found, and said.
 
-    Writes .tif, .npy, .npz, .h5, .mat or .png, with a PNG preview beside it. An interrupted volume
-    is resumed by the same command.
+    Writes .tif, .npy, .npz, .h5, .mat or .png, with a picture and a page beside it. An interrupted
+    volume is resumed by the same command.
     """
     from recon.io import unused
 

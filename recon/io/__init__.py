@@ -13,6 +13,7 @@ from recon.io._images import (
     FIGURE_SUFFIXES as FIGURE_SUFFIXES,
     Pieces as Pieces,
     find_image as find_image,
+    own_picture as own_picture,
     preview_path as preview_path,
     read_image as read_image,
     write_figure as write_figure,

@@ -81,9 +81,20 @@ def preview_path(path: Path, inputs: list[Path]) -> Path:
 FIGURE_SUFFIXES = (".pdf", ".png", ".svg", ".eps", ".tif", ".tiff", ".jpg")
 
 
-def write_figure(path: Path, figure: Any) -> None:
+def own_picture(path: Path, mark: Mapping[str, str], inputs: list[Path]) -> Path:
+    """`path` if it is free or holds a PNG with this mark, and otherwise a free name like it."""
+    with suppress(ValueError, OSError, KeyError):
+        held = open_file(path).arrays
+        if not is_input(path, inputs) and all(
+            held[key].text() == text for key, text in mark.items()
+        ):
+            return path
+    return unused(path)
+
+
+def write_figure(path: Path, figure: Any, **options: Any) -> None:
     with replacing(path) as temporary:
-        figure.savefig(temporary)
+        figure.savefig(temporary, **options)
 
 
 def _stream_npy(file: IO[bytes], array: Pieces) -> None:

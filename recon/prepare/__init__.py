@@ -1,20 +1,43 @@
 """From counts to line integrals, with their angles and rotation axis."""
 
 from recon.prepare._angles import angle_unit as angle_unit, guess_angles, to_degrees
-from recon.prepare._axis import find_center
+from recon.prepare._axis import (
+    Axis as Axis,
+    find_center,
+    leaning as leaning,
+    locate_axis as locate_axis,
+)
+from recon.prepare._beam import Air as Air, air_levels as air_levels
 from recon.prepare._counts import (
+    attenuation as attenuation,
     data_kind as data_kind,
     fill_gaps,
     line_integrals,
+    mean_frame as mean_frame,
     open_beam as open_beam,
+    without_borders as without_borders,
 )
 from recon.prepare._grid import (
     Grid as Grid,
     checked_instrument as checked_instrument,
     fan_degrees as fan_degrees,
+    natural_pixel as natural_pixel,
     scan_geometry as scan_geometry,
 )
-from recon.prepare._stripes import remove_stripes
+from recon.prepare._jitter import (
+    first_shifts as first_shifts,
+    moved_back as moved_back,
+    without_motion as without_motion,
+)
+from recon.prepare._noise import deviation as deviation, thinned as thinned
+from recon.prepare._outliers import (
+    FEWEST_VIEWS as FEWEST_VIEWS,
+    blank_views as blank_views,
+    bright_hits as bright_hits,
+    shadows as shadows,
+    stuck_pixels as stuck_pixels,
+)
+from recon.prepare._stripes import remove_stripes, stripe_offsets as stripe_offsets
 
 __all__ = [
     "fill_gaps",

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._core import Array, choice, real_array
+from recon._core import Array, choice, norm, real_array
 from recon.prepare._mirror import best_mirror, mirrored, smoothed
 
 _GOLDEN = np.array([90, 180, 360]) * (5**0.5 - 1) / 2
@@ -98,6 +98,8 @@ def _repeats(start: Array, end: Array, count: int, shifts: bool = False) -> bool
     nearest pair, a shift tells nothing.
     """
     pairs = start - end
+    if not shifts and norm(pairs[0]) < 0.3 * min(norm(start[1] - start[0]), norm(end[1] - end[0])):
+        return True
     if shifts:
         slope = np.gradient(start[0] + end[0])
         pairs = pairs - np.outer(pairs @ slope / (slope @ slope or 1), slope)

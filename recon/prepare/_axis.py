@@ -1,6 +1,8 @@
 """Finding the rotation axis."""
 
 import warnings
+from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +12,8 @@ from recon.geometry import arc, is_full_turn
 from recon.prepare._mirror import at_angles, best_mirror, smoothed
 
 _MOST_VIEWS = 720
+_SMALLEST_LEAN = 0.4  # bins from the first slice to the last
+_STEEPEST_LEAN = 2.0  # bins a slice
 
 
 def find_center(
@@ -29,35 +33,44 @@ def find_center(
     fan = np.zeros(1) if fan_angles is None else real_array(fan_angles, "fan_angles").ravel()
     if len(fan) not in (1, values.shape[1]):
         raise ValueError(f"there are {values.shape[1]} bins but {len(fan)} fan angles")
-    center, doubt = _estimate(values, degrees.astype(float), fan)
-    if doubt:
-        message = f"the rotation axis is doubtful: {doubt}; check the image, or give --center"
-        warnings.warn(message, stacklevel=2)
-    return round(center, 2)
+    axis = locate_axis(values, degrees.astype(float), fan)
+    if axis.doubt:
+        warnings.warn(axis.complaint(), stacklevel=2)
+    return round(axis.center, 2)
 
 
-def _estimate(sinogram: Array, angles: Array, fan: Array) -> tuple[float, str]:
+@dataclass(frozen=True)
+class Axis:
+    center: float
+    doubt: str = ""
+    curve: Array | None = None  # (2, points): axes, and how badly opposite views mirror about each
+
+    def complaint(self) -> str:
+        return f"the rotation axis is doubtful: {self.doubt}; check the image, or give --center"
+
+
+def locate_axis(sinogram: Array, angles: Array, fan: Array) -> Axis:
     (count, rays), (start, length, step) = sinogram.shape, arc(angles)
     middle, at_edge = (rays - 1) / 2, "it lies at the edge of the search"
     if not np.ptp(sinogram, axis=1).any() or rays < 8 or count < 4:
-        return middle, "the data show too little, so the detector's middle is used"
+        return Axis(middle, "the data show too little, so the detector's middle is used")
     views = smoothed(sinogram)
     if is_full_turn(angles):
         # A fan's ray at angle w in view t is the parallel ray of view t + w.
         grid = start + np.linspace(0, 180, min(count, _MOST_VIEWS), endpoint=False)[:, None] - fan
-        center, edge = best_mirror(
+        center, edge, curve = best_mirror(
             [at_angles(views, angles, grid + turn) for turn in (0, 180)], 0.1
         )
-        return center, at_edge * edge
+        return Axis(center, at_edge * edge, curve)
     by_mass, error = _follow_mass(views, angles) if not fan.any() else (middle, np.inf)
     if length + 3 * step < 180 + 0.5 * np.ptp(fan) or count < 16:
         if error < 1:
-            return by_mass, ""
-        return middle, "these views cannot show it, so the detector's middle is used"
-    center, edge = best_mirror(_across_seam(views, angles, fan), 0.3)
+            return Axis(by_mass)
+        return Axis(middle, "these views cannot show it, so the detector's middle is used")
+    center, edge, curve = best_mirror(_across_seam(views, angles, fan), 0.3)
     if error < 0.2 or (error < 0.6 and abs(center - by_mass) < 0.6):
-        return by_mass, ""
-    return center, at_edge * edge
+        return Axis(by_mass, "", curve)
+    return Axis(center, at_edge * edge, curve)
 
 
 def _across_seam(views: Array, angles: Array, fan: Array) -> list[Array]:
@@ -92,3 +105,15 @@ def _follow_mass(views: Array, angles: Array) -> tuple[float, float]:
     scatter = np.std(path - design @ fit) * np.linalg.norm(inverse[0])
     rim = np.abs(views[:, [0, -1]].mean(axis=0)).max() * rays**2 / mass.mean() / 8
     return float(fit[0]), float(2 * scatter + rim * np.abs(inverse[0]).sum())
+
+
+def leaning(rows: Array, centers: Array, extent: float) -> tuple[float, float] | None:
+    """(the axis at row 0, its change for each row), if over `extent` rows it clearly leans."""
+    if len(rows) < 3:
+        return None
+    pairs = np.array(list(combinations(range(len(rows)), 2))).T
+    slope = float(np.median(np.diff(centers[pairs], axis=0) / np.diff(rows[pairs], axis=0)))
+    start = float(np.median(centers - slope * rows))
+    scatter = float(np.sort(np.abs(centers - start - slope * rows))[-1 - (len(rows) > 4)])
+    clear = abs(slope) * np.ptp(rows) > 5 * scatter and abs(slope) * extent > _SMALLEST_LEAN
+    return (start, slope) if clear and abs(slope) < _STEEPEST_LEAN else None

@@ -7,7 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from recon._core import Array, real_array
+from recon.prepare._noise import thinned
+from recon.prepare._outliers import FEWEST_VIEWS, blank_views, stuck_pixels
 
+_HIT_IN_FRAME = 8  # times the typical mixed difference of frames and pixels, about 11 deviations
+_FEW_COUNTS = 5  # a dark pixel may read this much by chance
 _UNCLEAR = "say which with --data intensity or --data absorption"
 
 
@@ -19,31 +23,32 @@ def line_integrals(
     `counts` is `(views, rays)` or `(views, slices, rays)`. `flats` and `darks` are a number, one
     view, or several views to average. Without flats the open beam is read at the detector's
     brighter edge. A ray is NaN unless its count and flat are finite and above the dark field.
-    So are all rays of a stuck pixel, and of a view in which the beam was off.
+    So are all rays of a stuck pixel, and of a view in which the beam was off. Bright hits are left
+    out of the means of the flats and darks.
     """
     values = sinograms(counts, "the counts")
-    dark = _mean_view(0 if darks is None else darks, values, "darks")
-    with np.errstate(all="ignore"):
-        signal = values - dark
-        beam = open_beam(signal) if flats is None else _mean_view(flats, values, "flats") - dark
-        result = np.log(beam / signal)
-        result = np.where((signal > 0) & np.isfinite(result), result, np.nan).astype(values.dtype)
-        if len(values) >= 8:
-            result[:, _is_stuck(values)] = result[_is_blank(result)] = np.nan
+    dark = mean_frame(0 if darks is None else darks, values, "darks")[0]
+    flat = (
+        open_beam(values - dark) + dark if flats is None else mean_frame(flats, values, "flats")[0]
+    )
+    result = attenuation(values, flat, dark)
+    if len(values) >= FEWEST_VIEWS:
+        for own, readings in zip(
+            *(a.reshape(len(a), -1, a.shape[-1]).swapaxes(0, 1) for a in (result, values)),
+            strict=True,
+        ):
+            own[stuck_pixels(readings, own) | blank_views(own)] = np.nan
     return result
 
 
-def _is_stuck(counts: Array) -> Array:
-    """Pixels that never change, between two that do."""
-    still = np.pad(np.ptp(counts, axis=0) == 0, [(0, 0)] * (counts.ndim - 2) + [(1, 1)], "edge")
-    return np.asarray(still[..., 1:-1] & ~still[..., :-2] & ~still[..., 2:])
-
-
-def _is_blank(integrals: Array) -> Array:
-    """Views whose brightest tenth gets less than 1 / e^2 of its usual beam."""
-    tenth = integrals.shape[-1] // 10
-    brightest = np.partition(np.nan_to_num(integrals, nan=1e3), tenth, axis=-1)[..., tenth]
-    return np.asarray(brightest > np.median(brightest, axis=0) + 2)
+def attenuation(counts: Array, flat: Any, dark: Any, exposure: Any = 1) -> Array:
+    """-log((counts - dark) / (flat - dark) / exposure), and NaN where that measures nothing."""
+    with np.errstate(all="ignore"):
+        signal = counts - dark
+        result = np.log((flat - dark) * exposure / signal)
+        return np.where((signal > 0) & np.isfinite(result), result, np.nan).astype(
+            counts.dtype, copy=False
+        )
 
 
 def fill_gaps(data: ArrayLike) -> tuple[Array, Array]:
@@ -53,7 +58,9 @@ def fill_gaps(data: ArrayLike) -> tuple[Array, Array]:
     valid, bins = np.isfinite(filled), np.arange(filled.shape[-1])
     for line in zip(*np.nonzero(~valid.all(axis=-1)), strict=True):
         good = valid[line]
-        filled[line] = np.interp(bins, bins[good], filled[line][good]) if good.any() else 0
+        filled[line][~good] = (
+            np.interp(bins[~good], bins[good], filled[line][good]) if good.any() else 0
+        )
     return filled, valid.astype(filled.dtype)
 
 
@@ -109,13 +116,39 @@ def _edges(data: Array) -> list[float]:
     return [float(np.median(side)) for side in (sides[0], sides[-1])]
 
 
-def _mean_view(frames: Any, counts: Array, name: str) -> Array:
+def mean_frame(frames: Any, counts: Array, name: str, *, robust: bool = True) -> tuple[Array, int]:
+    """(the mean of flats or darks, the bright hits that were left out of it)."""
     values = real_array(frames, f"the {name}", finite=False)
-    if values.shape not in ((), counts.shape[1:]):
-        if values.shape[1:] != counts.shape[1:]:
-            raise ValueError(
-                f"the {name} have shape {values.shape}, but a view has shape {counts.shape[1:]}"
+    if values.shape in ((), counts.shape[1:]):
+        return values.astype(counts.dtype), 0
+    if values.shape[1:] != counts.shape[1:]:
+        raise ValueError(
+            f"the {name} have shape {values.shape}, but a view has shape {counts.shape[1:]}"
+        )
+    values, hits = np.where(np.isfinite(values), values, np.nan), np.zeros(values.shape, bool)
+    with warnings.catch_warnings(action="ignore"):  # a pixel that is never finite stays NaN
+        if robust and len(values) > 1:
+            excess = values - np.sort(values, axis=0)[(len(values) - 1) // 2]
+            excess -= np.nanmedian(excess, axis=-1, keepdims=True)  # a whole frame may be brighter
+            # Row by row, so that a slice does not depend on which others are read with it.
+            scatter = np.nanmedian(np.abs(np.diff(np.diff(values, axis=0), axis=-1)), axis=(0, -1))[
+                ..., None
+            ]
+            level = np.abs(np.nanmedian(values, axis=0))
+            hits = excess > np.fmax(
+                _HIT_IN_FRAME * scatter,
+                np.fmax(0.02 * level, _FEW_COUNTS * (np.nanmax(values) >= 1 + _FEW_COUNTS)),
             )
-        with warnings.catch_warnings(action="ignore"):  # a pixel that is never finite stays NaN
-            values = np.nanmean(np.where(np.isfinite(values), values, np.nan), axis=0)
-    return values.astype(counts.dtype)
+        return np.nanmean(np.where(hits, np.nan, values), axis=0).astype(counts.dtype), int(
+            hits.sum()
+        )
+
+
+def without_borders(counts: Array) -> Array:
+    """Counts without the dark columns at their ends, which would pass for the level of air."""
+    level = np.median(np.nan_to_num(thinned(counts)), axis=0)
+    lit = np.flatnonzero(level > 0.3 * level.max())
+    if len(lit) < 8:
+        return counts
+    sharp = [level[lit[part]].max() > 0.8 * level.max() for part in (slice(3), slice(-3, None))]
+    return counts[:, lit[0] * sharp[0] : lit[-1] + 1 if sharp[1] else None]

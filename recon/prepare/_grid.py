@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from recon._core import Array, positive
-from recon.geometry import FanBeam, Geometry, ParallelBeam, fan_angles, is_full_turn
+from recon._core import Array, integer, positive
+from recon.geometry import FanBeam, ParallelBeam, RotatingScan, fan_angles, grid_shape, is_full_turn
 from recon.io import factor
 from recon.io.scans import Instrument
 
 _FAN = ("source_distance", "detector_distance")
+_STEEPEST_SLOPE = 5.7  # the tangent of 80 degrees
 _OBJECT = 0.08  # of the densest bin: a bin above this has met the object
 
 
@@ -20,9 +21,10 @@ _OBJECT = 0.08  # of the densest bin: a bin above this has met the object
 class Grid:
     """What the user asks of the image; None leaves it to the detector."""
 
-    size: int | None = None
+    size: int | tuple[int, int] | None = None
     pixel_size: float | None = None
     model: str | None = None
+    thickness: int | None = None  # of a slab, in pixels
 
 
 def checked_instrument(in_file: Instrument, asked: Instrument, notes: list[str]) -> Instrument:
@@ -45,13 +47,13 @@ def checked_instrument(in_file: Instrument, asked: Instrument, notes: list[str])
     return Instrument(**{"spacing": 1.0, "unit": "", "mirror": False, **found, **lengths_given})
 
 
-def fan_degrees(sinogram: Array, lengths: Instrument) -> Array | None:
-    """In degrees, as if the axis were at the detector's middle."""
+def fan_degrees(rays: int, lengths: Instrument) -> Array:
+    """Of each bin's ray, as if the axis were at the detector's middle."""
     if lengths.source_distance is None:
-        return None
-    rays = sinogram.shape[1]
-    fan = _beam(1, [0.0], rays, (rays - 1) / 2, _pixel(lengths), lengths, "line")
-    return np.asarray(np.degrees(fan_angles(fan)))
+        return np.zeros(1)
+    return np.degrees(
+        fan_angles(_beam(1, [0.0], rays, (rays - 1) / 2, natural_pixel(lengths), lengths, "line"))
+    )
 
 
 def scan_geometry(
@@ -61,18 +63,39 @@ def scan_geometry(
     lengths: Instrument,
     choices: Grid,
     notes: list[str],
-) -> tuple[Geometry, tuple[slice, slice]]:
+) -> tuple[RotatingScan, tuple[slice, slice]]:
     """(the geometry to solve on, the part of its grid to keep)."""
-    rays, natural = sinogram.shape[1], _pixel(lengths)
+    rays, natural = sinogram.shape[1], natural_pixel(lengths)
     pixel = natural if choices.pixel_size is None else positive(choices.pixel_size, "--pixel-size")
-    profile = np.quantile(sinogram, 0.9, axis=0)
+    profile = np.quantile(sinogram[:: max(1, len(sinogram) // 200)], 0.9, axis=0)
     distances = np.abs(np.arange(rays) - center) + 0.5
     seen = float(distances[profile > _OBJECT * profile.max()].max(initial=0))  # in bins
     width, full = rays, is_full_turn(angles)
     if full and seen > rays / 2 + 1 and distances.max() > 0.55 * rays:
         width = math.ceil(2 * distances.max())
         notes.append("The axis is near one end of the detector, so the image is wider than it.")
-    size = choices.size or max(1, round(width * natural / pixel))
+    rows, columns = grid_shape(choices.size or max(1, round(width * natural / pixel)))
+    if choices.thickness is not None:
+        rows = integer(choices.thickness, "--thickness")
+        # At a tilt, the outermost rays pass through parts of the slab far outside the field.
+        steepest = np.abs(np.tan(np.radians(angles))).clip(0, _STEEPEST_SLOPE).max()
+        reach = distances.max() * natural / pixel * math.hypot(1, steepest) + rows / 2 * steepest
+        margin = max(0, math.ceil(reach - columns / 2))
+        notes.append(
+            f"A slab {rows} pixels thick: {columns + 2 * margin} columns are solved and the "
+            f"middle {columns} are kept."
+        )
+        geometry = _beam(
+            (rows, columns + 2 * margin),
+            angles,
+            rays,
+            center,
+            pixel,
+            lengths,
+            choices.model or "linear",
+        )
+        return geometry, (slice(0, rows), slice(margin, margin + columns))
+    size = min(rows, columns)
     # Matter outside the grid would be painted onto its rim.
     needed = seen if seen > size * pixel / natural / 2 + 1 else 0.0
     ends = [0, -1] if not full else [0 if center > (rays - 1) / 2 else -1]
@@ -80,19 +103,24 @@ def scan_geometry(
         ratio = float(profile[end] / (profile.max() or 1))
         if ratio > _OBJECT:  # the radius of a disc that would leave this much at the edge
             needed = max(needed, distances[end] * min(2, 1.1 / math.sqrt(max(1 - ratio**2, 0.1))))
-    margin = max(0, math.ceil(needed * natural / pixel - size / 2))
+    half = needed * natural / pixel
     if lengths.source_distance:
-        margin = min(margin, max(0, int(0.7 * lengths.source_distance / pixel - size / 2)))
-    if margin:
-        notes.append(
-            f"The object is wider than the image, so {size + 2 * margin} pixels are solved and the "
-            f"middle {size} are kept."
+        half = min(half, math.floor(0.7 * lengths.source_distance / pixel - size / 2) + size / 2)
+    down, across = (max(0, math.ceil(half - side / 2)) for side in (rows, columns))
+    shape = rows + 2 * down, columns + 2 * across
+    if down or across:
+        solved, kept = (
+            " x ".join(map(str, dict.fromkeys(sides))) for sides in (shape, (rows, columns))
         )
-    model, kept = choices.model or "linear", slice(margin, margin + size)
-    return _beam(size + 2 * margin, angles, rays, center, pixel, lengths, model), (kept, kept)
+        notes.append(
+            f"The object is wider than the image, so {solved} pixels are solved and the middle "
+            f"{kept} are kept."
+        )
+    geometry = _beam(shape, angles, rays, center, pixel, lengths, choices.model or "linear")
+    return geometry, (slice(down, down + rows), slice(across, across + columns))
 
 
-def _pixel(lengths: Instrument) -> float:
+def natural_pixel(lengths: Instrument) -> float:
     """A bin's width at the rotation axis."""
     return (
         (lengths.spacing or 1.0) * (lengths.source_distance or 1) / (lengths.detector_distance or 1)
@@ -100,7 +128,7 @@ def _pixel(lengths: Instrument) -> float:
 
 
 def _beam(
-    size: int,
+    size: int | tuple[int, int],
     angles: Any,
     rays: int,
     center: float,

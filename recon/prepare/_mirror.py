@@ -1,6 +1,7 @@
 """Opposite views of a parallel beam mirror each other about the rotation axis."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import fft
@@ -15,8 +16,14 @@ def smoothed(sinogram: Array) -> Array:
     return np.asarray(gaussian_filter1d(values, max(1.0, values.shape[1] / 400), mode="nearest"))
 
 
-def best_mirror(pair: Sequence[Array], overlap: float) -> tuple[float, bool]:
-    """(the axis about which two sets of views best mirror, whether it is at the search's edge).
+class Mirror(NamedTuple):
+    center: float
+    at_edge: bool  # of the search
+    curve: Array  # (2, points): axes, and the misfit about each
+
+
+def best_mirror(pair: Sequence[Array], overlap: float) -> Mirror:
+    """The axis about which two sets of views best mirror.
 
     At least `overlap` of the detector must see both. The misfit is relative to the variance in
     the overlap, because air mirrors air about any axis.
@@ -38,8 +45,9 @@ def best_mirror(pair: Sequence[Array], overlap: float) -> tuple[float, bool]:
     misfit = (squares - 2 * paired(views, opposites) + floor) / (variance + floor)
     allowed = np.flatnonzero(shared >= min(rays, max(4, overlap * rays)))
     best = int(allowed[misfit[allowed].argmin()])
+    curve = np.array([allowed / 2, misfit[allowed]])
     if best in (allowed[0], allowed[-1]):
-        return best / 2, True
+        return Mirror(best / 2, True, curve)
     # The fraction comes from one fixed set of bins: a changing overlap would bias it.
     inset = min(3, int(shared[best] - 1) // 2)
     bins = np.arange(max(0, best - rays + 1) + inset, min(rays - 1, best) + 1 - inset)
@@ -47,7 +55,7 @@ def best_mirror(pair: Sequence[Array], overlap: float) -> tuple[float, bool]:
         np.sum((views[:, bins] - opposites[:, k - bins]) ** 2) for k in range(best - 1, best + 2)
     )
     fraction = 0.5 * (before - after) / max(before - 2 * at + after, 1e-300)
-    return float(best + np.clip(fraction, -1, 1)) / 2, False
+    return Mirror(float(best + np.clip(fraction, -1, 1)) / 2, False, curve)
 
 
 def mirrored(views: Array, center: float) -> tuple[Array, Array]:

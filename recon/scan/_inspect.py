@@ -4,13 +4,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from recon._core import called_as
+from recon._core import Notes, called_as
 from recon.geometry import description
 from recon.io import as_saved, is_matrix_market, read_system
 from recon.io.formats import Contents, listing, open_file
 from recon.io.picks import Picks, read_picks
 from recon.scan._request import Reading
-from recon.scan._source import open_source
+from recon.scan.plan import open_source
 from recon.traveltime import arrange
 
 
@@ -72,7 +72,8 @@ def _picks(picks: Picks) -> Inspection:
 
 
 def _scan(reading: Reading) -> Inspection:
-    source = open_source(Path(reading.path), reading.names(), reading.choices())
+    notes = Notes()
+    source = open_source(Path(reading.path), reading.names(), reading.choices(), notes)
     views, rays = source.geometry.data_shape
     rows, columns = (
         len(range(side)[kept])
@@ -85,4 +86,4 @@ def _scan(reading: Reading) -> Inspection:
     }
     facts |= {**source.decisions.recorded(), "geometry": description(source.geometry)}
     text = f"recon reconstruct would make {source.count} x {rows} x {columns} pixels of it."
-    return Inspection(text, facts, source.notes)
+    return Inspection(text, facts, notes.lines)

@@ -18,10 +18,12 @@ from recon._core import (
     number_or_word,
     real_array,
     selection,
+    sides,
 )
+from recon.geometry import grid_shape
 from recon.io.scans import Instrument, Names
 from recon.prepare import Grid
-from recon.scan._plan import Choices
+from recon.scan.plan import Choices, Corrections
 from recon.solvers import (
     DEFAULT_METHOD,
     Bounds,
@@ -50,14 +52,22 @@ class Reading:
     slices: Selection = None
     remove_stripes: bool = False
     bin: int = 1
-    use_views: Selection = None
+    use_views: Selection | Sequence[int] = None
+    use_rays: Selection = None
     dataset: str | None = None
     flats: FileName | None = None
     darks: FileName | None = None
     axes: str | Sequence[str] | None = None
     angle_unit: str | None = None
     angle_entries: Selection = None
-    size: int | None = None
+    size: int | tuple[int, int] | str | None = None
+    thickness: int | None = None
+    tilt: float | None = None
+    clockwise: bool | None = None
+    fix_outliers: bool | None = None
+    fix_beam: bool | None = None
+    align: bool | None = None
+    keep_stripes: bool = False
     pixel_size: float | None = None
     spacing: float | None = None
     unit: str | None = None
@@ -79,16 +89,27 @@ class Reading:
         return Names(self.dataset, flats, darks, angles, picked, axes and tuple(axes))
 
     def choices(self) -> Choices:
+        if self.remove_stripes and self.keep_stripes:
+            raise ValueError("give --remove-stripes or --keep-stripes, not both")
+        stripes = True if self.remove_stripes else False if self.keep_stripes else None
         distances = self.source_distance, self.detector_distance
         return Choices(
             slices=selection(self.slices, "--slices"),
-            views=selection(self.use_views, "--use-views"),
+            views=self.use_views,
+            rays=selection(self.use_rays, "--use-rays"),
+            tilt=self.tilt,
+            clockwise=self.clockwise,
             binning=self.bin,
             data=self.data,
             angle_unit=self.angle_unit,
             center=self.center,
-            stripes=self.remove_stripes,
-            grid=Grid(self.size, self.pixel_size, self.model),
+            corrections=Corrections(self.fix_outliers, self.fix_beam, stripes, self.align),
+            grid=Grid(
+                None if self.size is None else grid_shape(sides(self.size, "--size")),
+                self.pixel_size,
+                self.model,
+                self.thickness,
+            ),
             instrument=Instrument(self.spacing, self.unit, *distances, self.detector, self.mirror),
         )
 
@@ -163,6 +184,8 @@ class Solving:
 class ScanRequest(Solving, Reading):
     output: FileName | None = None
     _: KW_ONLY
+    preview: bool = False
+    page: bool = True
     threads: int | None = None
     scheduler: str | None = None
     client: Any = None

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from recon._core import Array
-from recon.metrics import compare_images
+from recon.scan._page import Shown, draw_page
 from recon.solvers import StopReason, method_label
 
 if TYPE_CHECKING:
@@ -25,6 +25,9 @@ class Work:
     stop_reason: StopReason | None = None
     resumed_slices: int | None = None
     snr: float | None = None
+    command: str | None = None  # this and the next two are a preview's, of the full run
+    estimated_seconds: float | None = None
+    estimated_bytes: int | None = None
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,7 +39,7 @@ class ScanResult:
     x : `(rows, columns)` or `(slices, rows, columns)`, per `settings["unit"]` of length. A volume
         that was streamed to an output is read from there when `x` is first used.
     center : the rotation axis, in the file's own detector bins, from 0.
-    notes : a line for each decision.
+    notes, warnings : a line for each decision, and for each doubt.
     settings : how the scan was read and solved, as it is saved with the output.
     files : those that were written.
     """
@@ -48,7 +51,8 @@ class ScanResult:
     settings: dict[str, Any]
     files: tuple[Path, ...]
     work: Work
-    _shown: Array
+    warnings: tuple[str, ...]
+    _shown: Shown
     _whole: Callable[[], Array]
 
     @cached_property
@@ -56,8 +60,9 @@ class ScanResult:
         return self._whole()
 
     def plot(self) -> "Figure":
-        """The image, or the middle slice of the volume."""
-        return compare_images({self._label: self._shown}, width="single")
+        """The page: one slice's sinogram, image, residual and axis, with the warnings and notes."""
+        title = f"{self.settings['input']}. {self!r}"
+        return draw_page(self._shown, title, self.center, self.notes, self.warnings)
 
     @property
     def _label(self) -> str:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from recon._core import Notes, called_as, listed, norm
+from recon._core import Notes, called_as, norm, sides
 from recon._engine import checked_matrix
 from recon.geometry import grid_shape
 from recon.io import (
@@ -63,9 +63,7 @@ class Solved:
 def solve_file(request: SystemRequest) -> Solved:
     """What `recon solve` does."""
     path, rhs, notes = request.matrix, request.rhs, Notes(request.notify)
-    shape = request.shape and grid_shape(
-        listed(request.shape.lower().replace("x", ","), int, "--shape")
-    )
+    shape = request.shape and grid_shape(sides(request.shape, "--shape"))
     as_image = bool(shape) and request.output.suffix.lower() in ARRAY_WRITERS
     if request.method == DEFAULT_METHOD and not shape:
         raise ValueError(f"{DEFAULT_METHOD} needs the image's size; give --shape ROWS,COLUMNS")

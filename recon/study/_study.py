@@ -217,6 +217,9 @@ class Study:
             for at, each in enumerate(self._pictures)
             for name, array in each._asdict().items()
         }
+        # As in format 1, `truths` has each phantom once; here in the first geometry.
+        step = len(self._cases) // len(self.settings["phantoms"])
+        arrays["truths"] = np.array([each.truth for each in self._pictures[::step]])
         save_npz(path, "study", self.settings, **self._scores.arrays(), **arrays)
 
     @classmethod

@@ -146,7 +146,7 @@ def test_outputs_keep_values_orientation_and_settings(run):
 def test_a_preview_never_replaces_another_picture(run):
     SINOGRAMS["counts.png"]("a.png")
     before = Path("a.png").read_bytes()
-    assert run.json("reconstruct a.png -o a.tif")["files"] == ["a.tif", "a-2.png"]
+    assert run.json("reconstruct a.png -o a.tif")["files"] == ["a.tif", "a-2.png", "a-page.png"]
     assert Path("a.png").read_bytes() == before
     assert [run.json("reconstruct a.png")["files"][0] for _ in "12"] == [
         "a-recon.tif",

@@ -11,6 +11,7 @@ from recon._core import Array
 from recon.io.formats import Contents, Lazy, bare_name, listing, open_file
 from recon.io.scans._angles import AngleList, angles_beside, angles_in, given_angles
 from recon.io.scans._axes import SCAN_ORDERS, as_stated, by_content, by_count
+from recon.io.scans._exposure import exposure_ratios
 from recon.io.scans._frames import AXES, Frames
 from recon.io.scans._instrument import Instrument, stated_instrument
 
@@ -43,6 +44,7 @@ class Scan:
     angles: AngleList | None
     instrument: Instrument
     notes: Sequence[str]
+    exposures: Array | None  # of the projections, over that of the flats
 
 
 @dataclass
@@ -84,7 +86,11 @@ def find_scan(contents: Contents, names: Names) -> Scan:
         raise ValueError("--angle-entries picks from a list of angles, but none was found")
     for role in _REFERENCES:
         _add_references(scan, role, getattr(names, role), contents, around)
-    return Scan(**vars(scan))
+    entry = data.name.partition("/")[0] if keys is not None and "/" in data.name else ""
+    return Scan(
+        **vars(scan),
+        exposures=exposure_ratios(contents, entry, keys) if names.flats is None else None,
+    )
 
 
 def _role(name: str) -> str | None:

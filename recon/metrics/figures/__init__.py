@@ -8,4 +8,5 @@ from recon.metrics.figures._curves import (
 )
 from recon.metrics.figures._grid import GridRow as GridRow, draw_grid as draw_grid
 from recon.metrics.figures._lines import line_numbers as line_numbers
+from recon.metrics.figures._scan_page import ScanPage as ScanPage, draw_scan_page as draw_scan_page
 from recon.metrics.figures._sheet import Sheet as Sheet

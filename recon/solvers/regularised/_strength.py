@@ -14,6 +14,7 @@ from recon.solvers.regularised._run import Penalty, Regularised, image_scale
 
 CORNERS = (0.04, 0.2)  # of the image's contrast
 _PARTS = 10  # one of them is held out at a time
+_SAME_LINES = 0.3  # of the usual step between views
 _FEWEST_VIEWS = 16  # with fewer, single rays are held out instead of whole views
 _ENTRIES_IN_FOLDS = 8e6  # small problems repeat the hold-out, to steady its score
 _ENTRIES_A_TRY = 3e8
@@ -72,8 +73,14 @@ def _held_out(problem: Problem, used: Array) -> list[Array]:
     present = np.unique(views)
     if len(angles) and len(present) >= _FEWEST_VIEWS:
         part_of_view = np.zeros(len(angles), np.uint8)
-        in_turn = present[np.argsort(np.asarray(angles)[present] % 180, kind="stable")]
-        part_of_view[in_turn] = np.arange(len(present)) % _PARTS
+        # Opposite and repeated views measure the same lines, so they are held out together.
+        lines = np.asarray(angles)[present] % 180
+        in_turn = np.argsort(lines, kind="stable")
+        gaps = np.diff(lines[in_turn], prepend=lines[in_turn[0]])
+        ranks = np.cumsum(gaps > _SAME_LINES * np.quantile(gaps, 0.9))
+        part_of_view[present[in_turn]] = (
+            ranks if ranks[-1] >= _PARTS else np.arange(len(ranks))
+        ) % _PARTS
         parts = part_of_view[views]
     else:
         rays = np.arange(len(used))

@@ -1,0 +1,94 @@
+"""A beam that differs from its flat field, as the air at the detector's ends shows it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from recon._core import Array
+from recon.prepare._noise import deviation, noise_of, peak_of
+
+_MOST_AIR = 0.25  # of the detector, at each end
+_FLATNESS = 0.05  # air's level may rise by this share of itself over half the detector
+_SMALLEST = 0.003  # of the peak: less than this harms no image
+_SIGNIFICANT = 4  # standard deviations
+
+
+@dataclass(frozen=True)
+class Air:
+    """The line integral through air in each view, and whether it is clearly not 0."""
+
+    levels: Array
+    is_off: bool
+
+
+def air_levels(sinogram: Array, usable: Array) -> Air | None:
+    """None unless air is in view. The views are in the order in which they were taken."""
+    columns = np.flatnonzero(usable.mean(axis=0) > 0.5)
+    lit = usable[:, columns].mean(axis=1) > 0.5 if len(columns) else np.zeros(0, bool)
+    if len(columns) < 16 or lit.sum() < 4:
+        return None
+    values = sinogram[np.ix_(lit, columns)]
+    noise, peak = noise_of(values), peak_of(values - values[:, [0, -1]].min(axis=1, keepdims=True))
+    ends = [
+        end
+        for end in (_air_at(side, noise, peak) for side in (values, values[:, ::-1]))
+        if end is not None
+    ]
+    if len(ends) == 2 and abs(ends[0].mean() - ends[1].mean()) > 0.05 * peak + noise:
+        ends = [min(ends, key=np.mean)]
+    if not ends:
+        return None
+    air = np.hstack(ends).astype(float)
+    levels, error = air.mean(axis=1), noise / math.sqrt(air.shape[1])
+    if (
+        np.mean(values < (levels - 4 * noise - 0.03 * peak)[:, None]) > 0.02
+    ):  # nothing is thinner than air
+        return None
+    # The flat field's own noise is the same in all views, so it does not average out.
+    doubt = air.mean(axis=0).std() / math.sqrt(air.shape[1] - 1) + error / math.sqrt(len(air))
+    offset = abs(levels.mean()) > max(_SIGNIFICANT * doubt, _SMALLEST * peak)
+    smooth = _smoothed(levels, error)
+    varies = smooth.std() > _SMALLEST * peak and _beyond(levels - levels.mean(), error)
+    found = np.interp(
+        np.arange(len(lit)),
+        np.flatnonzero(lit),
+        smooth if varies else np.full(len(air), levels.mean()),
+    )
+    return Air(found, bool(offset or varies))
+
+
+def _air_at(values: Array, noise: float, peak: float) -> Array | None:
+    """The first columns, as far as they stay level with the very first in every view."""
+    rays = values.shape[1]
+    fewest, part = max(3, rays // 50), values[:, : max(4, int(_MOST_AIR * rays))]
+    apart = part - part[:, :fewest].mean(axis=1, keepdims=True)
+    profile = apart.mean(axis=0)
+    ripple = deviation(np.diff(profile, 2)) / math.sqrt(6)
+    calm = (apart.std(axis=0) < 1.5 * noise + 0.002 * peak) & (
+        np.abs(profile) < 4 * ripple + 0.004 * peak
+    )
+    width = int(np.argmin(np.r_[calm, False]))
+    width -= (width > fewest) * max(1, width // 8)  # the object's faintest edge
+    if width < fewest:
+        return None
+    # A wide object's shadow is smooth too, but it slopes.
+    bins = np.arange(width) - (width - 1) / 2
+    slope, doubt = abs(bins @ profile[:width]) / (bins @ bins), ripple / math.sqrt(bins @ bins)
+    level = abs(float(part[:, :width].mean()))
+    rise = (slope - 2.5 * doubt) * rays / 2
+    return part[:, :width] if rise < _FLATNESS * level + _SMALLEST * peak else None
+
+
+def _beyond(residual: Array, error: float) -> bool:
+    return bool(
+        np.mean(residual**2) > error**2 * (1.3 + _SIGNIFICANT * math.sqrt(2 / len(residual)))
+    )
+
+
+def _smoothed(levels: Array, error: float) -> Array:
+    """A slow decay is known better than each view's level; a flicker is not."""
+    turn = np.linspace(-1, 1, len(levels))
+    trend = np.polynomial.Legendre.fit(turn, levels, min(4, len(levels) // 4))(turn)
+    rest = levels - trend
+    return np.asarray(trend + rest * (1 - error**2 / rest.var()) if _beyond(rest, error) else trend)

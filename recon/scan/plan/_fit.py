@@ -1,0 +1,117 @@
+"""How well a geometry explains a sinogram, tried in milliseconds on binned data."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from recon._core import Array, norm, thread_limit
+from recon.geometry import RotatingScan
+from recon.io.scans import Instrument
+from recon.prepare import Grid, natural_pixel, scan_geometry
+from recon.scan.plan._sinogram import Mark, Sinogram
+from recon.solvers import Options
+from recon.solvers.regularised import reconstruct_with
+
+COARSE = 96  # bins
+_MOST_VIEWS = 120
+_SWEEPS = 10
+_WEAK = 4e-4  # a strength that hardly smooths, for data whose peak is 1 on unit pixels
+
+
+@dataclass(frozen=True)
+class Aim:
+    """Where a sinogram's rays lie. `center` is in its own bins."""
+
+    angles: Array
+    center: float
+    lengths: Instrument
+    grid: Grid
+
+
+@dataclass(frozen=True)
+class Fit:
+    """`unexplained` is the part of the residual that neighbouring bins share, over the data's norm.
+    Noise differs from bin to bin, so it does not count. The rest is of the binned data."""
+
+    unexplained: float
+    residual: float
+    data: Array
+    fitted: Array
+
+
+def binned(sinogram: Sinogram, aim: Aim, bins: int, views: int) -> tuple[Sinogram, Aim, int]:
+    """At most so many bins and views, and the bins that went into one."""
+    size = -(-sinogram.data.shape[1] // bins)
+    order = np.argsort(aim.angles, kind="stable")
+    kept = np.sort(
+        order[np.linspace(0, len(order) - 1, min(views, len(order))).round().astype(int)]
+    )
+    data, marks = (
+        each[kept, : each.shape[1] // size * size].reshape(len(kept), -1, size)
+        for each in (sinogram.data, sinogram.marks)
+    )
+    lost = np.where(
+        np.mean((marks > 0) & (marks != Mark.STRIPE), axis=2) > 0.5, marks.max(axis=2), 0
+    )
+    lengths = replace(aim.lengths, spacing=(aim.lengths.spacing or 1) * size)
+    grid = Grid(
+        model=aim.grid.model,
+        thickness=aim.grid.thickness and max(2, round(aim.grid.thickness * _coarser(aim) / size)),
+    )
+    return (
+        Sinogram(data.mean(axis=2), lost),
+        Aim(aim.angles[kept], (aim.center + 0.5) / size - 0.5, lengths, grid),
+        size,
+    )
+
+
+def _coarser(aim: Aim) -> float:
+    """The user's pixel over a bin's width at the axis."""
+    return (aim.grid.pixel_size or natural_pixel(aim.lengths)) / natural_pixel(aim.lengths)
+
+
+def geometry_for(
+    sinogram: Sinogram, aim: Aim, notes: list[str] | None = None
+) -> tuple[RotatingScan, tuple[slice, slice]]:
+    return scan_geometry(
+        sinogram.data, aim.angles, aim.center, aim.lengths, aim.grid, [] if notes is None else notes
+    )
+
+
+def quick_fit(
+    sinogram: Sinogram,
+    aim: Aim,
+    *,
+    signed: bool = False,
+    bins: int = COARSE,
+    views: int = _MOST_VIEWS,
+    strength: float = 1.0,
+) -> Fit:
+    """With `signed`, the image may be negative."""
+    small, aim, _ = binned(sinogram, aim, bins, views)
+    peak, weights = float(np.abs(small.data).max()), small.usable.astype("f4")
+    data = (small.data / (peak or 1)).astype("f4")
+    if not peak or not weights.any():
+        return Fit(0.0, 0.0, small.data, small.data)
+    geometry = geometry_for(small, replace(aim, grid=replace(aim.grid, model="linear")))[0]
+    scale = _WEAK * strength * geometry.pixel_size * len(data) ** 0.5 * data.shape[1]
+    options = Options(
+        prior="tv",
+        strength=scale,
+        corner=0.0,
+        bounds=None if signed else (0, None),
+        weights=weights,
+        sweeps=_SWEEPS,
+        tol=0.0,
+        seed=0,
+    )
+    with thread_limit(1):
+        fitted = geometry.project(reconstruct_with(geometry, data, options).x)
+    return replace(compared(data, fitted, weights), data=small.data, fitted=fitted * peak)
+
+
+def compared(data: Array, fitted: Array, weights: Array) -> Fit:
+    residual = weights * (data - fitted) / (norm(weights * data) or 1)
+    shared = float(np.einsum("ij,ij->", residual[:, 1:], residual[:, :-1], dtype=float))
+    return Fit(math.sqrt(max(shared, 0)), norm(residual), data, fitted)

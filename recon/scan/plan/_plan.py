@@ -1,0 +1,328 @@
+"""How a scan becomes a geometry and line integrals. What is not given is read from the data."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from recon._core import Array, Notes, number, real_array, selection
+from recon.geometry import Geometry, arc, changed
+from recon.io.scans import Scan
+from recon.prepare import (
+    Air,
+    Axis,
+    air_levels,
+    angle_unit,
+    checked_instrument,
+    deviation,
+    first_shifts,
+    guess_angles,
+    leaning,
+    moved_back,
+    stripe_offsets,
+    thinned,
+    to_degrees,
+)
+from recon.scan.plan._aim import aimed, axis_by_fit, refined_shifts, slab_offset, turns_back
+from recon.scan.plan._choices import Choices, Decisions
+from recon.scan.plan._fit import Aim, geometry_for
+from recon.scan.plan._reader import Reader
+from recon.scan.plan._sinogram import Mark, Sinogram
+
+_SAMPLES = 5
+_WIDE_CONE = 1.5  # pixels by which a ray climbs or falls within the object's radius
+
+
+class Plan:
+    """`geometry` may be wider than the image that is kept, which is its part `crop`.
+
+    All that slices share is settled here, on a few of them, so that no slice depends on which
+    others are read with it.
+    """
+
+    truth, noise_norm = None, None  # only simulated data know these
+
+    def __init__(self, scan: Scan, choices: Choices, notes: Notes) -> None:
+        self.scan, self.choices, self.files, self._notes = scan, choices, list(scan.files), notes
+        lines = [_found(scan), *scan.notes]
+        instrument = checked_instrument(scan.instrument, choices.instrument, lines)
+        notes.add(*lines)
+        self.reader = reader = Reader(scan, choices, bool(instrument.mirror))
+        self.count, self._lean, self._slab_offset = reader.count, 0.0, 0.0
+        self._air: Air | None = None
+        self._shifts: Array | None = None
+        angles = self._listed_angles()
+        if choices.grid.thickness is not None and angles is None:
+            raise ValueError("--thickness needs the tilt of each view; give --angles")
+        reader.decide_kind(notes, None if choices.grid.thickness is None else angles)
+        if angles is not None:
+            reader.order = np.argsort(angles, kind="stable")
+        samples = self._levelled_samples()
+        self.sample = self._best(samples)
+        angles = self._guessed_angles(samples[self.sample].data) if angles is None else angles
+        lengths = replace(instrument, spacing=(instrument.spacing or 1) * reader.binning)
+        self.aim = Aim(
+            angles + 180 * bool(instrument.mirror), self._given_center(), lengths, choices.grid
+        )
+        clockwise = self._settle_direction(samples[self.sample])
+        if choices.grid.thickness and reader.guessed_the_beam and choices.corrections.beam is None:
+            self._slab_offset = slab_offset(samples[self.sample], self.aim)
+            samples = {index: self._levelled(each) for index, each in samples.items()}
+        self._settle_shifts(samples[self.sample])
+        samples = {index: self._steady(each) for index, each in samples.items()}
+        self._settle_axis(samples)
+        self.samples = {
+            index: self._without_stripes(each, index) for index, each in samples.items()
+        }
+        lines = []
+        self.geometry, self.crop = geometry_for(self.samples[self.sample], self.aim, lines)
+        notes.add(*lines)
+        self._warn_of_a_cone()
+        rows, views = reader.rows, choices.views
+        self.decisions = Decisions(
+            center=reader.to_file(self.aim.center)
+            if choices.center is None
+            else float(choices.center),
+            unit=instrument.unit or "",
+            data=reader.kind,
+            slices=[rows.start, rows.stop, rows.step],
+            views=_recorded(views, reader.views, scan.frames.shape[0]),
+            binning=reader.binning,
+            stripes=bool(choices.corrections.stripes),
+            mirror=bool(instrument.mirror),
+            rays=None
+            if choices.rays == slice(None)
+            else [reader.columns.start, reader.columns.stop],
+            tilt=self._tilt() if self._lean else None,
+            clockwise=clockwise or None,
+            thickness=choices.grid.thickness,
+            shifts=None
+            if self._shifts is None
+            else (self._shifts * reader.binning).round(3).tolist(),
+        )
+
+    def read(self, first: int, last: int) -> list[Sinogram]:
+        """These output slices, with all corrections."""
+        if last == first + 1 and first in self.samples:
+            return [self.samples[first]]
+        found = enumerate(self.reader.read(first, last), first)
+        return [
+            self._without_stripes(self._steady(self._levelled(each)), index)
+            for index, each in found
+        ]
+
+    def center_of(self, index: int) -> float:
+        return self.aim.center + self._lean * (index - (self.count - 1) / 2)
+
+    def geometry_of(self, index: int) -> Geometry:
+        return changed(self.geometry, center=self.center_of(index)) if self._lean else self.geometry
+
+    def _levelled_samples(self) -> dict[int, Sinogram]:
+        """The middle slice first; also the first, the last and two between."""
+        places = np.linspace(0, self.count - 1, _SAMPLES).round().astype(int).tolist()
+        samples = {
+            index: self.reader.read(index, index + 1)[0]
+            for index in dict.fromkeys([self.count // 2, *places])
+        }
+        wanted = self.choices.corrections.beam
+        if wanted is False or (wanted is None and self.choices.grid.thickness):
+            return samples
+        seen = [air for each in samples.values() if (air := air_levels(each.data, each.usable))]
+        if wanted and not seen:
+            raise ValueError("--fix-beam needs air at an end of the detector, but none is in view")
+        if wanted or 2 * sum(air.is_off for air in seen) > len(seen):
+            self._air = Air(np.median([air.levels for air in seen], axis=0), True)
+        return {index: self._levelled(each) for index, each in samples.items()}
+
+    def _levelled(self, sinogram: Sinogram) -> Sinogram:
+        if self._air is None:
+            return replace(sinogram, data=sinogram.data - self._slab_offset)
+        levels = (air_levels(sinogram.data, sinogram.usable) or self._air).levels
+        return replace(
+            sinogram, data=sinogram.data - levels[:, None].astype(sinogram.data.dtype), beam=levels
+        )
+
+    def _steady(self, sinogram: Sinogram) -> Sinogram:
+        if self._shifts is None:
+            return sinogram
+        rays = sinogram.data.shape[1]
+        sources = np.arange(rays) + np.rint(self._shifts).astype(int)[:, None]
+        marks = np.take_along_axis(sinogram.marks, sources.clip(0, rays - 1), axis=1)
+        return replace(sinogram, data=moved_back(sinogram.data, self._shifts), marks=marks)
+
+    def _without_stripes(self, sinogram: Sinogram, index: int) -> Sinogram:
+        if (wanted := self.choices.corrections.stripes) is False:
+            return sinogram
+        offsets = stripe_offsets(sinogram.data, self.center_of(index), forced=bool(wanted))
+        if not offsets.any():
+            return sinogram
+        clear = np.abs(offsets) > 2 * deviation(offsets)
+        marks = np.where(
+            clear & (sinogram.marks == Mark.SOUND), np.uint8(Mark.STRIPE), sinogram.marks
+        )
+        return replace(
+            sinogram, data=sinogram.data - offsets.astype(sinogram.data.dtype), marks=marks
+        )
+
+    def _best(self, samples: Mapping[int, Sinogram]) -> int:
+        """The middle slice, unless another shows much more."""
+        best = (-1.0, 0)
+        for index, each in samples.items():
+            contrast = float(thinned(each.data).std(dtype=float)) if each.usable.any() else -1.0
+            best = (contrast, index) if contrast > max(2 * best[0], best[0]) else best
+        if best[0] < 0:
+            raise ValueError(
+                "no ray is usable: none lies above the dark field; check flats and darks"
+            )
+        return best[1]
+
+    def _listed_angles(self) -> Array | None:
+        if (listed := self.scan.angles) is None:
+            if len(self.reader.views) != self.scan.frames.shape[0]:
+                raise ValueError(
+                    "--use-views picks from known angles, but none were found; give --angles"
+                )
+            return None
+        values = real_array(listed.values, f"the angles in {listed.source}")
+        unit = self.choices.angle_unit or listed.unit or angle_unit(values)
+        angles = to_degrees(values, unit)[self.reader.views]
+        if len(angles) > 1 and not np.ptp(angles):
+            raise ValueError(f"all angles in {listed.source} are {angles[0]:g}; give --angles")
+        self._notes.add(
+            f"Angles: {len(angles)} from {listed.source}, read as {unit}: {angles.min():.5g} "
+            f"to {angles.max():.5g} degrees."
+        )
+        if self.choices.grid.thickness is not None:
+            start, length, _ = arc(angles)
+            level = 90 * round((start + length / 2) / 90)
+            angles = (angles - level + 180) % 360 - 180
+            if np.abs(angles).max() >= 90:
+                raise ValueError("--thickness is for a slab that is tilted by less than 90 degrees")
+            if level % 360:
+                self._notes.add(f"The slab is taken to face the beam at {level % 360} degrees.")
+        return angles
+
+    def _guessed_angles(self, sinogram: Array) -> Array:
+        angles = guess_angles(sinogram)
+        turn = "a full turn" if angles[-1] > 270 else "a half turn"
+        self._notes.add(
+            f"Angles: none were found; the data look like {turn}, 0 to {angles[-1]:.5g} "
+            "degrees; --angles overrides it."
+        )
+        return angles
+
+    def _given_center(self) -> float:
+        rays, given = self.scan.frames.shape[2], self.choices.center
+        if given is not None and not -0.5 <= number(given, "--center") <= rays - 0.5:
+            raise ValueError(
+                f"--center {given:g} is off the detector, whose bins are 0 to {rays - 1}"
+            )
+        return self.reader.to_binned((rays - 1) / 2 if given is None else given)
+
+    def _settle_direction(self, sinogram: Sinogram) -> bool:
+        """A parallel beam fits either way, with the image mirrored."""
+        clockwise = self.choices.clockwise
+        if (
+            clockwise is None
+            and self.aim.lengths.source_distance
+            and turns_back(sinogram, self.aim, self.choices.center is None)
+        ):
+            clockwise = True
+            self._notes.add(
+                "Direction: the fan fits only if it turns clockwise; --anticlockwise overrides it."
+            )
+        if clockwise:
+            self.aim = replace(self.aim, angles=-self.aim.angles)
+        return bool(clockwise)
+
+    def _settle_shifts(self, sinogram: Sinogram) -> None:
+        if (wanted := self.choices.corrections.align) is False:
+            return
+        if (first := first_shifts(sinogram.data, self.aim.angles, forced=bool(wanted))) is not None:
+            self._shifts = refined_shifts(sinogram, self.aim, first, self.choices.center is None)
+            size = self._shifts * self.reader.binning
+            self._notes.add(
+                f"Aligned the views, which were shifted by {size.std():.2f} bins RMS and up to "
+                f"{np.abs(size).max():.2f}; --no-align leaves them."
+            )
+
+    def _settle_axis(self, samples: Mapping[int, Sinogram]) -> None:
+        sinogram, given, reader = samples[self.sample], self.choices.center, self.reader
+        found, self.axis = aimed(sinogram, self.aim)
+        if (
+            given is None
+            and self.axis.doubt
+            and (fitted := axis_by_fit(sinogram, found)) is not None
+        ):
+            found, self.axis = replace(found, center=fitted), Axis(fitted)
+        center, middle = found.center, (self.count - 1) / 2
+        way = reader.rows.step * (-1 if self.aim.lengths.mirror else 1)
+        if self.choices.tilt is not None:
+            self._lean = math.tan(math.radians(number(self.choices.tilt, "--tilt"))) * way
+            center -= self._lean * (self.sample - middle)
+        elif self.count > 2:
+            contrast = float(thinned(sinogram.data).std())
+            axes = {
+                i: aimed(each, self.aim)[1]
+                for i, each in samples.items()
+                if i != self.sample and thinned(each.data).std() > 0.2 * contrast
+            }
+            sure = {
+                i: axis.center
+                for i, axis in (axes | {self.sample: self.axis}).items()
+                if not axis.doubt
+            }
+            if line := leaning(np.array(list(sure)), np.array(list(sure.values())), self.count - 1):
+                center, self._lean = line[0] + line[1] * middle, line[1]
+                drift = abs(self._lean) * (self.count - 1) * reader.binning
+                self._notes.add(
+                    f"The axis leans by {self._tilt():.3g} degrees, {drift:.1f} bins over "
+                    "these slices, so each has its own; --tilt 0 keeps it upright."
+                )
+        if given is None:
+            self.aim = replace(self.aim, center=round(center, 2))
+            where = " in the middle slice" * bool(self._lean)
+            self._notes.add(
+                f"Rotation axis: bin {reader.to_file(self.aim.center):.2f}{where}; --center "
+                "overrides it."
+            )
+            if self.axis.doubt:
+                self._notes.warn(self.axis.complaint())
+
+    def _tilt(self) -> float:
+        way = self.reader.rows.step * (-1 if self.aim.lengths.mirror else 1)
+        return round(math.degrees(math.atan(self._lean / way)), 5)
+
+    def _warn_of_a_cone(self) -> None:
+        lengths, (_, slices, rays), rows = (
+            self.aim.lengths,
+            self.scan.frames.shape,
+            self.reader.rows,
+        )
+        if not lengths.detector_distance or not lengths.spacing:
+            return
+        height = max(abs(row - (slices - 1) / 2) for row in (rows[0], rows[-1]))
+        slope = height * lengths.spacing / self.reader.binning / lengths.detector_distance
+        if slope * rays / 2 / self.reader.binning > _WIDE_CONE:
+            self._notes.warn(
+                f"the outer slices lie {math.degrees(math.atan(slope)):.1f} degrees off the "
+                "source's plane, and "
+                "a cone beam is only approximated there by a fan; choose --slices near the "
+                "middle row"
+            )
+
+
+def _found(scan: Scan) -> str:
+    views, slices, rays = scan.frames.shape
+    shape = f"{views} views, {slices} slice{'s' * (slices > 1)}, {rays} rays"
+    return f"Scan: {scan.frames.array.name} ({scan.format}), {shape}."
+
+
+def _recorded(given: Any, views: Array, count: int) -> list[int] | str:
+    """Start, stop and step; or, for any other choice of views, their list as text."""
+    with suppress(ValueError):
+        return list(selection(given, "--use-views").indices(count))
+    return ",".join(map(str, views))

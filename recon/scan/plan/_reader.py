@@ -1,0 +1,232 @@
+"""From a scan's frames to line integrals, with each slice's outliers left out."""
+
+import numpy as np
+from scipy import ndimage
+
+from recon._core import Array, Notes, choice, chosen_indices, integer, positive, real_array
+from recon.io.scans import Frames, Scan
+from recon.prepare import (
+    FEWEST_VIEWS,
+    attenuation,
+    blank_views,
+    bright_hits,
+    data_kind,
+    fill_gaps,
+    mean_frame,
+    open_beam,
+    shadows,
+    stuck_pixels,
+    without_borders,
+)
+from recon.scan.plan._choices import Choices
+from recon.scan.plan._sinogram import Mark, Sinogram
+
+KINDS = ("intensity", "absorption", "negated")
+_WIDE_GAP = 0.08  # of a view
+_DEAD = 0.02  # of the usual beam, in the flat field
+_NORMALISED = 0.02  # data whose brightest are this much of the flats' are on another scale
+
+
+class Reader:
+    """Slices are numbered as in the output, and their bins run as the geometry's."""
+
+    order: Array  # of the views by angle, once that is known
+
+    def __init__(self, scan: Scan, choices: Choices, mirror: bool) -> None:
+        views, slices, rays = scan.frames.shape
+        self.rows, self.binning = range(slices)[choices.slices], integer(choices.binning, "--bin")
+        self.views, self.columns = (
+            chosen_indices(choices.views, views, "--use-views"),
+            range(rays)[choices.rays],
+        )
+        if not self.rows or not self.columns:
+            raise ValueError(
+                f"the selection is empty: the scan has slices 0:{slices} and rays 0:{rays}; "
+                "if its axes are in another order, give --axes"
+            )
+        if self.columns.step != 1:
+            raise ValueError("--use-rays takes START:STOP; for fewer rays in that range use --bin")
+        if len(self.columns) < 2 * self.binning:
+            raise ValueError(
+                f"{len(self.columns)} rays are too few for --bin {self.binning}; check the data"
+            )
+        self.count, self.order = max(1, len(self.rows) // self.binning), np.arange(len(self.views))
+        self._frames, self._mirror, self._wanted = (
+            scan.frames.pick(self.views),
+            mirror,
+            choices.corrections.outliers,
+        )
+        self._references, self._beam = dict(scan.references), 1.0
+        self._exposures: Array | float = 1.0
+        self.kind, self._given = "", choices.data
+        if scan.exposures is not None and choices.corrections.beam is not False:
+            self._exposures = np.broadcast_to(scan.exposures, views)[self.views, None].astype("f4")
+
+    def decide_kind(self, notes: Notes, slab: Array | None) -> None:
+        """`slab` is the tilt of each view, if the object is one."""
+        row = self.rows[len(self.rows) // 2]
+        part, given = slice(row, row + 1), self._given
+        raw = self._read(self._frames, part)[:, 0]
+        if not np.isfinite(raw).any():
+            raise ValueError(f"slice {row} holds no finite value; check the file, or use --slices")
+        flats, darks = (self._reference(role, part) for role in ("flats", "darks"))
+        counted = self._frames.array.dtype.kind in "iu"
+        top = float(
+            np.nanquantile(np.where(np.isfinite(raw), raw, np.nan)[:: len(raw) // 50 + 1], 0.99)
+        )
+        normalised = flats is not None and not counted and top < _NORMALISED * np.nanmedian(flats)
+        if normalised:
+            flats = darks = None
+            self._references = {"flats": [], "darks": []}
+        lit = without_borders(raw) if counted or given == "intensity" else raw
+        paths = None if slab is None else 1 / np.cos(np.radians(slab))
+        means = np.nan_to_num(raw, posinf=0, neginf=0).mean(axis=1)
+        trend = (
+            0
+            if paths is None or flats is not None or not np.ptp(paths) or not np.ptp(means)
+            else np.corrcoef(paths, means)[0, 1]
+        )
+        found = given or (
+            "absorption"
+            if trend > 0.8
+            else "intensity"
+            if trend < -0.8 and means.min() > 0
+            else None
+        )
+        self.kind = choice(
+            found or data_kind(lit, counted=counted, has_flats=flats is not None),
+            KINDS,
+            "kind of data",
+        )
+        if self.kind != "intensity":
+            text = "line integrals (absorption), " + (
+                "negated" if self.kind == "negated" else "used as they are"
+            )
+        elif flats is not None:
+            text = (
+                f"intensities, corrected by {len(flats)} flat and "
+                f"{0 if darks is None else len(darks)} dark frames"
+            )
+            if np.ndim(self._exposures):
+                notes.add(
+                    "Exposure: the file says that the views had "
+                    f"{np.mean(self._exposures):.3g} times the flats'; --no-fix-beam ignores it."
+                )
+        else:
+            dark = 0 if darks is None else darks.mean()
+            self._beam = positive(open_beam(lit - dark), "the beam")
+            if (
+                paths is not None and trend < -0.8
+            ):  # no air is in view, but the path grows with the tilt
+                # At each tilt, the same part of the slab fills less of the detector.
+                same = np.abs(np.linspace(-1, 1, raw.shape[1])) * paths[:, None] <= 1
+                logs = np.nanmean(np.where(same, attenuation(raw, dark + 1, dark), np.nan), axis=1)
+                self._beam = float(np.exp(-np.polyfit(paths, np.nan_to_num(logs), 1)[1]))
+            text = f"intensities with no flat field; the open beam is taken as {self._beam:.5g}"
+        if normalised:
+            notes.add(
+                "The data are already normalised, far below the flats, so flats and darks are "
+                "not used."
+            )
+        notes.add(f"Data: {text}{'.' if given else '; --data overrides it.'}")
+
+    def read(self, first: int, last: int) -> list[Sinogram]:
+        rows = self.rows[first * self.binning : last * self.binning]
+        part = slice(rows.start, rows.stop, rows.step)
+        block = self._read(self._frames, part)
+        flats, darks = (
+            self._reference(role, part) if self.kind == "intensity" else None
+            for role in ("flats", "darks")
+        )
+        found = [
+            self._row(
+                np.ascontiguousarray(block[:, row]),
+                *(None if frames is None else frames[:, row] for frames in (flats, darks)),
+            )
+            for row in range(len(rows))
+        ]
+        return [
+            self._joined(found[start : start + self.binning])
+            for start in range(0, len(found), self.binning)
+        ]
+
+    @property
+    def guessed_the_beam(self) -> bool:
+        return self.kind == "intensity" and not self._references["flats"]
+
+    def to_binned(self, center: float) -> float:
+        position = (center - self.columns.start + 0.5) / self.binning - 0.5
+        return len(self.columns) // self.binning - 1 - position if self._mirror else position
+
+    def to_file(self, position: float) -> float:
+        if self._mirror:
+            position = len(self.columns) // self.binning - 1 - position
+        return round((position + 0.5) * self.binning - 0.5 + self.columns.start, 3)
+
+    def _row(self, raw: Array, flats: Array | None, darks: Array | None) -> Sinogram:
+        """With NaN for what is left out."""
+        mends, hits, dead = self._wanted is not False, 0, np.zeros(raw.shape[1], bool)
+        if self.kind == "intensity":
+            dark, hits = mean_frame(0 if darks is None else darks, raw, "darks", robust=mends)
+            flat, more = (
+                (self._beam + dark, 0)
+                if flats is None
+                else mean_frame(flats, raw, "flats", robust=mends)
+            )
+            data, hits = attenuation(raw, flat, dark, self._exposures), hits + more
+            beam = np.nan_to_num(flat - dark) + dead
+            dead = (beam > 0) & (beam < _DEAD * np.quantile(beam, 0.75))
+        else:
+            data = np.where(np.isfinite(raw), -raw if self.kind == "negated" else raw, np.nan)
+        marks = np.isnan(data).astype(np.uint8)
+
+        def leave_out(mask: Array, mark: Mark) -> None:
+            if mask.any():
+                marks[mask & (marks == Mark.SOUND)] = mark
+                data[marks > 0] = np.nan
+
+        if mends and len(data) >= FEWEST_VIEWS and not marks.all():
+            if self.kind == "intensity":
+                leave_out(blank_views(data), Mark.UNUSABLE)
+                leave_out(dead, Mark.STUCK)
+                leave_out(shadows(data), Mark.SHADOW)
+            leave_out(stuck_pixels(raw, data), Mark.STUCK)
+            leave_out(bright_hits(data, self.order), Mark.HIT)
+        return Sinogram(data, marks, hits)
+
+    def _joined(self, rows: list[Sinogram]) -> Sinogram:
+        """Binned, mirrored and filled. Columns that do not fill a bin are dropped."""
+        data, marks, size = rows[0].data, rows[0].marks, self.binning
+        if size > 1:
+            blocks, marked = (
+                np.stack(parts, axis=1)[..., : data.shape[1] // size * size].reshape(
+                    len(data), len(rows), -1, size
+                )
+                for parts in ([row.data for row in rows], [row.marks for row in rows])
+            )
+            with np.errstate(invalid="ignore"):
+                data = (np.nansum(blocks, axis=(1, 3)) / (marked == 0).sum(axis=(1, 3))).astype(
+                    data.dtype
+                )
+            marks = marked.max(axis=(1, 3)) * np.isnan(data)
+        way = -1 if self._mirror else 1
+        filled = fill_gaps(data[:, ::way])[0]
+        missing = np.isnan(data[self.order, ::way])
+        gappy = missing.mean(axis=1) > np.median(missing.mean(axis=1)) + _WIDE_GAP
+        if gappy.any():  # the nearest view is a better stand-in than the ends of the gap
+            nearest = ndimage.distance_transform_edt(
+                gappy, return_distances=False, return_indices=True
+            )[0]
+            own, other = self.order[gappy], self.order[nearest[gappy]]
+            filled[own] = np.where(missing[gappy], filled[other], filled[own])
+        return Sinogram(filled, marks[:, ::way].copy(), sum(row.hits_in_references for row in rows))
+
+    def _read(self, frames: Frames, part: slice) -> Array:
+        """Counts have too few digits to need float64."""
+        stored = frames.read(part)[..., self.columns.start : self.columns.stop]
+        short = stored.dtype.kind in "biu" or stored.dtype.itemsize < 4
+        return stored.astype(np.float32) if short else real_array(stored, "the data", finite=False)
+
+    def _reference(self, role: str, part: slice) -> Array | None:
+        found = [self._read(frames, part) for frames in self._references[role]]
+        return np.concatenate(found) if found else None
