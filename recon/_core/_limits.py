@@ -14,9 +14,27 @@ def memory_limit() -> int:
         limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
     except (ImportError, ValueError, OSError):  # Windows tells neither
         return 16 * 2**30
+    return min(limit for limit in (*limits, *cgroup_limits()) if limit > 0)
+
+
+def cgroup_limits(root: Path = Path("/")) -> list[int]:
+    """Of this process's control group and those above it, in version 1 or 2.
+
+    A container sees its own group at the top; a batch job sees the whole tree.
+    """
+    groups, limits = {"": "/", "memory": "/"}, []
     with suppress(OSError, ValueError):
-        limits.append(int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return min(limit for limit in limits if limit > 0)
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, group = line.split(":", 2)
+            groups |= dict.fromkeys(controllers.split(","), group)
+    for controller, name in (("", "memory.max"), ("memory", "memory.limit_in_bytes")):
+        own = Path(groups[controller].lstrip("/"))
+        for folder in (own, *own.parents):
+            with suppress(OSError, ValueError):  # "max" is no limit
+                limits.append(
+                    int((root / "sys/fs/cgroup" / controller / folder / name).read_text())
+                )
+    return limits
 
 
 def require_memory(size: float, what: str, remedy: str) -> None:

@@ -1,5 +1,6 @@
 """Independent tasks on this machine's threads or on a Dask cluster, with the same results."""
 
+import sys
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
@@ -23,13 +24,15 @@ def spread(
         return
     if not hasattr(client, "nthreads"):
         raise ValueError(f"client must be a dask.distributed.Client, not {client!r}")
+    version = sys.modules["recon"].__version__
+    _require_version(client, version)
     pending: deque[Any] = deque()
     try:
         for item in items:
             # Inputs travel with the task, not as scattered data, so a lost worker loses nothing.
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                pending.append(client.submit(_alone, function, _Sealed(item), pure=False))
+                pending.append(client.submit(_alone, function, _Sealed(item), version, pure=False))
             while len(pending) > 2 * max(1, sum(client.nthreads().values())):
                 yield pending.popleft().result()
         while pending:
@@ -39,6 +42,25 @@ def spread(
             future.cancel()
 
 
+def _require_version(client: Any, version: str) -> None:
+    def installed() -> str:  # nested, so that it travels whole to workers that lack it
+        try:
+            return str(__import__("recon").__version__)
+        except ImportError:
+            return "none"
+
+    for address, found in client.run(installed).items():
+        if found != version:
+            raise _other_version(f"the worker at {address}", found, version)
+
+
+def _other_version(worker: str, found: str, version: str) -> ValueError:
+    return ValueError(
+        f"{worker} has version {found} of rrs-recon, but this is {version}; install the same "
+        "one on all machines"
+    )
+
+
 class _Sealed:
     """Keeps Dask from taking an item apart in search of tasks."""
 
@@ -46,7 +68,9 @@ class _Sealed:
         self.item = item
 
 
-def _alone(function: Callable[[Any], Outcome], sealed: _Sealed) -> Outcome:
+def _alone(function: Callable[[Any], Outcome], sealed: _Sealed, version: str) -> Outcome:
+    if (own := sys.modules["recon"].__version__) != version:  # it joined later
+        raise _other_version("a worker", own, version)
     with thread_limit(1):  # Dask gives each task one core
         return function(sealed.item)
 
@@ -62,7 +86,9 @@ def cluster(address: str | None, client: Any = None) -> Iterator[Any]:
     try:
         from distributed import Client
     except ImportError:
-        raise ValueError("--scheduler needs Dask; install the extra: rrs-recon[cluster]") from None
+        raise ValueError(
+            "--scheduler needs Dask; install it with: pip install 'rrs-recon[cluster]'"
+        ) from None
     try:
         client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)
     except (OSError, ValueError):

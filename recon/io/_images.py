@@ -28,6 +28,7 @@ class Pieces:
     dtype: np.dtype[Any]
     parts: Iterable[Array]
     extras: Marks = field(default_factory=dict)  # for formats with room for more
+    slice_spacing: float | None = None  # if it is not the pixel's size
 
     @classmethod
     def of(cls, name: str, array: Array, **extras: Any) -> "Pieces":
@@ -50,15 +51,18 @@ def find_image(contents: Contents) -> Lazy:
 
 
 def read_image(path: Path) -> Array:
-    """A 2-D image. Pictures of 8 or 16 bits are scaled to [0, 1]."""
+    """A 2-D image. Pictures of integers are scaled to [0, 1], and CT numbers so that water is 1."""
     contents = open_file(path)
     found = find_image(contents)
     if len(found.shape) != 2:
         raise ValueError(f"{path} holds a volume of shape {found.shape}; save one slice of it")
-    image = real_array(found.read(), f"the image in {path}").astype(float)
-    if contents.format in ("PNG", "JPEG", "TIFF") and found.dtype.kind in "ui":
-        image /= 255 if found.dtype.itemsize == 1 else 65535
-    return image
+    values = found.read()
+    if contents.format == "DICOM":  # padding
+        values = np.nan_to_num(values, nan=np.nan_to_num(values, nan=np.inf).min())
+    image = real_array(values, f"the image in {path}").astype(float)
+    if found.attributes.get("units") == "HU":
+        return np.asarray(1 + image / 1000)
+    return np.asarray(image / float(found.attributes.get("full_scale", 1)))
 
 
 def write_image(path: Path, image: Pieces, settings: Mapping[str, object]) -> None:
@@ -160,6 +164,31 @@ def _tiff(path: Path, array: Pieces, marks: Marks) -> None:
     )
 
 
+def _mrc(path: Path, array: Pieces, marks: Marks) -> None:
+    """MRC2014, with the voxel in angstroms if the unit is known."""
+    import mrcfile
+
+    with mrcfile.new(path, np.zeros((1, 1, 1), np.float32), overwrite=True) as empty:
+        header = empty.header.copy()
+    sides, size = (1, *array.shape)[:-4:-1], array.extras.get("pixel_size", 1.0)
+    angstroms = METRES.get(symbol(array.extras.get("unit", "")), 1e-10) / 1e-10
+    header.nx, header.ny, header.nz = header.mx, header.my, header.mz = sides
+    header.cella = tuple(np.array([size, size, array.slice_spacing or size]) * sides * angstroms)
+    header.ispg, header.label[0], summaries = len(array.shape) == 3, b"rrs-recon".ljust(80), []
+    with path.open("wb") as file:
+        file.seek(header.nbytes)
+        for part in array.parts:
+            file.write(part.astype(np.float32).tobytes())
+            summaries.append(
+                [part.min(), part.max(), part.mean(dtype=float), part.var(dtype=float)]
+            )
+        lows, highs, means, variances = np.transpose(summaries)
+        header.dmin, header.dmax, header.dmean = lows.min(), highs.max(), means.mean()
+        header.rms = math.sqrt(variances.mean() + means.var())
+        file.seek(0)
+        file.write(header.tobytes())
+
+
 def _png(path: Path, array: Pieces, marks: Marks) -> None:
     """8 bits between two percentiles, which the file records as black and white."""
     from PIL import Image, PngImagePlugin
@@ -184,5 +213,6 @@ ARRAY_WRITERS: dict[str, Callable[[Path, Pieces, Marks], None]] = {
     ".h5": _hdf5,
     ".hdf5": _hdf5,
     ".mat": _mat,
+    ".mrc": _mrc,
     ".png": _png,
 }

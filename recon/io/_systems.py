@@ -1,6 +1,6 @@
 """Matrices and right-hand sides in Matrix Market, .mat, .npz, .npy and text files."""
 
-import gzip
+import re
 from collections.abc import Mapping
 from io import BytesIO
 from pathlib import Path
@@ -13,21 +13,22 @@ from recon._core import Array
 from recon.io._atomic import checked_suffix, replacing
 from recon.io._saved import labels
 from recon.io.formats import (
-    LARGEST_TEXT,
+    PLAIN_NUMBER,
     Contents,
     Refusal,
+    decoded_lines,
     is_text,
     listing,
-    number,
     open_file,
     open_text,
-    read_lines,
     readable,
     require_file,
     require_room,
+    unpacked,
 )
 
 SYSTEM_SUFFIXES = (".npz", ".mat", ".mtx")
+_TIDIED = 10_000_000  # bytes of Matrix Market that are checked line by line
 _RIGHT_SIDES = ("b", "rhs")
 
 
@@ -53,6 +54,7 @@ def read_system(path: Path, name: str | None = None) -> tuple[Any, Array | None]
     dense = [a.name for a in contents.numbers() if len(a.shape) == 2]
     proper = [key for key in dense if min(contents.arrays[key].shape) > 1] or dense
     named = [key for key in (*contents.matrices, *dense) if _last(key) == _last(name or "a")]
+    named = [key for key in named if key.rpartition("/")[2] == (name or "A")] or named
     found = named or ([] if name else list(contents.matrices) or proper)
     if len(found) != 1 and not (name and name.replace(".", "/") in found):
         held = ", ".join([*contents.matrices, listing(contents.numbers())])
@@ -112,7 +114,8 @@ def _last(name: str) -> str:
 
 
 def _right_side(contents: Contents, besides: str = "") -> Array | None:
-    for key in (*contents.arrays, *contents.matrices):
+    # MATLAB tells b from B, which is usually another matrix.
+    for key in sorted((*contents.arrays, *contents.matrices), key=lambda key: key.endswith("B")):
         if _last(key) in _RIGHT_SIDES and key != besides:
             if key in contents.matrices:
                 return _dense(contents.path, contents.matrices[key]())
@@ -133,26 +136,45 @@ def _scipy_matrix(contents: Contents) -> Any:
 
 
 def _read_matrix_market(path: Path) -> Any:
-    with readable(path), path.open("rb") as raw:
-        file: Any = gzip.open(raw) if raw.peek(2).startswith(b"\x1f\x8b") else raw  # noqa: SIM115
-        if file is raw and path.stat().st_size <= LARGEST_TEXT / 10:
-            file = BytesIO(_tidied(read_lines(path), path))
-        header = next(line for line in file if line.strip() and not line.startswith(b"%"))
-        sizes = [int(word) for word in header.split()]
-        require_room(32 * (sum(sizes) if len(sizes) == 3 else sizes[0] * sizes[1]), path)
-        file.seek(0)
-        return io.mmread(file, spmatrix=False)
+    with readable(path), unpacked(path) as file:
+        text = file.read(_TIDIED + 1)
+        whole = len(text) <= _TIDIED
+        text = _tidied(decoded_lines(text, path), path) if whole else text
+        header = re.search(rb"^[ \t]*\d.*", text, re.M)
+        if header is None:
+            raise Refusal(f"{path} has no line of sizes; it is truncated or damaged")
+        sizes = [int(word) for word in header[0].split()]
+        entries = sum(sizes) if len(sizes) == 3 else sizes[0] * sizes[1]
+        require_room((32 if whole else 96) * entries, path)
+        if not whole:
+            body = _respelt(text[header.end() :] + file.read(128 * entries), path)
+            text = text[: header.end()] + body
+        return io.mmread(BytesIO(text), spmatrix=False)
+
+
+def _respelt(body: bytes, path: Path) -> bytes:
+    """SciPy's parser knows neither Fortran's D nor a leading +, and stops at a stray character."""
+    body = (
+        body.translate(bytes.maketrans(b"dD,\t", b"ee. "))
+        .replace(b" +", b" ")
+        .replace(b"\n+", b"\n")
+    )
+    body = re.sub(rb"%.*", b"", body) if b"%" in body else body
+    if body.translate(None, b"0123456789eE+-. \r\n") or re.search(rb"[+-](?<=[\d.].)", body):
+        raise Refusal(f"{path} has entries that are not finite numbers; mend them")
+    return body
 
 
 def _tidied(lines: list[str], path: Path) -> bytes:
-    """SciPy's parser wants ASCII and stops reading a number at a stray character without a word."""
     filled = [(index, line.split()) for index, line in enumerate(lines, 1) if line.strip()]
     if not filled or filled[0][1][0].lower() != "%%matrixmarket":
         raise Refusal(f"{path} does not begin with %%MatrixMarket; it is misnamed or damaged")
     banner = " ".join(["%%MatrixMarket", *filled[0][1][1:]])
     body = [(index, words) for index, words in filled[1:] if not words[0].startswith("%")]
     for index, words in body:
-        if any(number(word) is None for word in words):
-            raise Refusal(f"line {index} of {path} is not a line of numbers; mend it")
-    text = "\n".join(" ".join(words) for _, words in body).lower().translate({44: ".", 100: "e"})
-    return f"{banner}\n{text}\n".encode("ascii", "replace")
+        if not all(
+            PLAIN_NUMBER.fullmatch(word.replace(",", ".")) and word[-1] <= "9" for word in words
+        ):
+            raise Refusal(f"line {index} of {path} is not a line of finite numbers; mend it")
+    text = "\n".join(" ".join(words) for _, words in body).encode()
+    return f"{banner}\n".encode("ascii", "replace") + _respelt(text, path) + b"\n"

@@ -2,11 +2,21 @@
 
 import re
 
-METRES = {"km": 1e3, "m": 1.0, "ft": 0.3048, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
+METRES = {
+    "km": 1e3,
+    "m": 1.0,
+    "ft": 0.3048,
+    "cm": 1e-2,
+    "mm": 1e-3,
+    "um": 1e-6,
+    "nm": 1e-9,
+    "angstrom": 1e-10,
+}
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _SPELLINGS = (
     ("[µμ]", "u"),
     ("^microns?$", "um"),
+    ("^(å|[aå]ngstr[oö]e?ms?)$", "angstrom"),
     ("^micro", "u"),
     ("^milli", "m"),
     ("^centi", "c"),

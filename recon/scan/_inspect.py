@@ -1,6 +1,7 @@
 """What a file holds and how it would be read, with nothing solved."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -31,7 +32,12 @@ def inspect_file(reading: Reading) -> Inspection:
         return _matrix(path, reading.dataset)
     if path.suffix.lower() == ".sgt":
         return _picks(read_picks(path))
-    contents = open_file(path)
+    try:
+        contents = open_file(path)
+    except ValueError:
+        with suppress(ValueError):  # pyGIMLi's format is two tables, under any name
+            return _picks(read_picks(path))
+        raise
     arrays = {array.name: array.shape for array in contents.numbers()}
     held = ", ".join([*contents.matrices, listing(contents.numbers())])
     found = _meaning(contents, reading)

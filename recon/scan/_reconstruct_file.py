@@ -200,7 +200,14 @@ def _run(
         extras["truth"], work = source.truth, replace(work, snr=snr(source.truth, image))
     middle = pieces = Pieces.of("image", image, **extras)
     if store is not None:
-        pieces = Pieces("image", (source.count, *image.shape), image.dtype, store.images(), extras)
+        pieces = Pieces(
+            "image",
+            (source.count, *image.shape),
+            image.dtype,
+            store.images(),
+            extras,
+            source.slice_spacing,
+        )
     for file, content in zip(files[: len(files) - request.page], (pieces, middle), strict=False):
         write_image(file, content, settings)
     if isinstance(store, SliceStore):

@@ -70,13 +70,18 @@ def phantom_name(geometry: Geometry, name: str | None) -> str:
 
 
 def fitted_image(image: Array, size: int | tuple[int, int] | None) -> Array:
-    """A user's image resampled to a shape, or to a longer side that by default is at most 128."""
+    """A user's image resampled to a longer side (by default at most 128), or padded to a shape."""
     from skimage.transform import resize
 
     if not isinstance(size, tuple):
         ratio = (size or min(128, max(image.shape))) / max(image.shape)
         size = grid_shape([max(1, round(side * ratio)) for side in image.shape])
-    return image if size == image.shape else np.asarray(resize(image, size, mode="edge"))
+    if size == image.shape:
+        return image
+    ratio = min(size[0] / image.shape[0], size[1] / image.shape[1])
+    inner = [max(1, round(side * ratio)) for side in image.shape]
+    margins = [((a - b) // 2, (a - b + 1) // 2) for a, b in zip(size, inner, strict=True)]
+    return np.pad(resize(image, inner, mode="edge"), margins)
 
 
 def clean_data(geometry: Geometry, phantom: Any, projection: str, seed: int) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ def _head(size: int, views: int) -> tuple[np.ndarray, np.ndarray]:
     """float32 data with 1% noise, and their truth."""
     angles, bins = np.arange(views)[:, None] * 180 / views, np.arange(size) - (size - 1) / 2
     data = recon.add_noise(phantoms.project_shepp_logan(size, angles, bins, 1), 0.01, seed=0)
-    return data.astype("f4"), phantoms.shepp_logan(size, oversample=max(2, 2048 // size))
+    return data.astype("f4"), phantoms.shepp_logan(size, oversample=4)
 
 
 def against_release(size: int, views: int, folder: Path) -> Table:

@@ -67,3 +67,10 @@ def test_a_volume_survives_a_killed_worker(cluster, run, monkeypatch):
     run(f"reconstruct in.npy --angles 0:180 --scheduler {client.scheduler.address} -o remote.npy")
     np.testing.assert_array_equal(np.load("remote.npy"), np.load("local.npy"))
     assert len(client.nthreads()) == 1
+
+
+def test_a_worker_of_another_version_is_refused_before_it_computes(cluster):
+    client, _ = cluster
+    client.run(exec, "import recon; recon.__version__ = '0.9'", workers=list(client.nthreads())[:1])
+    with pytest.raises(ValueError, match=r"worker at .* has version 0\.9"):
+        recon.solve(GEOMETRY, STACK, client=client)

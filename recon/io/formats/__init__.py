@@ -1,5 +1,7 @@
 """A file for each format, which knows nothing of scans or picks."""
 
+from recon.io.formats._cells import PLAIN_NUMBER as PLAIN_NUMBER, number as number
+from recon.io.formats._folder import FRAME_SUFFIXES as FRAME_SUFFIXES
 from recon.io.formats._lazy import (
     Contents as Contents,
     Lazy as Lazy,
@@ -9,14 +11,15 @@ from recon.io.formats._lazy import (
     readable as readable,
     require_room as require_room,
 )
+from recon.io.formats._raw import unpacked as unpacked
 from recon.io.formats._table import (
     is_text as is_text,
     open_file as open_file,
     require_file as require_file,
 )
 from recon.io.formats._text import (
-    LARGEST_TEXT as LARGEST_TEXT,
-    number as number,
+    Table as Table,
+    decoded_lines as decoded_lines,
     open_text as open_text,
     parse_table as parse_table,
     read_lines as read_lines,

@@ -7,13 +7,15 @@ from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import h5py
+import hdf5plugin  # noqa: F401  (registers the filters of detectors, such as bitshuffle)
 import numpy as np
 from scipy import sparse
 
 from recon._core import Array
-from recon.io.formats._lazy import Contents, Index, Lazy, Refusal, as_text, require_room
+from recon.io.formats._lazy import Contents, Index, Lazy, Refusal, as_text, readable, require_room
 
 _MOST_OBJECTS = 50_000
+_DEEPEST = 8  # virtual datasets within each other
 
 
 def open_hdf5(path: Path) -> Contents:
@@ -42,9 +44,45 @@ def open_hdf5(path: Path) -> Contents:
 
 
 def _open(path: Path) -> Any:
-    return h5py.File(
-        path, "r", locking=False if "HDF5_USE_FILE_LOCKING" not in os.environ else None
+    """Without a lock, which network disks lack, unless this process holds the file with one."""
+    if "HDF5_USE_FILE_LOCKING" not in os.environ:
+        try:
+            return h5py.File(path, "r", locking=False)
+        except OSError as error:
+            if "locking" not in str(error):
+                raise
+    return h5py.File(path, "r")
+
+
+def _missing_source(dataset: Any, files: list[Path], depth: int = 0) -> str | None:
+    """HDF5 would fill in for it without a word. The files that are there join `files`."""
+    folder = Path(dataset.file.filename).parent
+    sources = (
+        {(s.file_name, s.dset_name) for s in dataset.virtual_sources()}
+        if dataset.is_virtual
+        else set()
     )
+    for file_name, name in sorted(sources):
+        places = [
+            folder / each.replace("%b", "0").replace("%%", "%")
+            for each in (file_name, PureWindowsPath(file_name).name)
+        ]
+        place = (
+            Path(dataset.file.filename)
+            if file_name == "."
+            else next(filter(Path.is_file, places), None)
+        )
+        if place is None or depth > _DEEPEST:
+            return str(file_name)
+        files.append(place)
+        with readable(place), _open(place) as file:
+            source = file.get(name.replace("%b", "0"))
+            if not isinstance(source, h5py.Dataset):
+                link = file.get(name, getlink=True)
+                return _target(file, link) if link else f"{name} in {place.name}"
+            if missing := _missing_source(source, files, depth + 1):
+                return missing
+    return None
 
 
 def _target(file: Any, link: Any) -> str:
@@ -58,13 +96,9 @@ def _add_dataset(contents: Contents, name: str, dataset: Any) -> None:
     path = contents.path
     if dataset.shape is None:
         return
-    sources = dataset.virtual_sources() if dataset.is_virtual else []
-    for source in {source.file_name for source in sources} - {"."}:
-        # HDF5 would fill in zeros for a missing source without a word.
-        folder = Path(dataset.file.filename).parent
-        if not any((folder / n).exists() for n in (source, PureWindowsPath(source).name)):
-            contents.dangling[name] = source
-            return
+    if missing := _missing_source(dataset, contents.files):
+        contents.dangling[name] = missing
+        return
     contents.files.append(Path(dataset.file.filename))
     wanted = ("units", "unit", "axes", "MATLAB_class")
     attributes = {
@@ -78,9 +112,21 @@ def _add_dataset(contents: Contents, name: str, dataset: Any) -> None:
     if matlab == "char" and dataset.size < 2**24:
         contents.hold(name, np.array("".join(map(chr, dataset[()].ravel()))))
         return
-    unwritten = dataset.size and not (sources or dataset.external or dataset.id.get_storage_size())
+    unwritten = dataset.size and not (
+        dataset.is_virtual or dataset.external or dataset.id.get_storage_size()
+    )
+    attributes["identity"] = f"{dataset.file.filename}:{h5py.h5o.get_info(dataset.id).addr}"
+    attributes |= {"unwritten": "yes"} if unwritten else {}
+    pipeline = dataset.id.get_create_plist()
+    filters = [pipeline.get_filter(at)[0] for at in range(pipeline.get_nfilters())]
+    chunk = math.prod(dataset.chunks or ()) * dataset.dtype.itemsize * bool(filters)
 
     def fetch(index: Index) -> Any:
+        require_room(chunk, path)
+        for code in (code for code in filters if not h5py.h5z.filter_avail(code)):
+            raise Refusal(
+                f"/{name} in {path} needs HDF5 filter {code}; put its plug-in on HDF5_PLUGIN_PATH"
+            )
         if unwritten:
             raise Refusal(f"/{name} in {path} claims shape {shape} but was never written")
         with _open(path) as file:

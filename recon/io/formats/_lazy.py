@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from recon._core import Array, require_memory
 
@@ -55,8 +56,29 @@ class Contents:
     dangling: dict[str, str] = field(default_factory=dict)  # link -> its missing target
     files: list[Path] = field(default_factory=list)  # others that are read
 
-    def hold(self, name: str, array: Array) -> None:
-        self.arrays[name] = Lazy(self.path, name, array.shape, array.dtype, array.__getitem__)
+    def hold(self, name: str, values: ArrayLike, **attributes: str) -> None:
+        array = np.asarray(values)
+        self.arrays[name] = Lazy(
+            self.path, name, array.shape, array.dtype, array.__getitem__, attributes
+        )
+
+    def state(self, name: str, values: ArrayLike | None, unit: str) -> None:
+        """Hold a length or angles from a header, unless the field is blank: 0, or all alike."""
+        array = np.asarray(np.nan if values is None else values, float)
+        if array.size and np.isfinite(array).all() and (np.ptp(array) if array.ndim else array > 0):
+            self.hold(name, array, units=unit)
+
+    def ending(self, *ends: str) -> Lazy | None:
+        """The first array whose name ends with one of these, tried in order."""
+        found = (
+            a for end in ends for a in self.arrays.values() if f"/{a.name}".endswith(f"/{end}")
+        )
+        return next(found, None)
+
+    def value(self, *ends: str) -> float | None:
+        array = self.ending(*ends)
+        single = array is not None and array.dtype.kind in "iuf" and math.prod(array.shape) == 1
+        return float(array.read().item()) if array and single else None
 
     def named(self, name: str) -> Lazy:
         """By full name or its end; dots may stand for slashes."""
@@ -102,11 +124,55 @@ def readable(path: Path) -> Iterator[None]:
         yield
     except (Refusal, PermissionError):
         raise
+    except MemoryError:
+        raise Refusal(f"{path} does not fit in the free memory; read less of it") from None
+    except BlockingIOError:
+        raise Refusal(f"{path} is locked by a program that writes it; wait, or copy it") from None
+    except ModuleNotFoundError as error:
+        raise needs_extra(path, f"the package {error.name}") from None
     except Exception as error:
         cause = str(error).partition("\n")[0][:200] or type(error).__name__
+        if isinstance(error, NotImplementedError):
+            raise Refusal(
+                f"{path} uses what is not supported ({cause}); save it as TIFF or HDF5"
+            ) from error
+        if "already open for write" in cause:
+            raise Refusal(
+                f"{path} is open in a program that writes it, or was never closed; wait, or "
+                "run h5clear -s on it"
+            ) from error
         raise Refusal(
             f"cannot read {path}: it may be damaged or truncated ({cause}); copy or save it again"
         ) from error
+
+
+def needs_extra(path: Path, what: str) -> Refusal:
+    return Refusal(
+        f'reading {path} needs {what}; install it with: pip install "rrs-recon[formats]"'
+    )
+
+
+def truncated(path: Path) -> Refusal:
+    return Refusal(f"{path} is truncated: its header claims more than it holds; copy it again")
+
+
+def by_frames(
+    path: Path,
+    name: str,
+    shape: tuple[int, ...],
+    dtype: Any,
+    frames: Callable[[range], Iterable[Array]],
+    **attributes: str,
+) -> Lazy:
+    """A picture or a stack, whose `frames` yields whole pictures by their numbers."""
+
+    def fetch(index: Index) -> Array:
+        require_room(8.0 * math.prod(shape[-2:]), path)
+        if len(shape) < 3:
+            return list(frames(range(1))).pop()[index]
+        return np.stack([frame[index[1:]].copy() for frame in frames(range(shape[0])[index[0]])])
+
+    return Lazy(path, name, shape, np.dtype(dtype), fetch, attributes)
 
 
 def require_room(size: float, path: Path) -> None:
@@ -120,3 +186,12 @@ def require_room(size: float, path: Path) -> None:
 def bare_name(name: str) -> str:
     """The last part of a name, without case or punctuation."""
     return re.sub("[^a-z0-9]", "", name.rpartition("/")[2].lower())
+
+
+NUMBER_SIGN = r"(?:(?<![a-z0-9])[+-])?"  # as in tilt_-60, but not in view-60
+
+
+def natural_order(file: Path) -> list[Any]:
+    """A key under which p2 comes before p10."""
+    parts = re.split(rf"({NUMBER_SIGN}\d+(?:\.\d+)?)", file.name.lower())
+    return [float(part) if index % 2 else part for index, part in enumerate(parts)]

@@ -5,12 +5,22 @@ import csv
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from recon._core import Array
+from recon.io.formats._cells import (
+    ERROR_CELL,
+    PLAIN_NUMBER,
+    SPACED_UNIT,
+    cell_value,
+    common_units,
+    is_missing,
+    number,
+)
 from recon.io.formats._lazy import Contents, Refusal
 
 LARGEST_TEXT = 100_000_000  # bytes
@@ -20,10 +30,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_NUMBER = re.compile(r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?|[+-]?(inf|infinity)", re.I | re.A)
-_MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"})
-_COMMENT = re.compile(r"(?:^|\s)(?:#(?!N/A)|%|//|!)")
-_LONGEST_FIELD = 100
+_COMMENT = re.compile(rf"(?:^|\s)(?!{ERROR_CELL})(?:#|%|//|!)")
 
 
 @dataclass(frozen=True)
@@ -35,12 +42,16 @@ class Table:
     names: list[str]  # empty without a header
     above: list[str]  # the lines before the first row
     words: frozenset[int]  # columns that hold labels
+    units: Mapping[int, str]  # of the columns whose cells state one
 
 
 def read_lines(path: Path) -> list[str]:
     if path.stat().st_size > LARGEST_TEXT:
         raise Refusal(f"{path} is over the {LARGEST_TEXT // 10**6} MB limit for text; use .npy")
-    raw = path.read_bytes()
+    return decoded_lines(path.read_bytes(), path)
+
+
+def decoded_lines(raw: bytes, path: Path) -> list[str]:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and raw[:2000].count(0) > len(raw[:2000]) / 4:
         encoding = "utf-16-le" if raw[1:2000:2].count(0) > raw[:2000:2].count(0) else "utf-16-be"
@@ -55,22 +66,13 @@ def read_lines(path: Path) -> list[str]:
     return re.split(r"\r*\n|[\r\x85\u2028]", re.sub("[\ufeff\u200b]", "", text))
 
 
-def number(field: str) -> float | None:
-    """A field's value, NaN if it is marked as missing, and None for anything else."""
-    if len(field) > _LONGEST_FIELD:
-        return None
-    if _NUMBER.fullmatch(pointed := field.replace(",", ".")):
-        return float(pointed.lower().replace("d", "e"))
-    return np.nan if field.lower() in _MISSING else None
-
-
 def read_table(path: Path, *, wide: bool = False) -> Table:
     """`wide` says that several columns are expected, so that 2,1 is two numbers."""
     return parse_table(read_lines(path), path, wide=wide)
 
 
 def parse_table(lines: list[str], path: Path, first_line: int = 1, *, wide: bool = False) -> Table:
-    bare = [_uncommented(line) for line in lines]
+    bare = [SPACED_UNIT.sub("", _uncommented(line)) for line in lines]
     separator = _separator(bare, wide)
     split = [(index, _fields(line, separator)) for index, line in enumerate(bare)]
     rows = _without_numbering([(index, fields) for index, fields in split if any(fields)])
@@ -86,11 +88,13 @@ def parse_table(lines: list[str], path: Path, first_line: int = 1, *, wide: bool
     )
     if start > 1 and _is_spoilt_row(rows[start - 2][1], rows[start - 1][1], width):
         start -= 1
+    while start and _is_void_row(rows[start - 1][1], width):
+        start -= 1
     above = [line for line in lines[: rows[start][0]] if line.strip()]
     names = _names(above, separator, width)
     body = [(index, fields) for index, fields in rows[start:] if fields != names]
-    while not any(re.match(r"[+-]?\.?\d", field) for field in body[-1][1]) and len(body) > 1:
-        body.pop()  # a closing remark
+    while len(body) > 1 and _is_remark(body[-1][1], width):
+        body.pop()
     values, unread = np.full((len(body), width), np.nan), np.zeros((len(body), width), bool)
     for row, (index, fields) in enumerate(body):
         if len(fields) < width or any(fields[width:]):
@@ -98,7 +102,7 @@ def parse_table(lines: list[str], path: Path, first_line: int = 1, *, wide: bool
                 f"line {index + first_line} of {path} has {len(fields)} fields where the table has "
                 f"{width}; mend it, writing NaN for a missing value"
             )
-        found = [number(field) for field in fields[:width]]
+        found = [cell_value(field) for field in fields[:width]]
         unread[row] = [value is None for value in found]
         values[row] = [np.nan if value is None else value for value in found]
     words = unread.sum(axis=0) > np.isfinite(values).sum(axis=0)
@@ -112,7 +116,10 @@ def parse_table(lines: list[str], path: Path, first_line: int = 1, *, wide: bool
     kept = int(used[-1]) + 1 if len(used) else width  # a separator may end each line
     values[:, words] = np.nan
     numbers = [index + first_line for index, _ in body]
-    return Table(values[:, :kept], numbers, names[:kept], above, frozenset(np.flatnonzero(words)))
+    units = common_units(values, [fields for _, fields in body])
+    return Table(
+        values[:, :kept], numbers, names[:kept], above, frozenset(np.flatnonzero(words)), units
+    )
 
 
 def open_text(path: Path, *, wide: bool = False) -> Contents:
@@ -152,15 +159,25 @@ def _fields(line: str, separator: str | None) -> list[str]:
 
 def _is_data(fields: list[str]) -> bool:
     """At least half numbers: a row may carry labels, and a header may hold a digit."""
-    filled = [number(field) for field in fields if field.lower() not in _MISSING]
+    filled = [cell_value(field) for field in fields if not is_missing(field)]
     numbers = sum(value is not None for value in filled)
     return numbers > 0 and numbers >= len(filled) / 2 + (len(filled) <= 4) / 2
+
+
+def _is_void_row(fields: list[str], width: int) -> bool:
+    """A view that is missing altogether is still a view; dashes are only a rule."""
+    marked = [field for field in fields if field.strip("-?")]
+    return len(marked) == width and all(map(is_missing, marked))
+
+
+def _is_remark(fields: list[str], width: int) -> bool:
+    return not _is_void_row(fields, width) and not any(re.match(r"[+-]?\.?\d", f) for f in fields)
 
 
 def _is_spoilt_row(header: list[str], fields: list[str], width: int) -> bool:
     """A first row with a word in it must not pass for a second header."""
     wordy = all(number(field) is None for field in header)
-    return len(header) == len(fields) == width and wordy and bool(_NUMBER.fullmatch(fields[0]))
+    return len(header) == len(fields) == width and wordy and bool(PLAIN_NUMBER.fullmatch(fields[0]))
 
 
 def _is_short_row(fields: list[str], width: int) -> bool:

@@ -27,6 +27,7 @@ _ERROR = (
 )
 _UNITS = r"[(\[]\s*([^)\]]*?)\s*[)\]]|[_ /](ns|[uμ]s|ms|s|sec|seconds|m|km|cm|mm|ft)$"
 _LAYOUTS = {4: ("sx sz rx rz", "sx rx sz rz"), 6: ("sx sy sz rx ry rz", "sx rx sy ry sz rz")}
+_MOST_COLUMNS = 14  # of a table without a header
 _MOST_SCATTER = 0.7  # of the logarithm of time over distance
 REMEDY = "name the columns in order, as in --columns sx,sz,rx,rz,t,err, with - for one to skip"
 
@@ -48,7 +49,7 @@ def heading(name: str) -> Heading:
     if found:
         named = Heading(_role(text[: found.start()]), symbol(found[1] or found[2] or ""), vertical)
         # Without brackets the whole name comes first: the s of x_s is no unit.
-        if role is None or (found[1] and named.role):
+        if role is None or (found[1] is not None and named.role):
             return named
     return Heading(role, "", vertical)
 
@@ -73,6 +74,14 @@ def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
     layouts = _layouts(values)
     telling = [layout for layout in layouts if _explains_times(values, layout)]
     best = min(telling, key=lambda layout: _scatter(values, layout), default={})
+    best = next(
+        (
+            each
+            for each in telling
+            if _scatter(values, each) <= 1.001 * _scatter(values, best) + 1e-9
+        ),
+        {},
+    )
     first = named if is_complete(named) else layouts[0] if layouts else {}
     chosen = best if _is_plainly_better(values, best, first) else first
     if _scatter(values, chosen) > _MOST_SCATTER:
@@ -121,17 +130,24 @@ def ends(values: Array, columns: dict[str, int]) -> list[Array]:
 
 
 def _layouts(values: Array) -> list[dict[str, int]]:
-    """The usual orders of this many columns, the most usual first."""
+    """The usual orders of the columns, the most usual first; then those that leave some out."""
     usable = [column for column in range(values.shape[1]) if np.isfinite(values[:, column]).any()]
-    if len(usable) > 5 and set(np.diff(values[:, usable[0]])) == {1}:
-        usable = usable[1:]  # a running number
-    places, times = (len(usable) - 1) // 2 * 2, ["t", "err"][: 2 - len(usable) % 2]
-    orders = [
-        order
-        for layout in _LAYOUTS.get(places, ())
-        for order in (layout.split() + times, layout.split() + times[::-1], times + layout.split())
-    ]
-    return [dict(zip(order, usable, strict=True)) for order in orders]
+    counters = [column for column in usable if set(np.diff(np.sort(values[:, column]))) == {1}]
+    if len(usable) - len(counters) >= 5:
+        usable = [column for column in usable if column not in counters]
+    if len(usable) > _MOST_COLUMNS:
+        return []
+    whole = [bool((values[:, column] == np.floor(values[:, column])).all()) for column in usable]
+    layouts = []
+    for skipped in range(min(3, [*whole, False].index(False)) + 1):  # numbers of shots and stations
+        for count in range(min(8, len(usable) - skipped), 4, -1):
+            places, times = (count - 1) // 2 * 2, ["t", "err"][: 2 - count % 2]
+            layouts += [
+                dict(zip(order, usable[skipped:], strict=False))
+                for layout in map(str.split, _LAYOUTS[places])
+                for order in (layout + times, layout + times[::-1], times + layout)
+            ]
+    return layouts
 
 
 def _is_plainly_better(values: Array, other: dict[str, int], expected: dict[str, int]) -> bool:

@@ -20,6 +20,7 @@ from recon.io.formats import (
     read_lines,
 )
 from recon.io.picks._columns import assign, ends, given, heading
+from recon.io.picks._sgt import read_sgt
 
 _STATIONS = {"s": r"s|src|sources?|shots?|tx", "r": r"r|rec|rcv|receivers?|geophones?|rx"}
 _Columns = tuple[Array, list[str]]
@@ -55,7 +56,9 @@ def read_picks(path: str | os.PathLike[str], columns: Sequence[str] | None = Non
     for one to skip. By default the header names them, if the numbers agree with it.
     """
     file, notes = Path(path), list[str]()
-    values, names = _from_text(file) if is_text(file) else _from_arrays(open_file(file))
+    values, names, way = (
+        _from_text(file, notes) if is_text(file) else (*_from_arrays(open_file(file)), None)
+    )
     values = _in_common_units(values, names, columns)
     try:
         found = assign(values, names, notes) if columns is None else given(values, columns)
@@ -65,7 +68,7 @@ def read_picks(path: str | os.PathLike[str], columns: Sequence[str] | None = Non
     places = [heads[role] for role in sorted(heads, key=found.__getitem__) if role[0] in "sr"]
     errors = values[:, found["err"]] if "err" in found else None
     sources, receivers = ends(values, found)
-    vertical = next((head.vertical for head in places if head.vertical), None)
+    vertical = next((head.vertical for head in places if head.vertical), way)
     units = heads["t"].unit, next((head.unit for head in places if head.unit), "")
     return Picks(sources, receivers, values[:, found["t"]], errors, vertical, *units, tuple(notes))
 
@@ -103,51 +106,53 @@ def _in_common_units(values: Array, names: list[str], roles: Sequence[str] | Non
     return values
 
 
-def _from_text(path: Path) -> _Columns:
+def _from_text(path: Path, notes: list[str]) -> tuple[Array, list[str], str | None]:
+    """The table, its headings, and which way its format has the vertical."""
     lines = read_lines(path)
     filled = [index for index, line in enumerate(lines) if line.split("#")[0].strip()]
-    counts = [index for index in filled if re.fullmatch(r"\s*\d{1,9}\s*(#.*)?", lines[index])]
-    if len(counts) > 1 and counts[0] == filled[0]:
-        return _from_sgt(path, lines, counts)
-    table = parse_table(lines, path)
-    # GSLIB: a title, the number of columns, and a line for the name of each.
-    width = table.values.shape[1]
-    if len(table.above) > width and table.above[-width - 1].split()[0].strip(",;") == str(width):
-        return table.values, [name.strip() for name in table.above[-width:]]
-    return table.values, table.names
+    counts = [index for index in filled if re.fullmatch(r"\s*\d{1,9}[\s,;]*(#.*)?", lines[index])]
+    if len(counts) > 1 and not any(
+        re.match(r"\s*[-+.\d]", lines[at]) for at in filled if at < counts[0]
+    ):
+        return *read_sgt(path, lines, counts), "elevation"
+    # GSLIB: a title, the number of columns (and perhaps a grid's sizes), and a line for each name.
+    width = (
+        int(found[1]) if (found := re.match(r"\s*(\d{1,2})(?![.\d])", "".join(lines[1:2]))) else 0
+    )
+    names = [line.strip() for line in lines[2 : 2 + width]]
+    if width > 4 and len(names) == width and all(re.match(r"[^\W\d]", name) for name in names):
+        table = parse_table(lines[2 + width :], path, 3 + width)
+        names = names if width == table.values.shape[1] else []
+    else:
+        table = parse_table(lines, path)
+        names, width = table.names, table.values.shape[1]
+        if len(table.above) > width and table.above[-width - 1].split()[0].strip(",;") == str(
+            width
+        ):
+            names = [name.strip() for name in table.above[-width:]]
+    if table.units:
+        names = [
+            re.sub(r"[(\[].*", "", name) + f" ({table.units[at]})" if at in table.units else name
+            for at, name in enumerate(names or [""] * width)
+        ]
+    return _without_totals(table.values, notes), names, None
 
 
-def _from_sgt(path: Path, lines: list[str], counts: list[int]) -> _Columns:
-    """A count and a table of stations, then the same for picks, which number them from 1."""
-    tables = []
-    for at, end in zip(counts[:2], [*counts[1:], len(lines)], strict=False):
-        table = parse_table(lines[at + 1 : end], path, at + 2)
-        if len(table.values) != (promised := int(lines[at].split("#")[0])):
-            raise ValueError(
-                f"line {at + 1} of {path} promises {promised} rows but {len(table.values)} follow; "
-                "the file may be truncated"
+def _without_totals(values: Array, notes: list[str]) -> Array:
+    """A spreadsheet's last rows may be the sums or the means of those above."""
+    for start in range(max(len(values) - 3, 4), len(values)):
+        above = np.nan_to_num(values[:start], posinf=0, neginf=0)
+        summaries = np.array([above.sum(axis=0), above.mean(axis=0)])
+        filled = np.isfinite(values[start]) & (np.ptp(above, axis=0) > 0)
+        with np.errstate(all="ignore"):
+            alike = np.isclose(summaries[:, filled], values[start, filled], rtol=1e-3, atol=0)
+        if alike.size and alike.all(axis=1).any() and (alike[0].all() or filled.sum() > 2):
+            notes.append(
+                f"The last {len(values) - start} of {len(values)} rows are totals or means of "
+                "the others, and are left out."
             )
-        tables.append(table)
-    stations, picks = tables
-    names = [bare_name(name.partition("/")[0]) for name in picks.names] or ["s", "g", "t", "err"]
-    column = dict(zip(names, picks.values.T, strict=False))
-    if not {"s", "g", "t"} <= column.keys() or stations.values.shape[1] not in (2, 3):
-        raise ValueError(
-            f"{path} is not a whole .sgt file; it needs stations of 2 or 3 coordinates, "
-            "then picks with the columns s, g and t"
-        )
-    numbers = np.column_stack([column["s"], column["g"]])
-    for row, side in np.argwhere(~np.isin(numbers, np.arange(len(stations.values)) + 1))[:1]:
-        raise ValueError(
-            f"line {picks.lines[row]} of {path} names station {numbers[row, side]:g}, but they are "
-            f"numbered 1 to {len(stations.values)}; if the file counts from 0, add 1 to s and g"
-        )
-    places, axes = stations.values, "xyz" if stations.values.shape[1] == 3 else "xz"
-    times = np.where(column.get("valid", 1) == 0, np.nan, column["t"])
-    heads = [end + axis for end in "sr" for axis in axes]
-    heads += [(picks.names or names)[names.index(name)] for name in ("t", "err") if name in column]
-    parts = [*(places[side - 1] for side in numbers.T.astype(int)), times]
-    return np.column_stack([*parts, *(column[name] for name in {"err"} & column.keys())]), heads
+            return values[:start]
+    return values
 
 
 def _from_arrays(contents: Contents) -> _Columns:

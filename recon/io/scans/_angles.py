@@ -10,6 +10,7 @@ import numpy as np
 
 from recon._core import Array, real_array
 from recon.io.formats import (
+    FRAME_SUFFIXES,
     Contents,
     Lazy,
     bare_name,
@@ -21,6 +22,9 @@ from recon.io.formats import (
 )
 
 _NAMES = r"(rotation|rot|proj|projection|view|scan)?(angles?|thetas?|phi|omega)(in)?((deg|rad).*)?"
+_MOTORS = r"theta|angle|omega|(?<![a-z])phi|(?<!p)rot"
+_OTHERS = r"time|key|index|frame|exposure|current|flat|dark|white|^[xyzs]$|offset|speed|bragg"
+_IMOD = (".tlt", ".rawtlt")  # always in degrees
 _FORMS = "give --angles START:STOP (STOP excluded, as in 0:180), FIRST..LAST, or a file"
 
 
@@ -69,32 +73,80 @@ def given_angles(text: str | Array, contents: Contents, views: int) -> AngleList
 
 
 def angles_in(contents: Contents, data: Lazy) -> AngleList | None:
-    lists = [array for array in contents.numbers() if _is_list(array) and array is not data]
-    found = [array for array in lists if re.fullmatch(_NAMES, bare_name(array.name))]
-    if not found:
-        contents.refuse_dangling(lambda link: bool(re.fullmatch(_NAMES, bare_name(link))))
-        # Without a telling name, only one steady run of values as long as an axis will do.
-        others = r"time|key|index|frame|exposure|current|flat|dark|white|^[xyzs]$|pos|offset"
-        found = [a for a in lists if not re.search(others, bare_name(a.name))]
-        found = [a for a in found if math.prod(a.shape) == data.shape[0] and _could_be_angles(a)]
-        if len(found) != 1:
-            return None
-
-    def fit(array: Lazy) -> tuple[bool, int]:
-        return math.prod(array.shape) in data.shape, len(
-            posixpath.commonpath([array.name, data.name])
+    lists = [
+        a
+        for a in contents.numbers()
+        if _is_list(a) and a is not data and "unwritten" not in a.attributes
+    ]
+    named = [array for array in lists if re.fullmatch(_NAMES, bare_name(array.name))]
+    fitting = [
+        a
+        for a in lists
+        if math.prod(a.shape) == data.shape[0] and not re.search(_OTHERS, bare_name(a.name))
+    ]
+    motors = [
+        a
+        for a in fitting
+        if re.search(_MOTORS, a.name.lower().removesuffix("/value").rpartition("/")[2])
+        or _unit(a.attributes.get("units", ""))
+    ]
+    turning = [a for a in named if _turns(a)] or [a for a in motors if _turns(a)]
+    if turning:
+        best = max(
+            turning,
+            key=lambda a: (
+                math.prod(a.shape) in data.shape,
+                not a.name.endswith("_set"),
+                kinship(a, data),
+                np.ptp(a.read()) * (not named),
+            ),
         )
+        return _from_array(best, contents)
+    start, step = (
+        contents.value(f"rotation_{key}", f"rotation/{key}") for key in ("start", "step")
+    )
+    if start is not None and step:
+        count = contents.value("num_angles") or data.shape[0]
+        if 0 < count < 1e7:
+            return AngleList(
+                start + step * np.arange(count), "degrees", "rotation_start and rotation_step"
+            )
+    if named:
+        return _from_array(named[0], contents)
+    contents.refuse_dangling(lambda link: bool(re.fullmatch(_NAMES, bare_name(link))))
+    # Without a telling name, only one steady run of values as long as an axis will do.
+    steady = [a for a in fitting if "pos" not in bare_name(a.name) and _could_be_angles(a)]
+    return _from_array(steady[0], contents) if len(steady) == 1 else None
 
-    return _from_array(max(found, key=fit), contents)
+
+def kinship(array: Lazy, data: Lazy) -> int:
+    return len(posixpath.commonpath([array.name, data.name]))
+
+
+def _turns(array: Lazy) -> bool:
+    return math.prod(array.shape) < 1e7 and len(np.unique(array.read())) > 1
+
+
+def tilts_beside(contents: Contents) -> AngleList | None:
+    """IMOD's list for this stack; the refined one comes before the raw one."""
+    path = contents.path
+    stem = path.name.removesuffix(".gz").removesuffix(".bz2").rpartition(".")[0]
+    for name in (stem, re.sub("_(pre)?ali$", "", stem), path.name) * (
+        contents.format in ("MRC", "TIFF", "DigitalMicrograph")
+    ):
+        for suffix in _IMOD:
+            if (file := path.with_name(name + suffix)).is_file():
+                return _from_file(file)
+    return None
 
 
 def angles_beside(folder: Path, or_above: bool) -> AngleList | None:
     """The list of angles that lies with a folder of projections."""
     for place in (folder, folder.resolve().parent)[: (1 + or_above) * folder.is_dir()]:
         files = sorted(place.iterdir())
-        found = [f for f in files if re.search("angle|theta", f.stem.lower()) or f.suffix == ".tlt"]
+        found = [f for f in files if re.search("angle|theta", f.stem.lower()) or f.suffix in _IMOD]
         found = [
-            f for f in found if f.is_file() and f.suffix.lower() not in (".tif", ".tiff", ".png")
+            f for f in found if f.is_file() and f.suffix.lower() not in (*FRAME_SUFFIXES, ".dcm")
         ]
         if len(found) > 1:
             raise ValueError(f"{found[0]} and {found[1]} could both hold the angles; give --angles")
@@ -149,9 +201,10 @@ def _from_file(path: Path) -> AngleList:
         angles = _from_array(found[0], contents)
         return AngleList(angles.values, angles.unit, path.name, [path])
     table = read_table(path)
+    stated = [*table.units.values(), *table.above, "degrees" * (path.suffix.lower() in _IMOD)]
     columns = [column for column in range(table.values.shape[1]) if column not in table.words]
     if len(table.values) == 1:
-        return AngleList(table.values[0, columns], _unit(*table.above), path.name, [path])
+        return AngleList(table.values[0, columns], _unit(*stated), path.name, [path])
     named = [
         c
         for c in columns
@@ -167,4 +220,4 @@ def _from_file(path: Path) -> AngleList:
     header = [table.names[columns[0]]] if table.names else []
     if header and bare_name(header[0]) in ("index", "frame", "number"):
         raise ValueError(f"{path} has only the column {header[0]!r}; add one of angles")
-    return AngleList(values[:, columns[0]], _unit(*header, *table.above), path.name, [path])
+    return AngleList(values[:, columns[0]], _unit(*header, *stated), path.name, [path])

@@ -1,19 +1,21 @@
 """Lengths that a scan's file states about its instrument."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Any
 
 from recon.io._units import METRES, factor, symbol
 from recon.io.formats import Contents, bare_name
 
+_OPTICS = "mirror|mono|grating|slit|zone|motor|positioner|stage"  # which have a pitch too
+# APS states these after the magnification, in micrometres unless a unit is given.
+_AT_THE_SAMPLE = ("objective/resolution", "actualpixelsizex", "xactualpixelsize")
 # The most telling name comes first.
 _LENGTHS = {
     "spacing": (
         "pixelsizepost",
-        "objective/resolution",
-        "actualpixelsizex",
-        "xactualpixelsize",
+        *_AT_THE_SAMPLE,
         "spacing",
         "pitch",
         "xpixelsize",
@@ -47,21 +49,35 @@ class Instrument:
 
 
 def stated_instrument(contents: Contents) -> Instrument:
-    single = {bare_name(a.name): a for a in contents.arrays.values() if math.prod(a.shape) == 1}
-    if "resolution" in single and single["resolution"].name.endswith("objective/resolution"):
-        single["objective/resolution"] = single["resolution"]  # a camera's pixel, at the sample
-    common = single["distanceunit"].text() if "distanceunit" in single else ""
+    fields = [
+        a
+        for a in contents.arrays.values()
+        if math.prod(a.shape) == 1 and not re.search(_OPTICS, a.name.lower())
+    ]
+    # NXtomo has the size at the sample beside the camera's own.
+    fields.sort(key=lambda array: "sample/" in array.name)
+    common = next((a.text() for a in fields if bare_name(a.name) == "distanceunit"), "")
+    single = {
+        "objective/resolution" if a.name.endswith("objective/resolution") else bare_name(a.name): a
+        for a in fields
+        if a.dtype.kind in "iuf" and not re.match("m?rad|deg", a.attributes.get("units", ""))
+    }
     found: dict[str, float] = {}
     first = None
     for key, names in _LENGTHS.items():
-        array = next(
-            (single[n] for n in names if n in single and single[n].dtype.kind in "iuf"), None
-        )
-        if array is None or not 0 < (value := float(array.read().item())) < math.inf:
-            continue
-        unit = symbol(array.attributes.get("units", common))
-        first = unit if first is None else first
-        found[key] = value * (factor(unit, first) if first in METRES else 1)
+        stated = ((name, single[name]) for name in names if name in single)
+        for name, array in stated:
+            if not 0 < (value := float(array.read().item())) < math.inf:
+                continue
+            unit = symbol(
+                array.attributes.get("units") or ("um" if name in _AT_THE_SAMPLE else common)
+            )
+            if key == "spacing" and name not in _AT_THE_SAMPLE and "detector/" in array.name:
+                zoom = contents.value("objective/magnification") or 1.0
+                value /= zoom if 0 < zoom < math.inf else 1.0
+            first = unit if first is None else first
+            found[key] = value * (factor(unit, first) if first in METRES else 1)
+            break
     if len(found) < len(_LENGTHS):
         # One distance alone does not describe a fan.
         return Instrument(found["spacing"], first) if "spacing" in found else Instrument()

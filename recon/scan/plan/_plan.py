@@ -82,6 +82,8 @@ class Plan:
         notes.add(*lines)
         self._warn_of_a_cone()
         rows, views = reader.rows, choices.views
+        zoom = (instrument.detector_distance or 1) / (instrument.source_distance or 1)
+        self.slice_spacing = (lengths.spacing or 1) / zoom * rows.step
         self.decisions = Decisions(
             center=reader.to_file(self.aim.center)
             if choices.center is None

@@ -20,7 +20,7 @@ from recon.scan.plan._sinogram import Sinogram
 class Simulated:
     """The same face as `Plan`, for the file that recon simulate writes."""
 
-    count, sample, crop = 1, 0, (slice(None), slice(None))
+    count, sample, crop, slice_spacing = 1, 0, (slice(None), slice(None)), None
 
     def __init__(self, saved: Saved, choices: Choices) -> None:
         self.geometry = from_description(saved.settings["geometry"])

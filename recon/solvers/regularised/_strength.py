@@ -132,7 +132,7 @@ class _Search:
         self.errors, self._slack = np.empty(0), 0.0  # at the best score
         self._least = _FEWEST_SWEEPS - (shared and len(problem.data) >= max(problem.x0.shape) / 2)
         self.runs: list[Regularised] = [] if after is None else after.runs
-        self._cold = after is None
+        self._cold, self._short = after is None, shared
         if after is not None:
             self._first = after.lowest
         for rays in held * self._cold:
@@ -186,12 +186,14 @@ class _Search:
         errors = np.concatenate(squares)
         self._scores[octave] = math.log(errors.mean() + 1e-300)
         if self._scores[octave] == self._scores[self._best]:
-            self.errors, self._slack = (
-                errors,
-                self._model_error(
-                    run.fitted(), self._weights * np.square(data - run.fitted()), rays
-                ),
-            )
+            self.errors = errors
+        # A short first try has not settled at the edges yet, so its weaker neighbour may know
+        # better.
+        second = self._short and octave == -1
+        if self.errors is errors or second:
+            misfit = self._weights * np.square(data - run.fitted())
+            slack = self._model_error(run.fitted(), misfit, rays)
+            self._slack = slack if self.errors is errors else min(slack, self._slack)
 
     def _model_error(self, predicted: Array, misfit: Array, held: Array) -> float:
         """How much worse than the best a score may be.

@@ -97,7 +97,7 @@ def shadowed(name):
 
 def striped(name):
     scan = counted(name)
-    scan["data"][:, [27, 44, 45, 58]] = scan["data"][:, [27, 44, 45, 58]] * [0.9, 1.08, 1.05, 0.93]
+    scan["data"][:, [27, 44, 45, 58]] = scan["data"][:, [27, 44, 45, 58]] * [0.9, 1.14, 1.09, 0.93]
     return scan
 
 

@@ -1,0 +1,133 @@
+"""FITS images and cubes, plain or compressed, with BSCALE, BZERO and BLANK applied."""
+
+import math
+import re
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.io import fits
+
+from recon._core import Array
+from recon.io._units import METRES, symbol
+from recon.io.formats._lazy import (
+    Contents,
+    Index,
+    Lazy,
+    Refusal,
+    by_frames,
+    require_room,
+    truncated,
+)
+from recon.io.formats._raw import is_packed, unpacked
+
+_ANGLES = ("ROT_ANG", "ROTANGLE", "ROT_ANGL", "ANGLE", "THETA", "OMEGA", "TILT", "ROTATION")
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[Any]:
+    with (
+        warnings.catch_warnings(action="ignore"),
+        unpacked(path) as file,
+        fits.open(file, memmap=False, ignore_missing_end=True) as units,
+    ):
+        yield units
+
+
+def open_fits(path: Path) -> Contents:
+    contents = Contents(path, "FITS")
+    with _opened(path) as units:
+        pictures = []
+        for at, unit in enumerate(units):  # before the next header is sought, beyond these data
+            place = unit.fileinfo()
+            if is_packed(path):
+                require_room(place["datSpan"] / 16, path)
+            elif place["datLoc"] + place["datSpan"] - 2879 > path.stat().st_size:
+                raise truncated(path)
+            if unit.is_image and unit.shape and all(unit.shape):
+                pictures.append((at, unit))
+            elif isinstance(unit, fits.BinTableHDU | fits.TableHDU) and unit.size < 2**24:
+                for column in unit.columns:
+                    contents.hold(column.name, unit.data[column.name], units=column.unit or "")
+        if not pictures:
+            raise Refusal(f"{path} is a FITS file without an image; name another")
+        flat = {(unit.shape, re.sub(r"\d", "", unit.name) if at else None) for at, unit in pictures}
+        a_view_each = (
+            len(pictures) > 3 and len({shape for shape, _ in flat}) == 1 and len(flat) <= 2
+        )
+        if a_view_each and len(pictures[0][1].shape) == 2:
+            places = [at for at, _ in pictures]
+            shape = (len(places), *pictures[0][1].shape)
+            contents.arrays["image"] = by_frames(
+                path, "image", shape, np.float32, partial(_extensions, path, places)
+            )
+            contents.state(
+                "angles",
+                [_angle(unit.header)[0] for _, unit in pictures],
+                _angle(pictures[0][1].header)[1],
+            )
+        else:
+            for at, unit in pictures:
+                name = (
+                    "image"
+                    if len(pictures) == 1
+                    else "data"
+                    if not at
+                    else unit.name.lower() or f"image{at}"
+                )
+                name += str(at) * (name in contents.arrays)
+                contents.arrays[name] = _image(path, name, at, unit)
+        header = units[0].header.copy()
+        header.update(pictures[0][1].header)
+    _add_header(contents, header, pictures[0][1].shape)
+    return contents
+
+
+def _extensions(path: Path, places: list[int], numbers: range) -> Iterator[Array]:
+    with _opened(path) as units:
+        yield from (units[places[at]].section[:].astype(np.float32) for at in numbers)
+
+
+def _image(path: Path, name: str, at: int, unit: Any) -> Lazy:
+    shape = tuple(unit.shape)
+
+    def fetch(index: Index) -> Array:
+        with _opened(path) as units:
+            section = units[at].section
+            if len(shape) != 3:
+                require_room(8.0 * math.prod(shape), path)
+                return np.asarray(section[:][index])
+            rows = range(shape[1])[index[1]]
+            band, rest = slice(rows.start, rows[-1] + 1), (slice(None, None, rows.step), index[2])
+            return np.stack(
+                [section[view, band][rest].copy() for view in range(shape[0])[index[0]]]
+            )
+
+    dtype = np.dtype(np.float32 if unit.header["BITPIX"] in (8, 16, -32) else float)
+    return Lazy(path, name, shape, dtype, fetch, {"units": str(unit.header.get("BUNIT", ""))})
+
+
+def _angle(header: Any) -> tuple[float, str]:
+    for key in _ANGLES:
+        if isinstance(header.get(key), int | float):
+            return float(header[key]), "radians" if re.search(
+                r"\brad", header.comments[key]
+            ) else "degrees"
+    return math.nan, "degrees"
+
+
+def _add_header(contents: Contents, header: Any, shape: tuple[int, ...]) -> None:
+    unit = symbol(str(header.get("CUNIT1", "")))
+    if unit in METRES:
+        contents.state("pixel_size", abs(header.get("CDELT1", header.get("CD1_1", 0))), unit)
+    angle, unit = _angle(header)
+    if len(shape) == 2 and math.isfinite(angle) and "angles" not in contents.arrays:
+        contents.hold("angle", angle, units=unit)
+    unit = str(header.get("CUNIT3", "")).strip()
+    if len(shape) == 3 and unit in ("deg", "rad") and "CDELT3" in header:
+        steps = np.arange(1, shape[0] + 1) - header.get("CRPIX3", 0 if "CRVAL3" in header else 1)
+        contents.state("angles", header.get("CRVAL3", 0) + header["CDELT3"] * steps, unit)

@@ -1,0 +1,121 @@
+"""A folder in which each view is a file."""
+
+import math
+import re
+from collections import defaultdict
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from recon._core import Array
+from recon.io.formats._lazy import (
+    NUMBER_SIGN,
+    Contents,
+    Index,
+    Lazy,
+    Refusal,
+    natural_order,
+    readable,
+)
+from recon.io.formats._table import is_dicom, open_file
+
+# By preference: previews in PNG often lie beside the data.
+_KINDS = (
+    (".tif", ".tiff"),
+    (".fits", ".fit", ".fts", ".fz"),
+    (".dm3", ".dm4"),
+    (".mrc",),
+    (".png",),
+)
+FRAME_SUFFIXES = tuple(suffix for kind in _KINDS for suffix in kind)
+
+
+def open_folder(path: Path) -> Contents:
+    """Each numbered series of pictures, in the folder and those just below it, as a stack."""
+    series: dict[str, list[Path]] = defaultdict(list)
+    contents = Contents(path, "folder of images")
+    for folder in (path, *sorted(p for p in path.iterdir() if p.is_dir() and p.name[0] != ".")):
+        files = [
+            file for file in sorted(folder.iterdir()) if file.name[0] != "." and file.is_file()
+        ]
+        place = folder.relative_to(path)
+        kinds = ([f for f in files if _plain(f).suffix.lower() in kind] for kind in _KINDS)
+        found = next(filter(None, kinds), [])
+        if not found or found[0].suffix.lower() == ".png":
+            dicoms = [file for file in files if is_dicom(file) and file.name != "DICOMDIR"]
+            if dicoms:
+                from recon.io.formats._dicom import add_series
+
+                add_series(contents, place, dicoms)
+                continue
+        for file in found:
+            stem = re.sub(rf"{NUMBER_SIGN}(?<!^i)\d+([._]\d+)*", "#", _plain(file).stem.lower())
+            series[(place / stem).as_posix()].append(file)
+    if not series and not contents.arrays:
+        raise Refusal(
+            f"the folder {path} holds no TIFF, PNG, FITS, DICOM, MRC or DM images; name a file "
+            "in it"
+        )
+    for name, files in series.items():
+        files.sort(key=natural_order)
+        contents.files += files
+        contents.arrays[name] = _stack(path, name, files)
+    if series:
+        _add_headers(contents, max(series.values(), key=len))
+    return contents
+
+
+def _plain(file: Path) -> Path:
+    return file.with_suffix("") if file.suffix.lower() == ".gz" else file
+
+
+def _opened(file: Path) -> Contents:
+    if file.suffix.lower() not in _KINDS[0]:
+        return open_file(file)
+    from recon.io.formats._tiff import open_tiff
+
+    with readable(file):
+        return open_tiff(file, alone=True)
+
+
+def _add_headers(contents: Contents, files: list[Path]) -> None:
+    stated = _opened(files[0])
+    if size := stated.arrays.get("pixel_size"):
+        contents.arrays[size.name] = size
+    if "angle" in stated.arrays and len(files) > 2:
+        contents.state(
+            "angles",
+            np.array([_opened(file).value("angle") for file in files], float),
+            stated.arrays["angle"].attributes["units"],
+        )
+
+
+def _stack(path: Path, name: str, files: list[Path]) -> Lazy:
+    opened: dict[Path, Lazy] = {}
+
+    def image(file: Path) -> Lazy:
+        if file in opened:
+            return opened[file]
+        held = _opened(file)
+        found = held.arrays.get("image") or max(held.numbers(), key=lambda a: math.prod(a.shape))
+        return found if file.suffix.lower() == ".png" else opened.setdefault(file, found)
+
+    first = image(files[0])
+    if len(files) == 1:
+        return replace(first, path=path, name=name)
+    single = len(first.shape) == 3 and first.shape[0] == 1
+
+    def part(file: Path, index: Index) -> Array:
+        found = image(file)
+        if found.shape != first.shape:
+            raise Refusal(
+                f"{file} has shape {found.shape} but {files[0].name} has {first.shape}; "
+                "move it out of the folder"
+            )
+        return np.asarray(found.read(slice(None), *index)[0]) if single else found.read(*index)
+
+    def fetch(index: Index) -> Array:
+        return np.stack([part(file, index[1:]) for file in files[index[0]]])
+
+    return Lazy(path, name, (len(files), *first.shape[single:]), first.dtype, fetch)

@@ -1,0 +1,70 @@
+"""pyGIMLi's unified data format, whose vertical axis points up."""
+
+from pathlib import Path
+
+import numpy as np
+
+from recon._core import Array
+from recon.io._units import factor
+from recon.io.formats import Table, parse_table
+
+_ALIASES = {"error": "err", "std": "err", "time": "t", "shot": "s", "geophone": "g"}
+
+
+def read_sgt(path: Path, lines: list[str], counts: list[int]) -> tuple[Array, list[str]]:
+    """A count and a table of stations, then the same for picks, which number them from 1."""
+    tables = []
+    for at, end in zip(counts[:2], [*counts[1:], len(lines)], strict=False):
+        table = parse_table(lines[at + 1 : end], path, at + 2)
+        if len(table.values) != (promised := int(lines[at].split("#")[0].strip(" \t,;"))):
+            raise ValueError(
+                f"line {at + 1} of {path} promises {promised} rows but {len(table.values)} follow; "
+                "the file may be truncated"
+            )
+        tables.append(table)
+    stations, picks = tables
+    tokens = _tokens(picks.names or ["s", "g", "t", "err"])
+    names = list(tokens)
+    column = dict(zip(names, picks.values.T, strict=False))
+    if not {"s", "g", "t"} <= column.keys() or stations.values.shape[1] not in (2, 3):
+        raise ValueError(
+            f"{path} is not a whole .sgt file; it needs stations of 2 or 3 coordinates, "
+            "then picks with the columns s, g and t"
+        )
+    numbers = np.column_stack([column["s"], column["g"]])
+    for row, side in np.argwhere(~np.isin(numbers, np.arange(len(stations.values)) + 1))[:1]:
+        raise ValueError(
+            f"line {picks.lines[row]} of {path} names station {numbers[row, side]:g}, but they are "
+            f"numbered 1 to {len(stations.values)}; if the file counts from 0, add 1 to s and g"
+        )
+    places, length = _places(stations)
+    times = np.where(column.get("valid", 1) == 0, np.nan, column["t"])
+    heads = [
+        f"{end}{axis} ({length})"
+        for end in "sr"
+        for axis in ("xyz" if places.shape[1] == 3 else "xz")
+    ]
+    parts = [*(places[side - 1] for side in numbers.T.astype(int)), times]
+    # A unit holds for its own column alone; the others are in seconds.
+    seconds = "s" if tokens["t"] or tokens.get("err") not in (None, "", "%") else ""
+    heads += [f"{name} ({tokens[name] or seconds})" for name in ("t", "err") if name in column]
+    return np.column_stack([*parts, *(column[name] for name in {"err"} & column.keys())]), heads
+
+
+def _tokens(names: list[str]) -> dict[str, str]:
+    """Name -> unit, in the order of the columns."""
+    tokens: dict[str, str] = {}
+    for at, token in enumerate(names):
+        name, _, unit = token.lower().replace("(", "/").replace("[", "/").partition("/")
+        name = _ALIASES.get(name.strip(), name.strip())
+        tokens[name if name not in tokens else f"{name}{at}"] = unit.strip(")] ")
+    return tokens
+
+
+def _places(stations: Table) -> tuple[Array, str]:
+    """In the order x, y, z, and in metres if any column states its unit."""
+    tokens = _tokens(stations.names)
+    if not tokens or not tokens.keys() <= set("xyz"):
+        return stations.values, ""
+    places = stations.values * [factor(unit, "m") for unit in tokens.values()]
+    return places[:, np.argsort(list(tokens))], "m" * any(tokens.values())

@@ -1,0 +1,117 @@
+"""The flat and dark fields of a scan: by name, beside it, or as a stated level."""
+
+import math
+import re
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from recon.io.formats import Contents, Lazy, listing, open_file
+from recon.io.scans._axes import SCAN_ORDERS
+from recon.io.scans._frames import AXES, Frames
+
+# By the start of a word in the name, or by the whole word for abbreviations.
+REFERENCE_ROLES = {
+    "flats": r"(?<![a-z])(flat|white|bright|open.?beam|(ob|ff|io|i0|refs?|refhst|bkg)(?![a-z]))",
+    "darks": r"(?<![a-z])(dark|(df|di|dc|drk)(?![a-z]))",
+}
+
+
+def role_of(name: str) -> str | None:
+    words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()
+    return next(
+        (role for role, pattern in REFERENCE_ROLES.items() if re.search(pattern, words)), None
+    )
+
+
+def own_role(array: Lazy) -> str | None:
+    """A picture's folder may say what it is; an HDF5 group only for an array named data."""
+    group, _, last = array.name.rpartition("/")
+    telling = array.path.is_dir() or last == "data"
+    return role_of(f"{group.rpartition('/')[2]}/{last}" if telling else last)
+
+
+def distinct(arrays: list[Lazy]) -> list[Lazy]:
+    """NeXus links one array under several names."""
+    return list({a.attributes.get("identity", a.name): a for a in reversed(arrays)}.values())[::-1]
+
+
+def surroundings(contents: Contents) -> Contents | None:
+    """A folder of projections alone may have its flats and darks in the folder above."""
+    if not contents.path.is_dir() or sum(len(a.shape) > 1 for a in contents.numbers()) > 1:
+        return None
+    parent = contents.path.resolve().parent
+    around = Contents(parent, "")
+    for item in sorted(parent.iterdir()):
+        picture = (
+            item.suffix.lower() in (".tif", ".tiff", ".fits", ".fit", ".dcm", ".mrc")
+            or item.is_dir()
+        )
+        if picture and role_of(item.stem) and not item.samefile(contents.path):
+            opened = open_file(item)
+            around.files += [item, *opened.files]
+            for array in _pictures(opened):
+                name = f"{item.name}/{array.name}"
+                around.arrays[name] = replace(array, name=name, path=parent)
+    return around
+
+
+def _pictures(contents: Contents) -> list[Lazy]:
+    return [a for a in contents.numbers() if a.shape and a.name != "angles"]
+
+
+def references_in_file(path: Path, role: str, files: list[Path]) -> list[Lazy]:
+    other = open_file(path)
+    files += [other.path, *other.files]
+    found = [array for array in _pictures(other) if own_role(array) == role] or _pictures(other)
+    if len(found) != 1 and not other.path.is_dir():
+        raise ValueError(f"--{role} needs one array, but {path} holds {listing(found)}")
+    return found
+
+
+def references_by_name(contents: Contents, data: Lazy, role: str) -> list[Lazy]:
+    found = [
+        array
+        for array in contents.numbers()
+        if own_role(array) == role
+        and array.name != data.name
+        and np.prod(array.shape) > 1
+        and not re.search("theta|angle|time|shift", array.name.rpartition("/")[2].lower())
+    ]
+    beside = [a for a in found if a.name.rpartition("/")[0] == data.name.rpartition("/")[0]]
+    found = distinct(beside if beside or data.name.endswith("exchange/data") else found)
+    return [a for a in found if not re.search("(avg|mean|median)$", a.name.lower())] or found
+
+
+def as_reference(array: Lazy, frames: Frames, role: str) -> Frames:
+    order = tuple(filter(None, frames.axes))
+    single = tuple(axis for axis in order if axis != "views")
+    for orders in ((order, single), (("rays",), *SCAN_ORDERS), (AXES[1:], AXES)):
+        try:
+            reference = Frames.of(array, *orders)
+        except ValueError:
+            continue
+        if reference.shape[1:] == frames.shape[1:]:
+            return reference
+    raise ValueError(
+        f"the {role} {array.name} have shape {array.shape}, but a view has {frames.shape[1:]}; "
+        f"name the right ones with --{role}, or give --{role} none"
+    )
+
+
+def is_placeholder(array: Lazy) -> bool:
+    """One frame of zeros, which tomoscan leaves where none was taken."""
+    single = len(array.shape) == 3 and 1 in array.shape[:2] and "identity" in array.attributes
+    return "unwritten" in array.attributes or (single and not array.read().any())
+
+
+def stated_level(contents: Contents, frames: Frames, role: str, notes: list[str]) -> list[Frames]:
+    name = f"{role[:-1]}_field_value"
+    level = contents.value(name)
+    if not level or not math.isfinite(level):
+        return []
+    notes.append(f"No {role} were taken; the file's {name}, {level:g}, stands in for them.")
+    even = Contents(contents.path, "")
+    even.hold(name, np.broadcast_to(np.float32(level), (1, *frames.shape[1:])))
+    return [Frames(even.arrays[name], AXES)]
