@@ -1,4 +1,5 @@
-"""Speed, memory and image quality beside SciPy, ASTRA, scikit-image and svmbir, as Markdown."""
+"""Speed, memory and image quality beside SciPy, ASTRA, scikit-image, svmbir and pyGIMLi, as
+Markdown."""
 
 import argparse
 import os
@@ -10,7 +11,7 @@ from pathlib import Path
 # BLAS would otherwise add threads to the measurements on one core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import baselines, quality, resources, speed, views
+from benchmarks import baselines, quality, resources, sections, speed, views
 
 PARTS = {
     "sweep": speed.paper_sweep,
@@ -31,6 +32,8 @@ PARTS = {
     "large": partial(views.against_release, 2048, 1800),
     "cases": quality.named_cases,
     "wide": quality.wide_set,
+    "bent": sections.simulated,
+    "koenigsee": sections.koenigsee,
     "stopping": quality.stopping_rules,
 }
 
@@ -50,7 +53,9 @@ def main() -> None:
     if unknown := set(arguments.parts) - set(PARTS):
         parser.error(f"unknown part {unknown.pop()}; choose from {', '.join(PARTS)}")
     arguments.output.mkdir(parents=True, exist_ok=True)
-    packages = map(installed, ("numba", "scipy", "scikit-image", "astra-toolbox", "svmbir"))
+    packages = map(
+        installed, ("numba", "scipy", "scikit-image", "astra-toolbox", "svmbir", "pygimli")
+    )
     print(f"{platform.machine()}, {os.cpu_count()} cores; {', '.join(packages)}")
     for name in arguments.parts or PARTS:
         try:

@@ -20,7 +20,7 @@ recon traveltime picks.txt --columns sx,sz,rx,rz,t --error 0.8 --time-unit ns --
 class _Own:
     picks: Annotated[Path, Argument(help="A table of picks: .csv, .txt, .sgt, .eas, .mat or .npz.")]
     output: Annotated[
-        Path | None, Out("--output", "-o", help="A .npz file; the figure goes beside it.")
+        Path | None, Out("--output", "-o", help="A .npz or .csv file; the figure goes beside it.")
     ] = None
     columns: Annotated[
         str | None, Input(help="The file's columns in order, from sx,sy,sz,rx,ry,rz,t,err and -.")
@@ -34,6 +34,11 @@ class _Own:
     unit: Unit = None
     vertical: Annotated[str | None, Where(help="depth (grows downwards) or elevation.")] = None
     size: Size = None
+    rays: Annotated[str, Where(help="straight, bent, or auto: bent where that matters.")] = "auto"
+    bounds: Annotated[str | None, Where(metavar="LOW:HIGH", help="Bounds on the velocity.")] = None
+    checkerboard: Annotated[
+        bool, Out("--checkerboard", help="Also draw what the survey's rays resolve.")
+    ] = False
     strength: Strength = "auto"
     prior: Prior = "tv"
     width: Width = "double"
@@ -47,13 +52,15 @@ class _Flags(Printing, _Own):
 
 @called_as(_Flags)
 def traveltime(flags: _Flags) -> None:
-    """Turn travel-time picks into a velocity section, along straight rays."""
+    """Turn travel-time picks into a velocity section: cross-hole, surface or mixed."""
     from recon.traveltime import invert_file
 
     report = Report(flags, compiles=True)
-    with report.progress("Inverting"):
-        section, files = invert_file(**keywords(flags, _Own), notify=report.note)
-    settings = {name: value for name, value in section.settings.items() if name != "notes"}
+    with report.progress("Inverting") as progress:
+        section, files = invert_file(**keywords(flags, _Own), notify=report.note, progress=progress)
+    settings = {
+        name: value for name, value in section.settings.items() if name not in ("notes", "ground")
+    }
     rms = float(np.sqrt(np.mean(section.residuals**2)))
     report.say(f"{section}; RMS residual {rms:.3g} {settings['time_unit']}".strip() + ".")
     report.finish(

@@ -1,8 +1,9 @@
 """From travel-time picks to a velocity section."""
 
 from recon.io.picks import Picks, read_picks
-from recon.traveltime._invert import arrange as arrange, invert
+from recon.traveltime._invert import invert
 from recon.traveltime._invert_file import invert_file as invert_file
 from recon.traveltime._section import Section
+from recon.traveltime._survey import arrange as arrange
 
 __all__ = ["Picks", "Section", "invert", "read_picks"]

@@ -1,22 +1,25 @@
-"""Choosing the picks, the grid and the weights, and solving for slowness."""
+"""From picks to a section, along straight rays or bent ones."""
 
+import math
 import warnings
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
-from recon._core import Array, Seed, choice, integer, positive, real_array, suggesting
-from recon.geometry import TravelTime
+from recon._core import Array, Progress, Seed, choice, fixed_seed, positive, suggesting
 from recon.io.picks import Picks
-from recon.solvers.regularised import reconstruct
+from recon.solvers import Options
+from recon.solvers.regularised import check_prior, reconstruct
+from recon.traveltime._bent import Aims, dives, fit_bent
+from recon.traveltime._descent import residual_scale
 from recon.traveltime._section import Section
-from recon.traveltime._stations import Plane, fit_plane, require_crossing_rays, vertical_sense
+from recon.traveltime._survey import Survey, arrange, under_ground
 
-_FEWEST_PICKS = 4
-_CONTRAST = 10  # no cell may be this many times faster or slower than the mean
-_WILD = 3  # times slower or faster than the middle 90% of the picks
-_ASSUMED_ERROR = 0.01  # of the median time
+_CONTRAST = 10  # by default no cell may be this many times faster or slower than the mean
+# If it changes the times by this much of their errors; the second where straight rays fit closely.
+_BENDING_MATTERS = (0.3, 1.0)
+_POOR = {"straight": 3.0, "bent": 2.0}  # misfits
 
 
 @suggesting
@@ -29,180 +32,215 @@ def invert(
     prior: str = "tv",
     strength: float | str = "auto",
     seed: Seed = None,
+    rays: str = "auto",
+    bounds: tuple[float | None, float | None] | None = None,
+    progress: Progress | None = None,
 ) -> Section:
-    """A velocity section from straight rays, with picks weighted by 1 / error^2.
+    """A velocity section from first arrivals, with picks weighted by 1 / error^2.
 
-    Picks with a missing or non-positive time, with no length, or with a speed far from all others
-    are dropped and counted. A misfit above 3 times the errors comes with a warning.
+    Picks with a missing or non-positive time, with no length, or far from what the others say are
+    dropped and listed. A fit that stays well above the errors comes with a warning.
 
     Parameters
     ----------
     size : cells along the longer side; by default about two for each gap between stations.
-    error : of every time, in place of the picks' own; without either, 1% of the median time.
+    error : of every time, in place of the picks' own. Without either, straight rays assume 1% of
+        the median time, and bent ones take the error with which held-out picks are predicted.
     vertical : "depth" if that coordinate grows downwards, or "elevation"; by default from the data.
-    prior, strength, seed : as for `reconstruct`.
+    prior, strength, seed : as for `reconstruct`. With bent rays the prior is on log slowness.
+    rays : "straight", "bent", or "auto", which bends them where that changes the times. With a
+        number for `strength`, "auto" bends only under a surface line.
+    bounds : (lowest, highest) velocity; None is a factor of 10 from the median.
+    progress : called with the work done and its total, while rays are bent.
     """
+    choice(rays, ("auto", "straight", "bent"), "rays")
+    check_prior(Options(prior=prior, strength=strength))
     survey = arrange(picks, size, error, vertical)
-    geometry, times = survey.geometry, survey.times
-    mean = float(np.median(times / np.linalg.norm(geometry.sources - geometry.receivers, axis=1)))
-    bounds, weights = (mean / _CONTRAST, mean * _CONTRAST), survey.errors**-2.0
-    result = reconstruct(
-        geometry, times, prior=prior, strength=strength, seed=seed, bounds=bounds, weights=weights
-    )
-    flip = [1, -1 if survey.vertical == "depth" else 1]
-    left, right, *levels = geometry.extent
-    settings = {name: value for name, value in result.settings.items() if name != "weights"}
-    settings |= {
-        "vertical": survey.vertical,
-        "horizontal": survey.plane.label,
-        "dropped": survey.dropped,
-    }
-    settings |= {
-        "origin": survey.plane.origin.tolist(),
-        "direction": survey.plane.direction.tolist(),
-    }
-    settings |= {
-        "time_unit": picks.time_unit,
-        "length_unit": picks.length_unit,
-        "notes": survey.notes,
-    }
-    coverage = geometry.backproject(np.ones(len(times)))
-    section = Section(
-        velocity=1 / result.x,
-        coverage=np.where(coverage > 1e-9 * coverage.max(), coverage, 0),
-        extent=np.array([left, right, *sorted(flip[1] * level for level in levels)]),
-        sources=geometry.sources * flip,
-        receivers=geometry.receivers * flip,
-        times=times,
-        errors=survey.errors,
-        residuals=times - geometry.project(result.x),
-        settings=settings,
-    )
-    if section.misfit > 3:
-        worst = np.argmax(np.abs(section.residuals / section.errors))
-        ray = " to ".join(
-            f"({x:.10g}, {z:.10g})" for x, z in (section.sources[worst], section.receivers[worst])
+    aims = Aims(prior, strength, _slowness_bounds(survey, bounds), fixed_seed(seed), progress)
+    if survey.is_line and rays == "straight":
+        raise ValueError(
+            "the stations lie along one surface line, as in a refraction survey, whose waves bend "
+            "back up; straight rays do not describe that, so use --rays bent"
         )
-        warnings.warn(
-            f"the misfit is {section.misfit:.3g} times the errors, and worst from {ray}; "
-            "check the picks, or give a larger --error",
-            stacklevel=2,
-        )
+    if rays == "bent" or survey.is_line:
+        section = _bent(survey, aims, size, "Rays are bent.")[0]
+    elif rays == "straight" or not isinstance(strength, str):
+        section = _straight(survey, aims, "Rays are straight.")
+    else:
+        section = _either(survey, aims, size)
+    if bounds:  # to the last digit
+        np.clip(section.velocity, bounds[0] or 0, bounds[1] or np.inf, out=section.velocity)
+    section.settings.update(time_unit=picks.time_unit, length_unit=picks.length_unit)
+    _warn_of_a_poor_fit(section)
     return section
 
 
-@dataclass(frozen=True)
-class Survey:
-    """The usable picks in their plane, with y up."""
-
-    geometry: TravelTime
-    times: Array
-    errors: Array
-    plane: Plane
-    vertical: str
-    dropped: int
-    notes: list[str]
-
-
-def arrange(picks: Picks, size: int | None, error: float | None, vertical: str | None) -> Survey:
-    ends, times, errors = _checked(picks)
-    with np.errstate(all="ignore"):
-        lengths = np.linalg.norm(ends[0] - ends[1], axis=1)
-    timed = np.isfinite(times) & (times > 0)
-    usable, notes = timed & np.isfinite(lengths) & (lengths > 0), list(picks.notes)
-    if not usable.all():
-        notes.append(
-            f"Dropped {np.sum(~usable)} of {len(times)} picks: {np.sum(~timed)} without a positive "
-            f"time, {np.sum(timed & ~usable)} without a ray."
-        )
-    wild = np.flatnonzero(usable)[_is_wild(times[usable], lengths[usable])]
-    if len(wild):
-        usable[wild] = False
-        numbers = ", ".join(map(str, wild[:10] + 1)) + ", ..." * (len(wild) > 10)
-        notes.append(f"Dropped picks whose speed is far from all others: number {numbers}.")
-    if usable.sum() < _FEWEST_PICKS:
-        raise ValueError(f"only {usable.sum()} of {len(times)} picks are usable; check --columns")
-    stations = ends[:, usable].reshape(-1, ends.shape[2])
-    if stations.shape[1] == 3 and not np.ptp(stations[:, 2]):
-        stations = stations[:, :2]  # a plane given as x, y and a constant z
-    plane, on_a_map = fit_plane(stations), stations.shape[1] == 3
-    points = plane.flatten(stations)
-    require_crossing_rays(points)
-    if vertical is None:
-        vertical = vertical_sense(points[:, 1], picks.vertical, on_a_map)
-        way = "down" if vertical == "depth" else "up"
-        notes.append(
-            f"The vertical coordinate is {vertical}, positive {way}; --vertical overrides it."
-        )
-    if on_a_map:
-        notes.append(
-            f"The section lies in the stations' plane; its horizontal axis is {plane.label}."
-        )
-    points[:, 1] *= -1 if choice(vertical, ("depth", "elevation"), "vertical") == "depth" else 1
-    sources, receivers = np.split(points, 2)
-    # A ray that leans out of the plane keeps its mean slowness.
-    times = times[usable] * np.linalg.norm(sources - receivers, axis=1) / lengths[usable]
-    geometry = TravelTime(_grid(points, size), sources, receivers)
-    return Survey(
-        geometry,
-        times,
-        _errors(errors[usable], error, times, notes),
-        plane,
-        vertical,
-        int(np.sum(~usable)),
-        notes,
+def _slowness_bounds(
+    survey: Survey, bounds: tuple[float | None, float | None] | None
+) -> tuple[float, float]:
+    grid, (lowest, highest) = survey.geometry, bounds or (None, None)
+    mean = float(np.median(survey.times / np.linalg.norm(grid.sources - grid.receivers, axis=1)))
+    low = (
+        1 / positive(highest, "the highest velocity")
+        if highest not in (None, math.inf)
+        else mean / _CONTRAST
     )
-
-
-def _is_wild(times: Array, lengths: Array) -> Array:
-    """A slipped decimal point or a 9999 would swamp a least-squares fit."""
-    slowness = np.log(times) - np.log(lengths)
-    if len(slowness) < 20:
-        return np.zeros(len(slowness), bool)
-    low, high = np.quantile(slowness, [0.05, 0.95])
-    margin = max(np.log(_WILD), high - low)
-    return np.asarray((slowness < low - margin) | (slowness > high + margin))
-
-
-def _checked(picks: Picks) -> tuple[Array, Array, Array]:
-    given = (
-        picks.sources,
-        picks.receivers,
-        picks.times,
-        np.nan if picks.errors is None else picks.errors,
-    )
-    sources, receivers, times, errors = (
-        real_array(a, "the picks", finite=False).astype(float) for a in given
-    )
-    fitting = times.ndim == 1 and sources.shape in ((len(times), 2), (len(times), 3))
-    if not fitting or receivers.shape != sources.shape or errors.shape not in ((), times.shape):
+    high = 1 / positive(lowest, "the lowest velocity") if lowest else mean * _CONTRAST
+    if low >= high or not low / _CONTRAST < mean < high * _CONTRAST:
         raise ValueError(
-            "picks need sources and receivers of shape (k, 2) or (k, 3) and k times and errors, "
-            f"but have {sources.shape}, {receivers.shape}, {times.shape} and {errors.shape}"
+            f"bounds must be a lowest and a highest velocity near the picks' {1 / mean:.4g}; "
+            "check their units"
         )
-    return np.array([sources, receivers]), times, np.broadcast_to(errors, times.shape)
+    return low, high
 
 
-def _errors(own: Array, given: float | None, times: Array, notes: list[str]) -> Array:
-    known = np.isfinite(own) & (own > 0)
-    if given is None and known.any():
-        if not known.all():
-            notes.append(f"{np.sum(~known)} picks have no positive error, and get the median one.")
-        return np.where(known, own, np.median(own[known]))
-    if given is None:
-        given = _ASSUMED_ERROR * float(np.median(times))
-        notes.append(
-            f"No errors are given, so {given:.3g} is assumed for all; --error overrides it."
+def _either(survey: Survey, aims: Aims, size: int | None) -> Section:
+    why = "Rays are straight, since bending would not matter; --rays bent bends them."
+    straight = _straight(survey, aims, why)
+    misses = np.abs(straight.residuals / straight.errors)
+    suspects = misses > 5 * max(residual_scale(misses), 0.5)
+    if not suspects.any() and not dives(survey) and not _would_bend(straight):
+        return straight
+    bent, wild = _bent(
+        survey,
+        aims,
+        size,
+        "Rays are bent, since that changes the times; --rays straight keeps them straight.",
+    )
+    # Wild picks count with their full weight here, lest bent rays win by dropping what they miss.
+    scores = [
+        np.minimum(each, 5.0) ** 2
+        for each in (np.abs(bent.residuals) / survey.errors[~wild], misses)
+    ]
+    fits_worse = (scores[0].sum() + 25 * wild.sum()) / len(wild) > max(1.2, 4 * scores[1].mean())
+    if (wild := wild & suspects).any():
+        straight = _straight(_without_wild(survey, wild), aims, why)
+    if not dives(survey) and not _would_bend(straight):
+        return straight
+    if fits_worse:
+        straight.settings["notes"][-1] = (
+            "Rays are straight, since bent ones fit the picks far worse."
         )
-    return np.full(len(times), positive(given, "error"))
+        return straight
+    return bent
 
 
-def _grid(points: Array, size: int | None) -> tuple[int, int]:
-    distinct, spans = np.unique(points, axis=0), np.ptp(points, axis=0)
-    if size is None:
-        gap = np.median(KDTree(distinct).query(distinct, 2)[0][:, 1])
-        # More than a few cells for each pick would only show the prior.
-        cell = max(gap / 2, np.sqrt(spans.prod() / (3 * len(points))))
-        size = int(np.clip(round(spans.max() / cell), 16, 256))
-    columns, rows = np.maximum(np.round(integer(size, "size") * spans / spans.max()), min(size, 4))
-    return int(rows), int(columns)
+def _would_bend(straight: Section) -> bool:
+    bent = replace(straight, settings=straight.settings | {"rays": "bent"})
+    gains = straight.times - straight.residuals - bent.predict(bent.sources, bent.receivers)
+    return bool(
+        np.sqrt(np.mean((gains.clip(0) / straight.errors) ** 2))
+        > _BENDING_MATTERS[straight.misfit < 0.5]
+    )
+
+
+def _without_wild(survey: Survey, wild: Array) -> Survey:
+    numbers = survey.numbers[wild].tolist()
+    shown = ", ".join(map(str, numbers[:30])) + ", ..." * (len(numbers) > 30)
+    note = f"Dropped picks that the others contradict: number {shown}."
+    return (
+        replace(survey.without(wild), notes=[*survey.notes, note], wild=survey.wild + numbers)
+        if numbers
+        else survey
+    )
+
+
+def _straight(survey: Survey, aims: Aims, why: str) -> Section:
+    grid = survey.geometry
+    result = reconstruct(
+        grid,
+        survey.times,
+        prior=aims.prior,
+        strength=aims.strength,
+        seed=aims.seed,
+        bounds=aims.slowness_bounds,
+        weights=survey.errors**-2.0,
+    )
+    assumed = (
+        f"No errors are given, so {survey.errors[0]:.3g} is assumed for all; --error overrides it."
+    )
+    survey = replace(survey, notes=[*survey.notes, *[assumed] * (not survey.has_errors), why])
+    settings = {name: value for name, value in result.settings.items() if name != "weights"}
+    coverage = grid.backproject(np.ones(len(survey.times)))
+    return _section(
+        survey, result.x, grid.project(result.x), coverage, settings | {"rays": "straight"}
+    )
+
+
+def _bent(survey: Survey, aims: Aims, size: int | None, why: str) -> tuple[Section, Array]:
+    if survey.ground and dives(survey) and not survey.is_line:
+        old = survey.geometry
+        survey = replace(
+            survey,
+            geometry=under_ground(survey.ground, old.sources, old.receivers, survey.times, size),
+        )
+    fit, notes = fit_bent(survey, aims), [why]
+    if fit.held_out_error is not None and not survey.has_errors:
+        survey = replace(survey, errors=survey.errors * fit.held_out_error)
+        notes.insert(
+            0,
+            f"No errors are given; held-out picks are predicted to {survey.errors[0]:.3g}, "
+            "which stands in.",
+        )
+    elif fit.held_out_error is not None:
+        notes.insert(
+            0,
+            "The picks cannot be fitted within their errors, so held-out picks chose the strength.",
+        )
+    survey, rows = _without_wild(survey, fit.wild), fit.rows[~fit.wild]
+    settings = {
+        "prior": aims.prior,
+        "strength": fit.strength,
+        "bounds": aims.slowness_bounds,
+        "seed": aims.seed,
+        "rays": "bent",
+    }
+    settings |= {"ground": (survey.ground.points * survey.flip).tolist()} if survey.ground else {}
+    coverage = rows.sum(axis=0).reshape(fit.slowness.shape)
+    survey = replace(survey, notes=survey.notes + notes)
+    return _section(survey, fit.slowness, rows @ fit.slowness.ravel(), coverage, settings), fit.wild
+
+
+def _section(
+    survey: Survey, slowness: Array, fitted: Array, coverage: Array, settings: Mapping[str, object]
+) -> Section:
+    grid, plane, flip = survey.geometry, survey.plane, survey.flip
+    left, right, *levels = grid.extent
+    least = 1e-9 if settings["rays"] == "straight" else 1e-6
+    return Section(
+        velocity=1 / slowness,
+        coverage=np.where(coverage > least * coverage.max(), coverage, 0),
+        extent=np.array([left, right, *sorted(flip[1] * level for level in levels)]),
+        sources=grid.sources * flip,
+        receivers=grid.receivers * flip,
+        times=survey.times,
+        errors=survey.errors,
+        residuals=survey.times - fitted,
+        settings={
+            **settings,
+            "vertical": survey.vertical,
+            "horizontal": plane.label,
+            "dropped": survey.dropped,
+            "wild": sorted(survey.wild),
+            "origin": plane.origin.tolist(),
+            "direction": plane.direction.tolist(),
+            "notes": survey.notes,
+        },
+    )
+
+
+def _warn_of_a_poor_fit(section: Section) -> None:
+    share = float(np.sqrt(np.mean(section.residuals**2) / np.mean(section.times**2)))
+    if section.misfit > _POOR[section.settings["rays"]]:
+        size = f"{section.misfit:.3g} times the errors"
+    elif share > 0.12:
+        size = f"{share:.0%} of the times"
+    else:
+        return
+    worst = np.argmax(np.abs(section.residuals / section.errors))
+    ends = section.sources[worst], section.receivers[worst]
+    ray = " to ".join(f"({x:.10g}, {z:.10g})" for x, z in ends)
+    warnings.warn(
+        f"the misfit is {size}, and worst from {ray}; check the picks, or give a larger --error",
+        stacklevel=3,
+    )

@@ -3,7 +3,16 @@
 from dataclasses import dataclass
 from pathlib import Path
 
-from recon._core import Notes, Notify, called_as, figure_inches, listed, number_or_word
+from recon._core import (
+    Notes,
+    Notify,
+    Progress,
+    called_as,
+    figure_inches,
+    listed,
+    low_and_high,
+    number_or_word,
+)
 from recon.io import check_output, checked_suffix, unused, write_figure
 from recon.io.picks import in_units, read_picks
 from recon.traveltime._invert import invert
@@ -26,17 +35,24 @@ class PicksRequest:
     prior: str = "tv"
     width: str = "double"
     seed: int = 0
+    rays: str = "auto"
+    bounds: str | None = None
+    checkerboard: bool = False
     notify: Notify | None = None
+    progress: Progress | None = None
 
 
 @called_as(PicksRequest)
 def invert_file(request: PicksRequest) -> tuple[Section, list[Path]]:
     """What `recon traveltime` does. Returns the section and the files that were written."""
     path = request.output or unused(Path(f"{request.picks.stem}-section.npz"), [".png", ".pdf"])
-    checked_suffix(path, [".npz"])
-    figures = [path.with_suffix(suffix) for suffix in (".png", ".pdf")]
+    checked_suffix(path, [".npz", ".csv"])
+    ends = [".png", ".pdf", *["-checkerboard.png"] * request.checkerboard]
+    figures = [path.with_name(path.stem + end) for end in ends]
     figures = figures if path.exists() else [unused(file) for file in figures]
-    for file in (path, *figures):
+    table = path.with_name(f"{path.stem}-table.csv")
+    tables = [table if path.exists() else unused(table)] * (path.suffix.lower() == ".npz")
+    for file in (path, *figures, *tables):
         check_output(file, [request.picks])
     width, notes = figure_inches(number_or_word(request.width)), Notes(request.notify)
     picks = read_picks(request.picks, listed(request.columns, str, "--columns"))
@@ -49,17 +65,23 @@ def invert_file(request: PicksRequest) -> tuple[Section, list[Path]]:
         prior=request.prior,
         strength=number_or_word(request.strength),
         seed=request.seed,
+        rays=request.rays,
+        bounds=low_and_high(request.bounds),
+        progress=request.progress,
     )
     notes.add(*section.settings["notes"])
     if not (picks.time_unit and picks.length_unit):
         notes.add("Velocity is in the file's units; --unit and --time-unit name them.")
-    if section.misfit < _CLOSE_FIT:
+    if section.misfit < _CLOSE_FIT and section.settings["rays"] == "straight":
         notes.add(
             "The picks predict each other better than their errors say; "
             "for a plainer section use --strength smoother."
         )
-    section.save(path)
+    for file in (path, *tables):
+        section.save(file)
     figure = section.plot(width=width)
-    for file in figures:
+    for file in figures[:2]:
         write_figure(file, figure)
-    return section, [path, *figures]
+    for file in figures[2:]:
+        write_figure(file, section.plot(width=width, checkerboard=True))
+    return section, [path, *figures, *tables]

@@ -2,15 +2,21 @@
 
 import os
 from dataclasses import dataclass, fields
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from recon._core import Array
-from recon.io import load_saved, save_npz
+from recon._core import Array, Seed, fixed_seed
+from recon.io import load_saved, replacing, save_npz
+from recon.traveltime._checkerboard import checkerboard_test
+from recon.traveltime._rays import Rays
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_RAYS_DRAWN = 1500
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -19,12 +25,14 @@ class Section:
 
     Attributes
     ----------
-    velocity : `(rows, columns)`. Where `coverage` is 0 it comes from the prior alone.
+    velocity : `(rows, columns)`. Where `coverage` is 0 it comes from the prior alone, and in the
+        air it repeats the ground's.
     coverage : the length of all rays in each cell.
     extent : (xmin, xmax, zmin, zmax); `settings["vertical"]` says which way z grows.
     sources, receivers : `(k, 2)`, in the section's plane.
     times, errors, residuals : `(k,)` for the picks that were used; a residual is time - fit.
-    settings : the solver's choices, the plane, the units and notes.
+    settings : the solver's choices, the plane, the units and notes; `rays` is "straight" or
+        "bent", `ground` any surface as points (x, z), and `wild` the wrong picks' numbers from 1.
     """
 
     velocity: Array
@@ -48,15 +56,59 @@ class Section:
         length, time = self.settings["length_unit"], self.settings["time_unit"]
         return f"{length or 'length unit'}/{time or 'time unit'}"
 
-    def plot(self, *, width: str | float = "double") -> "Figure":
-        """The section with its stations, beside the rays and the residuals."""
-        from recon.traveltime._drawing import Drawn, draw
+    def predict(self, sources: ArrayLike, receivers: ArrayLike) -> Array:
+        """`(k,)` times between `(k, 2)` points (x, z), along the section's kind of rays."""
+        return self._rays(sources, receivers).times()
 
-        return draw(Drawn(*(getattr(self, name) for name in Drawn._fields)), width)
+    def checkerboard(self, square: float | None = None, *, seed: Seed = 0) -> tuple[Array, Array]:
+        """A pattern of changes of ±0.1 in log velocity, and what this survey recovers of it.
+
+        Both are shaped like `velocity`. The test keeps the section's rays, and adds noise of the
+        size of `errors`. `square` is the side of a square, in the unit of length.
+        """
+        rays = self._rays(self.sources, self.receivers)
+        return checkerboard_test(rays, self.velocity, self.errors, square, fixed_seed(seed))
+
+    def plot(self, *, width: str | float = "double", checkerboard: bool = False) -> "Figure":
+        """The section, its rays, and the picked and fitted times; or the checkerboard test."""
+        from recon.traveltime._drawing import Drawn, draw, draw_checkerboard
+
+        drawn = Drawn(*(getattr(self, name) for name in Drawn._fields))
+        if checkerboard:
+            return draw_checkerboard(drawn, *self.checkerboard(), width)
+        some = np.random.default_rng(0).permutation(len(self.times))[:_MOST_RAYS_DRAWN]
+        return draw(drawn, self._rays(self.sources[some], self.receivers[some]).segments(), width)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write all of it to one .npz file."""
-        save_npz(path, "section", self.settings, **{name: getattr(self, name) for name in _ARRAYS})
+        """Write all of it to a .npz file, or to a .csv the x, z, velocity and coverage of each cell
+        that is not in the air."""
+        if Path(path).suffix.lower() != ".csv":
+            save_npz(
+                path, "section", self.settings, **{name: getattr(self, name) for name in _ARRAYS}
+            )
+            return
+        rays, (rows, columns) = self._rays(self.sources, self.receivers), self.velocity.shape
+        left, right, low, top = rays.grid.extent
+        x, y = np.meshgrid(
+            np.linspace(left, right, 2 * columns + 1)[1::2],
+            np.linspace(top, low, 2 * rows + 1)[1::2],
+        )
+        solid = (self.coverage > 0) | (y <= rays.ground.level(x) if rays.ground else True)
+        table = np.stack(
+            [x, -y if self.settings["vertical"] == "depth" else y, self.velocity, self.coverage]
+        )
+        with replacing(path) as temporary:
+            np.savetxt(
+                temporary,
+                table[:, solid].T,
+                "%.10g",
+                ",",
+                header="x,z,velocity,coverage",
+                comments="",
+            )
+
+    def _rays(self, sources: ArrayLike, receivers: ArrayLike) -> Rays:
+        return Rays(self.velocity, self.extent, self.settings, sources, receivers)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Section":

@@ -52,12 +52,6 @@ def vertical_sense(levels: Array, named: str | None, on_a_map: bool) -> str:
 
 def require_crossing_rays(stations: Array) -> None:
     points = np.unique(stations, axis=0)
-    steps, spans = np.abs(np.diff(points, axis=0)), np.ptp(points, axis=0)
-    if spans[0] > 2 * spans[1] and (steps[:, 1] <= 1.5 * steps[:, 0] + 0.005 * spans[0]).all():
-        raise ValueError(
-            "the stations lie along one surface line, as in a refraction survey, whose waves bend "
-            "back up; straight rays do not describe that, so use a refraction code such as pyGIMLi"
-        )
     sizes = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
     if sizes[-1] <= 1e-3 * sizes[0]:
         raise ValueError(

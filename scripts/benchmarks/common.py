@@ -1,13 +1,16 @@
 """Timing, and the problems that several parts share."""
 
+import os
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 import recon
 
+TEST_DATA = Path(os.environ.get("RECON_TEST_DATA", "../shared"), "data")
 Table = tuple[str, list[dict[str, Any]]]
 
 

@@ -1,6 +1,5 @@
 """SNR of the defaults, beside peers whose settings are picked by looking at the truth."""
 
-import os
 from collections.abc import Callable
 from functools import partial
 from itertools import product
@@ -12,7 +11,7 @@ from skimage.transform import resize
 
 import recon
 from benchmarks import peers
-from benchmarks.common import Table, beam, exact_head
+from benchmarks.common import TEST_DATA, Table, beam, exact_head
 from recon import stopping
 from recon.study import simulate, standard_geometry
 
@@ -39,8 +38,10 @@ def best_of_peers(
     sirt = peers.astra_images(geometry, data, "SIRT", [5, 10, 20, 50, 100, 200, 400])
     # Its default region is the inscribed circle, which would cut the corners off a photograph.
     whole = {"roi_radius": geometry.image_shape[0]}
-    settings = [{"sharpness": sharpness} for sharpness in (-4, -2, 0, 2)]
-    settings += [{"snr_db": 40, "sharpness": sharpness, "T": 0.1} for sharpness in (-2, 0)]
+    kinds = ({}, {"snr_db": 40, "T": 0.1}, {"p": 2.0})
+    settings = [
+        kind | {"sharpness": sharpness} for kind in kinds for sharpness in (-4, -3, -2, -1, 0, 2)
+    ]
     svmbir = [peers.svmbir_image(geometry, data, folder, **whole, **each) for each in settings]
     return {"ASTRA SIRT": max(sirt, key=score), "svmbir": max(svmbir, key=score)}
 
@@ -84,7 +85,7 @@ def named_cases(folder: Path) -> Table:
     for name, views in (("A", 60), ("B", 180)):
         geometry, data, truth = exact_head(256, views)
         cases[f"{name}: {views} views"] = geometry, data, partial(recon.snr, truth)
-    tooth = Path(os.environ.get("RECON_TEST_DATA", "../shared"), "data/tooth/tooth.h5")
+    tooth = TEST_DATA / "tooth/tooth.h5"
     if tooth.exists():
         scan, seen = recon.io.read_scan(tooth, slices=slice(1)), np.arange(181) % 6 == 0
         rays = recon.prepare.line_integrals(scan.data, scan.flats, scan.darks)[:, 0, 96:497]

@@ -110,13 +110,13 @@ def test_refusals_name_the_line_or_the_remedy(run):
     x = np.arange(12.0)
     surface = [(a, 0.1 * np.sin(a), b, 0.1 * np.sin(b), abs(a - b)) for a in x[::3] for b in x]
     Path("a.csv").write_text(text("", surface))
-    assert "refraction" in run.refusal("traveltime a.csv")
+    assert "refraction" in run.refusal("traveltime a.csv --rays straight")
 
 
-def test_koenigsee_is_read_and_refused(run):
+def test_koenigsee_has_no_straight_rays(run):
     path = shared("data/koenigsee/koenigsee.sgt")
     assert read_picks(path).sources.shape == (714, 2)
-    assert "refraction" in run.refusal(f"traveltime {path}")
+    assert "refraction" in run.refusal(f"traveltime {path} --rays straight")
 
 
 def test_arrenaes():
@@ -151,7 +151,7 @@ def test_wild_picks_are_dropped_and_a_large_misfit_is_named(section):
     close(found.velocity, section.velocity, 0.03)
     times[[5, 77]] = TIMES[5], 1.5 * TIMES[77]
     with pytest.warns(UserWarning, match=r"worst from \(0, 8\) to \(5, 8\)"):
-        invert(Picks(TABLE[:, :2], TABLE[:, 2:4], times, TABLE[:, 5]), seed=0)
+        invert(Picks(TABLE[:, :2], TABLE[:, 2:4], times, TABLE[:, 5]), seed=0, rays="straight")
 
 
 def test_the_printed_columns_can_be_typed_back(run):

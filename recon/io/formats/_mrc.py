@@ -100,4 +100,4 @@ def _tilts(header: Any, raw: bytes, extended: bytes, order: str) -> Array | None
     if not 0 <= offset <= stride - np.dtype(dtype).itemsize or count * stride > len(extended):
         return None
     stored: Array = np.ndarray((count,), dtype, extended, offset, (stride,))
-    return stored.astype(float) * float(factor)
+    return np.asarray(stored.astype(float) * factor)

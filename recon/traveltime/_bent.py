@@ -1,0 +1,167 @@
+"""The fit along bent rays: its start, and its strength from the errors or from held-out picks."""
+
+import math
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from recon._core import Array, Progress
+from recon.traveltime._descent import Medium, State, descend, medium_of, residual_scale, state_at
+from recon.traveltime._ground import along_ground
+from recon.traveltime._network import Network
+from recon.traveltime._profile import good_profiles
+from recon.traveltime._survey import Survey
+
+_LEVELS, _FALL = 22, 0.6  # the strength falls by this factor from level to level
+_STEPS = 2  # at each level
+_CLOSE_ENOUGH = 0.95  # a fit takes up part of the noise, so the right misfit is a little below 1
+_WILD, _MOST_WILD = 5.0, 0.08  # in scales of the residuals; the share of such picks
+_FACTORS = {"auto": 1.0, "smoother": 2.0, "sharper": 0.5}
+
+
+class Aims(NamedTuple):
+    prior: str
+    strength: float | str
+    slowness_bounds: tuple[float, float]
+    seed: int
+    progress: Progress | None
+
+
+class Bent(NamedTuple):
+    slowness: Array
+    strength: float
+    held_out_error: float | None  # over the errors
+    wild: Array  # for each pick
+    rows: Any
+
+
+def fit_bent(survey: Survey, aims: Aims) -> Bent:
+    grid, ground = survey.geometry, survey.ground
+    network, layered = Network(grid, ground), dives(survey)
+    low, high = np.log(aims.slowness_bounds)
+    medium = medium_of(grid, network.rows, aims.prior, (low, high), ground, layered)
+    starts = [medium.spread.T @ m / medium.spread.sum(axis=0) for m in _starts(survey, layered)]
+    if not survey.has_errors or not isinstance(aims.strength, str):
+        starts = starts[-1:]
+    fits = [
+        fit_path(
+            medium, state_at(medium, m), survey.times, 1 / survey.errors, aims, survey.has_errors
+        )
+        for m in starts
+    ]
+    # The plainer ground is the one that fits under the stronger prior.
+    state, strength, held_out = max(reversed(fits), key=lambda fit: (-(fit[2] or 0), fit[1]))
+    residuals = (survey.times - state.times) / survey.errors
+    wild = np.abs(residuals) > _WILD * max(residual_scale(residuals), held_out or 1.0)
+    wild &= wild.mean() <= _MOST_WILD
+    if wild.any():
+        state = descend(medium, state, survey.times, ~wild / survey.errors, strength, _STEPS)
+    slowness = (medium.spread @ np.exp(state.m)).reshape(grid.image_shape)
+    return Bent(slowness, strength, held_out, wild, network.rows(slowness))
+
+
+def dives(survey: Survey) -> bool:
+    """Whether many picks run along the ground."""
+    grid, ground = survey.geometry, survey.ground
+    return survey.is_line or bool(
+        ground and along_ground(ground, grid.sources, grid.receivers).mean() > 0.15
+    )
+
+
+def _starts(survey: Survey, layered: bool) -> list[Array]:
+    """Rays dive only if the start is faster at depth."""
+    grid = survey.geometry
+    (rows, columns), (left, right, low, top) = grid.image_shape, grid.extent
+    if not layered or survey.ground is None:
+        apparent = survey.times / np.linalg.norm(grid.sources - grid.receivers, axis=1)
+        return [np.full(rows * columns, np.log(np.median(apparent)))]
+    profiles = good_profiles(survey.ground, grid.sources, grid.receivers, survey.times)
+    x, y = (
+        np.linspace(left, right, 2 * columns + 1)[1::2],
+        np.linspace(top, low, 2 * rows + 1)[1::2],
+    )
+    depths = np.maximum(survey.ground.level(x) - y[:, None], 0)
+    return [-np.log(profile(depths)).ravel() for profile in profiles]
+
+
+def fit_path(
+    medium: Medium, start: State, times: Array, weights: Array, aims: Aims, has_errors: bool
+) -> tuple[State, float, float | None]:
+    """The fit, its strength, and the error on held-out picks if these chose it."""
+    misfit = max(residual_scale((times - start.times) * weights), 1.0)
+    first = 2 * misfit * len(times) / math.sqrt(len(start.m))
+    levels, held_out = first * _FALL ** np.arange(_LEVELS), None
+    found = None
+    if not isinstance(aims.strength, str) or aims.prior == "none":
+        strength = 0.0 if isinstance(aims.strength, str) else float(aims.strength)
+        for level in _reported(levels[levels > strength][::2], aims):
+            start = descend(medium, start, times, weights, level, _STEPS)
+        return (
+            descend(medium, start, times, weights, max(strength, levels[-1]), 3 * _STEPS),
+            strength,
+            None,
+        )
+    if has_errors:
+        found = _by_errors(medium, start, times, weights, _reported(levels, aims))
+    if found is None:
+        found, held_out = _by_held_out(
+            medium, start, times, weights, _reported(levels, aims), aims.seed
+        )
+    strength = found[1] * _FACTORS[aims.strength]
+    return descend(medium, found[0], times, weights, strength, 3 * _STEPS), strength, held_out
+
+
+def _reported(levels: Array, aims: Aims) -> Iterator[float]:
+    for done, level in enumerate(levels):
+        if aims.progress:
+            aims.progress(done, len(levels))
+        yield float(level)
+
+
+def _tame_rms(residuals: Array) -> float:
+    tame = residuals[np.abs(residuals) <= _WILD * residual_scale(residuals)]
+    return float(np.sqrt(np.mean(tame**2)))
+
+
+def _by_errors(
+    medium: Medium, state: State, times: Array, weights: Array, levels: Iterable[float]
+) -> tuple[State, float] | None:
+    """The strongest prior that fits within the errors; None if the misfit stalls above them."""
+    misfits: list[float] = []
+    for level in levels:
+        state = descend(medium, state, times, weights, level, _STEPS)
+        misfits.append(_tame_rms((times - state.times) * weights))
+        if misfits[-1] <= _CLOSE_ENOUGH:
+            return state, level
+        if (
+            len(misfits) > 4
+            and misfits[-1] > 0.95 * misfits[-3]
+            and (misfits[-1] < 1.15 or misfits[-1] < 0.7 * misfits[0] or len(misfits) > 10)
+        ):
+            return (state, level / _FALL) if misfits[-1] < 1.15 else None
+    return None
+
+
+def _by_held_out(
+    medium: Medium, start: State, times: Array, weights: Array, levels: Iterable[float], seed: int
+) -> tuple[tuple[State, float], float]:
+    part = np.random.default_rng(seed).permutation(len(times)) % 5
+    folds = range(int(np.clip(1000 / len(times), 1, min(4, len(times)))))
+    states, best, worse = [start for _ in folds], (math.inf, start.m, 0.0), 0
+    for count, level in enumerate(levels):
+        states = [
+            descend(medium, states[fold], times, weights * (part != fold), level, _STEPS)
+            for fold in folds
+        ]
+        missed = np.concatenate(
+            [((times - states[fold].times) * weights)[part == fold] for fold in folds]
+        )
+        limit = 3 * residual_scale(missed)
+        score = float(np.sqrt(np.mean(missed.clip(-limit, limit) ** 2)))
+        worse = 0 if score < 0.98 * best[0] else worse + 1
+        if not worse:
+            best = score, np.mean([state.m for state in states], axis=0), level
+        if worse >= 2 and count >= 8:
+            break
+    return (state_at(medium, best[1]), best[2]), best[0]

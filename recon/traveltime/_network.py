@@ -1,0 +1,165 @@
+"""First arrivals as shortest paths on a graph of short straight rays.
+
+The nodes are the cells' corners, the stations and points on the ground. An edge's time is a row of
+a `TravelTime` matrix times the slowness, so a bent ray's row is the sum of its edges' rows.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+from scipy.spatial import KDTree
+
+from recon._core import Array, checkpoint, require_memory
+from recon.geometry import TravelTime
+from recon.traveltime._ground import Ground
+
+# In each octant. Neighbours differ by at most 7.2 degrees, so a long path is at most 0.2% too long.
+_STEPS = ((0, 1), (1, 8), (1, 4), (1, 3), (2, 5), (1, 2), (2, 3), (4, 5), (1, 1))
+_REACH = 6  # cells from a station to the nodes that it is joined to
+_NUDGE = 1e-6  # of a cell
+_ENTRIES_AT_ONCE = 4_000_000
+
+
+class Network:
+    """For the rays of a survey; y is up."""
+
+    def __init__(self, survey: TravelTime, ground: Ground | None) -> None:
+        (rows, columns), (left, right, low, top) = survey.image_shape, survey.extent
+        ends = np.stack([survey.sources, survey.receivers])
+        if ground is not None:
+            ends[..., 1] = np.minimum(ends[..., 1], ground.level(ends[..., 0]))
+        require_memory(
+            8000 * rows * columns, f"bent rays in {rows} x {columns} cells", "give a smaller size"
+        )
+        cell = np.array([(right - left) / columns, (top - low) / rows])
+        x, y = np.linspace(left, right, columns + 1), np.linspace(top, low, rows + 1)
+        corners = np.stack(np.meshgrid(x, y), axis=-1).reshape(-1, 2)
+        others = ends.reshape(-1, 2)
+        if ground is not None:
+            x = np.r_[x, ground.points[:, 0]].clip(left, right)
+            others = np.vstack([others, np.column_stack([x, ground.level(x).clip(low, top)])])
+        others, index = np.unique(others, axis=0, return_inverse=True)
+        self.nodes = nodes = np.vstack([corners, others])
+        self._ends = index.ravel()[: ends.size // 2].reshape(2, -1) + len(corners)
+        if len(np.unique(self._ends[1])) < len(np.unique(self._ends[0])):
+            self._ends = self._ends[::-1]  # times are reciprocal, and each start costs a search
+        edges = np.vstack([_lattice(rows + 1, columns + 1), _spokes(nodes / cell, len(corners))])
+        edges = edges[np.abs(np.diff(nodes[edges], axis=1)[:, 0] / cell).max(axis=1) > 100 * _NUDGE]
+        if ground is not None:
+            for share in np.linspace(0, 1, 9):
+                places = share * nodes[edges[:, 0]] + (1 - share) * nodes[edges[:, 1]]
+                edges = edges[ground.depth(places) > -0.02 * cell[1]]
+        # An edge along the side of a cell runs in the faster of the two cells.
+        self._twins = np.flatnonzero(
+            (np.abs(np.diff(nodes[edges], axis=1)[:, 0] / cell) < _NUDGE).any(axis=1)
+        )
+        nudge = _NUDGE * cell
+        pieces = np.vstack([nodes[edges] - nudge, nodes[edges[self._twins]] + nudge])
+        pieces = pieces.clip(np.add([left, low], nudge), np.subtract([right, top], nudge))
+        self._pieces = TravelTime(
+            (rows, columns), pieces[:, 0], pieces[:, 1], extent=survey.extent
+        ).matrix()
+        numbers = sparse.csr_array(
+            (np.arange(len(edges)) + 1, edges.T.astype(np.int32)), (len(nodes),) * 2
+        )
+        self._numbers, self._count = (numbers + numbers.T).tocsr(), len(edges)
+        self._numbers.sort_indices()
+        self._numbers.data -= 1
+        self._keys = (
+            np.repeat(np.arange(len(nodes)) * len(nodes), np.diff(self._numbers.indptr))
+            + self._numbers.indices
+        )
+
+    def rows(self, slowness: Array) -> Any:
+        """The sparse `(picks, cells)` lengths of the rays in this slowness."""
+        times, piece_of = self._edge_times(slowness)
+        parts, order = [], []
+        for chosen, picks, starts, stops in self._hops(times):
+            edges = self._numbers.data[
+                np.searchsorted(self._keys, starts * len(self.nodes) + stops)
+            ]
+            used = sparse.csr_array(
+                (np.ones(len(picks)), (picks, piece_of[edges])),
+                (len(chosen), self._pieces.shape[0]),
+            )
+            parts.append(used @ self._pieces)
+            order.append(chosen)
+        return sparse.vstack(parts, format="csr")[np.argsort(np.concatenate(order))]
+
+    def segments(self, slowness: Array) -> Array:
+        """`(k, 2, 2)`: the straight pieces of all rays."""
+        hops = self._hops(self._edge_times(slowness)[0])
+        return np.asarray(self.nodes[np.vstack([np.column_stack(each[2:]) for each in hops])])
+
+    def _edge_times(self, slowness: Array) -> tuple[Array, Array]:
+        times, piece_of = self._pieces @ slowness.ravel(), np.arange(self._count)
+        faster = np.flatnonzero(times[self._count :] < times[self._twins])
+        piece_of[self._twins[faster]] = self._count + faster
+        return times[piece_of], piece_of
+
+    def _hops(self, times: Array) -> Iterator[tuple[Array, ...]]:
+        """For a few shots at a time: their picks, and each hop's pick among these and two nodes."""
+        numbers = self._numbers
+        graph = sparse.csr_array(
+            (times[numbers.data], numbers.indices, numbers.indptr), numbers.shape
+        )
+        shots, shot_of = np.unique(self._ends[0], return_inverse=True)
+        count = max(1, _ENTRIES_AT_ONCE // len(self.nodes))
+        for first in range(0, len(shots), count):
+            checkpoint()
+            before = dijkstra(
+                graph, indices=shots[first : first + count], return_predecessors=True
+            )[1]
+            chosen = np.flatnonzero((shot_of >= first) & (shot_of < first + count))
+            picks = np.flatnonzero(self._ends[0, chosen] != self._ends[1, chosen])
+            at, hops = self._ends[1, chosen[picks]], [np.empty((3, 0), int)]
+            while len(picks):
+                back = before[shot_of[chosen[picks]] - first, at]
+                if back.min() < 0:
+                    raise ValueError(
+                        "no path under the ground joins two of the stations; check --vertical"
+                    )
+                hops.append(np.array([picks, back, at]))
+                going = back != self._ends[0, chosen[picks]]
+                picks, at = picks[going], back[going]
+            yield (chosen, *np.hstack(hops))
+
+
+def _lattice(rows: int, columns: int) -> Array:
+    numbers = np.arange(rows * columns).reshape(rows, columns)
+    steps = {
+        (down, sign * right)
+        for pair in _STEPS
+        for down, right in (pair, pair[::-1])
+        for sign in (1, -1)
+    }
+    return np.vstack(
+        [
+            np.column_stack(
+                [
+                    numbers[: rows - down, max(-right, 0) : columns - max(right, 0)].ravel(),
+                    numbers[down:, max(right, 0) : columns + min(right, 0)].ravel(),
+                ]
+            )
+            for down, right in sorted(steps - {(0, -1)})
+            if down < rows and abs(right) < columns
+        ]
+    )
+
+
+def _spokes(nodes: Array, first: int) -> Array:
+    """From each node after the corners to its nearest ones; `nodes` are in cells."""
+    pairs = []
+    for pool, start, count in (
+        (nodes[:first], 0, 4 * _REACH**2),
+        (nodes[first:], first, 3 * _REACH),
+    ):
+        gaps, near = KDTree(pool).query(
+            nodes[first:], count, distance_upper_bound=_REACH + 2 * bool(start)
+        )
+        own, rank = np.nonzero(np.isfinite(gaps))
+        pairs.append(np.column_stack([near[own, rank] + start, own + first]))
+    return np.unique(np.sort(np.vstack(pairs), axis=1), axis=0)

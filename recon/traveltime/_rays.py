@@ -1,0 +1,68 @@
+"""The rays of a finished section."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from recon._core import Array, real_array
+from recon.geometry import TravelTime
+from recon.traveltime._ground import Ground
+from recon.traveltime._network import Network
+
+
+class Rays:
+    """Between these stations, which are in the user's coordinates."""
+
+    def __init__(
+        self,
+        velocity: Array,
+        extent: Array,
+        settings: Mapping[str, Any],
+        sources: ArrayLike,
+        receivers: ArrayLike,
+    ) -> None:
+        self._flip = flip = np.array([1, -1 if settings["vertical"] == "depth" else 1])
+        self._slowness, self._bent = 1 / velocity, settings.get("rays") == "bent"
+        self.ground = Ground(np.array(settings["ground"]) * flip) if "ground" in settings else None
+        box = np.array([extent[:2], sorted(extent[2:] * flip[1])]).T
+        given = [
+            np.atleast_2d(real_array(points, "the stations")) for points in (sources, receivers)
+        ]
+        counts = {len(points) for points in given} - {1}
+        if any(points.shape[1:] != (2,) for points in given) or len(counts) > 1 or 0 in counts:
+            raise ValueError(
+                "sources and receivers must be (k, 2), or one point; give (x, z) in the "
+                "section's plane"
+            )
+        ends = np.array(np.broadcast_arrays(*given), float) * flip
+        cell = np.ptp(box, axis=0) / velocity.shape[::-1]
+        outside = (np.abs(ends - ends.clip(*box)) > cell / 2).any(axis=-1)
+        outside |= self.ground.depth(ends) < -cell[1] if self.ground else False
+        for x, z in (ends[outside] * flip)[:1]:
+            raise ValueError(
+                f"({x:.10g}, {z:.10g}) is outside the section or in the air; keep within its "
+                f"extent, {extent.tolist()}"
+            )
+        # The little that lies outside is taken at the slowness of the rest.
+        inside = ends.clip(*box)
+        lengths = [np.linalg.norm(each[0] - each[1], axis=1) for each in (ends, inside)]
+        self._stretch = lengths[0] / np.maximum(lengths[1], 1e-300)
+        self.grid = TravelTime(velocity.shape, *inside, extent=tuple(box.T.ravel()))
+
+    def rows(self) -> Any:
+        return (
+            Network(self.grid, self.ground).rows(self._slowness)
+            if self._bent
+            else self.grid.matrix()
+        )
+
+    def times(self) -> Array:
+        return np.asarray(self.rows() @ self._slowness.ravel() * self._stretch)
+
+    def segments(self) -> Array:
+        """`(k, 2, 2)` straight pieces, in the user's coordinates."""
+        if self._bent:
+            return np.asarray(Network(self.grid, self.ground).segments(self._slowness) * self._flip)
+        return np.asarray(np.stack([self.grid.sources, self.grid.receivers], axis=1) * self._flip)
