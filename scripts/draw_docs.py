@@ -5,10 +5,11 @@ import tempfile
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from matplotlib.figure import Figure
 
 import recon
-from benchmarks.common import exact_head
+from benchmarks.common import TEST_DATA, exact_head
 from benchmarks.quality import best_of_peers
 from recon.study._simulate import PHANTOMS
 
@@ -34,7 +35,19 @@ def peers() -> Figure:
     return recon.compare_images(images, truth=truth, columns=4, zoom=(185, 225, 103, 153))
 
 
-PICTURES = {"panel": panel, "phantoms": gallery, "peers": peers}
+def section() -> Figure:
+    """Simulated picks over a bedrock."""
+    picks = recon.traveltime.read_picks(TEST_DATA / "bent/bedrock.csv")
+    return recon.traveltime.invert(picks, seed=0).plot()
+
+
+def scan() -> Figure:
+    """TomoPy's sample scan of a tooth."""
+    result = recon.reconstruct_file(TEST_DATA / "tooth/tooth.h5", slices="0:1", seed=0)
+    return recon.compare_images({"A tooth, with no options": np.squeeze(result.x)}, width=3.4)
+
+
+PICTURES = {"panel": panel, "phantoms": gallery, "peers": peers, "section": section, "scan": scan}
 
 
 def main() -> None:

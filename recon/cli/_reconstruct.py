@@ -28,6 +28,7 @@ class _Own:
     method: Annotated[str, How(help=_METHODS)] = "rrs-tv"
     strength: Strength = None
     prior: Prior = None
+    refine: Annotated[bool, How("--refine", help="End rrs-tv with a small learned step.")] = False
     preview: Annotated[
         bool,
         Out("--preview", help="Only the page, from one binned slice, and the full run's cost."),

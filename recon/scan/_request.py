@@ -121,6 +121,7 @@ class Solving:
     method: str = DEFAULT_METHOD
     strength: float | str | None = None
     prior: str | None = None
+    refine: bool = False
     bounds: Bounds | str | None = None
     q: RestartLength | None = None
     sweeps: float | None = None
@@ -149,6 +150,7 @@ class Solving:
             method=self.method,
             strength=number_or_word(self.strength),
             prior=self.prior,
+            refine=self.refine or None,
             bounds=low_and_high(self.bounds),
             q=self.q,
             sweeps=self.sweeps,

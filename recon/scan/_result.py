@@ -66,7 +66,8 @@ class ScanResult:
 
     @property
     def _label(self) -> str:
-        return method_label(self.settings["method"], self.settings.get("q"))
+        label = method_label(self.settings["method"], self.settings.get("q"))
+        return label + ", refined" * bool(self.settings.get("refine"))
 
     def __repr__(self) -> str:
         work, settings = self.work, self.settings

@@ -76,7 +76,8 @@ class Result:
     def __repr__(self) -> str:
         return (
             f"Result({self.settings.get('method') or 'rrs-' + self.settings['prior']}, "
-            f"x of shape {self.x.shape}, {self.sweeps:.4g} sweeps, {self.seconds:.3g} s, "
+            f"{'refined, ' * bool(self.settings.get('refine'))}x of shape {self.x.shape}, "
+            f"{self.sweeps:.4g} sweeps, {self.seconds:.3g} s, "
             f"stop_reason={self.stop_reason.value})"
         )
 

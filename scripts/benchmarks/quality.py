@@ -38,10 +38,8 @@ def best_of_peers(
     sirt = peers.astra_images(geometry, data, "SIRT", [5, 10, 20, 50, 100, 200, 400])
     # Its default region is the inscribed circle, which would cut the corners off a photograph.
     whole = {"roi_radius": geometry.image_shape[0]}
-    kinds = ({}, {"snr_db": 40, "T": 0.1}, {"p": 2.0})
-    settings = [
-        kind | {"sharpness": sharpness} for kind in kinds for sharpness in (-4, -3, -2, -1, 0, 2)
-    ]
+    settings = [{"sharpness": sharpness} for sharpness in (-4, -2, 0, 2)]
+    settings += [{"snr_db": 40, "sharpness": sharpness, "T": 0.1} for sharpness in (-2, 0)]
     svmbir = [peers.svmbir_image(geometry, data, folder, **whole, **each) for each in settings]
     return {"ASTRA SIRT": max(sirt, key=score), "svmbir": max(svmbir, key=score)}
 

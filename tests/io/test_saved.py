@@ -1,6 +1,9 @@
+from pathlib import Path
+
 import numpy as np
 from hypothesis import given, settings, strategies as st
 
+import recon
 from recon.io._images import Pieces, find_image, write_image
 from recon.io._saved import as_saved
 from recon.io.formats._table import open_file
@@ -29,3 +32,12 @@ def test_images_and_settings_come_back(tmp_path_factory, suffix, shape, chosen):
     contents = open_file(path)
     np.testing.assert_array_equal(find_image(contents).read(), image)
     assert as_saved(contents).settings == chosen
+
+
+def test_the_files_of_release_1_1_open():
+    folder = Path(__file__).parents[1] / "saved/2"
+    assert recon.study.Study.load(folder / "study.npz").rows(per_trial=True)[0]["snr"] > 0
+    assert len(recon.study.Convergence.load(folder / "converge.npz").rows()) == 3
+    section = recon.traveltime.Section.load(folder / "section.npz")
+    fitted = section.predict(section.sources, section.receivers)
+    assert np.allclose(fitted, section.times - section.residuals, rtol=0.005, atol=0)

@@ -2,6 +2,7 @@
 
 import math
 import time
+import warnings
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -27,6 +28,7 @@ from recon.solvers._options import Callback, Options
 from recon.solvers._problem import Bounds, Problem, build_problem, checked_bounds
 from recon.solvers._result import Result
 from recon.solvers._stack import Chunk, checked_stack, run_stack
+from recon.solvers.regularised._refine import refined
 from recon.solvers.regularised._run import Penalty, Regularised, image_scale, uniform_fit
 from recon.solvers.regularised._strength import CORNERS, choose_penalty
 
@@ -35,12 +37,19 @@ _FACTORS = {"auto": 1.0, "smoother": 2.0, "sharper": 0.5}
 _MOST_SWEEPS = 300
 
 
+class _Default(str):
+    """Tells a prior that was left to the data from one that was asked for."""
+
+
+_ANY_PRIOR = _Default("tv")
+
+
 @suggesting
 def reconstruct(
     geometry: Any,
     data: ArrayLike,
     *,
-    prior: str = "tv",
+    prior: str = _ANY_PRIOR,
     strength: float | str = "auto",
     seed: Seed = None,
     corner: float | None = None,
@@ -56,6 +65,7 @@ def reconstruct(
     threads: int | None = None,
     client: Any = None,
     shape: tuple[int, int] | None = None,
+    refine: bool = False,
 ) -> Result:
     """Minimise 1/2 sum_i w_i (a_i.x - b_i)^2 + strength R(x) within the bounds, by RRS-TV.
 
@@ -68,7 +78,8 @@ def reconstruct(
     geometry : any geometry, or with `shape` a dense or sparse matrix.
     data : b, in `data_shape`; a `(views, slices, rays)` stack gives a volume with one strength.
     prior : "tv", "huber", "quadratic" or "none". With an automatic strength, "tv" takes a corner
-        where held-out data show a smooth or textured object; `corner=0` forbids that.
+        where held-out data show a smooth or textured object; `corner=0` forbids that. If no
+        prior is given, they may also choose "quadratic".
     strength : "auto" (from held-out data), "smoother" (twice that), "sharper" (half), or a number.
     seed : an int or a NumPy `Generator`.
     corner : in the unit of the image.
@@ -81,6 +92,8 @@ def reconstruct(
         less the cleaner the data. 0 uses all sweeps.
     history, truth, callback, threads, client : as for `solve`.
     shape : (rows, columns) of the image on whose `ravel()` a matrix acts.
+    refine : end with a small learned step, for scans. If that predicts held-out views worse, the
+        plain image is kept, with a warning and without `refine` in `settings`.
     """
     options = Options(
         prior=prior,
@@ -97,6 +110,7 @@ def reconstruct(
         truth=truth,
         callback=callback,
         shape=shape,
+        refine=refine or None,
     )
     with thread_limit(threads):
         return reconstruct_with(geometry, data, options, client)
@@ -104,7 +118,7 @@ def reconstruct(
 
 def with_defaults(options: Options) -> Options:
     """The defaults of `reconstruct`, for options in which None leaves them to it."""
-    defaults = Options(prior="tv", strength="auto", bounds=(0, None), sweeps=_MOST_SWEEPS)
+    defaults = Options(prior=_ANY_PRIOR, strength="auto", bounds=(0, None), sweeps=_MOST_SWEEPS)
     return replace(defaults.updated(options), method=None)
 
 
@@ -129,7 +143,8 @@ def reconstruct_with(
         own = replace(own, x0=None)
     options = options.updated(automatic_choices(geometry, stack[sample], own))
     result = run_stack(partial(_run_chunk, geometry), geometry, stack, options, 1, client)
-    return replace(result, seconds=time.perf_counter() - started)
+    settings = result.settings | Options(refine=options.refine).given()
+    return replace(result, seconds=time.perf_counter() - started, settings=settings)
 
 
 def _on_matrix(matrix: Any, data: ArrayLike, options: Options, client: Any) -> Result:
@@ -163,7 +178,7 @@ def check_prior(options: Options) -> None:
 
 def automatic_choices(geometry: Geometry, data: ArrayLike, options: Options) -> Options:
     """The strength and the corner as numbers."""
-    return _settings(options, _penalty(*_prepared(geometry, data, options), options))
+    return _settings(options, _penalty(*prepared(geometry, data, options), options))
 
 
 def _run_chunk(geometry: Geometry, chunk: Chunk) -> Result:
@@ -171,19 +186,35 @@ def _run_chunk(geometry: Geometry, chunk: Chunk) -> Result:
 
 
 def _run(geometry: Geometry, data: ArrayLike, options: Options) -> Result:
-    problem, weights = _prepared(geometry, data, options)
+    problem, weights = prepared(geometry, data, options)
+    if options.refine and (not hasattr(geometry, "angles") or options.prior == "none"):
+        raise ValueError("refine was trained on parallel and fan scans with a prior; leave it out")
     watch = watch_for(problem, options)
     started = time.perf_counter()
     penalty = _penalty(problem, weights, options)
     choosing = time.perf_counter() - started
-    run = Regularised(problem, weights, image_scale(problem, weights), penalty, tol=options.tol)
+    scale = image_scale(problem, weights)
+    run = Regularised(problem, weights, scale, penalty, tol=options.tol)
     settings = options.updated(_settings(options, penalty))
-    return drive(run, integer(options.sweeps, "sweeps") * run.sweep, watch, settings, choosing)
+    result = drive(run, integer(options.sweeps, "sweeps") * run.sweep, watch, settings, choosing)
+    if not options.refine:
+        return result
+    started, image = time.perf_counter(), refined(run, weights, penalty, scale)
+    result = replace(result, seconds=result.seconds + time.perf_counter() - started)
+    if image is not None:
+        return replace(result, x=image)
+    warnings.warn(
+        "refining predicts held-out views worse, so the plain image is kept", stacklevel=2
+    )
+    return replace(result, settings={k: v for k, v in result.settings.items() if k != "refine"})
 
 
 def _settings(options: Options, penalty: Penalty) -> Options:
-    cornered = (options.prior or "tv") in ("tv", "huber")
-    return Options(strength=penalty.strength, corner=penalty.corner if cornered else None)
+    prior = "quadratic" if math.isinf(penalty.corner) else "".join(options.prior or "tv")
+    cornered = prior in ("tv", "huber")
+    return Options(
+        prior=prior, strength=penalty.strength, corner=penalty.corner if cornered else None
+    )
 
 
 def _penalty(problem: Problem, weights: Array, options: Options) -> Penalty:
@@ -195,14 +226,16 @@ def _penalty(problem: Problem, weights: Array, options: Options) -> Penalty:
     if prior == "none":
         return Penalty(0.0)
     if isinstance(strength, str):
-        chosen = choose_penalty(problem, weights, prior, corner)
+        chosen = choose_penalty(
+            problem, weights, "any" if isinstance(prior, _Default) else prior, corner
+        )
         return Penalty(chosen.strength * _FACTORS[strength], chosen.corner)
     if corner is None:
         corner = CORNERS[0] * image_scale(problem, weights) if prior == "huber" else 0.0
     return Penalty(float(strength), float(corner))
 
 
-def _prepared(geometry: Geometry, data: ArrayLike, options: Options) -> tuple[Problem, Array]:
+def prepared(geometry: Geometry, data: ArrayLike, options: Options) -> tuple[Problem, Array]:
     values = shaped(data, geometry.data_shape, "the data", finite=False)
     weights = np.ones(values.size, np.float32)
     if options.weights is not None:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from recon._core import Array, norm
+from recon._core import Array, checkpoint, norm
 from recon._engine import aligned_zeros
 from recon._engine.views import image_in, new_plane
 from recon.solvers._driver import Run
@@ -111,6 +111,12 @@ class Regularised(Run):
         self._duals = self._steps.sweep(self._duals, self._fields, self._prior())
         self.steps += self.sweep
         self._end_sweep()
+
+    def settle(self, sweeps: int) -> None:
+        until = self.steps + sweeps * self.sweep
+        while self.steps < until and not self.ended:
+            checkpoint()
+            self.advance(until)
 
     def estimate(self) -> Array:
         system, image = self.problem.system, image_in(self._frame, self._fields.anchor)

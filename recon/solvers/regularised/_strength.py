@@ -7,7 +7,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.ndimage import maximum_filter1d
 
-from recon._core import Array, checkpoint, norm, on_threads, thread_limit
+from recon._core import Array, norm, on_threads, thread_limit
 from recon.geometry import TravelTime
 from recon.solvers._problem import Problem
 from recon.solvers.regularised._run import Penalty, Regularised, image_scale
@@ -25,12 +25,14 @@ _MOST_OCTAVES = 10
 # In the logarithm of the score, for misfit that lies wholly at edges. Interpolation blurs, so with
 # it and pure total variation the best predictor rings far more than otherwise.
 _SLACK, _SLACK_IF_BLURRED = 0.03, 0.25
+_PRICE, _FEW_AT_EDGES = 0.035, 0.06
 _SLACK_OF_FEW_RAYS = 0.005
 _OCTAVES_OF_SLACK = 3  # stripes also gather at edges, and must not wipe out faint features
 
 
 def choose_penalty(problem: Problem, weights: Array, prior: str, corner: float | None) -> Penalty:
-    """Total variation stands unless a Huber corner predicts clearly better."""
+    """Total variation stands unless a Huber corner, or for "any" no edge at all, predicts
+    better."""
     assert problem.geometry is not None
     scale, data = image_scale(problem, weights), problem.data.ravel()
     used = problem.system.nonempty[weights[problem.system.nonempty] > 0]
@@ -40,9 +42,9 @@ def choose_penalty(problem: Problem, weights: Array, prior: str, corner: float |
     single = problem.geometry.to_engine(np.dtype(np.float32))
     bounds = problem.bounds and (problem.bounds[0].astype("f4"), problem.bounds[1].astype("f4"))
     quick = replace(problem, system=single, bounds=bounds)
-    held, level = _held_out(problem, used), _noise_in_image(problem, weights, used)
+    held, level = held_out(problem, used), noise_in_image(problem, weights, used)
 
-    corners = [0.0] * (prior == "tv") + [share * scale for share in CORNERS]
+    corners = [0.0] * (prior in ("tv", "any")) + [share * scale for share in CORNERS]
     corners = corners if corner is None else [corner]
     # Threads share a large image. On a small one they take a search each.
     in_turn = single.beam is not None and problem.x0.size > _PIXELS_SIDE_BY_SIDE
@@ -61,11 +63,14 @@ def choose_penalty(problem: Problem, weights: Array, prior: str, corner: float |
         best = searches[-1]
         for other in (search(each, best) for each in corners[2:]):
             best = other if other.beats(best) else best
+        if prior == "any" and corner is None and best.corner == corners[-1]:
+            smooth = _Search(quick, weights, scale, held, level, math.inf, in_turn, None)
+            best = smooth if smooth.beats(best) else best
     # Noise in A'b grows with the root of the number of rays.
     return Penalty(best.strength * math.sqrt(len(used) / (len(used) - len(held[0]))), best.corner)
 
 
-def _held_out(problem: Problem, used: Array) -> list[Array]:
+def held_out(problem: Problem, used: Array) -> list[Array]:
     """For each fold, its rays. A ray's neighbours in its view would give it away."""
     in_order = np.linspace(0, 1, len(problem.data) if problem.data.ndim == 2 else 0)
     angles = getattr(problem.geometry, "angles", in_order)
@@ -95,7 +100,7 @@ def _held_out(problem: Problem, used: Array) -> list[Array]:
     return [used[parts == (5 + 3 * fold) % _PARTS] for fold in range(folds)]
 
 
-def _noise_in_image(problem: Problem, weights: Array, used: Array) -> float:
+def noise_in_image(problem: Problem, weights: Array, used: Array) -> float:
     """A first guess at the noise in a pixel of A'W b, which is about the strength that it takes."""
     data = problem.data * np.sqrt(weights).reshape(problem.data.shape)
     size = norm(data.ravel()[used]) / math.sqrt(len(used))
@@ -128,6 +133,10 @@ class _Search:
         self._few_rays = problem.data.size < problem.x0.size / 2
         self._reach = _OCTAVES_OF_SLACK - self._few_rays
         self._first = level * (10 / scale if math.isinf(corner) else 2)
+        self._start, self._at_edges = (
+            self._first * max(1, 10 * min(corner / scale, 0.2) * math.isfinite(corner)),
+            0.0,
+        )
         self._scores: dict[int, float] = {}
         self.errors, self._slack = np.empty(0), 0.0  # at the best score
         self._least = _FEWEST_SWEEPS - (shared and len(problem.data) >= max(problem.x0.shape) / 2)
@@ -151,6 +160,8 @@ class _Search:
                 self._try(runs, octave := octave + step)
         self.lowest: float = self._first * 2**self._best
         self.strength = self._first * 2 ** self._largest_good_octave()
+        if self._least_octave() > math.log2(self.strength / self._first):
+            self.strength = self._first * 2 ** self._least_octave()
 
     @property
     def _best(self) -> int:
@@ -178,10 +189,7 @@ class _Search:
         squares = []
         for run, rays in zip(runs, self._held, strict=True):
             run.aim(Penalty(self._first * 2**octave, self.corner))
-            until = run.steps + sweeps * run.sweep
-            while run.steps < until and not run.ended:
-                checkpoint()
-                run.advance(until)
+            run.settle(sweeps)
             squares.append(self._weights[rays] * np.square(run.misfits(rays), dtype=float))
         errors = np.concatenate(squares)
         self._scores[octave] = math.log(errors.mean() + 1e-300)
@@ -210,10 +218,25 @@ class _Search:
         bends, own = maximum_filter1d(bends, 3).ravel()[fitted], misfit[fitted]
         calm = own[bends <= np.quantile(bends, 0.6)].mean()
         at_edges = 0.97 - calm / own.mean() if own.any() else 0.0
+        self._at_edges = float(at_edges)
         assert self._problem.geometry is not None
         blurred = self._problem.geometry.model == "linear" and not self.corner
         least = _SLACK_OF_FEW_RAYS if self._few_rays and not self.corner else 0.0
         return max(least, (_SLACK_IF_BLURRED if blurred else _SLACK) * float(at_edges))
+
+    def _least_octave(self) -> float:
+        """Dense views let the best predictor fit the pixels' own error, at any cost to the image.
+
+        The sign is again misfit at edges. Each octave below the noise must then earn its keep.
+        """
+        assert self._problem.geometry is not None
+        density = np.count_nonzero(self._problem.system.chords) / self._problem.x0.size
+        if self._problem.geometry.model != "linear" or self._at_edges <= _FEW_AT_EDGES:
+            return -math.inf
+        price = _PRICE * (self._at_edges - _FEW_AT_EDGES) * min(density, 5) ** 3
+        octaves = [octave for octave in self._scores if self._first * 2**octave <= self._start]
+        best = min(octaves, key=lambda at: self._scores[at] - price * at, default=-math.inf)
+        return min(best, math.log2(self._start / self._first) - 0.5)
 
     def _largest_good_octave(self) -> float:
         octaves = sorted(self._scores)

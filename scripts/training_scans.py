@@ -1,0 +1,141 @@
+"""Generated objects and scans for training. None is a phantom or picture of the benchmark."""
+
+import numpy as np
+from scipy import ndimage
+
+import recon
+
+FINER = 3
+
+
+def _field(rng: np.random.Generator, size: int, decay: float, blur: float = 0) -> np.ndarray:
+    """Noise whose amplitude falls as frequency^-decay, stretched in some direction."""
+    down, across = np.fft.fftfreq(size)[:, None], np.fft.rfftfreq(size)
+    turn, stretch = rng.uniform(0, np.pi), np.exp(rng.exponential(0.35))
+    along, over = (
+        down * np.cos(turn) + across * np.sin(turn),
+        down * np.sin(turn) - across * np.cos(turn),
+    )
+    frequency = np.hypot(along * stretch, over / stretch)
+    shape = (frequency + 1 / size) ** -decay * np.exp(-((frequency * blur) ** 2))
+    field = np.fft.irfft2(np.fft.rfft2(rng.normal(size=(size, size))) * shape, (size, size))
+    return np.asarray((field - field.mean()) / field.std())
+
+
+def _leaves(rng: np.random.Generator, size: int) -> np.ndarray:
+    """Shapes of all sizes that hide each other, perhaps shaded, textured and out of focus."""
+    y, x = np.ogrid[:size, :size]
+    shading, texture, spread = (
+        rng.choice([0, 0.15, 0.3]),
+        rng.choice([0, 0, 0.02, 0.05, 0.1]),
+        rng.uniform(0.08, 0.3),
+    )
+    grain, warp = (
+        _field(rng, size, rng.uniform(0.6, 1.5)),
+        rng.choice([0, 2, 6]) * _field(rng, size, 2),
+    )
+    image = rng.uniform(0, 0.6) + shading * _field(rng, size, 2.5) / 2
+    count, grid = (
+        int(np.exp(rng.uniform(1.5, 6))),
+        rng.choice([0, rng.uniform(0, np.pi), np.nan, np.nan]),
+    )
+    radii = np.sort(
+        np.minimum(
+            size * 0.3 / count**0.5 * rng.uniform(0.3, 1.2) / rng.random(count) ** 0.55, size / 2.5
+        )
+    )
+    for at, radius in enumerate(radii[::-1]):
+        (row, column), turn = (
+            rng.uniform(0, size, 2),
+            rng.uniform(0, np.pi) if np.isnan(grid) else grid + np.pi / 2 * rng.integers(2),
+        )
+        thin = np.exp(rng.exponential(0.6))
+        box = tuple(
+            slice(
+                max(0, int(middle - 1.5 * radius * thin**0.5 - 9)),
+                int(middle + 1.5 * radius * thin**0.5 + 9),
+            )
+            for middle in (row, column)
+        )
+        down, across = y[box[0]] - row + warp[box], x[:, box[1]] - column
+        along = (down * np.cos(turn) + across * np.sin(turn)) / radius / thin**0.5
+        over = (down * np.sin(turn) - across * np.cos(turn)) / radius * thin**0.5
+        inside = (
+            np.hypot(along, over) if rng.random() < 0.65 else np.maximum(abs(along), abs(over))
+        ) < 1
+        value = rng.normal(0.5, spread) + shading * (
+            rng.normal(0, 0.5) * over + rng.normal(0, 0.3) * (along**2 + over**2)
+        )
+        image[box] = np.where(inside, value + texture * rng.exponential() * grain[box], image[box])
+        if shading and at == count // 3:
+            image = ndimage.gaussian_filter(image, rng.exponential(2.5))
+    return np.asarray(
+        ndimage.gaussian_filter(image, rng.choice([0, 0, 1, 1.5, 3]) * bool(shading or texture))
+    )
+
+
+def random_object(rng: np.random.Generator, size: int) -> np.ndarray:
+    kind = rng.random()
+    if kind < 0.68:
+        image = _leaves(rng, size)
+    elif kind < 0.78:
+        image = 0.5 + rng.uniform(0.08, 0.25) * _field(
+            rng, size, rng.uniform(0.8, 1.8), rng.uniform(0, 12)
+        )
+    elif kind < 0.86:
+        image = 0.4 + 0.25 * _field(rng, size, rng.uniform(0, 2), rng.uniform(15, 120))
+    else:
+        field = _field(rng, size, rng.uniform(0, 1.5), rng.uniform(10, 50))
+        cuts = np.sort(rng.normal(0, 0.8, rng.integers(1, 4)))
+        image = rng.permutation(np.r_[0, rng.uniform(0.2, 1, len(cuts))])[
+            np.searchsorted(cuts, field)
+        ]
+    y, x = np.ogrid[-1 : 1 : size * 1j, -1 : 1 : size * 1j]
+    radius = np.hypot(y / rng.uniform(0.75, 1), x / rng.uniform(0.75, 1))
+    rim = rng.uniform(0.3, 1) * (rng.random() < 0.25) * (radius > rng.uniform(0.85, 0.96))
+    return np.asarray(
+        (image.clip(0) + rim) * (radius < 1) if rng.random() < 0.45 else image.clip(0)
+    )
+
+
+def random_scan(seed: int) -> tuple[recon.Geometry, np.ndarray, np.ndarray]:
+    """Geometry, data and truth."""
+    rng = np.random.default_rng([2026, seed])
+    size = int(rng.choice([64, 80, 96]))
+    fine = random_object(rng, FINER * size)
+    truth = fine.reshape(size, FINER, size, FINER).mean(axis=(1, 3))
+    is_fan, is_truncated = rng.random() < 0.07, rng.random() < 0.07
+    span = 360 if is_fan else rng.choice([180, 180, 180, 180, 360, rng.uniform(100, 160)])
+    views = int(size * np.exp(rng.uniform(-1.7, 0.3 if is_fan else 1.1)))
+    angles, model = (
+        (np.arange(views) + rng.choice([0, 0.5])) * span / views,
+        rng.choice(["linear", "linear", "line"]),
+    )
+    rays = int(size * (rng.uniform(0.8, 1) if is_truncated else 1.45))
+
+    def geometry(times: int, bins: int) -> recon.Geometry:
+        lengths = {"rays": rays * bins, "pixel_size": 1 / times, "model": str(model)}
+        if is_fan:
+            return recon.FanBeam(
+                size * times,
+                angles,
+                source_distance=2.5 * size,
+                detector_distance=5 * size,
+                spacing=2 / bins,
+                **lengths,
+            )
+        return recon.ParallelBeam(size * times, angles, spacing=1 / bins, **lengths)
+
+    bins = int(rng.choice([0, 1, 1, FINER]))  # 0 stands for the solver's own model
+    data = (
+        geometry(FINER, bins).project(fine).reshape(views, rays, bins).mean(axis=2)
+        if bins
+        else geometry(1, 1).project(truth)
+    )
+    level = np.exp(rng.uniform(np.log(0.0015), np.log(0.08))) * np.sqrt(np.mean(data**2))
+    faults = rng.normal(size=data.shape)
+    if rng.random() < 0.2:  # stripes
+        faults += rng.normal(0, rng.uniform(0.1, 0.6), rays) * (1 + 4 * (rng.random(rays) < 0.04))
+    if rng.random() < 0.1:  # outliers
+        faults += rng.normal(0, 6, data.shape) * (rng.random(data.shape) < 0.004)
+    return geometry(1, 1), (data + level * faults).astype("f4"), truth
