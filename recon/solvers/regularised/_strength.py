@@ -26,6 +26,8 @@ _MOST_OCTAVES = 10
 # it and pure total variation the best predictor rings far more than otherwise.
 _SLACK, _SLACK_IF_BLURRED = 0.03, 0.25
 _PRICE, _FEW_AT_EDGES = 0.035, 0.06
+# On so fine a grid noise swamps the score, and the usual slack would span many octaves.
+_FINE_PIXELS, _OCTAVES_IF_FINE = 1400**2, 0.5
 _SLACK_OF_FEW_RAYS = 0.005
 _OCTAVES_OF_SLACK = 3  # stripes also gather at edges, and must not wipe out faint features
 
@@ -131,7 +133,8 @@ class _Search:
         self.corner, self._problem, self._weights, self._held = corner, problem, weights, held
         self._scale = scale
         self._few_rays = problem.data.size < problem.x0.size / 2
-        self._reach = _OCTAVES_OF_SLACK - self._few_rays
+        is_fine = problem.x0.size > _FINE_PIXELS
+        self._reach = _OCTAVES_IF_FINE if is_fine else _OCTAVES_OF_SLACK - self._few_rays
         self._first = level * (10 / scale if math.isinf(corner) else 2)
         self._start, self._at_edges = (
             self._first * max(1, 10 * min(corner / scale, 0.2) * math.isfinite(corner)),
