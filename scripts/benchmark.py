@@ -11,7 +11,7 @@ from pathlib import Path
 # BLAS would otherwise add threads to the measurements on one core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import baselines, quality, resources, sections, speed, views
+from benchmarks import baselines, quality, resources, sections, speed, unseen, views
 
 PARTS = {
     "sweep": speed.paper_sweep,
@@ -32,6 +32,8 @@ PARTS = {
     "large": partial(views.against_release, 2048, 1800),
     "cases": quality.named_cases,
     "wide": quality.wide_set,
+    "unseen": unseen.quality,
+    "refine": unseen.times,
     "bent": sections.simulated,
     "koenigsee": sections.koenigsee,
     "stopping": quality.stopping_rules,

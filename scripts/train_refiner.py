@@ -1,98 +1,130 @@
 """Train the net behind `refine=True` on generated scans. Only this script needs PyTorch."""
 
 import argparse
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import torch
+from training_optimiser import Soap
 from training_scans import random_scan
 
 from recon._core import thread_limit
 from recon.solvers import Options
-from recon.solvers.regularised import _network, _reconstruct, _refine, _run, _strength
+from recon.solvers.regularised import _network, _reconstruct, _refine, _run, _strays, _strength
+from recon.solvers.regularised._penalty import Penalty, candidates
 
-CHANNELS, PATCH, BATCH = 24, 48, 8
+CHANNELS, PATCH, BATCH, RATE = 48, 36, 13, 2.5e-3
+# These balance the sizes that the layers see, and end up in the weights.
+_INPUT_FACTORS, _OUTPUT_FACTOR = torch.tensor([0.3, 0.3, 0.5, 1.0]).repeat_interleave(4), 0.1
 
 
 def example(seed: int) -> np.ndarray:
-    """The net's four inputs, and then the correction that it should find."""
+    """The three images that the net is given, and the truth."""
     geometry, data, truth = random_scan(seed)
-    problem, weights = _reconstruct.prepared(geometry, data, Options(bounds=(0, None), seed=seed))
-    scale, rng = _run.image_scale(problem, weights), np.random.default_rng(seed)
-    level = _strength.noise_in_image(problem, weights, problem.system.nonempty)
+    misfit = _strays.without_strays(
+        _reconstruct.prepared(geometry, data, Options(bounds=(0, None), seed=seed))
+    )
+    rng, unpack = np.random.default_rng(seed), misfit.problem.system.layout.unpack
+
+    @cache
+    def error(penalty: Penalty) -> float:
+        run = _run.Regularised(misfit, penalty, haste=2)
+        run.settle(10)
+        return float(np.linalg.norm(unpack(run.estimate()) - truth))
+
+    def times(penalty: Penalty, factor: float) -> Penalty:
+        return penalty._replace(strength=penalty.strength * factor)
+
     # Quicker than the search, and about as often wrong: the best of a few by the truth, perturbed.
-    run, errors = _run.Regularised(problem, weights, scale, _run.Penalty(level)), {}
-    run.settle(4)
-    for corner in rng.choice([0, 0.04, 0.2, 1], 2, replace=False, p=[0.5, 0.25, 0.15, 0.1]):
-        for octave in range(4, -4, -1):
-            run.aim(
-                penalty := _run.Penalty(level * max(1, 10 * corner) * 2.0**octave, corner * scale)
-            )
-            run.settle(3)
-            errors[penalty] = np.linalg.norm(problem.system.layout.unpack(run.estimate()) - truth)
-            if (
-                octave < 3
-                and errors[penalty] > 1.02 * errors[penalty._replace(strength=2 * penalty.strength)]
-            ):
-                break
-    best = min(errors, key=errors.__getitem__)
-    penalty = best._replace(strength=best.strength * np.exp(rng.normal(-0.1, 0.5)))
-    run = _run.Regularised(problem, weights, scale, penalty)
+    tv, structure, smooth = (
+        _strength.first_guess(misfit, kind) for kind in candidates("any", misfit.scale)
+    )
+    best = min(
+        [tv, *[structure] * (rng.random() < 0.9), *[times(smooth, 4)] * (rng.random() < 0.4)],
+        key=error,
+    )
+    for factor in (0.5, 2):
+        for _ in range(4):
+            best = min(best, times(best, factor), key=error)
+    penalty = times(best, np.exp(rng.normal(0, 0.3)))
+    run = _run.Regularised(misfit, penalty)
     run.settle(30)
-    plain, inputs = _refine.inputs_of(run, penalty, scale)
-    return np.vstack([inputs, [(truth - plain) / scale]]).astype("f4")
+    return (
+        np.array([*_refine.three_images(run, penalty, misfit.scale), truth]) / misfit.scale
+    ).astype("f4")
 
 
 def batch(examples: list[np.ndarray], rng: np.random.Generator) -> torch.Tensor:
+    """Turned and mirrored patches of the inputs and of the correction, over their image's error."""
     patches = []
     for index in rng.integers(len(examples), size=BATCH):
         whole = examples[index]
-        top, left = rng.integers(-8, whole.shape[1] - PATCH + 9, 2).clip(0, whole.shape[1] - PATCH)
-        patch = whole[:, top : top + PATCH, left : left + PATCH] / np.sqrt(np.mean(whole[4] ** 2))
-        # The differences favour one corner, which only this reflection keeps.
-        patch = patch[[1, 0, 2, 3, 4]].swapaxes(1, 2) if rng.random() < 0.5 else patch
-        patches.append(patch * rng.choice([1, 1, -1]))
-    return torch.tensor(np.array(patches, "f4")).contiguous(memory_format=torch.channels_last)
+        room = len(whole[0]) - PATCH
+        top, left = rng.integers(-6, room + 7, 2).clip(0, room)
+        patch = whole[:, top : top + PATCH, left : left + PATCH]
+        patch = np.rot90(patch, rng.integers(4), (1, 2))[:, :: rng.choice([1, -1])]
+        error = np.sqrt(np.mean(np.square(whole[3] - whole[0])) + 1e-12)
+        patches.append(np.vstack([_network.features(*patch[:3]), [patch[3] - patch[0]]]) / error)
+    return torch.tensor(np.array(patches, "f4"))
+
+
+class Net(torch.nn.Module):
+    """`_network.correction`, for PyTorch."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        widths = [16, *[CHANNELS] * (len(_network.DILATIONS) - 1), 4]
+        self.layers = torch.nn.ModuleList(
+            torch.nn.Conv2d(*widths[at : at + 2], 3, padding=step, dilation=step, bias=False)
+            for at, step in enumerate(_network.DILATIONS)
+        ).to(memory_format=torch.channels_last)
+        torch.nn.init.zeros_(self.layers[-1].weight)
+
+    def forward(self, inputs: torch.Tensor) -> torch.Tensor:
+        values = torch.pixel_unshuffle(inputs, 2) * _INPUT_FACTORS[:, None, None]
+        values = self.layers[0](values.contiguous(memory_format=torch.channels_last))
+        for first, second in zip(self.layers[1:-1:2], self.layers[2:-1:2], strict=True):
+            values = values + second(first(values).relu_())
+        return torch.pixel_shuffle(self.layers[-1](values), 2)[:, 0] * _OUTPUT_FACTOR
+
+    def arrays(self) -> list[np.ndarray]:
+        first, *inner, last = (layer.weight.detach() for layer in self.layers)
+        layers = first * _INPUT_FACTORS[:, None, None], *inner, last * _OUTPUT_FACTOR
+        return [layer.contiguous().numpy() for layer in layers]
 
 
 def train(examples: list[np.ndarray], steps: int) -> list[np.ndarray]:
     torch.manual_seed(0)
-    widths = [4, *[CHANNELS] * (len(_network.DILATIONS) - 1), 1]
-    layers = torch.nn.ModuleList(
-        torch.nn.Conv2d(*widths[at : at + 2], 3, padding=step, dilation=step, bias=False)
-        for at, step in enumerate(_network.DILATIONS)
-    ).to(memory_format=torch.channels_last)
-    torch.nn.init.zeros_(layers[-1].weight)
-    optimiser, rng, gains = torch.optim.Adam(layers.parameters()), np.random.default_rng(0), []
-    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, 3e-3, steps, pct_start=0.05)
-    for step in range(1, steps + 1):
+    net, rng, gains = Net(), np.random.default_rng(0), []
+    optimisers = [Soap(weights) for weights in net.parameters()]
+    for step in range(steps):
         patches = batch(examples, rng)
-        values, wanted = layers[0](patches[:, :4]).relu(), patches[:, 4:]
-        for layer in layers[1:-1]:
-            values = values + layer(values).relu()
         before, after = (
-            each.square().mean((1, 2, 3)) + 0.02 for each in (wanted, wanted - layers[-1](values))
+            errors.square().mean((1, 2)) + 0.05
+            for errors in (patches[:, 4], patches[:, 4] - net(patches[:, :4]))
         )
-        loss = (after / before).log().mean()
-        optimiser.zero_grad()
-        loss.backward()
-        torch.nn.utils.clip_grad_norm_(layers.parameters(), 1)
-        optimiser.step()
-        schedule.step()
-        gains.append(-10 / np.log(10) * loss.item())
-        if step % 500 == 0:
-            print(f"step {step}: {np.mean(gains[-500:]):.2f} dB gained", flush=True)
-    return [layer.weight.detach().contiguous().numpy() for layer in layers]
+        net.zero_grad()
+        # The offset keeps easy images, where much can be gained, from taking the whole net.
+        (after / before + 0.3).log().mean().backward()
+        torch.nn.utils.clip_grad_norm_(net.parameters(), 0.5)
+        for optimiser in optimisers:
+            optimiser.step(RATE * min((step + 1) / 100, 1 - step / steps))
+        gains.append(10 * (before / after).log10().mean().item())
+        if step % 1000 == 999:
+            print(f"step {step + 1}: {np.mean(gains[-1000:]):.2f} dB gained", flush=True)
+    return net.arrays()
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scans", type=int, default=1500)
-    parser.add_argument("--steps", type=int, default=6000)
+    parser.add_argument("--scans", type=int, default=3000)
+    parser.add_argument("--steps", type=int, default=32_000)
     parser.add_argument("--cache", type=Path, default=Path("results-training"))
     parser.add_argument("-o", "--output", default=Path(_network.__file__).with_name("weights.npz"))
     arguments = parser.parse_args()
     torch.set_num_threads(1)
+    torch.set_flush_denormal(True)
     arguments.cache.mkdir(exist_ok=True)
     files = [arguments.cache / f"{seed}.npy" for seed in range(arguments.scans)]
     for seed, file in enumerate(files):

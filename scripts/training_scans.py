@@ -74,22 +74,54 @@ def _leaves(rng: np.random.Generator, size: int) -> np.ndarray:
     )
 
 
+def _stripes(rng: np.random.Generator, size: int) -> np.ndarray:
+    """Bent bands or thin lines, some of them broken or crossed."""
+    y, x = np.ogrid[:size, :size]
+    turn, image = rng.choice([0, rng.uniform(0, np.pi), rng.uniform(0, np.pi)]), 0
+    for way in turn + np.pi / 2 * np.arange(rng.integers(1, 3)):
+        bent = x * np.cos(way) + y * np.sin(way) + rng.exponential(5) * _field(rng, size, 2.5)
+        wave = np.cos(bent * 2 * np.pi / np.exp(rng.uniform(2, 4.2)))
+        lines = np.tanh(rng.uniform(1, 8) * (wave - rng.uniform(0, 0.9))) + 1
+        image = np.maximum(image, lines * (_field(rng, size, 1, 25) > rng.uniform(-3, 0.5)))
+    return 0.5 + rng.normal(0, 0.12) * image + rng.exponential(0.02) * _field(rng, size, 1.2)
+
+
+def _texture(rng: np.random.Generator, size: int) -> np.ndarray:
+    field = _field(rng, size, rng.uniform(0.7, 1.8), rng.uniform(0, 12))
+    if rng.random() < 0.4:  # ridges
+        field = rng.choice([-1.6, 1.6]) * (np.abs(field) - 0.8)
+    patchy = np.exp(rng.uniform(0, 0.6) * _field(rng, size, 1.5, 10))
+    return 0.5 + rng.uniform(0.03, 0.2) * field * patchy
+
+
+def _smooth(rng: np.random.Generator, size: int) -> np.ndarray:
+    return 0.4 + rng.uniform(0.03, 0.25) * _field(
+        rng, size, rng.uniform(0, 2.5), rng.uniform(15, 160)
+    )
+
+
+def _phases(rng: np.random.Generator, size: int) -> np.ndarray:
+    field = _field(rng, size, rng.uniform(0, 1.5), rng.uniform(10, 50))
+    cuts = np.sort(rng.normal(0, 0.8, rng.integers(1, 4)))
+    return rng.permutation(np.r_[0, rng.uniform(0.2, 1, len(cuts))])[np.searchsorted(cuts, field)]
+
+
+def _collage(rng: np.random.Generator, size: int) -> np.ndarray:
+    """Regions of the other kinds, under uneven light."""
+    image = _smooth(rng, size)
+    for kind in rng.choice([_leaves, _leaves, _texture, _smooth, _stripes], rng.integers(2, 5)):
+        inside = _field(rng, size, rng.uniform(1.7, 3)) > rng.uniform(-0.3, 1)
+        cover = ndimage.gaussian_filter(inside * 1.0, rng.exponential(1))
+        image += cover * (kind(rng, size) * rng.uniform(0.3, 1.4) - image)
+    return image * np.exp(rng.uniform(0, 0.25) * _field(rng, size, 2.2))
+
+
+_KINDS = {_leaves: 0.4, _collage: 0.3, _texture: 0.1, _stripes: 0.04, _smooth: 0.08, _phases: 0.08}
+
+
 def random_object(rng: np.random.Generator, size: int) -> np.ndarray:
-    kind = rng.random()
-    if kind < 0.68:
-        image = _leaves(rng, size)
-    elif kind < 0.78:
-        image = 0.5 + rng.uniform(0.08, 0.25) * _field(
-            rng, size, rng.uniform(0.8, 1.8), rng.uniform(0, 12)
-        )
-    elif kind < 0.86:
-        image = 0.4 + 0.25 * _field(rng, size, rng.uniform(0, 2), rng.uniform(15, 120))
-    else:
-        field = _field(rng, size, rng.uniform(0, 1.5), rng.uniform(10, 50))
-        cuts = np.sort(rng.normal(0, 0.8, rng.integers(1, 4)))
-        image = rng.permutation(np.r_[0, rng.uniform(0.2, 1, len(cuts))])[
-            np.searchsorted(cuts, field)
-        ]
+    image = rng.choice(list(_KINDS), p=list(_KINDS.values()))(rng, size)
+    image = image + rng.choice([0, 0, 0, 0, 0.7, -0.35]) * image.mean()
     y, x = np.ogrid[-1 : 1 : size * 1j, -1 : 1 : size * 1j]
     radius = np.hypot(y / rng.uniform(0.75, 1), x / rng.uniform(0.75, 1))
     rim = rng.uniform(0.3, 1) * (rng.random() < 0.25) * (radius > rng.uniform(0.85, 0.96))

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -191,3 +191,7 @@ class ScanRequest(Solving, Reading):
     threads: int | None = None
     scheduler: str | None = None
     client: Any = None
+
+    def options(self) -> Options:
+        keeps_strays = self.fix_outliers is False and uses(self.method, "robust")
+        return replace(super().options(), robust=False if keeps_strays else None)

@@ -50,6 +50,7 @@ class Options:
     support: ArrayLike | None = None
     weights: ArrayLike | None = None
     tol: float | None = None
+    robust: bool | None = None
     refine: bool | None = None
     shape: tuple[int, int] | None = None
     seed: int | None = None

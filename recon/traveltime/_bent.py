@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from recon._core import Array, Progress
+from recon.solvers.regularised import STRENGTH_FACTORS
 from recon.traveltime._descent import Medium, State, descend, medium_of, residual_scale, state_at
 from recon.traveltime._ground import along_ground
 from recon.traveltime._network import Network
@@ -17,7 +18,6 @@ _LEVELS, _FALL = 22, 0.6  # the strength falls by this factor from level to leve
 _STEPS = 2  # at each level
 _CLOSE_ENOUGH = 0.95  # a fit takes up part of the noise, so the right misfit is a little below 1
 _WILD, _MOST_WILD = 5.0, 0.08  # in scales of the residuals; the share of such picks
-_FACTORS = {"auto": 1.0, "smoother": 2.0, "sharper": 0.5}
 
 
 class Aims(NamedTuple):
@@ -108,7 +108,7 @@ def fit_path(
         found, held_out = _by_held_out(
             medium, start, times, weights, _reported(levels, aims), aims.seed
         )
-    strength = found[1] * _FACTORS[aims.strength]
+    strength = found[1] * STRENGTH_FACTORS[aims.strength]
     return descend(medium, found[0], times, weights, strength, 3 * _STEPS), strength, held_out
 
 

@@ -47,14 +47,19 @@ def invert(
     error : of every time, in place of the picks' own. Without either, straight rays assume 1% of
         the median time, and bent ones take the error with which held-out picks are predicted.
     vertical : "depth" if that coordinate grows downwards, or "elevation"; by default from the data.
-    prior, strength, seed : as for `reconstruct`. With bent rays the prior is on log slowness.
+    prior, strength, seed : as for `reconstruct`, without "structure". With bent rays the prior is
+        on log slowness.
     rays : "straight", "bent", or "auto", which bends them where that changes the times. With a
         number for `strength`, "auto" bends only under a surface line.
     bounds : (lowest, highest) velocity; None is a factor of 10 from the median.
     progress : called with the work done and its total, while rays are bent.
     """
     choice(rays, ("auto", "straight", "bent"), "rays")
-    check_prior(Options(prior=prior, strength=strength))
+    check_prior(
+        Options(
+            prior=choice(prior, ("tv", "huber", "quadratic", "none"), "prior"), strength=strength
+        )
+    )
     survey = arrange(picks, size, error, vertical)
     aims = Aims(prior, strength, _slowness_bounds(survey, bounds), fixed_seed(seed), progress)
     if survey.is_line and rays == "straight":
@@ -155,6 +160,7 @@ def _straight(survey: Survey, aims: Aims, why: str) -> Section:
         seed=aims.seed,
         bounds=aims.slowness_bounds,
         weights=survey.errors**-2.0,
+        robust=isinstance(aims.strength, str) or None,
     )
     assumed = (
         f"No errors are given, so {survey.errors[0]:.3g} is assumed for all; --error overrides it."

@@ -29,6 +29,18 @@ _SCANS = (
 )
 
 
+def best_of_svmbir(
+    geometry: recon.ParallelBeam,
+    data: np.ndarray,
+    folder: Path,
+    score: Callable[[np.ndarray], float],
+) -> np.ndarray:
+    # Its default region is the inscribed circle, which would cut the corners off a photograph.
+    run = partial(peers.svmbir_image, geometry, data, folder, roi_radius=geometry.image_shape[0])
+    settings = product(({}, {"snr_db": 40, "T": 0.1}, {"p": 2}), (-4, -3, -2, -1, 0, 2))
+    return max((run(sharpness=sharpness, **prior) for prior, sharpness in settings), key=score)
+
+
 def best_of_peers(
     geometry: recon.ParallelBeam,
     data: np.ndarray,
@@ -36,20 +48,18 @@ def best_of_peers(
     score: Callable[[np.ndarray], float],
 ) -> dict[str, np.ndarray]:
     sirt = peers.astra_images(geometry, data, "SIRT", [5, 10, 20, 50, 100, 200, 400])
-    # Its default region is the inscribed circle, which would cut the corners off a photograph.
-    whole = {"roi_radius": geometry.image_shape[0]}
-    settings = [{"sharpness": sharpness} for sharpness in (-4, -2, 0, 2)]
-    settings += [{"snr_db": 40, "sharpness": sharpness, "T": 0.1} for sharpness in (-2, 0)]
-    svmbir = [peers.svmbir_image(geometry, data, folder, **whole, **each) for each in settings]
-    return {"ASTRA SIRT": max(sirt, key=score), "svmbir": max(svmbir, key=score)}
+    return {
+        "ASTRA SIRT": max(sirt, key=score),
+        "svmbir": best_of_svmbir(geometry, data, folder, score),
+    }
 
 
 def _scores(
     geometry: recon.Geometry, data: np.ndarray, score: Callable[[np.ndarray], float]
 ) -> tuple[np.ndarray, float]:
-    """The automatic image, and the best score over strengths from 1/8 to 8 times its own."""
+    """The automatic image, and the best score over strengths from 1/4 to 4 times its own."""
     auto = recon.reconstruct(geometry, data, seed=0)
-    strengths = auto.settings["strength"] * 2 ** np.arange(-3, 3.1, 0.5)
+    strengths = auto.settings["strength"] * 2 ** np.arange(-2, 2.1, 0.5)
     others = (
         recon.reconstruct(geometry, data, **auto.settings | {"strength": s}).x for s in strengths
     )

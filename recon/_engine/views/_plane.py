@@ -68,9 +68,9 @@ def new_turned(frame: Frame, dtype: DTypeLike) -> Array:
 
 
 def image_in(frame: Frame, plane: Array) -> Array:
-    """A view of the plane's pixels."""
-    lines = plane[frame.first : frame.first + frame.rows * frame.pitch]
-    return lines.reshape(frame.rows, frame.pitch)[:, : frame.columns]
+    """A view of the plane's pixels, or of those of each plane in a stack."""
+    lines = plane[..., frame.first : frame.first + frame.rows * frame.pitch]
+    return lines.reshape(*plane.shape[:-1], frame.rows, frame.pitch)[..., : frame.columns]
 
 
 @helper

@@ -4,7 +4,7 @@ The run minimises 1/2 |Ax - b|_W^2 + R(x) + mu/2 |x - anchor|^2 by ascent on the
 while the anchor follows x. At rest x is the anchor, and so minimises the first two terms alone.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from recon._core import Array, helper
 from recon._engine import LANES, at_least, at_most, like, load_pack, root, store_pack
@@ -24,6 +24,8 @@ class Fields(NamedTuple):
     lower: Array  # one row for all, or a plane
     upper: Array
     inner: Array  # a row: 1 for the pixels that have another on their right
+    twist: Array  # the third dual of the prior "structure"; empty under the others
+    shrinks: Array  # its four planes of factors, end to end
 
 
 class Prior(NamedTuple):
@@ -57,6 +59,35 @@ def _ascend(frame: Frame, fields: Fields, prior: Prior, row: int) -> None:
 
 
 @helper
+def _ascend_cells(frame: Frame, fields: Fields, prior: Prior, row: int) -> None:
+    """The differences are those of 2 x 2 cells, and each cell shrinks them by its own matrix."""
+    x, shrinks, start = fields.x, fields.shrinks, frame.first + row * frame.pitch
+    step, plane = like(x, prior.step / 2), len(x)
+    for at in range(start, start + frame.columns, LANES):
+        left, right = load_pack(x, at), load_pack(x, at + 1)
+        under, opposite = load_pack(x, at + frame.pitch), load_pack(x, at + frame.pitch + 1)
+        falling, rising = opposite - left, right - under
+        across = load_pack(fields.across, at) + (falling + rising) * step
+        down = load_pack(fields.down, at) + (falling - rising) * step
+        twist = load_pack(fields.twist, at) + (opposite + left - right - under) * step
+        mixed = load_pack(shrinks, plane + at)
+        store_pack(fields.across, at, across * load_pack(shrinks, at) + down * mixed)
+        store_pack(fields.down, at, down * load_pack(shrinks, 2 * plane + at) + across * mixed)
+        store_pack(fields.twist, at, twist * load_pack(shrinks, 3 * plane + at))
+
+
+@helper
+def _pull_of_cells(fields: Fields, at: int, above: int) -> Any:
+    """Of the four cells around a pixel."""
+    across, down, twist = fields.across, fields.down, fields.twist
+    own = load_pack(across, at) + load_pack(down, at) - load_pack(twist, at)
+    left = load_pack(down, at - 1) - load_pack(across, at - 1) + load_pack(twist, at - 1)
+    upper = load_pack(across, above) - load_pack(down, above) + load_pack(twist, above)
+    last = load_pack(across, above - 1) + load_pack(down, above - 1) + load_pack(twist, above - 1)
+    return (own + left + upper - last) * 0.5
+
+
+@helper
 def _settle(frame: Frame, fields: Fields, prior: Prior, row: int) -> None:
     x, start = fields.x, frame.first + row * frame.pitch
     bounds = start if len(fields.lower) == len(x) else 0
@@ -64,11 +95,12 @@ def _settle(frame: Frame, fields: Fields, prior: Prior, row: int) -> None:
     for column in range(0, frame.columns, LANES):
         at = start + column
         bare = load_pack(x, at) - load_pack(fields.pull, at)
-        here = bare + (load_pack(fields.across, at) - load_pack(fields.across, at - 1)) * sideways
-        here = (
-            here
-            + (load_pack(fields.down, at) - load_pack(fields.down, at - frame.pitch)) * downwards
-        )
+        if len(fields.twist):
+            here = bare + _pull_of_cells(fields, at, at - frame.pitch)
+        else:
+            across = load_pack(fields.across, at) - load_pack(fields.across, at - 1)
+            down = load_pack(fields.down, at) - load_pack(fields.down, at - frame.pitch)
+            here = bare + across * sideways + down * downwards
         here = at_most(
             at_least(here, load_pack(fields.lower, bounds + column)),
             load_pack(fields.upper, bounds + column),
@@ -90,7 +122,11 @@ def prior_step(frame: Frame, fields: Fields, prior: Prior, member: Member) -> No
         if row < top:
             meet(member)
         if row < bottom - 1:
-            _ascend(frame, fields, prior, row if row >= top else bottom - 1)
+            ahead = row if row >= top else bottom - 1
+            if len(fields.twist):
+                _ascend_cells(frame, fields, prior, ahead)
+            else:
+                _ascend(frame, fields, prior, ahead)
         if row < top:
             meet(member)
         else:

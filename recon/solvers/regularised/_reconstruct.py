@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from recon._core import (
-    Array,
     Seed,
     choice,
     fixed_seed,
@@ -25,15 +24,18 @@ from recon._core import (
 from recon.geometry import Geometry, GivenMatrix, TravelTime, is_stack
 from recon.solvers._driver import drive, watch_for
 from recon.solvers._options import Callback, Options
-from recon.solvers._problem import Bounds, Problem, build_problem, checked_bounds
+from recon.solvers._problem import Bounds, build_problem, checked_bounds
 from recon.solvers._result import Result
 from recon.solvers._stack import Chunk, checked_stack, run_stack
+from recon.solvers.regularised._misfit import Misfit, misfit_of, uniform_fit
+from recon.solvers.regularised._penalty import Penalty, candidates
 from recon.solvers.regularised._refine import refined
-from recon.solvers.regularised._run import Penalty, Regularised, image_scale, uniform_fit
-from recon.solvers.regularised._strength import CORNERS, choose_penalty
+from recon.solvers.regularised._run import Regularised
+from recon.solvers.regularised._strays import without_strays
+from recon.solvers.regularised._strength import choose_penalty
 
-PRIORS = ("tv", "huber", "quadratic", "none")
-_FACTORS = {"auto": 1.0, "smoother": 2.0, "sharper": 0.5}
+PRIORS = ("tv", "huber", "structure", "quadratic", "none")
+STRENGTH_FACTORS = {"auto": 1.0, "smoother": 2.0, "sharper": 0.5}
 _MOST_SWEEPS = 300
 
 
@@ -65,21 +67,24 @@ def reconstruct(
     threads: int | None = None,
     client: Any = None,
     shape: tuple[int, int] | None = None,
+    robust: bool | None = None,
     refine: bool = False,
 ) -> Result:
     """Minimise 1/2 sum_i w_i (a_i.x - b_i)^2 + strength R(x) within the bounds, by RRS-TV.
 
     R sums a function of t, the length of each pixel's differences to its right and lower
     neighbours: t for "tv"; t^2 / (2 corner) up to `corner` and t - corner / 2 beyond it for
-    "huber"; t^2 / 2 for "quadratic". `settings` of the result holds the strength and the corner.
+    "huber"; t^2 / 2 for "quadratic". "structure" sums 3 (corner (e + corner^2))^(1/3) over the
+    eigenvalues e of the image's local structure tensor, so it smooths along edges and grain.
+    `settings` of the result holds the prior, the strength and the corner, and repeats the run.
 
     Parameters
     ----------
     geometry : any geometry, or with `shape` a dense or sparse matrix.
     data : b, in `data_shape`; a `(views, slices, rays)` stack gives a volume with one strength.
-    prior : "tv", "huber", "quadratic" or "none". With an automatic strength, "tv" takes a corner
-        where held-out data show a smooth or textured object; `corner=0` forbids that. If no
-        prior is given, they may also choose "quadratic".
+    prior : "tv", "huber", "structure", "quadratic" or "none". If none of `prior`, `corner` and a
+        number for `strength` is given, held-out data choose it. With an automatic strength, "tv"
+        takes a corner where they show a smooth or textured object; `corner=0` forbids that.
     strength : "auto" (from held-out data), "smoother" (twice that), "sharper" (half), or a number.
     seed : an int or a NumPy `Generator`.
     corner : in the unit of the image.
@@ -92,6 +97,8 @@ def reconstruct(
         less the cleaner the data. 0 uses all sweeps.
     history, truth, callback, threads, client : as for `solve`.
     shape : (rows, columns) of the image on whose `ravel()` a matrix acts.
+    robust : leave out stray rays, which the others contradict. It is on by default where the
+        data choose the prior.
     refine : end with a small learned step, for scans. If that predicts held-out views worse, the
         plain image is kept, with a warning and without `refine` in `settings`.
     """
@@ -110,6 +117,7 @@ def reconstruct(
         truth=truth,
         callback=callback,
         shape=shape,
+        robust=robust,
         refine=refine or None,
     )
     with thread_limit(threads):
@@ -165,20 +173,20 @@ def check_prior(options: Options) -> None:
     prior = choice("tv" if options.prior is None else options.prior, PRIORS, "prior")
     strength = "auto" if options.strength is None else options.strength
     if isinstance(strength, str):
-        choice(strength, _FACTORS, "strength (if not a number)")
+        choice(strength, STRENGTH_FACTORS, "strength (if not a number)")
     else:
         positive(strength, "strength", or_zero=True)
     if prior == "none" and strength not in ("auto", 0):
         raise ValueError("without a prior there is no strength; leave it out")
-    if options.corner is not None and prior not in ("tv", "huber"):
-        raise ValueError(f"corner belongs to the priors tv and huber, not {prior}; leave it out")
+    if options.corner is not None and prior in ("quadratic", "none"):
+        raise ValueError(f"corner belongs to tv, huber and structure, not {prior}; leave it out")
     for name in {"corner", "tol"} & options.given().keys():
-        positive(getattr(options, name), name, or_zero=True)
+        positive(getattr(options, name), name, or_zero=(name, prior) != ("corner", "structure"))
 
 
 def automatic_choices(geometry: Geometry, data: ArrayLike, options: Options) -> Options:
-    """The strength and the corner as numbers."""
-    return _settings(options, _penalty(*prepared(geometry, data, options), options))
+    """The prior by name, and its strength and corner as numbers."""
+    return _choices(prepared(geometry, data, options), options)[1]
 
 
 def _run_chunk(geometry: Geometry, chunk: Chunk) -> Result:
@@ -186,20 +194,18 @@ def _run_chunk(geometry: Geometry, chunk: Chunk) -> Result:
 
 
 def _run(geometry: Geometry, data: ArrayLike, options: Options) -> Result:
-    problem, weights = prepared(geometry, data, options)
     if options.refine and (not hasattr(geometry, "angles") or options.prior == "none"):
         raise ValueError("refine was trained on parallel and fan scans with a prior; leave it out")
-    watch = watch_for(problem, options)
+    misfit = prepared(geometry, data, options)
+    watch = watch_for(misfit.problem, options)
     started = time.perf_counter()
-    penalty = _penalty(problem, weights, options)
-    choosing = time.perf_counter() - started
-    scale = image_scale(problem, weights)
-    run = Regularised(problem, weights, scale, penalty, tol=options.tol)
-    settings = options.updated(_settings(options, penalty))
+    misfit, chosen = _choices(misfit, options)
+    choosing, penalty = time.perf_counter() - started, _fixed_penalty(chosen)
+    run, settings = Regularised(misfit, penalty, tol=options.tol), options.updated(chosen)
     result = drive(run, integer(options.sweeps, "sweeps") * run.sweep, watch, settings, choosing)
     if not options.refine:
         return result
-    started, image = time.perf_counter(), refined(run, weights, penalty, scale)
+    started, image = time.perf_counter(), refined(run, misfit, penalty)
     result = replace(result, seconds=result.seconds + time.perf_counter() - started)
     if image is not None:
         return replace(result, x=image)
@@ -209,33 +215,40 @@ def _run(geometry: Geometry, data: ArrayLike, options: Options) -> Result:
     return replace(result, settings={k: v for k, v in result.settings.items() if k != "refine"})
 
 
-def _settings(options: Options, penalty: Penalty) -> Options:
-    prior = "quadratic" if math.isinf(penalty.corner) else "".join(options.prior or "tv")
-    cornered = prior in ("tv", "huber")
-    return Options(
-        prior=prior, strength=penalty.strength, corner=penalty.corner if cornered else None
-    )
-
-
-def _penalty(problem: Problem, weights: Array, options: Options) -> Penalty:
-    prior, strength = (
-        (options.prior or "tv"),
-        "auto" if options.strength is None else options.strength,
-    )
-    corner = math.inf if prior == "quadratic" else options.corner
+def _choices(misfit: Misfit, options: Options) -> tuple[Misfit, Options]:
+    """The misfit to use, and the options that repeat what was chosen."""
+    prior, corner = options.prior or "tv", options.corner
+    strength = "auto" if options.strength is None else options.strength
+    is_open = isinstance(prior, _Default) and isinstance(strength, str) and corner is None
+    if robust := is_open if options.robust is None else options.robust:
+        misfit = without_strays(misfit)
     if prior == "none":
-        return Penalty(0.0)
+        return misfit, Options(prior=prior, strength=0.0)
+    is_thin = min(misfit.problem.x0.shape) < 2
+    if prior == "structure" and is_thin:
+        raise ValueError("the prior structure needs two rows and two columns of pixels; use tv")
+    kinds = candidates("any" if is_open and not is_thin else prior, misfit.scale)
+    if corner is not None:
+        kinds = [kinds[0]._replace(corner=float(corner))]
     if isinstance(strength, str):
-        chosen = choose_penalty(
-            problem, weights, "any" if isinstance(prior, _Default) else prior, corner
-        )
-        return Penalty(chosen.strength * _FACTORS[strength], chosen.corner)
-    if corner is None:
-        corner = CORNERS[0] * image_scale(problem, weights) if prior == "huber" else 0.0
-    return Penalty(float(strength), float(corner))
+        penalty = choose_penalty(misfit, kinds)
+        strength = penalty.strength * STRENGTH_FACTORS[strength]
+    else:
+        penalty = kinds[0]
+    if is_open and penalty.corner:
+        prior = "structure" if penalty.oriented else "huber"
+    corner = None if prior == "quadratic" else penalty.corner
+    return misfit, Options(
+        prior="".join(prior), strength=float(strength), corner=corner, robust=robust or None
+    )
 
 
-def prepared(geometry: Geometry, data: ArrayLike, options: Options) -> tuple[Problem, Array]:
+def _fixed_penalty(chosen: Options) -> Penalty:
+    corner = math.inf if chosen.prior == "quadratic" else chosen.corner or 0.0
+    return Penalty(float(chosen.strength or 0), corner, chosen.prior == "structure")
+
+
+def prepared(geometry: Geometry, data: ArrayLike, options: Options) -> Misfit:
     values = shaped(data, geometry.data_shape, "the data", finite=False)
     weights = np.ones(values.size, np.float32)
     if options.weights is not None:
@@ -258,4 +271,4 @@ def prepared(geometry: Geometry, data: ArrayLike, options: Options) -> tuple[Pro
     if options.x0 is None and isinstance(geometry, TravelTime):
         start = np.full(geometry.image_shape, uniform_fit(problem, weights))
         problem = build_problem(geometry, values, start, bounds, options.seed or 0)
-    return problem, weights
+    return misfit_of(problem, weights)

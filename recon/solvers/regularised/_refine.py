@@ -1,56 +1,49 @@
 """The learned last step, and the data's veto on it."""
 
-import math
-
 import numpy as np
 
-from recon._core import Array
+from recon._core import Array, on_threads
+from recon.solvers.regularised._misfit import Misfit, held_out
 from recon.solvers.regularised._network import correction, features
-from recon.solvers.regularised._run import Penalty, Regularised
-from recon.solvers.regularised._strength import held_out
+from recon.solvers.regularised._penalty import USUAL_STEP, Penalty
+from recon.solvers.regularised._run import Regularised
 
-_WEAKER, _STRONGER = 1 / 6, 2.0
+_WEAKER, _STRONGER = 1 / 6, 3.0
 _SWEEPS, _SWEEPS_OF_THE_CHECK = 3, 8
+# Up to twice the share of the step that predicts best still predicts no worse than none of it.
+_OVERSHOOT, _LEAST_SHARE = 1.9, 0.25
 
 
-def inputs_of(run: Regularised, penalty: Penalty, scale: float) -> tuple[Array, Array]:
-    """The run's image, and the net's inputs over `scale`. The run is left elsewhere."""
-    strength, corner = penalty
-    # The total variation that pulls as hard at a tenth of the contrast.
-    slope = strength * (
-        0.1 * scale if math.isinf(corner) else min(1, 0.1 * scale / (corner or 1e-300))
-    )
-    images = [run.estimate()]
-    for other in (Penalty(strength * _WEAKER, corner), Penalty(slope * _STRONGER)):
+def three_images(run: Regularised, penalty: Penalty, scale: float) -> list[Array]:
+    """The run's image, and its likes under a weaker prior and under strong total variation. The run
+    is left elsewhere."""
+    images, weaker = [run.estimate()], penalty._replace(strength=penalty.strength * _WEAKER)
+    for other in (weaker, Penalty(penalty.slope(USUAL_STEP * scale) * _STRONGER)):
         run.aim(other)
         run.settle(_SWEEPS)
         images.append(run.estimate())
-    plain, weak, strong = map(run.problem.system.layout.unpack, images)
-    return plain, features(plain / scale, weak / scale, strong / scale)
+    return [run.problem.system.layout.unpack(image) for image in images]
 
 
-def refined(run: Regularised, weights: Array, penalty: Penalty, scale: float) -> Array | None:
-    """The finished run's refined image; None if refining predicts held-out views worse."""
-    if not _predicts_no_worse(run, weights, penalty, scale):
+def refined(run: Regularised, misfit: Misfit, penalty: Penalty) -> Array | None:
+    """The finished run's image with as much of the learned step as predicts held-out views no
+    worse; None if that is next to nothing."""
+    held, sweeps = held_out(misfit)[0], max(_SWEEPS_OF_THE_CHECK, run.steps // run.sweep)
+
+    def image_and_step(run: Regularised | None) -> tuple[Array, Array]:
+        if run is None:
+            run = Regularised(misfit.without(held), penalty, haste=2)
+            run.settle(sweeps)
+        images = three_images(run, penalty, misfit.scale)
+        step = misfit.scale * correction(features(*(image / misfit.scale for image in images)))
+        plain, better = (system.layout.pack(x, system.dtype) for x in (images[0], images[0] + step))
+        return plain, misfit.problem.clip(better) - plain
+
+    system, roots = misfit.problem.system, np.sqrt(misfit.weights[held], dtype=float)
+    trial, (plain, step) = on_threads(image_and_step, (None, run))
+    predicted, moved = (system.forward(x)[held] * roots for x in trial)
+    best = (misfit.data[held] * roots - predicted) @ moved / (moved @ moved or 1)
+    share = min(1.0, _OVERSHOOT * float(best))
+    if share < _LEAST_SHARE:
         return None
-    return run.problem.system.layout.unpack(_before_and_after(run, penalty, scale)[1])
-
-
-def _before_and_after(run: Regularised, penalty: Penalty, scale: float) -> tuple[Array, Array]:
-    system, (plain, inputs) = run.problem.system, inputs_of(run, penalty, scale)
-    better = system.layout.pack(plain + scale * correction(inputs), system.dtype)
-    return system.layout.pack(plain, system.dtype), run.problem.clip(better)
-
-
-def _predicts_no_worse(run: Regularised, weights: Array, penalty: Penalty, scale: float) -> bool:
-    problem, system, kept = run.problem, run.problem.system, weights.copy()
-    held = held_out(problem, system.nonempty[weights[system.nonempty] > 0])[0]
-    kept[held] = 0
-    rest = Regularised(problem, kept, scale, penalty, haste=2)
-    rest.settle(max(_SWEEPS_OF_THE_CHECK, run.steps // run.sweep))
-    misses = (
-        problem.data.ravel() - system.forward(x).ravel()
-        for x in _before_and_after(rest, penalty, scale)
-    )
-    before, after = (weights[held] @ np.square(each[held], dtype=float) for each in misses)
-    return bool(after <= before)
+    return system.layout.unpack(misfit.problem.clip(plain + share * step))

@@ -1,7 +1,6 @@
 """A run of RRS-TV: the minimiser of 1/2 sum w (Ax - b)^2 + strength R(x) within bounds."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
@@ -9,68 +8,35 @@ from recon._core import Array, checkpoint, norm
 from recon._engine import aligned_zeros
 from recon._engine.views import image_in, new_plane
 from recon.solvers._driver import Run
-from recon.solvers._problem import Problem
 from recon.solvers._result import StopReason
+from recon.solvers.regularised._misfit import Misfit
+from recon.solvers.regularised._penalty import Penalty
 from recon.solvers.regularised._prior_kernel import Fields, Prior
 from recon.solvers.regularised._steps import FEWEST_BLOCKS, Duals, RaySteps, ViewSteps
+from recon.solvers.regularised._structure import fill_shrinks
 
 _MOST_RELAXATION, _STABLE = 1.4, 3.5
 # The anchor's hold, in mean squared row norms, follows the prior's pull and the rays for each
 # pixel.
 _PULL, _DETERMINED, _LEAST_HOLD = 0.06, 0.15, 0.04
+_STEP_OF_CELLS = 0.45  # their differences have a norm of 2
 _FOLLOW = 2.0  # how often in a sweep the anchor covers its distance to x
 _SLOW_SWEEPS = (12, 24, 48, 96)  # a run that lasts this long gets longer strides
 
 
-class Penalty(NamedTuple):
-    """strength R, where R sums t^2 / (2 corner) up to `corner` and t - corner / 2 beyond it over
-    the lengths t of the gradient. An infinite corner stands for t^2 / 2."""
-
-    strength: float
-    corner: float = 0.0
-
-
-def uniform_fit(problem: Problem, weights: Array) -> float:
-    """The one value for all pixels that fits the data best."""
-    chords = problem.system.chords
-    return float((weights * chords) @ problem.data.ravel() / ((weights * chords) @ chords))
-
-
-def image_scale(problem: Problem, weights: Array) -> float:
-    """About the contrast of the image, from the mean values along the longer rays."""
-    assert problem.geometry is not None
-    system, (xmin, xmax, ymin, ymax) = problem.system, problem.geometry.extent
-    norms = system.rough_norms * (weights > 0)
-    long = norms > 0.25 * norms.max()
-    data = problem.data.ravel()[long]
-    if getattr(problem.geometry, "signed", False):  # sums cancel, but squares add up
-        contrast = 2 * norm(data) / math.sqrt(norms[long].sum())
-    elif problem.data.ndim == 1:  # travel times vary about a level that is not 0
-        means = data / system.chords[long]
-        contrast = max(np.ptp(np.quantile(means, [0.01, 0.99])), 0.01 * np.abs(means).max())
-    else:
-        pixel = math.sqrt((xmax - xmin) * (ymax - ymin) / problem.x0.size)
-        contrast = (np.quantile(np.abs(data), 0.999) or np.abs(data).max()) * pixel / norms.max()
-    return 1.5 * float(contrast) or 1.0
-
-
 class Regularised(Run):
-    """Works on x / `scale`, where `scale` is about the contrast of the image.
-
-    `shared` cuts a large image into strips, for several threads.
-    """
+    """Works on x over the misfit's scale. `shared` cuts a large image into strips, for threads."""
 
     def __init__(
         self,
-        problem: Problem,
-        weights: Array,
-        scale: float,
+        misfit: Misfit,
         penalty: Penalty,
         *,
         tol: float | None = None,
         haste: float = 1.0,
         shared: bool = True,
     ) -> None:
+        problem, weights, scale = misfit.problem, misfit.weights, misfit.scale
         super().__init__(problem)
         system, dtype = problem.system, problem.system.dtype
         self._scale, self._tol, self._haste = scale, tol, haste
@@ -80,6 +46,9 @@ class Regularised(Run):
             if system.beam
             else RaySteps(system, used, problem.seed)
         )
+        assert problem.geometry is not None
+        (xmin, xmax, ymin, ymax), (rows, columns) = problem.geometry.extent, problem.x0.shape
+        self._aspect = math.sqrt((ymax - ymin) / rows / ((xmax - xmin) / columns))
         self._frame = frame = self._steps.frame
         self._rays = np.count_nonzero(used)
         self._norm = float(np.sum(system.rough_norms * weights, where=used)) / self._rays
@@ -94,7 +63,7 @@ class Regularised(Run):
         inner[: frame.columns - 1] = 1
         across, down, pull, anchor = (new_plane(frame, dtype) for _ in range(4))
         anchor[:] = x
-        self._fields = Fields(x, anchor, across, down, pull, *self._bounds(), inner)
+        self._fields = Fields(x, anchor, across, down, pull, *self._bounds(), inner, x[:0], x[:0])
         self._before, self._mu, self._follow, self._warm = x.copy(), 0.0, _FOLLOW, False
         self.aim(penalty)
         self._duals = self._steps.sweep(self._duals, self._fields, self._prior(), idle=True)
@@ -103,11 +72,13 @@ class Regularised(Run):
         """Head for the minimiser with this penalty, from wherever the run is."""
         self._penalty, self._sweeps, self._least_change, self.ended = penalty, 0, math.inf, None
         # A weak prior moves slowly what the rays do not see, unless the anchor's hold is weak too.
-        pull = self._slope(0.1) / (_PULL * self._norm)
+        slope = 2 * penalty.strength if penalty.oriented else penalty.slope(0.1 * self._scale)
+        pull = slope / self._scale / (_PULL * self._norm)
         determined = _DETERMINED * self._rays / self.problem.x0.size
         self._set_mu(self._norm * min(1.0, max(pull, determined, _LEAST_HOLD)))
 
     def advance(self, until: int) -> None:
+        self._orient()
         self._duals = self._steps.sweep(self._duals, self._fields, self._prior())
         self.steps += self.sweep
         self._end_sweep()
@@ -122,14 +93,13 @@ class Regularised(Run):
         system, image = self.problem.system, image_in(self._frame, self._fields.anchor)
         return self.problem.clip(system.layout.pack(image * self._scale, system.dtype))
 
-    def misfits(self, rays: Array) -> Array:
+    def misses(self, rays: Array) -> Array:
         """b - Ax on these rays, over the scale."""
         return np.asarray(self._data[rays] - self._steps.predict(self._fields.anchor, rays))
 
-    def fitted(self) -> Array:
-        """About Ax over the scale on the rays in use, and their data on the others; it costs
-        nothing."""
-        return self._duals.target
+    def residuals(self) -> Array:
+        """About b - Ax over the scale, and 0 on unused rays; it costs nothing."""
+        return np.asarray(self._data - self._duals.target)
 
     def _bounds(self) -> tuple[Array, Array]:
         system, frame = self.problem.system, self._frame
@@ -155,19 +125,12 @@ class Regularised(Run):
         )
         return lower, upper
 
-    def _slope(self, length: float) -> float:
-        """Of the penalty, at a gradient of this length; both in units of the scale."""
-        strength, corner = self._penalty
-        if math.isinf(corner):
-            return strength * length
-        return strength / self._scale * min(1.0, length * self._scale / (corner or 1e-300))
-
     def _set_mu(self, mu: float) -> None:
         """Change the anchor's hold, keeping x and the unscaled duals."""
         fields, ratio, self._mu = self._fields, self._mu / mu, mu
         if ratio not in (0, 1):
             fields.anchor[:] = fields.x - ratio * (fields.x - fields.anchor)
-            for dual in (fields.across, fields.down, fields.pull):
+            for dual in (fields.across, fields.down, fields.twist, fields.pull):
                 dual *= ratio
         # Between two visits the anchor carries x on. A ray alone would swing ever wider at a
         # relaxation of 4 / (2 + follow * share), so each stays well below its own limit.
@@ -179,12 +142,24 @@ class Regularised(Run):
         np.divide(self._gate, gain, out=gain)
         memory *= self._unit * self._warm
 
+    def _orient(self) -> None:
+        """Give the prior "structure" its planes, and fit them to the image so far."""
+        fields, (strength, corner, oriented) = self._fields, self._penalty
+        size = len(fields.x) * (oriented and self._warm and strength > 0)
+        if len(fields.twist) != size:
+            twist, shrinks = (aligned_zeros((n * size,), fields.x.dtype) for n in (1, 4))
+            self._fields = fields = fields._replace(twist=twist, shrinks=shrinks)
+        if size:
+            planes = image_in(self._frame, fields.shrinks.reshape(4, size))[:, :-1, :-1]
+            gain = strength / self._scale / self._mu / _STEP_OF_CELLS
+            image = image_in(self._frame, fields.anchor)
+            fill_shrinks(image, corner / self._scale, self._aspect, gain, planes)
+
     def _prior(self) -> Prior:
-        assert self.problem.geometry is not None
-        (xmin, xmax, ymin, ymax), (strength, corner) = self.problem.geometry.extent, self._penalty
-        rows, columns = self.problem.geometry.image_shape
-        aspect = math.sqrt((ymax - ymin) / rows / ((xmax - xmin) / columns))
+        aspect, (strength, corner, _) = self._aspect, self._penalty
         step = 0.45 / (aspect**2 + aspect**-2) if strength else 0.0
+        if len(self._fields.twist):
+            step = _STEP_OF_CELLS
         quadratic = math.isinf(corner)
         softness = self._mu * (1 if quadratic else corner) / (strength or 1)
         radius = 1e15 if quadratic else np.clip(strength / self._scale / self._mu, 1e-15, 1e15)
@@ -217,5 +192,5 @@ class Regularised(Run):
         """Cleaner data deserve more digits. The targets know the misfit."""
         if self._tol is not None:
             return self._tol or -1.0
-        misfit = norm(self._data - self._duals.target) / (norm(self._data) or 1)
+        misfit = norm(self.residuals()) / (norm(self._data) or 1)
         return self._haste * float(np.clip(0.15 * misfit, 3e-5, 2e-3))

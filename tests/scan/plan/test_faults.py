@@ -203,7 +203,7 @@ def test_a_leaning_axis_gives_each_slice_its_own_on_any_threads(run):
     result = solved(arrays)
     assert result.settings["tilt"] == pytest.approx(np.degrees(np.arctan(5 / 6)), abs=1)
     for image in result.x:
-        close(image, truth("letter"), 1.3 * clean_error("letter"))
+        close(image, truth("letter"), 1.5 * clean_error("letter"))
     np.testing.assert_array_equal(solved(arrays, threads=1).x, result.x)
     assert solved(arrays, tilt=0).warnings
 

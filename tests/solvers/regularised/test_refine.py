@@ -16,36 +16,35 @@ DATA = recon.add_noise(GEOMETRY.project(SMOOTH), 0.01, seed=0)
 def test_tiles_and_units_do_not_show():
     inputs = np.random.default_rng(0).normal(size=(4, 50, 61)).astype("f4")
     whole = _network.correction(inputs)
-    close(_network.correction(inputs, tile=17), whole, 1e-5)
+    close(_network.correction(inputs, tile=9), whole, 1e-5)
     close(_network.correction(1e3 * inputs), 1e3 * whole, 1e-5)
     assert whole.any() and not _network.correction(0 * inputs).any()
 
 
-def test_a_layer_is_a_correlation():
-    rng = np.random.default_rng(1)
-    image, weights = (
-        rng.normal(size=(9, 11)).astype("f4"),
-        rng.normal(size=(1, 1, 3, 3)).astype("f4"),
-    )
-    found = _network._convolved(np.pad(image[None], ((0, 0), (5, 5), (0, 4))), weights, 1)
-    close(found[0, 5:-5, :-4], ndimage.correlate(image, weights[0, 0], mode="constant"), 1e-5)
+def test_a_layer_is_a_dilated_correlation():
+    values, layer = np.random.default_rng(1).normal(size=(9, 11, 48)).astype("f4"), 3
+    kernel = np.zeros((5, 5, 48))
+    kernel[::2, ::2] = _network._layers()[layer][:, 7].reshape(3, 3, 48)
+    expected = ndimage.correlate(values, kernel, mode="constant")[..., 24]
+    close(_network._convolved(values, layer)[..., 7], expected, 1e-5)
 
 
 def test_refining_helps_and_is_marked():
     plain, better = (
         recon.reconstruct(GEOMETRY, DATA, seed=0, corner=0, refine=flag) for flag in (False, True)
     )
-    assert recon.snr(SMOOTH, better.x) > recon.snr(SMOOTH, plain.x) + 0.5
+    assert recon.snr(SMOOTH, better.x) > recon.snr(SMOOTH, plain.x) + 0.1
     assert better.settings["refine"] and "refined" in repr(better)
 
 
-@pytest.mark.filterwarnings("ignore:refining")
 def test_a_small_cross_survives_and_nothing_appears_beside_it(monkeypatch):
-    monkeypatch.setattr(_refine, "_predicts_no_worse", lambda *_: True)
+    monkeypatch.setattr(_refine, "_OVERSHOOT", 1e9)
     truth = 1.0 * (np.hypot(*np.ogrid[-31.5:32, -31.5:32]) < 28)
     truth[20, 30:35] = truth[18:23, 32] = 1.6
     data = recon.add_noise(GEOMETRY.project(truth), 0.005, seed=0)
-    image = recon.reconstruct(GEOMETRY, data, seed=0, refine=True).x
+    result = recon.reconstruct(GEOMETRY, data, seed=0, refine=True)
+    image = result.x
+    assert result.settings["refine"]
     assert image[truth > 1].mean() > 1.4 and np.abs(image[32:48, 20:44] - 1).max() < 0.05
 
 

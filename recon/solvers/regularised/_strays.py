@@ -1,0 +1,107 @@
+"""Stray rays: those that an image of the others cannot explain."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from recon._core import Array, norm
+from recon.solvers.regularised._misfit import (
+    PARTS,
+    Misfit,
+    bends_of,
+    held_out,
+    is_gross,
+    misfit_of,
+    typical_size,
+)
+from recon.solvers.regularised._penalty import Penalty
+from recon.solvers.regularised._run import Regularised
+
+_SPIKE, _STRAY = 6.0, 4.5  # times the noise, and the usual miss
+_AROUND = np.r_[-5:0, 1:6]
+_SUSPECT, _ALONE = 2.0, 4.0  # times the roughness around a spike
+_VOTES_FOR_A_BODY = 0.6  # of the rays through a pixel
+_FEW_SPIKES = 0.1  # of the noise's energy
+_CLEARLY_LESS = 0.97
+_ROUNDS, _SWEEPS = 4, 8
+
+
+def without_strays(misfit: Misfit) -> Misfit:
+    """Suspects sit out a rough solve, and return if it predicts them. Nothing changes unless that
+    predicts held-out rays clearly better."""
+    if len(misfit.used) < 2 * PARTS or not misfit.data[misfit.used].any():
+        return misfit
+    roots = np.sqrt(misfit.weights)
+    # Rays in no order have no neighbours, so only a solve can tell more than the gross ones.
+    if (strays := _spikes(misfit) if misfit.has_views else is_gross(misfit.data * roots)) is None:
+        return misfit
+    held, expected = held_out(misfit)[0], np.zeros_like(misfit.data)
+    for _ in range(_ROUNDS):
+        sound = _leaving_out(misfit, strays, expected)
+        penalty = Penalty(sound.noise_in_image)
+        expected = _predicted(sound.without(held), penalty)
+        misses = np.abs(misfit.data - expected)
+        usual = max(typical_size((misses * roots)[held]), 0.3 * sound.noise)
+        before = strays
+        strays = (misses - _leeway(misfit, expected)) * roots > _STRAY * usual
+        if np.count_nonzero(strays != before) <= 0.05 * np.count_nonzero(strays):
+            break
+    if not strays.any():
+        return misfit
+    others = misfit.data - _predicted(misfit.without(held), penalty)
+    without, with_all = (norm((each * roots * ~strays)[held]) for each in (misses, others))
+    return misfit if without > _CLEARLY_LESS * with_all else _leaving_out(misfit, strays, expected)
+
+
+def _leaving_out(misfit: Misfit, rays: Array, stand_ins: Array) -> Misfit:
+    """The stand-ins keep wild values out of sums over all the data."""
+    data = np.where(rays, stand_ins, misfit.data).reshape(misfit.problem.data.shape)
+    return misfit_of(replace(misfit.problem, data=data), misfit.weights * ~rays)
+
+
+def _predicted(misfit: Misfit, penalty: Penalty) -> Array:
+    run = Regularised(misfit, penalty, haste=2)
+    run.settle(_SWEEPS)
+    return misfit.problem.system.forward(run.estimate())
+
+
+def _leeway(misfit: Misfit, expected: Array) -> Array | float:
+    """Pixels cannot follow a sharp edge, so a ray beside one may miss by part of the step."""
+    if not misfit.has_views:
+        return 0.0
+    return 0.3 * bends_of(_running_median(expected.reshape(misfit.problem.data.shape))).ravel()
+
+
+def _spikes(misfit: Misfit) -> Array | None:
+    """The rays that stand out in their view, unless they line up as a small dense body's do. None
+    if too few stand out from the roughness around them, which a cusp does not."""
+    system, data = misfit.problem.system, misfit.problem.data
+    roots, smooth = np.sqrt(misfit.weights).reshape(data.shape), _running_median(data)
+    # Huge outliers would inflate the least noise that is assumed.
+    peak = 10 * np.abs(smooth).max() or np.inf
+    noise = replace(misfit, problem=replace(misfit.problem, data=data.clip(-peak, peak))).noise
+    heights = np.abs(data - smooth)
+    is_high = heights * roots > _SPIKE * noise
+    views, bins = np.nonzero(is_high)
+    around = data[views[:, None], np.clip(bins[:, None] + _AROUND, 0, data.shape[1] - 1)]
+    steps, suspects = np.diff(around), is_high.copy()
+    # The third largest, since another spike may lie near.
+    steepness, roughness = (
+        np.sort(np.abs(each))[:, -3] for each in (steps, steps - np.median(steps, 1, keepdims=True))
+    )
+    alone = (heights * roots)[is_high][heights[is_high] > _ALONE * steepness]
+    if norm(alone) ** 2 <= _FEW_SPIKES * noise**2 * len(misfit.used):
+        return None
+    suspects[is_high] = heights[is_high] > _SUSPECT * roughness
+    bodies = system.backward(((is_high - _VOTES_FOR_A_BODY) * (roots > 0)).ravel()) > 0
+    spared = system.forward(bodies.astype(data.dtype)) != 0
+    return suspects.ravel() & ~spared
+
+
+def _running_median(data: Array) -> Array:
+    """Of five, along the rows; many times faster than SciPy's."""
+    padded = np.pad(data, ((0, 0), (2, 2)), "reflect")
+    lesser, greater = (pick(padded[:, :-1], padded[:, 1:]) for pick in (np.minimum, np.maximum))
+    low = np.maximum(lesser[:, :-3], lesser[:, 3:])
+    high = np.minimum(greater[:, :-3], greater[:, 3:])
+    return np.asarray(np.clip(data, np.minimum(low, high), np.maximum(low, high)))

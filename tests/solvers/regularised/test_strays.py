@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+from scipy import ndimage
+
+import recon
+from recon.solvers.regularised import _strays
+from recon.study import simulate, standard_geometry
+
+from helpers import close
+
+SCAN = recon.ParallelBeam(48, np.arange(60) * 3.0, model="linear")
+
+
+def spoilt(data, share, height):
+    rng = np.random.default_rng(1)
+    return data + (rng.random(data.shape) < share) * rng.normal(0, height * data.max(), data.shape)
+
+
+@pytest.mark.parametrize(
+    "geometry", [SCAN, *(standard_geometry(k, 32) for k in ("fan", "seismic"))]
+)
+@pytest.mark.parametrize(("share", "height"), [(0.02, 0.5), (0.003, 1e6)])
+def test_stray_rays_are_left_out(geometry, share, height):
+    data, truth = simulate(geometry, "threephases", noise=0.01, seed=0)
+    bad = spoilt(data, share, height)
+    clean, robust = (recon.reconstruct(geometry, each, seed=0) for each in (data, bad))
+    plain = recon.reconstruct(geometry, bad, robust=False, seed=0)
+    assert (
+        recon.snr(truth, plain.x) + 3 < recon.snr(truth, robust.x) > recon.snr(truth, clean.x) - 2.5
+    )
+    np.testing.assert_array_equal(recon.reconstruct(geometry, bad, **robust.settings).x, robust.x)
+
+
+def test_each_slice_of_a_stack_looks_for_its_own():
+    data, truth = simulate(SCAN, "threephases", noise=0.01, seed=0)
+    volume = recon.reconstruct(SCAN, np.stack([1.5 * data, spoilt(data, 0.01, 0.5)], 1), seed=0).x
+    assert recon.snr(truth, volume[1]) > recon.snr(1.5 * truth, volume[0]) - 2
+
+
+@pytest.mark.parametrize("given", [{"prior": "tv"}, {"strength": 1}, {"corner": 0}])
+def test_a_given_prior_or_strength_keeps_least_squares(given):
+    bad = spoilt(simulate(SCAN, seed=0)[0], 0.01, 0.5)
+    usual, plain, robust = (
+        recon.reconstruct(SCAN, bad, seed=0, robust=flag, **given).x for flag in (None, False, True)
+    )
+    np.testing.assert_array_equal(usual, plain)
+    assert recon.snr(robust, plain) < 20
+
+
+def test_a_small_dense_body_is_no_stray():
+    truth = 0.1 * (np.hypot(*np.ogrid[-23.5:24, -23.5:24]) < 20)
+    truth[12, 30] = 5
+    data = recon.add_noise(SCAN.project(truth), 0.005, seed=0)
+    for each in (data, spoilt(data, 0.01, 1)):
+        close(recon.reconstruct(SCAN, each, seed=0).x, truth, 0.1)
+
+
+def test_the_running_median_is_scipys():
+    table = np.random.default_rng(0).normal(size=(6, 40))
+    expected = ndimage.median_filter(table, (1, 5), mode="mirror")
+    np.testing.assert_array_equal(_strays._running_median(table), expected)
