@@ -23,7 +23,8 @@ _DENSEST = 3  # rays a pixel; more change little
 _LARGE_STEP = 0.2  # between neighbouring pixels, over the contrast
 _SHARP = 0.75  # of the total variation lies in large steps
 # These were fitted to generated scans, phantoms and pictures.
-_PRICE, _PRICE_AT_EDGES = 0.004, 0.22  # for the square of the octaves below the first guess
+_PRICE_AT_EDGES = 0.22  # for the square of the octaves below the first guess
+_PRICES_IF_FEW_RAYS = 0.012, 0.0015  # the same, below it and above it
 _OCTAVES_AT_SHARP_EDGES = 3.0  # the price starts this much higher if all misfit lies there
 _SLACK, _SLACK_IF_SHARP, _SLACK_POWER = 0.017, 0.08, 0.6
 _IF_UNBLURRED = 0.12  # interpolation blurs, so without it the best predictor rings far less
@@ -86,9 +87,11 @@ class Search:
 
     def _price(self, octaves: Array | int) -> Array:
         """It is 0 without views, since the first guess then knows nothing of the noise."""
-        rate = _PRICE * max(0, 1 / self._density - 1) + _PRICE_AT_EDGES * self._at_edges
         start = _OCTAVES_AT_SHARP_EDGES * self._at_edges * self._is_sharp
-        return np.asarray(self._misfit.has_views * rate * np.minimum(octaves - start, 0) ** 2)
+        ringing = _PRICE_AT_EDGES * self._at_edges * np.minimum(octaves - start, 0) ** 2
+        # With few rays the held-out ones say little of the image, and the first guess counts more.
+        doubt = min(max(0, 1 / self._density - 1), 3) * np.where(octaves < 0, *_PRICES_IF_FEW_RAYS)
+        return np.asarray(self._misfit.has_views * (ringing + doubt * np.square(octaves)))
 
     @property
     def _slack(self) -> float:
