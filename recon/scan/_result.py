@@ -75,7 +75,8 @@ class ScanResult:
         if self.pixel_size != 1:
             parts.append(f"of {self.pixel_size:.4g} {settings['unit']}".strip())
         if "strength" in settings:
-            parts.append(f"at strength {settings['strength']:.4g}")
+            prior = "" if settings["prior"] == "tv" else f"with the prior {settings['prior']} "
+            parts.append(f"{prior}at strength {settings['strength']:.4g}")
         if work.sweeps is not None:
             parts.append(f"after {work.sweeps:.4g} sweeps ({work.stop_reason})")
         score = "" if work.snr is None else f"; SNR {work.snr:.2f} dB"

@@ -83,7 +83,7 @@ class Tally:
             yield f"{verb} {self.left_out:,} rays: {'; '.join(parts)}.{keep}"
         if self.hits_in_references:
             yield (
-                f"Left {self.hits_in_references:,} bright hits out of the flats and darks; "
+                f"Bright hits left out of the flats and darks: {self.hits_in_references:,}. "
                 "--no-fix-outliers keeps them."
             )
         if self.beam:

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+from scipy.ndimage import uniform_filter
 
 from recon._core import Array, norm
 from recon.solvers.regularised._misfit import (
@@ -18,6 +19,7 @@ from recon.solvers.regularised._penalty import Penalty
 from recon.solvers.regularised._run import Regularised
 
 _SPIKE, _STRAY = 6.0, 4.5  # times the noise, and the usual miss
+_ABOVE_NEARBY = 3.0
 _AROUND = np.r_[-5:0, 1:6]
 _SUSPECT, _ALONE = 2.0, 4.0  # times the roughness around a spike
 _VOTES_FOR_A_BODY = 0.6  # of the rays through a pixel
@@ -33,23 +35,26 @@ def without_strays(misfit: Misfit) -> Misfit:
         return misfit
     roots = np.sqrt(misfit.weights)
     # Rays in no order have no neighbours, so only a solve can tell more than the gross ones.
-    if (strays := _spikes(misfit) if misfit.has_views else is_gross(misfit.data * roots)) is None:
+    suspects = _spikes(misfit) if misfit.has_views else is_gross(misfit.data * roots)
+    if suspects is None:
         return misfit
-    held, expected = held_out(misfit)[0], np.zeros_like(misfit.data)
+    held, strays, expected = held_out(misfit)[0], suspects, np.zeros_like(misfit.data)
     for _ in range(_ROUNDS):
         sound = _leaving_out(misfit, strays, expected)
         penalty = Penalty(sound.noise_in_image)
         expected = _predicted(sound.without(held), penalty)
-        misses = np.abs(misfit.data - expected)
-        usual = max(typical_size((misses * roots)[held]), 0.3 * sound.noise)
-        before = strays
-        strays = (misses - _leeway(misfit, expected)) * roots > _STRAY * usual
+        misses = np.abs(misfit.data - expected) * roots
+        most: Array | float = _STRAY * max(typical_size(misses[held]), 0.3 * sound.noise)
+        if misfit.has_views:
+            most = np.maximum(most, _ABOVE_NEARBY * _nearby(misfit, misses) * ~suspects)
+            most += _leeway_at_edges(misfit, expected) * roots
+        before, strays = strays, misses > most
         if np.count_nonzero(strays != before) <= 0.05 * np.count_nonzero(strays):
             break
     if not strays.any():
         return misfit
-    others = misfit.data - _predicted(misfit.without(held), penalty)
-    without, with_all = (norm((each * roots * ~strays)[held]) for each in (misses, others))
+    others = (misfit.data - _predicted(misfit.without(held), penalty)) * roots
+    without, with_all = (norm((each * ~strays)[held]) for each in (misses, others))
     return misfit if without > _CLEARLY_LESS * with_all else _leaving_out(misfit, strays, expected)
 
 
@@ -65,10 +70,14 @@ def _predicted(misfit: Misfit, penalty: Penalty) -> Array:
     return misfit.problem.system.forward(run.estimate())
 
 
-def _leeway(misfit: Misfit, expected: Array) -> Array | float:
+def _nearby(misfit: Misfit, misses: Array) -> Array:
+    """The median miss around each ray. Behind a dense body all miss, and none is a stray."""
+    medians = _running_median(misses.reshape(misfit.problem.data.shape))
+    return np.asarray(uniform_filter(medians, 5).ravel())
+
+
+def _leeway_at_edges(misfit: Misfit, expected: Array) -> Array:
     """Pixels cannot follow a sharp edge, so a ray beside one may miss by part of the step."""
-    if not misfit.has_views:
-        return 0.0
     return 0.3 * bends_of(_running_median(expected.reshape(misfit.problem.data.shape))).ravel()
 
 
