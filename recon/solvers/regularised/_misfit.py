@@ -12,6 +12,7 @@ from recon.geometry import TravelTime
 from recon.solvers._problem import Problem
 
 PARTS = 10  # one of them is held out at a time
+LARGE_IMAGE = 360**2  # pixels, from which threads share a sweep well
 _GROSS = 20  # times the typical size
 _SAMPLE = 200_000
 _SAME_LINES = 0.3  # of the usual step between views
@@ -45,6 +46,14 @@ class Misfit:
         weights = self.weights.copy()
         weights[rays] = 0
         return replace(self, weights=weights)
+
+    def in_float32(self) -> "Misfit":
+        """For trial solves."""
+        problem = self.problem
+        assert problem.geometry is not None
+        system = problem.geometry.to_engine(np.dtype(np.float32))
+        bounds = problem.bounds and (problem.bounds[0].astype("f4"), problem.bounds[1].astype("f4"))
+        return replace(self, problem=replace(problem, system=system, bounds=bounds))
 
     @cached_property
     def noise(self) -> float:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from recon._core import Array, on_threads
-from recon.solvers.regularised._misfit import Misfit, held_out
+from recon.solvers.regularised._misfit import LARGE_IMAGE, Misfit, held_out
 from recon.solvers.regularised._network import correction, features
 from recon.solvers.regularised._penalty import USUAL_STEP, Penalty
 from recon.solvers.regularised._run import Regularised
@@ -12,6 +12,7 @@ _WEAKER, _STRONGER = 1 / 6, 3.0
 _SWEEPS, _SWEEPS_OF_THE_CHECK = 3, 8
 # Up to twice the share of the step that predicts best still predicts no worse than none of it.
 _OVERSHOOT, _LEAST_SHARE = 1.9, 0.25
+_MOST_SHARE = 0.75  # on objects unlike its training the net is too sure
 
 
 def three_images(run: Regularised, penalty: Penalty, scale: float) -> list[Array]:
@@ -20,7 +21,7 @@ def three_images(run: Regularised, penalty: Penalty, scale: float) -> list[Array
     images, weaker = [run.estimate()], penalty._replace(strength=penalty.strength * _WEAKER)
     for other in (weaker, Penalty(penalty.slope(USUAL_STEP * scale) * _STRONGER)):
         run.aim(other)
-        run.settle(_SWEEPS)
+        run.settle(_SWEEPS - (run.problem.x0.size > LARGE_IMAGE))
         images.append(run.estimate())
     return [run.problem.system.layout.unpack(image) for image in images]
 
@@ -32,18 +33,18 @@ def refined(run: Regularised, misfit: Misfit, penalty: Penalty) -> Array | None:
 
     def image_and_step(run: Regularised | None) -> tuple[Array, Array]:
         if run is None:
-            run = Regularised(misfit.without(held), penalty, haste=2)
+            run = Regularised(quick.without(held), penalty, haste=2)
             run.settle(sweeps)
-        images = three_images(run, penalty, misfit.scale)
+        system, images = run.problem.system, three_images(run, penalty, misfit.scale)
         step = misfit.scale * correction(features(*(image / misfit.scale for image in images)))
         plain, better = (system.layout.pack(x, system.dtype) for x in (images[0], images[0] + step))
-        return plain, misfit.problem.clip(better) - plain
+        return plain, run.problem.clip(better) - plain
 
-    system, roots = misfit.problem.system, np.sqrt(misfit.weights[held], dtype=float)
+    quick, roots = misfit.in_float32(), np.sqrt(misfit.weights[held], dtype=float)
     trial, (plain, step) = on_threads(image_and_step, (None, run))
-    predicted, moved = (system.forward(x)[held] * roots for x in trial)
+    predicted, moved = (quick.problem.system.forward(x)[held] * roots for x in trial)
     best = (misfit.data[held] * roots - predicted) @ moved / (moved @ moved or 1)
-    share = min(1.0, _OVERSHOOT * float(best))
+    share = min(_MOST_SHARE, _OVERSHOOT * float(best))
     if share < _LEAST_SHARE:
         return None
-    return system.layout.unpack(misfit.problem.clip(plain + share * step))
+    return run.problem.system.layout.unpack(misfit.problem.clip(plain + share * step))

@@ -1,16 +1,14 @@
 """The prior and its strength, chosen by how well they predict data that were held out."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
 from recon._core import on_threads, thread_limit
-from recon.solvers.regularised._misfit import PARTS, Misfit, held_out
+from recon.solvers.regularised._misfit import LARGE_IMAGE, PARTS, Misfit, held_out
 from recon.solvers.regularised._penalty import USUAL_STEP, Penalty
 from recon.solvers.regularised._search import Search
 
-_PIXELS_SIDE_BY_SIDE = 360**2
 _RAYS_SIDE_BY_SIDE = 1_500_000  # beyond this, two searches at once take too much memory
 _SMOOTH, _EVEN, _HARD = 0.26, 0.45, 0.62  # shares of the total variation that lie in large steps
 _HANDICAP = 0.04
@@ -26,16 +24,13 @@ def choose_penalty(misfit: Misfit, kinds: list[Penalty]) -> Penalty:
     """An image of sharp edges keeps the first kind: the others would predict better by keeping its
     jagged ringing. The third kind is tried only on a smooth image."""
     problem, used = misfit.problem, misfit.used
-    assert problem.geometry is not None
     if len(used) < 2 * PARTS or not misfit.data[used].any():  # nothing can be learnt
         norm = float(np.mean(misfit.weights[used] * problem.system.rough_norms[used]))
         return kinds[0].pulling(1e-3 * misfit.scale * norm, misfit.scale)
-    single = problem.geometry.to_engine(np.dtype(np.float32))
-    bounds = problem.bounds and (problem.bounds[0].astype("f4"), problem.bounds[1].astype("f4"))
-    quick = replace(misfit, problem=replace(problem, system=single, bounds=bounds))
+    quick = misfit.in_float32()
     held, guesses = held_out(misfit), [first_guess(misfit, kind) for kind in kinds]
     # Threads share a large image. On a small one they take a search each.
-    in_turn = single.beam is not None and problem.x0.size > _PIXELS_SIDE_BY_SIDE
+    in_turn = problem.system.beam is not None and problem.x0.size > LARGE_IMAGE
 
     def search(guess: Penalty, after: Search | None = None) -> Search:
         return Search(quick, held, guess, in_turn, after)

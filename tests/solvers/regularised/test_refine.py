@@ -1,10 +1,14 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
-from scipy import ndimage
 
 import phantoms
 import recon
-from recon.solvers.regularised import _network, _refine
+from recon.solvers import Options
+from recon.solvers.regularised import _network, _reconstruct, _refine
+from recon.solvers.regularised._penalty import Penalty
+from recon.solvers.regularised._run import Regularised
 
 from helpers import close
 
@@ -21,30 +25,42 @@ def test_tiles_and_units_do_not_show():
     assert whole.any() and not _network.correction(0 * inputs).any()
 
 
-def test_a_layer_is_a_dilated_correlation():
-    values, layer = np.random.default_rng(1).normal(size=(9, 11, 48)).astype("f4"), 3
-    kernel = np.zeros((5, 5, 48))
-    kernel[::2, ::2] = _network._layers()[layer][:, 7].reshape(3, 3, 48)
-    expected = ndimage.correlate(values, kernel, mode="constant")[..., 24]
-    close(_network._convolved(values, layer)[..., 7], expected, 1e-5)
+def test_the_net_is_its_stated_layers():
+    inputs = np.random.default_rng(1).normal(size=(4, 18, 22))
+    weights = np.load(Path(_network.__file__).with_name("weights.npz"))
+
+    def layer(values, at):
+        step, kernels = _network.DILATIONS[at], weights[f"layer{at}"]
+        padded = np.pad(values, ((0, 0), (step, step), (step, step)))
+        shifted = [
+            [padded[:, r * step :, c * step :][:, :9, :11] for c in range(3)] for r in range(3)
+        ]
+        return np.einsum("oirc,rciyx->oyx", kernels, np.array(shifted))
+
+    values = layer(np.array([each[r::2, c::2] for each in inputs for r, c in np.ndindex(2, 2)]), 0)
+    for at in (1, 3, 5):
+        values = values + layer(np.maximum(layer(values, at), 0), at + 1)
+    found = _network.correction(inputs.astype("f4"))
+    close(np.array([found[r::2, c::2] for r, c in np.ndindex(2, 2)]), layer(values, 7), 1e-4)
 
 
 def test_refining_helps_and_is_marked():
     plain, better = (
         recon.reconstruct(GEOMETRY, DATA, seed=0, corner=0, refine=flag) for flag in (False, True)
     )
-    assert recon.snr(SMOOTH, better.x) > recon.snr(SMOOTH, plain.x) + 0.1
+    assert recon.snr(SMOOTH, better.x) > recon.snr(SMOOTH, plain.x) + 1
     assert better.settings["refine"] and "refined" in repr(better)
 
 
-def test_a_small_cross_survives_and_nothing_appears_beside_it(monkeypatch):
-    monkeypatch.setattr(_refine, "_OVERSHOOT", 1e9)
+def test_a_small_cross_survives_the_whole_step_and_nothing_appears_beside_it():
     truth = 1.0 * (np.hypot(*np.ogrid[-31.5:32, -31.5:32]) < 28)
     truth[20, 30:35] = truth[18:23, 32] = 1.6
     data = recon.add_noise(GEOMETRY.project(truth), 0.005, seed=0)
-    result = recon.reconstruct(GEOMETRY, data, seed=0, refine=True)
-    image = result.x
-    assert result.settings["refine"]
+    misfit = _reconstruct.prepared(GEOMETRY, data, Options(bounds=(0, None), seed=0))
+    penalty = Penalty(recon.reconstruct(GEOMETRY, data, corner=0, seed=0).settings["strength"])
+    (run := Regularised(misfit, penalty)).settle(50)
+    images = _refine.three_images(run, penalty, misfit.scale)
+    image = images[0] + _network.correction(_network.features(*images))
     assert image[truth > 1].mean() > 1.4 and np.abs(image[32:48, 20:44] - 1).max() < 0.05
 
 
