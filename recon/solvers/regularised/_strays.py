@@ -104,7 +104,7 @@ def _spikes(misfit: Misfit) -> Array | None:
     suspects[is_high] = heights[is_high] > _SUSPECT * roughness
     bodies = system.backward(((is_high - _VOTES_FOR_A_BODY) * (roots > 0)).ravel()) > 0
     spared = system.forward(bodies.astype(data.dtype)) != 0
-    return suspects.ravel() & ~spared
+    return np.asarray(suspects.ravel() & ~spared)
 
 
 def _running_median(data: Array) -> Array:
