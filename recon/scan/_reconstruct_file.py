@@ -29,7 +29,7 @@ from recon.scan._request import ScanRequest
 from recon.scan._result import ScanResult, Work
 from recon.scan._store import HeldSlices, SliceStore
 from recon.scan.plan import UNKNOWN_CAUSE, Plan, Simulated, compared, is_poor, open_source
-from recon.solvers import DEFAULT_METHOD, check_options, uses
+from recon.solvers import DEFAULT_METHOD, VETO, check_options, uses
 
 # Raised when a method's images change, so that slices of two releases are never mixed in a volume.
 _SOLVERS = {DEFAULT_METHOD: {"solver": 2}, "fbp": {"solver": 2}}
@@ -193,6 +193,8 @@ def _run(
                 f"the image leaves {fit.unexplained:.0%} of the data unexplained, beyond the "
                 f"noise; {UNKNOWN_CAUSE}"
             )
+    if request.refine and "refine" not in solver:  # the solver has warned; the page must too
+        notes.warnings.append(VETO)
     settings |= {**solver, **_conclusions(request, job, notes)}
     pixel_size = getattr(source.geometry, "pixel_size", 1.0)
     extras = {"pixel_size": pixel_size, "unit": source.decisions.unit}

@@ -31,4 +31,4 @@ from recon.solvers._stopping import (
     named_rule as named_rule,
 )
 from recon.solvers._theory import rrs_rate as rrs_rate, rs_bound as rs_bound
-from recon.solvers.regularised import reconstruct as reconstruct
+from recon.solvers.regularised import VETO as VETO, reconstruct as reconstruct

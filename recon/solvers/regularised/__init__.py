@@ -8,3 +8,4 @@ from recon.solvers.regularised._reconstruct import (
     reconstruct_with as reconstruct_with,
     with_defaults as with_defaults,
 )
+from recon.solvers.regularised._refine import VETO as VETO

@@ -29,7 +29,7 @@ from recon.solvers._result import Result
 from recon.solvers._stack import Chunk, checked_stack, run_stack
 from recon.solvers.regularised._misfit import Misfit, misfit_of, uniform_fit
 from recon.solvers.regularised._penalty import Penalty, candidates
-from recon.solvers.regularised._refine import refined
+from recon.solvers.regularised._refine import VETO, refined
 from recon.solvers.regularised._run import Regularised
 from recon.solvers.regularised._strays import without_strays
 from recon.solvers.regularised._strength import choose_penalty
@@ -209,9 +209,7 @@ def _run(geometry: Geometry, data: ArrayLike, options: Options) -> Result:
     result = replace(result, seconds=result.seconds + time.perf_counter() - started)
     if image is not None:
         return replace(result, x=image)
-    warnings.warn(
-        "refining predicts held-out views worse, so the plain image is kept", stacklevel=2
-    )
+    warnings.warn(VETO, stacklevel=2)
     return replace(result, settings={k: v for k, v in result.settings.items() if k != "refine"})
 
 

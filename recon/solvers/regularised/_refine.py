@@ -8,6 +8,7 @@ from recon.solvers.regularised._network import correction, features
 from recon.solvers.regularised._penalty import USUAL_STEP, Penalty
 from recon.solvers.regularised._run import Regularised
 
+VETO = "refining predicts held-out views worse, so the plain image is kept"
 _WEAKER, _STRONGER = 1 / 6, 3.0
 _SWEEPS, _SWEEPS_OF_THE_CHECK = 3, 8
 # Up to twice the share of the step that predicts best still predicts no worse than none of it.

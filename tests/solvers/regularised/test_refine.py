@@ -70,3 +70,11 @@ def test_the_data_veto_a_harmful_step(monkeypatch):
         result = recon.reconstruct(GEOMETRY, DATA, seed=0, refine=True)
     close(result.x, recon.reconstruct(GEOMETRY, DATA, seed=0).x, 1e-6)
     assert "refine" not in result.settings
+
+
+def test_a_files_result_tells_of_the_veto(monkeypatch, tmp_path):
+    monkeypatch.setattr(_refine, "correction", lambda inputs: np.zeros_like(inputs[0]))
+    np.save(tmp_path / "scan.npy", DATA)
+    with pytest.warns(UserWarning, match="plain image is kept"):
+        scan = recon.reconstruct_file(tmp_path / "scan.npy", angles=GEOMETRY.angles, refine=True)
+    assert scan.warnings == (_refine.VETO,) and "refined" not in repr(scan)
