@@ -51,6 +51,7 @@ class Options:
     weights: ArrayLike | None = None
     tol: float | None = None
     robust: bool | None = None
+    blur: float | None = None
     refine: bool | None = None
     shape: tuple[int, int] | None = None
     seed: int | None = None

@@ -15,6 +15,7 @@ from recon._core import (
     choice,
     fixed_seed,
     integer,
+    number,
     positive,
     real_array,
     shaped,
@@ -27,6 +28,7 @@ from recon.solvers._options import Callback, Options
 from recon.solvers._problem import Bounds, build_problem, checked_bounds
 from recon.solvers._result import Result
 from recon.solvers._stack import Chunk, checked_stack, run_stack
+from recon.solvers.regularised._means import MOST_BLUR
 from recon.solvers.regularised._misfit import Misfit, misfit_of, uniform_fit
 from recon.solvers.regularised._penalty import Penalty, candidates
 from recon.solvers.regularised._refine import VETO, refined
@@ -68,6 +70,7 @@ def reconstruct(
     client: Any = None,
     shape: tuple[int, int] | None = None,
     robust: bool | None = None,
+    blur: float | None = None,
     refine: bool = False,
 ) -> Result:
     """Minimise 1/2 sum_i w_i (a_i.x - b_i)^2 + strength R(x) within the bounds, by RRS-TV.
@@ -76,7 +79,7 @@ def reconstruct(
     neighbours: t for "tv"; t^2 / (2 corner) up to `corner` and t - corner / 2 beyond it for
     "huber"; t^2 / 2 for "quadratic". "structure" sums 3 (corner (e + corner^2))^(1/3) over the
     eigenvalues e of the image's local structure tensor, so it smooths along edges and grain.
-    `settings` of the result holds the prior, the strength and the corner, and repeats the run.
+    `settings` of the result holds what was chosen, and repeats the run.
 
     Parameters
     ----------
@@ -99,6 +102,9 @@ def reconstruct(
     shape : (rows, columns) of the image on whose `ravel()` a matrix acts.
     robust : leave out stray rays, which the others contradict. It is on by default where the
         data choose the prior.
+    blur : the result is the minimiser plus this times its five-point Laplacian, 0 to 0.125, which
+        turns the fitted values of a real object into pixel means. It is chosen where the prior is,
+        and is otherwise 0.
     refine : end with a small learned step, for scans. If that predicts held-out views worse, the
         plain image is kept, with a warning and without `refine` in `settings`.
     """
@@ -118,6 +124,7 @@ def reconstruct(
         callback=callback,
         shape=shape,
         robust=robust,
+        blur=blur,
         refine=refine or None,
     )
     with thread_limit(threads):
@@ -180,12 +187,14 @@ def check_prior(options: Options) -> None:
         raise ValueError("without a prior there is no strength; leave it out")
     if options.corner is not None and prior in ("quadratic", "none"):
         raise ValueError(f"corner belongs to tv, huber and structure, not {prior}; leave it out")
+    if options.blur is not None and not 0 <= number(options.blur, "blur") <= MOST_BLUR:
+        raise ValueError(f"blur must be from 0 to {MOST_BLUR}, not {options.blur}")
     for name in {"corner", "tol"} & options.given().keys():
         positive(getattr(options, name), name, or_zero=(name, prior) != ("corner", "structure"))
 
 
 def automatic_choices(geometry: Geometry, data: ArrayLike, options: Options) -> Options:
-    """The prior by name, and its strength and corner as numbers."""
+    """The prior by name, and its strength, corner and blur as numbers."""
     return _choices(prepared(geometry, data, options), options)[1]
 
 
@@ -201,11 +210,12 @@ def _run(geometry: Geometry, data: ArrayLike, options: Options) -> Result:
     started = time.perf_counter()
     misfit, chosen = _choices(misfit, options)
     choosing, penalty = time.perf_counter() - started, _fixed_penalty(chosen)
-    run, settings = Regularised(misfit, penalty, tol=options.tol), options.updated(chosen)
+    settings = options.updated(chosen)
+    run = Regularised(misfit, penalty, tol=options.tol, blur=settings.blur or 0.0)
     result = drive(run, integer(options.sweeps, "sweeps") * run.sweep, watch, settings, choosing)
     if not options.refine:
         return result
-    started, image = time.perf_counter(), refined(run, misfit, penalty)
+    started, image = time.perf_counter(), refined(run, misfit, penalty, settings.blur or 0.0)
     result = replace(result, seconds=result.seconds + time.perf_counter() - started)
     if image is not None:
         return replace(result, x=image)
@@ -229,15 +239,19 @@ def _choices(misfit: Misfit, options: Options) -> tuple[Misfit, Options]:
     if corner is not None:
         kinds = [kinds[0]._replace(corner=float(corner))]
     if isinstance(strength, str):
-        penalty = choose_penalty(misfit, kinds)
+        penalty, blur = choose_penalty(misfit, kinds, is_open and options.blur is None)
         strength = penalty.strength * STRENGTH_FACTORS[strength]
     else:
-        penalty = kinds[0]
+        penalty, blur = kinds[0], 0.0
     if is_open and penalty.corner:
         prior = "structure" if penalty.oriented else "huber"
     corner = None if prior == "quadratic" else penalty.corner
     return misfit, Options(
-        prior="".join(prior), strength=float(strength), corner=corner, robust=robust or None
+        prior="".join(prior),
+        strength=float(strength),
+        corner=corner,
+        robust=robust or None,
+        blur=blur or None,
     )
 
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from recon._core import Array, on_threads
+from recon.solvers.regularised._means import blurred
 from recon.solvers.regularised._misfit import LARGE_IMAGE, Misfit, held_out
 from recon.solvers.regularised._network import correction, features
 from recon.solvers.regularised._penalty import USUAL_STEP, Penalty
@@ -19,15 +20,15 @@ _MOST_SHARE = 0.75  # on objects unlike its training the net is too sure
 def three_images(run: Regularised, penalty: Penalty, scale: float) -> list[Array]:
     """The run's image, and its likes under a weaker prior and under strong total variation. The run
     is left elsewhere."""
-    images, weaker = [run.estimate()], penalty._replace(strength=penalty.strength * _WEAKER)
+    images, weaker = [run.minimiser()], penalty._replace(strength=penalty.strength * _WEAKER)
     for other in (weaker, Penalty(penalty.slope(USUAL_STEP * scale) * _STRONGER)):
         run.aim(other)
         run.settle(_SWEEPS - (run.problem.x0.size > LARGE_IMAGE))
-        images.append(run.estimate())
-    return [run.problem.system.layout.unpack(image) for image in images]
+        images.append(run.minimiser())
+    return images
 
 
-def refined(run: Regularised, misfit: Misfit, penalty: Penalty) -> Array | None:
+def refined(run: Regularised, misfit: Misfit, penalty: Penalty, blur: float) -> Array | None:
     """The finished run's image with as much of the learned step as predicts held-out views no
     worse; None if that is next to nothing."""
     held, sweeps = held_out(misfit)[0], max(_SWEEPS_OF_THE_CHECK, run.steps // run.sweep)
@@ -38,8 +39,11 @@ def refined(run: Regularised, misfit: Misfit, penalty: Penalty) -> Array | None:
             run.settle(sweeps)
         system, images = run.problem.system, three_images(run, penalty, misfit.scale)
         step = misfit.scale * correction(features(*(image / misfit.scale for image in images)))
-        plain, better = (system.layout.pack(x, system.dtype) for x in (images[0], images[0] + step))
-        return plain, run.problem.clip(better) - plain
+        plain, better = (
+            run.problem.clip(system.layout.pack(x, system.dtype))
+            for x in (blurred(images[0], blur), images[0] + step)
+        )
+        return plain, better - plain
 
     quick, roots = misfit.in_float32(), np.sqrt(misfit.weights[held], dtype=float)
     trial, (plain, step) = on_threads(image_and_step, (None, run))

@@ -9,6 +9,7 @@ from recon._engine import aligned_zeros
 from recon._engine.views import image_in, new_plane
 from recon.solvers._driver import Run
 from recon.solvers._result import StopReason
+from recon.solvers.regularised._means import blurred
 from recon.solvers.regularised._misfit import Misfit
 from recon.solvers.regularised._penalty import Penalty
 from recon.solvers.regularised._prior_kernel import Fields, Prior
@@ -35,11 +36,12 @@ class Regularised(Run):
         tol: float | None = None,
         haste: float = 1.0,
         shared: bool = True,
+        blur: float = 0.0,
     ) -> None:
         problem, weights, scale = misfit.problem, misfit.weights, misfit.scale
         super().__init__(problem)
         system, dtype = problem.system, problem.system.dtype
-        self._scale, self._tol, self._haste = scale, tol, haste
+        self._scale, self._tol, self._haste, self._blur = scale, tol, haste, blur
         used = (weights > 0) & (system.chords > 0)
         self._steps = (
             ViewSteps(system, used, problem.seed, shared)
@@ -90,8 +92,13 @@ class Regularised(Run):
             self.advance(until)
 
     def estimate(self) -> Array:
-        system, image = self.problem.system, image_in(self._frame, self._fields.anchor)
-        return self.problem.clip(system.layout.pack(image * self._scale, system.dtype))
+        image = image_in(self._frame, self._fields.anchor) * self._scale
+        return self._bounded(blurred(image, self._blur) if self._blur else image)
+
+    def minimiser(self) -> Array:
+        """The estimate without the blur, as an image."""
+        image = image_in(self._frame, self._fields.anchor) * self._scale
+        return self.problem.system.layout.unpack(self._bounded(image))
 
     def misses(self, rays: Array) -> Array:
         """b - Ax on these rays, over the scale."""
@@ -100,6 +107,10 @@ class Regularised(Run):
     def residuals(self) -> Array:
         """About b - Ax over the scale, and 0 on unused rays; it costs nothing."""
         return np.asarray(self._data - self._duals.target)
+
+    def _bounded(self, image: Array) -> Array:
+        system = self.problem.system
+        return self.problem.clip(system.layout.pack(image, system.dtype))
 
     def _bounds(self) -> tuple[Array, Array]:
         system, frame = self.problem.system, self._frame

@@ -7,11 +7,13 @@ Both grow with the share of the misfit that gathers at edges.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from recon._core import Array
+from recon.solvers.regularised._means import roughness
 from recon.solvers.regularised._misfit import Misfit, bends_of, some_rows
 from recon.solvers.regularised._penalty import Penalty
 from recon.solvers.regularised._run import Regularised
@@ -31,6 +33,13 @@ _IF_UNBLURRED = 0.12  # interpolation blurs, so without it the best predictor ri
 _OCTAVES_OF_SLACK = 3  # stripes also gather at edges, and must not wipe out faint features
 # On so fine a grid noise swamps the score, and the usual slack would span many octaves.
 _FINE_PIXELS, _OCTAVES_IF_FINE = 1400**2, 0.5
+
+
+class Found(NamedTuple):
+    score: float
+    penalty: Penalty
+    roughness: float  # of the image under that penalty
+    images: list[Array]  # the best predictor's, over the scale, one for each fold
 
 
 class Search:
@@ -53,6 +62,8 @@ class Search:
         entries = len(held) * len(system.nonempty) * system.row_length
         self._sweeps = int(np.clip(_ENTRIES_A_TRY / entries, least, _MOST_SWEEPS))
         self._scores: dict[int, float] = {}
+        self._roughness: dict[int, float] = {}
+        self._images: list[Array] = []
         self._at_edges = 0.0
         self.runs: list[Regularised] = (
             after.runs
@@ -60,12 +71,10 @@ class Search:
             else [Regularised(misfit.without(rays), guess, haste=2, shared=shared) for rays in held]
         )
         self._try(0, self._sweeps + 2 * (after is None))
-        image = system.layout.unpack(self.runs[0].estimate())
-        self.sharpness = _share_in_large_steps(image / misfit.scale)
+        self.sharpness = _share_in_large_steps(self._images[0])
         self._is_sharp = self.sharpness > _SHARP
 
-    def finish(self) -> tuple[float, Penalty]:
-        """The penalty that it settles on, after its score."""
+    def finish(self) -> Found:
         for step in (-1, 1):
             octave = 0
             while abs(octave) < _MOST_OCTAVES and self._is_open(octave, step):
@@ -80,7 +89,8 @@ class Search:
         scores = CubicSpline(octaves, [self._scores[octave] for octave in octaves])(fine)
         priced = scores + self._price(fine)
         last = np.flatnonzero(priced <= priced.min() + self._slack)[-1]
-        return float(scores[last]), self._at(float(fine[last]))
+        rough = np.interp(fine[last], octaves, [self._roughness[octave] for octave in octaves])
+        return Found(float(scores[last]), self._at(float(fine[last])), float(rough), self._images)
 
     def _at(self, octave: float) -> Penalty:
         return self._guess._replace(strength=self._guess.strength * 2.0**octave)
@@ -121,7 +131,10 @@ class Search:
             run.settle(sweeps)
             squares.append(self._misfit.weights[rays] * np.square(run.misses(rays), dtype=float))
         self._scores[octave] = math.log(np.concatenate(squares).mean() + 1e-300)
+        images = [run.minimiser() / self._misfit.scale for run in self.runs]
+        self._roughness[octave] = roughness(images[0])
         if self._scores[octave] == min(self._scores.values()):
+            self._images = images
             self._at_edges = _share_at_edges(self._misfit, run.residuals())
         elif octave == -1 and not run.ended:  # the first try may not have settled at the edges
             self._at_edges = min(self._at_edges, _share_at_edges(self._misfit, run.residuals()))

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from recon._core import on_threads, thread_limit
+from recon.solvers.regularised._means import choose_blur
 from recon.solvers.regularised._misfit import LARGE_IMAGE, PARTS, Misfit, held_out
 from recon.solvers.regularised._penalty import USUAL_STEP, Penalty
 from recon.solvers.regularised._search import Search
@@ -20,13 +21,13 @@ def first_guess(misfit: Misfit, kind: Penalty) -> Penalty:
     return kind.pulling(share * misfit.noise_in_image, USUAL_STEP * misfit.scale)
 
 
-def choose_penalty(misfit: Misfit, kinds: list[Penalty]) -> Penalty:
-    """An image of sharp edges keeps the first kind: the others would predict better by keeping its
-    jagged ringing. The third kind is tried only on a smooth image."""
+def choose_penalty(misfit: Misfit, kinds: list[Penalty], blurs: bool) -> tuple[Penalty, float]:
+    """A penalty and a blur. An image of sharp edges keeps the first kind: the others would predict
+    better by keeping its jagged ringing. The third kind is tried only on a smooth image."""
     problem, used = misfit.problem, misfit.used
     if len(used) < 2 * PARTS or not misfit.data[used].any():  # nothing can be learnt
         norm = float(np.mean(misfit.weights[used] * problem.system.rough_norms[used]))
-        return kinds[0].pulling(1e-3 * misfit.scale * norm, misfit.scale)
+        return kinds[0].pulling(1e-3 * misfit.scale * norm, misfit.scale), 0.0
     quick = misfit.in_float32()
     held, guesses = held_out(misfit), [first_guess(misfit, kind) for kind in kinds]
     # Threads share a large image. On a small one they take a search each.
@@ -43,8 +44,10 @@ def choose_penalty(misfit: Misfit, kinds: list[Penalty]) -> Penalty:
     found += [search(guess, searches[-1]).finish() for guess in guesses[len(found) : count]]
     # On a soft image the later kinds gain more than they show, and on a hard one less.
     scores = [
-        score + _HANDICAP * (sharpness - _EVEN) * (at > 0) for at, (score, _) in enumerate(found)
+        each.score + _HANDICAP * (sharpness - _EVEN) * (at > 0) for at, each in enumerate(found)
     ]
-    best = found[np.argmin(scores)][1]
+    _, best, roughness, images = found[np.argmin(scores)]
+    blur = choose_blur(misfit, held, images, roughness, sharpness) if blurs else 0.0
     # Noise in A'b grows with the root of the number of rays.
-    return best._replace(strength=best.strength * math.sqrt(len(used) / (len(used) - len(held[0]))))
+    more = math.sqrt(len(used) / (len(used) - len(held[0])))
+    return best._replace(strength=best.strength * more), blur
