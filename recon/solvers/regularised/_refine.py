@@ -39,9 +39,10 @@ def refined(run: Regularised, misfit: Misfit, penalty: Penalty, blur: float) -> 
             run.settle(sweeps)
         system, images = run.problem.system, three_images(run, penalty, misfit.scale)
         step = misfit.scale * correction(features(*(image / misfit.scale for image in images)))
+        plain = blurred(images[0], blur)
         plain, better = (
             run.problem.clip(system.layout.pack(x, system.dtype))
-            for x in (blurred(images[0], blur), images[0] + step)
+            for x in (plain, plain + _beyond(step, plain - images[0]))
         )
         return plain, better - plain
 
@@ -53,3 +54,11 @@ def refined(run: Regularised, misfit: Misfit, penalty: Penalty, blur: float) -> 
     if share < _LEAST_SHARE:
         return None
     return run.problem.system.layout.unpack(misfit.problem.clip(plain + share * step))
+
+
+def _beyond(step: Array, done: Array) -> Array:
+    """The step without what it repeats of the blur."""
+    unit = done / (size := np.abs(done).max() or 1)
+    return np.asarray(
+        step - np.clip((step * unit).sum() / (np.square(unit).sum() or 1), 0, size) * unit
+    )
