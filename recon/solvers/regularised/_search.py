@@ -29,6 +29,7 @@ _PRICE_AT_EDGES = 0.22  # for the square of the octaves below the first guess
 _PRICES_IF_FEW_RAYS = 0.012, 0.0015  # the same, below it and above it
 _OCTAVES_AT_SHARP_EDGES = 3.0  # the price starts this much higher if all misfit lies there
 _SLACK, _SLACK_IF_SHARP, _SLACK_POWER = 0.017, 0.08, 0.6
+_SURELY_AT_EDGES = 0.1  # a smaller share of the misfit may lie there by chance
 _IF_UNBLURRED = 0.12  # interpolation blurs, so without it the best predictor rings far less
 _OCTAVES_OF_SLACK = 3  # stripes also gather at edges, and must not wipe out faint features
 # On so fine a grid noise swamps the score, and the usual slack would span many octaves.
@@ -105,7 +106,8 @@ class Search:
 
     @property
     def _slack(self) -> float:
-        rate = _SLACK_IF_SHARP if self._is_sharp else _SLACK
+        certainty = min(1, self._at_edges / _SURELY_AT_EDGES)
+        rate = _SLACK_IF_SHARP * certainty if self._is_sharp else _SLACK
         return rate * math.pow(self._at_edges * self._density, _SLACK_POWER)
 
     def _priced(self, octave: int) -> float:

@@ -129,6 +129,17 @@ def test_the_automatic_strength_is_near_the_best(blobs):
         assert chosen == factor * auto.settings["strength"]
 
 
+def test_misfit_that_lies_at_edges_by_chance_does_not_raise_the_strength():
+    geometry = recon.ParallelBeam(96, np.arange(60) * 3, model="linear")
+    data, truth = simulate(geometry, "binary", noise=0.01, projection="same", seed=8)
+    auto = recon.reconstruct(geometry, data, seed=0)
+    others = (auto.settings["strength"] * 2.0**k for k in (-1, -0.5, 0.5))
+    best = max(
+        recon.snr(truth, recon.reconstruct(geometry, data, strength=s, seed=0).x) for s in others
+    )
+    assert recon.snr(truth, auto.x) > best - 0.4
+
+
 @pytest.mark.parametrize(("values", "lengths"), [(1e-6, 1), (1e6, 1), (1, 1e-6), (1e-6, 1e4)])
 def test_units_change_nothing(blobs, values, lengths):
     geometry, data, _, auto = blobs
