@@ -23,6 +23,8 @@ _PULL, _DETERMINED, _LEAST_HOLD = 0.06, 0.15, 0.04
 _STEP_OF_CELLS = 0.45  # their differences have a norm of 2
 _FOLLOW = 2.0  # how often in a sweep the anchor covers its distance to x
 _SLOW_SWEEPS = (12, 24, 48, 96)  # a run that lasts this long gets longer strides
+# In noisy data the grain later only follows the noise, and may never rest. In clean data it gains.
+_SWEEPS_OF_TURNING, _NOISY = 48, 0.015
 
 
 class Regularised(Run):
@@ -73,6 +75,7 @@ class Regularised(Run):
     def aim(self, penalty: Penalty) -> None:
         """Head for the minimiser with this penalty, from wherever the run is."""
         self._penalty, self._sweeps, self._least_change, self.ended = penalty, 0, math.inf, None
+        self._last_grain: Array | None = None
         # A weak prior moves slowly what the rays do not see, unless the anchor's hold is weak too.
         slope = 2 * penalty.strength if penalty.oriented else penalty.slope(0.1 * self._scale)
         pull = slope / self._scale / (_PULL * self._norm)
@@ -163,7 +166,10 @@ class Regularised(Run):
         if size:
             planes = image_in(self._frame, fields.shrinks.reshape(4, size))[:, :-1, :-1]
             gain = strength / self._scale / self._mu / _STEP_OF_CELLS
-            image = image_in(self._frame, fields.anchor)
+            if self._sweeps == _SWEEPS_OF_TURNING and self._tol is None and self._misfit() > _NOISY:
+                self._last_grain = fields.anchor.copy()
+            grain = fields.anchor if self._last_grain is None else self._last_grain
+            image = image_in(self._frame, grain)
             fill_shrinks(image, corner / self._scale, self._aspect, gain, planes)
 
     def _prior(self) -> Prior:
@@ -200,8 +206,10 @@ class Regularised(Run):
             self._least_change = min(change, self._least_change)
 
     def _settled_change(self) -> float:
-        """Cleaner data deserve more digits. The targets know the misfit."""
+        """Cleaner data deserve more digits."""
         if self._tol is not None:
             return self._tol or -1.0
-        misfit = norm(self.residuals()) / (norm(self._data) or 1)
-        return self._haste * float(np.clip(0.15 * misfit, 3e-5, 2e-3))
+        return self._haste * float(np.clip(0.15 * self._misfit(), 3e-5, 2e-3))
+
+    def _misfit(self) -> float:
+        return norm(self.residuals()) / (norm(self._data) or 1)

@@ -71,3 +71,15 @@ def test_what_it_cannot_take_is_refused():
         recon.reconstruct(
             recon.ParallelBeam(4, [0], rays=4), [[1] * 4], prior="structure", corner=0
         )
+
+
+def test_a_run_comes_to_rest_although_its_grain_would_follow_the_noise():
+    geometry = recon.ParallelBeam(64, np.arange(30) * 6, model="linear")
+    picture = transform.resize(pictures.moon()[:190, :190], (64, 64))
+    data, truth = simulate(geometry, picture, noise=0.05, seed=0)
+    result, endless = (
+        recon.reconstruct(geometry, data, prior="structure", strength=3.25, tol=tol, seed=0)
+        for tol in (None, 0.002)
+    )
+    assert result.sweeps < 100 < endless.sweeps
+    assert recon.snr(truth, result.x) > recon.snr(truth, endless.x)
