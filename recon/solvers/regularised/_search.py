@@ -24,7 +24,7 @@ _MOST_OCTAVES = 10
 _DENSEST = 3  # rays a pixel; more change little
 _LARGE_STEP = 0.2  # between neighbouring pixels, over the contrast
 _SHARP = 0.75  # of the total variation lies in large steps
-_WHOLLY_SHARP = 0.95
+_WHOLLY_SHARP = 0.94
 _MOSTLY_AT_EDGES = 0.3, 0.6  # shares of the misfit
 # These were fitted to generated scans, phantoms and pictures.
 _PRICE_AT_EDGES = 0.22  # for the square of the octaves below the first guess
