@@ -40,6 +40,7 @@ _FINE_PIXELS, _OCTAVES_IF_FINE = 1400**2, 0.5
 
 class Found(NamedTuple):
     score: float
+    at_edges: float  # the share of the misfit that gathers there
     penalty: Penalty
     roughness: float  # of the image under that penalty
     images: list[Array]  # the best predictor's, over the scale, one for each fold
@@ -92,7 +93,8 @@ class Search:
         priced = scores + self._price(fine)
         last = np.flatnonzero(priced <= priced.min() + self._slack)[-1]
         rough = np.interp(fine[last], octaves, [self._roughness[octave] for octave in octaves])
-        return Found(float(scores[last]), self._at(float(fine[last])), float(rough), self._images)
+        penalty = self._at(float(fine[last]))
+        return Found(float(scores[last]), self._at_edges, penalty, float(rough), self._images)
 
     def _at(self, octave: float) -> Penalty:
         return self._guess._replace(strength=self._guess.strength * 2.0**octave)

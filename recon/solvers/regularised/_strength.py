@@ -13,6 +13,7 @@ from recon.solvers.regularised._search import Search
 _RAYS_SIDE_BY_SIDE = 1_500_000  # beyond this, two searches at once take too much memory
 _SMOOTH, _EVEN, _HARD = 0.26, 0.45, 0.62  # shares of the total variation that lie in large steps
 _HANDICAP = 0.04
+_RINGING = 0.3  # of the misfit at edges; beyond it the later kinds predict well by ringing
 
 
 def first_guess(misfit: Misfit, kind: Penalty) -> Penalty:
@@ -43,10 +44,9 @@ def choose_penalty(misfit: Misfit, kinds: list[Penalty], blurs: bool) -> tuple[P
         found = on_threads(Search.finish, searches[:count])
     found += [search(guess, searches[-1]).finish() for guess in guesses[len(found) : count]]
     # On a soft image the later kinds gain more than they show, and on a hard one less.
-    scores = [
-        each.score + _HANDICAP * (sharpness - _EVEN) * (at > 0) for at, each in enumerate(found)
-    ]
-    _, best, roughness, images = found[np.argmin(scores)]
+    handicap = _HANDICAP * (sharpness - _EVEN) + max(0, found[0].at_edges - _RINGING)
+    scores = [each.score + handicap * (at > 0) for at, each in enumerate(found)]
+    _, _, best, roughness, images = found[np.argmin(scores)]
     blur = choose_blur(misfit, held, images, roughness, sharpness) if blurs else 0.0
     # Noise in A'b grows with the root of the number of rays.
     more = math.sqrt(len(used) / (len(used) - len(held[0])))

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy import ndimage
-from skimage import data as pictures, transform
+from skimage import color, data as pictures, transform
 
 import recon
 from recon.solvers.regularised import _structure
@@ -83,3 +83,15 @@ def test_a_run_comes_to_rest_although_its_grain_would_follow_the_noise():
     )
     assert result.sweeps < 100 < endless.sweeps
     assert recon.snr(truth, result.x) > recon.snr(truth, endless.x)
+
+
+def test_it_is_not_chosen_where_it_predicts_by_ringing():
+    geometry = recon.ParallelBeam(128, np.arange(90) * 2, model="linear")
+    fine = transform.resize(color.rgb2gray(pictures.rocket()[48:299, 205:456]), (384, 384))
+    rays = recon.ParallelBeam(384, geometry.angles, rays=geometry.rays, spacing=1, pixel_size=1 / 3)
+    data = recon.add_noise(rays.project(fine), 0.002, seed=365)
+    truth = transform.downscale_local_mean(fine, 3)
+    auto = recon.reconstruct(geometry, data, seed=0)
+    blur = auto.settings["blur"]
+    forced = recon.reconstruct(geometry, data, prior="structure", blur=blur, seed=0)
+    assert recon.snr(truth, auto.x) > recon.snr(truth, forced.x) + 0.5
