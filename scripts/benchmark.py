@@ -33,6 +33,7 @@ PARTS = {
     "cases": quality.named_cases,
     "wide": quality.wide_set,
     "unseen": unseen.quality,
+    "crops": unseen.random_scans,
     "refine": unseen.times,
     "bent": sections.simulated,
     "koenigsee": sections.koenigsee,

@@ -1,4 +1,4 @@
-"""Objects and scans on which no constant was tuned and the net was not trained."""
+"""Scans on which no constant was tuned, of objects on which the net was not trained."""
 
 import warnings
 from functools import partial
@@ -30,6 +30,15 @@ _PICTURES = (
     ("cell", 64, 180, 0.03),
 )
 _PHANTOMS = (("tectonic", 45, 180, 0.01), ("grains", 90, 180, 0.02), ("ppower", 120, 180, 0.01))
+_CROPPED = (
+    *("camera", "moon", "hubble_deep_field", "immunohistochemistry", "retina"),
+    *("rocket", "page", "microaneurysms", "horse"),
+)
+_RANDOM_SCANS = (
+    (30, 45, 60, 90, 120, 180, 240, 360),
+    (140, 180, 180, 180, 360),
+    (0.002, 0.005, 0.01, 0.02, 0.05),
+)
 
 
 def _picture(name: str) -> np.ndarray:
@@ -55,7 +64,12 @@ def _scan(name: str, geometry: recon.ParallelBeam, noise: float) -> tuple[np.nda
     """Data from a finer grid, and the truth."""
     if any(name == each[0] for each in _PHANTOMS):
         return simulate(geometry, name, noise=noise, projection="fine", seed=1)
-    fine = _picture(name)
+    return _fine_scan(_picture(name), geometry, noise)
+
+
+def _fine_scan(
+    fine: np.ndarray, geometry: recon.ParallelBeam, noise: float
+) -> tuple[np.ndarray, np.ndarray]:
     rays = recon.ParallelBeam(
         len(fine), geometry.angles, rays=geometry.rays, spacing=1, pixel_size=1 / _FINER
     )
@@ -63,18 +77,23 @@ def _scan(name: str, geometry: recon.ParallelBeam, noise: float) -> tuple[np.nda
     return recon.add_noise(rays.project(fine), noise, seed=1), truth
 
 
+def _leads(
+    geometry: recon.ParallelBeam, data: np.ndarray, truth: np.ndarray, folder: Path
+) -> tuple[float, list[recon.Result], list[float]]:
+    """The peer's SNR, the plain and the refined result, and their leads over it."""
+    score = partial(recon.snr, truth)
+    with warnings.catch_warnings(action="ignore"):
+        results = [recon.reconstruct(geometry, data, seed=0, refine=r) for r in (False, True)]
+    peer = score(best_of_svmbir(geometry, data, folder, score))
+    return peer, results, [score(each.x) - peer for each in results]
+
+
 def quality(folder: Path) -> Table:
     rows, leads = [], []
     for name, views, span, noise in _PICTURES + _PHANTOMS:
         geometry = beam(_SIZE, views, span, rays=None, model="linear")
-        data, truth = _scan(name, geometry, noise)
-        score = partial(recon.snr, truth)
-        with warnings.catch_warnings(action="ignore"):
-            plain, refined = (
-                recon.reconstruct(geometry, data, seed=0, refine=r) for r in (False, True)
-            )
-        peer = score(best_of_svmbir(geometry, data, folder, score))
-        leads.append([score(plain.x) - peer, score(refined.x) - peer])
+        peer, (plain, refined), lead = _leads(geometry, *_scan(name, geometry, noise), folder)
+        leads.append(lead)
         rows.append(
             {
                 "Case": f"{name}, {views} views over {span}°, {100 * noise:g}%",
@@ -89,6 +108,38 @@ def quality(folder: Path) -> Table:
         means = (f"{lead:+.2f}" for lead in np.mean(leads[:count], axis=0))
         rows.append(dict(zip(rows[0], (title, "", "", *means), strict=True)))
     return f"The lead over svmbir in dB on unseen objects, {_SIZE} x {_SIZE} pixels", rows
+
+
+def _random_crop(name: str, random: np.random.Generator) -> np.ndarray:
+    picture = getattr(skimage.data, name)()
+    picture = rgb2gray(picture) if picture.ndim == 3 else picture / picture.max()
+    side = int(min(picture.shape) * random.uniform(0.5, 1))
+    top, left = random.integers(np.array(picture.shape) - side + 1)
+    return resize(picture[top : top + side, left : left + side], (_FINER * _SIZE,) * 2)
+
+
+def random_scans(folder: Path) -> Table:
+    """Constants were fitted on other crops and scans of these pictures."""
+    random, rows, width = np.random.default_rng(0), [], _FINER * _SIZE
+    disc = np.hypot(*np.mgrid[:width, :width] - (width - 1) / 2) < 0.47 * width
+    for title, mask in (("Filling the square", 1), ("Cut to a disc", disc)):
+        leads = []
+        for name in 2 * _CROPPED:
+            views, span, noise = map(random.choice, _RANDOM_SCANS)
+            geometry = beam(_SIZE, views, span, rays=None, model="linear")
+            scan = _fine_scan(mask * _random_crop(name, random), geometry, noise)
+            leads.append(_leads(geometry, *scan, folder)[2])
+        for method, each in zip(("RRS-TV", "refined"), np.transpose(leads), strict=True):
+            rows.append(
+                {
+                    "Pictures": title,
+                    "Method": method,
+                    "Mean": f"{each.mean():+.1f}",
+                    "Worst": f"{each.min():+.1f}",
+                    "Behind by over 0.5 dB": f"{np.sum(each < -0.5)} of {len(each)}",
+                }
+            )
+    return "The lead over svmbir in dB on random scans of random crops", rows
 
 
 def times(folder: Path) -> Table:
