@@ -24,8 +24,6 @@ _MOST_OCTAVES = 10
 _DENSEST = 3  # rays a pixel; more change little
 _LARGE_STEP = 0.2  # between neighbouring pixels, over the contrast
 _SHARP = 0.75  # of the total variation lies in large steps
-_WHOLLY_SHARP = 0.94
-_MOSTLY_AT_EDGES = 0.3, 0.6  # shares of the misfit
 # These were fitted to generated scans, phantoms and pictures.
 _PRICE_AT_EDGES = 0.22  # for the square of the octaves below the first guess
 _PRICES_IF_FEW_RAYS = 0.012, 0.0015  # the same, below it and above it
@@ -76,6 +74,7 @@ class Search:
         )
         self._try(0, self._sweeps + 2 * (after is None))
         self.sharpness = _share_in_large_steps(self._images[0])
+        self._is_sharp = self.sharpness > _SHARP
 
     def finish(self) -> Found:
         for step in (-1, 1):
@@ -99,17 +98,9 @@ class Search:
     def _at(self, octave: float) -> Penalty:
         return self._guess._replace(strength=self._guess.strength * 2.0**octave)
 
-    @property
-    def _how_sharp(self) -> float:
-        """From 0 to 1. Small steps beside the large ones may be real detail, which a strength for
-        sharp edges would wipe out, or ringing, in which case the misfit gathers at edges."""
-        by_image = np.interp(self.sharpness, (_SHARP, _WHOLLY_SHARP), (0, 1))
-        by_misfit = np.interp(self._at_edges, _MOSTLY_AT_EDGES, (0, 1))
-        return float(max(by_image, by_misfit * (self.sharpness > _SHARP)))
-
     def _price(self, octaves: Array | int) -> Array:
         """It is 0 without views, since the first guess then knows nothing of the noise."""
-        start = _OCTAVES_AT_SHARP_EDGES * self._at_edges * self._how_sharp
+        start = _OCTAVES_AT_SHARP_EDGES * self._at_edges * self._is_sharp
         ringing = _PRICE_AT_EDGES * self._at_edges * np.minimum(octaves - start, 0) ** 2
         # With few rays the held-out ones say little of the image, and the first guess counts more.
         doubt = min(max(0, 1 / self._density - 1), 3) * np.where(octaves < 0, *_PRICES_IF_FEW_RAYS)
@@ -118,7 +109,7 @@ class Search:
     @property
     def _slack(self) -> float:
         certainty = min(1, self._at_edges / _SURELY_AT_EDGES)
-        rate = _SLACK + self._how_sharp * (_SLACK_IF_SHARP * certainty - _SLACK)
+        rate = _SLACK_IF_SHARP * certainty if self._is_sharp else _SLACK
         return rate * math.pow(self._at_edges * self._density, _SLACK_POWER)
 
     def _priced(self, octave: int) -> float:
