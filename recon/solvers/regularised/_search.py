@@ -59,7 +59,8 @@ class Search:
         self._misfit, self._held, self._guess = misfit, held, guess
         problem, system = misfit.problem, misfit.problem.system
         self._density = min(len(system.nonempty) / problem.x0.size, _DENSEST)
-        self._reach = _OCTAVES_IF_FINE if problem.x0.size > _FINE_PIXELS else _OCTAVES_OF_SLACK
+        self._is_fine = problem.x0.size > _FINE_PIXELS
+        self._reach = _OCTAVES_IF_FINE if self._is_fine else _OCTAVES_OF_SLACK
         least = _FEWEST_SWEEPS - (shared and len(problem.data) >= max(problem.x0.shape) / 2)
         entries = len(held) * len(system.nonempty) * system.row_length
         self._sweeps = int(np.clip(_ENTRIES_A_TRY / entries, least, _MOST_SWEEPS))
@@ -109,7 +110,7 @@ class Search:
     @property
     def _slack(self) -> float:
         certainty = min(1, self._at_edges / _SURELY_AT_EDGES)
-        rate = _SLACK_IF_SHARP * certainty if self._is_sharp else _SLACK
+        rate = _SLACK_IF_SHARP * certainty if self._is_sharp and not self._is_fine else _SLACK
         return rate * math.pow(self._at_edges * self._density, _SLACK_POWER)
 
     def _priced(self, octave: int) -> float:
