@@ -7,6 +7,10 @@ from recon.solvers._driver import Run
 from recon.solvers._problem import Problem
 from recon.solvers._result import StopReason
 
+# In exact arithmetic a gradient is orthogonal to the last direction. Once their product passes
+# this share of the last squared gradient, the next step would raise the residual.
+_MOST_OVERLAP = 0.5
+
 
 class Cgls(Run):
     """After k sweeps, x minimises |b - Ax| over a Krylov space of dimension k."""
@@ -17,23 +21,38 @@ class Cgls(Run):
         self._residual, self._direction = problem.system.descent(
             self._x, problem.data.ravel(), None
         )
-        self._slope = self._first_slope = norm(self._direction)
+        self._slope, self._overlap = norm(self._direction), 0.0
+        self._matrix_norm, self._first_residual = 0.0, norm(self._residual)
 
     def advance(self, until: int) -> None:
         system = self.problem.system
-        # Past this, the steps are rounding errors, and they would grow.
-        floor = max(self._first_slope, np.sqrt(system.norms.max()) * norm(self._residual))
-        if self._slope <= 4 * np.finfo(system.dtype).eps * floor:
+        if self._is_settled():
             self.ended = StopReason.SETTLED
             return
         unit = self._direction / norm(self._direction)
         image = system.forward(unit)
+        self._matrix_norm = max(self._matrix_norm, norm(image))
         length = (self._slope / norm(image)) ** 2 / norm(self._direction)
         self._x += length * unit
         self._residual = self._residual - length * image
         gradient = system.backward(self._residual)
+        self._overlap = float(np.einsum("i,i->", gradient, self._direction, dtype=float))
+        self._overlap /= self._slope**2
         self._direction = gradient + (norm(gradient) / self._slope) ** 2 * self._direction
         self._slope, self.steps = norm(gradient), self.steps + self.sweep
+
+    def _is_settled(self) -> bool:
+        """Whether further steps would only follow rounding errors, which then grow.
+
+        The first two tests are LSQR's at the machine's precision: the residual or the gradient
+        A'r is lost in rounding. A small gradient alone proves nothing on a badly scaled system.
+        """
+        eps, residual = float(np.finfo(self._x.dtype).eps), norm(self._residual)
+        return (
+            residual <= eps * self._first_residual
+            or self._slope <= eps * self._matrix_norm * residual
+            or abs(self._overlap) > _MOST_OVERLAP
+        )
 
     def estimate(self) -> Array:
         return self._x
