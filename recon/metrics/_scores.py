@@ -1,11 +1,14 @@
 """How close an estimate is to the truth."""
 
 import math
+import warnings
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from recon._core import Array, norm, real_array
+
+_WINDOW = 7
 
 
 def relative_error(truth: ArrayLike, estimate: ArrayLike) -> float:
@@ -26,14 +29,30 @@ def psnr(truth: ArrayLike, estimate: ArrayLike) -> float:
 
 
 def ssim(truth: ArrayLike, estimate: ArrayLike) -> float:
-    """scikit-image's structural similarity on the truth's range; NaN if a side is below 3."""
+    """scikit-image's structural similarity, with a window of 7 pixels, on the truth's range.
+
+    A volume with fewer than 7 slices gets the mean over its slices. A vector has no structure to
+    compare, so it gives NaN and a warning; an image with a side below 7 gives a warning too.
+    """
     from skimage.metrics import structural_similarity
 
-    exact, found = _pair(truth, estimate)
-    window = min(7, (min(exact.shape) - 1) | 1)  # odd, and no larger than a side
-    if window < 3:
+    exact, found = map(np.squeeze, _pair(truth, estimate))
+    sides, thin_axis = sorted(exact.shape), None
+    if len(sides) > 2 and sides[0] < _WINDOW:
+        sides, thin_axis = sides[1:], int(np.argmin(exact.shape))
+    if len(sides) < 2 or sides[0] < 3:
+        message = f"SSIM needs an image, not the shape {np.shape(truth)}; reshape a vector first"
+        warnings.warn(message, stacklevel=2)
         return math.nan
-    return float(structural_similarity(exact, found, win_size=window, data_range=_range(exact)))
+    window = min(_WINDOW, (sides[0] - 1) | 1)  # odd, and no larger than a side
+    if window < _WINDOW:
+        warnings.warn(
+            f"the shape {np.shape(truth)} leaves SSIM a window of {window} pixels in place of "
+            f"{_WINDOW}, so it cannot be compared with that of larger images",
+            stacklevel=2,
+        )
+    options = {"win_size": window, "data_range": _range(exact), "channel_axis": thin_axis}
+    return float(structural_similarity(exact, found, **options))
 
 
 def _pair(truth: ArrayLike, estimate: ArrayLike) -> tuple[Array, Array]:

@@ -28,7 +28,8 @@ def test_psnr_and_ssim_agree_with_scikit_image():
     assert metrics.ssim(truth, noisy) == pytest.approx(
         structural_similarity(truth, noisy, data_range=3)
     )
-    assert metrics.ssim(np.eye(4), np.eye(4)) == pytest.approx(1)
+    with pytest.warns(UserWarning, match="window of 3"):
+        assert metrics.ssim(np.eye(4), np.eye(4)) == pytest.approx(1)
 
 
 def test_mismatched_or_empty_truths_are_refused():
@@ -36,3 +37,19 @@ def test_mismatched_or_empty_truths_are_refused():
         metrics.snr(np.ones((3, 1)), np.ones(3))
     with pytest.raises(ValueError, match="all zero"):
         metrics.snr(np.zeros(3), np.ones(3))
+
+
+@pytest.mark.parametrize("slices", [1, 2, 6])
+def test_ssim_of_a_thin_volume_is_the_mean_over_its_slices(slices):
+    truth = np.array([letter_f(32)] * slices)
+    noisy = truth + np.random.default_rng(0).normal(0, 0.1, truth.shape)
+    each = [structural_similarity(*pair, data_range=1) for pair in zip(truth, noisy, strict=True)]
+    assert metrics.ssim(truth, noisy) == pytest.approx(np.mean(each))
+    assert metrics.ssim(truth.T, noisy.T) == pytest.approx(np.mean(each))
+
+
+@pytest.mark.parametrize("shape", [(64,), (64, 1), (2, 32)])
+def test_ssim_of_a_vector_is_no_number(shape):
+    vector = np.arange(64.0).reshape(shape)
+    with pytest.warns(UserWarning, match="reshape"):
+        assert np.isnan(metrics.ssim(vector, vector))
