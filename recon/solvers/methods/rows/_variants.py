@@ -103,6 +103,8 @@ class VariantRun(Run):
         self._last = x.copy()
         self._limit = _BLOWN_UP * (norm(x) + norm(data * np.sqrt(problem.system.inverse_norms)))
         self._take(self._draws.peek(0))
+        if self._greed is not None:
+            system.residual(x, data)  # compiles the product that each sweep begins with
 
     def advance(self, until: int) -> None:
         within = self.steps % self.sweep
