@@ -14,6 +14,7 @@ from recon.study.report._latex import latex_table
 from recon.study.report._table import Columns
 
 Row = Mapping[str, Any]
+_STARRED = "* The best of its comparison."
 
 
 def styled_table(table: Columns, style: str, math: bool = False) -> str:
@@ -52,20 +53,36 @@ def varied_cells(rows: Sequence[Row], names: Iterable[str]) -> dict[str, list[st
 
 
 def _text(table: Columns) -> str:
-    widths = [max(map(len, column)) for column in zip(*table.lines(), strict=True)]
+    cells = table.lines()
+    for column in {len(table.keys) + value for _, value in table.bold}:
+        for at, line in enumerate(cells):
+            line[column] += "*" if table.is_bold(at, column) else " "
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
     pads = [str.ljust] * len(table.keys) + [str.rjust] * len(table.values)
     lines = [
         "  ".join(pad(cell, width) for pad, cell, width in zip(pads, line, widths, strict=True))
-        for line in table.lines()
+        for line in cells
     ]
-    return "".join(f"{line}\n" for line in (*lines, *table.notes))
+    notes = [_STARRED, *table.notes] if table.bold else table.notes
+    return "".join(f"{line.rstrip()}\n" for line in (*lines, *notes))
+
+
+def _marked(table: Columns, escaped: Callable[[str], str], bold: str) -> list[list[str]]:
+    """The lines with their cells escaped, and the bold ones put into the format `bold`."""
+    return [
+        [
+            bold.format(escaped(cell)) if cell and table.is_bold(at, column) else escaped(cell)
+            for column, cell in enumerate(line)
+        ]
+        for at, line in enumerate(table.lines())
+    ]
 
 
 def _markdown(table: Columns) -> str:
     def escaped(text: str) -> str:
         return re.sub(r"([\\`*_\[\]<>|$&~])", r"\\\1", text)
 
-    header, *body = ([escaped(cell) for cell in line] for line in table.lines())
+    header, *body = _marked(table, escaped, "**{}**")
     rule = [":--"] * len(table.keys) + ["--:"] * len(table.values)
     lines = "".join(f"| {' | '.join(line)} |\n" for line in (header, rule, *body))
     return lines + "".join(f"\n{escaped(note)}\n" for note in table.notes)
@@ -74,14 +91,14 @@ def _markdown(table: Columns) -> str:
 def _html(table: Columns) -> str:
     def line(cells: list[str], tag: str) -> str:
         sides = ["left"] * len(table.keys) + ["right"] * len(table.values)
-        pairs = zip(sides, map(html.escape, cells), strict=True)
+        pairs = zip(sides, cells, strict=True)
         return (
             "<tr>"
             + "".join(f'<{tag} style="text-align: {side}">{cell}</{tag}>' for side, cell in pairs)
             + "</tr>"
         )
 
-    header, *body = table.lines()
+    header, *body = _marked(table, html.escape, "<b>{}</b>")
     notes = "".join(f"<p>{html.escape(note)}</p>" for note in table.notes)
     return f"<table>{line(header, 'th')}{''.join(line(row, 'td') for row in body)}</table>{notes}"
 
