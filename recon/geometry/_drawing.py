@@ -7,8 +7,16 @@ from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 
-from recon._core import WIDTHS, Array
-from recon._core.drawing import add_legend, line_style, new_figure, styled
+from recon._core import Array
+from recon._core.drawing import (
+    add_legend,
+    legend_columns,
+    line_style,
+    new_figure,
+    styled,
+    styled_width,
+    type_scale,
+)
 from recon._engine import Rays
 
 _RAYS_A_VIEW = 13
@@ -47,8 +55,7 @@ def draw(rays: Rays, extent: tuple[float, float, float, float]) -> Figure:
             angle = np.angle(complex(*rays.turns[view]), deg=True) % 360
             add_rays(ends(view, chosen), f"view at {angle:.4g}°", index + 1, 0.6)
     axes.autoscale_view()
-    where = {"loc": "outside lower center", "ncols": 2}
-    add_legend(figure, list(handles.values()), list(handles), **where)
+    _legend(figure, list(handles.values()), list(handles))
     return figure
 
 
@@ -62,19 +69,18 @@ def draw_circles(angles: Array, count: int, extent: tuple[float, float, float, f
     style = {**line_style(2, markers=True), "linestyle": "none", "markersize": 2}
     handles = [lines[0], *axes.plot(centres.real, centres.imag, **style)]
     axes.set(xlim=(-1.1, 1.1), ylim=(-1.1, 1.1))
-    add_legend(
-        figure,
-        handles,
-        [f"circles at {angles[0]:.4g}°", "centres"],
-        loc="outside lower center",
-        ncols=2,
-    )
+    _legend(figure, handles, [f"circles at {angles[0]:.4g}°", "centres"])
     return figure
+
+
+def _legend(figure: Figure, handles: list[Any], labels: list[str]) -> None:
+    labels, columns, _ = legend_columns(labels, styled_width())
+    add_legend(figure, handles, labels, loc="outside lower center", ncols=columns)
 
 
 def _grid(extent: tuple[float, float, float, float]) -> tuple[Figure, Any]:
     xmin, xmax, ymin, ymax = extent
-    figure = new_figure(WIDTHS["single"], WIDTHS["single"] + 0.2)
+    figure = new_figure(styled_width(), styled_width() + 0.2 * type_scale())
     axes = figure.add_subplot(aspect="equal", xlabel="x", ylabel="y")
     axes.add_patch(Rectangle((xmin, ymin), xmax - xmin, ymax - ymin, fc="0.92", ec="0.4", lw=0.6))
     return figure, axes

@@ -1,19 +1,19 @@
 """Image panels."""
 
+import warnings
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._core import Array, figure_inches, integer, real_array, shaped, suggesting
+from recon._core import Array, figure_inches, integer, real_array, suggesting
 from recon.metrics._scores import snr
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_IMAGES = 60
-_TOP_OF_ERRORS = 0.99  # a few large errors at edges must not hide the rest
 
 
 @suggesting
@@ -31,6 +31,8 @@ def compare_images(
     cmap: str = "gray",
     serif: bool = False,
     math: bool = False,
+    font_size: float | None = None,
+    styles: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> "Figure":
     """A panel of images on one grey scale, labelled (a), (b), ..., at its printed size.
 
@@ -48,9 +50,11 @@ def compare_images(
     cmap : the name of a Matplotlib colour map.
     serif : set the type with serifs.
     math : set what stands between dollar signs in a label as a formula.
+    font_size : of all type, in points; by default 8.
+    styles : label -> Matplotlib's keywords for its line in the profile, as `{"color": "red"}`.
     """
     from recon._core.drawing import colour_map, styled
-    from recon.metrics.figures import Sheet
+    from recon.metrics.figures import Sheet, checked_zoom, error_limits, grey_limits
 
     if not isinstance(images, Mapping) or not 0 < len(images) <= MOST_IMAGES:
         raise ValueError(f"images must be a dict of 1 to {MOST_IMAGES} labels and their images")
@@ -64,30 +68,37 @@ def compare_images(
     elif errors:
         raise ValueError("error maps need the truth; give it, or leave them out")
     smallest = np.min([image.shape for _, image in shown], axis=0)
-    zoom = None if zoom is None else _checked_zoom(zoom, smallest)
+    zoom = None if zoom is None else checked_zoom(zoom, smallest)
     if profile is not None and integer(profile, "profile", 0) >= smallest[0]:
         raise ValueError(f"profile must be a row from 0 to {smallest[0] - 1}, not {profile}")
-    scale = _limits(limits, [image for _, image in (shown if truth is None else shown[:1])])
-    with styled(serif=serif, math=math):
+    scale = grey_limits(limits, [image for _, image in (shown if truth is None else shown[:1])])
+    labels = [label for label, _ in shown]
+    if styles is not None:
+        _check_styles(styles, labels, profile)
+    with styled(serif=serif, math=math, font_size=font_size):
         aspect = (1 + bool(errors) + bool(zoom)) * min(2, smallest[0] / smallest[1])
-        sheet = Sheet(
-            figure_inches(width), len(shown), columns and integer(columns, "columns"), aspect
-        )
+        sheet = Sheet(figure_inches(width), labels, columns and integer(columns, "columns"), aspect)
         sheet.add_images(shown, notes, scale, zoom=zoom, row=profile, cmap=colour_map(cmap))
         if zoom:
             parts = [(label, image[slice(*zoom[:2]), slice(*zoom[2:])]) for label, image in shown]
             sheet.add_images(parts, [""] * len(parts), scale, cmap=cmap, name="enlarged")
         if errors:
-            top = max(float(np.quantile(image, _TOP_OF_ERRORS)) for _, image in maps)
-            blank = [""] * len(maps)
-            sheet.add_images(
-                maps, blank, (0, top or 1), skip=1, cmap="magma_r", name="|error|", roots=True
-            )
+            span, blank = error_limits(image for _, image in maps), [""] * len(maps)
+            sheet.add_images(maps, blank, span, skip=1, cmap="magma_r", name="|error|", roots=True)
         if profile is not None:
-            sheet.add_profile(shown, int(profile))
+            sheet.add_profile(shown, int(profile), styles)
         if sinogram is not None:
             sheet.add_sinogram(_image(sinogram, "the sinogram"))
         return sheet.finish()
+
+
+def _check_styles(styles: object, labels: list[str], profile: int | None) -> None:
+    if not isinstance(styles, Mapping):
+        raise ValueError(f"styles must be a dict of labels and their line keywords, not {styles!r}")
+    if styles and profile is None:
+        warnings.warn("styles has no effect without a profile; give profile a row", stacklevel=4)
+    elif unknown := [label for label in styles if label not in labels]:
+        warnings.warn(f"styles has no effect on {unknown}; the labels are {labels}", stacklevel=4)
 
 
 def _image(image: ArrayLike, name: str) -> Array:
@@ -98,24 +109,3 @@ def _image(image: ArrayLike, name: str) -> Array:
             f"{array.shape}; reshape a vector, or choose one slice of a volume"
         )
     return array
-
-
-def _limits(given: Any, images: list[Array]) -> tuple[float, float]:
-    if given is not None:
-        low, high = map(float, shaped(given, (2,), "limits"))
-        if low >= high:
-            raise ValueError(f"limits must be (black, white) with black < white, not {given}")
-        return low, high
-    finite = [image[np.isfinite(image)] for image in images]
-    low, high = min(float(part.min()) for part in finite), max(float(part.max()) for part in finite)
-    return (low, high) if low < high else (low - (abs(low) or 1), high + (abs(low) or 1))
-
-
-def _checked_zoom(zoom: Any, shape: Array) -> tuple[int, int, int, int]:
-    top, bottom, left, right = (integer(side, "zoom", 0) for side in shaped(zoom, (4,), "zoom"))
-    if not (top < bottom <= shape[0] and left < right <= shape[1]):
-        raise ValueError(
-            "zoom must be (first row, end row, first column, end column) inside the "
-            f"{shape[0]} x {shape[1]} image, not {(top, bottom, left, right)}"
-        )
-    return top, bottom, left, right

@@ -2,21 +2,23 @@
 
 import difflib
 import io
+import numbers
 import os
-import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
-from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.backend_bases import RendererBase
+from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
-from matplotlib.textpath import text_to_path
 
-TYPE_SIZE = 8  # points
-LINE_HEIGHT = 1.3 * TYPE_SIZE / 72  # inches
+from recon._core import figure_inches
+from recon._core.drawing._formats import averaged, opaque
+
+TYPE_SIZE = 8  # points, unless `styled` is given another
+_SMALLEST_TYPE, _LARGEST_TYPE = 4, 24
 
 # Okabe and Ito's colours, then some of Tol's. Each has its own dashes and marker, for grey print.
 _COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -38,8 +40,6 @@ _DASHES = (
 _MARKERS = "os^DvP<X>ph*d"
 LINE_STYLES = len(_DASHES)
 _SERIF = ["STIXGeneral", "DejaVu Serif"]
-_FORMULA = re.compile(r"(?<!\\)\$.+?(?<!\\)\$")
-_MATH: ContextVar[bool] = ContextVar("math", default=False)
 
 _SAVING: dict[Any, Any] = {
     "pdf.fonttype": 42,
@@ -53,8 +53,7 @@ _SAVING: dict[Any, Any] = {
     "text.usetex": False,
 }
 _DRAWING: dict[Any, Any] = {
-    "font.size": TYPE_SIZE,
-    "axes.titlesize": TYPE_SIZE,
+    "axes.titlesize": "medium",
     "axes.linewidth": 0.6,
     "lines.linewidth": 1.0,
     "lines.markersize": 3.5,
@@ -65,17 +64,38 @@ _DRAWING: dict[Any, Any] = {
 _UNDATED: dict[str, dict[str, None]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
+class _Style(NamedTuple):
+    serif: bool = False
+    math: bool = False
+    font_size: float = TYPE_SIZE
+    width: float | None = None
+
+
+_OUTERMOST = _Style()
+_STYLE: ContextVar[_Style] = ContextVar("style", default=_OUTERMOST)
+
+
 class _JournalFigure(Figure):
     """Matplotlib reads its font settings when it saves, so this figure brings its own."""
 
-    serif = False
+    style = _OUTERMOST
+
+    def draw(self, renderer: RendererBase) -> None:
+        with (
+            styled(serif=self.style.serif, font_size=self.style.font_size),
+            averaged(self) if isinstance(renderer, RendererAgg) else nullcontext(),
+        ):
+            super().draw(renderer)
 
     def savefig(self, fname: Any, **options: Any) -> None:
         name = os.fspath(fname) if isinstance(fname, str | os.PathLike) else ""
         kind = str(options.get("format") or name.rpartition(".")[2]).lower()
         if kind in _UNDATED:
             options.setdefault("metadata", _UNDATED[kind])
-        with styled(serif=self.serif):
+        with (
+            styled(serif=self.style.serif, font_size=self.style.font_size),
+            opaque(self) if kind in ("eps", "ps") else nullcontext(),
+        ):
             super().savefig(fname, **options)
 
     def _repr_png_(self) -> bytes:
@@ -85,30 +105,69 @@ class _JournalFigure(Figure):
 
 
 @contextmanager
-def styled(*, serif: bool = False, math: bool = False) -> Iterator[None]:
+def styled(
+    *,
+    serif: bool | None = None,
+    math: bool | None = None,
+    font_size: float | None = None,
+    width: str | float | None = None,
+) -> Iterator[None]:
     """Matplotlib's defaults and ours, whatever the user has set. Also a decorator.
 
-    With `math`, what stands between dollar signs in users' labels is a formula.
+    With `math`, what stands between dollar signs in users' labels is a formula. `width` is for
+    figures that take none of their own. What is None stays as in the enclosing `styled`.
     """
+    outer = _STYLE.get()
+    style = _Style(
+        outer.serif if serif is None else serif,
+        outer.math if math is None else math,
+        outer.font_size if font_size is None else _checked_size(font_size),
+        outer.width if width is None else figure_inches(width),
+    )
     standard = mpl.rcParamsDefault
     defaults: dict[Any, Any] = {key: standard[key] for key in standard if key != "backend"}
-    fonts: dict[Any, Any] = {"font.family": _SERIF, "mathtext.fontset": "stix"} if serif else {}
-    previous = _MATH.set(math)
+    fonts: dict[Any, Any] = {"font.size": style.font_size}
+    if style.serif:
+        fonts |= {"font.family": _SERIF, "mathtext.fontset": "stix"}
+    previous = _STYLE.set(style)
     try:
         with mpl.rc_context({**defaults, **_DRAWING, **_SAVING, **fonts}):
             yield
     finally:
-        _MATH.reset(previous)
+        _STYLE.reset(previous)
+
+
+def _checked_size(size: Any) -> float:
+    if not isinstance(size, numbers.Real) or not _SMALLEST_TYPE <= float(size) <= _LARGEST_TYPE:
+        raise ValueError(
+            f"font_size must be from {_SMALLEST_TYPE} to {_LARGEST_TYPE} points, not {size!r}"
+        )
+    return float(size)
 
 
 def takes_math() -> bool:
     """For `parse_math`, wherever a user's label is drawn."""
-    return _MATH.get()
+    return _STYLE.get().math
+
+
+def type_scale() -> float:
+    """The factor for any room that is kept for text of `TYPE_SIZE`."""
+    return _STYLE.get().font_size / TYPE_SIZE
+
+
+def line_height() -> float:
+    """In inches."""
+    return 1.3 * _STYLE.get().font_size / 72
+
+
+def styled_width() -> float:
+    """In inches, for a figure that takes no width of its own."""
+    return _STYLE.get().width or figure_inches("single")
 
 
 def new_figure(width: float, height: float, *, automatic: bool = True) -> Figure:
     figure = _JournalFigure((width, height), layout="constrained" if automatic else None)
-    figure.serif = mpl.rcParams["font.family"] == _SERIF
+    figure.style = _STYLE.get()
     FigureCanvasAgg(figure)
     return figure
 
@@ -121,42 +180,6 @@ def line_style(index: int, *, markers: bool = False) -> dict[str, Any]:
     }
 
 
-def text_width(text: str) -> float:
-    """In inches, with a margin for hinting."""
-    font, widths = FontProperties(size=TYPE_SIZE), []
-    for line in text.split("\n"):
-        try:
-            widths.append(text_to_path.get_text_width_height_descent(line, font, _is_math(line))[0])
-        except ValueError:
-            raise ValueError(
-                f"the formula in the label {text!r} cannot be set; mend it, or leave out math"
-            ) from None
-    return 1.06 * max(widths) / 72
-
-
-def _is_math(text: str) -> bool:
-    return takes_math() and bool(_FORMULA.search(text))
-
-
-def wrapped(text: str, width: float) -> str:
-    """`text` in lines of at most `width` inches; a word that is too long is broken."""
-    lines = [""]
-    for word in re.findall(rf"(?:{_FORMULA.pattern}|\S)+", text) if takes_math() else text.split():
-        if lines[-1] and text_width(f"{lines[-1]} {word}") <= width:
-            lines[-1] += f" {word}"
-            continue
-        if lines[-1]:
-            lines.append("")
-        if _is_math(word) or text_width(word) <= width:
-            lines[-1] = word
-            continue
-        for letter in word:
-            if lines[-1] and text_width(lines[-1] + letter) > width:
-                lines.append("")
-            lines[-1] += letter
-    return "\n".join(lines)
-
-
 def colour_map(name: str) -> str:
     if name not in mpl.colormaps:
         close = difflib.get_close_matches(str(name), list(mpl.colormaps), n=3, cutoff=0.4)
@@ -164,19 +187,3 @@ def colour_map(name: str) -> str:
             f"unknown colour map {name!r}; try {', '.join(close or ['gray', 'viridis'])}"
         )
     return name
-
-
-def legend_columns(labels: list[str], width: float) -> tuple[list[str], int, float]:
-    """Labels that fit a legend of this width, its number of columns, and its height."""
-    fitted = [wrapped(label, width - 0.75) for label in labels]
-    columns = max(1, min(len(fitted), int(width / (max(map(text_width, fitted)) + 0.7))))
-    rows = -(-len(fitted) // columns)
-    lines = sum(sorted((label.count("\n") + 1 for label in fitted), reverse=True)[:rows])
-    return fitted, columns, lines * LINE_HEIGHT + rows * 0.05 + 0.1
-
-
-def add_legend(owner: Any, handles: list[Any], labels: list[str], **options: Any) -> None:
-    """A legend whose labels stay text, even with a dollar sign or a leading underscore."""
-    legend = owner.legend(handles, ["label"] * len(labels), handlelength=3.2, **options)
-    for text, label in zip(legend.get_texts(), labels, strict=True):
-        text.set(text=label, parse_math=takes_math())

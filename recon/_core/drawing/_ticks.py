@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, Locator, MaxNLocator
 
-from recon._core.drawing._style import text_width
+from recon._core.drawing._text import text_width
 
 _MOST_TICKS = 6
 _GAP = 0.12  # inches between two labels

@@ -7,6 +7,10 @@ from recon.metrics.figures._curves import (
     mean_curve as mean_curve,
 )
 from recon.metrics.figures._grid import GridRow as GridRow, draw_grid as draw_grid
-from recon.metrics.figures._lines import line_numbers as line_numbers
+from recon.metrics.figures._ranges import (
+    checked_zoom as checked_zoom,
+    error_limits as error_limits,
+    grey_limits as grey_limits,
+)
 from recon.metrics.figures._scan_page import ScanPage as ScanPage, draw_scan_page as draw_scan_page
 from recon.metrics.figures._sheet import Sheet as Sheet

@@ -2,29 +2,33 @@
 
 import math
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.lines import Line2D
+from matplotlib.ticker import LogLocator, NullLocator
 
 from recon._core import Array, figure_inches
 from recon._core.drawing import (
+    LINE_STYLES,
     add_legend,
+    band_style,
     legend_columns,
-    line_style,
     new_figure,
     roomy_ticks,
     takes_math,
     text_width,
+    type_scale,
     wrapped,
 )
-from recon.metrics.figures._lines import line_numbers
+from recon.metrics.figures._lines import Styles, line_styles
 
 _MOST_PLOTS = 60
-_MOST_UNMARKED = 6  # with more lines, dashes alone are hard to tell apart
 _AXIS_ROOM = 0.7  # inches
+_GUIDE: dict[str, Any] = {"linestyle": (0, (1, 2)), "linewidth": 0.6}
+_GUIDE_ROOM = 0.15  # of the y axis: how far a guide may raise its top
 
 
 class Curve(NamedTuple):
@@ -59,48 +63,83 @@ def draw_curves(
     up: str,
     *,
     width: str | float = "single",
-    numbers: Mapping[str, int] | None = None,
+    styles: Styles | None = None,
+    log_y: bool = False,
+    guides: Mapping[str, Mapping[str, Curve]] | None = None,
 ) -> Figure:
-    """A plot for each title, with one legend. Without points, the y axis is logarithmic."""
+    """A plot for each title, with one legend.
+
+    `styles` has line keywords by a curve's name. `guides` has bounds by title and curve's name.
+    """
     if len(plots) > _MOST_PLOTS:
         raise ValueError(f"{len(plots)} plots are too many for a figure; choose a case")
-    inches = figure_inches(width)
-    columns = min(len(plots), max(1, int(inches / (3 if len(plots) <= 6 else 2.3))))
+    inches, scale = figure_inches(width), type_scale()
+    columns = min(len(plots), max(1, int(inches / max(3 if len(plots) <= 6 else 2.3, 2.3 * scale))))
     rows = math.ceil(len(plots) / columns)
     names = list(dict.fromkeys(name for curves in plots.values() for name in curves))
     if not names:
         raise ValueError("no method has a result here, so there is nothing to draw")
-    numbers = numbers or line_numbers(names)
-    labels, abreast, legend_height = legend_columns(names, inches)
-    figure = new_figure(inches, rows * min(3.0, 0.7 * inches / columns) + legend_height)
+    looks = line_styles(names, styles, markers=across.points is not None)
+    bounds = {
+        title: {name: guide for name, guide in guides.get(title, {}).items() if name in curves}
+        for title, curves in plots.items()
+        if guides
+    }
+    bound = [Line2D([], [], color="0.2", **_GUIDE)] if any(bounds.values()) else []
+    labels, abreast, legend_height = legend_columns(names + ["bound"] * len(bound), inches)
+    wide = inches / columns
+    high = min(3.0, 0.7 * wide) + 0.5 * max(0, scale - 1)
+    figure = new_figure(inches, rows * high + legend_height)
     handles = {}
     for index, (title, curves) in enumerate(plots.items()):
-        axes = figure.add_subplot(rows, columns, index + 1, ylabel=up)
-        axes.set_xlabel(across.title, parse_math=takes_math())
+        axes = figure.add_subplot(rows, columns, index + 1)
+        axes.set_xlabel(wrapped(across.title, wide - 0.9 * scale), parse_math=takes_math())
+        axes.set_ylabel(wrapped(up, high - 0.5 * scale), parse_math=takes_math())
         if len(plots) > 1:
             letter = chr(ord("a") + index) if index < 26 else index + 1
             axes.set_title(
-                wrapped(f"({letter}) {title}", inches / columns - 0.9), parse_math=takes_math()
+                wrapped(f"({letter}) {title}", wide - 0.9 * scale), parse_math=takes_math()
             )
         for name, curve in curves.items():
-            marked = across.points is not None or len(names) > _MOST_UNMARKED
-            style = line_style(numbers[name], markers=marked and curve.x is not None)
-            band = {"color": style["color"], "alpha": 0.15, "linewidth": 0}
+            look = looks[name]
+            if curve.x is None and len(names) < LINE_STYLES:  # dashes tell level lines apart
+                look = {**look, "marker": (styles or {}).get(name, {}).get("marker")}
+            handles[name] = _line(axes, curve, look)
+            band = band_style(look["color"])
             if curve.x is None:
-                handles[name] = axes.axhline(float(curve.y), **style)
                 axes.axhspan(float(curve.low), float(curve.high), **band)
             else:
-                every = None if across.points else (0.03 * (numbers[name] % 7), 0.25)
-                (handles[name],) = axes.plot(curve.x, curve.y, markevery=every, **style)
                 axes.fill_between(curve.x, curve.low, curve.high, **band)
-        _set_axes(axes, across, title, inches / columns - _AXIS_ROOM)
-    add_legend(
-        figure, [handles[name] for name in names], labels, loc="outside lower center", ncols=abreast
-    )
+        _set_x(axes, across, title, wide - _AXIS_ROOM * scale)
+        if log_y:
+            axes.set_yscale("log")
+        if across.floor and axes.get_ylim()[0] < across.floor:
+            axes.set_ylim(across.floor, 2 * axes.dataLim.ymax if log_y else None)
+        for name, guide in bounds.get(title, {}).items():
+            axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
+            _line(axes, guide, {"color": looks[name]["color"], **_GUIDE})
+        if bounds.get(title):
+            _raise_top(axes, np.concatenate([np.ravel(g.y) for g in bounds[title].values()]))
+    entries = [handles[name] for name in names] + bound
+    add_legend(figure, entries, labels, loc="outside lower center", ncols=abreast)
     return figure
 
 
-def _set_axes(axes: Axes, across: Across, title: str, room: float) -> None:
+def _line(axes: Axes, curve: Curve, look: Mapping[str, Any]) -> Line2D:
+    if curve.x is None:
+        return axes.axhline(float(curve.y), **look)
+    return axes.plot(curve.x, curve.y, **look)[0]
+
+
+def _raise_top(axes: Axes, values: Array) -> None:
+    """Towards the largest of `values`, but so little that the curves still fill the plot."""
+    top, scale = axes.get_ylim()[1], axes.yaxis.get_transform()
+    ends = scale.transform(np.array(axes.get_ylim()))
+    most = scale.inverted().transform(ends + _GUIDE_ROOM * np.ptp(ends))[1]
+    axes.set_ylim(top=min(most, values[np.isfinite(values)].max(initial=top)))
+
+
+def _set_x(axes: Axes, across: Across, title: str, room: float) -> None:
     if across.log:
         axes.set_xscale("log", nonpositive="mask")
         axes.xaxis.set_minor_locator(NullLocator())
@@ -109,13 +148,18 @@ def _set_axes(axes: Axes, across: Across, title: str, room: float) -> None:
         axes.set_xticks(ticks, [across.points[tick] for tick in ticks], parse_math=takes_math())
         axes.use_sticky_edges = False
         return
-    axes.set_yscale("log")
-    if across.floor and axes.get_ylim()[0] < across.floor:
-        axes.set_ylim(across.floor, 2 * axes.dataLim.ymax)
     if across.limits and title in across.limits:
-        axes.set_xlim(-0.02 * across.limits[title], across.limits[title])
+        first, last = axes.dataLim.minposx, across.limits[title]
+        if not across.log:
+            axes.set_xlim(-0.02 * last, last)
+        elif first < last:
+            axes.set_xlim(first * (first / last) ** 0.02, last)
+    left, right = axes.get_xlim()
     if not across.log:
         roomy_ticks(axes)
+    elif right < 30 * left:  # too few powers of ten to read the axis by
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axes.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
 
 
 def _apart(points: Mapping[float, str], log: bool, room: float) -> list[float]:

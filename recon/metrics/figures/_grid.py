@@ -1,18 +1,32 @@
 """A table of images: a row for each case, a column for each method."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 
 from recon._core import Array
-from recon._core.drawing import LINE_HEIGHT, new_figure, takes_math, wrapped
+from recon._core.drawing import (
+    line_height,
+    new_figure,
+    takes_math,
+    text_width,
+    type_scale,
+    word_width,
+    wrapped,
+)
+from recon.metrics.figures._ranges import checked_zoom, error_limits, grey_limits
+from recon.metrics.figures._sheet import mark_zoom
 
 _GAP = 0.05  # inches
 _SMALLEST, _LARGEST = 0.6, 1.7  # the side of an image
 _RANGE_ROOM = 0.62  # for a row's colour bar and its numbers
+_TITLE_LINES = 3
+
+_Zoom = tuple[int, int, int, int]
 
 
 class GridRow(NamedTuple):
@@ -21,44 +35,100 @@ class GridRow(NamedTuple):
     notes: Sequence[str]
 
 
-def draw_grid(headings: Sequence[str], rows: Sequence[GridRow], width: float, cmap: str) -> Figure:
-    """Each row has the grey scale of its truth. Columns that do not fit go on below."""
-    side_room = 3 * LINE_HEIGHT + _GAP
-    room = width - side_room - _RANGE_ROOM
-    blocks = math.ceil(len(headings) / max(1, int(room / (_SMALLEST + _GAP))))
+class _Strip(NamedTuple):
+    """A row as it is drawn: a case's images, their enlargements or their errors."""
+
+    title: str
+    images: Sequence[Array | None]  # None leaves the cell out
+    notes: Sequence[str]
+    scale: Normalize
+    cmap: str
+    box: _Zoom | None = None
+
+
+def draw_grid(
+    headings: Sequence[str],
+    rows: Sequence[GridRow],
+    width: float,
+    cmap: str,
+    *,
+    limits: tuple[float, float] | None = None,
+    errors: bool = False,
+    zoom: _Zoom | None = None,
+) -> Figure:
+    """Without `limits`, a row has the scale of its truth. Columns that do not fit go on below."""
+    if zoom is not None:
+        zoom = checked_zoom(zoom, np.min([np.asarray(row.images[0]).shape for row in rows], axis=0))
+    strips = [strip for row in rows for strip in _strips(row, cmap, limits, errors, zoom)]
+    line, largest = line_height(), _LARGEST * max(1, type_scale())
+    side_room = _TITLE_LINES * line + _GAP
+    room = width - side_room - _RANGE_ROOM * type_scale()
+    if room < _SMALLEST:
+        raise ValueError(f"a grid does not fit in {width:g} inches; raise width or lower font_size")
+    needed = max(
+        _SMALLEST,
+        *(word_width(heading, min(largest, room / 2 - _GAP)) for heading in headings),
+        *(text_width(note) for row in rows for note in row.notes),
+    )
+    blocks = math.ceil(len(headings) / max(1, int(room / (needed + _GAP))))
     columns = math.ceil(len(headings) / blocks)
-    cell = min(room / columns - _GAP, _LARGEST)
+    cell = min(room / columns - _GAP, largest)
     figure, top = new_figure(width, width, automatic=False), _GAP
     boxes = []
     for first in range(0, len(headings), columns):
-        titles = [wrapped(heading, cell) for heading in headings[first : first + columns]]
-        top += max(title.count("\n") + 1 for title in titles) * LINE_HEIGHT + _GAP
-        for number, row in enumerate(rows):
-            truth = np.asarray(row.images[0])
-            low, high = float(truth.min()), float(truth.max())
-            height = cell * float(np.clip(truth.shape[0] / truth.shape[1], 0.7, 1.5))
-            for column, title in enumerate(titles):
+        titles = [wrapped(text, cell, cut=True) for text in headings[first : first + columns]]
+        top += max(title.count("\n") + 1 for title in titles) * line + _GAP
+        for strip in strips:
+            cells = enumerate(strip.images[first : first + columns])
+            shown = [(column, image) for column, image in cells if image is not None]
+            if not shown:
+                continue
+            tall, wide = shown[0][1].shape
+            height = max(
+                cell * float(np.clip(tall / wide, 0.7, 1.5)),
+                word_width(strip.title, largest),
+                2 * line + 2 * _GAP,
+            )
+            for column, image in shown:
                 axes = figure.add_axes((0, 0, 1, 1), xticks=[], yticks=[])
                 boxes.append((axes, side_room + column * (cell + _GAP), top, cell, height))
-                image = row.images[first + column]
-                blank = np.full(truth.shape, np.nan)
-                picture = axes.imshow(
-                    blank if image is None else image, cmap=cmap, vmin=low, vmax=high
-                )
-                axes.set_xlabel(row.notes[first + column], labelpad=2)
-                if not number:
-                    axes.set_title(title, pad=3, parse_math=takes_math())
-                if not column:
-                    lines = wrapped(row.title, height + LINE_HEIGHT).split("\n")
-                    shown = "\n".join(lines[:3]) + "\u2026" * (len(lines) > 3)
-                    axes.set_ylabel(shown, labelpad=2, parse_math=takes_math())
+                picture = axes.imshow(image, cmap=strip.cmap, norm=strip.scale)
+                axes.set_xlabel(strip.notes[first + column], labelpad=2)
+                if strip.box:
+                    mark_zoom(axes, strip.box)
+                if strip is strips[0]:
+                    axes.set_title(titles[column], pad=3, parse_math=takes_math())
+                if column == shown[0][0]:
+                    axes.set_ylabel(_side(strip.title, height), labelpad=2, parse_math=takes_math())
             bar = figure.add_axes((0, 0, 1, 1))
             boxes.append(
                 (bar, side_room + columns * (cell + _GAP), top + _GAP, 0.06, height - 2 * _GAP)
             )
-            figure.colorbar(picture, cax=bar, ticks=[low, high], format="%.2g")
-            top += height + LINE_HEIGHT + 2 * _GAP
+            figure.colorbar(picture, cax=bar, ticks=picture.get_clim(), format="%.2g")
+            top += height + 2 * _GAP + (line if any(strip.notes) else line / 3)
     figure.set_size_inches(width, top)
-    for axes, left, upper, wide, tall in boxes:
-        axes.set_position((left / width, 1 - (upper + tall) / top, wide / width, tall / top))
+    for axes, left, upper, across, down in boxes:
+        axes.set_position((left / width, 1 - (upper + down) / top, across / width, down / top))
     return figure
+
+
+def _strips(
+    row: GridRow, cmap: str, limits: tuple[float, float] | None, errors: bool, zoom: _Zoom | None
+) -> Iterator[_Strip]:
+    truth, no_notes = np.asarray(row.images[0]), [""] * len(row.images)
+    images = [np.full(truth.shape, np.nan) if image is None else image for image in row.images]
+    scale = Normalize(*grey_limits(limits, [truth]))
+    yield _Strip(row.title, images, row.notes, scale, cmap, zoom)
+    if zoom:
+        parts = [image[slice(*zoom[:2]), slice(*zoom[2:])] for image in images]
+        yield _Strip("enlarged", parts, no_notes, scale, cmap)
+    if errors:
+        maps = [np.abs(image - truth) for image in images[1:]]
+        roots = PowerNorm(0.5, *error_limits(maps))
+        yield _Strip("|error|", [None, *maps], no_notes, roots, "magma_r")
+
+
+def _side(title: str, height: float) -> str:
+    lines = wrapped(title, height + line_height() / 2, cut=True).split("\n")
+    shown = "\n".join(lines[:_TITLE_LINES])
+    return shown.removesuffix("\u2026") + "\u2026" if len(lines) > _TITLE_LINES else shown

@@ -1,30 +1,115 @@
 """Which line stands for which method, alike in every figure."""
 
+import colorsys
+import hashlib
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
-from recon._core.drawing import LINE_STYLES
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cbook import normalize_kwargs
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-_USUAL = (
-    "Truth",
-    "RS",
-    "RRS(5)",
-    "RRS(10)",
-    "RRS(20)",
-    "RRS-TV",
-    "FBP",
-    "CGLS",
-    "SART",
-    "Kaczmarz",
-)
+from recon._core.drawing import LINE_STYLES, line_style
+
+Styles = Mapping[str, Mapping[str, Any]]
+
+_MOST_UNMARKED = 6  # with more lines, dashes alone are hard to tell apart
+# Okabe and Ito's colours, then Tol's and Brewer's. The order gives each its usual dashes.
+_COLOURS = {
+    "Truth": "#000000",
+    "RS": "#0072B2",
+    "RRS(5)": "#D55E00",
+    "RRS(10)": "#009E73",
+    "RRS(20)": "#CC79A7",
+    "RRS-TV": "#E69F00",
+    "FBP": "#56B4E9",
+    "CGLS": "#332288",
+    "SART": "#882255",
+    "Kaczmarz": "#999933",
+    "RRS(2)": "#663300",
+    "Random Kaczmarz": "#777777",
+    "Greedy Kaczmarz": "#225522",
+    "Extended Kaczmarz": "#AA4499",
+    "RRS(q)": "#CC3311",
+    "Symmetric Kaczmarz": "#44AA99",
+    "Block Kaczmarz": "#EE3377",
+    "Block Cimmino": "#225555",
+    "Douglas-Rachford": "#8073AC",
+    "Column action": "#997700",
+    "Landweber": "#004488",
+    "Cimmino": "#EE8866",
+    "CAV": "#117733",
+    "DROP": "#6699CC",
+    "OS-SART": "#BB5566",
+}
+_NOT_STYLE = ("data", "xdata", "ydata", "transform", "figure", "label")
 
 
-def line_numbers(names: Iterable[str]) -> dict[str, int]:
-    """A different style for each name: its own where that is free, else the next free one."""
-    numbers: dict[str, int] = {}
-    for name in sorted(dict.fromkeys(names), key=lambda name: name not in _USUAL):
+def line_styles(
+    names: Iterable[str], styles: Styles | None, *, markers: bool = False
+) -> dict[str, dict[str, Any]]:
+    """Each name's line keywords. With `markers`, every point is marked."""
+    names = list(names)
+    numbers, lines = _numbers(names), {}
+    for name in names:
+        line = line_style(numbers[name], markers=markers or len(names) > _MOST_UNMARKED)
+        every = None if markers else (0.03 * (numbers[name] % 7), 0.25)
+        own = _checked(name, styles[name]) if styles and name in styles else {}
+        lines[name] = {**line, "color": _colour(name), "markevery": every, **own}
+    return lines
+
+
+def _colour(name: str) -> str:
+    """Depends on the name alone, so that it is the same in every study."""
+    if name in _COLOURS:
+        return _COLOURS[name]
+    hue, light = hashlib.sha256(name.encode()).digest()[:2]
+    return to_hex(colorsys.hls_to_rgb(hue / 256, 0.27 + 0.2 * light / 256, 0.75))
+
+
+def _numbers(names: list[str]) -> dict[str, int]:
+    """Different dashes for each name: its own where those are free, else the next free ones.
+
+    The solid line is kept for the truth, so that curves and profiles agree.
+    """
+    numbers, usual = {"Truth": 0}, list(_COLOURS)
+    for name in sorted(names, key=lambda name: usual.index(name) if name in usual else len(usual)):
         method = name.partition(", ")[0]
-        own = _USUAL.index(method) if method in _USUAL else zlib.crc32(method.encode())
+        own = usual.index(method) if method in usual else zlib.crc32(method.encode())
         free = ((own + step) % LINE_STYLES for step in range(LINE_STYLES))
-        numbers[name] = next((n for n in free if n not in numbers.values()), len(numbers))
+        numbers.setdefault(name, next((n for n in free if n not in numbers.values()), len(numbers)))
     return numbers
+
+
+def _checked(name: str, style: Mapping[str, Any]) -> dict[str, Any]:
+    """With aliases spelt out. Matplotlib finds some bad values only when it draws."""
+    if not isinstance(style, Mapping):
+        raise ValueError(
+            f"the style of {name!r} must be a dict such as {{'color': 'red'}}, not {style!r}"
+        )
+    canvas = FigureCanvasAgg(Figure((1, 1)))
+    axes = canvas.figure.add_subplot()
+    axes.set_axis_off()
+    (line,) = axes.plot([0, 1], marker="o")
+    checked: dict[str, Any] = {}
+    for given, value in style.items():
+        (key,) = normalize_kwargs({given: value}, Line2D)
+        if key in _NOT_STYLE or not hasattr(line, f"set_{key}"):
+            raise ValueError(
+                f"the style of {name!r} has the unknown keyword {given!r}; use Matplotlib's "
+                "for a line, such as color, linestyle, linewidth and marker"
+            )
+        if key in checked:
+            raise ValueError(f"the style of {name!r} sets {key} twice; leave out {given!r}")
+        try:
+            line.set(**{key: value})
+            canvas.draw()  # type: ignore[no-untyped-call]
+        except (ValueError, TypeError, AttributeError, LookupError) as error:
+            raise ValueError(
+                f"the style of {name!r} cannot have {given}={value!r}: {error}"
+            ) from None
+        checked[key] = value
+    return checked

@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from scipy import ndimage
 
 from recon._core import Array
-from recon._core.drawing import LINE_HEIGHT, new_figure, styled
+from recon._core.drawing import line_height, new_figure, styled, type_scale
 
 _WIDTH, _PLOTS_HEIGHT = 8.0, 7.0  # inches
 _MOST_PIXELS = 800  # along a side
@@ -47,8 +47,10 @@ def draw_scan_page(page: ScanPage) -> Figure:
         (textwrap.fill(text, 135), colour)
         for text, colour in (*said, *((note, "0.2") for note in page.notes))
     ][:_MOST_LINES]
-    room = sum(text.count("\n") + 1 for text, _ in texts) * LINE_HEIGHT + 0.25
-    figure = new_figure(_WIDTH, _PLOTS_HEIGHT + room, automatic=False)
+    scale = type_scale()  # the whole page grows with its type
+    line = line_height() / scale
+    room = sum(text.count("\n") + 1 for text, _ in texts) * line + 0.25
+    figure = new_figure(_WIDTH * scale, (_PLOTS_HEIGHT + room) * scale, automatic=False)
     height = _PLOTS_HEIGHT + room
 
     def plot(column: int, row: int, title: str) -> Any:
@@ -69,7 +71,7 @@ def draw_scan_page(page: ScanPage) -> Figure:
         1 - 0.2 / height,
         textwrap.shorten(page.title, 112),
         ha="center",
-        size=9,
+        size=9 * scale,
         parse_math=False,
     )
     extent = (*page.bins, *page.angles[::-1])
@@ -97,9 +99,15 @@ def draw_scan_page(page: ScanPage) -> Figure:
     top = room - 0.1
     for text, colour in texts:
         figure.text(
-            0.2 / _WIDTH, top / height, text, va="top", color=colour, size=7.5, parse_math=False
+            0.2 / _WIDTH,
+            top / height,
+            text,
+            va="top",
+            color=colour,
+            size=7.5 * scale,
+            parse_math=False,
         )
-        top -= (text.count("\n") + 1) * LINE_HEIGHT
+        top -= (text.count("\n") + 1) * line
     return figure
 
 
@@ -131,7 +139,7 @@ def _mark(axes: Any, page: ScanPage, extent: tuple[float, ...]) -> None:
         patches = [
             Patch(color=_MARK_COLOURS[kind - 1], label=page.legend[kind - 1]) for kind in kinds
         ]
-        axes.legend(handles=patches, loc="lower right", fontsize=6, frameon=True)
+        axes.legend(handles=patches, loc="lower right", fontsize=6 * type_scale(), frameon=True)
 
 
 def _axis(axes: Any, page: ScanPage) -> None:

@@ -14,45 +14,58 @@ from matplotlib.ticker import MaxNLocator
 
 from recon._core import PAGE_HEIGHT, Array
 from recon._core.drawing import (
-    LINE_HEIGHT,
     add_legend,
     legend_columns,
-    line_style,
+    line_height,
     new_figure,
     takes_math,
     text_width,
+    type_scale,
+    word_width,
     wrapped,
 )
-from recon.metrics.figures._lines import line_numbers
+from recon.metrics.figures._lines import Styles, line_styles
 
 _GAP = 0.07
 _BAR = 0.1
 _BAR_ROOM = 0.78  # for the bar, its numbers and its name
 _AXIS_ROOM = 0.8
+_LONGEST_WORD = 1.5  # columns are not widened beyond this for a word
 _MARK = "#E69F00"
 
 Labelled = list[tuple[str, Array]]
 
 
+def mark_zoom(axes: Axes, zoom: tuple[int, int, int, int]) -> None:
+    top, end, left, right = zoom
+    box = (left - 0.5, top - 0.5), right - left, end - top
+    axes.add_patch(Rectangle(*box, fill=False, ec=_MARK, lw=0.6))
+
+
 class Sheet:
-    def __init__(self, width: float, images: int, columns: int | None, aspect: float) -> None:
+    def __init__(self, width: float, labels: list[str], columns: int | None, aspect: float) -> None:
         """`aspect` is the height of a cell's pictures over its width."""
         self._width, self._top = width, _GAP
+        self._bar_room = _BAR_ROOM * type_scale()
         self._figure = new_figure(width, width, automatic=False)
         self._boxes: list[tuple[Axes, tuple[float, float, float, float]]] = []
         self._letters = (
             "".join(word) for n in count(1) for word in product(ascii_lowercase, repeat=n)
         )
-        room = width - _BAR_ROOM - _GAP
-        rows = math.ceil(images / max(2, int(room / 1.2)))
-        while rows > 1 and room / math.ceil(images / (rows - 1)) > 0.75:
+        room, images = width - self._bar_room - _GAP, len(labels)
+        word = max(word_width(label, _LONGEST_WORD * type_scale()) for label in labels) + _GAP
+        rows = math.ceil(images / max(2, int(room / max(1.2, word))))
+        while rows > 1 and room / math.ceil(images / (rows - 1)) > max(0.75 * type_scale(), word):
             if rows * aspect * (room / math.ceil(images / rows) + 0.4) < PAGE_HEIGHT - 1.5:
                 break
             rows -= 1
         self._columns = min(columns or math.ceil(images / rows), images)
         self._cell = room / self._columns - _GAP
         if self._cell < 0.45:
-            raise ValueError(f"{columns} columns do not fit in {width:g} inches; use fewer")
+            raise ValueError(
+                f"{self._columns} columns do not fit in {width:g} inches; "
+                "use fewer, or a smaller font_size"
+            )
 
     def add_images(
         self,
@@ -90,19 +103,17 @@ class Sheet:
                 axes.set_xlabel(caption, parse_math=takes_math(), labelpad=3, linespacing=1.2)
                 lines = max(lines, caption.count("\n") + 1)
                 if zoom is not None:
-                    top, end, left, right = zoom
-                    box = (left - 0.5, top - 0.5), right - left, end - top
-                    axes.add_patch(Rectangle(*box, fill=False, ec=_MARK, lw=0.6))
+                    mark_zoom(axes, zoom)
                 if row is not None and not start + column:
                     axes.axhline(row, color=_MARK, linestyle="--", linewidth=0.6)
-            self._top = bottom + lines * LINE_HEIGHT + 2 * _GAP
+            self._top = bottom + lines * line_height() + 2 * _GAP
         self._add_bar(picture, first, min(bottom - first, 4.0), name)
 
-    def add_profile(self, images: Labelled, row: int) -> None:
+    def add_profile(self, images: Labelled, row: int, styles: Styles | None) -> None:
         axes = self._plot(f"Profile along row {row}", "column", "value")
-        numbers = line_numbers(label for label, _ in images)
+        looks = line_styles((label for label, _ in images), styles)
         lines = [
-            axes.plot(image[row], drawstyle="steps-mid", **line_style(numbers[label]))[0]
+            axes.plot(image[row], **{"drawstyle": "steps-mid", **looks[label]})[0]
             for label, image in images
         ]
         axes.margins(x=0)
@@ -135,27 +146,32 @@ class Sheet:
         return axes
 
     def _plot(self, title: str, across: str, up: str) -> Axes:
-        width = self._width - _AXIS_ROOM - _BAR_ROOM - _GAP
-        axes = self._axes(_AXIS_ROOM, width, 1.3)
+        left = _AXIS_ROOM * type_scale()
+        width = self._width - left - self._bar_room - _GAP
+        axes = self._axes(left, width, 1.3)
         caption = wrapped(self._lettered(title), width)
         axes.set(xlabel=f"{across}\n{caption}", ylabel=up)
-        axes.xaxis.set_major_locator(MaxNLocator(max(2, int(1.5 * width)), integer=True))
-        self._top += 1.3 + (caption.count("\n") + 3) * LINE_HEIGHT + 3 * _GAP
+        axes.xaxis.set_major_locator(
+            MaxNLocator(max(2, int(1.5 * width / type_scale())), integer=True)
+        )
+        self._top += 1.3 + (caption.count("\n") + 3) * line_height() + 3 * _GAP
         return axes
 
     def _add_bar(self, picture: Any, top: float, height: float, name: str) -> None:
         low, high = picture.get_clim()
-        ticks = MaxNLocator(max(2, min(6, int(height / 0.3)))).tick_values(low, high)
+        ticks = MaxNLocator(max(2, min(6, int(height / (0.3 * type_scale()))))).tick_values(
+            low, high
+        )
         ticks = [tick for tick in ticks if low - 1e-9 * (high - low) <= tick <= high] or [low]
         if isinstance(picture.norm, PowerNorm):
             digit = 10.0 ** math.floor(math.log10(high))
             last = digit * max(step for step in (1, 2, 4, 5, 8) if step * digit <= high * 1.0001)
             ticks = [0.0, last / 4, last]
         labels = [f"{tick + 0.0:.9g}" for tick in np.round(ticks, 9 - int(np.log10(high - low)))]
-        if max(map(text_width, labels)) > _BAR_ROOM - _BAR - 0.14 - LINE_HEIGHT * bool(name):
+        if max(map(text_width, labels)) > self._bar_room - _BAR - 0.14 - line_height() * bool(name):
             power = math.floor(math.log10(high - low))
             shift = 0.0 if abs(ticks[0]) < 100 * 10.0**power else float(ticks[0])
             labels = [f"{(tick - shift) / 10.0**power:.3g}" for tick in ticks]
             name = f"{name} \u00d71e{power}{f' {shift:+.9g}' if shift else ''}".strip()
-        axes = self._axes(self._width - _BAR_ROOM, _BAR, height, top)
+        axes = self._axes(self._width - self._bar_room, _BAR, height, top)
         self._figure.colorbar(picture, cax=axes, label=name).set_ticks(ticks, labels=labels)

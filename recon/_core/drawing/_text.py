@@ -1,0 +1,90 @@
+"""Labels and legends, measured and broken into lines."""
+
+import re
+from typing import Any
+
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
+
+from recon._core.drawing._style import TYPE_SIZE, line_height, takes_math, type_scale
+
+_FORMULA = re.compile(r"(?<!\\)\$.+?(?<!\\)\$")
+# After punctuation, but not within a number such as 1e-3.
+_BREAK = re.compile(r"(?<=[,;:=/_])(?=[^,;:=/_])|(?<=\w-)(?=[^\W\d])")
+
+
+def text_width(text: str) -> float:
+    """In inches, with a margin for hinting."""
+    font, widths = FontProperties(size=TYPE_SIZE * type_scale()), []
+    for line in text.split("\n"):
+        try:
+            widths.append(text_to_path.get_text_width_height_descent(line, font, _is_math(line))[0])
+        except ValueError:
+            raise ValueError(
+                f"the formula in the label {text!r} cannot be set; mend it, or leave out math"
+            ) from None
+    return 1.06 * max(widths) / 72
+
+
+def _is_math(text: str) -> bool:
+    return takes_math() and bool(_FORMULA.search(text))
+
+
+def _words(text: str) -> list[str]:
+    return re.findall(rf"(?:{_FORMULA.pattern}|\S)+", text) if takes_math() else text.split()
+
+
+def _pieces(word: str, width: float) -> list[str]:
+    return [word] if _is_math(word) or text_width(word) <= width else _BREAK.split(word)
+
+
+def word_width(text: str, most: float) -> float:
+    """The inches that `text` needs to keep its words whole, up to `most`."""
+    widths = (text_width(piece) for word in _words(text) for piece in _pieces(word, most))
+    return min(most, max(widths, default=0) + 1e-6)
+
+
+def wrapped(text: str, width: float, *, cut: bool = False) -> str:
+    """`text` in lines of at most `width` inches, broken at spaces, or else after punctuation.
+
+    A word that is still too long is broken anywhere, or with `cut` ends in an ellipsis.
+    """
+    lines: list[str] = []
+    for word in _words(text):
+        for index, piece in enumerate(_pieces(word, width)):
+            space = "" if index else " "
+            if lines and text_width(lines[-1] + space + piece) <= width:
+                lines[-1] += space + piece
+            elif _is_math(piece) or text_width(piece) <= width:
+                lines.append(piece)
+            elif cut:
+                lines.append(_broken(piece, width - text_width("\u2026"))[0] + "\u2026")
+            else:
+                lines += _broken(piece, width)
+    return "\n".join(lines)
+
+
+def _broken(word: str, width: float) -> list[str]:
+    lines = [""]
+    for letter in word:
+        if lines[-1] and text_width(lines[-1] + letter) > width:
+            lines.append("")
+        lines[-1] += letter
+    return lines
+
+
+def legend_columns(labels: list[str], width: float) -> tuple[list[str], int, float]:
+    """Labels that fit a legend of this width, its number of columns, and its height."""
+    scale = type_scale()
+    fitted = [wrapped(label, width - 0.75 * scale) for label in labels]
+    columns = max(1, min(len(fitted), int(width / (max(map(text_width, fitted)) + 0.7 * scale))))
+    rows = -(-len(fitted) // columns)
+    lines = sum(sorted((label.count("\n") + 1 for label in fitted), reverse=True)[:rows])
+    return fitted, columns, lines * line_height() + (rows * 0.05 + 0.1) * scale
+
+
+def add_legend(owner: Any, handles: list[Any], labels: list[str], **options: Any) -> None:
+    """A legend whose labels stay text, even with a dollar sign or a leading underscore."""
+    legend = owner.legend(handles, ["label"] * len(labels), handlelength=3.2, **options)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set(text=label, parse_math=takes_math())

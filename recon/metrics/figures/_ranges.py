@@ -1,0 +1,37 @@
+"""The values and the pixels that a picture shows."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from recon._core import Array, integer, shaped
+
+_TOP_OF_ERRORS = 0.99  # a few large errors at edges must not hide the rest
+
+
+def grey_limits(given: Any, images: list[Array]) -> tuple[float, float]:
+    if given is not None:
+        low, high = map(float, shaped(given, (2,), "limits"))
+        if low >= high:
+            raise ValueError(f"limits must be (black, white) with black < white, not {given}")
+        return low, high
+    finite = [image[np.isfinite(image)] for image in images]
+    low, high = min(float(part.min()) for part in finite), max(float(part.max()) for part in finite)
+    return (low, high) if low < high else (low - (abs(low) or 1), high + (abs(low) or 1))
+
+
+def error_limits(maps: Iterable[Array]) -> tuple[float, float]:
+    finite = (image[np.isfinite(image)] for image in maps)
+    tops = (float(np.quantile(part, _TOP_OF_ERRORS)) for part in finite if part.size)
+    return 0, max(tops, default=0) or 1
+
+
+def checked_zoom(zoom: Any, shape: Array) -> tuple[int, int, int, int]:
+    top, bottom, left, right = (integer(side, "zoom", 0) for side in shaped(zoom, (4,), "zoom"))
+    if not (top < bottom <= shape[0] and left < right <= shape[1]):
+        raise ValueError(
+            "zoom must be (first row, end row, first column, end column) inside the "
+            f"{shape[0]} x {shape[1]} image, not {(top, bottom, left, right)}"
+        )
+    return top, bottom, left, right
