@@ -143,7 +143,7 @@ class Digest:
         if isinstance(value, type):
             return self._of_class(value)
         if (place := home(value)) and not is_users(sys.modules[place[0]]):
-            return place
+            return "named", *place
         if kind is FunctionType:
             return self._of_function(value)
         return self._of_object(value)

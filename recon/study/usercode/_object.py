@@ -33,7 +33,9 @@ class Keyed:
         with self.space.entered():
             state, loaded = Digest(value), users_modules()
             self.scripts: dict[str, Source] = {}
-            visible = all([self._add(function) for function in state.functions])  # noqa: C419
+            visible = True
+            for function in state.functions:
+                visible &= self._add(function)
             for name in state.modules:
                 visible &= self._add_module(name, getattr(loaded.get(name), "__file__", None))
             imported = [n for source in self.scripts.values() for n in source.imports("")]
@@ -44,7 +46,12 @@ class Keyed:
             self.late = {name: loaded[name] for name in sorted(late) if name in loaded}
             self.state = Digest(value, self.late) if self.late else state
         sure = visible and self.state.complete and not self.state.remembers
-        unsure = self.space.other_files or any(source.reaches_by_name() for _, source in named)
+        # What a loaded module's top level did shows in the values.
+        reached = {function.__code__.co_name for function in self.state.functions}
+        unsure = self.space.other_files or any(
+            source.reaches_by_name(reached if not name or name in loaded else None)
+            for name, source in named
+        )
         texts = sorted(source.text for _, source in named)
         self.digest = fingerprint(self.state.text, texts) if sure and not unsure else None
 
@@ -63,7 +70,7 @@ class Keyed:
             return False
         if name != "__main__" and getattr(module, "__file__", None) == file:
             return name in self.space.sources or name in self.space.closure([name])
-        self.scripts[file] = Source(file, Path(file).read_bytes())
+        self.scripts[file] = Source(file, self.space.bytes_of(file))
         return True
 
 

@@ -64,6 +64,10 @@ class Space(Loader):
                 pending += [*source.imports(name), *filter(None, [name.rpartition(".")[0]])]
         return found
 
+    def bytes_of(self, file: str) -> bytes:
+        """Read here, a file does not count as one that the user's code has opened."""
+        return Path(file).read_bytes()
+
     def find_spec(
         self, name: str, path: Sequence[str] | None = None, target: object = None
     ) -> ModuleSpec | None:
@@ -133,7 +137,7 @@ class Space(Loader):
         if file and not (file.endswith(".py") and Path(file).is_file()):
             self.other_files.add(file)  # compiled, or in an archive
             return None
-        self.sources[name] = Source(file, Path(file).read_bytes() if file else b"", folders)
+        self.sources[name] = Source(file, self.bytes_of(file) if file else b"", folders)
         return self.sources[name]
 
     def _added(self) -> tuple[list[str], list[str]]:
@@ -217,16 +221,15 @@ def _without_numbas_cache(needed: bool) -> Iterator[None]:
     if not needed:
         yield
         return
-    from numba.core.dispatcher import Dispatcher
-
-    enable = Dispatcher.enable_caching
+    dispatcher = importlib.import_module("numba.core.dispatcher").Dispatcher
+    enable = dispatcher.enable_caching
 
     def for_libraries(compiled: Any) -> None:
         if is_library(compiled.py_func.__code__.co_filename):
             enable(compiled)
 
-    Dispatcher.enable_caching = for_libraries
+    dispatcher.enable_caching = for_libraries
     try:
         yield
     finally:
-        Dispatcher.enable_caching = enable
+        dispatcher.enable_caching = enable

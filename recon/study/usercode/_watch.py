@@ -12,7 +12,7 @@ from typing import Any
 
 from recon.study.usercode._libraries import is_library, is_ours
 
-_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/lib", "/usr/share/", "/lib")
+_SYSTEM = ("/proc/", "/sys/", "/dev/", "/etc/", "/usr/lib", "/usr/share/", "/lib/", "/lib64/")
 _RECORDS = (".nbi", ".nbc", ".egg-info", ".dist-info")  # Numba's and the installer's
 _watchers: list[tuple[int, Callable[[str], None]]] = []
 
