@@ -1,17 +1,25 @@
 import io
+import re
 from itertools import combinations
 
 import matplotlib as mpl
 import numpy as np
 import pytest
+from matplotlib.colors import to_hex
+from matplotlib.text import Text
 from PIL import Image
 
 import recon
+from recon._core.drawing import styled, text_width, wrapped
+from recon.metrics.figures import Across, Curve, GridRow, draw_curves, draw_grid
+from recon.solvers.methods._table import METHODS
 
 from helpers import letter_f
 
 TRUTH = letter_f(32)
 LONG = "$x_1$ & 50% of a_very_long_label_without_any_spaces, and then some more words"
+STEPS = np.arange(101.0)
+HEADINGS = ["Truth", "Douglas-Rachford", "RRS(5), relaxation=0.5", "Landweber", "RS", "CGLS"]
 
 
 def saved(figure, kind):
@@ -147,3 +155,185 @@ def test_a_sections_ticks_are_clear(unit):
     times = unit * np.hypot(5, rays[:, 1] - rays[:, 3]) / 777
     picks = recon.traveltime.Picks(rays[:, :2], rays[:, 2:], times)
     assert_text_is_clear(recon.traveltime.invert(picks, seed=0).plot())
+
+
+def falling(rate, start=1.0):
+    y = start * rate**STEPS
+    return Curve(STEPS, y, 0.7 * y, 1.3 * y)
+
+
+def curves(names=("RS", "mine"), across=None, up="error", **options):
+    plot = {name: falling(0.95 - 0.01 * k) for k, name in enumerate(names)}
+    return draw_curves({"A": plot}, across or Across("steps"), up, **options)
+
+
+def grid(headings=HEADINGS, width=7, title="shepp_logan, noise=0.05", **options):
+    images = [TRUTH + 0.1 * k for k in range(len(headings))]
+    rows = [GridRow(title, images, ["", *["12.3 dB"] * (len(images) - 1)])]
+    return draw_grid(headings, rows, width, "gray", **options)
+
+
+def pictures(figure):
+    return [image for axes in figure.axes for image in axes.images]
+
+
+def sizes(figure):
+    figure.canvas.draw()
+    saved(figure, "png")
+    return {t.get_fontsize() for t in figure.findobj(Text) if t.get_text() and t.get_visible()}
+
+
+def test_a_geometry_takes_the_enclosing_style():
+    geometry = recon.ParallelBeam(16, [0, 60, 120])
+    with styled(serif=True, width=5.1, font_size=9):
+        figure = geometry.plot()
+    assert figure.get_figwidth() == 5.1 and sizes(figure) == {9}
+    assert b"DejaVuSans" not in saved(figure, "pdf")
+    assert geometry.plot().get_figwidth() == 3.4 and sizes(geometry.plot()) == {8}
+
+
+@pytest.mark.parametrize("size", [5, 14])
+def test_the_layout_follows_the_font_size(size):
+    extras = {"truth": TRUTH, "errors": True, "zoom": (4, 14, 8, 18), "profile": 9}
+    images = dict.fromkeys(HEADINGS[1:], 0.9 * TRUTH)
+    figures = [recon.compare_images(images, font_size=size, **extras)]
+    with styled(font_size=size):
+        figures += [curves(HEADINGS), grid(errors=True, zoom=(4, 14, 8, 18))]
+    for figure in figures:
+        assert sizes(figure) == {size}
+        assert_text_is_clear(figure)
+
+
+@pytest.mark.parametrize("size", [0, 99, np.nan, "9", True])
+def test_a_bad_font_size_is_refused(size):
+    with pytest.raises(ValueError, match="font_size must be from 4 to 24"):
+        recon.compare_images({"a": TRUTH}, font_size=size)
+
+
+def test_styles_override_a_line_and_colour_its_band():
+    with styled():
+        axes = curves(styles={"mine": {"c": "red", "ls": ":", "lw": 2}}).axes[0]
+    line = axes.lines[1]
+    assert (line.get_color(), line.get_linestyle(), line.get_linewidth()) == ("red", ":", 2)
+    assert to_hex(axes.collections[1].get_facecolor()[0]) == "#ff0000"
+    assert axes.lines[0].get_color() == "#0072B2" and axes.get_yscale() == "linear"
+
+
+@pytest.mark.parametrize(
+    "style", [{"colour": "red"}, {"c": "reddish"}, {"lw": "x"}, {"markevery": "x"}, {"xdata": [1]}]
+)
+def test_a_bad_style_is_named(style):
+    with pytest.raises(ValueError, match=f"'mine'.*{next(iter(style))}"):
+        curves(styles={"mine": style})
+
+
+def test_a_panels_styles_are_for_its_profile():
+    styles = {"a": {"c": "red"}}
+    figure = recon.compare_images({"a": TRUTH}, profile=3, styles=styles)
+    assert figure.axes[2].lines[0].get_color() == "red"
+    with pytest.warns(UserWarning, match="without a profile"):
+        recon.compare_images({"a": TRUTH}, styles=styles)
+    with pytest.warns(UserWarning, match=r"no effect on \['a'\]"):
+        recon.compare_images({"b": TRUTH}, profile=3, styles=styles)
+
+
+def test_guides_follow_the_data_and_leave_it_the_plot():
+    guides = {"A": {"RS": falling(0.99, 1e9), "mine": falling(0.5)}}
+    plain, figure = curves(log_y=True), curves(log_y=True, guides=guides)
+    axes = figure.axes[0]
+    colours = [line.get_color() for line in axes.lines]
+    assert colours[:2] == colours[2:] and len(axes.collections) == 2
+    np.testing.assert_array_equal(axes.lines[3].get_ydata(), 0.5**STEPS)
+    assert [text.get_text() for text in figure.legends[0].texts] == ["RS", "mine", "bound"]
+    assert np.ptp(np.log(axes.get_ylim())) < 1.2 * np.ptp(np.log(plain.axes[0].get_ylim()))
+
+
+def test_a_logarithmic_axis_has_limits_and_any_name():
+    with styled():
+        figure = curves(across=Across("steps", True, limits={"A": 20}), up=r"$\no$ " * 9)
+    left, right = figure.axes[0].get_xlim()
+    assert 0.8 < left < 1 and right == 20
+    assert_text_is_clear(figure)
+
+
+def test_a_colour_depends_on_the_label_alone():
+    names = [entry.label for entry in METHODS.values()] + ["RRS(5)", "RRS(5), tail=0.5", "mine"]
+    lines = curves(names).axes[0].lines
+    assert len({line.get_color() for line in lines}) == len(names)
+    for one, other in combinations(lines, 2):
+        dashes = one._unscaled_dash_pattern, other._unscaled_dash_pattern
+        assert dashes[0] != dashes[1] or one.get_marker() != other.get_marker()
+    for name, line in list(zip(names, lines, strict=True))[-5:]:
+        assert curves([name]).axes[0].lines[0].get_color() == line.get_color()
+
+
+@pytest.mark.parametrize("kind", ["png", "tiff"])
+@pytest.mark.parametrize("in_grid", [False, True])
+def test_rasters_average_large_images_and_vector_files_keep_them(kind, in_grid):
+    image = np.zeros((1024, 1024))
+    image[:, 60:960:45] = 1
+    with styled():
+        figure = (
+            draw_grid(["a"], [GridRow("", [image], [""])], 3.4, "gray")
+            if in_grid
+            else recon.compare_images({"a": image, "b": image}, width="single")
+        )
+    page = np.array(Image.open(io.BytesIO(saved(figure, kind))).convert("L")) / 255
+    box = figure.axes[0].get_position()
+    left, right = (round(side * page.shape[1]) for side in box.intervalx)
+    row = page[round((1 - box.intervaly.mean()) * len(page)), left + 5 : right - 5]
+    assert np.count_nonzero(np.diff((row > 0.05).astype(int)) == 1) == 20
+    assert row.sum() / (right - left) == pytest.approx(image.mean(), rel=0.05)
+    assert b"/Width 1024" in saved(figure, "pdf")
+
+
+@pytest.mark.parametrize("kind", ["eps", "ps"])
+def test_postscript_has_outlines_for_bands_and_no_transparency(kind, caplog):
+    level = Curve(None, *np.array([0.5, 0.4, 0.6]))
+    plot, styles = {"RS": falling(0.9), "FBP": level}, {"FBP": {"alpha": 0.5}}
+    with styled():
+        figure = draw_curves({"A": plot}, Across("steps"), "error", styles=styles)
+    before = [saved(figure, "png") for _ in range(2)][-1]
+    drawing = saved(figure, kind).partition(b"%%EndProlog")[2]
+    paints = re.findall(
+        rb"(setgray|setrgbcolor)(?:(?!stroke|setgray|setrgbcolor).)*?\bfill\b", drawing, re.S
+    )
+    assert set(paints) == {b"setgray"}  # only backgrounds and ticks are filled
+    assert saved(figure, "png") == before
+    rays = np.array([(0, s, 5, r) for s in range(12) for r in range(12)], float)
+    picks = recon.traveltime.Picks(rays[:, :2], rays[:, 2:], np.hypot(5, rays[:, 1] - rays[:, 3]))
+    saved(recon.traveltime.invert(picks, seed=0).plot(), kind)
+    assert "transparen" not in caplog.text
+
+
+def test_a_grid_heeds_limits_zoom_and_errors():
+    figure = grid(HEADINGS[:2], limits=(0, 0.4), errors=True, zoom=(4, 14, 8, 18))
+    *greys, error = pictures(figure)
+    assert [image.get_clim() for image in greys] == [(0, 0.4)] * 4
+    np.testing.assert_array_equal(greys[3].get_array(), TRUTH[4:14, 8:18] + 0.1)
+    np.testing.assert_allclose(error.get_array(), 0.1)
+    assert greys[0].axes.patches[0].get_bbox().bounds == (7.5, 3.5, 10, 10)
+    with pytest.raises(ValueError, match="black < white"):
+        grid(limits=(1, 0))
+    with pytest.raises(ValueError, match="inside the 32 x 32"):
+        grid(zoom=(0, 99, 0, 4))
+
+
+@pytest.mark.parametrize("width", [3.4, 7])
+def test_a_grid_keeps_words_whole(width):
+    headings, title = [*HEADINGS, "Preconditioned", "x" * 60], "threephasessmooth"
+    with styled():
+        figure = grid(headings, width, title)
+    *titles, last = (image.axes.get_title() for image in pictures(figure))
+    for shown, heading in zip(titles, headings, strict=False):
+        assert shown.replace("-\n", "-").replace("=\n", "=").split() == heading.split()
+    assert last.strip("x") == "\u2026" and figure.axes[0].get_ylabel() == title
+    assert_text_is_clear(figure)
+
+
+def test_captions_break_after_punctuation_first():
+    with styled():
+        assert wrapped("relaxation=1e-3", text_width("relaxation=1e-")) == "relaxation=\n1e-3"
+    labels = [f"Overpreconditioned {k}" for k in range(12)]
+    figure = recon.compare_images(dict.fromkeys(labels, TRUTH), font_size=10)
+    assert all("Overpreconditioned" in image.axes.get_xlabel() for image in pictures(figure))

@@ -81,10 +81,7 @@ class _JournalFigure(Figure):
     style = _OUTERMOST
 
     def draw(self, renderer: RendererBase) -> None:
-        with (
-            styled(serif=self.style.serif, font_size=self.style.font_size),
-            averaged(self) if isinstance(renderer, RendererAgg) else nullcontext(),
-        ):
+        with averaged(self) if isinstance(renderer, RendererAgg) else nullcontext():
             super().draw(renderer)
 
     def savefig(self, fname: Any, **options: Any) -> None:

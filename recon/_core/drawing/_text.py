@@ -10,7 +10,8 @@ from recon._core.drawing._style import TYPE_SIZE, line_height, takes_math, type_
 
 _FORMULA = re.compile(r"(?<!\\)\$.+?(?<!\\)\$")
 # After punctuation, but not within a number such as 1e-3.
-_BREAK = re.compile(r"(?<=[,;:=/_])(?=[^,;:=/_])|(?<=\w-)(?=[^\W\d])")
+_PUNCTUATION = re.compile(r"(?<=[,;:=/])(?=[^,;:=/])|(?<=\w-)(?=[^\W\d])")
+_UNDERSCORE = re.compile(r"(?<=[^_]_)(?=[^_])")
 
 
 def text_width(text: str) -> float:
@@ -35,12 +36,23 @@ def _words(text: str) -> list[str]:
 
 
 def _pieces(word: str, width: float) -> list[str]:
-    return [word] if _is_math(word) or text_width(word) <= width else _BREAK.split(word)
+    if _is_math(word) or text_width(word) <= width:
+        return [word]
+    return [
+        piece
+        for part in _PUNCTUATION.split(word)
+        for piece in ([part] if text_width(part) <= width else _UNDERSCORE.split(part))
+    ]
 
 
 def word_width(text: str, most: float) -> float:
-    """The inches that `text` needs to keep its words whole, up to `most`."""
-    widths = (text_width(piece) for word in _words(text) for piece in _pieces(word, most))
+    """The inches, up to `most`, that `text` needs to break only at spaces and punctuation."""
+    parts = (
+        part
+        for word in _words(text)
+        for part in ([word] if _is_math(word) else _PUNCTUATION.split(word))
+    )
+    widths = (text_width(piece) for part in parts for piece in _pieces(part, most))
     return min(most, max(widths, default=0) + 1e-6)
 
 

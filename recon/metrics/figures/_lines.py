@@ -2,13 +2,14 @@
 
 import colorsys
 import hashlib
+import math
 import zlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cbook import normalize_kwargs
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
@@ -45,6 +46,9 @@ _COLOURS = {
     "DROP": "#6699CC",
     "OS-SART": "#BB5566",
 }
+_COMMON = [to_rgb(colour) for colour in _COLOURS.values()][:10]
+_APART = 0.27  # in RGB: how far a hashed colour keeps from the common ones
+_DOTTED = (3, 8, 10)  # these dashes are faint, and resemble a bound's
 _NOT_STYLE = ("data", "xdata", "ydata", "transform", "figure", "label")
 
 
@@ -66,8 +70,13 @@ def _colour(name: str) -> str:
     """Depends on the name alone, so that it is the same in every study."""
     if name in _COLOURS:
         return _COLOURS[name]
-    hue, light = hashlib.sha256(name.encode()).digest()[:2]
-    return to_hex(colorsys.hls_to_rgb(hue / 256, 0.27 + 0.2 * light / 256, 0.75))
+    digest = hashlib.sha512(name.encode()).digest()
+    colours = [
+        colorsys.hls_to_rgb(hue / 256, 0.27 + 0.25 * light / 256, 0.7)
+        for hue, light in zip(digest[::2], digest[1::2], strict=True)
+    ]
+    apart = (new for new in colours if all(math.dist(new, old) > _APART for old in _COMMON))
+    return to_hex(next(apart, colours[0]))
 
 
 def _numbers(names: list[str]) -> dict[str, int]:
@@ -79,7 +88,9 @@ def _numbers(names: list[str]) -> dict[str, int]:
     for name in sorted(names, key=lambda name: usual.index(name) if name in usual else len(usual)):
         method = name.partition(", ")[0]
         own = usual.index(method) if method in usual else zlib.crc32(method.encode())
-        free = ((own + step) % LINE_STYLES for step in range(LINE_STYLES))
+        free = [(own + step) % LINE_STYLES for step in range(LINE_STYLES)]
+        if name not in usual[:LINE_STYLES]:
+            free.sort(key=lambda number: number in _DOTTED)
         numbers.setdefault(name, next((n for n in free if n not in numbers.values()), len(numbers)))
     return numbers
 
