@@ -11,8 +11,10 @@ from recon.cli import (
     _info,
     _panel,
     _reconstruct,
+    _run,
     _simulate,
     _solve,
+    _table,
     _traveltime,
 )
 from recon.cli._command import Grouped
@@ -26,7 +28,8 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
-for _module in (_compare, _converge, _simulate, _reconstruct, _traveltime, _solve, _panel, _info):
+_STUDIES = (_compare, _converge, _table, _panel, _run)
+for _module in (*_STUDIES, _simulate, _reconstruct, _traveltime, _solve, _info):
     _command = getattr(_module, _module.__name__.rpartition("_")[2])
     app.command(cls=Grouped, epilog=_module.EXAMPLES)(guarded(_command))
 

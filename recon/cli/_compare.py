@@ -8,12 +8,14 @@ from typing import Annotated
 from recon._core import Notes, called_as, cluster, fraction, listed, thread_limit
 from recon.cli._command import LIST, How, Input, Out, keywords
 from recon.cli._flags import (
+    SYSTEMS_HELP,
     MethodsFlags,
     PanelFlags,
     Printing,
     Projection,
     SceneFlags,
     Seed,
+    Solution,
     Sweeps,
     Workers,
 )
@@ -32,13 +34,24 @@ class _Own(MethodsFlags):
         str | None, Input(metavar=LIST, help="Names, such as shepp_logan,smooth,grains.")
     ] = None
     image: Annotated[list[Path] | None, Input(help="An image of your own; may be repeated.")] = None
+    system: Annotated[
+        list[str] | None, Input(help=f"In place of phantoms; may be repeated. {SYSTEMS_HELP}")
+    ] = None
+    solution: Solution = "ones"
     noise: Annotated[
         str | None, Input(metavar=LIST, help="Relative noise levels. [default: 0.01]")
     ] = None
     photons: Annotated[
         str | None, Input(metavar=LIST, help="Photon counts, for Poisson noise instead.")
     ] = None
+    outliers: Annotated[
+        str | None, Input(metavar=LIST, help="Shares of the data that are off by about their RMS.")
+    ] = None
+    matrix_noise: Annotated[
+        str | None, Input(metavar=LIST, help="Relative levels of noise in the matrix.")
+    ] = None
     sweeps: Sweeps = 100
+    seconds: Annotated[float | None, How(help="A budget of time, in place of sweeps.")] = None
     trials: Annotated[int, How(help="Draws of the noise and the row order.")] = 3
 
 
@@ -56,7 +69,7 @@ def compare(flags: _Flags) -> None:
     also takes views, rays, size and noise. A rerun into the same folder computes only what is new.
     """
     from recon.study import Design, Scene, run_study
-    from recon.study.entries import parse_vary
+    from recon.study.methods import parse_vary
     from recon.study.report import Folder, Look
 
     report, images, vary = (
@@ -65,37 +78,44 @@ def compare(flags: _Flags) -> None:
         parse_vary(flags.vary or []),
     )
     scene = Scene(listed(flags.phantom, str, "--phantom"), images, **keywords(flags, SceneFlags))
-    geometry, objects = scene.build(Notes(report.note), vary)
+    if flags.system:
+        scene.require_unused()
+    geometry, objects = (None, None) if flags.system else scene.build(Notes(report.note), vary)
     design = Design(
-        geometry,
+        geometry or flags.system,
         objects or None,
         methods=flags.methods,
         q=listed(flags.q, int, "--q"),
         vary=vary,
         noise=listed(flags.noise, fraction, "--noise"),
         photons=listed(flags.photons, float, "--photons"),
+        outliers=listed(flags.outliers, fraction, "--outliers"),
+        matrix_noise=listed(flags.matrix_noise, fraction, "--matrix-noise"),
+        solution=flags.solution,
+        seconds=flags.seconds,
         projection=flags.projection,
         sweeps=flags.sweeps or 0,
         trials=flags.trials,
         seed=flags.seed,
     )
-    folder, look = Folder.at(flags.output, "study.npz", images), Look(**keywords(flags, PanelFlags))
+    folder = Folder.at(flags.output, "study.npz", [*images, *map(Path, flags.system or ())])
+    look = Look(**keywords(flags, PanelFlags))
     with (
         thread_limit(flags.threads),
         cluster(flags.scheduler) as client,
         report.progress("Solving") as progress,
     ):
         study, files = run_study(design, folder, look, client, progress)
-    rows, pixels = len(geometry.to_engine().nonempty), math.prod(geometry.image_shape)
-    shape = f", {rows:,} x {pixels:,}" * (not study.settings["scenes"])
-    case = f"{study.cases[0]}; " * (len(study.cases) == 1)
-    budget = f"{flags.sweeps} sweeps; {flags.trials} trial{'s' * (flags.trials > 1)}"
-    report.say(f"The {flags.geometry} problem{shape}; {case}{budget}\n\n{study}")
-    report.finish(
-        files,
-        geometry=flags.geometry,
-        shape=[rows, pixels],
-        seed=flags.seed,
-        results=study.rows(),
-        summary=study.summary(),
-    )
+    heading: list[str] = []
+    about: dict[str, object] = {"systems": study.settings.get("systems")}
+    if geometry:
+        rows, pixels = len(geometry.to_engine().nonempty), math.prod(geometry.image_shape)
+        shape = "" if study.settings["scenes"] else f", {rows:,} x {pixels:,}"
+        heading.append(f"The {flags.geometry} problem{shape}")
+        about = {"geometry": flags.geometry, "shape": [rows, pixels]}
+    if len(study.cases) == 1:
+        heading.append(study.cases[0])
+    heading.append(f"{flags.sweeps} sweeps" if flags.seconds is None else f"{flags.seconds:g} s")
+    heading.append("1 trial" if flags.trials == 1 else f"{flags.trials} trials")
+    report.say(f"{'; '.join(heading)}\n\n{study}")
+    report.finish(files, **about, seed=flags.seed, results=study.rows(), summary=study.summary())

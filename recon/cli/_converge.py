@@ -8,22 +8,31 @@ from typer import Argument
 
 from recon._core import called_as, cluster, listed, thread_limit
 from recon.cli._command import How, Out, Running, keywords
-from recon.cli._flags import MethodsFlags, Printing, Seed, TypeFlags, Workers
+from recon.cli._flags import (
+    SYSTEMS_HELP,
+    MethodsFlags,
+    Printing,
+    Seed,
+    Solution,
+    TypeFlags,
+    Workers,
+)
 from recon.cli._report import Report
 
-EXAMPLES = """recon converge gaussian:2000x100 gaussian:100x2000 bibd:13,6 -o race
+EXAMPLES = """recon converge gaussian:2000x100 gaussian:100x2000 bibd:13,6 -o steps
 recon converge cari.mtx --methods rrs,mine.py:mine --q 5,10 --trials 40 -o cari"""
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Own(MethodsFlags):
-    systems: Annotated[list[str], Argument(help="Files, gaussian:MxN or bibd:V,K.")]
+    systems: Annotated[list[str], Argument(help=SYSTEMS_HELP)]
     output: Annotated[
         Path | None, Out("--output", "-o", help="Folder for the results. [default: results]")
     ] = None
+    solution: Solution = "ones"
     tol: Annotated[float, How(help="The squared relative error to reach.")] = 1e-6
     max_steps: Annotated[int, How(help="The cap on the rows used.")] = 100_000
-    trials: Annotated[int, How(help="Draws of the row order, and of Gaussian matrices.")] = 10
+    trials: Annotated[int, How(help="Draws of the row order, and of random systems.")] = 10
     seed: Seed = 0
 
 
@@ -41,8 +50,8 @@ def converge(flags: _Flags) -> None:
     Each starts from 0 and ends when |x - x*|^2 / |x*|^2 reaches the tolerance, x* being the
     solution of least norm. A rerun into the same folder computes only what is new.
     """
-    from recon.study.entries import parse_vary
-    from recon.study.race import Race, run_race
+    from recon.study.convergence import ConvergenceDesign, run_convergence
+    from recon.study.methods import parse_vary
     from recon.study.report import Folder, Look
 
     report, q, vary = (
@@ -50,8 +59,9 @@ def converge(flags: _Flags) -> None:
         listed(flags.q, int, "--q"),
         parse_vary(flags.vary or []),
     )
-    race = Race(
-        flags.systems, flags.methods, q, vary, flags.tol, flags.max_steps, flags.trials, flags.seed
+    limits = flags.tol, flags.max_steps, flags.trials
+    design = ConvergenceDesign(
+        flags.systems, flags.methods, q, vary, *limits, flags.seed, flags.solution
     )
     folder = Folder.at(flags.output, "converge.npz", list(map(Path, flags.systems)))
     with (
@@ -59,8 +69,8 @@ def converge(flags: _Flags) -> None:
         cluster(flags.scheduler) as client,
         report.progress("Solving") as progress,
     ):
-        outcome, files = run_race(
-            race, folder, Look(**keywords(flags, TypeFlags)), client, progress
+        outcome, files = run_convergence(
+            design, folder, Look(**keywords(flags, TypeFlags)), client, progress
         )
     report.say(
         f"To ERR <= {flags.tol:g}; {flags.trials} trial{'s' * (flags.trials > 1)}\n\n{outcome}"

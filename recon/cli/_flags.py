@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from recon.cli._command import LIST, How, Input, Out, Running, Where
+from recon.cli._command import LIST, How, Input, Out, Running, Where, only_if_given
 
 Seed = Annotated[int, Running(min=0, help="Seed of all random numbers.")]
 Dataset = Annotated[
@@ -111,7 +111,10 @@ Projection = Annotated[
 
 @dataclass(frozen=True, kw_only=True)
 class TypeFlags:
-    width: Width = "double"
+    width: Annotated[
+        str | None, Out(callback=only_if_given, help="Of figures: single, double, or inches.")
+    ] = "double"
+    font_size: Annotated[float | None, Out(help="Of figures, in points. [default: 8]")] = None
     serif: Annotated[bool, Out("--serif", help="Set figures in type with serifs.")] = False
     math: Annotated[bool, Out("--math", help="Set $...$ in labels as formulas.")] = False
 
@@ -119,6 +122,7 @@ class TypeFlags:
 @dataclass(frozen=True, kw_only=True)
 class PanelFlags(TypeFlags):
     cmap: Annotated[str, Out(help="The Matplotlib colour map of the images.")] = "gray"
+    limits: Annotated[str | None, Out(metavar="LOW:HIGH", help="Black and white.")] = None
     errors: Annotated[bool, Out("--errors", help="Add error maps to the panel.")] = False
     zoom: Annotated[str | None, Out(metavar="ROW:ROW,COL:COL", help="Show this part enlarged.")] = (
         None
@@ -128,6 +132,25 @@ class PanelFlags(TypeFlags):
     )
     sinogram: Annotated[bool, Out("--sinogram", help="Add the data to the panel.")] = False
     columns: Annotated[int | None, Out(min=1, help="Images side by side in the panel.")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChoiceFlags:
+    methods: Annotated[
+        str | None, Input(metavar=LIST, help="The labels of those to show, in this order.")
+    ] = None
+    rename: Annotated[
+        list[str] | None, Out(metavar="OLD=NEW", help="Another label; may be repeated.")
+    ] = None
+
+
+SYSTEMS_HELP = (
+    "A file, FILE.py:FUNCTION, gaussian:MxN, uniform:MxN,C, conditioned:MxN,KAPPA, "
+    "sparse:MxN,DENSITY or bibd:V,K."
+)
+Solution = Annotated[
+    str, Input(help="The x of b = Ax, for a system without a b: ones, random or sparse:K.")
+]
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,7 +8,7 @@ from typer import Argument
 
 from recon._core import PAGE_HEIGHT, called_as
 from recon.cli._command import Input, Out, keywords, only_if_given
-from recon.cli._flags import Output, PanelFlags, Printing
+from recon.cli._flags import ChoiceFlags, Output, PanelFlags, Printing
 from recon.cli._report import Report
 
 EXAMPLES = """recon panel results -o figure.pdf --width single --errors
@@ -16,9 +16,7 @@ recon panel sart.npz best.npz --label SART --label RRS-TV --zoom 10:30,15:35 -o 
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Own:
-    files: Annotated[list[Path], Argument(help="A study or its folder, or saved images.")]
-    output: Output = None
+class _Plot(ChoiceFlags):
     plot: Annotated[
         str,
         Out(help="images; for a study also grid, snr, snr-OPTION, error, error-time or geometry."),
@@ -32,14 +30,28 @@ class _Own:
         ),
     ] = 1
     label: Annotated[
-        list[str] | None, Out(help="Plain text for each image; repeat the option.")
+        list[str] | None, Out(help="Plain text for each image or line; repeat the option.")
     ] = None
     truth: Annotated[Path | None, Input(help="The true image, or a simulated file.")] = None
-    limits: Annotated[str | None, Out(metavar="LOW:HIGH", help="Black and white.")] = None
+    quantity: Annotated[
+        str, Out(help="Of the error plots: error, residual, or a method's own number.")
+    ] = "error"
+    loglog: Annotated[bool, Out("--loglog", help="Make both axes logarithmic.")] = False
+    bound: Annotated[bool, Out("--bound", help="Add the paper's bound on the error.")] = False
+    style: Annotated[
+        list[str] | None,
+        Out(metavar="LABEL:NAME=VALUE", help="Of a line, such as RS:color=red:ls=--:marker=o."),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Flags(Printing, PanelFlags, _Own):
+class _Files:
+    files: Annotated[list[Path], Argument(help="A study or its folder, or saved images.")]
+    output: Output = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Flags(Printing, PanelFlags, _Plot, _Files):
     pass
 
 
@@ -49,11 +61,11 @@ def panel(flags: _Flags) -> None:
 
     Of a volume it shows the middle slice. Writes .pdf, .svg, .eps or .png.
     """
-    from recon.study import redraw
+    from recon.study import Plot, redraw
     from recon.study.report import Look
 
     report, look = Report(flags), Look(**keywords(flags, PanelFlags))
-    figure, path = redraw(**keywords(flags, _Own), look=look)
+    figure, path = redraw(flags.files, flags.output, Plot(**keywords(flags, _Plot)), look)
     if (height := figure.get_figheight()) > PAGE_HEIGHT:
         report.note(f"The figure is {height:.1f} inches tall; make it wider, or show less.")
     report.finish([path], plot=flags.plot, inches=figure.get_size_inches())

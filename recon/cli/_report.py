@@ -1,11 +1,13 @@
 """What a command says: notes, progress, one JSON object, or a short error."""
 
+import ctypes
 import functools
 import io
+import os
 import sys
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext, redirect_stdout, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
@@ -16,6 +18,7 @@ from recon._core import Progress, when_compiling
 from recon.cli._flags import Printing
 
 _WARNED: ContextVar[list[str]] = ContextVar("warned")  # by the running command
+_JSON: ContextVar[list[str]] = ContextVar("json")  # printed when it has ended
 
 
 class Report:
@@ -43,7 +46,7 @@ class Report:
         from recon.io import to_json
 
         if self._json:
-            print(
+            _JSON.get().append(
                 to_json({**fields, "notes": self._notes, "warnings": _WARNED.get(), "files": files})
             )
         elif len(files) > 3:
@@ -77,7 +80,9 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="replace")
         warned: list[str] = []
+        printed: list[str] = []
         _WARNED.set(warned)
+        _JSON.set(printed)
 
         def show(message: Warning | str, *_: Any, **__: Any) -> None:
             warned.append(str(message))
@@ -87,7 +92,8 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             warnings.simplefilter("ignore", DeprecationWarning)  # among the dependencies
             warnings.showwarning = show
             try:
-                command(**arguments)
+                with _output_diverted() if arguments["as_json"] else nullcontext():
+                    command(**arguments)
             except (ValueError, OSError, MemoryError) as error:
                 hint = "; there is too little memory, so use a smaller problem"
                 print(f"Error: {error}{hint * isinstance(error, MemoryError)}", file=sys.stderr)
@@ -95,5 +101,24 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
             except KeyboardInterrupt:
                 print("Interrupted.", file=sys.stderr)
                 raise typer.Exit(130) from None
+        for text in printed:
+            print(text)
 
     return run
+
+
+@contextmanager
+def _output_diverted() -> Iterator[None]:
+    """What users' code prints goes to standard error, even from C or from another process."""
+    sys.stdout.flush()
+    original = os.dup(1)
+    os.dup2(2, 1)
+    try:
+        with redirect_stdout(sys.stderr):
+            yield
+    finally:
+        sys.stdout.flush()
+        with suppress(OSError, TypeError):  # Windows has no such handle on the C library
+            ctypes.CDLL(None).fflush(None)
+        os.dup2(original, 1)
+        os.close(original)

@@ -3,6 +3,7 @@
 from recon.io._atomic import (
     check_output as check_output,
     checked_suffix as checked_suffix,
+    explained as explained,
     is_input as is_input,
     replacing as replacing,
     unused as unused,
@@ -20,6 +21,7 @@ from recon.io._images import (
     write_image as write_image,
 )
 from recon.io._saved import (
+    FORMAT_VERSION as FORMAT_VERSION,
     Saved as Saved,
     as_plain as as_plain,
     as_saved as as_saved,

@@ -14,9 +14,9 @@ from recon._core import Array, FileName
 from recon.io._atomic import replacing
 from recon.io.formats import Contents, open_file, readable
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 # A kind keeps the lowest version that describes it, so that older releases still read it.
-_CHANGED_IN = {"study": 2, "convergence": 2}
+_CHANGED_IN = {"study": 3, "convergence": 3}
 
 Marks = Mapping[str, Any]  # named values that are written beside an array
 

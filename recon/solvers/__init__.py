@@ -30,5 +30,10 @@ from recon.solvers._stopping import (
     StoppingRule as StoppingRule,
     named_rule as named_rule,
 )
-from recon.solvers._theory import rrs_rate as rrs_rate, rs_bound as rs_bound
+from recon.solvers._theory import (
+    restart_rate as restart_rate,
+    rrs_rate as rrs_rate,
+    rs_bound as rs_bound,
+    scaled_condition as scaled_condition,
+)
 from recon.solvers.regularised import VETO as VETO, reconstruct as reconstruct

@@ -20,7 +20,12 @@ def rrs_rate(system: Any, q: int) -> float:
     """
     q = integer(q, "q", 2)
     require_memory(24 * q, f"the sum for q = {q}", "use a smaller q")
-    contraction, i = 1 - 2 / _scaled_condition(system) ** 2, np.arange(1, q)
+    return restart_rate(scaled_condition(system), q)
+
+
+def restart_rate(condition: float, q: int) -> float:
+    """`rrs_rate` from the scaled condition number."""
+    contraction, i = 1 - 2 / condition**2, np.arange(1, q)
     return float(1 / q + 2 / q**2 * np.sum((q - i) * contraction**i))
 
 
@@ -29,10 +34,11 @@ def rs_bound(system: Any, steps: int) -> float:
 
     M is `steps`; the rest is as for `rrs_rate`.
     """
-    return (1 + _scaled_condition(system)) / math.sqrt(integer(steps, "steps"))
+    return (1 + scaled_condition(system)) / math.sqrt(integer(steps, "steps"))
 
 
-def _scaled_condition(system: Any) -> float:
+def scaled_condition(system: Any) -> float:
+    """|A|_F / sigma_min."""
     matrix = system.matrix() if isinstance(system, Geometry) else checked_matrix(system)
     what = f"the SVD of a {matrix.shape[0]} x {matrix.shape[1]} matrix"
     require_memory(24 * math.prod(matrix.shape), what, "use a smaller problem")

@@ -1,14 +1,14 @@
-"""The cases of a study: each object in each geometry at each level of noise."""
+"""The cases of a study: each object or system, in each geometry, at each level of noise."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import product
 from typing import Any
 
 from recon.study._simulate import PHANTOMS
 
 SCENE_OPTIONS = ("views", "rays", "size")
-LEVEL_OPTIONS = ("noise", "photons")
+LEVEL_OPTIONS = ("noise", "photons", "outliers", "matrix_noise")
 _TITLES = {
     "shepp_logan": "Shepp-Logan",
     "threephases": "Three phases",
@@ -20,35 +20,57 @@ _TITLES = {
 
 @dataclass(frozen=True)
 class Case:
-    phantom: str
-    level: Mapping[str, float]
-    scene: Mapping[str, int]  # the varied numbers of views, rays and pixels
-    geometry: Mapping[str, object]  # described
+    kind: str  # "phantom" or "system"
+    name: str
+    level: Mapping[str, float] = field(default_factory=dict)
+    scene: Mapping[str, int] = field(default_factory=dict)  # the varied views, rays and size
+    geometry: Mapping[str, object] | None = None  # described
+    scaled_condition: float | None = None
+
+    def values(self) -> dict[str, object]:
+        return {self.kind: self.name, **self.level, **self.scene}
+
+    def parts(self) -> dict[str, str]:
+        """Its `values` in words."""
+        name = self.name
+        if self.kind == "phantom" and name in PHANTOMS:
+            name = _TITLES.get(name, name.capitalize())
+        numbers = {**self.level, **self.scene}
+        return {self.kind: name} | {key: _in_words(key, value) for key, value in numbers.items()}
 
     def title(self, without: str = "") -> str:
-        level = [] if without in self.level else [level_text(self.level)]
-        counts = (
-            f"size {n}" if name == "size" else f"{n} {name}"
-            for name, n in self.scene.items()
-            if name != without
-        )
-        return ", ".join([phantom_title(self.phantom), *level, *counts])
+        return ", ".join(text for key, text in self.parts().items() if key != without)
 
 
 def cases_of(settings: Mapping[str, Any]) -> list[Case]:
-    scenes = settings.get("scenes") or [{"varied": {}, "geometry": settings["geometry"]}]
-    return [
-        Case(phantom, level, scene["varied"], scene["geometry"])
-        for phantom, level, scene in product(settings["phantoms"], settings["levels"], scenes)
-    ]
+    """From the settings of `compare` or of `converge`."""
+    levels = settings.get("levels", [{}])
+    if "systems" in settings:
+        cases = [
+            Case("system", facts["name"], level, scaled_condition=facts.get("scaled_condition"))
+            for facts, level in product(settings["systems"], levels)
+        ]
+    else:
+        scenes = settings.get("scenes") or [{"varied": {}, "geometry": settings["geometry"]}]
+        cases = [
+            Case("phantom", phantom, level, scene["varied"], scene["geometry"])
+            for phantom, level, scene in product(settings["phantoms"], levels, scenes)
+        ]
+    return [cases[at] for at in settings.get("selected", range(len(cases)))]
 
 
-def phantom_title(name: str) -> str:
-    """A user's own label stays as it is."""
-    return _TITLES.get(name, name.capitalize()) if name in PHANTOMS else name
+def checked_case(case: int, titles: Sequence[str]) -> int:
+    if isinstance(case, bool) or case not in range(len(titles)):
+        raise ValueError(
+            f"there is no such case; the study has {len(titles)}, counted from 0 in Python and "
+            f"from 1 in the command: {'; '.join(titles)}"
+        )
+    return int(case)
 
 
-def level_text(level: Mapping[str, float]) -> str:
-    return (
-        f"{100 * level['noise']:g}% noise" if "noise" in level else f"{level['photons']:g} photons"
-    )
+def _in_words(name: str, value: float) -> str:
+    if name == "size":
+        return f"size {value}"
+    if name in ("noise", "outliers", "matrix_noise"):
+        return f"{100 * value:g}% {'noise in A' if name == 'matrix_noise' else name}"
+    return f"{value:g} {name}"

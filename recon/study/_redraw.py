@@ -1,82 +1,127 @@
 """A figure from saved results."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from recon._core import choice, low_and_high
+from recon._core import choice, number_or_word
 from recon.geometry import from_description
-from recon.io import FIGURE_SUFFIXES, as_saved, check_output, checked_suffix, unused, write_figure
-from recon.io.formats import open_file
+from recon.io import FIGURE_SUFFIXES, check_output, checked_suffix, unused, write_figure
 from recon.metrics import compare_images
-from recon.study._cases import cases_of
+from recon.study._cases import cases_of, checked_case
+from recon.study._choice import Choice, is_convergence, load_outcome, record_in, variants_of
 from recon.study._gather import gather
 from recon.study._study import Study
-from recon.study.entries import checked_case
-from recon.study.race import Convergence
-from recon.study.report import Look
+from recon.study.methods import written_options
+from recon.study.report import TYPE_OPTIONS, Look, warn_unused
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PLOTS = ("images", "grid", "error", "error-time", "geometry", "snr")
-_RECORDS = ("study.npz", "converge.npz")
+_OF_METHODS = (*TYPE_OPTIONS, "case", "label", "methods", "rename")
+_OF_GRIDS = (*_OF_METHODS, "cmap", "limits", "errors", "zoom")
+_OF_HISTORIES = (*_OF_METHODS, "style", "quantity", "loglog", "bound")
+_OPTIONS = {
+    "images": (*_OF_GRIDS, "profile", "sinogram", "columns", "truth", "style"),
+    "grid": _OF_GRIDS,
+    "error": _OF_HISTORIES,
+    "error-time": _OF_HISTORIES,
+    "geometry": ("width", "serif", "font_size", "case"),
+    "snr": (*_OF_METHODS, "style"),
+}
 
 
-def redraw(
-    files: list[Path],
-    output: Path | None,
-    *,
-    plot: str,
-    case: int | None,
-    label: list[str] | None,
-    truth: Path | None,
-    limits: str | None,
-    look: Look,
-) -> tuple["Figure", Path]:
-    """What `recon panel` does. `case` counts from 1."""
-    path = output or unused(Path("panel.pdf"))
-    files = [
-        next((file / name for name in _RECORDS if (file / name).is_file()), file) for file in files
-    ]
+@dataclass(frozen=True, kw_only=True)
+class Plot:
+    """What `recon panel` is asked to show. `case` counts from 1."""
+
+    plot: str = "images"
+    case: int | None = None
+    label: list[str] | None = None
+    truth: Path | None = None
+    methods: str | None = None
+    rename: list[str] | None = None
+    style: list[str] | None = None
+    quantity: str = "error"
+    loglog: bool = False
+    bound: bool = False
+
+    @property
+    def index(self) -> int | None:
+        return None if self.case is None else self.case - 1
+
+
+def redraw(files: list[Path], output: Path | None, plot: Plot, look: Look) -> tuple["Figure", Path]:
+    """What `recon panel` does."""
+    path, files = output or unused(Path("panel.pdf")), list(map(record_in, files))
     checked_suffix(path, FIGURE_SUFFIXES)
-    check_output(path, [*files, *filter(None, [truth])])
-    varied = plot.removeprefix("snr-") if plot.startswith("snr-") else None
-    plot, index = (
-        choice("snr" if varied else plot, _PLOTS, "plot"),
-        None if case is None else case - 1,
-    )
-    saved = as_saved(open_file(files[0]))
-    is_race = saved is not None and saved.kind == "convergence"
-    if plot == "images" and not is_race:
-        found = gather(files, index or 0, label, truth)
-        if look.sinogram and found.data is None:
-            raise ValueError("--sinogram needs a study or a simulated file among the files")
-        figure = compare_images(
-            found.images,
-            truth=found.truth,
-            sinogram=found.data if look.sinogram else None,
-            limits=low_and_high(limits, "--limits"),
-            **look.for_panel(),
-        )
+    check_output(path, [*files, *filter(None, [plot.truth])])
+    kind = choice("snr" if plot.plot.startswith("snr-") else plot.plot, _OPTIONS, "plot")
+    if kind == "images" and is_convergence(files[0]):
+        kind = "error"
+    given = [f.name for f in fields(plot)[1:] if getattr(plot, f.name) != f.default]
+    warn_unused([*given, *look.given()], _OPTIONS[kind], f"--plot {kind}")
+    if kind == "images":
+        figure = _panel(files, plot, look)
     elif len(files) > 1:
-        raise ValueError(f"--plot {plot} draws one study; give one file")
-    elif plot.startswith("error") or is_race:
-        if plot not in ("images", "error", "error-time"):
-            raise ValueError(f"{files[0]} has only the plots error and error-time")
-        outcome = Convergence.load(files[0]) if is_race else Study.load(files[0])
-        against = "seconds" if plot == "error-time" else "steps"
-        figure = outcome.plot_error(against, width=look.inches, case=index, **look.for_type())
-    elif plot == "geometry":
-        study = Study.load(files[0])
-        described = cases_of(study.settings)[checked_case(index or 0, study.cases)].geometry
-        figure = from_description(described).plot()
-    elif plot == "grid":
-        figure = Study.load(files[0]).plot_grid(
-            width=look.inches, cmap=look.cmap, **look.for_type()
-        )
+        raise ValueError(f"--plot {kind} draws one study; give one file")
     else:
-        figure = Study.load(files[0]).plot_snr(
-            varied, width=look.inches, case=index, **look.for_type()
-        )
+        figure = _of_study(files[0], kind, plot, look)
     write_figure(path, figure)
     return figure, path
+
+
+def _panel(files: list[Path], plot: Plot, look: Look) -> "Figure":
+    found = gather(
+        files, plot.index or 0, plot.label, plot.truth, Choice(plot.methods, plot.rename)
+    )
+    if look.sinogram and found.data is None:
+        raise ValueError("--sinogram needs a study or a simulated file among the files")
+    sinogram, styles = found.data if look.sinogram else None, _line_styles(plot.style)
+    return compare_images(
+        found.images, truth=found.truth, sinogram=sinogram, styles=styles, **look.for_panel()
+    )
+
+
+def _of_study(file: Path, kind: str, plot: Plot, look: Look) -> "Figure":
+    outcome = Choice(plot.methods, plot.rename).applied(load_outcome(file))
+    if plot.label:
+        names = [variant.name() for variant in variants_of(outcome)]
+        if len(plot.label) != len(names):
+            raise ValueError(
+                f"there are {len(names)} methods but {len(plot.label)} labels; give one each"
+            )
+        outcome = outcome.select(rename=dict(zip(names, plot.label, strict=True)))
+    lines = {"width": look.width_or("double"), "case": plot.index, **look.for_type()}
+    lines["styles"] = _line_styles(plot.style)
+    if kind.startswith("error"):
+        against = "seconds" if kind == "error-time" else "steps"
+        return outcome.plot_error(
+            against, quantity=plot.quantity, loglog=plot.loglog, bound=plot.bound, **lines
+        )
+    if not isinstance(outcome, Study):
+        raise ValueError(f"{file} has only the plots error and error-time")
+    if kind == "snr":
+        return outcome.plot_snr(plot.plot.partition("-")[2] or None, **lines)
+    if kind == "grid":
+        return outcome.select(cases=plot.index).plot_grid(**look.for_grid())
+    described = cases_of(outcome.settings)[checked_case(plot.index or 0, outcome.cases)].geometry
+    if described is None:
+        raise ValueError(f"{file} is a study of systems, so it has no geometry to draw")
+    return look.draw_geometry(from_description(described))
+
+
+def _line_styles(texts: Sequence[str] | None) -> dict[str, dict[str, object]] | None:
+    """From texts such as "RS:color=red:linestyle=--"."""
+    styles: dict[str, dict[str, object]] = {}
+    for text in texts or ():
+        label, written = written_options(text)
+        if not written:
+            raise ValueError(f"--style needs the form LABEL:NAME=VALUE:NAME=VALUE, not {text!r}")
+        for name, value in written.items():
+            is_text = name in ("c", "marker", "mec", "mfc") or name.endswith("color")
+            parsed = value if is_text else number_or_word(value)
+            whole = name == "markevery" and value.isdecimal()
+            styles.setdefault(label, {})[name] = int(value) if whole else parsed
+    return styles or None

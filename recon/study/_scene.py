@@ -24,6 +24,13 @@ class Scene:
     span: float | None = None
     model: str = "line"
 
+    def require_unused(self) -> None:
+        """For a study of systems."""
+        blank = vars(Scene(None, []))
+        for name in (name for name, value in vars(self).items() if value != blank[name]):
+            flag = name.removesuffix("s") if name in ("phantoms", "images") else name
+            raise ValueError(f"--{flag} is for phantoms, not for --system; leave one of them out")
+
     def build(
         self, notes: Notes, vary: Mapping[str, list[Any]] | None = None
     ) -> tuple[Geometry, dict[str, str | Array]]:

@@ -1,42 +1,24 @@
 """The outcome of `compare`: its scores, tables, figures and file."""
 
-import html
-from collections.abc import Sequence
-from functools import partial
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import product
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from recon._core import Array, FileName, figure_inches
-from recon.geometry import from_description
 from recon.io import load_saved, save_npz
 from recon.metrics import compare_images
-from recon.study._cases import LEVEL_OPTIONS, Case, cases_of, level_text, phantom_title
+from recon.study._cases import Case, cases_of, checked_case
 from recon.study._trial import SCORES
-from recon.study._verdict import verdict
-from recon.study.entries import Entry, Scores, checked_case
-from recon.study.report import (
-    Columns,
-    Drawing,
-    Findings,
-    Look,
-    csv_table,
-    score_cells,
-    styled_table,
-    varied_cells,
-)
+from recon.study.methods import Variant
+from recon.study.outcome import Outcome, Score, Scoreboard, verdict
+from recon.study.runs import Scores
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_COLUMNS = (
-    ("snr", "SNR (dB)", ".2f"),
-    ("psnr", "PSNR (dB)", ".2f"),
-    ("ssim", "SSIM", ".3f"),
-    ("relative_error", "Relative error", ".4f"),
-    ("seconds", "Time (s)", ".3f"),
-)
 _BEST = SCORES[5:]  # format 1 holds only the scores of the last iterate
 _PICKED = "† The best iterate, picked with the truth; the other scores are the last one's."
 
@@ -49,107 +31,150 @@ class Pictures(NamedTuple):
     images: Array
 
 
-class Study:
+class Study(Outcome):
     """What `compare` or `Study.load` returns.
 
-    A case is one phantom at one noise level in one geometry. Figures take `width`, `serif` and
-    `math` as `compare_images` does, and count cases from 0.
+    A case is one phantom or system, at one level of noise, in one geometry. Cases count from 0.
 
     Attributes
     ----------
-    settings : the geometry, the grid of phantoms, levels and methods, the budget, the seed, and
-        the versions and the command that made it.
+    settings : dict
+        The geometry or the systems, the grid of phantoms, levels and methods, the budget, the
+        seed, and the versions and the command that made it.
     """
+
+    _MAIN_SCORES = ("snr",)
 
     def __init__(
         self, settings: dict[str, Any], scores: Scores, pictures: Sequence[Pictures]
     ) -> None:
-        self.settings, self._scores, self._pictures = settings, scores, pictures
-        self._entries = [Entry.restored(entry) for entry in settings["methods"]]
-        self._cases = cases_of(settings)
-        self._varied = [n for n in settings.get("vary", ()) if n not in ("q", *LEVEL_OPTIONS)]
-        self._has_best = "vary" in settings
+        super().__init__(settings, scores)
+        self._pictures = pictures
 
     @property
     def cases(self) -> list[str]:
         """A title for each case."""
-        return [case.title() for case in self._cases]
+        return list(self._titles)
 
     def rows(self, *, per_trial: bool = False) -> list[dict[str, Any]]:
-        """A dict for each case and method, with its `label`, the varied options, and each score's
-        mean and sample standard deviation (`snr_mean`, `snr_std`, ...); or a dict for each trial.
+        """The scores, as dicts.
 
-        `best_snr` and `best_sweep` are those of the best iterate, picked with the truth. If any
-        method failed, `failure` says how.
+        Parameters
+        ----------
+        per_trial : bool
+            Give a dict for each trial, in place of the means.
+
+        Returns
+        -------
+        list of dict
+            One for each case and method, with its `label`, the varied options, each score's mean
+            and sample standard deviation (`snr_mean`, `snr_std`, ...) and `seconds_median`.
+            `best_snr` and `best_sweep` are those of the best iterate, picked with the truth. If
+            any method failed, `failure` says how.
         """
         rows, scores = [], self._scores
-        for (at, case), (index, entry) in product(enumerate(self._cases), enumerate(self._entries)):
-            first = {"method": entry.method, "q": entry.q, "phantom": case.phantom, **case.level}
-            last = {"label": entry.label} | {
-                n: {**case.scene, **entry.varied}.get(n) for n in self._varied
-            }
+        for (at, case), (index, variant) in product(
+            enumerate(self._cases), enumerate(self._variants)
+        ):
+            first = {"method": variant.method, "q": variant.q, "phantom": case.name, **case.level}
+            values = {**case.scene, **variant.varied}
+            varied = [n for n in self.settings.get("vary", ()) if n in (*case.scene, *self._varied)]
+            last = {"label": variant.label} | {name: values.get(name) for name in varied}
             if scores.failures:
                 last["failure"] = scores.failures.get((at, index), "")
-            if per_trial:
-                for trial, values in enumerate(scores.values[at, index].tolist()):
-                    rows.append(
-                        {**first, "trial": trial, **dict(zip(SCORES, values, strict=True)), **last}
-                    )
-            else:
-                trials = {"trials": scores.values.shape[2]}
-                rows.append({**first, **trials, **scores.summarised(at, index, SCORES), **last})
+            if case.kind == "system":
+                last["system"] = case.name
+            if not per_trial:
+                means = {"trials": scores.values.shape[2], **scores.summarised(at, index, SCORES)}
+                rows.append({**first, **means, **last, **self._further_scores(at, index, None)})
+                continue
+            for trial, found in enumerate(scores.values[at, index].tolist()):
+                own = {"trial": trial, **dict(zip(SCORES, found, strict=False))}
+                rows.append({**first, **own, **last, **self._further_scores(at, index, trial)})
         return rows
 
-    def table(self, style: str = "text", *, per_trial: bool = False, math: bool = False) -> str:
-        """`rows` as "text", "csv", "markdown", "latex" (booktabs) or "html"; per trial as CSV.
+    def table(
+        self,
+        style: str = "text",
+        *,
+        per_trial: bool = False,
+        math: bool = False,
+        scores: str | Iterable[str] | None = None,
+        across: str | None = None,
+    ) -> str:
+        """The scores as a table: each one's mean ± its standard deviation over the trials.
 
-        LaTeX is split to fit an article's page. With `math`, its labels may hold $formulas$.
+        Parameters
+        ----------
+        style : {"text", "csv", "markdown", "latex", "html"}
+            LaTeX needs booktabs, and is split to fit an article's page.
+        per_trial : bool
+            A line for each trial; for CSV only.
+        math : bool
+            In LaTeX, set what stands between dollar signs in a label as a formula.
+        scores : list of str, optional
+            Some of "snr", "psnr", "ssim", "relative_error", "seconds", "seconds_median",
+            "best_snr", "best_sweep" and the methods' own numbers. By default all, or with `across`
+            the SNR.
+        across : str, optional
+            What to spread over the columns: "case", "method", "noise", "q" or a varied option.
+            The best method of each case is bold.
+
+        Returns
+        -------
+        str
         """
         rows = self.rows(per_trial=per_trial)
-        if style == "csv":
-            new = () if self._has_best else ("label", *_BEST)
-            return csv_table(
-                [{k: v for k, v in row.items() if not k.startswith(new)} for row in rows]
-            )
-        if per_trial:
-            raise ValueError("a table of single trials is written as CSV; use style='csv'")
-        cases = {
-            "Phantom": [phantom_title(row["phantom"]) for row in rows],
-            "Noise": list(map(level_text, rows)),
-        }
-        keys = {title: cells for title, cells in cases.items() if len(set(cells)) > 1}
-        keys |= {"Method": [row["label"] for row in rows], **varied_cells(rows, self._varied)}
-        values = {title: score_cells(rows, name, digits) for name, title, digits in _COLUMNS}
-        if not self._has_best:
-            return styled_table(Columns(keys, values), style, math)
-        sweeps = [f"{row['best_sweep_mean']:.4g}".replace("nan", "-") for row in rows]
-        best = {"Best SNR†": score_cells(rows, "best_snr", ".2f"), "Sweep†": sweeps}
-        return styled_table(
-            Columns(keys, {"SNR (dB)": values["SNR (dB)"], **best, **values}, [_PICKED]),
-            style,
-            math,
-        )
+        usual = ["snr", *_BEST, *SCORES[1:5], "seconds_median"]
+        if "vary" not in self.settings and scores is None:  # format 1 keeps its columns
+            newer = ("label", "seconds_median", *_BEST)
+            rows = [{k: v for k, v in row.items() if not k.startswith(newer)} for row in rows]
+            usual = [name for name in usual if name not in newer]
+        if not self._has_images():
+            usual.remove("ssim")
+        return self._table(style, rows, usual, scores, across, math)
 
     def summary(self) -> str:
-        """For each case, the best q if paired differences in SNR support one, else which tie;
-        and the methods that failed."""
+        """What the table does not show.
+
+        Returns
+        -------
+        str
+            For each case, the best q if paired differences in SNR support one, else which tie;
+            the methods that failed; and remarks on the systems.
+        """
         families: dict[str, list[tuple[int, int]]] = {}
-        for index, entry in enumerate(self._entries):
-            if entry.q:
-                families.setdefault(entry.name("q"), []).append((entry.q, index))
+        for index, variant in enumerate(self._variants):
+            if variant.q:
+                families.setdefault(variant.name("q"), []).append((variant.q, index))
         families = {name: sorted(pairs) for name, pairs in families.items() if len(pairs) > 1}
         lines = []
         for (at, title), (name, pairs) in product(enumerate(self.cases), families.items()):
             snr = self._scores.of("snr")[at, [index for _, index in pairs]]
-            about = [title] * (len(self.cases) > 1) + [name] * (len(families) > 1)
+            about = [title] if len(self.cases) > 1 else []
+            if len(families) > 1:
+                about.append(name)
             if not np.isnan(snr).any():
                 lines.append(": ".join([*about, verdict([q for q, _ in pairs], snr)]))
-        failed = self._scores.complaints(self._entries, self.cases)
-        return "\n".join([*lines, *(f"T{line[1:]}." for line in failed)])
+        return "\n".join([*lines, *self._remarks()])
 
     def panel(self, case: int = 0, *, sinogram: bool = False, **options: Any) -> "Figure":
-        """The images of a case's first trial. `options` go to `compare_images`."""
-        images, truth, data = shown_pictures(self._entries, self._cases, self._pictures, case)
+        """The images of a case's first trial.
+
+        Parameters
+        ----------
+        case : int
+            Its number, from 0.
+        sinogram : bool
+            Show the data too.
+        **options
+            Those of `compare_images`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        images, truth, data = shown_pictures(self._variants, self._cases, self._pictures, case)
         return compare_images(images, truth=truth, sinogram=data if sinogram else None, **options)
 
     def plot_grid(
@@ -159,20 +184,43 @@ class Study:
         cmap: str = "gray",
         serif: bool = False,
         math: bool = False,
+        styles: Mapping[str, Mapping[str, Any]] | None = None,
+        font_size: float | None = None,
+        limits: tuple[float, float] | None = None,
+        errors: bool = False,
+        zoom: tuple[int, int, int, int] | None = None,
     ) -> "Figure":
-        """The first trial's images: a row for each case and a column for each method."""
+        """The first trial's images: a row for each case and a column for each method.
+
+        Parameters
+        ----------
+        width, cmap, serif, math
+            As for `compare_images`.
+        styles : dict, optional
+            Has no effect, since a grid has no lines; a warning says so.
+        font_size, limits, errors, zoom
+            As for `compare_images`. Without `limits`, each case has the range of its truth.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from recon._core.drawing import colour_map, styled
         from recon.metrics.figures import GridRow, draw_grid
 
+        if styles:
+            warnings.warn("styles has no effect on a grid, which has no lines", stacklevel=2)
         rows = []
         for title, (truth, _, images), scores in zip(
             self.cases, self._pictures, self._scores.of("snr")[..., 0], strict=True
         ):
+            _require_image(truth, title)
             notes = ["failed" if np.isnan(snr) else f"{snr:.1f} dB" for snr in scores]
             rows.append(GridRow(title, [truth, *images], ["", *notes]))
-        with styled(serif=serif, math=math):
-            headings = ["Truth", *(entry.name() for entry in self._entries)]
-            return draw_grid(headings, rows, figure_inches(width), colour_map(cmap))
+        headings = ["Truth", *(variant.name() for variant in self._variants)]
+        with styled(serif=serif, math=math, font_size=font_size):
+            inches, cmap = figure_inches(width), colour_map(cmap)
+            return draw_grid(headings, rows, inches, cmap, limits=limits, errors=errors, zoom=zoom)
 
     def plot_snr(
         self,
@@ -182,17 +230,30 @@ class Study:
         case: int | None = None,
         serif: bool = False,
         math: bool = False,
+        styles: Mapping[str, Mapping[str, Any]] | None = None,
+        font_size: float | None = None,
     ) -> "Figure":
-        """Mean SNR, within one standard deviation, against "q", "noise" or a varied option; by
-        default the first that was varied, else q. Methods without it are level lines."""
+        """The mean SNR, within one standard deviation, against a value that was varied.
+
+        Parameters
+        ----------
+        against : str, optional
+            "q", "noise" or a varied option; by default the first that was varied, else q. Methods
+            that lack it are level lines.
+        width, case, serif, math, styles, font_size
+            As for `plot_error`.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from recon.study.plots import Lettering, snr_figure
 
         against = against or next(iter(self.settings.get("vary", ())), "q")
         cases = [(c.title(against), {**c.level, **c.scene}) for c in self._cases]
         wanted = None if case is None else cases[checked_case(case, self.cases)][0]
-        return snr_figure(
-            self._scores, self._entries, cases, against, wanted, Lettering(width, serif, math)
-        )
+        lettering = Lettering(width, serif, math, font_size, styles)
+        return snr_figure(self._scores, self._variants, cases, against, wanted, lettering)
 
     def plot_error(
         self,
@@ -202,37 +263,104 @@ class Study:
         case: int | None = None,
         serif: bool = False,
         math: bool = False,
+        styles: Mapping[str, Mapping[str, Any]] | None = None,
+        font_size: float | None = None,
+        quantity: str = "error",
+        loglog: bool = False,
+        bound: bool = False,
     ) -> "Figure":
-        """Mean relative error against "steps" or "seconds", within the range of the trials."""
-        from recon.study.plots import Lettering, error_figure
+        """The mean relative error as the runs go, within the range of the trials.
 
-        return error_figure(
-            self._scores, self._entries, self.cases, against, case, Lettering(width, serif, math)
-        )
+        Parameters
+        ----------
+        against : {"steps", "seconds"}
+            The horizontal axis.
+        width : {"single", "double"} or float
+            3.4 inches, 7 inches, or inches.
+        case : int, optional
+            Its number, from 0. By default each case has a plot.
+        serif, math : bool
+            As for `compare_images`.
+        styles : dict, optional
+            Matplotlib's line keywords by label, such as ``{"RS": {"color": "red"}}``.
+        font_size : float, optional
+            In points; by default 8.
+        quantity : str
+            "error", "residual" (``|b - Ax| / |b|``), or a number that a method yields.
+        loglog : bool
+            Make both axes logarithmic.
+        bound : bool
+            Add the paper's bound for each plain RRS, which holds for data without noise.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from recon.study.plots import History, Lettering, history_figure
+
+        history = History(against, quantity, case, loglog, bound)
+        lettering = Lettering(width, serif, math, font_size, styles)
+        return history_figure(self._scores, self._variants, self._cases, history, lettering)
 
     def save(self, path: FileName) -> None:
-        """Write all of it to one .npz file."""
+        """Write all of it to one file.
+
+        Parameters
+        ----------
+        path : str or path
+            An .npz file.
+        """
         arrays = {
             f"{name}_{at}": array
             for at, each in enumerate(self._pictures)
             for name, array in each._asdict().items()
         }
         # As in format 1, `truths` has each phantom once; here in the first geometry.
-        step = len(self._cases) // len(self.settings["phantoms"])
-        arrays["truths"] = np.array([each.truth for each in self._pictures[::step]])
+        pairs = zip(self._cases, self._pictures, strict=True)
+        first = self._pictures[0].truth.shape
+        truths = {case.name: each.truth for case, each in pairs if each.truth.shape == first}
+        arrays["truths"] = np.array(list(truths.values()))
         save_npz(path, "study", self.settings, **self._scores.arrays(), **arrays)
 
     @classmethod
     def load(cls, path: FileName) -> "Study":
-        """Read what `save` or `recon compare` wrote."""
+        """Read what `save` or `recon compare` wrote.
+
+        Parameters
+        ----------
+        path : str or path
+            The .npz file.
+
+        Returns
+        -------
+        Study
+        """
         return cls(*read_study(path))
 
-    def __repr__(self) -> str:
-        return f"{self.table()}{self.summary()}".rstrip()
+    def _has_images(self) -> bool:
+        return any(each.truth.ndim > 1 for each in self._pictures)
 
-    def _repr_html_(self) -> str:
-        lines = self.summary().splitlines()
-        return self.table("html") + "".join(f"<p>{html.escape(line)}</p>" for line in lines)
+    def _case_keys(self, case: Case) -> dict[str, object]:
+        return {"phantom": case.name, **case.values()}
+
+    def _keep(self, cases: Sequence[int], methods: Sequence[int]) -> None:
+        kept = (self._pictures[at] for at in cases)
+        self._pictures = [each._replace(images=each.images[list(methods)]) for each in kept]
+
+    def _scoreboard(self) -> Scoreboard:
+        of = self._scores.of
+        median = np.median(of("seconds"), axis=-1, keepdims=True)
+        scores = {
+            "snr": Score("SNR (dB)", of("snr"), ".2f", "highest"),
+            "psnr": Score("PSNR (dB)", of("psnr"), ".2f", "highest"),
+            "ssim": Score("SSIM", of("ssim"), ".3f", "highest"),
+            "relative_error": Score("Relative error", of("relative_error"), best="lowest"),
+            "seconds": Score("Time (s)", of("seconds"), best="lowest"),
+            "seconds_median": Score("Median (s)", median, best="lowest"),
+            "best_snr": Score("Best SNR†", of("best_snr"), ".2f", "highest", note=_PICKED),
+            "best_sweep": Score("Sweep†", of("best_sweep"), ".4g", spread=False, note=_PICKED),
+        }
+        return Scoreboard(self._cases, self._variants, self._varied, scores | self._own_scores())
 
 
 def read_study(path: FileName) -> tuple[dict[str, Any], Scores, list[Pictures]]:
@@ -258,59 +386,26 @@ def read_study(path: FileName) -> tuple[dict[str, Any], Scores, list[Pictures]]:
 
 
 def shown_pictures(
-    entries: Sequence[Entry], cases: Sequence[Case], pictures: Sequence[Pictures], case: int
+    variants: Sequence[Variant], cases: Sequence[Case], pictures: Sequence[Pictures], case: int
 ) -> tuple[dict[str, Array], Array, Array]:
     """Images, truth and data. Travel times get a row for each source, if all have as many."""
     truth, data, images = pictures[checked_case(case, [each.title() for each in cases])]
+    _require_image(truth, cases[case].title())
     if data.ndim == 1:
-        sources = len(np.unique(np.array(cases[case].geometry["sources"]), axis=0))
+        stations = (cases[case].geometry or {}).get("sources", [0])
+        sources = len(np.unique(np.array(stations), axis=0))
         data = data.reshape(1 if len(data) % sources else sources, -1)
-    named = zip(entries, images, strict=True)
-    return {entry.name(): image for entry, image in named if not np.isnan(image).all()}, truth, data
+    named = zip(variants, images, strict=True)
+    return (
+        {variant.name(): image for variant, image in named if not np.isnan(image).all()},
+        truth,
+        data,
+    )
 
 
-def findings_of(study: Study, look: Look) -> Findings:
-    settings, cases = study.settings, study.cases
-    width = look.inches if len(cases) > 1 else "single"
-    drawings = [
-        Drawing(
-            f"panel{f'-{at + 1}' * bool(at)}",
-            f"The first trial: {title}",
-            partial(study.panel, at, sinogram=look.sinogram, **look.for_panel()),
-            also_png=True,
+def _require_image(truth: Array, title: str) -> None:
+    if truth.ndim == 1:
+        raise ValueError(
+            f"the solution of {title} is a vector, so there is no image to draw; plot the error, "
+            "or give the system as (A, b, x) with x as an image"
         )
-        for at, title in enumerate(cases)
-    ]
-    if len(cases) > 1:
-        grid = partial(study.plot_grid, width=look.inches, cmap=look.cmap, **look.for_type())
-        drawings.insert(0, Drawing("grid", "Cases by methods, with the first trial's SNR", grid))
-    varied = ["q"] * any(entry["q"] for entry in settings["methods"]) + list(settings["vary"])
-    for name in dict.fromkeys(varied):
-        plot = partial(study.plot_snr, name, width=width, **look.for_type())
-        drawings.append(
-            Drawing("snr" if name == "q" else f"snr-{name}", f"SNR against {name}", plot)
-        )
-    drawings.append(
-        Drawing(
-            "error",
-            "Error against steps",
-            partial(study.plot_error, width=width, **look.for_type()),
-        )
-    )
-    drawings.append(
-        Drawing("geometry", "The rays", from_description(cases_of(settings)[0].geometry).plot)
-    )
-    texts = {"snr.csv": study.table("csv"), "trials.csv": study.table("csv", per_trial=True)}
-    texts |= {
-        "table.md": study.table("markdown"),
-        "table.tex": study.table("latex", math=look.math),
-    }
-    return Findings(
-        "Methods compared on noisy data",
-        study.save,
-        texts,
-        [study.table("html")],
-        study.summary(),
-        drawings,
-        settings,
-    )

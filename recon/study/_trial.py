@@ -1,98 +1,144 @@
 """One draw of the noise, and a method's scores on it."""
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from recon import metrics
 from recon._core import Array, norm
 from recon.geometry import Geometry, description
 from recon.io import to_json
-from recon.solvers import Options, run_named, uses
+from recon.noise import add_noise
+from recon.solvers import uses
 from recon.study._simulate import noisy_data
-from recon.study.entries import Failure, Measured, Runner, Trace, estimates, fingerprint, rule_for
+from recon.study.methods import Runner
+from recon.study.runs import Failure, Instance, Measured, OutOfTime, Trace, estimates
+from recon.study.usercode import fingerprint
 
 SCORES = ("snr", "psnr", "ssim", "relative_error", "seconds", "best_snr", "best_sweep")
 _FIRST_LOOK = 20  # parts of a sweep
+_ENDLESS = 2**60  # steps
+_SSIM_WINDOW = 7
 
 
-@dataclass(frozen=True, eq=False)
-class Subject:
-    """A case, before its noise."""
+class Subject(NamedTuple):
+    """A case before its noise. `source` is a geometry or a matrix."""
 
-    geometry: Geometry
+    source: Any
     clean: Array
     truth: Array
-    level: dict[str, float]
-    sweeps: int
-    seed: int
+    misfit: Array | float = 0.0  # what of `clean` is noise already: b - Ax of a given system
 
-    def trial(self, number: int) -> "Trial":
-        noise_seed, run_seed = np.random.SeedSequence([self.seed, number]).generate_state(2)
-        data = noisy_data(self.geometry, self.clean, self.level, int(noise_seed))
-        return Trial(self, data, int(run_seed), keeps_image=not number)
+
+class Budget(NamedTuple):
+    sweeps: int
+    seconds: float | None
 
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    subject: Subject
-    data: Array
-    seed: int
+    instance: Instance
+    budget: Budget
     keeps_image: bool
 
     def digest(self) -> str:
-        geometry, truth, sweeps = self.subject.geometry, self.subject.truth, self.subject.sweeps
-        return fingerprint(to_json(description(geometry)), truth, sweeps, self.data, self.seed)
+        source, *others = (getattr(self.instance, n) for n in ("source", "truth", "data", "seed"))
+        source = to_json(description(source)) if isinstance(source, Geometry) else source
+        return fingerprint(source, *others, self.instance.noise_norm, *self.budget)
+
+    def instance_for(self, runner: Runner) -> Instance:
+        return self.instance
 
     def measure(self, runner: Runner) -> Measured:
-        truth, sweep = self.subject.truth, len(self.subject.geometry.to_engine().nonempty)
-        trace = Trace(truth, self.subject.sweeps * sweep, sweep // _FIRST_LOOK, sweep)
-        x, seconds = (self._theirs if runner.function else self._ours)(runner, trace)
-        scores = [getattr(metrics, name)(truth, x) for name in SCORES[:4]]
+        instance, (sweeps, limit) = self.instance, self.budget
+        truth, sweep = instance.truth, len(instance.rows)
+        if limit is None:
+            trace = Trace(instance, sweeps * sweep, sweep // _FIRST_LOOK, sweep)
+        else:
+            trace = Trace(instance, _ENDLESS, sweep // _FIRST_LOOK, _ENDLESS, limit)
+        x, seconds = self._theirs(runner, trace) if runner.function else self._ours(runner, trace)
+        x = x.reshape(truth.shape)
+        snr, psnr = metrics.snr(truth, x), metrics.psnr(truth, x)
+        has_window = truth.ndim > 1 and min(truth.shape[-2:]) >= _SSIM_WINDOW
+        ssim = metrics.ssim(truth, x) if has_window else math.nan
         steps, error = trace.best()
-        best = max(scores[0], -20 * math.log10(error)) if error else math.inf
-        direct = not runner.function and not uses(runner.entry.method, "sweeps")
-        curve = trace.curve()[:, -1:] if direct else trace.curve()
-        image = x if self.keeps_image else np.empty(0)
-        return Measured(np.array([*scores, seconds, best, steps / sweep]), curve, image)
+        best = max(snr, -20 * math.log10(error)) if error else math.inf
+        relative = metrics.relative_error(truth, x)
+        run = trace.measured([snr, psnr, ssim, relative, seconds, best, steps / sweep])
+        if not runner.function and not uses(runner.variant.method, "sweeps"):  # a direct method
+            run = replace(run, curves=run.curves[:, -1:])
+        return replace(run, image=x) if self.keeps_image else run
 
     def _ours(self, runner: Runner, trace: Trace) -> tuple[Array, float]:
-        method = runner.entry.method
-        budgeted = uses(method, "sweeps") and "steps" not in runner.options
-        stop = rule_for(runner.options, norm(self.data - self.subject.clean))
-        common = Options(
-            method=method,
-            sweeps=self.subject.sweeps if budgeted else None,
-            seed=self.seed,
-            probe=trace,
-        )
-        result = run_named(
-            self.subject.geometry,
-            self.data,
-            common.updated(Options.of({**runner.options, "stop": stop})),
-        )
-        return result.x, result.seconds
+        method, options = runner.variant.method, dict[str, object](probe=trace)
+        if uses(method, "sweeps") and not runner.options.keys() & {"steps", "sweeps"}:
+            endless = _ENDLESS // len(self.instance.rows)
+            options["sweeps"] = self.budget.sweeps if self.budget.seconds is None else endless
+        with suppress(OutOfTime):
+            result = self.instance.solve(runner, **options)
+            return result.x, result.seconds
+        if not trace.steps:
+            raise self._too_slow()
+        return trace.x, trace.seconds
 
     def _theirs(self, runner: Runner, trace: Trace) -> tuple[Array, float]:
         """The last estimate within the budget counts."""
-        geometry, used = self.subject.geometry, self.subject.geometry.to_engine().nonempty
-        a, b, budget = (
-            geometry.matrix()[used],
-            self.data.ravel()[used],
-            self.subject.sweeps * len(used),
-        )
-        x = np.zeros(geometry.image_shape)
+        sweeps, limit = self.budget
+        most = sweeps * len(self.instance.rows) if limit is None else _ENDLESS
+        x = np.zeros(self.instance.truth.shape)
         due, last = trace.look(0, 0.0, x), None
-        for steps, seconds, estimate in estimates(runner, a, b, self.seed, x.shape):
-            if steps > budget:
+        for estimate in estimates(runner, self.instance):
+            if estimate.steps > most or (limit is not None and estimate.seconds > limit):
                 break
-            x[...], last = estimate, (steps, seconds)  # the function may go on to change its own
-            if steps == budget:
+            x[...], last = estimate.x, estimate._replace(x=x)
+            if last.steps == most:
                 break
-            if steps >= due:
-                due = trace.look(steps, seconds, x)
-        if last is None or not last[0]:
-            raise Failure(f"gave no estimate within the budget of {budget:,} steps")
-        trace.look(*last, x)
-        return x, last[1]
+            if last.steps >= due or trace.lacks(last.numbers):
+                due = trace.look(*last)
+        if last is None or not last.steps:
+            raise self._too_slow()
+        trace.look(*last)
+        return x, last.seconds
+
+    def _too_slow(self) -> Failure:
+        sweeps, limit = self.budget
+        budget = f"{sweeps * len(self.instance.rows):,} steps" if limit is None else f"{limit:g} s"
+        return Failure(f"gave no estimate within the budget of {budget}")
+
+
+def noisy_instance(subject: Subject, level: dict[str, float], seed: int, number: int) -> Instance:
+    """Each kind of noise has its own stream, so that adding one leaves the others as they were."""
+    seeds = np.random.SeedSequence([seed, number]).generate_state(4).tolist()
+    noise_seed, run_seed, outlier_seed, matrix_seed = seeds
+    source, clean, truth, misfit = subject
+    rows = Instance(source, clean, truth, 0.0, run_seed).rows
+    if isinstance(source, Geometry):
+        data = noisy_data(source, clean, level, noise_seed)
+    else:
+        data = clean.copy()
+        data[rows] = add_noise(clean[rows], level["noise"], seed=noise_seed)
+    if share := level.get("outliers"):
+        rng, size = np.random.default_rng(outlier_seed), norm(clean) / math.sqrt(len(rows))
+        chosen = rng.choice(rows, max(1, round(share * len(rows))), replace=False)
+        signs = rng.choice([-1, 1], len(chosen))
+        data.flat[chosen] += size * signs * rng.uniform(0.5, 1.5, len(chosen))
+    noise = (data - clean).ravel() + misfit
+    if size := level.get("matrix_noise", 0):
+        exact = source.matrix() if isinstance(source, Geometry) else source
+        source = _perturbed(exact, rows, size, matrix_seed)
+        noise -= (source - exact) @ truth.ravel()
+    return Instance(source, data, truth, norm(noise), run_seed)
+
+
+def _perturbed(a: Any, rows: Array, level: float, seed: int) -> Any:
+    """A + E with |E|_F = level |A|_F. A sparse matrix keeps its zeros."""
+    noisy = a.copy()
+    if sparse.issparse(a):
+        noisy.data = add_noise(a.data, level, seed=seed)
+    else:
+        noisy[rows] = add_noise(a[rows], level, seed=seed)
+    return noisy

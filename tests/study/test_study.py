@@ -7,7 +7,7 @@ import pytest
 import phantoms
 import recon
 from recon.study import Study, compare, simulate, standard_geometry
-from recon.study._verdict import verdict
+from recon.study.outcome import verdict
 
 from helpers import close
 

@@ -1,7 +1,5 @@
 """The curves of studies. Importing it loads Matplotlib."""
 
-from recon.study.plots._curves import (
-    Lettering as Lettering,
-    error_figure as error_figure,
-    snr_figure as snr_figure,
-)
+from recon.study.plots._history import History as History, history_figure as history_figure
+from recon.study.plots._lettering import Lettering as Lettering
+from recon.study.plots._snr import snr_figure as snr_figure

@@ -1,19 +1,22 @@
-"""A study's folder. What an earlier study wrote there goes before anything new comes."""
+"""A study's folder. All new files are written before any earlier one is replaced or removed."""
 
 import io
 import itertools
 import json
 import os
 import re
+import tempfile
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
-from recon.io import check_output, is_input, write_figure, write_text
-from recon.study.entries import RUNS_FOLDER
+from recon.io import check_output, explained, is_input, replacing, write_figure, write_text
 from recon.study.report._page import Picture, study_page
+from recon.study.report._recipe import HEADING, INPUTS, RECIPE, Recipe
+from recon.study.runs import RUNS_FOLDER
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -47,6 +50,7 @@ class Folder:
     path: Path
     record: str
     inputs: Sequence[Path] = ()
+    keeps_recipe: bool = False  # when the study is being repeated from it
 
     @classmethod
     def at(cls, path: Path | None, record: str, inputs: Sequence[Path]) -> Self:
@@ -71,52 +75,89 @@ class Folder:
                 raise ValueError(
                     f"{self.path} holds the results of {command}; choose another folder"
                 )
+        recipe = self.path / RECIPE
+        if recipe.exists() and not self.keeps_recipe and RECIPE not in self._earlier():
+            with recipe.open("rb") as file:
+                if file.readline().strip() != HEADING.strip().encode():
+                    raise ValueError(f"{recipe} is not a study's own; choose another folder")
 
-    def write(self, report: Findings) -> list[Path]:
-        figures = [
-            f"{d.stem}.{kind}" for d in report.drawings for kind in ("png", "pdf")[not d.also_png :]
-        ]
-        names = ["index.html", *figures, *report.texts, self.record]
+    def write(self, findings: Findings, recipe: Recipe) -> list[Path]:
+        """So a full disk, or any other failure, leaves the earlier study whole."""
+        earlier, inputs = self._earlier(), [*self.inputs, *recipe.sources()]
+        copies = {} if self.keeps_recipe else recipe.files()
+        kept = {name for name in earlier if self.keeps_recipe and name.startswith((RECIPE, INPUTS))}
+        with explained(self.path):
+            (self.path / RUNS_FOLDER).mkdir(parents=True, exist_ok=True)
+            temporary = tempfile.TemporaryDirectory(prefix=".new-", dir=self.path / RUNS_FOLDER)
+        with temporary:
+            stage = Path(temporary.name)
+            shown = _stage(findings, copies, stage, self.record)
+            names = list(dict.fromkeys([*shown, *copies]))
+            for name in names:
+                check_output(self.path / name, () if name in earlier & copies.keys() else inputs)
+            # While files are moved, the list holds both studies', so that a kill strands none.
+            lists = {"both": {*earlier, *names}, "new": {*kept, *names}}
+            for which, listed in lists.items():
+                write_text(stage / which, json.dumps(sorted(listed)))
+            with explained(self.path):
+                for name in names:
+                    (self.path / name).parent.mkdir(parents=True, exist_ok=True)
+                (stage / "both").replace(self.path / _WRITTEN)
+                for name in names:
+                    (stage / name).replace(self.path / name)
+                self._remove(earlier - lists["new"], inputs)
+                (stage / "new").replace(self.path / _WRITTEN)
+        return [self.path / name for name in shown]
+
+    def _earlier(self) -> set[str]:
+        """The files that the last study wrote here."""
+        with suppress(OSError, ValueError, TypeError):
+            names = json.loads((self.path / _WRITTEN).read_text(encoding="utf-8"))
+            return {n for n in names if not Path(n).anchor and ".." not in Path(n).parts}
+        if not (self.path / self.record).exists():
+            return set()
+        return {file.name for file in self.path.iterdir() if re.fullmatch(_OF_RELEASE_1, file.name)}
+
+    def _remove(self, names: set[str], inputs: Sequence[Path]) -> None:
         for name in names:
-            check_output(self.path / name, self.inputs)
-        self._clear()
-        write_text(self.path / _WRITTEN, json.dumps(names))
-        report.save(self.path / self.record)
-        for name, text in report.texts.items():
-            write_text(self.path / name, text)
-        pictures = [picture for drawing in report.drawings if (picture := self._draw(drawing))]
-        names = [name for name in names if name == "index.html" or (self.path / name).exists()]
-        page = study_page(
-            report.title, report.tables, report.remarks, pictures, report.settings, names[1:]
-        )
-        write_text(self.path / "index.html", page)
-        return [self.path / name for name in names]
-
-    def _draw(self, drawing: Drawing) -> Picture | None:
-        try:
-            figure = drawing.draw()
-        except ValueError as error:  # the tables must not be lost to one figure
-            warnings.warn(f"{drawing.stem}.pdf is left out: {error}", stacklevel=2)
-            return None
-        png, path = io.BytesIO(), self.path / f"{drawing.stem}.pdf"
-        write_figure(path, figure)
-        if drawing.also_png:
-            write_figure(path.with_suffix(".png"), figure)
-            png.write(path.with_suffix(".png").read_bytes())
-        else:
-            figure.savefig(png, format="png", dpi=_PREVIEW_DPI)
-        return Picture(drawing.caption, path.name, png.getvalue(), figure.get_figwidth())
-
-    def _clear(self) -> None:
-        try:
-            earlier = set(json.loads((self.path / _WRITTEN).read_text(encoding="utf-8")))
-            pattern = "|".join(map(re.escape, earlier))
-        except (OSError, ValueError, TypeError):
-            pattern = _OF_RELEASE_1 if (self.path / self.record).exists() else ""
-        for file in self.path.glob("*"):
-            if (
-                re.fullmatch(pattern, file.name)
-                and file.name != self.record
-                and not is_input(file, self.inputs)
-            ):
+            if (file := self.path / name).is_file() and not is_input(file, inputs):
                 file.unlink()
+                with suppress(OSError):  # it is not empty yet
+                    for folder in Path(name).parents[:-1]:
+                        (self.path / folder).rmdir()
+
+
+def _stage(findings: Findings, copies: Mapping[str, bytes], stage: Path, record: str) -> list[str]:
+    """Write all files, and return the names of those that the page lists."""
+    findings.save(stage / record)
+    for name, text in findings.texts.items():
+        write_text(stage / name, text)
+    for name, content in copies.items():
+        with replacing(stage / name) as temporary:
+            temporary.write_bytes(content)
+    pictures = [picture for drawing in findings.drawings if (picture := _draw(drawing, stage))]
+    figures = [f"{each.stem}.{kind}" for each in findings.drawings for kind in ("png", "pdf")]
+    names = [
+        name for name in (*figures, *findings.texts, record, RECIPE) if (stage / name).exists()
+    ]
+    page = study_page(
+        findings.title, findings.tables, findings.remarks, pictures, findings.settings, names
+    )
+    write_text(stage / "index.html", page)
+    return ["index.html", *names]
+
+
+def _draw(drawing: Drawing, folder: Path) -> Picture | None:
+    try:
+        figure = drawing.draw()
+    except ValueError as error:  # the tables must not be lost to one figure
+        warnings.warn(f"{drawing.stem}.pdf is left out: {error}", stacklevel=2)
+        return None
+    png, path = io.BytesIO(), folder / f"{drawing.stem}.pdf"
+    write_figure(path, figure)
+    if drawing.also_png:
+        write_figure(path.with_suffix(".png"), figure)
+        png.write(path.with_suffix(".png").read_bytes())
+    else:
+        figure.savefig(png, format="png", dpi=_PREVIEW_DPI)
+    return Picture(drawing.caption, path.name, png.getvalue(), figure.get_figwidth())

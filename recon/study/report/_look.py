@@ -1,52 +1,81 @@
 """How the command's figures are to look."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Any
+import warnings
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from recon._core import colons, figure_inches, number_or_word
+from recon._core import colons, figure_inches, low_and_high, number_or_word
+from recon.geometry import Geometry
 from recon.metrics import compare_images
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TYPE_OPTIONS = ("width", "serif", "math", "font_size")
 
 
 @dataclass(frozen=True)
 class Look:
-    width: str | float = "double"
+    """Without a `width`, each figure has the one that suits it."""
+
+    width: str | float | None = None
+    serif: bool = False
+    math: bool = False
+    font_size: float | None = None
+    cmap: str = "gray"
+    limits: str | None = None
     errors: bool = False
     zoom: str | None = None
     profile: int | None = None
     sinogram: bool = False
     columns: int | None = None
-    cmap: str = "gray"
-    serif: bool = False
-    math: bool = False
 
-    @property
-    def inches(self) -> float:
-        return figure_inches(number_or_word(self.width))
+    def given(self) -> dict[str, object]:
+        """The options that differ from their defaults."""
+        values = ((field, getattr(self, field.name)) for field in fields(self))
+        return {field.name: value for field, value in values if value != field.default}
 
-    def check(self, shape: tuple[int, int], labels: Iterable[str]) -> None:
+    def width_or(self, usual: str) -> float:
+        return figure_inches(usual if self.width is None else number_or_word(self.width))
+
+    def check(self, shape: tuple[int, int] | None, labels: Iterable[str]) -> None:
         """Refuse now what a figure would refuse after the work."""
-        blank = np.ones(shape)
-        if self != Look():
-            compare_images(
-                {" ".join(labels) if self.math else "": blank}, truth=blank, **self.for_panel()
-            )
+        if self.given():
+            blank = np.ones(shape or (2, 2))
+            options = self.for_panel() if shape else {"width": self.width_or("double")}
+            label = " ".join(labels) if self.math else ""
+            compare_images({label: blank}, truth=blank, **{**self.for_type(), **options})
 
-    def for_type(self) -> dict[str, Any]:
+    def for_type(self) -> Mapping[str, Any]:
         """Keywords of every figure."""
-        return {"serif": self.serif, "math": self.math}
+        return {"serif": self.serif, "math": self.math, "font_size": self.font_size}
 
-    def for_panel(self) -> dict[str, Any]:
-        """Keywords of `compare_images`, but for the data themselves."""
+    def for_grid(self) -> Mapping[str, Any]:
         zoom = self.zoom and colons(self.zoom.replace(",", ":"), int, "--zoom", "ROW:ROW:COL:COL")
         return {
-            "width": self.inches,
+            "width": self.width_or("double"),
+            "limits": low_and_high(self.limits, "--limits"),
             "zoom": zoom,
             "errors": self.errors,
-            "profile": self.profile,
-            "columns": self.columns,
             "cmap": self.cmap,
             **self.for_type(),
         }
+
+    def for_panel(self) -> Mapping[str, Any]:
+        """Keywords of `compare_images`, but for the data themselves."""
+        return {**self.for_grid(), "profile": self.profile, "columns": self.columns}
+
+    def draw_geometry(self, geometry: Geometry) -> "Figure":
+        from recon._core.drawing import styled
+
+        with styled(width=self.width_or("single"), **self.for_type()):
+            return geometry.plot()
+
+
+def warn_unused(given: Iterable[str], used: Container[str], what: str) -> None:
+    if unused := [f"--{name.replace('_', '-')}" for name in given if name not in used]:
+        verb = "has" if len(unused) == 1 else "have"
+        warnings.warn(f"{', '.join(unused)} {verb} no effect on {what}", stacklevel=3)

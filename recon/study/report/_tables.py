@@ -3,13 +3,11 @@
 import csv
 import html
 import io
-import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from recon._core import choice
-from recon.study.entries import shown_value
 from recon.study.report._latex import latex_table
 from recon.study.report._table import Columns
 
@@ -32,24 +30,6 @@ def csv_table(rows: Sequence[Row]) -> str:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerows([list(rows[0]), *(map(cell, row.values()) for row in rows)])
     return text.getvalue()
-
-
-def score_cells(rows: Sequence[Row], name: str, digits: str, scale: float = 1) -> list[str]:
-    """Mean ± spread, or a dash for a method that failed."""
-    return [
-        "-"
-        if math.isnan(row[f"{name}_mean"])
-        else f"{scale * row[name + '_mean']:{digits}}"
-        + f" ± {scale * row[name + '_std']:{digits}}" * (row["trials"] > 1)
-        for row in rows
-    ]
-
-
-def varied_cells(rows: Sequence[Row], names: Iterable[str]) -> dict[str, list[str]]:
-    return {
-        name: ["" if row[name] is None else shown_value(row[name]) for row in rows]
-        for name in names
-    }
 
 
 def _text(table: Columns) -> str:

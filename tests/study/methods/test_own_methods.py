@@ -23,6 +23,7 @@ def mine(A, b, rng):
         x += STEP * A.T @ (b - A @ x) / 500
         yield sweep * len(b), x
 """
+WARM_UP = 1  # calls before the first timed one
 LINE = "compare --size 12 --views 12 --sweeps 3 --quiet"
 
 
@@ -146,20 +147,20 @@ def test_a_rerun_computes_only_what_is_new_and_equals_a_fresh_study(run):
         return len(Path("calls").read_text()), scores
 
     Path("mine.py").write_text(SOURCE)
-    assert calls("--methods mine.py:mine --trials 2 -o out")[0] == 2
-    Path("mine.py").write_text(SOURCE + "\ndef unrelated(): pass\n")
+    assert calls("--methods mine.py:mine --trials 2 -o out")[0] == WARM_UP + 2
+    assert calls("--methods mine.py:mine --trials 2 -o out")[0] == 0
     more = "--methods rrs,mine.py:mine --trials 3"
     resumed, fresh = calls(f"{more} -o out"), calls(f"{more} -o fresh")
-    assert (resumed[0], fresh[0]) == (1, 3) and resumed[1] == fresh[1]
+    assert (resumed[0], fresh[0]) == (WARM_UP + 1, WARM_UP + 3) and resumed[1] == fresh[1]
     Path("mine.py").write_text(SOURCE.replace("1.0", "0.5"))
     count, scores = calls(f"{more} -o out")
-    assert count == 3 and scores[0] == fresh[1][0] and scores[-1] != fresh[1][-1]
+    assert count == WARM_UP + 3 and scores[0] == fresh[1][0] and scores[-1] != fresh[1][-1]
     assert "mine" in run.refusal(f"{LINE} --methods mine.py:mien")
 
 
 def test_a_killed_study_resumes_under_its_default_name(run):
-    kill = 'log.write("x")\n        if log.tell() == 3: raise KeyboardInterrupt'
+    kill = 'log.write("x")\n        if log.tell() == 4: raise KeyboardInterrupt'
     Path("mine.py").write_text(SOURCE.replace('log.write("x")', kill))
     run(f"{LINE} --methods mine.py:mine", status=130)
     run(f"{LINE} --methods mine.py:mine")
-    assert Path("calls").read_text() == "xxxx" and Path("results/index.html").exists()
+    assert Path("calls").read_text() == "x" * (2 * WARM_UP + 4) and Path("results/index.html").exists()

@@ -1,7 +1,7 @@
-"""The list of methods, with each value of q and of the varied options as an entry of its own."""
+"""The list of methods, with each value of q and of the varied options as a variant of its own."""
 
 import inspect
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from itertools import product
 from typing import Any, Self
@@ -11,8 +11,8 @@ import numpy as np
 from recon._core import integer, require_known
 from recon.io import as_plain
 from recon.solvers import Options, StoppingRule, check_options, method_label, named_rule, uses
-from recon.study.entries._fingerprint import fingerprint
-from recon.study.entries._method import Method, split_methods
+from recon.study.methods._method import Method, split_methods
+from recon.study.usercode import OwnFunction, fingerprint, options_key
 
 _PAPERS_Q = (5, 10, 20)
 _THE_STUDYS_OWN = ("seed", "history", "truth", "snapshots", "callback", "threads", "client")
@@ -24,7 +24,7 @@ Vary = Mapping[str, Iterable[Any]]
 
 
 @dataclass(frozen=True)
-class Entry:
+class Variant:
     """What tables and files say of a method. `family` is its label with q left open."""
 
     method: str
@@ -51,15 +51,29 @@ class Entry:
         ]
         return ", ".join([self.family if without == "q" else self.label, *values])
 
+    def names(self) -> tuple[str, ...]:
+        """What a user may call it, from the narrowest name to the widest."""
+        return self.name(), self.label, self.name("q"), self.family, self.method
+
 
 @dataclass(frozen=True, eq=False)
 class Runner:
-    """An entry, with what it takes to run it."""
+    """A variant, with what it takes to run it.
 
-    entry: Entry
+    `digest` tells the methods of one study apart. `key` also stands for the code, so that runs may
+    be kept under it; it is None where the code cannot be seen.
+    """
+
+    variant: Variant
     function: Callable[..., Any] | None
     options: Mapping[str, Any]
     digest: str
+    key: str | None
+    asks_for: Sequence[str] = ()  # the function's parameters that the study fills in
+
+    def own_function(self) -> OwnFunction:
+        assert isinstance(self.function, OwnFunction)
+        return self.function
 
 
 def shown_value(value: object) -> str:
@@ -86,13 +100,13 @@ def checked_vary(vary: Vary | None) -> dict[str, list[Any]]:
 
 
 def runners_for(
-    methods: Methods, q: Any, vary: Mapping[str, list[Any]], others: Iterable[str] = ()
+    chosen: Sequence[Method], q: Any, vary: Mapping[str, list[Any]], others: Iterable[str] = ()
 ) -> list[Runner]:
     """An option is varied in the methods that use it and have no value of their own for it.
 
     `others` are the further names that could have been varied.
     """
-    chosen, vary = _listed(methods), dict(vary)
+    vary = dict(vary)
     if "q" in vary and q is not None:
         raise ValueError("q is given twice; leave it out of vary")
     q = vary.pop("q", q)
@@ -102,7 +116,9 @@ def runners_for(
         )
     for name in vary:
         if not any(_takes(method, name) and name not in method.options for method in chosen):
-            require_known([name], [*others, *_KNOWN, *(n for m in chosen for n in _parameters(m))])
+            require_known(
+                [name], [*others, *_KNOWN, *(n for m in chosen for n in own_parameters(m))]
+            )
             raise ValueError(
                 f"none of the methods leaves {name} open to vary; add one that uses it"
             )
@@ -110,24 +126,33 @@ def runners_for(
     for method in chosen:
         values = _values_of_q(method, q)
         names = [name for name in vary if _takes(method, name) and name not in method.options]
-        labels = {runner.entry.label: runner.digest for runner in found.values()}
+        labels = {runner.variant.label: runner.digest for runner in found.values()}
         for value, point in product(values, product(*(vary[name] for name in names))):
             runner = _runner(method, value, len(values) > 1, dict(zip(names, point, strict=True)))
-            if (runner.entry.name(), runner.digest) not in found:
+            if (runner.variant.name(), runner.digest) not in found:
                 runner = _named_apart(runner, labels)
-                found[runner.entry.name(), runner.digest] = runner
+                found[runner.variant.name(), runner.digest] = runner
     if not found:
         raise ValueError("a study needs at least one method and q")
     return list(found.values())
 
 
-def _listed(methods: Any) -> list[Method]:
+def listed_methods(methods: Any) -> list[Method]:
+    """With users' functions as their files stand now."""
+    loaded: dict[object, OwnFunction] = {}
+
     def made(item: Any, label: str | None = None) -> Method:
-        if isinstance(item, Method):
-            return Method(item.method, label=label or item.label, **item.options)
         if label and isinstance(item, Mapping | None):  # a name, with its options
-            return Method(label, **item or {})
-        return Method(item, label=label)
+            item, label = Method(label, **item or {}), None
+        method = item if isinstance(item, Method) else Method(item)
+        given = method.method
+        if not isinstance(given, str):
+            if isinstance(item, str):  # it has just been read
+                return Method(given, label=label or method.label, **method.options)
+            if id(given) not in loaded:
+                loaded[id(given)] = OwnFunction.of(given)
+            given = loaded[id(given)]
+        return Method(given, label=label or method.label, **method.options)
 
     if isinstance(methods, Mapping):
         return [made(item, str(label)) for label, item in methods.items()]
@@ -136,7 +161,7 @@ def _listed(methods: Any) -> list[Method]:
     return [made(item) for item in (methods if isinstance(methods, Iterable) else [methods])]
 
 
-def _parameters(method: Method) -> list[str]:
+def own_parameters(method: Method) -> list[str]:
     """A function's own options."""
     if isinstance(method.method, str):
         return []
@@ -147,7 +172,7 @@ def _takes(method: Method, option: str) -> bool:
     if isinstance(method.method, str):
         return uses(method.method, option)
     kinds = (p.kind for p in inspect.signature(method.method).parameters.values())
-    return option in _parameters(method) or (
+    return option in own_parameters(method) or (
         option != "q" and inspect.Parameter.VAR_KEYWORD in kinds
     )
 
@@ -164,10 +189,10 @@ def _values_of_q(method: Method, q: Any) -> list[int | None]:
 
 def _runner(method: Method, q: int | None, several: bool, varied: Mapping[str, Any]) -> Runner:
     function = None if isinstance(method.method, str) else method.method
-    name = getattr(getattr(function, "func", function), "__name__", type(function).__name__)
-    name = name if function else str(method.method)
+    name = function.__name__ if function else str(method.method)
     options = {**method.options, **varied, **({"q": q} if q else {})}
-    _check(name, function, options)
+    asks_for = _asked_for(function, options) if function else []
+    _check(name, function, options | dict.fromkeys(asks_for))
     own = as_plain({key: value for key, value in method.options.items() if key != "q" or not q})
 
     def labelled(value: object) -> str:
@@ -177,12 +202,25 @@ def _runner(method: Method, q: int | None, several: bool, varied: Mapping[str, A
         return ", ".join([start, *(f"{key}={shown_value(item)}" for key, item in own.items())])
 
     plain = {"varied": as_plain(varied), "options": own}
-    entry = Entry.restored(
+    variant = Variant.restored(
         {"method": name, "q": q, "label": labelled(q), "family": labelled(q and "q"), **plain}
     )
-    return Runner(
-        entry, function, options, fingerprint(method.method, dict(sorted(options.items())))
-    )
+    ordered = dict(sorted(options.items()))
+    if isinstance(function, OwnFunction):
+        key = function.key(ordered)
+    else:
+        key = options_key({"method": name, **ordered})
+    digest = key or fingerprint(id(method.method), {name: id(v) for name, v in ordered.items()})
+    return Runner(variant, function, options, digest, key, asks_for)
+
+
+def _asked_for(function: Callable[..., Any], options: Mapping[str, Any]) -> list[str]:
+    parameters = list(inspect.signature(function).parameters.values())[3:]
+    return [
+        p.name
+        for p in parameters
+        if p.name in ("shape", "noise_norm") and p.default is p.empty and p.name not in options
+    ]
 
 
 def _check(name: str, function: Callable[..., Any] | None, options: Mapping[str, Any]) -> None:
@@ -209,12 +247,12 @@ def rule_for(options: Mapping[str, Any], noise_norm: float) -> StoppingRule | No
 
 
 def _named_apart(runner: Runner, taken: Collection[str]) -> Runner:
-    entry, number = runner.entry, 1
-    while entry.label in taken:
+    variant, number = runner.variant, 1
+    while variant.label in taken:
         number += 1
-        entry = replace(
-            entry,
-            label=f"{runner.entry.label} [{number}]",
-            family=f"{runner.entry.family} [{number}]",
+        variant = replace(
+            variant,
+            label=f"{runner.variant.label} [{number}]",
+            family=f"{runner.variant.family} [{number}]",
         )
-    return replace(runner, entry=entry)
+    return replace(runner, variant=variant)

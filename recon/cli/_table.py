@@ -1,0 +1,57 @@
+"""recon table."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument
+
+from recon._core import called_as, listed
+from recon.cli._command import LIST, Input, Out
+from recon.cli._flags import ChoiceFlags, Output, Printing
+from recon.cli._report import Report
+
+EXAMPLES = """recon table results --scores snr --across noise -o table.tex
+recon table results --methods 'RRS(5),mine' --rename mine=Ours --baseline 'RRS(5)'"""
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Flags(Printing, ChoiceFlags):
+    study: Annotated[Path, Argument(help="The folder of compare or converge, or its .npz file.")]
+    cases: Annotated[
+        str | None, Input(metavar=LIST, help="Their numbers, from 1, in this order.")
+    ] = None
+    output: Output = None
+    scores: Annotated[str | None, Out(metavar=LIST, help="Such as snr,ssim or steps,seconds.")] = (
+        None
+    )
+    across: Annotated[
+        str | None, Out(help="For the columns: case, method, noise, q or a varied option.")
+    ] = None
+    baseline: Annotated[
+        str | None, Out(metavar="LABEL", help="List the paired differences from this method.")
+    ] = None
+    math: Annotated[bool, Out("--math", help="Set $...$ in labels as formulas.")] = False
+
+
+@called_as(_Flags)
+def table(flags: _Flags) -> None:
+    """Make a table from a finished study, with nothing solved again.
+
+    With --across, the best method of each case is bold. Writes .tex, .md, .csv, .html or .txt.
+    """
+    from recon.study import Choice, tabulate
+
+    report = Report(flags)
+    text = tabulate(
+        flags.study,
+        flags.output,
+        Choice(flags.methods, flags.rename),
+        cases=listed(flags.cases, int, "--cases"),
+        scores=listed(flags.scores, str, "--scores"),
+        across=flags.across,
+        baseline=flags.baseline,
+        math=flags.math,
+    )
+    report.say(text)
+    report.finish([flags.output] if flags.output else [], table=text)

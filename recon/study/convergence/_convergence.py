@@ -1,0 +1,219 @@
+"""The outcome of `converge`."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import product
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from recon._core import Array, FileName
+from recon.io import load_saved, save_npz
+from recon.study.convergence._trial import SCORES
+from recon.study.outcome import Mark, Outcome, Score, Scoreboard
+from recon.study.report import Columns, csv_table, styled_table
+from recon.study.runs import Scores
+from recon.study.systems import Facts
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_CAPPED = "Some runs ended at the cap without reaching the tolerance, so this is a lower bound."
+_ENDED = "Some runs ended by themselves, short of the tolerance."
+_WORK = ("steps", "seconds", "seconds_median")
+
+
+class Convergence(Outcome):
+    """What `converge` or `Convergence.load` returns. Each system is a case.
+
+    Attributes
+    ----------
+    settings : dict
+        The systems with their sizes, the methods, the tolerance, the cap, the seed, and the
+        versions and the command that made it.
+    """
+
+    _MAIN_SCORES = ("steps", "seconds")
+
+    def rows(self, *, per_trial: bool = False) -> list[dict[str, Any]]:
+        """The scores, as dicts.
+
+        Parameters
+        ----------
+        per_trial : bool
+            Give a dict for each trial, in place of the means.
+
+        Returns
+        -------
+        list of dict
+            One for each system and method. It has the mean and sample standard deviation of
+            `steps`, `seconds` and the last `error` (ERR); `seconds_median`; `converged`, the share
+            of the trials that reached the tolerance; and `speedup`, the first method's time over
+            this one's. If any method failed, `failure` says how.
+        """
+        rows, scores, speedups = [], self._scores, self._speedups()
+        for at, index in product(range(len(self._cases)), range(len(self._variants))):
+            first, values = self._keys(at, index), scores.values[at, index]
+            last = {"failure": scores.failures.get((at, index), "")} if scores.failures else {}
+            if per_trial:
+                for trial, found in enumerate(values.tolist()):
+                    own = {"trial": trial, **dict(zip(SCORES[:4], found, strict=False))}
+                    rows.append({**first, **own, **last, **self._further_scores(at, index, trial)})
+                continue
+            means = {
+                "trials": len(values),
+                **scores.summarised(at, index, ("steps", "seconds", "error")),
+                "converged": float(np.nan_to_num(scores.of("converged")[at, index].mean())),
+                "speedup": float(speedups[at, index]),
+            }
+            rows.append({**first, **means, **last, **self._further_scores(at, index, None)})
+        return rows
+
+    def table(
+        self,
+        style: str = "text",
+        *,
+        per_trial: bool = False,
+        systems: bool = False,
+        math: bool = False,
+        scores: str | Iterable[str] | None = None,
+        across: str | None = None,
+    ) -> str:
+        """The scores as a table: each one's mean ± its standard deviation over the trials.
+
+        Parameters
+        ----------
+        style, per_trial
+            As for `Study.table`.
+        systems : bool
+            List the systems' sizes, ranks, densities and conditions, in place of the scores.
+        math : bool
+            As for `Study.table`.
+        scores : list of str, optional
+            Some of "steps", "seconds", "seconds_median", "speedup", "converged", "error" and the
+            methods' own numbers. With `across` the default is the paper's form, steps over time.
+        across : str, optional
+            What to spread over the columns: "case" (the systems), "method", "q" or a varied
+            option. The best method on each system is bold.
+
+        Returns
+        -------
+        str
+        """
+        if not systems:
+            usual = (*_WORK, "speedup", "converged")
+            return self._table(style, self.rows(per_trial=per_trial), usual, scores, across, math)
+        if per_trial or scores is not None or across is not None:
+            raise ValueError("the table of systems takes no per_trial, scores or across")
+        known = {facts["name"]: Facts(**facts) for facts in self.settings["systems"]}
+        facts = [known[case.name] for case in self._cases]
+        if style == "csv":
+            return csv_table([vars(each) for each in facts])
+        values = {
+            "Size": [f"{each.rows} x {each.columns}" for each in facts],
+            "Rank": [str(each.rank or "-") for each in facts],
+            "Density": [f"{each.density:.2%}" for each in facts],
+            "Condition": [f"{each.condition:.4g}" if each.condition else "-" for each in facts],
+        }
+        return styled_table(Columns({"System": [each.name for each in facts]}, values), style, math)
+
+    def summary(self) -> str:
+        """What the table does not show.
+
+        Returns
+        -------
+        str
+            The methods that failed, and remarks on the systems.
+        """
+        return "\n".join(self._remarks())
+
+    def plot_error(
+        self,
+        against: str = "steps",
+        *,
+        width: str | float | None = None,
+        case: int | None = None,
+        serif: bool = False,
+        math: bool = False,
+        styles: Mapping[str, Mapping[str, Any]] | None = None,
+        font_size: float | None = None,
+        quantity: str = "error",
+        loglog: bool = False,
+        bound: bool = False,
+    ) -> "Figure":
+        """The mean ERR as the runs go, within the range of the first ten trials.
+
+        Parameters
+        ----------
+        against, width, case, serif, math, styles, font_size, quantity, loglog, bound
+            As for `Study.plot_error`. Several plots are "double" wide by default.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
+        from recon.study.plots import History, Lettering, history_figure
+
+        width = width or ("double" if len(self._cases) > 1 and case is None else "single")
+        history = History(against, quantity, case, loglog, bound, self.settings["tol"])
+        lettering = Lettering(width, serif, math, font_size, styles)
+        return history_figure(self._scores, self._variants, self._cases, history, lettering)
+
+    def save(self, path: FileName) -> None:
+        """Write all of it to one file.
+
+        Parameters
+        ----------
+        path : str or path
+            An .npz file.
+        """
+        save_npz(path, "convergence", self.settings, **self._scores.arrays())
+
+    @classmethod
+    def load(cls, path: FileName) -> "Convergence":
+        """Read what `save` or `recon converge` wrote.
+
+        Parameters
+        ----------
+        path : str or path
+            The .npz file.
+
+        Returns
+        -------
+        Convergence
+        """
+        saved = load_saved(path, "convergence", "recon converge writes one as converge.npz")
+        scores = Scores.restored(SCORES, saved)
+        if saved.version < 3:  # it took every run that did not converge for capped
+            capped = 1 - scores.of("converged")[..., None]
+            scores = replace(scores, values=np.concatenate([scores.values, capped], axis=-1))
+        return cls(saved.settings, scores)
+
+    def _speedups(self) -> Array:
+        seconds = self._scores.of("seconds").mean(axis=-1)
+        return np.asarray(seconds[:, :1] / np.where(seconds > 0, seconds, math.nan))
+
+    def _scoreboard(self) -> Scoreboard:
+        of = self._scores.of
+        capped = (of("capped") == 1).any(axis=-1)
+        ended = ((of("converged") == 0) & (of("capped") == 0)).any(axis=-1)
+        unfinished, speedups = capped | ended, self._speedups()
+        speedups[:, 1:][unfinished[:, 1:] | ended[:, :1]] = math.nan
+        at_least = {
+            (int(case), method): "≥"
+            for case in np.flatnonzero(capped[:, 0])
+            for method in range(1, len(self._variants))
+        }
+        median = np.median(of("seconds"), axis=-1, keepdims=True)
+        scores = {
+            "steps": Score("Steps", of("steps"), ".0f", "lowest"),
+            "seconds": Score("Time (ms)", of("seconds"), best="lowest", scale=1e3),
+            "seconds_median": Score("Median (ms)", median, best="lowest", scale=1e3),
+            "speedup": Score("Speed-up", speedups[..., None], ".3g", prefixes=at_least),
+            "converged": Score("Converged", np.nan_to_num(of("converged")), ".0%", spread=False),
+            "error": Score("ERR", of("error"), ".2e", "lowest"),
+        }
+        marks = [Mark("†", _CAPPED, capped, _WORK[:2]), Mark("‡", _ENDED, ended, _WORK[:2])]
+        scores |= self._own_scores()
+        return Scoreboard(self._cases, self._variants, self._varied, scores, marks)

@@ -1,0 +1,130 @@
+"""The error, the residual or a method's own number, against the work done."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from recon._core import Array, choice
+from recon.geometry import from_description
+from recon.metrics.figures import Across, Curve, draw_curves, mean_curve
+from recon.solvers import restart_rate, scaled_condition
+from recon.study._cases import Case, checked_case
+from recon.study.methods import Variant
+from recon.study.plots._lettering import Lettering
+from recon.study.runs import Scores
+
+_EARLY = 0.1  # of the run: a minimum before this needs a logarithmic axis to be seen
+_DEEP = 0.9  # of the last error: a dip below this is semiconvergence
+_TAIL_SHOWN = 1.4  # times the longest run that converged
+_WIDE_RANGE = 30  # a method's own numbers get a logarithmic axis if they span this ratio
+
+
+class History(NamedTuple):
+    """What to plot. With `tol`, the error is the paper's ERR, and runs end when it is reached."""
+
+    against: str
+    quantity: str
+    case: int | None
+    loglog: bool
+    bound: bool
+    tol: float | None = None
+
+
+def history_figure(
+    scores: Scores,
+    variants: Sequence[Variant],
+    cases: Sequence[Case],
+    history: History,
+    lettering: Lettering,
+) -> Figure:
+    against, quantity, case, loglog, bound, tol = history
+    choice(against, ("steps", "seconds"), "axis")
+    if quantity == "residual" and quantity not in scores.quantities:
+        raise ValueError("this study was saved without residuals; run it again to plot them")
+    choice(quantity, scores.quantities[2:], "quantity")
+    titles, is_error = [each.title() for each in cases], quantity == "error"
+    power = 2 if is_error and tol is not None else 1
+    plots: dict[str, dict[str, Curve]] = {}
+    limits, shown = {}, range(len(cases)) if case is None else [checked_case(case, titles)]
+    for at in shown:
+        curves = plots[titles[at]] = {}
+        converged = []
+        for index, variant in enumerate(variants):
+            if (aligned := scores.aligned(at, index, against, quantity)) is None:
+                continue
+            x, trials = aligned[0], aligned[1] ** power
+            if len(x) == 1:  # a direct method
+                curves[variant.name()] = mean_curve(None, trials[:, 0], whole_range=True)
+                continue
+            curves[variant.name()] = mean_curve(x, trials, whole_range=True)
+            if tol is not None and scores.of("converged")[at, index].all():
+                converged.append(x[-1])
+        # A run that goes on to a distant cap would squeeze the others into a corner.
+        reach = _TAIL_SHOWN * max(converged, default=math.inf)
+        if not loglog and any(c.x is not None and c.x[-1] > reach for c in curves.values()):
+            limits[titles[at]] = reach
+    every = [curve for curves in plots.values() for curve in curves.values()]
+    across = Across(
+        "steps" if against == "steps" else "time (s)",
+        loglog or (is_error and tol is None and any(map(_dips_early, every))),
+        limits=limits,
+        floor=tol / 30 if tol and is_error else None,
+    )
+    guides = None
+    if bound and (against, quantity) != ("steps", "error"):
+        warnings.warn("bound has no effect here; it bounds the error against steps", stacklevel=3)
+    elif bound:
+        guides = {
+            titles[at]: _bounds(cases[at], variants, plots[titles[at]], power) for at in shown
+        }
+    up = {"error": "relative error" if tol is None else "ERR", "residual": "relative residual"}
+    with lettering.applied():
+        return draw_curves(
+            plots,
+            across,
+            up.get(quantity, quantity),
+            width=lettering.width,
+            styles=lettering.line_styles(variants),
+            log_y=quantity in up or _suits_logarithm(every, loglog, quantity),
+            guides=guides,
+        )
+
+
+def _dips_early(curve: Curve) -> bool:
+    if curve.x is None:
+        return False
+    is_early = curve.x[curve.y.argmin()] < _EARLY * curve.x[-1]
+    return bool(is_early and curve.y.min() < _DEEP * curve.y[-1])
+
+
+def _suits_logarithm(curves: Sequence[Curve], wanted: bool, quantity: str) -> bool:
+    low = min((np.min(curve.low) for curve in curves), default=0)
+    high = max((np.max(curve.high) for curve in curves), default=0)
+    if wanted and low <= 0:
+        warnings.warn(f"{quantity} is not positive, so its axis stays linear", stacklevel=4)
+    return bool(low > 0 and (wanted or high > _WIDE_RANGE * low))
+
+
+def _bounds(
+    case: Case, variants: Sequence[Variant], curves: dict[str, Curve], power: int
+) -> dict[str, Curve]:
+    """The paper's Theorem 3.1: ERR <= gamma^k in the mean, after k restarts of q - 1 steps."""
+    plain = [e for e in variants if e.method == "rrs" and e.q and not {**e.options, **e.varied}]
+    condition = case.scaled_condition
+    if plain and case.geometry:
+        condition = scaled_condition(from_description(case.geometry))
+    if not plain or condition is None:
+        cause = "A's singular values are not known" if plain else "it holds for plain rrs alone"
+        warnings.warn(f"bound has no effect on {case.title()}: {cause}", stacklevel=4)
+        return {}
+    bounds = {}
+    for variant in plain:
+        steps: Array | None = curves[variant.name()].x if variant.name() in curves else None
+        if steps is not None and variant.q:
+            y = restart_rate(condition, variant.q) ** (steps / (variant.q - 1) * power / 2)
+            bounds[variant.name()] = Curve(steps, y, y, y)
+    return bounds
