@@ -187,7 +187,8 @@ def run_study(
     require_memory(count * (8 * pixels / trials + 4000), what, "use fewer trials or a smaller grid")
     if folder:
         folder.check()
-        for shape in [*subjects.image_shapes] or [None]:
+        shapes: list[tuple[int, int] | None] = [*subjects.image_shapes]
+        for shape in shapes or [None]:
             look.check(shape, [variant.name() for variant in variants])
     seed = seed_for(design.seed, folder.path if folder else None)
     subjects.draw(seed)

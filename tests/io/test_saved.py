@@ -1,6 +1,7 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 from hypothesis import given, settings, strategies as st
 
 import recon
@@ -8,6 +9,7 @@ from recon.io._images import Pieces, find_image, write_image
 from recon.io._saved import as_saved
 from recon.io.formats._table import open_file
 
+SAVED = Path(__file__).parents[1] / "saved"
 PLAIN = (
     st.none()
     | st.booleans()
@@ -41,3 +43,23 @@ def test_the_files_of_release_1_1_open():
     section = recon.traveltime.Section.load(folder / "section.npz")
     fitted = section.predict(section.sources, section.receivers)
     assert np.allclose(fitted, section.times - section.residuals, rtol=0.005, atol=0)
+
+
+def test_older_studies_take_the_newer_tables_and_plots():
+    for name in ("1/study.npz", "2/study.npz", "2/converge.npz"):
+        kind = recon.study.Convergence if "converge" in name else recon.study.Study
+        whole = kind.load(SAVED / name)
+        last = whole.rows()[-1]
+        chosen = whole.select(last["label"], rename={last["label"]: "Ours"})
+        assert chosen.rows()[-1]["seconds_mean"] == last["seconds_mean"]
+        assert "Ours" in chosen.table(across="case") and chosen.plot_error("seconds").axes
+
+
+def test_the_files_of_format_3_open_and_repeat(run):
+    for name, kind in (("study", recon.study.Study), ("converge", recon.study.Convergence)):
+        kept = kind.load(SAVED / f"3/{name}/{name}.npz")
+        again = run.json(f"run {SAVED / f'3/{name}/study.toml'} -o {name}")["results"]
+        for old, new in zip(kept.rows(), again, strict=True):
+            score = "snr_mean" if name == "study" else "steps_mean"
+            assert new[score] == pytest.approx(old[score])
+        assert kept.plot_error(quantity="step").axes[0].lines

@@ -28,7 +28,7 @@ def csv_table(rows: Sequence[Row]) -> str:
 
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerows([list(rows[0]), *(map(cell, row.values()) for row in rows)])
+    writer.writerows([map(cell, rows[0]), *(map(cell, row.values()) for row in rows)])
     return text.getvalue()
 
 

@@ -88,7 +88,8 @@ def linear_system(name: str, given: Any, solution: str, rng: np.random.Generator
     parts = given if isinstance(given, tuple) else (given,)
     if not 1 <= len(parts) <= 3:
         raise ValueError(f"{name} has {len(parts)} items; give A, (A, b) or (A, b, x)")
-    a, b, x = (*parts, None, None)[:3]
+    padded: list[Any] = [*parts, None, None]
+    a, b, x = padded[:3]
     geometry = a if isinstance(a, Geometry) else None
     a = checked_matrix(geometry.matrix() if geometry else a).astype(float)
     rows, columns = a.shape

@@ -163,4 +163,6 @@ def test_a_killed_study_resumes_under_its_default_name(run):
     Path("mine.py").write_text(SOURCE.replace('log.write("x")', kill))
     run(f"{LINE} --methods mine.py:mine", status=130)
     run(f"{LINE} --methods mine.py:mine")
-    assert Path("calls").read_text() == "x" * (2 * WARM_UP + 4) and Path("results/index.html").exists()
+    assert (
+        Path("calls").read_text() == "x" * (2 * WARM_UP + 4) and Path("results/index.html").exists()
+    )
