@@ -139,8 +139,12 @@ class ChoiceFlags:
     methods: Annotated[
         str | None, Input(metavar=LIST, help="The labels of those to show, in this order.")
     ] = None
+    cases: Annotated[
+        str | None, Input(metavar=LIST, help="The cases to show, counted from 1, in this order.")
+    ] = None
     rename: Annotated[
-        list[str] | None, Out(metavar="OLD=NEW", help="Another label; may be repeated.")
+        list[str] | None,
+        Out(metavar="OLD=NEW", help="Of a method, system or option; may be repeated."),
     ] = None
 
 

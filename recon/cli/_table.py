@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument
 
 from recon._core import called_as, listed
-from recon.cli._command import LIST, Input, Out
+from recon.cli._command import LIST, Out
 from recon.cli._flags import ChoiceFlags, Output, Printing
 from recon.cli._report import Report
 
@@ -18,9 +18,6 @@ recon table results --methods 'RRS(5),mine' --rename mine=Ours --baseline 'RRS(5
 @dataclass(frozen=True, kw_only=True)
 class _Flags(Printing, ChoiceFlags):
     study: Annotated[Path, Argument(help="The folder of compare or converge, or its .npz file.")]
-    cases: Annotated[
-        str | None, Input(metavar=LIST, help="Their numbers, from 1, in this order.")
-    ] = None
     output: Output = None
     scores: Annotated[str | None, Out(metavar=LIST, help="Such as snr,ssim or steps,seconds.")] = (
         None
@@ -31,6 +28,7 @@ class _Flags(Printing, ChoiceFlags):
     baseline: Annotated[
         str | None, Out(metavar="LABEL", help="List the paired differences from this method.")
     ] = None
+    spread: Annotated[bool, Out(help="Show ± the standard deviation.")] = True
     math: Annotated[bool, Out("--math", help="Set $...$ in labels as formulas.")] = False
 
 
@@ -52,6 +50,7 @@ def table(flags: _Flags) -> None:
         across=flags.across,
         baseline=flags.baseline,
         math=flags.math,
+        spread=flags.spread,
     )
     report.say(text)
     report.finish([flags.output] if flags.output else [], table=text)

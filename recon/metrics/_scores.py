@@ -69,7 +69,9 @@ def _pair(truth: ArrayLike, estimate: ArrayLike) -> tuple[Array, Array]:
 
 
 def _range(image: Array) -> float:
-    return float(np.ptp(image) or np.abs(image).max())
+    """A truth that is constant but for rounding has its value as its range."""
+    spread, peak = float(np.ptp(image)), float(np.abs(image).max())
+    return spread if spread > 1e-9 * peak else peak
 
 
 def _decibels(ratio: float) -> float:

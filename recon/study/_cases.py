@@ -1,7 +1,7 @@
 """The cases of a study: each object or system, in each geometry, at each level of noise."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
@@ -56,7 +56,10 @@ def cases_of(settings: Mapping[str, Any]) -> list[Case]:
             Case("phantom", phantom, level, scene["varied"], scene["geometry"])
             for phantom, level, scene in product(settings["phantoms"], levels, scenes)
         ]
-    return [cases[at] for at in settings.get("selected", range(len(cases)))]
+    if "selected" not in settings:
+        return cases
+    selected = zip(settings["selected"], settings["case_names"], strict=True)
+    return [replace(cases[at], name=name) for at, name in selected]
 
 
 def checked_case(case: int, titles: Sequence[str]) -> int:

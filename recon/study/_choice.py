@@ -1,12 +1,13 @@
 """A saved study, and the methods that the command's text picks from it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
 from recon.io import as_saved
 from recon.io.formats import open_file
+from recon.study._cases import cases_of
 from recon.study._study import Study
 from recon.study.convergence import Convergence
 from recon.study.methods import Variant
@@ -38,9 +39,11 @@ class Choice:
     methods: str | None = None  # A,B
     rename: Sequence[str] | None = None  # each OLD=NEW
 
-    def resolved(self, variants: Sequence[Variant]) -> tuple[list[str] | None, dict[str, str]]:
+    def resolved(
+        self, variants: Sequence[Variant], others: Iterable[str] = ()
+    ) -> tuple[list[str] | None, dict[str, str]]:
         known = {name for variant in variants for name in variant.names()}
-        rename = dict(_old_and_new(text, known) for text in self.rename or ())
+        rename = dict(_old_and_new(text, {*known, *others}) for text in self.rename or ())
         if self.methods is None:
             return None, rename
         known |= set(rename.values())
@@ -53,12 +56,17 @@ class Choice:
         return labels, rename
 
     def applied(self, outcome: Finished, cases: Sequence[int] | None = None) -> Finished:
-        methods, rename = self.resolved(variants_of(outcome))
+        methods, rename = self.resolved(variants_of(outcome), other_names(outcome))
         return outcome.select(methods, cases, rename)  # type: ignore[return-value]
 
 
 def variants_of(outcome: Study | Convergence) -> list[Variant]:
     return [Variant.restored(variant) for variant in outcome.settings["methods"]]
+
+
+def other_names(outcome: Study | Convergence) -> list[str]:
+    """What else can be renamed."""
+    return [*outcome.settings.get("vary", ()), *(case.name for case in cases_of(outcome.settings))]
 
 
 def _joined(parts: Sequence[str]) -> str:

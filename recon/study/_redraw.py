@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from recon._core import choice, number_or_word
+from recon._core import choice, listed, number_or_word
 from recon.geometry import from_description
 from recon.io import FIGURE_SUFFIXES, check_output, checked_suffix, unused, write_figure
 from recon.metrics import compare_images
@@ -20,15 +20,15 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _OF_METHODS = (*TYPE_OPTIONS, "case", "label", "methods", "rename")
-_OF_GRIDS = (*_OF_METHODS, "cmap", "limits", "errors", "zoom")
-_OF_HISTORIES = (*_OF_METHODS, "style", "quantity", "loglog", "bound")
+_OF_IMAGES = (*_OF_METHODS, "cmap", "limits", "errors", "zoom")
+_OF_HISTORIES = (*_OF_METHODS, "cases", "style", "quantity", "loglog", "bound")
 _OPTIONS = {
-    "images": (*_OF_GRIDS, "profile", "sinogram", "columns", "truth", "style"),
-    "grid": _OF_GRIDS,
+    "images": (*_OF_IMAGES, "profile", "sinogram", "columns", "truth", "style"),
+    "grid": (*_OF_IMAGES, "cases"),
     "error": _OF_HISTORIES,
     "error-time": _OF_HISTORIES,
     "geometry": ("width", "serif", "font_size", "case"),
-    "snr": (*_OF_METHODS, "style"),
+    "snr": (*_OF_METHODS, "cases", "style"),
 }
 
 
@@ -38,6 +38,7 @@ class Plot:
 
     plot: str = "images"
     case: int | None = None
+    cases: str | None = None
     label: list[str] | None = None
     truth: Path | None = None
     methods: str | None = None
@@ -85,7 +86,8 @@ def _panel(files: list[Path], plot: Plot, look: Look) -> "Figure":
 
 
 def _of_study(file: Path, kind: str, plot: Plot, look: Look) -> "Figure":
-    outcome = Choice(plot.methods, plot.rename).applied(load_outcome(file))
+    cases = [number - 1 for number in listed(plot.cases, int, "--cases") or ()]
+    outcome = Choice(plot.methods, plot.rename).applied(load_outcome(file), cases or None)
     if plot.label:
         names = [variant.name() for variant in variants_of(outcome)]
         if len(plot.label) != len(names):
@@ -103,7 +105,9 @@ def _of_study(file: Path, kind: str, plot: Plot, look: Look) -> "Figure":
     if not isinstance(outcome, Study):
         raise ValueError(f"{file} has only the plots error and error-time")
     if kind == "snr":
-        return outcome.plot_snr(plot.plot.partition("-")[2] or None, **lines)
+        option = plot.plot.partition("-")[2]
+        rename = dict(text.split("=", 1) for text in plot.rename or ())
+        return outcome.plot_snr(rename.get(option, option) or None, **lines)
     if kind == "grid":
         return outcome.select(cases=plot.index).plot_grid(**look.for_grid())
     described = cases_of(outcome.settings)[checked_case(plot.index or 0, outcome.cases)].geometry

@@ -101,6 +101,7 @@ class Study(Outcome):
         math: bool = False,
         scores: str | Iterable[str] | None = None,
         across: str | None = None,
+        spread: bool = True,
     ) -> str:
         """The scores as a table: each one's mean ± its standard deviation over the trials.
 
@@ -114,11 +115,13 @@ class Study(Outcome):
             In LaTeX, set what stands between dollar signs in a label as a formula.
         scores : list of str, optional
             Some of "snr", "psnr", "ssim", "relative_error", "seconds", "seconds_median",
-            "best_snr", "best_sweep" and the methods' own numbers. By default all, or with `across`
-            the SNR.
+            "best_snr", "best_sweep" and the methods' own numbers. By default all but the last,
+            or with `across` the SNR.
         across : str, optional
             What to spread over the columns: "case", "method", "noise", "q" or a varied option.
             The best method of each case is bold.
+        spread : bool
+            False leaves out the standard deviations, for a narrower table.
 
         Returns
         -------
@@ -132,7 +135,7 @@ class Study(Outcome):
             usual = [name for name in usual if name not in newer]
         if not self._has_images():
             usual.remove("ssim")
-        return self._table(style, rows, usual, scores, across, math)
+        return self._table(style, rows, usual, scores, across, math, spread)
 
     def summary(self) -> str:
         """What the table does not show.

@@ -1,10 +1,11 @@
 """A table from a finished study."""
 
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 
 from recon.io import check_output, checked_suffix, write_text
-from recon.study._choice import Choice, load_outcome, record_in, variants_of
+from recon.study._choice import Choice, load_outcome, other_names, record_in, variants_of
 from recon.study.outcome import difference_table
 
 _STYLES = {".tex": "latex", ".md": "markdown", ".csv": "csv", ".html": "html", ".txt": "text"}
@@ -20,6 +21,7 @@ def tabulate(
     across: str | None,
     baseline: str | None,
     math: bool,
+    spread: bool,
 ) -> str:
     """What `recon table` does. `cases` count from 1. Returns the table as plain text."""
     file = record_in(study)
@@ -27,17 +29,24 @@ def tabulate(
     if output:
         check_output(output, [file])
     if baseline is not None and (across is not None or len(scores or ()) > 1):
-        raise ValueError("--baseline lists the differences in one score, and takes no --across")
+        raise ValueError("--baseline lists the differences in one score, with nothing across")
     whole = load_outcome(file)
     outcome = choice.applied(whole, cases and [number - 1 for number in cases])
-    rename = choice.resolved(variants_of(whole))[1]
+    rename = choice.resolved(variants_of(whole), other_names(whole))[1]
 
     def table(style: str) -> str:
         if baseline is None:
-            return outcome.table(style, scores=scores, across=across, math=math)
+            option = across and rename.get(across, across)
+            return outcome.table(style, scores=scores, across=option, math=math, spread=spread)
         score = scores[0] if scores else None
         return difference_table(outcome, rename.get(baseline, baseline), score, style, math)
 
     if output:
-        write_text(output, table(style))
+        write_text(output, text := table(style))
+        if (pieces := text.count(r"\begin{tabular}")) > 1:
+            warnings.warn(
+                f"the table is split into {pieces} pieces to fit a page; for one piece, choose "
+                "fewer cases or scores, shorter names, or --no-spread",
+                stacklevel=2,
+            )
     return table("text")

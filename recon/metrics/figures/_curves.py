@@ -26,6 +26,7 @@ from recon._core.drawing import (
 from recon.metrics.figures._lines import Styles, line_styles
 
 _MOST_PLOTS = 60
+_TALLEST_PLOTS, _NARROWEST_PLOT = 6.5, 1.65  # inches; plots shrink to leave a page its caption
 _AXIS_ROOM = 0.7  # inches
 _GUIDE: dict[str, Any] = {"linestyle": (0, (1, 2)), "linewidth": 0.6}
 _GUIDE_ROOM = 0.15  # of the y axis: how far a guide may raise its top
@@ -75,7 +76,11 @@ def draw_curves(
         raise ValueError(f"{len(plots)} plots are too many for a figure; choose a case")
     inches, scale = figure_inches(width), type_scale()
     columns = min(len(plots), max(1, int(inches / max(3 if len(plots) <= 6 else 2.3, 2.3 * scale))))
-    rows = math.ceil(len(plots) / columns)
+    narrowest = _NARROWEST_PLOT * scale
+    while (rows := math.ceil(len(plots) / columns)) * 0.7 * inches / columns > _TALLEST_PLOTS:
+        if rows == 1 or inches / (columns + 1) < narrowest:
+            break
+        columns += 1
     names = list(dict.fromkeys(name for curves in plots.values() for name in curves))
     if not names:
         raise ValueError("no method has a result here, so there is nothing to draw")

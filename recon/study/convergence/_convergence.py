@@ -19,7 +19,9 @@ from recon.study.systems import Facts
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_CAPPED = "Some runs ended at the cap without reaching the tolerance, so this is a lower bound."
+_CAPPED = (
+    "Some runs ended at the cap without reaching the tolerance, so their work is a lower bound."
+)
 _ENDED = "Some runs ended by themselves, short of the tolerance."
 _WORK = ("steps", "seconds", "seconds_median")
 
@@ -79,6 +81,7 @@ class Convergence(Outcome):
         math: bool = False,
         scores: str | Iterable[str] | None = None,
         across: str | None = None,
+        spread: bool = True,
     ) -> str:
         """The scores as a table: each one's mean ± its standard deviation over the trials.
 
@@ -96,6 +99,8 @@ class Convergence(Outcome):
         across : str, optional
             What to spread over the columns: "case" (the systems), "method", "q" or a varied
             option. The best method on each system is bold.
+        spread : bool
+            False leaves out the standard deviations, for a narrower table.
 
         Returns
         -------
@@ -103,11 +108,16 @@ class Convergence(Outcome):
         """
         if not systems:
             usual = (*_WORK, "speedup", "converged")
-            return self._table(style, self.rows(per_trial=per_trial), usual, scores, across, math)
+            return self._table(
+                style, self.rows(per_trial=per_trial), usual, scores, across, math, spread
+            )
         if per_trial or scores is not None or across is not None:
             raise ValueError("the table of systems takes no per_trial, scores or across")
-        known = {facts["name"]: Facts(**facts) for facts in self.settings["systems"]}
-        facts = [known[case.name] for case in self._cases]
+        places = self.settings.get("selected", range(len(self._cases)))
+        facts = [
+            Facts(**self.settings["systems"][at] | {"name": case.name})
+            for at, case in zip(places, self._cases, strict=True)
+        ]
         if style == "csv":
             return csv_table([vars(each) for each in facts])
         values = {

@@ -32,8 +32,6 @@ def chosen_methods(
 
 
 def _renamed(variants: Sequence[Variant], rename: Mapping[str, str]) -> list[Variant]:
-    if not isinstance(rename, Mapping):
-        raise ValueError(f'rename must be a dict such as {{"RRS(5)": "Ours"}}, not {rename!r}')
     changed = list(variants)
     for old, new in rename.items():
         found = matching(variants, old)

@@ -6,6 +6,7 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from itertools import product
 from typing import Any, ClassVar, Self
 
@@ -61,14 +62,25 @@ class Outcome(ABC):
         cases : int or list of int, optional
             Their numbers, from 0.
         rename : dict, optional
-            New labels by the old ones.
+            New labels by the old ones. Phantoms, systems and the methods' varied options can be
+            renamed too.
 
         Returns
         -------
         Study or Convergence
             A new one; nothing is solved again.
         """
-        kept, variants = chosen_methods(self._variants, methods, rename)
+        if not isinstance(rename := {} if rename is None else rename, Mapping):
+            raise ValueError(f'rename must be a dict such as {{"RRS(5)": "Ours"}}, not {rename!r}')
+        labels = {name for variant in self._variants for name in variant.names()}
+        others = {*self._varied, *(case.name for case in self._cases)} - labels
+        new = {old: str(name) for old, name in rename.items() if old in others}
+        of_methods = {old: name for old, name in rename.items() if old not in others}
+        kept, variants = chosen_methods(self._variants, methods, of_methods)
+        variants = [
+            replace(each, varied={new.get(k, k): v for k, v in each.varied.items()})
+            for each in variants
+        ]
         numbers = range(len(self._cases)) if cases is None else cases
         numbers = numbers if isinstance(numbers, Iterable) else [numbers]
         places = list(dict.fromkeys(checked_case(case, self._titles) for case in numbers))
@@ -82,10 +94,14 @@ class Outcome(ABC):
         settings = self.settings | {
             "methods": [as_plain(vars(variant)) for variant in variants],
             "selected": [earlier[at] for at in places],
+            "case_names": [new.get(name, name) for name in (self._cases[at].name for at in places)],
         }
         if "vary" in settings:
-            unused = set(self._varied) - varied
-            settings["vary"] = {k: v for k, v in self.settings["vary"].items() if k not in unused}
+            settings["vary"] = {
+                new.get(name, name): values
+                for name, values in self.settings["vary"].items()
+                if name not in self._varied or new.get(name, name) in varied
+            }
         chosen = copy.copy(self)
         Outcome.__init__(chosen, settings, self._scores.selected(places, kept))
         chosen._keep(places, kept)  # noqa: SLF001
@@ -175,11 +191,12 @@ class Outcome(ABC):
         scores: str | Iterable[str] | None,
         across: str | None,
         math: bool,
+        spread: bool,
     ) -> str:
-        board, per_trial = self._scoreboard(), "trial" in rows[0]
+        board, per_trial = replace(self._scoreboard(), spread=spread), "trial" in rows[0]
         if per_trial and (style != "csv" or across):
             raise ValueError("a table of single trials is plain CSV; use style='csv' and no across")
-        default = [*usual, *self._scores.own] if across is None else self._MAIN_SCORES
+        default = usual if across is None else self._MAIN_SCORES
         names = board.checked(default if scores is None else scores)
         if style != "csv":
             columns = board.listed(names) if across is None else board.pivoted(names, across)
@@ -199,13 +216,19 @@ class Outcome(ABC):
         rows = [row for _, row in pairs]
         if style == "csv":
             return csv_table(rows)
-        shown = board.scores[score or self._MAIN_SCORES[0]]
-        cells = [_difference_cells(row, shown) for row in rows]
+        shown = board.scores[name := choice(score or self._MAIN_SCORES[0], board.scores, "score")]
+        cells, notes = [], []
+        for (case, method), row in pairs:
+            both = [method, self._partner(method, matching(self._variants, baseline), baseline)]
+            marks = [m for m in board.marks if name in m.scores and m.places[case, both].any()]
+            mean, *others = _difference_cells(row, shown)
+            cells.append((mean + "".join(mark.sign for mark in marks), *others))
+            notes += [f"{mark.sign} {mark.note}" for mark in marks]
         titles = (f"Difference in {shown.title}", "95% interval", "p (Holm)")
         values = dict(zip(titles, zip(*cells, strict=True), strict=True))
         note = f"Each method less {baseline}, over {self._scores.values.shape[2]} paired trials."
         keys = board.key_columns([place for place, _ in pairs])
-        return styled_table(Columns(keys, values, [note]), style, math)
+        return styled_table(Columns(keys, values, [note, *dict.fromkeys(notes)]), style, math)
 
     def _remarks(self) -> list[str]:
         lines = [

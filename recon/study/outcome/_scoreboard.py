@@ -49,6 +49,7 @@ class Scoreboard:
     varied: Sequence[str]  # options of the methods
     scores: Mapping[str, Score]
     marks: Sequence[Mark] = field(default_factory=list)
+    spread: bool = True
 
     def checked(self, names: str | Iterable[str]) -> list[str]:
         listed = [names] if isinstance(names, str) else list(names)
@@ -189,7 +190,7 @@ class Scoreboard:
             return "-"
         digits = score.digits or significant_digits(mean)
         text = f"{score.prefixes.get((cell.case, cell.method), '')}{mean:{digits}}"
-        if score.spread and len(values) > 1 and np.isfinite(values).all():
+        if self.spread and score.spread and len(values) > 1 and np.isfinite(values).all():
             text += f" ± {values.std(ddof=1):{digits}}"
         return text + "".join(mark.sign for mark in self._marks(cell))
 

@@ -121,6 +121,8 @@ def _bounds(
         cause = "A's singular values are not known" if plain else "it holds for plain rrs alone"
         warnings.warn(f"bound has no effect on {case.title()}: {cause}", stacklevel=4)
         return {}
+    if any(case.level.values()):
+        warnings.warn(f"bound holds for data without noise, unlike {case.title()}", stacklevel=4)
     bounds = {}
     for variant in plain:
         steps: Array | None = curves[variant.name()].x if variant.name() in curves else None

@@ -146,3 +146,12 @@ def test_the_band_against_time_holds_each_trial_at_that_time(monkeypatch):
     axes = compare(A, methods=[halving], noise=0, trials=2).plot_error("seconds").axes[0]
     x, y = axes.collections[0].get_paths()[0].vertices.T
     assert (y[x == 6].min(), y[x == 6].max()) == pytest.approx((0.5**6, 0.5**2))
+
+
+def test_systems_and_options_are_renamed_and_spreads_left_out(steps):
+    chosen = steps.select(cases=1, rename={"b": "Gauss"})
+    assert chosen.rows()[0]["system"] == "Gauss" and "Gauss   40 x 5" in chosen.table(systems=True)
+    assert "±" in chosen.table() and "±" not in chosen.table(spread=False)
+    varied = compare(A, methods=[landweber], vary={"w": [0.5, 1]}, sweeps=2)
+    assert "ω = 0.5" in varied.select(rename={"w": "ω"}).table(across="ω")
+    assert 0 < varied.rows()[0]["psnr_mean"] == pytest.approx(varied.rows()[0]["snr_mean"])
