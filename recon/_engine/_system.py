@@ -13,7 +13,14 @@ from recon._engine._layout import Layout, aligned_zeros
 from recon._engine._products import measure_chords, multiply, sum_powers
 from recon._engine._rows import Dense, Rows, Stored, Traced
 from recon._engine._tracer import NEGLIGIBLE, Rays
-from recon._engine.views import Beam, Frame, Projector, frame_of, new_plane, suits_views
+from recon._engine.views import (
+    Beam,
+    PaddedLayout,
+    Projector,
+    new_buffer,
+    padded_layout,
+    suits_views,
+)
 
 _ENTRIES_A_CALL = 30_000_000  # a kernel call ends within a fraction of a second
 _ENTRIES_A_PART = 4_000_000  # less work than this does not repay a thread
@@ -39,7 +46,7 @@ class System:
     ) -> None:
         self.source, self.layout, self.data_shape, self.dtype = source, layout, data_shape, dtype
         self.exact, self.beam = exact or self, beam if beam and suits_views(beam) else None
-        self._projectors: dict[Frame, Projector] = {}
+        self._projectors: dict[PaddedLayout, Projector] = {}
         self.count = math.prod(data_shape)
         self.traced = isinstance(source, Rays)
         if isinstance(source, Rays):
@@ -101,11 +108,11 @@ class System:
             return self.norms
         return self.chords * (self.beam.pixel * _MEAN_WEIGHT[self.beam.linear])
 
-    def projector_for(self, frame: Frame) -> Projector:
+    def projector_for(self, padded: PaddedLayout) -> Projector:
         assert self.beam is not None
-        if frame not in self._projectors:
-            self._projectors[frame] = Projector(self.beam, frame, self.dtype)
-        return self._projectors[frame]
+        if padded not in self._projectors:
+            self._projectors[padded] = Projector(self.beam, padded, self.dtype)
+        return self._projectors[padded]
 
     @cached_property
     def usable(self) -> Array:
@@ -150,10 +157,10 @@ class System:
     def _multiply(self, x: Array | None, y: Array, weights: Array | None, back: bool) -> Array:
         nothing = np.empty(0, self.dtype)
         if self.traced and self.beam:
-            projector = self.projector_for(frame_of(self.layout.shape))
+            projector = self.projector_for(padded_layout(self.layout.shape))
             if x is not None:
                 y -= projector.forward(
-                    new_plane(projector.frame, self.dtype, self.layout.unpack(x))
+                    new_buffer(projector.padded, self.dtype, self.layout.unpack(x))
                 ).ravel() * (self.chords > 0)
             if not back:
                 return nothing

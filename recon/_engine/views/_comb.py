@@ -14,7 +14,7 @@ import numpy as np
 from recon._core import Array, helper, kernel
 from recon._engine._lanes import LANES
 from recon._engine._tracer import NEGLIGIBLE
-from recon._engine.views._plane import Frame, strip_rows
+from recon._engine.views._buffer import PaddedLayout, strip_rows
 
 PHASE_BITS = 46
 PHASE_UNIT = 1 << PHASE_BITS
@@ -90,17 +90,17 @@ def _extremes(origin: int, step: int, first: int, count: int) -> tuple[int, int]
 
 
 @kernel
-def _fill(beam: Beam, frame: Frame, thinnest: float, reach: float, table: Array) -> None:
+def _fill(beam: Beam, padded: PaddedLayout, thinnest: float, reach: float, table: Array) -> None:
     for view in range(len(table)):
         cos, sin = beam.turns[view, 0], beam.turns[view, 1]
         steep = abs(cos) > abs(sin)
         slope, major = (sin / cos, cos) if steep else (cos / sin, -sin)
-        along, across = (frame.rows, frame.columns) if steep else (frame.columns, frame.rows)
+        along, across = (padded.rows, padded.columns) if steep else (padded.columns, padded.rows)
         if abs(slope) * along < NEGLIGIBLE:
             slope = 0.0
         base = 0.5 * across + beam.first / major + 0.5 * (1 - along) * slope
-        for strip in range(frame.strips):
-            at, (top, bottom) = table[view, strip], strip_rows(frame, strip)
+        for strip in range(padded.strips):
+            at, (top, bottom) = table[view, strip], strip_rows(padded, strip)
             at.steep, at.slope, at.du, at.length = (
                 steep,
                 slope,
@@ -108,12 +108,12 @@ def _fill(beam: Beam, frame: Frame, thinnest: float, reach: float, table: Array)
                 beam.pixel / abs(major),
             )
             if steep:
-                at.base, at.lines, at.width = base + top * slope, bottom - top, frame.columns
-                at.start, at.pitch = frame.first + top * frame.pitch, frame.pitch
+                at.base, at.lines, at.width = base + top * slope, bottom - top, padded.columns
+                at.start, at.pitch = padded.first + top * padded.pitch, padded.pitch
             else:
-                at.base, at.lines, at.width = base - top, frame.columns, bottom - top
-                at.start, at.pitch = LANES + strip * frame.turned_size, frame.turned_pitch
-            at.low_edge, at.high_edge = steep or top == 0, steep or bottom == frame.rows
+                at.base, at.lines, at.width = base - top, padded.columns, bottom - top
+                at.start, at.pitch = LANES + strip * padded.turned_size, padded.turned_pitch
+            at.low_edge, at.high_edge = steep or top == 0, steep or bottom == padded.rows
             at.kind = TENT if beam.linear else RAMP if abs(slope) > thinnest else BOX
             at.ramp = min(int(abs(slope) * PHASE_UNIT), PHASE_UNIT) if at.kind == RAMP else 0
             _place(at, beam.rays, reach)
@@ -145,9 +145,9 @@ def _place(at: Any, rays: int, reach: float) -> None:
     at.far_first = _extremes(at.ray_origin + at.ramp, at.ray_step, 0, at.rays if at.ramp else 0)[0]
 
 
-def crossings(beam: Beam, frame: Frame, dtype: np.dtype[Any], reach: float = 0.0) -> Array:
+def crossings(beam: Beam, padded: PaddedLayout, dtype: np.dtype[Any], reach: float = 0.0) -> Array:
     """`(views, strips)` records. Rays count up to `reach` bins beyond those that meet a strip."""
-    table = np.zeros((len(beam.turns), frame.strips), CROSSING)
+    table = np.zeros((len(beam.turns), padded.strips), CROSSING)
     # A ramp is a difference over its width, so a thinner one would be left to rounding.
-    _fill(beam, frame, 2e-3 if dtype == np.float32 else 1e-7, reach, table)
+    _fill(beam, padded, 2e-3 if dtype == np.float32 else 1e-7, reach, table)
     return table

@@ -9,32 +9,32 @@ import numpy as np
 from recon._core import Array, checkpoint, helper, kernel, kernel_ready, on_threads, streamed
 from recon._engine._lanes import load, store
 from recon._engine._layout import aligned_zeros
-from recon._engine.views._comb import Beam, crossings
-from recon._engine.views._passes import backproject_strip, project_strip, smear_strip
-from recon._engine.views._plane import (
-    Frame,
+from recon._engine.views._buffer import (
+    PaddedLayout,
     image_in,
-    new_plane,
+    new_buffer,
     new_turned,
     turn_strip,
     whole_packs,
 )
-from recon._engine.views._team import Member, meet
+from recon._engine.views._comb import Beam, crossings
+from recon._engine.views._parallel_region import Worker, barrier
+from recon._engine.views._passes import backproject_strip, project_strip, smear_strip
 
 _PIXELS_A_CALL = 400_000_000  # times views: a kernel call ends within a fraction of a second
 _WIDEST_BIN = 1000  # pixels; beyond it, and its inverse, tracing the rays is the better way
 
 
-class Room(NamedTuple):
+class Workspace(NamedTuple):
     """A thread's own."""
 
     cells: Array
     bins: Array
 
 
-class Shared(NamedTuple):
+class SharedBuffers(NamedTuple):
     """Of a team. `parts` holds each strip's share of a view, twice, so that one can be filled while
-    a slower member still reads the other."""
+    a slower worker still reads the other."""
 
     turned: Array
     parts: Array
@@ -42,53 +42,59 @@ class Shared(NamedTuple):
 
 @helper
 def face_view(
-    steep: int, turned: bool, frame: Frame, plane: Array, other: Array, member: Member
+    steep: int, turned: bool, padded: PaddedLayout, plane: Array, other: Array, worker: Worker
 ) -> bool:
-    """Move the member's strips to where the next view takes them; returns whether that is
+    """Move the worker's strips to where the next view takes them; returns whether that is
     `other`."""
     if bool(steep) == turned:
-        for strip in range(member.first, member.last):
-            turn_strip(frame, strip, plane, other, turned)
+        for strip in range(worker.first, worker.last):
+            turn_strip(padded, strip, plane, other, turned)
     return not steep
 
 
 @helper
-def project_together(strips: Array, image: Array, parts: Array, room: Room, member: Member) -> None:
-    """room.bins = A x for one view, the same for every member."""
-    for strip in range(member.first, member.last):
-        project_strip(strips[strip], image, room.cells, parts[strip, : len(room.bins)])
-    meet(member)
-    for ray in range(len(room.bins)):
-        store(room.bins, ray, load(parts[0], ray))
+def project_in_parallel(
+    strips: Array, image: Array, parts: Array, workspace: Workspace, worker: Worker
+) -> None:
+    """workspace.bins = A x for one view, the same for every worker."""
+    for strip in range(worker.first, worker.last):
+        project_strip(strips[strip], image, workspace.cells, parts[strip, : len(workspace.bins)])
+    barrier(worker)
+    for ray in range(len(workspace.bins)):
+        store(workspace.bins, ray, load(parts[0], ray))
     for strip in range(1, len(parts)):
         part = parts[strip]
-        for ray in range(len(room.bins)):
-            store(room.bins, ray, load(room.bins, ray) + load(part, ray))
+        for ray in range(len(workspace.bins)):
+            store(workspace.bins, ray, load(workspace.bins, ray) + load(part, ray))
 
 
 @kernel
-def _turn(frame: Frame, strip: int, plane: Array, turned: Array, back: bool) -> None:
-    turn_strip(frame, strip, plane, turned, back)
+def _turn(padded: PaddedLayout, strip: int, plane: Array, turned: Array, back: bool) -> None:
+    turn_strip(padded, strip, plane, turned, back)
 
 
 @kernel
-def _project(table: Array, strip: int, views: Array, image: Array, room: Room, out: Array) -> None:
+def _project(
+    table: Array, strip: int, views: Array, image: Array, workspace: Workspace, out: Array
+) -> None:
     for view in views:
-        project_strip(table[view, strip], image, room.cells, out[view])
+        project_strip(table[view, strip], image, workspace.cells, out[view])
 
 
 @kernel
 def _backproject(
-    table: Array, strip: int, views: Array, image: Array, room: Room, data: Array
+    table: Array, strip: int, views: Array, image: Array, workspace: Workspace, data: Array
 ) -> None:
     for view in views:
-        backproject_strip(table[view, strip], data[view], room.cells, image)
+        backproject_strip(table[view, strip], data[view], workspace.cells, image)
 
 
 @kernel
-def _smear(table: Array, strip: int, views: Array, image: Array, room: Room, data: Array) -> None:
+def _smear(
+    table: Array, strip: int, views: Array, image: Array, workspace: Workspace, data: Array
+) -> None:
     for view in views:
-        smear_strip(table[view, strip], data[view], room.bins, room.cells, image)
+        smear_strip(table[view, strip], data[view], workspace.bins, workspace.cells, image)
 
 
 def suits_views(beam: Beam) -> bool:
@@ -99,17 +105,17 @@ class Projector:
     """With `smears`, `backward` interpolates each view at the pixels, as filtered ones need."""
 
     def __init__(
-        self, beam: Beam, frame: Frame, dtype: np.dtype[Any], *, smears: bool = False
+        self, beam: Beam, padded: PaddedLayout, dtype: np.dtype[Any], *, smears: bool = False
     ) -> None:
-        self.beam, self.frame, self.dtype, self._smears = beam, frame, dtype, smears
+        self.beam, self.padded, self.dtype, self._smears = beam, padded, dtype, smears
         self.table = crossings(
-            beam._replace(linear=True) if smears else beam, frame, dtype, float(smears)
+            beam._replace(linear=True) if smears else beam, padded, dtype, float(smears)
         )
-        self.views_a_call = max(1, _PIXELS_A_CALL // (frame.rows * frame.columns))
+        self.views_a_call = max(1, _PIXELS_A_CALL // (padded.rows * padded.columns))
         self._cells = 2 * int(self.table["cells"].max())
 
-    def room(self) -> Room:
-        return Room(
+    def workspace(self) -> Workspace:
+        return Workspace(
             aligned_zeros((self._cells,), self.dtype), aligned_zeros((self.beam.rays,), self.dtype)
         )
 
@@ -117,54 +123,59 @@ class Projector:
         """Those kernels of `backward`, so that it can be timed."""
         empty = np.zeros((0, 0), self.dtype)
         (_smear if self._smears else _backproject)(
-            self.table, 0, np.arange(0), empty.ravel(), self.room(), empty
+            self.table, 0, np.arange(0), empty.ravel(), self.workspace(), empty
         )
-        _turn(self.frame._replace(columns=0), 0, empty.ravel(), empty.ravel(), False)
+        _turn(self.padded._replace(columns=0), 0, empty.ravel(), empty.ravel(), False)
 
-    def shared(self) -> Shared:
-        parts = aligned_zeros((2, self.frame.strips, whole_packs(self.beam.rays)), self.dtype)
-        return Shared(new_turned(self.frame, self.dtype), parts)
+    def shared(self) -> SharedBuffers:
+        parts = aligned_zeros((2, self.padded.strips, whole_packs(self.beam.rays)), self.dtype)
+        return SharedBuffers(new_turned(self.padded, self.dtype), parts)
 
     def turned(self, plane: Array) -> Array:
-        turned = new_turned(self.frame, self.dtype)
-        for strip in range(self.frame.strips):
-            _turn(self.frame, strip, plane, turned, False)
+        turned = new_turned(self.padded, self.dtype)
+        for strip in range(self.padded.strips):
+            _turn(self.padded, strip, plane, turned, False)
         return turned
 
     def forward(self, plane: Array, views: Array | None = None) -> Array:
         """`(views, rays)`; views that are not asked for are 0."""
-        turned = new_turned(self.frame, self.dtype)
+        turned = new_turned(self.padded, self.dtype)
 
         def part(strip: int) -> Array:
             out = np.zeros((len(self.table), self.beam.rays), self.dtype)
             self._each_view(_project, strip, views, plane, turned, out)
             return out
 
-        return reduce(operator.iadd, streamed(part, range(self.frame.strips), self.frame.strips))
+        return reduce(operator.iadd, streamed(part, range(self.padded.strips), self.padded.strips))
 
     def backward(self, data: Array) -> Array:
         """The image of `(views, rays)` data."""
-        plane, turned = new_plane(self.frame, self.dtype), new_turned(self.frame, self.dtype)
+        plane, turned = new_buffer(self.padded, self.dtype), new_turned(self.padded, self.dtype)
         given, each = kernel_ready(data, self.dtype), _smear if self._smears else _backproject
 
         def part(strip: int) -> None:
             self._each_view(each, strip, None, plane, turned, given)
-            _turn(self.frame, strip, plane, turned, True)
+            _turn(self.padded, strip, plane, turned, True)
 
-        on_threads(part, range(self.frame.strips))
-        return image_in(self.frame, plane)
+        on_threads(part, range(self.padded.strips))
+        return image_in(self.padded, plane)
 
     def _each_view(
         self, each: Any, strip: int, views: Array | None, plane: Array, turned: Array, data: Array
     ) -> None:
         """The steep views on the plane, then the others on its transpose."""
         views = np.arange(len(self.table)) if views is None else views
-        steep, room = self.table["steep"][views, 0] > 0, self.room()
+        steep, workspace = self.table["steep"][views, 0] > 0, self.workspace()
         for image, chosen in ((plane, views[steep]), (turned, views[~steep])):
             if image is turned:
-                _turn(self.frame, strip, plane, turned, False)
+                _turn(self.padded, strip, plane, turned, False)
             for first in range(0, len(chosen), self.views_a_call):
                 checkpoint()
                 each(
-                    self.table, strip, chosen[first : first + self.views_a_call], image, room, data
+                    self.table,
+                    strip,
+                    chosen[first : first + self.views_a_call],
+                    image,
+                    workspace,
+                    data,
                 )

@@ -10,7 +10,7 @@ from scipy import fft
 
 from recon._core import Array, choice, kernel, on_threads
 from recon._engine import load
-from recon._engine.views import Projector, frame_of
+from recon._engine.views import Projector, padded_layout
 from recon.geometry import FanBeam, RotatingScan, arc, bin_width, fan_angles, is_full_turn, turns
 from recon.solvers._driver import Run
 from recon.solvers._problem import Problem
@@ -68,7 +68,7 @@ class FilteredBackProjection(Run):
         if beam := problem.system.beam:
             pad = self._filter.pad
             wide = beam._replace(rays=beam.rays + 2 * pad, first=beam.first - pad * beam.step)
-            self._projector = Projector(wide, frame_of(scan.image_shape), dtype, smears=True)
+            self._projector = Projector(wide, padded_layout(scan.image_shape), dtype, smears=True)
             self._projector.compile()
         else:
             self._smear_rows(np.zeros((0, 2), dtype), 0)

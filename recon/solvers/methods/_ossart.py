@@ -13,17 +13,17 @@ from recon._core import Array, checkpoint, integer, kernel, kernel_ready
 from recon._engine import Rows, add_row, at_least, clip_item, column, dot, fetch, like, load, store
 from recon._engine.views import (
     Divisor,
-    Frame,
-    Member,
-    Room,
-    Shared,
+    PaddedLayout,
+    SharedBuffers,
+    Worker,
+    Workspace,
     divide_strip,
     face_view,
-    frame_of,
     image_in,
-    new_plane,
-    project_together,
-    together,
+    new_buffer,
+    padded_layout,
+    parallel_region,
+    project_in_parallel,
 )
 from recon.solvers._driver import Run
 from recon.solvers._options import Options, Relaxation
@@ -41,29 +41,29 @@ def _take_views(
     data: Array,
     gains: Array,
     relaxation: float,
-    frame: Frame,
+    padded: PaddedLayout,
     x: Array,
     divisors: tuple[Divisor, Divisor],
-    shared: Shared,
-    room: Room,
-    member: Member,
+    shared: SharedBuffers,
+    workspace: Workspace,
+    worker: Worker,
 ) -> None:
     """`divisors` has one for the plane and one for its transpose."""
     turned = False
     for step in range(len(order)):
         view = order[step]
-        turned = face_view(table[view, 0].steep, turned, frame, x, shared.turned, member)
+        turned = face_view(table[view, 0].steep, turned, padded, x, shared.turned, worker)
         image, divisor = shared.turned if turned else x, divisors[int(turned)]
-        project_together(table[view], image, shared.parts[step % 2], room, member)
-        for ray in range(len(room.bins)):
+        project_in_parallel(table[view], image, shared.parts[step % 2], workspace, worker)
+        for ray in range(len(workspace.bins)):
             gain = gains[view, ray]
-            room.bins[ray], divisor.bins[ray] = (
-                (data[view, ray] - room.bins[ray]) * gain * like(x, relaxation),
+            workspace.bins[ray], divisor.bins[ray] = (
+                (data[view, ray] - workspace.bins[ray]) * gain * like(x, relaxation),
                 gain > 0,
             )
-        for strip in range(member.first, member.last):
-            divide_strip(table[view, strip], room.bins, room.cells, image, divisor)
-    face_view(True, turned, frame, x, shared.turned, member)
+        for strip in range(worker.first, worker.last):
+            divide_strip(table[view, strip], workspace.bins, workspace.cells, image, divisor)
+    face_view(True, turned, padded, x, shared.turned, worker)
 
 
 @kernel
@@ -146,14 +146,17 @@ class _Sweeps(Run):
 class _ByViews(_Sweeps):
     def estimate(self) -> Array:
         system = self.problem.system
-        return system.layout.pack(image_in(self._projector.frame, self._x), system.dtype)
+        return system.layout.pack(image_in(self._projector.padded, self._x), system.dtype)
 
     def _prepare(self) -> None:
-        system, frame = self.problem.system, frame_of(self.problem.system.layout.shape)
-        self._projector = projector = system.projector_for(frame)
-        self._x, self._shared = new_plane(frame, system.dtype, self.problem.x0), projector.shared()
+        system, padded = self.problem.system, padded_layout(self.problem.system.layout.shape)
+        self._projector = projector = system.projector_for(padded)
+        self._x, self._shared = (
+            new_buffer(padded, system.dtype, self.problem.x0),
+            projector.shared(),
+        )
         sides = [
-            new_plane(frame, system.dtype, system.layout.unpack(side))
+            new_buffer(padded, system.dtype, system.layout.unpack(side))
             for side in self.problem.bounds or ()
         ]
         self._boxes = (
@@ -165,9 +168,9 @@ class _ByViews(_Sweeps):
         rays = self._data.reshape(shape), self._gains.reshape(shape)
         floor = (_UNSEEN if self._x.itemsize == 4 else _UNSEEN**2) * projector.beam.pixel
 
-        def work(member: Member) -> None:
+        def work(worker: Worker) -> None:
             (cells, bins), edges = (
-                projector.room(),
+                projector.workspace(),
                 np.zeros(4 * max(self.problem.x0.shape), self._x.dtype),
             )
             plain, turned = (Divisor(bins, cells, edges, floor, *box) for box in self._boxes)
@@ -176,15 +179,15 @@ class _ByViews(_Sweeps):
                 order,
                 *rays,
                 relaxation,
-                projector.frame,
+                projector.padded,
                 self._x,
                 (plain, turned),
                 self._shared,
-                projector.room(),
-                member,
+                projector.workspace(),
+                worker,
             )
 
-        together(work, projector.frame.strips)
+        parallel_region(work, projector.padded.strips)
 
 
 class _ByRows(_Sweeps):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from recon._core import Array, helper
 from recon._engine import LANES, at_least, at_most, like, load_pack, root, store_pack
-from recon._engine.views import Frame, Member, meet, strip_rows
+from recon._engine.views import PaddedLayout, Worker, barrier, strip_rows
 
 _NUDGE = 1e-18  # keeps an anchor that decays to 0 away from slow subnormal numbers
 
@@ -38,20 +38,20 @@ class Prior(NamedTuple):
 
 
 @helper
-def _ascend(frame: Frame, fields: Fields, prior: Prior, row: int) -> None:
-    x, start = fields.x, frame.first + row * frame.pitch
+def _ascend(padded: PaddedLayout, fields: Fields, prior: Prior, row: int) -> None:
+    x, start = fields.x, padded.first + row * padded.pitch
     sideways, downwards = (
         like(x, prior.across * prior.step),
-        like(x, prior.down * prior.step * (row + 1 < frame.rows)),
+        like(x, prior.down * prior.step * (row + 1 < padded.rows)),
     )
     shrink, radius = like(x, prior.shrink), like(x, prior.radius)
-    for column in range(0, frame.columns, LANES):
+    for column in range(0, padded.columns, LANES):
         at = start + column
         here = load_pack(x, at)
         slope = (load_pack(x, at + 1) - here) * load_pack(fields.inner, column)
         across = (load_pack(fields.across, at) + slope * sideways) * shrink
         down = (
-            load_pack(fields.down, at) + (load_pack(x, at + frame.pitch) - here) * downwards
+            load_pack(fields.down, at) + (load_pack(x, at + padded.pitch) - here) * downwards
         ) * shrink
         scale = radius / at_least(root(across * across + down * down), radius)
         store_pack(fields.across, at, across * scale)
@@ -59,13 +59,13 @@ def _ascend(frame: Frame, fields: Fields, prior: Prior, row: int) -> None:
 
 
 @helper
-def _ascend_cells(frame: Frame, fields: Fields, prior: Prior, row: int) -> None:
+def _ascend_cells(padded: PaddedLayout, fields: Fields, prior: Prior, row: int) -> None:
     """The differences are those of 2 x 2 cells, and each cell shrinks them by its own matrix."""
-    x, shrinks, start = fields.x, fields.shrinks, frame.first + row * frame.pitch
+    x, shrinks, start = fields.x, fields.shrinks, padded.first + row * padded.pitch
     step, plane = like(x, prior.step / 2), len(x)
-    for at in range(start, start + frame.columns, LANES):
+    for at in range(start, start + padded.columns, LANES):
         left, right = load_pack(x, at), load_pack(x, at + 1)
-        under, opposite = load_pack(x, at + frame.pitch), load_pack(x, at + frame.pitch + 1)
+        under, opposite = load_pack(x, at + padded.pitch), load_pack(x, at + padded.pitch + 1)
         falling, rising = opposite - left, right - under
         across = load_pack(fields.across, at) + (falling + rising) * step
         down = load_pack(fields.down, at) + (falling - rising) * step
@@ -88,18 +88,18 @@ def _pull_of_cells(fields: Fields, at: int, above: int) -> Any:
 
 
 @helper
-def _settle(frame: Frame, fields: Fields, prior: Prior, row: int) -> None:
-    x, start = fields.x, frame.first + row * frame.pitch
+def _settle(padded: PaddedLayout, fields: Fields, prior: Prior, row: int) -> None:
+    x, start = fields.x, padded.first + row * padded.pitch
     bounds = start if len(fields.lower) == len(x) else 0
     sideways, downwards, follow = like(x, prior.across), like(x, prior.down), like(x, prior.follow)
-    for column in range(0, frame.columns, LANES):
+    for column in range(0, padded.columns, LANES):
         at = start + column
         bare = load_pack(x, at) - load_pack(fields.pull, at)
         if len(fields.twist):
-            here = bare + _pull_of_cells(fields, at, at - frame.pitch)
+            here = bare + _pull_of_cells(fields, at, at - padded.pitch)
         else:
             across = load_pack(fields.across, at) - load_pack(fields.across, at - 1)
-            down = load_pack(fields.down, at) - load_pack(fields.down, at - frame.pitch)
+            down = load_pack(fields.down, at) - load_pack(fields.down, at - padded.pitch)
             here = bare + across * sideways + down * downwards
         here = at_most(
             at_least(here, load_pack(fields.lower, bounds + column)),
@@ -113,21 +113,21 @@ def _settle(frame: Frame, fields: Fields, prior: Prior, row: int) -> None:
 
 
 @helper
-def prior_step(frame: Frame, fields: Fields, prior: Prior, member: Member) -> None:
+def prior_step(padded: PaddedLayout, fields: Fields, prior: Prior, worker: Worker) -> None:
     """A row's duals are updated before any pixel that they read moves, and before any reads them.
-    So each member does its last row's duals first, and then its rows while they are in the cache.
+    So each worker does its last row's duals first, and then its rows while they are in the cache.
     """
-    top, bottom = strip_rows(frame, member.first)[0], strip_rows(frame, member.last - 1)[1]
+    top, bottom = strip_rows(padded, worker.first)[0], strip_rows(padded, worker.last - 1)[1]
     for row in range(top - 1, bottom):
         if row < top:
-            meet(member)
+            barrier(worker)
         if row < bottom - 1:
             ahead = row if row >= top else bottom - 1
             if len(fields.twist):
-                _ascend_cells(frame, fields, prior, ahead)
+                _ascend_cells(padded, fields, prior, ahead)
             else:
-                _ascend(frame, fields, prior, ahead)
+                _ascend(padded, fields, prior, ahead)
         if row < top:
-            meet(member)
+            barrier(worker)
         else:
-            _settle(frame, fields, prior, row)
+            _settle(padded, fields, prior, row)

@@ -6,7 +6,7 @@ import numpy as np
 
 from recon._core import Array, checkpoint, norm
 from recon._engine import aligned_zeros
-from recon._engine.views import image_in, new_plane
+from recon._engine.views import image_in, new_buffer
 from recon.solvers._driver import Run
 from recon.solvers._result import StopReason
 from recon.solvers.regularised._means import blurred
@@ -53,7 +53,7 @@ class Regularised(Run):
         assert problem.geometry is not None
         (xmin, xmax, ymin, ymax), (rows, columns) = problem.geometry.extent, problem.x0.shape
         self._aspect = math.sqrt((ymax - ymin) / rows / ((xmax - xmin) / columns))
-        self._frame = frame = self._steps.frame
+        self._frame = padded = self._steps.padded
         self._rays = np.count_nonzero(used)
         self._norm = float(np.sum(system.rough_norms * weights, where=used)) / self._rays
         # In these units mu is about 1, so nothing leaves the range of float32.
@@ -63,9 +63,12 @@ class Regularised(Run):
         self._gate = used / dtype.type(self._unit)
         self._data = (problem.data.ravel() / scale).astype(dtype, copy=False)
         self._duals = Duals(self._data.copy(), np.zeros_like(self._data), np.zeros_like(self._data))
-        x, inner = new_plane(frame, dtype, problem.x0 / scale), aligned_zeros((frame.pitch,), dtype)
-        inner[: frame.columns - 1] = 1
-        across, down, pull, anchor = (new_plane(frame, dtype) for _ in range(4))
+        x, inner = (
+            new_buffer(padded, dtype, problem.x0 / scale),
+            aligned_zeros((padded.pitch,), dtype),
+        )
+        inner[: padded.columns - 1] = 1
+        across, down, pull, anchor = (new_buffer(padded, dtype) for _ in range(4))
         anchor[:] = x
         self._fields = Fields(x, anchor, across, down, pull, *self._bounds(), inner, x[:0], x[:0])
         self._before, self._mu, self._follow, self._warm = x.copy(), 0.0, _FOLLOW, False
@@ -116,24 +119,24 @@ class Regularised(Run):
         return self.problem.clip(system.layout.pack(image, system.dtype))
 
     def _bounds(self) -> tuple[Array, Array]:
-        system, frame = self.problem.system, self._frame
+        system, padded = self.problem.system, self._frame
 
         def side(packed: Array | float) -> Array:
             image = (
                 np.asarray(packed) if isinstance(packed, float) else system.layout.unpack(packed)
             )
             if image.min() != image.max():
-                return new_plane(frame, system.dtype, image / self._scale)
-            row = aligned_zeros((frame.pitch,), system.dtype)
-            row[: frame.columns] = image.flat[0] / self._scale
+                return new_buffer(padded, system.dtype, image / self._scale)
+            row = aligned_zeros((padded.pitch,), system.dtype)
+            row[: padded.columns] = image.flat[0] / self._scale
             return row
 
         lower, upper = map(side, self.problem.bounds or (-np.inf, np.inf))
         if len(lower) == len(upper):
             return lower, upper
         lower, upper = (
-            new_plane(frame, system.dtype, each[: frame.columns])
-            if len(each) == frame.pitch
+            new_buffer(padded, system.dtype, each[: padded.columns])
+            if len(each) == padded.pitch
             else each
             for each in (lower, upper)
         )

@@ -12,17 +12,17 @@ import numpy as np
 from recon._core import Array, checkpoint, kernel
 from recon._engine import Rows, System, add_row, anticipate, dot, fetch, load, store
 from recon._engine.views import (
-    Frame,
-    Member,
-    Room,
-    Shared,
+    PaddedLayout,
+    SharedBuffers,
+    Worker,
+    Workspace,
     backproject_strip,
     face_view,
-    frame_of,
     image_in,
-    project_together,
+    padded_layout,
+    parallel_region,
+    project_in_parallel,
     swap_tiles,
-    together,
 )
 from recon.solvers.regularised._prior_kernel import Fields, Prior, prior_step
 
@@ -49,14 +49,14 @@ def _take_rays(
     duals: Duals,
     order: Array,
     block: int,
-    frame: Frame,
+    padded: PaddedLayout,
     fields: Fields,
     prior: Prior,
-    member: Member,
+    worker: Worker,
 ) -> None:
     last = len(order) - 1
     for first in range(0, len(order), block):
-        swap_tiles(frame, fields.x, tiled, tiles_a_row, False)
+        swap_tiles(padded, fields.x, tiled, tiles_a_row, False)
         for step in range(first, min(first + block, len(order))):
             row, soon = load(order, step), load(order, min(step + 4, last))
             anticipate(rows, soon, load(order, min(step + 8, last)))
@@ -65,8 +65,8 @@ def _take_rays(
             move = (target - dot(rows, start, stop, seen)) * load(duals.gain, row)
             add_row(rows, start, stop, move, seen)
             store(duals.target, row, target - move * load(duals.memory, row))
-        swap_tiles(frame, fields.x, tiled, tiles_a_row, True)
-        prior_step(frame, fields, prior, member)
+        swap_tiles(padded, fields.x, tiled, tiles_a_row, True)
+        prior_step(padded, fields, prior, worker)
 
 
 class RaySteps:
@@ -74,7 +74,7 @@ class RaySteps:
         self._system, self._is_used, self._rng = system, is_used, np.random.default_rng(seed)
         self._used = np.flatnonzero(is_used).astype(np.uint32)
         self._rows, self._tiled = system.rows(), system.layout.zeros(system.dtype)
-        self.frame, self.norms = frame_of(system.layout.shape, shared=False), system.norms
+        self.padded, self.norms = padded_layout(system.layout.shape, shared=False), system.norms
         # A block of rows costs a few times as much as a step of the prior.
         self._block = -(
             -len(self._used)
@@ -89,7 +89,7 @@ class RaySteps:
         tiles = self._tiled, system.view(self._tiled), system.layout.pitch
         for first in range(0, len(order) or 1, count):
             checkpoint()
-            together(
+            parallel_region(
                 partial(
                     _take_rays,
                     self._rows,
@@ -97,7 +97,7 @@ class RaySteps:
                     duals,
                     order[first : first + count],
                     self._block,
-                    self.frame,
+                    self.padded,
                     fields,
                     prior,
                 ),
@@ -108,7 +108,7 @@ class RaySteps:
     def predict(self, plane: Array, rays: Array) -> Array:
         system = self._system
         return np.asarray(
-            system.forward(system.layout.pack(image_in(self.frame, plane), system.dtype))[rays]
+            system.forward(system.layout.pack(image_in(self.padded, plane), system.dtype))[rays]
         )
 
     def _shuffled(self) -> Array:
@@ -130,40 +130,42 @@ def _take_views(
     ends: Array,
     duals: Duals,
     updated: Array,
-    frame: Frame,
+    padded: PaddedLayout,
     fields: Fields,
     prior: Prior,
-    shared: Shared,
-    room: Room,
-    member: Member,
+    shared: SharedBuffers,
+    workspace: Workspace,
+    worker: Worker,
 ) -> None:
     """Each block of `order`, up to one of `ends`, has its steep views first. The new targets go to
-    `updated`, since another member may still be reading the old ones."""
-    rays, turned = len(room.bins), False
+    `updated`, since another worker may still be reading the old ones."""
+    rays, turned = len(workspace.bins), False
     for block in range(1, len(ends)):
         for step in range(ends[block - 1], ends[block]):
             view = order[step]
-            turned = face_view(table[view, 0].steep, turned, frame, fields.x, shared.turned, member)
+            turned = face_view(
+                table[view, 0].steep, turned, padded, fields.x, shared.turned, worker
+            )
             image, first = shared.turned if turned else fields.x, view * rays
-            project_together(table[view], image, shared.parts[step % 2], room, member)
+            project_in_parallel(table[view], image, shared.parts[step % 2], workspace, worker)
             for ray in range(rays):
                 store(
-                    room.bins,
+                    workspace.bins,
                     ray,
-                    (load(duals.target, first + ray) - load(room.bins, ray))
+                    (load(duals.target, first + ray) - load(workspace.bins, ray))
                     * load(duals.gain, first + ray),
                 )
-            for ray in range(rays * (member.number == step % member.size)):
+            for ray in range(rays * (worker.number == step % worker.size)):
                 store(
                     updated,
                     first + ray,
                     load(duals.target, first + ray)
-                    - load(room.bins, ray) * load(duals.memory, first + ray),
+                    - load(workspace.bins, ray) * load(duals.memory, first + ray),
                 )
-            for strip in range(member.first, member.last):
-                backproject_strip(table[view, strip], room.bins, room.cells, image)
-        turned = face_view(True, turned, frame, fields.x, shared.turned, member)
-        prior_step(frame, fields, prior, member)
+            for strip in range(worker.first, worker.last):
+                backproject_strip(table[view, strip], workspace.bins, workspace.cells, image)
+        turned = face_view(True, turned, padded, fields.x, shared.turned, worker)
+        prior_step(padded, fields, prior, worker)
 
 
 class ViewSteps:
@@ -172,8 +174,8 @@ class ViewSteps:
     def __init__(self, system: System, is_used: Array, seed: int, shared: bool) -> None:
         assert system.beam is not None
         beam, self._rng = system.beam, np.random.default_rng(seed)
-        self.frame = frame_of(system.layout.shape, shared=shared)
-        self._projector = system.projector_for(self.frame)
+        self.padded = padded_layout(system.layout.shape, shared=shared)
+        self._projector = system.projector_for(self.padded)
         self._used = np.flatnonzero(is_used.reshape(system.data_shape).any(axis=1))
         self._shared, self._updated = self._projector.shared(), np.empty(0, system.dtype)
         self.norms = system.chords * (beam.pixel * max(1.0, 1 / beam.step))
@@ -188,25 +190,27 @@ class ViewSteps:
         if not len(self._updated):
             self._updated = duals.target.copy()
 
-        def work(ends: Array, member: Member) -> None:
+        def work(ends: Array, worker: Worker) -> None:
             _take_views(
                 projector.table,
                 order,
                 ends,
                 duals,
                 self._updated,
-                self.frame,
+                self.padded,
                 fields,
                 prior,
                 self._shared,
-                projector.room(),
-                member,
+                projector.workspace(),
+                worker,
             )
 
         count = max(1, projector.views_a_call // _VIEWS_A_BLOCK[1])
         for first in range(0, self.blocks, count):
             checkpoint()
-            together(partial(work, ends[first : first + 1 + count * (not idle)]), self.frame.strips)
+            parallel_region(
+                partial(work, ends[first : first + 1 + count * (not idle)]), self.padded.strips
+            )
         duals, self._updated = duals._replace(target=self._updated), duals.target
         return duals
 

@@ -7,7 +7,6 @@ from hypothesis import given, strategies as st
 import phantoms
 import recon
 from recon._core import thread_limit
-from recon._engine.views._team import together
 
 from helpers import close, letter_f, with_rows
 
@@ -112,9 +111,9 @@ def test_windows_calm_the_noise_and_keep_the_level():
 
 
 def test_a_member_that_fails_ends_its_team():
-    def work(member):
-        if member.number:
+    def work(worker):
+        if worker.number:
             raise KeyError("lost")
 
     with thread_limit(2), pytest.raises(KeyError):
-        together(work, 2)
+        parallel_region(work, 2)

@@ -27,7 +27,7 @@ from recon._engine import (
     total,
 )
 
-# The entries of Walk.counters.
+# The entries of VariantState.counters.
 STEPS_TAKEN, RESTARTS_MADE, IN_TAIL, HELD_ROWS, SPILLS = range(5)
 GREEDY_CHUNK = 64  # rows whose shares of a greedy draw are summed together
 _DEPENDENT = 1e-10  # of a row's squared norm: less than this outside the others' span is rounding
@@ -47,7 +47,7 @@ class Variant(NamedTuple):
     threshold: float
 
 
-class Walk(NamedTuple):
+class VariantState(NamedTuple):
     """Vectors are flat. `x` is the last point, and `seen` is `x` as the rows take it."""
 
     x: Array
@@ -64,7 +64,7 @@ class Walk(NamedTuple):
     solved: Array  # and their misfits at the start, solved with it
 
 
-class Greed(NamedTuple):
+class GreedyState(NamedTuple):
     """The residual at the last point. A row of `products` is A a_i, once `known` says so."""
 
     residual: Array
@@ -80,7 +80,7 @@ class Greed(NamedTuple):
 
 
 @helper
-def _greedy_row(greed: Greed, gains: Array, chance: float) -> int:
+def _greedy_row(greed: GreedyState, gains: Array, chance: float) -> int:
     """Bai and Wu's draw, or -1 if no residual is left."""
     residual = greed.residual
     packs, scales = greed.residual_packs, greed.gain_packs
@@ -122,7 +122,7 @@ def _greedy_row(greed: Greed, gains: Array, chance: float) -> int:
 
 @helper
 def _follow_row(
-    rows: Rows, columns: Rows, greed: Greed, row: int, factor: float, out: Array
+    rows: Rows, columns: Rows, greed: GreedyState, row: int, factor: float, out: Array
 ) -> None:
     """out += factor A a_row."""
     cached = len(greed.products) > 0
@@ -145,7 +145,7 @@ def _follow_row(
 
 
 @helper
-def _hold(rows: Rows, walk: Walk, row: int, misfit: float, own: float) -> None:
+def _hold(rows: Rows, walk: VariantState, row: int, misfit: float, own: float) -> None:
     """Add a row to the Cholesky factor, unless the held ones span it. `spill` is lent for it."""
     count, scratch = walk.counters[HELD_ROWS], walk.seen_spill
     if count == len(walk.held):
@@ -169,7 +169,7 @@ def _hold(rows: Rows, walk: Walk, row: int, misfit: float, own: float) -> None:
 
 
 @helper
-def _to_mean(rows: Rows, walk: Walk, x: Array, seen: Array) -> None:
+def _to_mean(rows: Rows, walk: VariantState, x: Array, seen: Array) -> None:
     """Turn the last point into the restart's mean, or its circumcenter."""
     if not len(walk.held):
         share = like(x, -1 / walk.weight[0])
@@ -189,7 +189,7 @@ def _to_mean(rows: Rows, walk: Walk, x: Array, seen: Array) -> None:
 
 
 @helper
-def _restart(rows: Rows, columns: Any, variant: Variant, walk: Walk, greed: Any) -> None:
+def _restart(rows: Rows, columns: Any, variant: Variant, walk: VariantState, greed: Any) -> None:
     x, momentum = walk.x, like(walk.x, variant.momentum)
     _to_mean(rows, walk, x, walk.seen)
     jumps = len(walk.held) > 0 or momentum != 0 or len(variant.lower) > 0
@@ -230,7 +230,7 @@ def walk_steps(
     rows: Rows,
     columns: Any,
     variant: Variant,
-    walk: Walk,
+    walk: VariantState,
     greed: Any,
     draws: Array,
     lengths: Array,
@@ -278,6 +278,6 @@ def walk_steps(
 
 
 @kernel
-def open_mean(rows: Rows, walk: Walk, x: Array, seen: Array) -> None:
+def open_mean(rows: Rows, walk: VariantState, x: Array, seen: Array) -> None:
     """Turn `x`, a copy of the last point, into the mean of the open restart."""
     _to_mean(rows, walk, x, seen)

@@ -22,9 +22,9 @@ from recon.solvers.methods.rows._variant_kernel import (
     RESTARTS_MADE,
     SPILLS,
     STEPS_TAKEN,
-    Greed,
+    GreedyState,
     Variant,
-    Walk,
+    VariantState,
     open_mean,
     walk_steps,
 )
@@ -60,7 +60,7 @@ class VariantRun(Run):
         self._restarts, self._stride, self._tail_from = restarts, stride, tail_from
         self._relaxation = relaxation_schedule(relaxation, relaxation_limit)
         self._columns: Rows | None = None
-        self._greed: Greed | None = None
+        self._greed: GreedyState | None = None
         self._matrix = None
         if is_greedy(order):
             system, gains = self._prepare_greed(
@@ -76,7 +76,7 @@ class VariantRun(Run):
         require_memory(8 * held**2, f"the circumcenter of {held} points", "use a smaller q")
         counters, nothing = np.zeros(SPILLS + 1, np.int64), x[:0]
         factor = np.zeros(held, np.int64), np.zeros((held + 1, held)), np.zeros(held)
-        self._walk = Walk(
+        self._walk = VariantState(
             x,
             system.view(x),
             x.copy(),
@@ -179,7 +179,7 @@ class VariantRun(Run):
         packs = residual.reshape(-1, LANES), gains.reshape(-1, LANES), norms.reshape(-1, LANES)
         products, known = np.zeros((count * cached, count), dtype), np.zeros(count, bool)
         shifts, sums = system.layout.zeros(dtype), np.zeros(size // GREEDY_CHUNK, dtype)
-        self._greed = Greed(
+        self._greed = GreedyState(
             residual, *packs, spill, shifts, products, known, sums, float(system.norms.sum())
         )
         return flat_system(matrix, dtype), gains
@@ -197,7 +197,7 @@ class VariantRun(Run):
         )
         return True
 
-    def _refresh(self, greed: Greed) -> None:
+    def _refresh(self, greed: GreedyState) -> None:
         """Once a sweep, so that rounding cannot build up in the residual."""
         if self._matrix is not None and len(greed.products):
             single = self._matrix.astype(greed.products.dtype, copy=False)

@@ -14,7 +14,7 @@ _ROWS_A_STRIP = 512
 _MOST_STRIPS = 8
 
 
-class Frame(NamedTuple):
+class PaddedLayout(NamedTuple):
     """Pixel (r, c) is at first + r pitch + c. A strip's transpose has lines of `turned_pitch`."""
 
     rows: int
@@ -31,7 +31,7 @@ def whole_packs(count: int) -> int:
     return -(-count // LANES) * LANES
 
 
-def frame_of(shape: tuple[int, ...], *, shared: bool = True) -> Frame:
+def padded_layout(shape: tuple[int, ...], *, shared: bool = True) -> PaddedLayout:
     """The strips depend on the shape alone, so threads never change a result."""
     rows, columns = shape
     strips = (
@@ -42,7 +42,7 @@ def frame_of(shape: tuple[int, ...], *, shared: bool = True) -> Frame:
     height = whole_packs(-(-rows // (1 << strips.bit_length() - 1)))
     pitch, turned_pitch = (whole_packs(side) + LANES | LANES for side in (columns, height))
     turned_size = (whole_packs(columns) + 1) * turned_pitch
-    return Frame(
+    return PaddedLayout(
         rows,
         columns,
         MARGIN * pitch + LANES,
@@ -54,69 +54,71 @@ def frame_of(shape: tuple[int, ...], *, shared: bool = True) -> Frame:
     )
 
 
-def new_plane(frame: Frame, dtype: DTypeLike, image: Any = None) -> Array:
+def new_buffer(padded: PaddedLayout, dtype: DTypeLike, image: Any = None) -> Array:
     plane = aligned_zeros(
-        (frame.first + (whole_packs(frame.rows) + MARGIN + 1) * frame.pitch,), dtype
+        (padded.first + (whole_packs(padded.rows) + MARGIN + 1) * padded.pitch,), dtype
     )
     if image is not None:
-        image_in(frame, plane)[...] = image
+        image_in(padded, plane)[...] = image
     return plane
 
 
-def new_turned(frame: Frame, dtype: DTypeLike) -> Array:
-    return aligned_zeros((frame.strips * frame.turned_size + LANES,), dtype)
+def new_turned(padded: PaddedLayout, dtype: DTypeLike) -> Array:
+    return aligned_zeros((padded.strips * padded.turned_size + LANES,), dtype)
 
 
-def image_in(frame: Frame, plane: Array) -> Array:
+def image_in(padded: PaddedLayout, plane: Array) -> Array:
     """A view of the plane's pixels, or of those of each plane in a stack."""
-    lines = plane[..., frame.first : frame.first + frame.rows * frame.pitch]
-    return lines.reshape(*plane.shape[:-1], frame.rows, frame.pitch)[..., : frame.columns]
+    lines = plane[..., padded.first : padded.first + padded.rows * padded.pitch]
+    return lines.reshape(*plane.shape[:-1], padded.rows, padded.pitch)[..., : padded.columns]
 
 
 @helper
-def strip_rows(frame: Frame, strip: int) -> tuple[int, int]:
-    return strip * frame.height, min((strip + 1) * frame.height, frame.rows)
+def strip_rows(padded: PaddedLayout, strip: int) -> tuple[int, int]:
+    return strip * padded.height, min((strip + 1) * padded.height, padded.rows)
 
 
 @helper
-def turn_strip(frame: Frame, strip: int, plane: Array, turned: Array, back: bool) -> None:
+def turn_strip(padded: PaddedLayout, strip: int, plane: Array, turned: Array, back: bool) -> None:
     """Transpose a strip into `turned`, or back. Blocks of whole cache lines go together."""
-    top, bottom = strip_rows(frame, strip)
+    top, bottom = strip_rows(padded, strip)
     for block in range(top, bottom, LANES):
-        for column in range(0, frame.columns, TILE):
-            here = frame.first + block * frame.pitch + column
-            there = LANES + strip * frame.turned_size + column * frame.turned_pitch + block - top
+        for column in range(0, padded.columns, TILE):
+            here = padded.first + block * padded.pitch + column
+            there = LANES + strip * padded.turned_size + column * padded.turned_pitch + block - top
             for row in range(0, LANES, TILE):
                 if back:
                     turn_tile(
                         turned,
                         there + row,
-                        frame.turned_pitch,
+                        padded.turned_pitch,
                         plane,
-                        here + row * frame.pitch,
-                        frame.pitch,
+                        here + row * padded.pitch,
+                        padded.pitch,
                     )
                 else:
                     turn_tile(
                         plane,
-                        here + row * frame.pitch,
-                        frame.pitch,
+                        here + row * padded.pitch,
+                        padded.pitch,
                         turned,
                         there + row,
-                        frame.turned_pitch,
+                        padded.turned_pitch,
                     )
 
 
 @helper
-def swap_tiles(frame: Frame, plane: Array, tiled: Array, tiles_a_row: int, back: bool) -> None:
+def swap_tiles(
+    padded: PaddedLayout, plane: Array, tiled: Array, tiles_a_row: int, back: bool
+) -> None:
     """Copy an image from its plane to tiles, or back."""
-    for row in range(0, frame.rows, TILE):
-        for column in range(0, frame.columns, TILE):
+    for row in range(0, padded.rows, TILE):
+        for column in range(0, padded.columns, TILE):
             here, there = (
-                frame.first + row * frame.pitch + column,
+                padded.first + row * padded.pitch + column,
                 (row * tiles_a_row + column) * TILE,
             )
             if back:
-                copy_tile(tiled, there, TILE, plane, here, frame.pitch)
+                copy_tile(tiled, there, TILE, plane, here, padded.pitch)
             else:
-                copy_tile(plane, here, frame.pitch, tiled, there, TILE)
+                copy_tile(plane, here, padded.pitch, tiled, there, TILE)

@@ -16,12 +16,12 @@ from numba.extending import intrinsic
 from recon._core import Array, available_threads, helper
 from recon._engine._layout import aligned_zeros
 
-_SPACING = 16  # of the members' counters, so that each has its own cache lines
+_SPACING = 16  # of the workers' counters, so that each has its own cache lines
 _SPINS = 2000  # before a waiting thread offers its core to another
 _YIELD = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
 
 
-class Member(NamedTuple):
+class Worker(NamedTuple):
     """Takes the strips from `first` to `last`. Entry 0 of `counters` is set to give up."""
 
     number: int
@@ -64,27 +64,27 @@ def _give_way(typing: Any) -> Any:
 
 
 @helper
-def meet(member: Member) -> None:
-    """Return when all members have come here as often as this one."""
-    counters, own = member.counters, (member.number + 1) * _SPACING
+def barrier(worker: Worker) -> None:
+    """Return when all workers have come here as often as this one."""
+    counters, own = worker.counters, (worker.number + 1) * _SPACING
     count, spins = counters[own] + 1, 0
     _release(counters, own, count)
-    for other in range(member.size):
+    for other in range(worker.size):
         while _acquire(counters, (other + 1) * _SPACING) < count and not _acquire(counters, 0):
             spins += 1
             if spins > _SPINS:
                 _give_way()
 
 
-def together(work: Callable[[Member], None], strips: int) -> None:
-    """Call `work` once for each member, all at the same time."""
+def parallel_region(work: Callable[[Worker], None], strips: int) -> None:
+    """Call `work` once for each worker, all at the same time."""
     size = min(available_threads(), strips)
     counters, errors = aligned_zeros(((size + 1) * _SPACING,), np.int64), list[BaseException]()
 
     def attend(number: int) -> None:
         try:
             work(
-                Member(
+                Worker(
                     number, size, strips * number // size, strips * (number + 1) // size, counters
                 )
             )
@@ -102,6 +102,6 @@ def together(work: Callable[[Member], None], strips: int) -> None:
         for thread in others:
             thread.join()
     finally:
-        counters[0] = 1  # nobody may be left waiting for a member that was interrupted
+        counters[0] = 1  # nobody may be left waiting for a worker that was interrupted
     if errors:
         raise errors[0]
