@@ -29,7 +29,12 @@ from recon._core._keywords import (
     suggesting as suggesting,
 )
 from recon._core._limits import memory_limit as memory_limit, require_memory as require_memory
-from recon._core._notes import COMMAND_LINE as COMMAND_LINE, Notes as Notes
+from recon._core._notes import (
+    COMMAND_LINE as COMMAND_LINE,
+    WORDING as WORDING,
+    Notes as Notes,
+    worded as worded,
+)
 from recon._core._page import (
     PAGE_HEIGHT as PAGE_HEIGHT,
     WIDTHS as WIDTHS,

@@ -1,4 +1,7 @@
-"""Options written as text. What is not text passes through, so the library takes both."""
+"""Options written as text. What is not text passes through, so the library takes both.
+
+`name` is the option's bare keyword, which the messages put in backticks.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -15,7 +18,7 @@ def listed(text: Any, kind: Callable[[str], Any], name: str) -> Any:
     try:
         return [kind(part.strip()) for part in text.split(",")]
     except ValueError:
-        raise ValueError(f"{name} needs numbers parted by commas, not {text!r}") from None
+        raise ValueError(f"`{name}` needs numbers parted by commas, not {text!r}") from None
 
 
 def fraction(text: str) -> float:
@@ -37,7 +40,7 @@ def colons(text: str, kind: Callable[[str], Any], name: str, form: str) -> list[
         values = []
     most = form.count(":") + 1
     if not most - form.count("[") <= len(values) <= most:
-        raise ValueError(f"{name} must have the form {form}, not {text!r}")
+        raise ValueError(f"`{name}` must have the form {form}, not {text!r}")
     return values + [None] * (most - len(values))
 
 
@@ -51,11 +54,11 @@ def selection(given: Any, name: str) -> slice:
         return slice(int(text), int(text) + 1 or None)
     start, stop, step = colons(text, int, name, "START:STOP[:STEP]")
     if step is not None and step < 1:
-        raise ValueError(f"the step of {name} must be positive, not {step}")
+        raise ValueError(f"the step of `{name}` must be positive, not {step}")
     return slice(start, stop, step)
 
 
-def low_and_high(given: Any, name: str = "--bounds") -> Any:
+def low_and_high(given: Any, name: str = "bounds") -> Any:
     return tuple(colons(given, float, name, "LOW:HIGH")) if isinstance(given, str) else given
 
 
@@ -75,7 +78,7 @@ def chosen_indices(given: Any, count: int, name: str) -> Array:
         every[selection(part.strip() if isinstance(part, str) else part, name)] for part in parts
     ]
     if not all(map(len, picked)) or not picked:
-        raise ValueError(f"the selection is empty: {name} must pick from 0:{count}")
+        raise ValueError(f"the selection is empty: `{name}` must pick from 0:{count}")
     return np.unique(np.concatenate(picked))
 
 

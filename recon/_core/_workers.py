@@ -87,7 +87,7 @@ def cluster(address: str | None, client: Any = None) -> Iterator[Any]:
         from distributed import Client
     except ImportError:
         raise ValueError(
-            "--scheduler needs Dask; install it with: pip install 'rrs-recon[cluster]'"
+            "`scheduler` needs Dask; install it with: pip install 'rrs-recon[cluster]'"
         ) from None
     try:
         client = Client(address, timeout=_SECONDS_TO_CONNECT, set_as_default=False)

@@ -10,7 +10,8 @@ import typer
 from typer import Option
 from typer.core import TyperCommand
 
-from recon._core import COMMAND_LINE
+from recon._core import COMMAND_LINE, WORDING
+from recon.cli._wording import Wording
 
 _GROUPS = ("Input", "Geometry", "Corrections", "Method", "Output", "Running")
 
@@ -25,11 +26,9 @@ LIST = (
 
 class Grouped(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        ctx.call_on_close(
-            partial(
-                COMMAND_LINE.reset, COMMAND_LINE.set(shlex.join(["recon", self.name or "", *args]))
-            )
-        )
+        line = shlex.join(["recon", self.name or "", *args])
+        ctx.call_on_close(partial(COMMAND_LINE.reset, COMMAND_LINE.set(line)))
+        ctx.call_on_close(partial(WORDING.reset, WORDING.set(Wording(self.params))))
         flags = [parameter.opts[0] for parameter in self.params if parameter.metavar == LIST]
         lists: dict[str, list[str]] = {}
         others, pending = [], iter(args)

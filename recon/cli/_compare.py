@@ -77,7 +77,7 @@ def compare(flags: _Flags) -> None:
         flags.image or [],
         parse_vary(flags.vary or []),
     )
-    scene = Scene(listed(flags.phantom, str, "--phantom"), images, **keywords(flags, SceneFlags))
+    scene = Scene(listed(flags.phantom, str, "phantom"), images, **keywords(flags, SceneFlags))
     if flags.system:
         scene.require_unused()
     geometry, objects = (None, None) if flags.system else scene.build(Notes(report.note), vary)
@@ -85,12 +85,12 @@ def compare(flags: _Flags) -> None:
         geometry or flags.system,
         objects or None,
         methods=flags.methods,
-        q=listed(flags.q, int, "--q"),
+        q=listed(flags.q, int, "q"),
         vary=vary,
-        noise=listed(flags.noise, fraction, "--noise"),
-        photons=listed(flags.photons, float, "--photons"),
-        outliers=listed(flags.outliers, fraction, "--outliers"),
-        matrix_noise=listed(flags.matrix_noise, fraction, "--matrix-noise"),
+        noise=listed(flags.noise, fraction, "noise"),
+        photons=listed(flags.photons, float, "photons"),
+        outliers=listed(flags.outliers, fraction, "outliers"),
+        matrix_noise=listed(flags.matrix_noise, fraction, "matrix_noise"),
         solution=flags.solution,
         seconds=flags.seconds,
         projection=flags.projection,

@@ -56,7 +56,7 @@ def converge(flags: _Flags) -> None:
 
     report, q, vary = (
         Report(flags, compiles=True),
-        listed(flags.q, int, "--q"),
+        listed(flags.q, int, "q"),
         parse_vary(flags.vary or []),
     )
     limits = flags.tol, flags.max_steps, flags.trials

@@ -14,7 +14,7 @@ from typing import Any
 
 import typer
 
-from recon._core import Progress, when_compiling
+from recon._core import WORDING, Progress, when_compiling
 from recon.cli._flags import Printing
 
 _WARNED: ContextVar[list[str]] = ContextVar("warned")  # by the running command
@@ -25,6 +25,7 @@ class Report:
     def __init__(self, flags: Printing, *, compiles: bool = False) -> None:
         self._json, self._quiet = flags.as_json, flags.quiet
         self._notes: list[str] = []
+        self._worded = WORDING.get()  # kept, since notes also come from other threads
         if compiles:
             message = "Compiling kernels for this machine; they are kept for later runs."
             when_compiling(
@@ -34,13 +35,14 @@ class Report:
     def say(self, text: str) -> None:
         """A result, which --json replaces."""
         if text and not (self._json or self._quiet):
-            print(text.rstrip("\n"), flush=True)
+            print(self._worded(text).rstrip("\n"), flush=True)
 
     def note(self, *lines: str) -> None:
         """What was decided on the user's behalf."""
-        self._notes += lines
-        for line in () if self._quiet else lines:
-            print(line, file=sys.stderr if self._json else sys.stdout, flush=True)
+        for line in map(self._worded, lines):
+            self._notes.append(line)
+            if not self._quiet:
+                print(line, file=sys.stderr if self._json else sys.stdout, flush=True)
 
     def finish(self, files: Sequence[Path], **fields: Any) -> None:
         from recon.io import to_json
@@ -83,10 +85,12 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
         printed: list[str] = []
         _WARNED.set(warned)
         _JSON.set(printed)
+        worded = WORDING.get()  # kept, since warnings also come from other threads
 
         def show(message: Warning | str, *_: Any, **__: Any) -> None:
-            warned.append(str(message))
-            print(f"Warning: {message}", file=sys.stderr, flush=True)
+            text = worded(str(message))
+            warned.append(text)
+            print(f"Warning: {text}", file=sys.stderr, flush=True)
 
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # among the dependencies
@@ -95,8 +99,10 @@ def guarded(command: Callable[..., None]) -> Callable[..., None]:
                 with _output_diverted() if arguments["as_json"] else nullcontext():
                     command(**arguments)
             except (ValueError, OSError, MemoryError) as error:
-                hint = "; there is too little memory, so use a smaller problem"
-                print(f"Error: {error}{hint * isinstance(error, MemoryError)}", file=sys.stderr)
+                message = worded(str(error))
+                if isinstance(error, MemoryError):
+                    message += "; there is too little memory, so use a smaller problem"
+                print(f"Error: {message}", file=sys.stderr)
                 raise typer.Exit(2) from None
             except KeyboardInterrupt:
                 print("Interrupted.", file=sys.stderr)

@@ -37,8 +37,8 @@ def simulate(flags: _Flags) -> None:
     from recon.study import Scene, write_simulation
 
     report, images = Report(flags, compiles=True), [flags.image] if flags.image else []
-    scene = Scene(listed(flags.phantom, str, "--phantom"), images, **keywords(flags, SceneFlags))
-    noise = listed(flags.noise, fraction, "--noise")
+    scene = Scene(listed(flags.phantom, str, "phantom"), images, **keywords(flags, SceneFlags))
+    noise = listed(flags.noise, fraction, "noise")
     made, files = write_simulation(
         scene,
         flags.output,
