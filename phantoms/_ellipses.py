@@ -21,9 +21,28 @@ _SHEPP_LOGAN = (
 
 
 def shepp_logan(n: int, *, oversample: int = 1) -> Image:
-    """The `(n, n)` head in [0, 1], as in AIR Tools II: pixel centres run from -1 to 1.
+    """The Shepp-Logan head, with Toft's high-contrast values.
 
-    Each pixel is the mean of `oversample` x `oversample` points spread over it.
+    As in AIR Tools II, the pixel centres run from -1 to 1.
+
+    Parameters
+    ----------
+    n : int
+        The side of the image, in pixels.
+    oversample : int, default 1
+        Each pixel is the mean of `oversample` x `oversample` points spread over it.
+
+    Returns
+    -------
+    numpy.ndarray
+        An ``(n, n)`` float64 image in [0, 1], with row 0 at the top.
+
+    Examples
+    --------
+    >>> import phantoms
+    >>> head = phantoms.shepp_logan(64)
+    >>> head.shape, float(head.max())
+    ((64, 64), 1.0)
     """
     n, points = checked_size(n), checked_size(oversample)
     centres, shifts = np.arange(n) - (n - 1) / 2, (np.arange(points) + 0.5) / points - 0.5
@@ -35,31 +54,53 @@ def shepp_logan(n: int, *, oversample: int = 1) -> Image:
 
 
 def project_shepp_logan(n: int, angles: ArrayLike, offsets: ArrayLike, width: float = 0.0) -> Image:
-    """Exact integrals of `shepp_logan(n)`'s ellipses along the lines x cos t + y sin t = s.
+    """Exact integrals of the head's ellipses along the lines ``x cos t + y sin t = s``.
 
-    `angles` t are in degrees and `offsets` s in pixels; the two are broadcast, so a column of
-    angles and a row of offsets give a sinogram. Each is the mean over a bin of `width` pixels.
+    Parameters
+    ----------
+    n : int
+        The side of the `shepp_logan` image, whose pixel is the unit of length.
+    angles : array_like
+        The angles t, in degrees.
+    offsets : array_like
+        The distances s from the middle, in pixels.
+    width : float, default 0
+        Each integral is the mean over a bin of this many pixels.
+
+    Returns
+    -------
+    numpy.ndarray
+        The integrals, in the broadcast shape of `angles` and `offsets`: a column of angles and a
+        row of offsets give a sinogram.
+
+    Examples
+    --------
+    >>> import numpy as np, phantoms
+    >>> angles, offsets = np.arange(0, 180, 2)[:, None], np.arange(-32, 33)
+    >>> phantoms.project_shepp_logan(64, angles, offsets).shape
+    (90, 65)
     """
     unit = _unit(checked_size(n))
     t, s, half = np.radians(angles), np.asarray(offsets, float) / unit, abs(width) / unit / 2
     total = np.zeros(np.broadcast_shapes(t.shape, s.shape))
     for value, a, b, x0, y0, tilt in _SHEPP_LOGAN:
-        shadow = np.hypot(a * np.cos(t - np.radians(tilt)), b * np.sin(t - np.radians(tilt)))
-        u = (s - x0 * np.cos(t) - y0 * np.sin(t)) / shadow
+        half_width = np.hypot(a * np.cos(t - np.radians(tilt)), b * np.sin(t - np.radians(tilt)))
+        u = (s - x0 * np.cos(t) - y0 * np.sin(t)) / half_width
         if half:
-            low, high = (np.clip(u + side * half / shadow, -1, 1) for side in (-1, 1))
+            low, high = (np.clip(u + side * half / half_width, -1, 1) for side in (-1, 1))
             total += value * a * b * (_disc_area(high) - _disc_area(low)) / (2 * half)
         else:
-            total += value * 2 * a * b / shadow * np.sqrt(np.maximum(1 - u**2, 0))
+            total += value * 2 * a * b / half_width * np.sqrt(np.maximum(1 - u**2, 0))
     return total * unit
 
 
 def _disc_area(u: Image) -> Image:
-    """Of the unit disc, between the lines at 0 and u."""
+    """The area of the unit disc between the lines at 0 and u."""
     return u * np.sqrt(1 - u**2) + np.arcsin(u)
 
 
 def _unit(n: int) -> float:
+    """Pixels in one unit of the ellipses' coordinates."""
     return (n - 1) / 2 or 1
 
 

@@ -4,11 +4,23 @@ import numpy as np
 
 from phantoms._size import Image, checked_size
 
+# Height, and the centre's column and row as fractions of the side.
 _BUMPS = ((1.0, 0.6, 0.6), (0.5, 0.5, 0.3), (0.7, 0.2, 0.7), (0.9, 0.8, 0.2))
 
 
 def smooth(n: int) -> Image:
-    """Four Gaussian bumps on `(n, n)` pixels, scaled to a maximum of 1."""
+    """Four Gaussian bumps, scaled to a maximum of 1.
+
+    Parameters
+    ----------
+    n : int
+        The side of the image, in pixels.
+
+    Returns
+    -------
+    numpy.ndarray
+        An ``(n, n)`` float64 image in [0, 1], with row 0 at the top.
+    """
     n = checked_size(n)
     x = np.arange(1, n + 1) / n
     image = np.zeros((n, n))
@@ -18,7 +30,18 @@ def smooth(n: int) -> Image:
 
 
 def tectonic(n: int) -> Image:
-    """A plate of 1 that dives under a plate of 0.75, on `(n, n)` pixels."""
+    """A plate of 1 that dives under a plate of 0.75, in a background of 0.
+
+    Parameters
+    ----------
+    n : int
+        The side of the image, in pixels.
+
+    Returns
+    -------
+    numpy.ndarray
+        An ``(n, n)`` float64 image in [0, 1], with row 0 at the top.
+    """
     n = checked_size(n)
     top, unit, thickness, bevel = (int(n / part + 0.5) for part in (5, 13, 7, 20))
     trench = 5 * unit

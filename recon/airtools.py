@@ -41,10 +41,34 @@ _Problem = tuple[sparse.csr_array, Array, Array]
 def paralleltomo(
     N: int, theta: ArrayLike | None = None, p: int | None = None, d: float | None = None
 ) -> _Problem:
-    """Shepp-Logan on N x N unit pixels, seen by `p` parallel rays at each angle.
+    """The Shepp-Logan head on unit pixels, seen by parallel rays.
 
-    `theta` is in degrees (0..179), `p` defaults to round(sqrt(2) N), and `d`, the distance from
-    the first ray to the last, to p - 1.
+    Parameters
+    ----------
+    N : int
+        The image has N x N pixels.
+    theta : array_like, optional
+        The angles in degrees; by default 0, 1, ..., 179.
+    p : int, optional
+        The rays at each angle; by default ``round(sqrt(2) N)``.
+    d : float, optional
+        The distance from the first ray to the last, in pixels; by default ``p - 1``.
+
+    Returns
+    -------
+    A : scipy.sparse.csr_array
+        The ``(len(theta) * p, N**2)`` matrix, with its empty rows.
+    b : numpy.ndarray
+        The exact data ``A @ x``.
+    x : numpy.ndarray
+        The phantom in column-major order: the image is ``x.reshape(N, N, order="F")``.
+
+    Examples
+    --------
+    >>> from recon import airtools
+    >>> A, b, x = airtools.paralleltomo(16, [0, 45, 90], 20)
+    >>> A.shape, b.shape, x.shape
+    ((60, 256), (60,), (256,))
     """
     p = ray_count(N, p)
     d = p - 1 if d is None else positive(d, "d", or_zero=p == 1)
@@ -59,10 +83,30 @@ def fancurvedtomo(
     R: float | None = None,
     d: float | None = None,
 ) -> _Problem:
-    """Shepp-Logan seen by fans of `p` rays at equal angles that span `d` degrees.
+    """The Shepp-Logan head, seen by fans of rays at equal angles.
 
-    `theta` defaults to 0, 2, ..., 358. The source is `R` N (2 N) from the middle, and by default
-    d = 2 atan(1 / (2 R - 1)), so that the first fan just covers the image.
+    Parameters
+    ----------
+    N : int
+        The image has N x N pixels.
+    theta : array_like, optional
+        The angles in degrees; by default 0, 2, ..., 358.
+    p : int, optional
+        The rays at each angle; by default ``round(sqrt(2) N)``.
+    R : float, optional
+        The source is ``R N`` pixels from the middle; by default R is 2.
+    d : float, optional
+        The degrees that a fan spans; by default ``2 atan(1 / (2 R - 1))``, so that the first fan
+        just covers the image.
+
+    Returns
+    -------
+    A : scipy.sparse.csr_array
+        The ``(len(theta) * p, N**2)`` matrix, with its empty rows.
+    b : numpy.ndarray
+        The exact data ``A @ x``.
+    x : numpy.ndarray
+        The phantom in column-major order: the image is ``x.reshape(N, N, order="F")``.
     """
     degrees = None if d is None else positive(d, "d")
     geometry = curved_fan(N, _angles(theta, 2), ray_count(N, p), _radius(R), degrees)
@@ -77,7 +121,32 @@ def fanlineartomo(
     dw: float | None = None,
     sd: float | None = None,
 ) -> _Problem:
-    """As `fancurvedtomo`, with flat bins `dw` N (2.5 N) wide, `sd` N (3 N) from the source."""
+    """The Shepp-Logan head, seen by fans of rays on a flat detector.
+
+    Parameters
+    ----------
+    N : int
+        The image has N x N pixels.
+    theta : array_like, optional
+        The angles in degrees; by default 0, 2, ..., 358.
+    p : int, optional
+        The rays at each angle; by default ``round(sqrt(2) N)``.
+    R : float, optional
+        The source is ``R N`` pixels from the middle; by default R is 2.
+    dw : float, optional
+        The detector is ``dw N`` pixels wide; by default dw is 2.5.
+    sd : float, optional
+        The detector is ``sd N`` pixels from the source; by default sd is 3.
+
+    Returns
+    -------
+    A : scipy.sparse.csr_array
+        The ``(len(theta) * p, N**2)`` matrix, with its empty rows.
+    b : numpy.ndarray
+        The exact data ``A @ x``.
+    x : numpy.ndarray
+        The phantom in column-major order: the image is ``x.reshape(N, N, order="F")``.
+    """
     width = positive(2.5 if dw is None else dw, "dw")
     distance = positive(3 if sd is None else sd, "sd")
     geometry = flat_fan(N, _angles(theta, 2), ray_count(N, p), _radius(R), width, distance)
@@ -85,8 +154,26 @@ def fanlineartomo(
 
 
 def seismictomo(N: int, s: int | None = None, p: int | None = None) -> _Problem:
-    """The tectonic phantom, with `s` sources (N) on the right border and `p` receivers (2 N) on
-    the left and top ones."""
+    """The tectonic phantom, with a straight ray from each source to each receiver.
+
+    Parameters
+    ----------
+    N : int
+        The image has N x N pixels.
+    s : int, optional
+        The number of sources, on the right border; by default N.
+    p : int, optional
+        The number of receivers, on the left and top borders; by default 2 N.
+
+    Returns
+    -------
+    A : scipy.sparse.csr_array
+        The ``(s * p, N**2)`` matrix, with its empty rows.
+    b : numpy.ndarray
+        The exact data ``A @ x``.
+    x : numpy.ndarray
+        The phantom in column-major order: the image is ``x.reshape(N, N, order="F")``.
+    """
     sources, receivers, extent = border_stations(N, s, p)
     return _problem(TravelTime(N, sources, receivers, extent=extent), phantoms.tectonic(N))
 
@@ -94,7 +181,28 @@ def seismictomo(N: int, s: int | None = None, p: int | None = None) -> _Problem:
 def seismicwavetomo(
     N: int, s: int | None = None, p: int | None = None, omega: float | None = None
 ) -> _Problem:
-    """As `seismictomo`, with the Fresnel zones of a wave of frequency `omega` (10) for rays."""
+    """The problem of `seismictomo`, with the Fresnel zones of a wave in place of rays.
+
+    Parameters
+    ----------
+    N : int
+        The image has N x N pixels.
+    s : int, optional
+        The number of sources, on the right border; by default N.
+    p : int, optional
+        The number of receivers, on the left and top borders; by default 2 N.
+    omega : float, optional
+        The frequency, in waves per width of the image; by default 10.
+
+    Returns
+    -------
+    A : scipy.sparse.csr_array
+        The ``(s * p, N**2)`` matrix, with its empty rows.
+    b : numpy.ndarray
+        The exact data ``A @ x``.
+    x : numpy.ndarray
+        The phantom in column-major order: the image is ``x.reshape(N, N, order="F")``.
+    """
     sources, receivers, extent = border_stations(N, s, p)
     geometry = Fresnel(N, sources, receivers, extent=extent, omega=10 if omega is None else omega)
     return _problem(geometry, phantoms.tectonic(N))
@@ -103,17 +211,56 @@ def seismicwavetomo(
 def sphericaltomo(
     N: int, angles: ArrayLike | None = None, numCircles: int | None = None
 ) -> _Problem:
-    """Shepp-Logan on a square of side sqrt(2), integrated over circles.
+    """The Shepp-Logan head on a square of side ``sqrt(2)``, integrated over circles.
 
-    Their centres lie on the unit circle at `angles` (0, 2, ..., 358 degrees), and each centre has
-    `numCircles` (round(sqrt(2) N)) radii, evenly up to 2.
+    Parameters
+    ----------
+    N : int
+        The image has N x N pixels.
+    angles : array_like, optional
+        Where the centres lie on the unit circle, in degrees; by default 0, 2, ..., 358.
+    numCircles : int, optional
+        The radii for each centre, evenly up to 2; by default ``round(sqrt(2) N)``.
+
+    Returns
+    -------
+    A : scipy.sparse.csr_array
+        The ``(len(angles) * numCircles, N**2)`` matrix, with its empty rows.
+    b : numpy.ndarray
+        The exact data ``A @ x``.
+    x : numpy.ndarray
+        The phantom in column-major order: the image is ``x.reshape(N, N, order="F")``.
     """
     geometry = Circles(N, _angles(angles, 2), circles=ray_count(N, numCircles))
     return _problem(geometry, phantoms.shepp_logan(N))
 
 
 def purge_rows(A: Any, b: ArrayLike | None = None, Nthr: int = 0) -> tuple[Any, Any]:
-    """`A` and `b` without the rows that have `Nthr` non-zeros or fewer."""
+    """Remove the empty or nearly empty rows of a system.
+
+    Parameters
+    ----------
+    A : array_like or sparse array
+        The ``(m, n)`` matrix.
+    b : array_like, optional
+        The data, with m rows.
+    Nthr : int, default 0
+        Rows with this many non-zeros or fewer are removed.
+
+    Returns
+    -------
+    A : numpy.ndarray or sparse array
+        The rows that are kept.
+    b : numpy.ndarray or None
+        Their data, if `b` was given.
+
+    Examples
+    --------
+    >>> from recon import airtools
+    >>> A, b = airtools.purge_rows([[1, 2], [0, 0], [0, 3]], [4, 5, 6])
+    >>> A.shape, b.tolist()
+    ((2, 2), [4.0, 6.0])
+    """
     matrix = checked_matrix(A)
     kept = np.flatnonzero((matrix != 0).sum(axis=1) > integer(Nthr, "Nthr", 0))
     if b is None:

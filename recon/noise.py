@@ -17,9 +17,29 @@ def _generator(seed: Seed) -> np.random.Generator:
 
 
 def add_noise(data: ArrayLike, level: float, *, seed: Seed = None) -> Array:
-    """`data` of any shape plus white Gaussian noise e with |e| = level |data| exactly.
+    """Add white Gaussian noise e with ``|e| = level |data|`` exactly, in the 2-norm.
 
-    `level` is a fraction: 0.01 is 1%.
+    Parameters
+    ----------
+    data : array_like
+        Clean data of any shape.
+    level : float
+        The relative noise level, as a fraction: 0.01 is 1%.
+    seed : int or numpy.random.Generator, optional
+        One seed gives one result; by default each call gives another.
+
+    Returns
+    -------
+    numpy.ndarray
+        A noisy copy of `data`.
+
+    Examples
+    --------
+    >>> import numpy as np, recon
+    >>> data = np.ones((10, 20))
+    >>> noisy = recon.add_noise(data, 0.05, seed=0)
+    >>> round(recon.metrics.relative_error(data, noisy), 6)
+    0.05
     """
     clean = real_array(data, "the data")
     size = positive(level, "the noise level", or_zero=True) * np.linalg.norm(clean.astype(float))
@@ -28,10 +48,31 @@ def add_noise(data: ArrayLike, level: float, *, seed: Seed = None) -> Array:
 
 
 def add_poisson_noise(data: ArrayLike, photons: float, *, seed: Seed = None) -> Array:
-    """Line integrals as counting measures them: -log(N / photons), N ~ Poisson(photons exp(-data)).
+    """Line integrals as a photon-counting detector measures them.
 
-    `photons` reach a bin through air. `data`, of any shape, are attenuations without a unit,
-    usually below 5. A count of 0 is taken as 1/2, so that the result is finite.
+    The counts are ``N ~ Poisson(photons exp(-data))``. A count of 0 is taken as 1/2, so that the
+    result is finite; there is a warning if over 1% of the counts are 0.
+
+    Parameters
+    ----------
+    data : array_like
+        Line integrals of the attenuation, of any shape. They have no unit and are usually below 5.
+    photons : float
+        The mean count of a bin in air.
+    seed : int or numpy.random.Generator, optional
+        One seed gives one result; by default each call gives another.
+
+    Returns
+    -------
+    numpy.ndarray
+        The noisy line integrals ``-log(N / photons)``, in the shape of `data`.
+
+    Examples
+    --------
+    >>> import numpy as np, recon
+    >>> noisy = recon.add_poisson_noise(np.zeros(10_000), photons=10_000, seed=0)
+    >>> round(float(noisy.std()), 3)  # 1 / sqrt(photons)
+    0.01
     """
     clean = real_array(data, "the data")
     with np.errstate(over="ignore"):

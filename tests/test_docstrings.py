@@ -57,7 +57,7 @@ def test_numpydoc_accepts_the_docstring(name):
     if inspect.isclass(item):
         sections = NumpyDocString(inspect.getdoc(item) or "")
         entries = sections["Parameters"] + sections["Attributes"]
-        described = {part for entry in entries for part in entry.name.split(", ")}
+        described = {part.lstrip("\\*") for entry in entries for part in entry.name.split(", ")}
         assert [field for field in fields(item) if field not in described] == []
         # A class that only the library makes lists its fields as attributes.
         pinned_signature = any(line.startswith(f"{name}(") for line in LINES)

@@ -35,14 +35,21 @@ _STORED_ENTRIES = 2_000_000
 
 
 class Geometry(ABC):
-    """Rays through a grid of pixels. Immutable.
+    """Rays through a grid of pixels: the base class of all geometries.
+
+    A geometry is immutable. It stands for the matrix A, with a row for each ray and a column for
+    each pixel.
 
     Attributes
     ----------
-    image_shape : (rows, columns), row 0 at the top.
-    data_shape : (views, rays) for a scan, (rays,) for travel times.
-    extent : (xmin, xmax, ymin, ymax) of the grid's outer edges.
-    model : "line" or "linear".
+    image_shape : (int, int)
+        Rows and columns, with row 0 at the top.
+    data_shape : tuple of int
+        The shape ``(views, rays)`` for a scan, ``(rays,)`` for travel times.
+    extent : (float, float, float, float)
+        The grid's outer edges, ``(xmin, xmax, ymin, ymax)``.
+    model : {"line", "linear"}
+        Exact lengths of intersection, or Joseph's interpolation.
     """
 
     image_shape: tuple[int, int]
@@ -51,9 +58,25 @@ class Geometry(ABC):
     model: str
 
     def project(self, image: ArrayLike) -> Array:
-        """Line integrals A x of a `(rows, columns)` image, in `data_shape`.
+        """The line integrals ``A x`` of an image.
 
-        A `(slices, rows, columns)` volume gives a `(views, slices, rays)` stack.
+        Parameters
+        ----------
+        image : array_like
+            A ``(rows, columns)`` image or a ``(slices, rows, columns)`` volume.
+
+        Returns
+        -------
+        numpy.ndarray
+            Data in `data_shape`, in the image's unit times length. A volume gives a
+            ``(views, slices, rays)`` stack.
+
+        Examples
+        --------
+        >>> import numpy as np, recon
+        >>> geometry = recon.ParallelBeam(2, [0, 90], rays=2)
+        >>> geometry.project([[1, 2], [3, 4]]).tolist()  # column sums, then row sums from below
+        [[4.0, 6.0], [7.0, 3.0]]
         """
         if np.ndim(image) == 3:
             return np.stack([self.project(part) for part in np.asarray(image)], axis=-2)
@@ -62,7 +85,18 @@ class Geometry(ABC):
         return system.forward(system.layout.pack(checked, system.dtype)).reshape(self.data_shape)
 
     def backproject(self, data: ArrayLike) -> Array:
-        """The adjoint of `project`, A' b: an image, or a volume for a stack."""
+        """The adjoint of `project`, ``A' b``, without any filter.
+
+        Parameters
+        ----------
+        data : array_like
+            Data in `data_shape`, or a ``(views, slices, rays)`` stack.
+
+        Returns
+        -------
+        numpy.ndarray
+            A ``(rows, columns)`` image, or a ``(slices, rows, columns)`` volume for a stack.
+        """
         if is_stack(self, data):
             return np.stack(
                 [self.backproject(part) for part in np.moveaxis(np.asarray(data), -2, 0)]
@@ -72,11 +106,23 @@ class Geometry(ABC):
         return system.layout.unpack(system.backward(checked.ravel()))
 
     def matrix(self) -> sparse.csr_array:
-        """A as a new float64 CSR array that acts on `image.ravel()`. Empty rows are kept."""
+        """The system matrix A, which acts on ``image.ravel()``.
+
+        Returns
+        -------
+        scipy.sparse.csr_array
+            A new float64 array with a row for each ray. Empty rows are kept.
+        """
         return assemble(self._rays)
 
     def operator(self) -> LinearOperator:
-        """A as a SciPy operator on flat vectors."""
+        """The system matrix A as a SciPy operator on flat vectors.
+
+        Returns
+        -------
+        scipy.sparse.linalg.LinearOperator
+            Its products are `project` and `backproject`.
+        """
         return LinearOperator(
             (math.prod(self.data_shape), math.prod(self.image_shape)),
             matvec=lambda x: self.project(x).ravel(),
@@ -85,7 +131,13 @@ class Geometry(ABC):
         )
 
     def plot(self) -> "Figure":
-        """A drawing of the grid and a sample of the rays."""
+        """Draw the grid and a sample of the rays.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The drawing.
+        """
         from recon.geometry._drawing import draw
 
         return draw(self._rays, self.extent)
@@ -94,7 +146,18 @@ class Geometry(ABC):
     def __init__(self) -> None: ...
 
     def to_engine(self, dtype: DTypeLike = float) -> System:
-        """The rays as the solvers take them. What it returns is not a stable interface."""
+        """The rays as the solvers take them.
+
+        Parameters
+        ----------
+        dtype : data-type, default float
+            The precision, float64 or float32.
+
+        Returns
+        -------
+        object
+            An internal form of A, which is not a stable interface.
+        """
         return self._double if np.dtype(dtype) == np.float64 else self._single
 
     @property

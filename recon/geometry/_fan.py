@@ -11,18 +11,43 @@ DETECTORS = ("flat", "curved")
 
 
 class FanBeam(RotatingScan):
-    """Rays from a point source at `source_distance` (-sin t, cos t) to a row of bins.
+    """Rays from a point source to a row of bins, which turn together about an axis.
 
-    Bin j lies at s = (j - center) spacing. Its ray leaves the central one at the angle
-    atan(s / detector_distance) on a flat detector and s / detector_distance on a curved one.
+    At angle t the source is at ``source_distance (-sin t, cos t)``. Bin j lies at
+    ``s = (j - center) spacing``. Its ray leaves the central one at the angle
+    ``atan(s / detector_distance)`` on a flat detector and ``s / detector_distance`` on a curved
+    one.
 
     Parameters
     ----------
-    shape, angles, rays, center, pixel_size, model : as for `ParallelBeam`.
-    source_distance : from the source to the rotation axis.
-    detector_distance : from the source to the detector.
-    spacing : between bins, on the detector; by default `pixel_size` times the magnification.
-    detector : "flat", or "curved" for an arc about the source.
+    shape : int or (int, int)
+        The image's side N, or its rows and columns. The rotation axis is at its middle.
+    angles : array_like
+        The angle t of each view, in degrees.
+    source_distance : float
+        From the source to the rotation axis.
+    detector_distance : float
+        From the source to the detector.
+    detector : {"flat", "curved"}, default "flat"
+        A straight row of bins, or an arc about the source.
+    rays : int, optional
+        The number of detector bins; by default ``round(sqrt(2) N)``, N being the longer side.
+    spacing : float, optional
+        The distance between bins, on the detector; by default `pixel_size` times the magnification.
+    center : float, optional
+        The detector position of the axis, in bins from 0; by default ``(rays - 1) / 2``.
+    pixel_size : float, default 1
+        The side of a pixel, in the unit of all lengths. Image values are per that unit.
+    model : {"line", "linear"}, default "line"
+        Exact lengths of intersection, or Joseph's interpolation.
+
+    Examples
+    --------
+    >>> import numpy as np, recon
+    >>> angles = np.arange(0, 360, 4)
+    >>> fan = recon.FanBeam(64, angles, source_distance=200, detector_distance=300)
+    >>> fan.data_shape, fan.spacing
+    ((90, 91), 1.5)
     """
 
     source_distance: float

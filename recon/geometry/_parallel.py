@@ -8,17 +8,33 @@ from recon.geometry._scan import RotatingScan, turns
 
 
 class ParallelBeam(RotatingScan):
-    """Parallel rays: at angle t, bin j measures the line x cos t + y sin t = (j - center) spacing.
+    """Parallel rays that turn about an axis.
+
+    At angle t, bin j measures the line ``x cos t + y sin t = (j - center) spacing``.
 
     Parameters
     ----------
-    shape : N or (rows, columns). The rotation axis is at the middle of the grid.
-    angles : one for each view, in degrees.
-    rays : detector bins; by default round(sqrt(2) N), N being the longer side.
-    spacing : distance between bins; by default `pixel_size`.
-    center : 0-based detector position of the axis; by default (rays - 1) / 2.
-    pixel_size : side of a pixel. Image values are per this unit of length.
-    model : "line" for exact lengths, "linear" for Joseph's interpolation.
+    shape : int or (int, int)
+        The image's side N, or its rows and columns. The rotation axis is at its middle.
+    angles : array_like
+        The angle t of each view, in degrees.
+    rays : int, optional
+        The number of detector bins; by default ``round(sqrt(2) N)``, N being the longer side.
+    spacing : float, optional
+        The distance between bins; by default `pixel_size`.
+    center : float, optional
+        The detector position of the axis, in bins from 0; by default ``(rays - 1) / 2``.
+    pixel_size : float, default 1
+        The side of a pixel, in the unit of all lengths. Image values are per that unit.
+    model : {"line", "linear"}, default "line"
+        Exact lengths of intersection, or Joseph's interpolation.
+
+    Examples
+    --------
+    >>> import numpy as np, phantoms, recon
+    >>> geometry = recon.ParallelBeam(64, np.arange(0, 180, 3))
+    >>> geometry.project(phantoms.shepp_logan(64)).shape
+    (60, 91)
     """
 
     def _segments(self, positions: Array) -> Array:

@@ -25,13 +25,35 @@ def standard_geometry(
     span: float | None = None,
     model: str = "line",
 ) -> Geometry:
-    """A test geometry for an image of `size`; with the defaults, the paper's.
+    """A test geometry on unit pixels; with the defaults, the paper's.
 
     Parameters
     ----------
-    kind : "parallel", "seismic", "fan" (flat detector), "fan-curved", "fresnel" or "spherical".
-    views, rays : the numbers of angles and bins (or circles), or of sources and receivers.
-    span : degrees that the views cover, the end excluded; 180 for a parallel beam, 360 for a fan.
+    kind : str, default "parallel"
+        One of "parallel", "seismic", "fan" (flat detector), "fan-curved", "fresnel" and
+        "spherical".
+    size : int or (int, int), default 50
+        The image's side, or its rows and columns.
+    views : int, optional
+        The number of angles, or of sources.
+    rays : int, optional
+        The number of bins, circles or receivers.
+    span : float, optional
+        The degrees that the views cover, the end excluded; by default 180 for a parallel beam, and
+        360 for a fan or circles.
+    model : {"line", "linear"}, default "line"
+        Exact lengths of intersection, or Joseph's interpolation.
+
+    Returns
+    -------
+    Geometry
+        The rays, for `recon.study.compare` or any solver.
+
+    Examples
+    --------
+    >>> from recon.study import standard_geometry
+    >>> standard_geometry("parallel", 32, views=20).data_shape
+    (20, 48)
     """
     build = _BUILDERS[choice(kind, _BUILDERS, "geometry")]
     geometry = build(grid_shape(size), views, rays, span, model)

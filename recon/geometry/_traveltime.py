@@ -11,15 +11,28 @@ from recon.geometry._base import Geometry, grid_shape, require_lengths
 
 
 class TravelTime(Geometry):
-    """One straight ray from `sources[i]` to `receivers[i]`; a time is the integral of slowness.
+    """One straight ray from each source to its receiver.
+
+    A travel time is the integral of the slowness from ``sources[i]`` to ``receivers[i]``.
 
     Parameters
     ----------
-    shape : N or (rows, columns).
-    sources, receivers : `(k, 2)` arrays of x and y, with y up.
-    extent : (xmin, xmax, ymin, ymax) of the grid; by default the box around the stations.
-        Only the part of a ray inside it counts, its borders included.
-    model : "line" for exact lengths, "linear" for Joseph's interpolation.
+    shape : int or (int, int)
+        The image's side N, or its rows and columns.
+    sources, receivers : array_like
+        Arrays of shape ``(k, 2)``, with x and y for each ray. The y axis points up.
+    extent : (float, float, float, float), optional
+        The grid's ``(xmin, xmax, ymin, ymax)``; by default the box around the stations. Only the
+        part of a ray inside it counts, its borders included.
+    model : {"line", "linear"}, default "line"
+        Exact lengths of intersection, or Joseph's interpolation.
+
+    Examples
+    --------
+    >>> import numpy as np, recon
+    >>> wells = recon.TravelTime((4, 3), sources=[[0, 0], [0, -4]], receivers=[[3, -4], [3, -4]])
+    >>> wells.project(np.full((4, 3), 0.5)).round(6).tolist()  # at a velocity of 2
+    [2.5, 1.5]
     """
 
     sources: Array

@@ -38,20 +38,48 @@ def compare_images(
 
     Parameters
     ----------
-    images : label -> `(rows, columns)` image. Labels are plain text, unless `math`.
-    truth : is shown first, and adds the SNR under each image.
-    width : "single" (3.4 inches), "double" (7 inches), or inches.
-    columns : images side by side; by default what suits the width.
-    limits : the values of black and white; by default the range of the truth, else of all images.
-    errors : add maps of |image - truth|, on a square-root scale.
-    zoom : (first row, end row, first column, end column) to show enlarged, below the images.
-    profile : a row to plot through all images.
-    sinogram : `(views, rays)` data to show as well.
-    cmap : the name of a Matplotlib colour map.
-    serif : set the type with serifs.
-    math : set what stands between dollar signs in a label as a formula.
-    font_size : of all type, in points; by default 8.
-    styles : label -> Matplotlib's keywords for its line in the profile, as `{"color": "red"}`.
+    images : dict of str to array_like
+        Labels and their ``(rows, columns)`` images, 60 at most. Labels are plain text, unless
+        `math` is set.
+    truth : array_like, optional
+        The exact image. It is shown first, and adds the SNR under each image.
+    width : {"double", "single"} or float, default "double"
+        The figure's width: 7 inches, 3.4 inches, or a number of inches.
+    columns : int, optional
+        Images side by side; by default what suits the width.
+    limits : (float, float), optional
+        The values of black and white; by default the range of the truth, else of all images.
+    errors : bool, default False
+        Add maps of ``|image - truth|``, on a square-root scale.
+    zoom : (int, int, int, int), optional
+        First row, end row, first column and end column of a part to show enlarged.
+    profile : int, optional
+        A row to plot through all images.
+    sinogram : array_like, optional
+        Data of shape ``(views, rays)`` to show as well.
+    cmap : str, default "gray"
+        The name of a Matplotlib colour map.
+    serif : bool, default False
+        Set the type with serifs.
+    math : bool, default False
+        Set what stands between dollar signs in a label as a formula.
+    font_size : float, optional
+        The size of all type, in points; by default 8.
+    styles : dict of str to dict, optional
+        Labels and Matplotlib's keywords for their lines in the profile, as
+        ``{"RS": {"color": "red"}}``.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The panel. It touches no global state; save it with ``savefig``.
+
+    Examples
+    --------
+    >>> import phantoms, recon
+    >>> truth = phantoms.shepp_logan(32)
+    >>> noisy = recon.add_noise(truth, 0.2, seed=0)
+    >>> recon.compare_images({"Noisy": noisy}, truth=truth, errors=True).savefig("panel.png")
     """
     from recon._core.drawing import colour_map, styled
     from recon.metrics.figures import Sheet, checked_zoom, error_limits, grey_limits
@@ -76,7 +104,12 @@ def compare_images(
     if styles is not None:
         _check_styles(styles, labels, profile)
     with styled(serif=serif, math=math, font_size=font_size):
-        aspect = (1 + bool(errors) + bool(zoom)) * min(2, smallest[0] / smallest[1])
+        blocks = 1  # of images: the whole ones, their enlargements and their errors
+        if zoom:
+            blocks += 1
+        if errors:
+            blocks += 1
+        aspect = blocks * min(2, smallest[0] / smallest[1])
         sheet = Sheet(figure_inches(width), labels, columns and integer(columns, "columns"), aspect)
         sheet.add_images(shown, notes, scale, zoom=zoom, row=profile, cmap=colour_map(cmap))
         if zoom:

@@ -12,27 +12,107 @@ _WINDOW = 7
 
 
 def relative_error(truth: ArrayLike, estimate: ArrayLike) -> float:
-    """|truth - estimate| / |truth|, for two arrays of one shape."""
+    """The relative error ``|truth - estimate| / |truth|``, in the 2-norm.
+
+    Parameters
+    ----------
+    truth : array_like
+        The exact values, not all zero.
+    estimate : array_like
+        The values to score, in the shape of `truth`.
+
+    Returns
+    -------
+    float
+        A fraction: 0.01 is 1%.
+
+    Examples
+    --------
+    >>> from recon.metrics import relative_error
+    >>> round(relative_error([3, 4], [3, 3]), 6)
+    0.2
+    """
     exact, found = _pair(truth, estimate)
     return norm(exact - found) / norm(exact)
 
 
 def snr(truth: ArrayLike, estimate: ArrayLike) -> float:
-    """10 log10(|truth|^2 / |truth - estimate|^2) in dB; infinite for a perfect estimate."""
+    """The signal-to-noise ratio ``10 log10(|truth|^2 / |truth - estimate|^2)``.
+
+    Parameters
+    ----------
+    truth : array_like
+        The exact values, not all zero.
+    estimate : array_like
+        The values to score, in the shape of `truth`.
+
+    Returns
+    -------
+    float
+        In dB; infinite for a perfect estimate.
+
+    Examples
+    --------
+    >>> import recon
+    >>> round(recon.snr([3, 4], [3, 4.5]), 6)
+    20.0
+    """
     return _decibels(relative_error(truth, estimate))
 
 
 def psnr(truth: ArrayLike, estimate: ArrayLike) -> float:
-    """10 log10(range^2 / mean squared error) in dB, with the truth's range of values."""
+    """The peak signal-to-noise ratio ``10 log10(range^2 / mean squared error)``.
+
+    The range is that of the truth's values. A constant truth has its magnitude as its range.
+
+    Parameters
+    ----------
+    truth : array_like
+        The exact values, not all zero.
+    estimate : array_like
+        The values to score, in the shape of `truth`.
+
+    Returns
+    -------
+    float
+        In dB; infinite for a perfect estimate.
+
+    Examples
+    --------
+    >>> from recon.metrics import psnr
+    >>> round(psnr([0, 1], [0.01, 0.99]), 6)
+    40.0
+    """
     exact, found = _pair(truth, estimate)
     return _decibels(norm(exact - found) / math.sqrt(exact.size) / _range(exact))
 
 
 def ssim(truth: ArrayLike, estimate: ArrayLike) -> float:
-    """scikit-image's structural similarity, with a window of 7 pixels, on the truth's range.
+    """The structural similarity of scikit-image, on the truth's range of values.
 
-    A volume with fewer than 7 slices gets the mean over its slices. A vector has no structure to
-    compare, so it gives NaN and a warning; an image with a side below 7 gives a warning too.
+    The window is 7 pixels wide. A volume with fewer than 7 slices gets the mean over its slices. A
+    vector has no structure to compare, so it gives NaN and a warning; an image with a side below 7
+    gives a warning too.
+
+    Parameters
+    ----------
+    truth : array_like
+        The exact values, not all zero.
+    estimate : array_like
+        The values to score, in the shape of `truth`.
+
+    Returns
+    -------
+    float
+        From -1 to 1, which is a perfect estimate.
+
+    Examples
+    --------
+    >>> import phantoms
+    >>> from recon.metrics import ssim
+    >>> head = phantoms.shepp_logan(32)
+    >>> round(ssim(head, head), 6)
+    1.0
     """
     from skimage.metrics import structural_similarity
 
@@ -75,4 +155,6 @@ def _range(image: Array) -> float:
 
 
 def _decibels(ratio: float) -> float:
-    return -20 * math.log10(ratio) + 0.0 if ratio else math.inf
+    if not ratio:
+        return math.inf
+    return -20 * math.log10(ratio) + 0.0  # adding 0.0 turns -0.0 into 0.0

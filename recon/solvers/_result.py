@@ -13,7 +13,23 @@ from recon._core import Array
 
 
 class StopReason(StrEnum):
-    """Why a run ended."""
+    """Why a run ended.
+
+    Attributes
+    ----------
+    BUDGET
+        The sweeps or steps are used up.
+    ERROR, RESIDUAL, DISCREPANCY, MONOTONE_ERROR, NCP
+        The rule of this name in `recon.stopping` was met.
+    SETTLED
+        The image no longer changes.
+    DIRECT
+        The method does not iterate.
+    CALLBACK
+        The callback asked to stop.
+    RUNNING
+        The run goes on; only a callback sees this.
+    """
 
     BUDGET = "budget"  # the sweeps or steps are used up
     ERROR = "error"  # this and the next four name the stopping rule that was met
@@ -33,10 +49,20 @@ def _no_records() -> Array:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Equally long arrays, one entry for each record.
+    """The course of a run: equally long arrays, with one entry for each record.
 
-    `residual` is |b - Ax| / |b|. `error` is |x - truth| / |truth|, or NaN without a truth.
-    `seconds` leaves out the time spent on recording.
+    Attributes
+    ----------
+    steps : numpy.ndarray
+        The steps done so far.
+    sweeps : numpy.ndarray
+        The same work in sweeps.
+    seconds : numpy.ndarray
+        The time so far, without that spent on recording.
+    residual : numpy.ndarray
+        The relative residual ``|b - Ax| / |b|``.
+    error : numpy.ndarray
+        The relative error ``|x - truth| / |truth|``, or NaN without a truth.
     """
 
     steps: Array = field(default_factory=_no_records)
@@ -55,13 +81,22 @@ class Result:
 
     Attributes
     ----------
-    x : an image for a geometry, a volume for a stack, a vector for a matrix.
-    steps, sweeps : the work done; for a stack, the most that a slice took.
-    stop_reason : a `StopReason`.
-    seconds : time spent solving, without compiling, callbacks and the history.
-    settings : keywords that repeat the run, with the seed and all automatic choices.
-    history : a `History`, empty unless one was asked for.
-    snapshots : x at each sweep that was asked for and reached.
+    x : numpy.ndarray
+        An image for a geometry, a volume for a stack, a vector for a matrix.
+    steps : int
+        The work done, where a step uses one row; for a stack, the most that a slice took.
+    sweeps : float
+        The same work in passes over the data.
+    stop_reason : StopReason
+        Why the run ended.
+    seconds : float
+        The time spent solving, without compiling, callbacks and the history.
+    settings : dict
+        Keywords that repeat the run, with the seed and all automatic choices.
+    history : History
+        Empty unless one was asked for.
+    snapshots : dict of int to numpy.ndarray
+        The solution at each sweep that was asked for and reached.
     """
 
     x: Array

@@ -24,9 +24,16 @@ class StoppingRule:
 
 @dataclass(frozen=True, eq=False)
 class Error(StoppingRule):
-    """Stop when the paper's ERR, |x - truth|^2 / |x0 - truth|^2, is at most `tol`.
+    """Stop when the paper's ERR, ``|x - truth|^2 / |x0 - truth|^2``, is at most `tol`.
 
     RRS checks it at each restart, the Kaczmarz methods at each step, the others at each sweep.
+
+    Parameters
+    ----------
+    truth : array_like
+        The exact solution, in the shape of x.
+    tol : float
+        The limit on the squared relative error.
     """
 
     truth: ArrayLike
@@ -39,7 +46,21 @@ class Error(StoppingRule):
 
 @dataclass(frozen=True)
 class Residual(StoppingRule):
-    """Stop when |b - Ax| <= tol |b|."""
+    """Stop when ``|b - Ax| <= tol |b|``.
+
+    Parameters
+    ----------
+    tol : float
+        The limit on the relative residual.
+
+    Examples
+    --------
+    >>> import numpy as np, recon
+    >>> A = np.random.default_rng(0).standard_normal((100, 10))
+    >>> result = recon.solve(A, A @ np.ones(10), "cgls", stop=recon.stopping.Residual(1e-8))
+    >>> result.stop_reason.value, np.allclose(result.x, 1)
+    ('residual', True)
+    """
 
     tol: float
 
@@ -58,13 +79,38 @@ class _KnownNoise(StoppingRule):
 
 
 class Discrepancy(_KnownNoise):
-    """Stop when |b - Ax| <= tau noise_norm, where `noise_norm` is |e|, not a relative level."""
+    """The discrepancy principle: stop when ``|b - Ax| <= tau noise_norm``.
+
+    Parameters
+    ----------
+    noise_norm : float
+        The norm ``|e|`` of the noise, in the unit of the data; not a relative level.
+    tau : float, default 1.02
+        The safety factor.
+
+    Examples
+    --------
+    >>> import numpy as np, recon
+    >>> A = np.random.default_rng(0).standard_normal((100, 10))
+    >>> exact = A @ np.ones(10)
+    >>> b = recon.add_noise(exact, 0.05, seed=1)
+    >>> rule = recon.stopping.Discrepancy(np.linalg.norm(b - exact))
+    >>> recon.solve(A, b, "cgls", stop=rule).stop_reason.value
+    'discrepancy'
+    """
 
 
 class MonotoneError(_KnownNoise):
-    """Stop when r0.(r0 + r) / (2 |r0|) <= tau noise_norm, for the last two residuals r0 and r.
+    """The monotone error rule: stop when ``r0.(r0 + r) / (2 |r0|) <= tau noise_norm``.
 
-    Its theory is for the simultaneous methods.
+    Here r0 and r are the last two residuals. Its theory is for the simultaneous methods.
+
+    Parameters
+    ----------
+    noise_norm : float
+        The norm ``|e|`` of the noise, in the unit of the data; not a relative level.
+    tau : float, default 1.02
+        The safety factor.
     """
 
 

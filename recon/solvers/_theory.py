@@ -12,11 +12,29 @@ from recon.geometry import Geometry
 
 
 def rrs_rate(system: Any, q: int) -> float:
-    """gamma(q) of the paper's Theorem 3.1: E |x_k - x*|^2 <= gamma^k |x_0 - x*|^2 after k restarts.
+    """The rate of RRS in the paper's Theorem 3.1.
 
-    gamma = 1/q + 2/q^2 sum_{i=1}^{q-1} (q - i) L^i with L = 1 - 2 sigma_min^2 / |A|_F^2, where
-    sigma_min is the smallest non-zero singular value. `system` is a matrix or a geometry, the
-    data are consistent, and x* is the solution nearest to x_0. Takes a dense SVD.
+    After k restarts on consistent data, ``E |x_k - x*|^2 <= gamma^k |x_0 - x*|^2``, where ``x*`` is
+    the solution nearest to ``x_0``. Here ``gamma = 1/q + 2/q^2 sum_{i=1}^{q-1} (q - i) L^i`` with
+    ``L = 1 - 2 sigma_min^2 / |A|_F^2``, and ``sigma_min`` is the smallest non-zero singular value.
+
+    Parameters
+    ----------
+    system : array_like, sparse array or Geometry
+        The matrix A. Its dense SVD is taken.
+    q : int
+        The number of points that a restart averages, at least 2.
+
+    Returns
+    -------
+    float
+        The factor gamma for one restart.
+
+    Examples
+    --------
+    >>> import numpy as np, recon
+    >>> round(recon.theory.rrs_rate(np.eye(4), 2), 6)
+    0.75
     """
     q = integer(q, "q", 2)
     require_memory(24 * q, f"the sum for q = {q}", "use a smaller q")
@@ -30,9 +48,28 @@ def restart_rate(condition: float, q: int) -> float:
 
 
 def rs_bound(system: Any, steps: int) -> float:
-    """Steinerberger's bound on E |x - x*| / |x_0 - x*| for RS: (1 + |A|_F / sigma_min) / sqrt(M).
+    """The bound of Steinerberger for RS, ``(1 + |A|_F / sigma_min) / sqrt(steps)``.
 
-    M is `steps`; the rest is as for `rrs_rate`.
+    The data are consistent, ``x*`` is the solution nearest to ``x_0``, and ``sigma_min`` is the
+    smallest non-zero singular value.
+
+    Parameters
+    ----------
+    system : array_like, sparse array or Geometry
+        The matrix A. Its dense SVD is taken.
+    steps : int
+        The number of reflections.
+
+    Returns
+    -------
+    float
+        The bound on ``E |x - x*| / |x_0 - x*|``.
+
+    Examples
+    --------
+    >>> import numpy as np, recon
+    >>> round(recon.theory.rs_bound(np.eye(4), 100), 6)
+    0.3
     """
     return (1 + scaled_condition(system)) / math.sqrt(integer(steps, "steps"))
 

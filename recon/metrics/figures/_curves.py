@@ -61,7 +61,7 @@ class Across(NamedTuple):
 def draw_curves(
     plots: Mapping[str, Mapping[str, Curve]],
     across: Across,
-    up: str,
+    ylabel: str,
     *,
     width: str | float = "single",
     styles: Styles | None = None,
@@ -84,14 +84,16 @@ def draw_curves(
     names = list(dict.fromkeys(name for curves in plots.values() for name in curves))
     if not names:
         raise ValueError("no method has a result here, so there is nothing to draw")
-    looks = line_styles(names, styles, markers=across.points is not None)
+    lines = line_styles(names, styles, markers=across.points is not None)
     bounds = {
         title: {name: guide for name, guide in guides.get(title, {}).items() if name in curves}
         for title, curves in plots.items()
         if guides
     }
-    bound = [Line2D([], [], color="0.2", **_GUIDE)] if any(bounds.values()) else []
-    labels, abreast, legend_height = legend_columns(names + ["bound"] * len(bound), inches)
+    labels, bound = names, []
+    if any(bounds.values()):
+        labels, bound = [*names, "bound"], [Line2D([], [], color="0.2", **_GUIDE)]
+    labels, ncols, legend_height = legend_columns(labels, inches)
     wide = inches / columns
     high = min(3.0, 0.7 * wide) + 0.5 * max(0, scale - 1)
     figure = new_figure(inches, rows * high + legend_height)
@@ -99,18 +101,18 @@ def draw_curves(
     for index, (title, curves) in enumerate(plots.items()):
         axes = figure.add_subplot(rows, columns, index + 1)
         axes.set_xlabel(wrapped(across.title, wide - 0.9 * scale), parse_math=takes_math())
-        axes.set_ylabel(wrapped(up, high - 0.5 * scale), parse_math=takes_math())
+        axes.set_ylabel(wrapped(ylabel, high - 0.5 * scale), parse_math=takes_math())
         if len(plots) > 1:
             letter = chr(ord("a") + index) if index < 26 else index + 1
             axes.set_title(
                 wrapped(f"({letter}) {title}", wide - 0.9 * scale), parse_math=takes_math()
             )
         for name, curve in curves.items():
-            look = looks[name]
+            style = lines[name]
             if curve.x is None and len(names) < LINE_STYLES:  # dashes tell level lines apart
-                look = {**look, "marker": (styles or {}).get(name, {}).get("marker")}
-            handles[name] = _line(axes, curve, look)
-            band = band_style(look["color"])
+                style = {**style, "marker": (styles or {}).get(name, {}).get("marker")}
+            handles[name] = _line(axes, curve, style)
+            band = band_style(style["color"])
             if curve.x is None:
                 axes.axhspan(float(curve.low), float(curve.high), **band)
             else:
@@ -122,22 +124,22 @@ def draw_curves(
             axes.set_ylim(across.floor, 2 * axes.dataLim.ymax if log_y else None)
         for name, guide in bounds.get(title, {}).items():
             axes.set(xlim=axes.get_xlim(), ylim=axes.get_ylim())
-            _line(axes, guide, {"color": looks[name]["color"], **_GUIDE})
+            _line(axes, guide, {"color": lines[name]["color"], **_GUIDE})
         if bounds.get(title):
             _raise_top(axes, np.concatenate([np.ravel(g.y) for g in bounds[title].values()]))
     entries = [handles[name] for name in names] + bound
-    add_legend(figure, entries, labels, loc="outside lower center", ncols=abreast)
+    add_legend(figure, entries, labels, loc="outside lower center", ncols=ncols)
     return figure
 
 
-def _line(axes: Axes, curve: Curve, look: Mapping[str, Any]) -> Line2D:
+def _line(axes: Axes, curve: Curve, style: Mapping[str, Any]) -> Line2D:
     if curve.x is None:
-        return axes.axhline(float(curve.y), **look)
-    return axes.plot(curve.x, curve.y, **look)[0]
+        return axes.axhline(float(curve.y), **style)
+    return axes.plot(curve.x, curve.y, **style)[0]
 
 
 def _raise_top(axes: Axes, values: Array) -> None:
-    """Towards the largest of `values`, but so little that the curves still fill the plot."""
+    """Extend the y axis towards the largest of `values`, by at most `_GUIDE_ROOM`."""
     top, scale = axes.get_ylim()[1], axes.yaxis.get_transform()
     ends = scale.transform(np.array(axes.get_ylim()))
     most = scale.inverted().transform(ends + _GUIDE_ROOM * np.ptp(ends))[1]
@@ -149,7 +151,7 @@ def _set_x(axes: Axes, across: Across, title: str, room: float) -> None:
         axes.set_xscale("log", nonpositive="mask")
         axes.xaxis.set_minor_locator(NullLocator())
     if across.points:
-        ticks = _apart(across.points, across.log, room)
+        ticks = _spaced_ticks(across.points, across.log, room)
         axes.set_xticks(ticks, [across.points[tick] for tick in ticks], parse_math=takes_math())
         axes.use_sticky_edges = False
         return
@@ -167,8 +169,8 @@ def _set_x(axes: Axes, across: Across, title: str, room: float) -> None:
         axes.xaxis.set_major_formatter(lambda value, _: f"{value:g}")
 
 
-def _apart(points: Mapping[float, str], log: bool, room: float) -> list[float]:
-    """Those points whose labels have room on an axis of so many inches."""
+def _spaced_ticks(points: Mapping[float, str], log: bool, room: float) -> list[float]:
+    """The points whose labels do not overlap on an axis that is `room` inches long."""
     values = sorted(points)
     places = np.log(values) if log else np.array(values)
     places = places * 0.9 * room / (np.ptp(places) or 1)

@@ -99,7 +99,9 @@ def draw_grid(
                 if strip is strips[0]:
                     axes.set_title(titles[column], pad=3, parse_math=takes_math())
                 if column == shown[0][0]:
-                    axes.set_ylabel(_side(strip.title, height), labelpad=2, parse_math=takes_math())
+                    axes.set_ylabel(
+                        _row_title(strip.title, height), labelpad=2, parse_math=takes_math()
+                    )
             bar = figure.add_axes((0, 0, 1, 1))
             boxes.append(
                 (bar, side_room + columns * (cell + _GAP), top + _GAP, 0.06, height - 2 * _GAP)
@@ -107,8 +109,10 @@ def draw_grid(
             figure.colorbar(picture, cax=bar, ticks=picture.get_clim(), format="%.2g")
             top += height + 2 * _GAP + (line if any(strip.notes) else line / 3)
     figure.set_size_inches(width, top)
-    for axes, left, upper, across, down in boxes:
-        axes.set_position((left / width, 1 - (upper + down) / top, across / width, down / top))
+    for axes, left, upper, box_width, box_height in boxes:
+        axes.set_position(
+            (left / width, 1 - (upper + box_height) / top, box_width / width, box_height / top)
+        )
     return figure
 
 
@@ -128,7 +132,7 @@ def _strips(
         yield _Strip("|error|", [None, *maps], no_notes, roots, "magma_r")
 
 
-def _side(title: str, height: float) -> str:
+def _row_title(title: str, height: float) -> str:
     lines = wrapped(title, height + line_height() / 2, cut=True).split("\n")
     shown = "\n".join(lines[:_TITLE_LINES])
     return shown.removesuffix("\u2026") + "\u2026" if len(lines) > _TITLE_LINES else shown

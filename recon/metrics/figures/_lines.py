@@ -47,7 +47,7 @@ _COLOURS = {
     "OS-SART": "#BB5566",
 }
 _COMMON = [to_rgb(colour) for colour in _COLOURS.values()][:10]
-_APART = 0.27  # in RGB: how far a hashed colour keeps from the common ones
+_COLOUR_DISTANCE = 0.27  # the least RGB distance of a hashed colour from the common ones
 _DOTTED = (3, 8, 10)  # these dashes are faint, and resemble a bound's
 _NOT_STYLE = ("data", "xdata", "ydata", "transform", "figure", "label")
 
@@ -57,7 +57,7 @@ def line_styles(
 ) -> dict[str, dict[str, Any]]:
     """Each name's line keywords. With `markers`, every point is marked."""
     names = list(names)
-    numbers, lines = _numbers(names), {}
+    numbers, lines = _dash_numbers(names), {}
     for name in names:
         line = line_style(numbers[name], markers=markers or len(names) > _MOST_UNMARKED)
         every = None if markers else (0.03 * (numbers[name] % 7), 0.25)
@@ -67,7 +67,7 @@ def line_styles(
 
 
 def _colour(name: str) -> str:
-    """Depends on the name alone, so that it is the same in every study."""
+    """The colour depends on the name alone, so that it is the same in every study."""
     if name in _COLOURS:
         return _COLOURS[name]
     digest = hashlib.sha512(name.encode()).digest()
@@ -75,11 +75,13 @@ def _colour(name: str) -> str:
         colorsys.hls_to_rgb(hue / 256, 0.27 + 0.25 * light / 256, 0.7)
         for hue, light in zip(digest[::2], digest[1::2], strict=True)
     ]
-    apart = (new for new in colours if all(math.dist(new, old) > _APART for old in _COMMON))
+    apart = (
+        new for new in colours if all(math.dist(new, old) > _COLOUR_DISTANCE for old in _COMMON)
+    )
     return to_hex(next(apart, colours[0]))
 
 
-def _numbers(names: list[str]) -> dict[str, int]:
+def _dash_numbers(names: list[str]) -> dict[str, int]:
     """Different dashes for each name: its own where those are free, else the next free ones.
 
     The solid line is kept for the truth, so that curves and profiles agree.
@@ -96,7 +98,10 @@ def _numbers(names: list[str]) -> dict[str, int]:
 
 
 def _checked(name: str, style: Mapping[str, Any]) -> dict[str, Any]:
-    """With aliases spelt out. Matplotlib finds some bad values only when it draws."""
+    """The style with its aliases spelt out.
+
+    A line is drawn with it, because Matplotlib finds some bad values only then.
+    """
     if not isinstance(style, Mapping):
         raise ValueError(
             f"the style of {name!r} must be a dict such as {{'color': 'red'}}, not {style!r}"

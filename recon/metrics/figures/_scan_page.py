@@ -40,13 +40,11 @@ class ScanPage(NamedTuple):
 
 @styled()
 def draw_scan_page(page: ScanPage) -> Figure:
-    said = [(f"Warning: {text}", _WARNING) for text in page.warnings] or [
-        ("No warnings.", "#007A50")
-    ]
-    texts = [
-        (textwrap.fill(text, 135), colour)
-        for text, colour in (*said, *((note, "0.2") for note in page.notes))
-    ][:_MOST_LINES]
+    messages = [(f"Warning: {text}", _WARNING) for text in page.warnings]
+    if not messages:
+        messages.append(("No warnings.", "#007A50"))
+    messages += [(note, "0.2") for note in page.notes]
+    texts = [(textwrap.fill(text, 135), colour) for text, colour in messages[:_MOST_LINES]]
     scale = type_scale()  # the whole page grows with its type
     line = line_height() / scale
     room = sum(text.count("\n") + 1 for text, _ in texts) * line + 0.25
@@ -79,14 +77,14 @@ def draw_scan_page(page: ScanPage) -> Figure:
         plot(0, 0, "(a) Sinogram"),
         plot(0, 1, "(c) Residual: data less the image's projection"),
     )
-    show(sinogram, _smaller(page.sinogram), aspect="auto", extent=extent)
-    _mark(sinogram, page, extent)
-    errors = _smaller(page.residual)
+    show(sinogram, _binned(page.sinogram), aspect="auto", extent=extent)
+    _draw_marks(sinogram, page, extent)
+    errors = _binned(page.residual)
     size = float(np.quantile(np.abs(errors), 0.995)) or 1
     show(residual, errors, aspect="auto", extent=extent, cmap="RdBu_r", vmin=-size, vmax=size)
     for axes in (sinogram, residual):
         axes.set(xlabel="bin", ylabel="angle (degrees)" if page.center is not None else "view")
-    image, values = plot(1, 0, "(b) Image"), _smaller(page.image)
+    image, values = plot(1, 0, "(b) Image"), _binned(page.image)
     black, white = np.quantile(values, [0.001, 0.999])
     show(
         image,
@@ -95,7 +93,7 @@ def draw_scan_page(page: ScanPage) -> Figure:
         vmax=white if white > black else values.max(),
         extent=(0, page.image.shape[1], len(page.image), 0),
     )
-    _axis(plot(1, 1, "(d) Rotation axis"), page)
+    _draw_axis_search(plot(1, 1, "(d) Rotation axis"), page)
     top = room - 0.1
     for text, colour in texts:
         figure.text(
@@ -111,16 +109,16 @@ def draw_scan_page(page: ScanPage) -> Figure:
     return figure
 
 
-def _smaller(values: Array, join: Any = np.mean) -> Array:
+def _binned(values: Array, reduce: Any = np.mean) -> Array:
     rows, columns = (-(-side // _MOST_PIXELS) for side in values.shape)
     whole = values[: len(values) // rows * rows, : values.shape[1] // columns * columns]
-    return np.asarray(join(whole.reshape(len(whole) // rows, rows, -1, columns), axis=(1, 3)))
+    return np.asarray(reduce(whole.reshape(len(whole) // rows, rows, -1, columns), axis=(1, 3)))
 
 
-def _mark(axes: Any, page: ScanPage, extent: tuple[float, ...]) -> None:
+def _draw_marks(axes: Any, page: ScanPage, extent: tuple[float, ...]) -> None:
     if page.center is not None:
         axes.axvline(page.center, color="#F0E442", linestyle=(0, (4, 4)), linewidth=0.7)
-    marks = _smaller(page.marks, np.max)
+    marks = _binned(page.marks, np.max)
     if len(kinds := np.unique(marks[marks > 0])):
         marks = ndimage.maximum_filter(marks, [1 + side // 300 for side in marks.shape])
         style = {
@@ -142,7 +140,7 @@ def _mark(axes: Any, page: ScanPage, extent: tuple[float, ...]) -> None:
         axes.legend(handles=patches, loc="lower right", fontsize=6 * type_scale(), frameon=True)
 
 
-def _axis(axes: Any, page: ScanPage) -> None:
+def _draw_axis_search(axes: Any, page: ScanPage) -> None:
     if page.curve is None or page.center is None:
         text = (
             "No axis."

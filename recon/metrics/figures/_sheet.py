@@ -31,7 +31,7 @@ _BAR = 0.1
 _BAR_ROOM = 0.78  # for the bar, its numbers and its name
 _AXIS_ROOM = 0.8
 _LONGEST_WORD = 1.5  # columns are not widened beyond this for a word
-_MARK = "#E69F00"
+_MARK_COLOUR = "#E69F00"
 
 Labelled = list[tuple[str, Array]]
 
@@ -39,7 +39,7 @@ Labelled = list[tuple[str, Array]]
 def mark_zoom(axes: Axes, zoom: tuple[int, int, int, int]) -> None:
     top, end, left, right = zoom
     box = (left - 0.5, top - 0.5), right - left, end - top
-    axes.add_patch(Rectangle(*box, fill=False, ec=_MARK, lw=0.6))
+    axes.add_patch(Rectangle(*box, fill=False, ec=_MARK_COLOUR, lw=0.6))
 
 
 class Sheet:
@@ -105,15 +105,15 @@ class Sheet:
                 if zoom is not None:
                     mark_zoom(axes, zoom)
                 if row is not None and not start + column:
-                    axes.axhline(row, color=_MARK, linestyle="--", linewidth=0.6)
+                    axes.axhline(row, color=_MARK_COLOUR, linestyle="--", linewidth=0.6)
             self._top = bottom + lines * line_height() + 2 * _GAP
         self._add_bar(picture, first, min(bottom - first, 4.0), name)
 
     def add_profile(self, images: Labelled, row: int, styles: Styles | None) -> None:
         axes = self._plot(f"Profile along row {row}", "column", "value")
-        looks = line_styles((label for label, _ in images), styles)
+        style_of = line_styles((label for label, _ in images), styles)
         lines = [
-            axes.plot(image[row], **{"drawstyle": "steps-mid", **looks[label]})[0]
+            axes.plot(image[row], **{"drawstyle": "steps-mid", **style_of[label]})[0]
             for label, image in images
         ]
         axes.margins(x=0)
@@ -145,12 +145,12 @@ class Sheet:
         self._boxes.append((axes, (left, self._top if top is None else top, width, height)))
         return axes
 
-    def _plot(self, title: str, across: str, up: str) -> Axes:
+    def _plot(self, title: str, xlabel: str, ylabel: str) -> Axes:
         left = _AXIS_ROOM * type_scale()
         width = self._width - left - self._bar_room - _GAP
         axes = self._axes(left, width, 1.3)
         caption = wrapped(self._lettered(title), width)
-        axes.set(xlabel=f"{across}\n{caption}", ylabel=up)
+        axes.set(xlabel=f"{xlabel}\n{caption}", ylabel=ylabel)
         axes.xaxis.set_major_locator(
             MaxNLocator(max(2, int(1.5 * width / type_scale())), integer=True)
         )
@@ -168,7 +168,10 @@ class Sheet:
             last = digit * max(step for step in (1, 2, 4, 5, 8) if step * digit <= high * 1.0001)
             ticks = [0.0, last / 4, last]
         labels = [f"{tick + 0.0:.9g}" for tick in np.round(ticks, 9 - int(np.log10(high - low)))]
-        if max(map(text_width, labels)) > self._bar_room - _BAR - 0.14 - line_height() * bool(name):
+        label_room = self._bar_room - _BAR - 0.14
+        if name:
+            label_room -= line_height()
+        if max(map(text_width, labels)) > label_room:
             power = math.floor(math.log10(high - low))
             shift = 0.0 if abs(ticks[0]) < 100 * 10.0**power else float(ticks[0])
             labels = [f"{(tick - shift) / 10.0**power:.3g}" for tick in ticks]
