@@ -24,7 +24,7 @@ def precision(array: Any) -> np.dtype[Any]:
 
 
 def norm(array: Array) -> float:
-    """The 2-norm, summed in float64 and without waking the threads of BLAS."""
+    """The 2-norm, summed in float64 and without starting BLAS's threads."""
     flat = array.ravel()
     return float(np.sqrt(np.einsum("i,i->", flat, flat, dtype=float)))
 
@@ -89,7 +89,8 @@ def number(value: Any, name: str) -> float:
 def positive(value: Any, name: str, *, or_zero: bool = False) -> float:
     result = number(value, name)
     if result < 0 or (result == 0 and not or_zero):
-        raise ValueError(f"{name} must be {'zero or ' * or_zero}positive, not {value!r}")
+        wanted = "zero or positive" if or_zero else "positive"
+        raise ValueError(f"{name} must be {wanted}, not {value!r}")
     return result
 
 

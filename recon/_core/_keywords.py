@@ -13,7 +13,7 @@ Outcome = TypeVar("Outcome")
 
 
 class UnknownOption(TypeError, ValueError):
-    """A TypeError as Python's own, and a ValueError as every other mistake of a user's."""
+    """An unknown keyword: a TypeError, as in Python, and a ValueError, like all bad input."""
 
 
 def require_known(names: Iterable[str], known: Collection[str], what: str = "option") -> None:

@@ -6,19 +6,19 @@ from pathlib import Path
 
 
 def memory_limit() -> int:
-    """The bytes that this process can hope for: the machine's, a container's or a ulimit."""
+    """The bytes that this process may use: the least of RAM, a cgroup's limit and a ulimit."""
     try:
         import resource
 
         limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
         limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    except (ImportError, ValueError, OSError):  # Windows tells neither
+    except (ImportError, ValueError, OSError):  # Windows has neither sysconf nor resource
         return 16 * 2**30
     return min(limit for limit in (*limits, *cgroup_limits()) if limit > 0)
 
 
 def cgroup_limits(root: Path = Path("/")) -> list[int]:
-    """Of this process's control group and those above it, in version 1 or 2.
+    """The memory limits of this process's control group and its parents, in cgroup v1 or v2.
 
     A container sees its own group at the top; a batch job sees the whole tree.
     """

@@ -33,7 +33,7 @@ def number_or_word(text: Any) -> Any:
 
 
 def colons(text: str, kind: Callable[[str], Any], name: str, form: str) -> list[Any]:
-    """Values parted by colons, as many as in `form`, whose [last] may lack. Blanks are None."""
+    """Values parted by colons, as in `form`, where brackets mark optional ones. Blanks are None."""
     try:
         values = [kind(part) if part.strip() else None for part in text.split(":")]
     except ValueError:
@@ -64,13 +64,12 @@ def low_and_high(given: Any, name: str = "bounds") -> Any:
 
 def chosen_indices(given: Any, count: int, name: str) -> Array:
     """Rising indices from a selection, or from several parted by commas or in a list."""
-    parts = (
-        given.split(",")
-        if isinstance(given, str)
-        else given
-        if np.ndim(given) == 1 and not isinstance(given, range)
-        else [given]
-    )
+    if isinstance(given, str):
+        parts: Any = given.split(",")
+    elif np.ndim(given) == 1 and not isinstance(given, range):
+        parts = given
+    else:
+        parts = [given]
     every = np.arange(count)
     if np.asarray(parts).dtype == bool and len(parts) == count:
         return np.asarray(every[np.asarray(parts)])

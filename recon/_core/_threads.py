@@ -1,4 +1,4 @@
-"""Threads that keep order, do not nest, and answer Ctrl-C."""
+"""Thread pools that keep the order of results, share one limit when nested, and obey Ctrl-C."""
 
 import os
 import threading

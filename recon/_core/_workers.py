@@ -32,7 +32,9 @@ def spread(
             # Inputs travel with the task, not as scattered data, so a lost worker loses nothing.
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                pending.append(client.submit(_alone, function, _Sealed(item), version, pure=False))
+                pending.append(
+                    client.submit(_run_task, function, _Opaque(item), version, pure=False)
+                )
             while len(pending) > 2 * max(1, sum(client.nthreads().values())):
                 yield pending.popleft().result()
         while pending:
@@ -43,7 +45,7 @@ def spread(
 
 
 def _require_version(client: Any, version: str) -> None:
-    def installed() -> str:  # nested, so that it travels whole to workers that lack it
+    def installed() -> str:  # nested, so that it is pickled by value for workers without recon
         try:
             return str(__import__("recon").__version__)
         except ImportError:
@@ -61,18 +63,18 @@ def _other_version(worker: str, found: str, version: str) -> ValueError:
     )
 
 
-class _Sealed:
-    """Keeps Dask from taking an item apart in search of tasks."""
+class _Opaque:
+    """Hides an item from Dask, which searches containers for nested tasks."""
 
     def __init__(self, item: Any) -> None:
         self.item = item
 
 
-def _alone(function: Callable[[Any], Outcome], sealed: _Sealed, version: str) -> Outcome:
-    if (own := sys.modules["recon"].__version__) != version:  # it joined later
+def _run_task(function: Callable[[Any], Outcome], wrapped: _Opaque, version: str) -> Outcome:
+    if (own := sys.modules["recon"].__version__) != version:  # a worker that joined after the check
         raise _other_version("a worker", own, version)
     with thread_limit(1):  # Dask gives each task one core
-        return function(sealed.item)
+        return function(wrapped.item)
 
 
 @contextmanager

@@ -15,13 +15,13 @@ from recon.cli._wording import Wording
 
 _GROUPS = ("Input", "Geometry", "Corrections", "Method", "Output", "Running")
 
+# Each declares an option in one group of the help.
 Input, Where, Correction, How, Out, Running = (
     partial(Option, rich_help_panel=group) for group in _GROUPS
 )
 
-LIST = (
-    "LIST"  # the metavar of values parted by commas, which may also be given by repeating the flag
-)
+# The metavar of values parted by commas, which may also be given by repeating the flag.
+LIST = "LIST"
 
 
 class Grouped(TyperCommand):

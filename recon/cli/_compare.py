@@ -72,11 +72,8 @@ def compare(flags: _Flags) -> None:
     from recon.study.methods import parse_vary
     from recon.study.report import Folder, Look
 
-    report, images, vary = (
-        Report(flags, compiles=True),
-        flags.image or [],
-        parse_vary(flags.vary or []),
-    )
+    report = Report(flags, compiles=True)
+    images, vary = flags.image or [], parse_vary(flags.vary or [])
     scene = Scene(listed(flags.phantom, str, "phantom"), images, **keywords(flags, SceneFlags))
     if flags.system:
         scene.require_unused()

@@ -54,11 +54,8 @@ def converge(flags: _Flags) -> None:
     from recon.study.methods import parse_vary
     from recon.study.report import Folder, Look
 
-    report, q, vary = (
-        Report(flags, compiles=True),
-        listed(flags.q, int, "q"),
-        parse_vary(flags.vary or []),
-    )
+    report = Report(flags, compiles=True)
+    q, vary = listed(flags.q, int, "q"), parse_vary(flags.vary or [])
     limits = flags.tol, flags.max_steps, flags.trials
     design = ConvergenceDesign(
         flags.systems, flags.methods, q, vary, *limits, flags.seed, flags.solution
@@ -72,9 +69,8 @@ def converge(flags: _Flags) -> None:
         outcome, files = run_convergence(
             design, folder, Look(**keywords(flags, TypeFlags)), client, progress
         )
-    report.say(
-        f"To ERR <= {flags.tol:g}; {flags.trials} trial{'s' * (flags.trials > 1)}\n\n{outcome}"
-    )
+    trials = "1 trial" if flags.trials == 1 else f"{flags.trials} trials"
+    report.say(f"To ERR <= {flags.tol:g}; {trials}\n\n{outcome}")
     report.finish(
         files, seed=flags.seed, results=outcome.rows(), systems=outcome.settings["systems"]
     )

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from recon.cli._command import LIST, How, Input, Out, Running, Where, only_if_given
+from recon.cli._command import LIST, Correction, How, Input, Out, Running, Where, only_if_given
 
 Seed = Annotated[int, Running(min=0, help="Seed of all random numbers.")]
 Dataset = Annotated[
@@ -25,7 +25,8 @@ Model = Annotated[str | None, Where(help="line (exact lengths) or linear (interp
 Sweeps = Annotated[int | None, How(help="The budget, in passes over the rows.")]
 Prior = Annotated[str | None, How(help="Of rrs-tv: tv, huber, structure, quadratic or none.")]
 Strength = Annotated[str | None, How(help="Of the prior: auto, smoother, sharper or a number.")]
-Width = Annotated[str, Out(help="Of figures: single, double, or inches.")]
+_WIDTH_HELP = "Of figures: single, double, or inches."
+Width = Annotated[str, Out(help=_WIDTH_HELP)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,9 +112,7 @@ Projection = Annotated[
 
 @dataclass(frozen=True, kw_only=True)
 class TypeFlags:
-    width: Annotated[
-        str | None, Out(callback=only_if_given, help="Of figures: single, double, or inches.")
-    ] = "double"
+    width: Annotated[str | None, Out(callback=only_if_given, help=_WIDTH_HELP)] = "double"
     font_size: Annotated[float | None, Out(help="Of figures, in points. [default: 8]")] = None
     serif: Annotated[bool, Out("--serif", help="Set figures in type with serifs.")] = False
     math: Annotated[bool, Out("--math", help="Set $...$ in labels as formulas.")] = False
@@ -173,3 +172,110 @@ class MethodsFlags:
     vary: Annotated[
         list[str] | None, How(metavar="NAME=LIST", help="Sweep an option; several give their grid.")
     ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScanFlags:
+    """How a scan is read, for recon reconstruct and recon info."""
+
+    slices: Annotated[
+        str | None, Input(metavar="A:B[:STEP]", help="Detector rows to use, from 0.")
+    ] = None
+    data: Annotated[
+        str | None, Input(help="intensity, absorption or negated. [default: from the data]")
+    ] = None
+    bin: Annotated[int, Input(min=1, help="Average this many rays and slices into one.")] = 1
+    use_views: Annotated[
+        str | None, Input(metavar="A:B[:STEP],...", help="Views to use, from 0.")
+    ] = None
+    use_rays: Annotated[
+        str | None, Input(metavar="A:B", help="Detector columns to use, from 0.")
+    ] = None
+    dataset: Dataset = None
+    flats: Annotated[str | None, Input(metavar="NAME|FILE", help="The flat fields, or none.")] = (
+        None
+    )
+    darks: Annotated[str | None, Input(metavar="NAME|FILE", help="The dark fields, or none.")] = (
+        None
+    )
+    axes: Annotated[str | None, Input(help="The array's order. [default: views,slices,rays]")] = (
+        None
+    )
+    center: Annotated[
+        float | None, Where(help="The bin of the rotation axis, from 0. [default: found]")
+    ] = None
+    angles: Annotated[
+        str | None,
+        Where(
+            metavar="START:STOP|FILE",
+            help="STOP is excluded, and :STEP may follow; FIRST..LAST has both ends.",
+        ),
+    ] = None
+    angle_unit: Annotated[
+        str | None, Where(help="degrees or radians. [default: from the file]")
+    ] = None
+    angle_entries: Annotated[
+        str | None, Where(metavar="A:B", help="Use only these entries of the angles.")
+    ] = None
+    size: Annotated[
+        str | None, Where(metavar="N|ROWS,COLUMNS", help="Of the image, in pixels.")
+    ] = None
+    thickness: Annotated[
+        int | None, Where(min=1, help="A tilt series of a slab this many pixels thick.")
+    ] = None
+    tilt: Annotated[
+        float | None, Where(help="Degrees by which the axis leans; 0 for none. [default: found]")
+    ] = None
+    spacing: Annotated[
+        float | None, Where(help="Distance between detector bins. [default: the file's, or 1]")
+    ] = None
+    unit: Unit = None
+    pixel_size: Annotated[
+        float | None, Where(help="Side of a pixel. [default: a bin's width at the axis]")
+    ] = None
+    source_distance: Annotated[
+        float | None, Where(help="Fan beam: from the source to the axis.")
+    ] = None
+    detector_distance: Annotated[
+        float | None, Where(help="Fan beam: from the source to the detector.")
+    ] = None
+    detector: Annotated[str | None, Where(help="Fan beam: flat or curved. [default: flat]")] = None
+    mirror: Annotated[
+        bool | None, Where("--mirror/--no-mirror", help="Fan beam: the source is on ASTRA's side.")
+    ] = None
+    clockwise: Annotated[
+        bool | None,
+        Where(
+            "--clockwise/--anticlockwise",
+            help="The way that the angles turn. [default: found for a fan]",
+        ),
+    ] = None
+    model: Model = None
+
+    fix_outliers: Annotated[
+        bool | None,
+        Correction(
+            "--fix-outliers/--no-fix-outliers",
+            help="Leave out stuck pixels, shadows and bright hits. [default: if found]",
+        ),
+    ] = None
+    fix_beam: Annotated[
+        bool | None,
+        Correction(
+            "--fix-beam/--no-fix-beam",
+            help="Level each view by the air at its ends. [default: if it is off]",
+        ),
+    ] = None
+    align: Annotated[
+        bool | None,
+        Correction(
+            "--align/--no-align", help="Shift the views into line. [default: if they jitter]"
+        ),
+    ] = None
+    remove_stripes: Annotated[
+        bool,
+        Correction(
+            "--remove-stripes", help="Also remove faint stripes. [default: those that stand out]"
+        ),
+    ] = False
+    keep_stripes: Annotated[bool, Correction("--keep-stripes", help="Remove none.")] = False

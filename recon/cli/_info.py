@@ -8,9 +8,8 @@ from typer import Argument
 
 from recon._core import called_as
 from recon.cli._command import keywords
-from recon.cli._flags import Printing
+from recon.cli._flags import Printing, ScanFlags
 from recon.cli._report import Report
-from recon.cli._scan_flags import ScanFlags
 
 EXAMPLES = """recon info scan.h5
 recon info projections/ --angles angles.txt --json"""

@@ -9,9 +9,8 @@ from typer import Argument
 import recon
 from recon._core import called_as
 from recon.cli._command import How, Out, keywords
-from recon.cli._flags import Output, Printing, Prior, SolverFlags, Strength, Workers
+from recon.cli._flags import Output, Printing, Prior, ScanFlags, SolverFlags, Strength, Workers
 from recon.cli._report import Report
-from recon.cli._scan_flags import ScanFlags
 
 EXAMPLES = """recon reconstruct scan.h5
 recon reconstruct sinogram.npy --angles 0:180 --method rrs --q 5 --sweeps 20 -o plain.npz"""

@@ -17,8 +17,8 @@ import typer
 from recon._core import WORDING, Progress, when_compiling
 from recon.cli._flags import Printing
 
-_WARNED: ContextVar[list[str]] = ContextVar("warned")  # by the running command
-_JSON: ContextVar[list[str]] = ContextVar("json")  # printed when it has ended
+_WARNED: ContextVar[list[str]] = ContextVar("warned")  # the running command's warnings
+_JSON: ContextVar[list[str]] = ContextVar("json")  # printed once the command has succeeded
 
 
 class Report:

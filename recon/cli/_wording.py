@@ -23,7 +23,7 @@ class _Flag:
     name: str
     is_switch: bool
     opposite: str | None  # the flag that turns a switch off
-    separator: str  # between the values of a list
+    separator: str  # between the values of a list or tuple
 
 
 class Wording:
@@ -70,6 +70,10 @@ def _as_typed(source: str, separator: str) -> str:
     if isinstance(node, ast.Constant) and isinstance(node.value, str):
         return node.value
     if isinstance(node, ast.Tuple | ast.List):
-        parts = [ast.get_source_segment(source, element) or "" for element in node.elts]
-        return separator.join("" if part == "None" else _as_typed(part, ",") for part in parts)
-    return source
+        elements = node.elts
+    elif isinstance(node, ast.Call) and ast.unparse(node.func) == "slice":
+        elements, separator = node.args, ":"
+    else:
+        return source
+    parts = [ast.get_source_segment(source, element) or "" for element in elements]
+    return separator.join("" if part == "None" else _as_typed(part, ",") for part in parts)

@@ -13,10 +13,10 @@ from numpy.lib import format as npy
 
 from recon._core import Array, real_array
 from recon.io._atomic import checked_suffix, is_input, replacing, unused
-from recon.io._saved import Marks, as_saved, labels
+from recon.io._saved import Metadata, as_saved, result_metadata
 from recon.io._systems import require_mat_size
 from recon.io._units import METRES, symbol
-from recon.io.formats import Contents, Lazy, listing, open_file, require_room
+from recon.io.formats import Contents, Lazy, listing, open_file, require_memory_for
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Pieces:
     shape: tuple[int, ...]
     dtype: np.dtype[Any]
     parts: Iterable[Array]
-    extras: Marks = field(default_factory=dict)  # for formats with room for more
+    extras: Metadata = field(default_factory=dict)  # for formats that hold several arrays
     slice_spacing: float | None = None  # if it is not the pixel's size
 
     @classmethod
@@ -57,7 +57,7 @@ def read_image(path: Path) -> Array:
     if len(found.shape) != 2:
         raise ValueError(f"{path} holds a volume of shape {found.shape}; save one slice of it")
     values = found.read()
-    if contents.format == "DICOM":  # padding
+    if contents.format == "DICOM":  # padding is read as NaN; give it the least value
         values = np.nan_to_num(values, nan=np.nan_to_num(values, nan=np.inf).min())
     image = real_array(values, f"the image in {path}").astype(float)
     if found.attributes.get("units") == "HU":
@@ -67,8 +67,8 @@ def read_image(path: Path) -> Array:
 
 def write_image(path: Path, image: Pieces, settings: Mapping[str, object]) -> None:
     with replacing(path) as temporary:
-        marks = labels("reconstruction", settings)
-        ARRAY_WRITERS[checked_suffix(path, ARRAY_WRITERS)](temporary, image, marks)
+        metadata = result_metadata("reconstruction", settings)
+        ARRAY_WRITERS[checked_suffix(path, ARRAY_WRITERS)](temporary, image, metadata)
 
 
 def preview_path(path: Path, inputs: list[Path]) -> Path:
@@ -108,43 +108,43 @@ def _stream_npy(file: IO[bytes], array: Pieces) -> None:
         file.write(part.tobytes())
 
 
-def _npy(path: Path, array: Pieces, marks: Marks) -> None:
+def _npy(path: Path, array: Pieces, metadata: Metadata) -> None:
     with path.open("wb") as file:
         _stream_npy(file, array)
 
 
-def _npz(path: Path, array: Pieces, marks: Marks) -> None:
+def _npz(path: Path, array: Pieces, metadata: Metadata) -> None:
     with zipfile.ZipFile(path, "w") as archive:
         with archive.open(f"{array.name}.npy", "w", force_zip64=True) as file:
             _stream_npy(file, array)
-        for name, value in {**array.extras, **marks}.items():
+        for name, value in {**array.extras, **metadata}.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as file:
                 npy.write_array(file, np.asarray(value), allow_pickle=False)
 
 
-def _hdf5(path: Path, array: Pieces, marks: Marks) -> None:
+def _hdf5(path: Path, array: Pieces, metadata: Metadata) -> None:
     import h5py
 
-    # Through a Python file, a full disk raises one error instead of upsetting the library.
+    # Through a Python file, a full disk raises one error instead of crashing HDF5.
     with path.open("wb+") as raw, h5py.File(raw, "w") as file:
         dataset = file.create_dataset(array.name, array.shape, array.dtype)
         for index, part in enumerate(array.parts):
             dataset[index if part.ndim < dataset.ndim else ...] = part
-        for name, value in {**array.extras, **marks}.items():
+        for name, value in {**array.extras, **metadata}.items():
             file[name] = value
 
 
-def _mat(path: Path, array: Pieces, marks: Marks) -> None:
+def _mat(path: Path, array: Pieces, metadata: Metadata) -> None:
     from scipy.io import savemat
 
     require_mat_size(array.size)
-    require_room(3 * array.size, path)
+    require_memory_for(3 * array.size, path)
     whole = np.array(list(array.parts)).reshape(array.shape)
     with path.open("wb") as file:
-        savemat(file, {array.name: whole, **array.extras, **marks}, oned_as="column")
+        savemat(file, {array.name: whole, **array.extras, **metadata}, oned_as="column")
 
 
-def _tiff(path: Path, array: Pieces, marks: Marks) -> None:
+def _tiff(path: Path, array: Pieces, metadata: Metadata) -> None:
     import tifffile
 
     size, unit = array.extras.get("pixel_size", 1.0), array.extras.get("unit", "")
@@ -160,11 +160,11 @@ def _tiff(path: Path, array: Pieces, marks: Marks) -> None:
         photometric="minisblack",
         resolution=(per_unit, per_unit),
         resolutionunit="CENTIMETER" if centimetres else "NONE",
-        metadata={"pixel_size": size, "unit": unit, **marks},
+        metadata={"pixel_size": size, "unit": unit, **metadata},
     )
 
 
-def _mrc(path: Path, array: Pieces, marks: Marks) -> None:
+def _mrc(path: Path, array: Pieces, metadata: Metadata) -> None:
     """MRC2014, with the voxel in angstroms if the unit is known."""
     import mrcfile
 
@@ -174,7 +174,9 @@ def _mrc(path: Path, array: Pieces, marks: Marks) -> None:
     angstroms = METRES.get(symbol(array.extras.get("unit", "")), 1e-10) / 1e-10
     header.nx, header.ny, header.nz = header.mx, header.my, header.mz = sides
     header.cella = tuple(np.array([size, size, array.slice_spacing or size]) * sides * angstroms)
-    header.ispg, header.label[0], summaries = len(array.shape) == 3, b"rrs-recon".ljust(80), []
+    header.ispg = 1 if len(array.shape) == 3 else 0  # the space group: a volume, or an image
+    header.label[0] = b"rrs-recon".ljust(80)
+    summaries = []
     with path.open("wb") as file:
         file.seek(header.nbytes)
         for part in array.parts:
@@ -189,7 +191,7 @@ def _mrc(path: Path, array: Pieces, marks: Marks) -> None:
         file.write(header.tobytes())
 
 
-def _png(path: Path, array: Pieces, marks: Marks) -> None:
+def _png(path: Path, array: Pieces, metadata: Metadata) -> None:
     """8 bits between two percentiles, which the file records as black and white."""
     from PIL import Image, PngImagePlugin
 
@@ -199,13 +201,13 @@ def _png(path: Path, array: Pieces, marks: Marks) -> None:
         black, white = image.min(), image.max()
     text = PngImagePlugin.PngInfo()
     small = {name: value for name, value in array.extras.items() if np.ndim(value) == 0}
-    for name, value in {**small, **marks, "black": black, "white": white}.items():
+    for name, value in {**small, **metadata, "black": black, "white": white}.items():
         text.add_text(name, str(value))
     grey = np.clip((image - black) / ((white - black) or 1), 0, 1)
     Image.fromarray(np.round(255 * grey).astype(np.uint8)).save(path, "PNG", pnginfo=text)
 
 
-ARRAY_WRITERS: dict[str, Callable[[Path, Pieces, Marks], None]] = {
+ARRAY_WRITERS: dict[str, Callable[[Path, Pieces, Metadata], None]] = {
     ".tif": _tiff,
     ".tiff": _tiff,
     ".npy": _npy,

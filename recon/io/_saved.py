@@ -18,7 +18,7 @@ FORMAT_VERSION = 3
 # A kind keeps the lowest version that describes it, so that older releases still read it.
 _CHANGED_IN = {"study": 3, "convergence": 3}
 
-Marks = Mapping[str, Any]  # named values that are written beside an array
+Metadata = Mapping[str, Any]  # named values that are written beside an array
 
 
 @dataclass(frozen=True)
@@ -35,8 +35,8 @@ class Saved:
         return name in self.contents.arrays
 
 
-def labels(kind: str, settings: Mapping[str, object]) -> Marks:
-    """What marks a file of any format as a saved result."""
+def result_metadata(kind: str, settings: Mapping[str, object]) -> Metadata:
+    """The metadata that identify a file of any format as a saved result."""
     return {"format_version": _CHANGED_IN.get(kind, 1), "kind": kind, "settings": to_json(settings)}
 
 
@@ -44,7 +44,7 @@ def save_npz(
     path: str | os.PathLike[str], kind: str, settings: Mapping[str, object], **arrays: Any
 ) -> None:
     with replacing(path) as temporary, temporary.open("wb") as file:
-        np.savez(file, **labels(kind, settings), **arrays)
+        np.savez(file, **result_metadata(kind, settings), **arrays)
 
 
 def as_saved(contents: Contents) -> Saved | None:
@@ -68,7 +68,7 @@ def to_json(value: Any) -> str:
 
 
 def as_plain(value: Any) -> Any:
-    """As JSON can hold it."""
+    """The value in the types that JSON has."""
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, Mapping):
@@ -79,11 +79,9 @@ def as_plain(value: Any) -> Any:
         return value if math.isfinite(value) else None
     if isinstance(value, Path):
         return str(value)
-    return (
-        value
-        if isinstance(value, str | int | None)
-        else getattr(value, "__name__", None) or repr(value)
-    )
+    if isinstance(value, str | int | None):
+        return value
+    return getattr(value, "__name__", None) or repr(value)
 
 
 def load_saved(path: FileName, kind: str, remedy: str) -> Saved:

@@ -11,11 +11,11 @@ from scipy import io, sparse
 
 from recon._core import Array
 from recon.io._atomic import checked_suffix, replacing
-from recon.io._saved import labels
+from recon.io._saved import result_metadata
 from recon.io.formats import (
     PLAIN_NUMBER,
     Contents,
-    Refusal,
+    ReadError,
     decoded_lines,
     is_text,
     listing,
@@ -23,12 +23,12 @@ from recon.io.formats import (
     open_text,
     readable,
     require_file,
-    require_room,
+    require_memory_for,
     unpacked,
 )
 
 SYSTEM_SUFFIXES = (".npz", ".mat", ".mtx")
-_TIDIED = 10_000_000  # bytes of Matrix Market that are checked line by line
+_LARGEST_CHECKED = 10_000_000  # bytes of Matrix Market that are checked line by line
 _RIGHT_SIDES = ("b", "rhs")
 
 
@@ -58,7 +58,7 @@ def read_system(path: Path, name: str | None = None) -> tuple[Any, Array | None]
     found = named or ([] if name else list(contents.matrices) or proper)
     if len(found) != 1 and not (name and name.replace(".", "/") in found):
         held = ", ".join([*contents.matrices, listing(contents.numbers())])
-        raise ValueError(f"{path} holds {held}; it needs one 2-D matrix, or name it with --dataset")
+        raise ValueError(f"{path} holds {held}; it needs one 2-D matrix, or name it with `dataset`")
     key = found[0] if len(found) == 1 else str(name).replace(".", "/")
     with readable(path):
         matrix = (
@@ -82,7 +82,7 @@ def write_system(
     path: Path, matrix: Any, b: Array, x: Array, settings: Mapping[str, object]
 ) -> None:
     """A, b and x in one file; Matrix Market needs three, see `companions`."""
-    suffix, marks = checked_suffix(path, SYSTEM_SUFFIXES), labels("system", settings)
+    suffix, metadata = checked_suffix(path, SYSTEM_SUFFIXES), result_metadata("system", settings)
     if suffix == ".mtx":
         for target, value in zip(
             (path, *companions(path)), (matrix, b[:, None], x[:, None]), strict=True
@@ -93,10 +93,10 @@ def write_system(
     with replacing(path) as temporary, temporary.open("wb") as file:
         if suffix == ".mat":
             require_mat_size(12 * matrix.nnz)
-            io.savemat(file, {"A": matrix, "b": b, "x": x, **marks}, oned_as="column")
+            io.savemat(file, {"A": matrix, "b": b, "x": x, **metadata}, oned_as="column")
         else:  # as scipy.sparse.load_npz reads it
             parts = {part: getattr(matrix, part) for part in ("data", "indices", "indptr", "shape")}
-            np.savez(file, format=b"csr", _is_array=True, **parts, b=b, x=x, **marks)
+            np.savez(file, format=b"csr", _is_array=True, **parts, b=b, x=x, **metadata)
 
 
 def companions(path: Path) -> list[Path]:
@@ -124,12 +124,12 @@ def _right_side(contents: Contents, besides: str = "") -> Array | None:
 
 
 def _dense(path: Path, vector: Any) -> Array:
-    require_room(8 * vector.shape[0] * vector.shape[1], path)
+    require_memory_for(8 * vector.shape[0] * vector.shape[1], path)
     return np.asarray(vector.toarray() if sparse.issparse(vector) else vector)
 
 
 def _scipy_matrix(contents: Contents) -> Any:
-    require_room(
+    require_memory_for(
         sum(8.0 * np.prod(a.shape, dtype=float) for a in contents.numbers()), contents.path
     )
     return sparse.load_npz(contents.path)
@@ -137,22 +137,22 @@ def _scipy_matrix(contents: Contents) -> Any:
 
 def _read_matrix_market(path: Path) -> Any:
     with readable(path), unpacked(path) as file:
-        text = file.read(_TIDIED + 1)
-        whole = len(text) <= _TIDIED
-        text = _tidied(decoded_lines(text, path), path) if whole else text
+        text = file.read(_LARGEST_CHECKED + 1)
+        whole = len(text) <= _LARGEST_CHECKED
+        text = _normalised_file(decoded_lines(text, path), path) if whole else text
         header = re.search(rb"^[ \t]*\d.*", text, re.M)
         if header is None:
-            raise Refusal(f"{path} has no line of sizes; it is truncated or damaged")
+            raise ReadError(f"{path} has no line of sizes; it is truncated or damaged")
         sizes = [int(word) for word in header[0].split()]
         entries = sum(sizes) if len(sizes) == 3 else sizes[0] * sizes[1]
-        require_room((32 if whole else 96) * entries, path)
+        require_memory_for((32 if whole else 96) * entries, path)
         if not whole:
-            body = _respelt(text[header.end() :] + file.read(128 * entries), path)
+            body = _normalised_numbers(text[header.end() :] + file.read(128 * entries), path)
             text = text[: header.end()] + body
         return io.mmread(BytesIO(text), spmatrix=False)
 
 
-def _respelt(body: bytes, path: Path) -> bytes:
+def _normalised_numbers(body: bytes, path: Path) -> bytes:
     """SciPy's parser knows neither Fortran's D nor a leading +, and stops at a stray character."""
     body = (
         body.translate(bytes.maketrans(b"dD,\t", b"ee. "))
@@ -161,20 +161,20 @@ def _respelt(body: bytes, path: Path) -> bytes:
     )
     body = re.sub(rb"%.*", b"", body) if b"%" in body else body
     if body.translate(None, b"0123456789eE+-. \r\n") or re.search(rb"[+-](?<=[\d.].)", body):
-        raise Refusal(f"{path} has entries that are not finite numbers; mend them")
+        raise ReadError(f"{path} has entries that are not finite numbers; mend them")
     return body
 
 
-def _tidied(lines: list[str], path: Path) -> bytes:
+def _normalised_file(lines: list[str], path: Path) -> bytes:
     filled = [(index, line.split()) for index, line in enumerate(lines, 1) if line.strip()]
     if not filled or filled[0][1][0].lower() != "%%matrixmarket":
-        raise Refusal(f"{path} does not begin with %%MatrixMarket; it is misnamed or damaged")
+        raise ReadError(f"{path} does not begin with %%MatrixMarket; it is misnamed or damaged")
     banner = " ".join(["%%MatrixMarket", *filled[0][1][1:]])
     body = [(index, words) for index, words in filled[1:] if not words[0].startswith("%")]
     for index, words in body:
         if not all(
             PLAIN_NUMBER.fullmatch(word.replace(",", ".")) and word[-1] <= "9" for word in words
         ):
-            raise Refusal(f"line {index} of {path} is not a line of finite numbers; mend it")
+            raise ReadError(f"line {index} of {path} is not a line of finite numbers; mend it")
     text = "\n".join(" ".join(words) for _, words in body).encode()
-    return f"{banner}\n".encode("ascii", "replace") + _respelt(text, path) + b"\n"
+    return f"{banner}\n".encode("ascii", "replace") + _normalised_numbers(text, path) + b"\n"

@@ -9,18 +9,18 @@ from scipy import io
 from recon._core import Array
 from recon.io._atomic import checked_suffix, replacing
 from recon.io._images import ARRAY_WRITERS, Pieces
-from recon.io._saved import labels
+from recon.io._saved import result_metadata
 
 VECTOR_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".mtx", ".txt", ".csv")
 
 
 def write_vector(path: Path, x: Array, settings: Mapping[str, object]) -> None:
-    suffix, marks = checked_suffix(path, VECTOR_SUFFIXES), labels("solution", settings)
+    suffix, metadata = checked_suffix(path, VECTOR_SUFFIXES), result_metadata("solution", settings)
     with replacing(path) as temporary:
         if suffix in (".txt", ".csv"):
             np.savetxt(temporary, x, "%.17g")
         elif suffix == ".mtx":
             with temporary.open("wb") as file:
-                io.mmwrite(file, x[:, None], comment=marks["settings"], symmetry="general")
+                io.mmwrite(file, x[:, None], comment=metadata["settings"], symmetry="general")
         else:
-            ARRAY_WRITERS[suffix](temporary, Pieces.of("x", x), marks)
+            ARRAY_WRITERS[suffix](temporary, Pieces.of("x", x), metadata)

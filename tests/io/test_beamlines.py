@@ -65,7 +65,7 @@ def test_a_beamlines_own_layout(layout):
 def test_every_value_comes_from_the_chosen_entry():
     sizes = {"entry1/sample/x_pixel_size": 1.0, "entry10/sample/x_pixel_size": 2.0}
     name = write(entry("entry1", ANGLES) | entry("entry10", 2 * ANGLES) | sizes)
-    with pytest.raises(ValueError, match="--dataset"):
+    with pytest.raises(ValueError, match='`dataset="NAME"`'):
         read_scan(name)
     for times, chosen in enumerate(("entry1", "entry10"), 1):
         scan = find_scan(open_file(Path(name)), Names(f"{chosen}/camera/data"))

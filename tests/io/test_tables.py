@@ -84,7 +84,7 @@ def test_an_error_cell_costs_no_view(tmp_path, cell, row, count):
 @pytest.mark.parametrize("large", [False, True])
 @pytest.mark.parametrize("name", ["a.mtx", "a.mtx.gz"])
 def test_fortran_numbers_in_matrix_market(tmp_path, monkeypatch, name, large):
-    monkeypatch.setattr(recon.io._systems, "_TIDIED", 60 if large else 10**6)
+    monkeypatch.setattr(recon.io._systems, "_LARGEST_CHECKED", 60 if large else 10**6)
     pack = gzip.compress if name.endswith("gz") else bytes
     raw = b"%%MatrixMarket matrix coordinate real general\n2 2 2\n1 1 +1.5D+02\n2 2 -2.5d-1\n"
     (tmp_path / name).write_bytes(pack(raw))

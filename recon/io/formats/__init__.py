@@ -5,11 +5,11 @@ from recon.io.formats._folder import FRAME_SUFFIXES as FRAME_SUFFIXES
 from recon.io.formats._lazy import (
     Contents as Contents,
     Lazy as Lazy,
-    Refusal as Refusal,
+    ReadError as ReadError,
     bare_name as bare_name,
     listing as listing,
     readable as readable,
-    require_room as require_room,
+    require_memory_for as require_memory_for,
 )
 from recon.io.formats._raw import unpacked as unpacked
 from recon.io.formats._table import (

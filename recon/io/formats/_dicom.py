@@ -17,12 +17,12 @@ from pydicom.filereader import read_file_meta_info
 from recon._core import Array
 from recon.io.formats._lazy import (
     Contents,
-    Refusal,
+    ReadError,
     by_frames,
     natural_order,
     needs_extra,
     readable,
-    require_room,
+    require_memory_for,
 )
 from recon.io.formats._pictures import grey
 
@@ -41,7 +41,7 @@ class _File(NamedTuple):
 def open_dicom(path: Path) -> Contents:
     contents, file = Contents(path, "DICOM"), _read_header(path)
     if "Rows" not in file.header:
-        raise Refusal(f"{path} is a DICOM file without a picture; name another, or their folder")
+        raise ReadError(f"{path} is a DICOM file without a picture; name another, or their folder")
     _add(contents, "image", [file])
     return contents
 
@@ -55,7 +55,7 @@ def add_series(contents: Contents, place: Path, paths: list[Path]) -> None:
         if "Rows" in file.header:
             series[str(file.header.get("SeriesInstanceUID"))].append(file)
     if len(series) > 2 and all(len(files) == files[0].frames == 1 for files in series.values()):
-        series = {"": [files[0] for files in series.values()]}  # a writer that knows no series
+        series = {"": [files[0] for files in series.values()]}  # each file claims its own series
     contents.format, contents.files = "DICOM", contents.files + paths
     for at, files in enumerate(sorted(series.values(), key=len), 1):
         files.sort(
@@ -67,9 +67,9 @@ def add_series(contents: Contents, place: Path, paths: list[Path]) -> None:
 
 
 def _read_header(path: Path) -> _File:
-    with suppress(pydicom.errors.InvalidDicomError):  # a bare file has no such part
+    with suppress(pydicom.errors.InvalidDicomError):  # some files lack the meta header
         if read_file_meta_info(path).get("TransferSyntaxUID") == uid.DeflatedExplicitVRLittleEndian:
-            _require_room_to_inflate(path)
+            _require_inflatable_size(path)
     with warnings.catch_warnings(action="ignore"):
         header = pydicom.dcmread(path, stop_before_pixels=True, force=True)
     if "TransferSyntaxUID" not in header.file_meta:
@@ -81,13 +81,13 @@ def _read_header(path: Path) -> _File:
     return _File(path, header)
 
 
-def _require_room_to_inflate(path: Path) -> None:
+def _require_inflatable_size(path: Path) -> None:
     inflater, size = zlib.decompressobj(-zlib.MAX_WBITS), 0
     with path.open("rb") as file:
         file.seek(144 + int.from_bytes(file.read(144)[140:], "little"))
         while block := file.read(2**14):
             size += len(inflater.decompress(block))
-            require_room(3 * size, path)
+            require_memory_for(3 * size, path)
 
 
 def _height(header: Any) -> float:
@@ -102,12 +102,14 @@ def _add(contents: Contents, name: str, files: list[_File]) -> None:
     first = files[0].header
     for path, header in files:
         if (header.Rows, header.Columns) != (first.Rows, first.Columns):
-            raise Refusal(
+            raise ReadError(
                 f"{path} differs in size from {files[0].path.name}; move it out of the folder"
             )
     ends = np.cumsum([file.frames for file in files])
-    shape = (int(ends[-1]),) * int(ends[-1] > 1) + (int(first.Rows), int(first.Columns))
-    require_room(64.0 * ends[-1], contents.path)
+    shape: tuple[int, ...] = (int(first.Rows), int(first.Columns))
+    if ends[-1] > 1:
+        shape = (int(ends[-1]), *shape)
+    require_memory_for(64.0 * ends[-1], contents.path)
 
     def frames(numbers: range) -> Iterator[Array]:
         owners = np.searchsorted(ends, numbers, "right")
@@ -118,18 +120,18 @@ def _add(contents: Contents, name: str, files: list[_File]) -> None:
 
     unit = "HU" if first.get("Modality") == "CT" else ""
     contents.arrays[name] = by_frames(contents.path, name, shape, np.float32, frames, units=unit)
-    contents.state("angles", [angle for file in files for angle in _angles(file)], "degrees")
+    contents.add_stated("angles", [angle for file in files for angle in _angles(file)], "degrees")
     distances = [first.get(f"DistanceSourceTo{end}") for end in ("Patient", "Detector")]
     spacing, at_detector = (
         _of_frame(first, 0, "PixelMeasuresSequence").get("PixelSpacing"),
         first.get("ImagerPixelSpacing"),
     )
     if at_detector and all(distances):
-        contents.state("source_distance", distances[0], "mm")
-        contents.state("detector_distance", distances[1], "mm")
+        contents.add_stated("source_distance", distances[0], "mm")
+        contents.add_stated("detector_distance", distances[1], "mm")
         spacing = at_detector
     if spacing := spacing or at_detector:
-        contents.state("pixel_size", np.ravel(spacing)[-1], "mm")  # between columns
+        contents.add_stated("pixel_size", np.ravel(spacing)[-1], "mm")  # between columns
 
 
 def _angles(file: _File) -> Array:
@@ -145,7 +147,7 @@ def _angles(file: _File) -> Array:
 
 
 def _of_frame(header: Any, index: int, sequence: str) -> Any:
-    """Enhanced files keep in groups, for a frame or for all, what others have at the top."""
+    """A frame's attributes: from an enhanced file's functional groups, or else the header."""
     for kind, at in (("PerFrame", index), ("Shared", 0)):
         groups = header.get(f"{kind}FunctionalGroupsSequence") or []
         if at < len(groups) and groups[at].get(sequence):

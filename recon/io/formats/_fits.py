@@ -18,9 +18,9 @@ from recon.io.formats._lazy import (
     Contents,
     Index,
     Lazy,
-    Refusal,
+    ReadError,
     by_frames,
-    require_room,
+    require_memory_for,
     truncated,
 )
 from recon.io.formats._raw import is_packed, unpacked
@@ -42,19 +42,20 @@ def open_fits(path: Path) -> Contents:
     contents = Contents(path, "FITS")
     with _opened(path) as units:
         pictures = []
-        for at, unit in enumerate(units):  # before the next header is sought, beyond these data
+        # Each size is checked before Astropy seeks past the data to the next header.
+        for at, unit in enumerate(units):
             place = unit.fileinfo()
             if is_packed(path):
-                require_room(place["datSpan"] / 16, path)
+                require_memory_for(place["datSpan"] / 16, path)
             elif place["datLoc"] + place["datSpan"] - 2879 > path.stat().st_size:
                 raise truncated(path)
             if unit.is_image and unit.shape and all(unit.shape):
                 pictures.append((at, unit))
             elif isinstance(unit, fits.BinTableHDU | fits.TableHDU) and unit.size < 2**24:
                 for column in unit.columns:
-                    contents.hold(column.name, unit.data[column.name], units=column.unit or "")
+                    contents.add(column.name, unit.data[column.name], units=column.unit or "")
         if not pictures:
-            raise Refusal(f"{path} is a FITS file without an image; name another")
+            raise ReadError(f"{path} is a FITS file without an image; name another")
         flat = {(unit.shape, re.sub(r"\d", "", unit.name) if at else None) for at, unit in pictures}
         a_view_each = (
             len(pictures) > 3 and len({shape for shape, _ in flat}) == 1 and len(flat) <= 2
@@ -65,21 +66,21 @@ def open_fits(path: Path) -> Contents:
             contents.arrays["image"] = by_frames(
                 path, "image", shape, np.float32, partial(_extensions, path, places)
             )
-            contents.state(
+            contents.add_stated(
                 "angles",
                 [_angle(unit.header)[0] for _, unit in pictures],
                 _angle(pictures[0][1].header)[1],
             )
         else:
             for at, unit in pictures:
-                name = (
-                    "image"
-                    if len(pictures) == 1
-                    else "data"
-                    if not at
-                    else unit.name.lower() or f"image{at}"
-                )
-                name += str(at) * (name in contents.arrays)
+                if len(pictures) == 1:
+                    name = "image"
+                elif at == 0:
+                    name = "data"
+                else:
+                    name = unit.name.lower() or f"image{at}"
+                if name in contents.arrays:
+                    name += str(at)
                 contents.arrays[name] = _image(path, name, at, unit)
         header = units[0].header.copy()
         header.update(pictures[0][1].header)
@@ -99,7 +100,7 @@ def _image(path: Path, name: str, at: int, unit: Any) -> Lazy:
         with _opened(path) as units:
             section = units[at].section
             if len(shape) != 3:
-                require_room(8.0 * math.prod(shape), path)
+                require_memory_for(8.0 * math.prod(shape), path)
                 return np.asarray(section[:][index])
             rows = range(shape[1])[index[1]]
             band, rest = slice(rows.start, rows[-1] + 1), (slice(None, None, rows.step), index[2])
@@ -114,20 +115,19 @@ def _image(path: Path, name: str, at: int, unit: Any) -> Lazy:
 def _angle(header: Any) -> tuple[float, str]:
     for key in _ANGLES:
         if isinstance(header.get(key), int | float):
-            return float(header[key]), "radians" if re.search(
-                r"\brad", header.comments[key]
-            ) else "degrees"
+            unit = "radians" if re.search(r"\brad", header.comments[key]) else "degrees"
+            return float(header[key]), unit
     return math.nan, "degrees"
 
 
 def _add_header(contents: Contents, header: Any, shape: tuple[int, ...]) -> None:
     unit = symbol(str(header.get("CUNIT1", "")))
     if unit in METRES:
-        contents.state("pixel_size", abs(header.get("CDELT1", header.get("CD1_1", 0))), unit)
+        contents.add_stated("pixel_size", abs(header.get("CDELT1", header.get("CD1_1", 0))), unit)
     angle, unit = _angle(header)
     if len(shape) == 2 and math.isfinite(angle) and "angles" not in contents.arrays:
-        contents.hold("angle", angle, units=unit)
+        contents.add("angle", angle, units=unit)
     unit = str(header.get("CUNIT3", "")).strip()
     if len(shape) == 3 and unit in ("deg", "rad") and "CDELT3" in header:
         steps = np.arange(1, shape[0] + 1) - header.get("CRPIX3", 0 if "CRVAL3" in header else 1)
-        contents.state("angles", header.get("CRVAL3", 0) + header["CDELT3"] * steps, unit)
+        contents.add_stated("angles", header.get("CRVAL3", 0) + header["CDELT3"] * steps, unit)

@@ -14,7 +14,7 @@ from recon.io.formats._lazy import (
     Contents,
     Index,
     Lazy,
-    Refusal,
+    ReadError,
     natural_order,
     readable,
 )
@@ -53,7 +53,7 @@ def open_folder(path: Path) -> Contents:
             stem = re.sub(rf"{NUMBER_SIGN}(?<!^i)\d+([._]\d+)*", "#", _plain(file).stem.lower())
             series[(place / stem).as_posix()].append(file)
     if not series and not contents.arrays:
-        raise Refusal(
+        raise ReadError(
             f"the folder {path} holds no TIFF, PNG, FITS, DICOM, MRC or DM images; name a file "
             "in it"
         )
@@ -84,7 +84,7 @@ def _add_headers(contents: Contents, files: list[Path]) -> None:
     if size := stated.arrays.get("pixel_size"):
         contents.arrays[size.name] = size
     if "angle" in stated.arrays and len(files) > 2:
-        contents.state(
+        contents.add_stated(
             "angles",
             np.array([_opened(file).value("angle") for file in files], float),
             stated.arrays["angle"].attributes["units"],
@@ -109,7 +109,7 @@ def _stack(path: Path, name: str, files: list[Path]) -> Lazy:
     def part(file: Path, index: Index) -> Array:
         found = image(file)
         if found.shape != first.shape:
-            raise Refusal(
+            raise ReadError(
                 f"{file} has shape {found.shape} but {files[0].name} has {first.shape}; "
                 "move it out of the folder"
             )
@@ -118,4 +118,5 @@ def _stack(path: Path, name: str, files: list[Path]) -> Lazy:
     def fetch(index: Index) -> Array:
         return np.stack([part(file, index[1:]) for file in files[index[0]]])
 
-    return Lazy(path, name, (len(files), *first.shape[single:]), first.dtype, fetch)
+    frame_shape = first.shape[1:] if single else first.shape
+    return Lazy(path, name, (len(files), *frame_shape), first.dtype, fetch)

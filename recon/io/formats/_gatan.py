@@ -56,10 +56,10 @@ def _add(contents: Contents, name: str, tags: Mapping[str, Any]) -> None:
 
     scale, _, unit = calibration(1)
     if unit in METRES:
-        contents.state("pixel_size", scale, unit)
+        contents.add_stated("pixel_size", scale, unit)
     step, origin, unit = calibration(3)
     if len(shape) == 3 and re.match("deg|°|rad", unit.lower()):
-        contents.state("angles", (np.arange(shape[0]) - origin) * step, unit)
+        contents.add_stated("angles", (np.arange(shape[0]) - origin) * step, unit)
     tilt = tags.get("ImageTags.Microscope Info.Stage Position.Stage Alpha")
     if len(shape) == 2 and tilt is not None:
-        contents.hold("angle", float(tilt), units="degrees")
+        contents.add("angle", float(tilt), units="degrees")

@@ -12,7 +12,15 @@ import numpy as np
 from scipy import sparse
 
 from recon._core import Array
-from recon.io.formats._lazy import Contents, Index, Lazy, Refusal, as_text, readable, require_room
+from recon.io.formats._lazy import (
+    Contents,
+    Index,
+    Lazy,
+    ReadError,
+    as_text,
+    readable,
+    require_memory_for,
+)
 
 _MOST_OBJECTS = 50_000
 _DEEPEST = 8  # virtual datasets within each other
@@ -28,7 +36,7 @@ def open_hdf5(path: Path) -> Contents:
             for key in group:
                 name, item, visited = f"{prefix}{key}", group.get(key), visited + 1
                 if visited > _MOST_OBJECTS:
-                    raise Refusal(f"{path} has over {_MOST_OBJECTS:,} objects; copy the scan out")
+                    raise ReadError(f"{path} has over {_MOST_OBJECTS:,} objects; copy the scan out")
                 if item is None:
                     contents.dangling[name] = _target(file, group.get(key, getlink=True))
                 elif isinstance(item, h5py.Dataset):
@@ -39,12 +47,12 @@ def open_hdf5(path: Path) -> Contents:
                     pending.append((f"{name}/", item, (*ancestors, item.id)))
         for key, value in file.attrs.items():
             if isinstance(value, str) and key not in contents.arrays:
-                contents.hold(key, np.array(value))
+                contents.add(key, np.array(value))
     return contents
 
 
 def _open(path: Path) -> Any:
-    """Without a lock, which network disks lack, unless this process holds the file with one."""
+    """Open without locking, which network disks lack, unless this process has locked the file."""
     if "HDF5_USE_FILE_LOCKING" not in os.environ:
         try:
             return h5py.File(path, "r", locking=False)
@@ -55,7 +63,10 @@ def _open(path: Path) -> Any:
 
 
 def _missing_source(dataset: Any, files: list[Path], depth: int = 0) -> str | None:
-    """HDF5 would fill in for it without a word. The files that are there join `files`."""
+    """A missing source of a virtual dataset, which HDF5 would silently read as fill values.
+
+    The source files that exist are appended to `files`.
+    """
     folder = Path(dataset.file.filename).parent
     sources = (
         {(s.file_name, s.dset_name) for s in dataset.virtual_sources()}
@@ -110,25 +121,26 @@ def _add_dataset(contents: Contents, name: str, dataset: Any) -> None:
     if "MATLAB_empty" in dataset.attrs:
         return
     if matlab == "char" and dataset.size < 2**24:
-        contents.hold(name, np.array("".join(map(chr, dataset[()].ravel()))))
+        contents.add(name, np.array("".join(map(chr, dataset[()].ravel()))))
         return
     unwritten = dataset.size and not (
         dataset.is_virtual or dataset.external or dataset.id.get_storage_size()
     )
     attributes["identity"] = f"{dataset.file.filename}:{h5py.h5o.get_info(dataset.id).addr}"
-    attributes |= {"unwritten": "yes"} if unwritten else {}
+    if unwritten:
+        attributes["unwritten"] = "yes"
     pipeline = dataset.id.get_create_plist()
     filters = [pipeline.get_filter(at)[0] for at in range(pipeline.get_nfilters())]
-    chunk = math.prod(dataset.chunks or ()) * dataset.dtype.itemsize * bool(filters)
+    chunk = math.prod(dataset.chunks or ()) * dataset.dtype.itemsize if filters else 0
 
     def fetch(index: Index) -> Any:
-        require_room(chunk, path)
+        require_memory_for(chunk, path)
         for code in (code for code in filters if not h5py.h5z.filter_avail(code)):
-            raise Refusal(
+            raise ReadError(
                 f"/{name} in {path} needs HDF5 filter {code}; put its plug-in on HDF5_PLUGIN_PATH"
             )
         if unwritten:
-            raise Refusal(f"/{name} in {path} claims shape {shape} but was never written")
+            raise ReadError(f"/{name} in {path} claims shape {shape} but was never written")
         with _open(path) as file:
             return _numbers(file[name][index[::-1]]).T if matlab else file[name][index]
 
@@ -146,7 +158,9 @@ def _matlab_sparse(path: Path, group: Any) -> Callable[[], Any]:
 
     def read() -> Any:
         with _open(path) as file:
-            require_room(sum(16 * math.prod(part.shape) for part in file[name].values()), path)
+            require_memory_for(
+                sum(16 * math.prod(part.shape) for part in file[name].values()), path
+            )
             parts = [file[name].get(key, np.empty(0, int))[()] for key in ("data", "ir", "jc")]
         indices = (part.astype(np.int64) for part in parts[1:])
         return sparse.csc_array((_numbers(parts[0]), *indices), shape=(rows, len(parts[2]) - 1))

@@ -56,17 +56,17 @@ class Contents:
     dangling: dict[str, str] = field(default_factory=dict)  # link -> its missing target
     files: list[Path] = field(default_factory=list)  # others that are read
 
-    def hold(self, name: str, values: ArrayLike, **attributes: str) -> None:
+    def add(self, name: str, values: ArrayLike, **attributes: str) -> None:
         array = np.asarray(values)
         self.arrays[name] = Lazy(
             self.path, name, array.shape, array.dtype, array.__getitem__, attributes
         )
 
-    def state(self, name: str, values: ArrayLike | None, unit: str) -> None:
-        """Hold a length or angles from a header, unless the field is blank: 0, or all alike."""
+    def add_stated(self, name: str, values: ArrayLike | None, unit: str) -> None:
+        """Add a length or angles from a header, unless the field is blank: 0, or all alike."""
         array = np.asarray(np.nan if values is None else values, float)
         if array.size and np.isfinite(array).all() and (np.ptp(array) if array.ndim else array > 0):
-            self.hold(name, array, units=unit)
+            self.add(name, array, units=unit)
 
     def ending(self, *ends: str) -> Lazy | None:
         """The first array whose name ends with one of these, tried in order."""
@@ -104,7 +104,9 @@ class Contents:
 def listing(arrays: list[Lazy]) -> str:
     largest = sorted(arrays, key=lambda array: -math.prod(array.shape))[:12]
     shown = ", ".join(f"{array.name} {array.shape}" for array in largest)
-    return shown + ", ..." * (len(arrays) > 12) or "no numbers"
+    if len(arrays) > len(largest):
+        shown += ", ..."
+    return shown or "no numbers"
 
 
 def as_text(value: Any) -> str:
@@ -113,8 +115,8 @@ def as_text(value: Any) -> str:
     return (item.decode(errors="replace") if isinstance(item, bytes) else str(item)).strip()
 
 
-class Refusal(ValueError):
-    """A reader's own verdict, which `readable` passes on as it is."""
+class ReadError(ValueError):
+    """An error that already names the file and the cause, so `readable` does not wrap it."""
 
 
 @contextmanager
@@ -122,38 +124,38 @@ def readable(path: Path) -> Iterator[None]:
     """Libraries raise almost anything on a damaged file; say which file it is."""
     try:
         yield
-    except (Refusal, PermissionError):
+    except (ReadError, PermissionError):
         raise
     except MemoryError:
-        raise Refusal(f"{path} does not fit in the free memory; read less of it") from None
+        raise ReadError(f"{path} does not fit in the free memory; read less of it") from None
     except BlockingIOError:
-        raise Refusal(f"{path} is locked by a program that writes it; wait, or copy it") from None
+        raise ReadError(f"{path} is locked by a program that writes it; wait, or copy it") from None
     except ModuleNotFoundError as error:
         raise needs_extra(path, f"the package {error.name}") from None
     except Exception as error:
         cause = str(error).partition("\n")[0][:200] or type(error).__name__
         if isinstance(error, NotImplementedError):
-            raise Refusal(
+            raise ReadError(
                 f"{path} uses what is not supported ({cause}); save it as TIFF or HDF5"
             ) from error
         if "already open for write" in cause:
-            raise Refusal(
+            raise ReadError(
                 f"{path} is open in a program that writes it, or was never closed; wait, or "
                 "run h5clear -s on it"
             ) from error
-        raise Refusal(
+        raise ReadError(
             f"cannot read {path}: it may be damaged or truncated ({cause}); copy or save it again"
         ) from error
 
 
-def needs_extra(path: Path, what: str) -> Refusal:
-    return Refusal(
+def needs_extra(path: Path, what: str) -> ReadError:
+    return ReadError(
         f'reading {path} needs {what}; install it with: pip install "rrs-recon[formats]"'
     )
 
 
-def truncated(path: Path) -> Refusal:
-    return Refusal(f"{path} is truncated: its header claims more than it holds; copy it again")
+def truncated(path: Path) -> ReadError:
+    return ReadError(f"{path} is truncated: its header claims more than it holds; copy it again")
 
 
 def by_frames(
@@ -167,7 +169,7 @@ def by_frames(
     """A picture or a stack, whose `frames` yields whole pictures by their numbers."""
 
     def fetch(index: Index) -> Array:
-        require_room(8.0 * math.prod(shape[-2:]), path)
+        require_memory_for(8.0 * math.prod(shape[-2:]), path)
         if len(shape) < 3:
             return list(frames(range(1))).pop()[index]
         return np.stack([frame[index[1:]].copy() for frame in frames(range(shape[0])[index[0]])])
@@ -175,12 +177,12 @@ def by_frames(
     return Lazy(path, name, shape, np.dtype(dtype), fetch, attributes)
 
 
-def require_room(size: float, path: Path) -> None:
-    """For formats that can only be read whole."""
+def require_memory_for(size: float, path: Path) -> None:
+    """Refuse a read of `size` bytes that would not fit in memory."""
     try:
         require_memory(size, f"reading {path}", "check the file, or convert it to HDF5 or .npy")
     except ValueError as error:
-        raise Refusal(str(error)) from None
+        raise ReadError(str(error)) from None
 
 
 def bare_name(name: str) -> str:

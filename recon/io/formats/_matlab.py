@@ -8,12 +8,14 @@ import numpy as np
 from scipy import sparse
 from scipy.io import loadmat, whosmat
 
-from recon.io.formats._lazy import Contents, require_room
+from recon.io.formats._lazy import Contents, require_memory_for
 
 
 def open_mat(path: Path) -> Contents:
     listed = whosmat(path)
-    require_room(sum(8 * math.prod(shape) for _, shape, kind in listed if kind != "sparse"), path)
+    require_memory_for(
+        sum(8 * math.prod(shape) for _, shape, kind in listed if kind != "sparse"), path
+    )
     contents = Contents(path, "MATLAB")
     for name, value in loadmat(path).items():
         if not name.startswith("__"):
@@ -34,4 +36,4 @@ def _add(contents: Contents, name: str, value: Any) -> None:
             if not value.dtype.names:
                 _add(contents, prefix, item)
     else:
-        contents.hold(name, value)
+        contents.add(name, value)

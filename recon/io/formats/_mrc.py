@@ -11,7 +11,7 @@ import numpy as np
 from mrcfile import utils
 
 from recon._core import Array
-from recon.io.formats._lazy import Contents, Index, Lazy, Refusal, truncated
+from recon.io.formats._lazy import Contents, Index, Lazy, ReadError, truncated
 from recon.io.formats._raw import inflated, is_packed, mapped, unpacked
 
 _IMOD = 1146047817  # the stamp at byte 152; bit 0 of the next word says that bytes are signed
@@ -33,7 +33,7 @@ def open_mrc(path: Path) -> Contents:
     )
     shape, extra = tuple(int(header[key]) for key in ("nz", "ny", "nx")), int(header["nsymbt"])
     if min(shape) < 1 or not 0 <= extra < _LONGEST_HEADER:
-        raise Refusal(f"{path} is damaged or no MRC file: its header claims shape {shape}")
+        raise ReadError(f"{path} is damaged or no MRC file: its header claims shape {shape}")
     order = header.dtype["mode"].str[0]
     dtype = _dtype(header, raw, order)
     shape = shape[1:] if shape[0] == 1 else shape
@@ -44,13 +44,13 @@ def open_mrc(path: Path) -> Contents:
     contents = Contents(path, "MRC", {"image": _in_zyx(image, header)})
     size = float(str(header["cella"]["x"])) / (int(header["mx"]) or math.inf)
     if not math.isclose(size, 1):  # one angstrom is what writers put when they do not know
-        contents.state("pixel_size", size / 10, "nm")
+        contents.add_stated("pixel_size", size / 10, "nm")
     with unpacked(path) as file:
         tilts = _tilts(header, raw, file.read(1024 + extra)[1024:], order)
     if tilts is not None and len(shape) == 2:
-        contents.hold("angle", tilts[0], units="degrees")
+        contents.add("angle", tilts[0], units="degrees")
     elif tilts is not None and np.abs(tilts).max() <= 360:
-        contents.state("angles", tilts, "degrees")
+        contents.add_stated("angles", tilts, "degrees")
     return contents
 
 
@@ -89,14 +89,11 @@ def _tilts(header: Any, raw: bytes, extended: bytes, order: str) -> Array | None
             1.0,
         )
     elif integers and integers == announced:
-        stride, offset, dtype, factor = integers * (reals & 1), 0, f"{order}i2", 0.01
+        stride = integers if reals & 1 else 0  # SerialEM's first flag announces the tilt
+        offset, dtype, factor = 0, f"{order}i2", 0.01
     else:  # Agard's layout, which old FEI files have too: the first real is the tilt
-        stride, offset, dtype, factor = (
-            4 * (integers + reals) * (reals > 0),
-            4 * integers,
-            f"{order}f4",
-            1.0,
-        )
+        stride = 4 * (integers + reals) if reals > 0 else 0
+        offset, dtype, factor = 4 * integers, f"{order}f4", 1.0
     if not 0 <= offset <= stride - np.dtype(dtype).itemsize or count * stride > len(extended):
         return None
     stored: Array = np.ndarray((count,), dtype, extended, offset, (stride,))

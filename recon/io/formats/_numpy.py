@@ -11,7 +11,7 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from recon.io.formats._lazy import Contents, Lazy, Refusal
+from recon.io.formats._lazy import Contents, Lazy, ReadError
 from recon.io.formats._raw import inflated, mapped
 
 
@@ -31,7 +31,9 @@ def open_npz(path: Path) -> Contents:
             if member.filename.endswith(".npy"):
                 contents.arrays[member.filename[:-4]] = _member(path, archive, member)
     if not contents.arrays and archive.infolist():
-        raise Refusal(f"{path} is a ZIP archive or a workbook; unpack it, or save the sheet as CSV")
+        raise ReadError(
+            f"{path} is a ZIP archive or a workbook; unpack it, or save the sheet as CSV"
+        )
     if not contents.numbers() and any(a.dtype.hasobject for a in contents.arrays.values()):
         raise _pickled(path)
     return contents
@@ -69,12 +71,12 @@ def _header(file: IO[bytes], size: int, path: Path) -> tuple[tuple[int, ...], bo
     shape, fortran, dtype = (npy.read_array_header_1_0 if old else npy.read_array_header_2_0)(file)
     claimed = math.prod(shape) * dtype.itemsize
     if min(shape, default=0) < 0 or (not dtype.hasobject and claimed > size - file.tell()):
-        raise Refusal(
+        raise ReadError(
             f"{path} is truncated or damaged: its header claims shape {shape}, {claimed:,} bytes, "
             f"but there are {size - file.tell():,}; copy or save it again"
         )
     return shape, fortran, dtype
 
 
-def _pickled(path: Path) -> Refusal:
-    return Refusal(f"{path} holds pickled objects, which are never loaded; save plain arrays")
+def _pickled(path: Path) -> ReadError:
+    return ReadError(f"{path} holds pickled objects, which are never loaded; save plain arrays")

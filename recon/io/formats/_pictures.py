@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from recon._core import Array
-from recon.io.formats._lazy import Contents, Refusal, require_room
+from recon.io.formats._lazy import Contents, ReadError, require_memory_for
 
 _LUMINANCE = np.array([0.2125, 0.7154, 0.0721], np.float32)
 ORIENTATION = 274  # the tag, in TIFF and Exif
@@ -19,9 +19,9 @@ def open_picture(path: Path) -> Contents:
         with warnings.catch_warnings(action="ignore"):
             picture = Image.open(path)
     except Image.DecompressionBombError:
-        raise Refusal(f"{path} has too many pixels for a picture; save it as TIFF") from None
+        raise ReadError(f"{path} has too many pixels for a picture; save it as TIFF") from None
     with picture:
-        require_room(32 * picture.width * picture.height, path)
+        require_memory_for(32 * picture.width * picture.height, path)
         full = 65535 if picture.mode.startswith("I") else 1 if picture.mode == "F" else 255
         if picture.format == "PNG" and full == 255 and _png_depth(path) == 16:
             import imagecodecs  # Pillow keeps only the high byte of colours
@@ -35,8 +35,8 @@ def open_picture(path: Path) -> Contents:
         array = upright(array, picture.getexif().get(ORIENTATION, 1))
         for key, text in picture.info.items():
             if isinstance(key, str) and isinstance(text, str):
-                contents.hold(key, text)
-    contents.hold("image", array, full_scale=str(full))
+                contents.add(key, text)
+    contents.add("image", array, full_scale=str(full))
     return contents
 
 

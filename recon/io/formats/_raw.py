@@ -12,9 +12,9 @@ from typing import IO, Any, cast
 import numpy as np
 
 from recon._core import Array
-from recon.io.formats._lazy import Index, Lazy, by_frames, require_room, truncated
+from recon.io.formats._lazy import Index, Lazy, by_frames, require_memory_for, truncated
 
-_HELD = 2**28  # bytes of a compressed array that are unpacked only once
+_LARGEST_CACHED = 2**28  # bytes of a compressed array that are unpacked only once
 
 
 def mapped(
@@ -66,12 +66,12 @@ def inflated(
     dtype: Any,
 ) -> Lazy:
     """A large stack is unpacked anew for each read, and only the wanted rows are kept."""
-    large = len(shape) == 3 and math.prod(shape) * dtype.itemsize > _HELD
-    block = shape[large:]
+    large = len(shape) == 3 and math.prod(shape) * dtype.itemsize > _LARGEST_CACHED
+    block = shape[1:] if large else shape
     size = math.prod(block) * dtype.itemsize
 
     def blocks(numbers: range) -> Iterator[Array]:
-        require_room(size, path)
+        require_memory_for(size, path)
         with opener() as file:
             for at in numbers:
                 file.seek(offset + at * size)

@@ -12,7 +12,7 @@ from recon.io.formats._raw import is_packed, unpacked
 
 class _Format(NamedTuple):
     name: str
-    mark: bytes  # a pattern for the first bytes
+    magic: bytes  # a pattern for the magic number, in the first bytes
     suffixes: tuple[str, ...]
     reader: str  # imported on first use
 
@@ -83,13 +83,13 @@ def require_file(path: Path) -> None:
 
 def is_dicom(path: Path) -> bool:
     with path.open("rb") as file:
-        return _marked(file.read(132)) is _DICOM or path.suffix.lower() in _DICOM.suffixes
+        return _by_magic(file.read(132)) is _DICOM or path.suffix.lower() in _DICOM.suffixes
 
 
-def _marked(head: bytes) -> _Format | None:
+def _by_magic(head: bytes) -> _Format | None:
     if any(head[offset:].startswith(_HDF5) for offset in (512, 1024, 2048, 4096)):
         head = _HDF5  # after a user block, as in MATLAB's version 7.3
-    return next((kind for kind in _FORMATS if re.match(kind.mark, head, re.S)), None)
+    return next((kind for kind in _FORMATS if re.match(kind.magic, head, re.S)), None)
 
 
 def _reader(path: Path) -> str:
@@ -98,7 +98,7 @@ def _reader(path: Path) -> str:
         return "_folder.open_folder"
     with readable(path), unpacked(path) as file:
         head = file.read(4104)
-    found, suffix = _marked(head), path.suffix.lower()
+    found, suffix = _by_magic(head), path.suffix.lower()
     if is_packed(path) and found not in (_MRC, _FITS):
         raise ValueError(f"{path} is compressed; unpack it first")
     promised = [kind for kind in _FORMATS if suffix in kind.suffixes]
@@ -116,7 +116,7 @@ def _reader(path: Path) -> str:
     if binary and (
         suffix == ".mat" or _MRC in promised or (_DICOM in promised and head[0] in (2, 8))
     ):
-        return promised[-1].reader  # their old versions have no mark
+        return promised[-1].reader  # their old versions have no magic number
     if promised and suffix not in (".rec", ".map", ".fit"):  # these three may well be text
         raise ValueError(
             f"{path} is not {promised[-1].name}, as its name says; it is misnamed or damaged"

@@ -21,10 +21,10 @@ from recon.io.formats._cells import (
     is_missing,
     number,
 )
-from recon.io.formats._lazy import Contents, Refusal
+from recon.io.formats._lazy import Contents, ReadError
 
 LARGEST_TEXT = 100_000_000  # bytes
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -47,12 +47,12 @@ class Table:
 
 def read_lines(path: Path) -> list[str]:
     if path.stat().st_size > LARGEST_TEXT:
-        raise Refusal(f"{path} is over the {LARGEST_TEXT // 10**6} MB limit for text; use .npy")
+        raise ReadError(f"{path} is over the {LARGEST_TEXT // 10**6} MB limit for text; use .npy")
     return decoded_lines(path.read_bytes(), path)
 
 
 def decoded_lines(raw: bytes, path: Path) -> list[str]:
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8-sig")
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
     if encoding == "utf-8-sig" and raw[:2000].count(0) > len(raw[:2000]) / 4:
         encoding = "utf-16-le" if raw[1:2000:2].count(0) > raw[:2000:2].count(0) else "utf-16-be"
     try:
@@ -61,7 +61,7 @@ def decoded_lines(raw: bytes, path: Path) -> list[str]:
         text = raw.decode("cp1252", errors="replace")
     text = text.rstrip("\0\x1a")
     if "\0" in text:
-        raise Refusal(f"{path} is neither text nor a format that can be read; convert it to .npy")
+        raise ReadError(f"{path} is neither text nor a format that can be read; convert it to .npy")
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
     return re.split(r"\r*\n|[\r\x85\u2028]", re.sub("[\ufeff\u200b]", "", text))
 
@@ -78,7 +78,7 @@ def parse_table(lines: list[str], path: Path, first_line: int = 1, *, wide: bool
     rows = _without_numbering([(index, fields) for index, fields in split if any(fields)])
     widths = Counter(len(fields) for _, fields in rows if _is_data(fields))
     if not widths:
-        raise Refusal(f"{path} holds no table of numbers; check that it is the right file")
+        raise ReadError(f"{path} holds no table of numbers; check that it is the right file")
     width = max(widths, key=lambda count: (widths[count] * count, count))
     # Titles and counts may stand above the table; a short row of numbers right above it may not.
     start = next(
@@ -86,19 +86,19 @@ def parse_table(lines: list[str], path: Path, first_line: int = 1, *, wide: bool
         for position, (_, fields) in enumerate(rows)
         if _is_data(fields) and (len(fields) == width or _is_short_row(fields, width))
     )
-    if start > 1 and _is_spoilt_row(rows[start - 2][1], rows[start - 1][1], width):
+    if start > 1 and _is_damaged_row(rows[start - 2][1], rows[start - 1][1], width):
         start -= 1
-    while start and _is_void_row(rows[start - 1][1], width):
+    while start and _is_missing_row(rows[start - 1][1], width):
         start -= 1
     above = [line for line in lines[: rows[start][0]] if line.strip()]
     names = _names(above, separator, width)
     body = [(index, fields) for index, fields in rows[start:] if fields != names]
-    while len(body) > 1 and _is_remark(body[-1][1], width):
+    while len(body) > 1 and _is_footer(body[-1][1], width):
         body.pop()
     values, unread = np.full((len(body), width), np.nan), np.zeros((len(body), width), bool)
     for row, (index, fields) in enumerate(body):
         if len(fields) < width or any(fields[width:]):
-            raise Refusal(
+            raise ReadError(
                 f"line {index + first_line} of {path} has {len(fields)} fields where the table has "
                 f"{width}; mend it, writing NaN for a missing value"
             )
@@ -107,7 +107,7 @@ def parse_table(lines: list[str], path: Path, first_line: int = 1, *, wide: bool
         values[row] = [np.nan if value is None else value for value in found]
     words = unread.sum(axis=0) > np.isfinite(values).sum(axis=0)
     for row, column in np.argwhere(unread & ~words)[:1]:
-        raise Refusal(
+        raise ReadError(
             f"line {body[row][0] + first_line} of {path} has {body[row][1][column][:40]!r} where "
             "a number belongs; mend it, or start the line with #"
         )
@@ -125,7 +125,7 @@ def parse_table(lines: list[str], path: Path, first_line: int = 1, *, wide: bool
 def open_text(path: Path, *, wide: bool = False) -> Contents:
     table = read_table(path, wide=wide)
     contents = Contents(path, "text table")
-    contents.hold("table", np.delete(table.values, sorted(table.words), axis=1))
+    contents.add("table", np.delete(table.values, sorted(table.words), axis=1))
     return contents
 
 
@@ -134,12 +134,13 @@ def _without_numbering(rows: list[tuple[int, list[str]]]) -> list[tuple[int, lis
     if len(rows) < 2:
         return rows
     indexed = not rows[0][1][0]
-    labels, fractional = rows[0][1][indexed:], any("." in field for field in rows[1][1])
+    first = 1 if indexed else 0
+    labels, fractional = rows[0][1][first:], any("." in field for field in rows[1][1])
     if labels != list(map(str, range(len(labels)))) or not (
         indexed or (len(labels) > 2 and fractional)
     ):
         return rows
-    return [(index, fields[indexed:]) for index, fields in rows[1:]]
+    return [(index, fields[first:]) for index, fields in rows[1:]]
 
 
 def _uncommented(line: str) -> str:
@@ -158,23 +159,27 @@ def _fields(line: str, separator: str | None) -> list[str]:
 
 
 def _is_data(fields: list[str]) -> bool:
-    """At least half numbers: a row may carry labels, and a header may hold a digit."""
+    """Half numbers, or more in a short row: data may carry labels, and a header a number."""
     filled = [cell_value(field) for field in fields if not is_missing(field)]
     numbers = sum(value is not None for value in filled)
-    return numbers > 0 and numbers >= len(filled) / 2 + (len(filled) <= 4) / 2
+    if len(filled) <= 4:
+        return numbers > len(filled) / 2
+    return numbers >= len(filled) / 2
 
 
-def _is_void_row(fields: list[str], width: int) -> bool:
-    """A view that is missing altogether is still a view; dashes are only a rule."""
+def _is_missing_row(fields: list[str], width: int) -> bool:
+    """A row of missing values is still a view; a row of dashes only underlines the header."""
     marked = [field for field in fields if field.strip("-?")]
     return len(marked) == width and all(map(is_missing, marked))
 
 
-def _is_remark(fields: list[str], width: int) -> bool:
-    return not _is_void_row(fields, width) and not any(re.match(r"[+-]?\.?\d", f) for f in fields)
+def _is_footer(fields: list[str], width: int) -> bool:
+    return not _is_missing_row(fields, width) and not any(
+        re.match(r"[+-]?\.?\d", f) for f in fields
+    )
 
 
-def _is_spoilt_row(header: list[str], fields: list[str], width: int) -> bool:
+def _is_damaged_row(header: list[str], fields: list[str], width: int) -> bool:
     """A first row with a word in it must not pass for a second header."""
     wordy = all(number(field) is None for field in header)
     return len(header) == len(fields) == width and wordy and bool(PLAIN_NUMBER.fullmatch(fields[0]))
@@ -185,7 +190,7 @@ def _is_short_row(fields: list[str], width: int) -> bool:
 
 
 def _separator(lines: list[str], wide: bool) -> str | None:
-    """The one under which most of a sample are rows of numbers; None is any blank."""
+    """The separator that makes the most sampled lines rows of numbers; None is whitespace."""
     filled = [line[:5000] for line in lines if line.strip()]
     sample = filled[:: max(1, len(filled) // 60)]
 
@@ -232,7 +237,8 @@ def _names(above: list[str], separator: str | None, width: int) -> list[str]:
         joined = re.sub(r"(?<=\S) (?=[(\[])", "", text)  # "time (ms)" is one name
         splits = (_fields(text, separator), joined.split(), re.split(r"\s{2,}|\t", text.strip()))
         for fields in (*splits, _fields(text, ",")):
-            fields = fields + [""] * (len(fields) == width - 1 and separator is not None)
+            if len(fields) == width - 1 and separator is not None:
+                fields = [*fields, ""]
             if len(fields) >= width and not any(fields[width:]) and not _is_data(fields):
                 found.append(fields[:width])
                 break

@@ -12,7 +12,14 @@ import tifffile
 from tifffile import PHOTOMETRIC
 
 from recon._core import Array
-from recon.io.formats._lazy import Contents, Lazy, Refusal, by_frames, require_room, truncated
+from recon.io.formats._lazy import (
+    Contents,
+    Lazy,
+    ReadError,
+    by_frames,
+    require_memory_for,
+    truncated,
+)
 from recon.io.formats._pictures import ORIENTATION, grey, upright
 from recon.io.formats._raw import mapped
 
@@ -27,12 +34,12 @@ def open_tiff(path: Path, *, alone: bool = False) -> Contents:
         contents = Contents(path, "TIFF")
         for key, text in (file.shaped_metadata or [{}])[0].items():
             if isinstance(text, str | int):
-                contents.hold(key, text)
+                contents.add(key, text)
         parts = [each for each in file.series if not each.keyframe.is_reduced] or file.series
         if len({each.keyframe.shape for each in parts}) > 1:
             parts = [_only_stack(parts, path)]
         if any(page is None for each in parts if each.is_multifile for page in each):
-            raise Refusal(
+            raise ReadError(
                 f"{path} is one of a set of files, and some are missing; put them beside it"
             )
         contents.arrays["image"] = _image(path, file, parts, flags)
@@ -43,7 +50,7 @@ def _only_stack(parts: list[Any], path: Path) -> Any:
     """A stack may come with an overview or a label."""
     stacks = [each for each in parts if each.size > each.keyframe.size]
     if len(stacks) != 1 or len(parts) > 3:
-        raise Refusal(f"the pages of {path} differ in size; save the projections alone")
+        raise ReadError(f"the pages of {path} differ in size; save the projections alone")
     return stacks[0]
 
 
@@ -76,7 +83,9 @@ def _image(path: Path, file: Any, parts: list[Any], flags: Any) -> Lazy:
         else stored
     )
     stacked = count > 1 or len(first.shape) > len(stored)
-    shape = (count,) * stacked + upright(np.broadcast_to(0, sides), _orientation(page)).shape
+    shape = upright(np.broadcast_to(0, sides), _orientation(page)).shape
+    if stacked:
+        shape = (count, *shape)
     paged = stored == page.shape and count == len(file.pages)
     series = [file.series.index(each) for each in parts] if not paged else []
 
@@ -90,13 +99,13 @@ def _image(path: Path, file: Any, parts: list[Any], flags: Any) -> Lazy:
                     for at in numbers
                 )
             else:
-                require_room(8.0 * count * math.prod(stored), path)
+                require_memory_for(8.0 * count * math.prod(stored), path)
                 chosen = [again.series[at] for at in series] or again.series
                 whole = np.concatenate([each.asarray().reshape(-1, *stored) for each in chosen])
                 yield from (shown(whole[at]) for at in numbers)
 
     if len(parts) == 1 and sum(side > 1 for side in first.shape[: -len(stored)]) > 1:
-        raise Refusal(
+        raise ReadError(
             f"{path} has the axes {first.axes}, of shape {first.shape}; save one stack of it"
         )
     return by_frames(path, "image", shape, dtype if is_plain else np.float32, frames, **scale)

@@ -29,7 +29,10 @@ _UNITS = r"[(\[]\s*([^)\]]*?)\s*[)\]]|[_ /](ns|[uμ]s|ms|s|sec|seconds|m|km|cm|m
 _LAYOUTS = {4: ("sx sz rx rz", "sx rx sz rz"), 6: ("sx sy sz rx ry rz", "sx rx sy ry sz rz")}
 _MOST_COLUMNS = 14  # of a table without a header
 _MOST_SCATTER = 0.7  # of the logarithm of time over distance
-REMEDY = "name the columns in order, as in --columns sx,sz,rx,rz,t,err, with - for one to skip"
+REMEDY = (
+    'name the columns in order, as in `columns=["sx", "sz", "rx", "rz", "t", "err"]`, '
+    "with - for one to skip"
+)
 
 
 @dataclass(frozen=True)
@@ -72,12 +75,12 @@ def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
     roles = [heading(name).role for name in names]
     named = {role: column for column, role in enumerate(roles) if role and roles.count(role) == 1}
     layouts = _layouts(values)
-    telling = [layout for layout in layouts if _explains_times(values, layout)]
-    best = min(telling, key=lambda layout: _scatter(values, layout), default={})
+    plausible = [layout for layout in layouts if _explains_times(values, layout)]
+    best = min(plausible, key=lambda layout: _scatter(values, layout), default={})
     best = next(
         (
             each
-            for each in telling
+            for each in plausible
             if _scatter(values, each) <= 1.001 * _scatter(values, best) + 1e-9
         ),
         {},
@@ -99,7 +102,7 @@ def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
             cause = f"The header ({', '.join(names)}) is contradicted by the numbers"
         else:
             cause = "The header is not understood" if names else "There is no header"
-        notes.append(f"{cause}; the columns are read as {order}. --columns overrides it.")
+        notes.append(f"{cause}; the columns are read as {order}. `columns` overrides it.")
     return chosen
 
 
@@ -108,13 +111,13 @@ def given(values: Array, names: Sequence[str]) -> dict[str, int]:
     found = {choice(role, ROLES, "column"): at for at, role in enumerate(names) if role != "-"}
     repeated = len(found) < sum(role != "-" for role in names)
     if repeated or len(names) > values.shape[1] or not is_complete(found):
-        raise ValueError(f"--columns must fit its {values.shape[1]} columns; {REMEDY}")
+        raise ValueError(f"`columns` must fit its {values.shape[1]} columns; {REMEDY}")
     if len(names) < values.shape[1] and (
         _scatter(values, found) > _MOST_SCATTER
         or any(_is_plainly_better(values, layout, found) for layout in _layouts(values))
     ):
         raise ValueError(
-            f"--columns names {len(names)} of its {values.shape[1]} columns, and then the times do "
+            f"`columns` names {len(names)} of its {values.shape[1]} columns, and then the times do "
             "not follow the distances; name them all, with - for one to skip"
         )
     return found
@@ -141,7 +144,8 @@ def _layouts(values: Array) -> list[dict[str, int]]:
     layouts = []
     for skipped in range(min(3, [*whole, False].index(False)) + 1):  # numbers of shots and stations
         for count in range(min(8, len(usable) - skipped), 4, -1):
-            places, times = (count - 1) // 2 * 2, ["t", "err"][: 2 - count % 2]
+            times = ["t"] if count % 2 else ["t", "err"]
+            places = count - len(times)
             layouts += [
                 dict(zip(order, usable[skipped:], strict=False))
                 for layout in map(str.split, _LAYOUTS[places])
@@ -160,16 +164,17 @@ def _explains_times(values: Array, columns: dict[str, int]) -> bool:
     times = values[:, columns["t"]]
     if not (times > 0).any():
         return False
-    spread = _spread(np.log(times[times > 0]))
+    spread = _robust_std(np.log(times[times > 0]))
     return spread > max(0.02, _scatter(values, columns))
 
 
-def _spread(values: Array) -> float:
+def _robust_std(values: Array) -> float:
+    """A robust standard deviation: half the range of the central 68%."""
     return float(np.ptp(np.quantile(values, [0.16, 0.84])) / 2)
 
 
 def _scatter(values: Array, columns: dict[str, int]) -> float:
-    """How unlike one medium the picks are in this reading."""
+    """The robust standard deviation of log slowness, with the columns in these roles."""
     if not columns:
         return np.inf
     times = values[:, columns["t"]]
@@ -181,4 +186,4 @@ def _scatter(values: Array, columns: dict[str, int]) -> float:
             "err" in columns and np.mean(values[:, columns["err"]] > times) > 0.5
         ):
             return np.inf
-    return _spread(slowness[good])
+    return _robust_std(slowness[good])

@@ -28,15 +28,23 @@ _Columns = tuple[Array, list[str]]
 
 @dataclass(frozen=True, eq=False)
 class Picks:
-    """Picks as their file has them.
+    """First-arrival travel times between sources and receivers, as their file has them.
 
-    Attributes
+    Parameters
     ----------
-    sources, receivers : `(k, 2)` or `(k, 3)` coordinates, the vertical one last.
-    times, errors : `(k,)`, NaN where missing; `errors` is None without such a column.
-    vertical : "depth", "elevation", or None where the file does not say.
-    time_unit, length_unit : empty where the file does not say.
-    notes : what was decided while reading.
+    sources, receivers : numpy.ndarray
+        The ends of each of ``k`` rays, of shape ``(k, 2)`` or ``(k, 3)``, in `length_unit`. The
+        vertical coordinate comes last.
+    times : numpy.ndarray
+        Travel times of shape ``(k,)``, in `time_unit`; NaN where missing.
+    errors : numpy.ndarray, optional
+        The standard error of each time, of shape ``(k,)``, in `time_unit`.
+    vertical : {"depth", "elevation"}, optional
+        Whether the vertical coordinate grows downwards or upwards; None if it is not stated.
+    time_unit, length_unit : str, optional
+        Such as ``"ms"`` and ``"m"``; empty if they are not stated.
+    notes : tuple of str, optional
+        What was decided while reading.
     """
 
     sources: Array
@@ -50,13 +58,34 @@ class Picks:
 
 
 def read_picks(path: str | os.PathLike[str], columns: Sequence[str] | None = None) -> Picks:
-    """Read a table, .sgt, .eas, .mat, .npz or HDF5 file of picks.
+    r"""Read a table, .sgt, .eas, .mat, .npz or HDF5 file of picks.
 
-    `columns` names the file's columns in order, from sx, sy, sz, rx, ry, rz, t and err, with "-"
-    for one to skip. By default the header names them, if the numbers agree with it.
+    Parameters
+    ----------
+    path : str or os.PathLike
+        The file. A table has a row for each pick.
+    columns : sequence of str, optional
+        The file's columns in order, from ``sx``, ``sy``, ``sz`` (the source), ``rx``, ``ry``,
+        ``rz`` (the receiver), ``t`` and ``err``, with ``"-"`` for one to skip. By default the
+        header names them, if the numbers agree with it.
+
+    Returns
+    -------
+    Picks
+        Coordinates in the unit of the first of them, and errors in the unit of the times.
+
+    Examples
+    --------
+    >>> from pathlib import Path
+    >>> from recon.traveltime import read_picks
+    >>> rows = ["sx,sz,rx,rz,t (ms)", "0,0,3,0,1.5", "0,0,3,4,2.5", "0,4,3,4,1.5"]
+    >>> _ = Path("picks.csv").write_text("\n".join(rows))
+    >>> picks = read_picks("picks.csv")
+    >>> picks.times.tolist(), picks.time_unit
+    ([1.5, 2.5, 1.5], 'ms')
     """
     file, notes = Path(path), list[str]()
-    values, names, way = (
+    values, names, stated_vertical = (
         _from_text(file, notes) if is_text(file) else (*_from_arrays(open_file(file)), None)
     )
     values = _in_common_units(values, names, columns)
@@ -68,7 +97,7 @@ def read_picks(path: str | os.PathLike[str], columns: Sequence[str] | None = Non
     places = [heads[role] for role in sorted(heads, key=found.__getitem__) if role[0] in "sr"]
     errors = values[:, found["err"]] if "err" in found else None
     sources, receivers = ends(values, found)
-    vertical = next((head.vertical for head in places if head.vertical), way)
+    vertical = next((head.vertical for head in places if head.vertical), stated_vertical)
     units = heads["t"].unit, next((head.unit for head in places if head.unit), "")
     return Picks(sources, receivers, values[:, found["t"]], errors, vertical, *units, tuple(notes))
 
@@ -76,13 +105,13 @@ def read_picks(path: str | os.PathLike[str], columns: Sequence[str] | None = Non
 def in_units(picks: Picks, time: str | None, length: str | None) -> Picks:
     """Converted where the file states other units, and otherwise just labelled."""
     time, length = time or picks.time_unit, length or picks.length_unit
-    slower, longer = factor(picks.time_unit, time), factor(picks.length_unit, length)
+    time_factor, length_factor = factor(picks.time_unit, time), factor(picks.length_unit, length)
     return replace(
         picks,
-        sources=picks.sources * longer,
-        receivers=picks.receivers * longer,
-        times=picks.times * slower,
-        errors=None if picks.errors is None else picks.errors * slower,
+        sources=picks.sources * length_factor,
+        receivers=picks.receivers * length_factor,
+        times=picks.times * time_factor,
+        errors=None if picks.errors is None else picks.errors * time_factor,
         time_unit=time,
         length_unit=length,
     )

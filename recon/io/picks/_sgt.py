@@ -48,7 +48,9 @@ def read_sgt(path: Path, lines: list[str], counts: list[int]) -> tuple[Array, li
     # A unit holds for its own column alone; the others are in seconds.
     seconds = "s" if tokens["t"] or tokens.get("err") not in (None, "", "%") else ""
     heads += [f"{name} ({tokens[name] or seconds})" for name in ("t", "err") if name in column]
-    return np.column_stack([*parts, *(column[name] for name in {"err"} & column.keys())]), heads
+    if "err" in column:
+        parts.append(column["err"])
+    return np.column_stack(parts), heads
 
 
 def _tokens(names: list[str]) -> dict[str, str]:
@@ -67,4 +69,4 @@ def _places(stations: Table) -> tuple[Array, str]:
     if not tokens or not tokens.keys() <= set("xyz"):
         return stations.values, ""
     places = stations.values * [factor(unit, "m") for unit in tokens.values()]
-    return places[:, np.argsort(list(tokens))], "m" * any(tokens.values())
+    return places[:, np.argsort(list(tokens))], "m" if any(tokens.values()) else ""

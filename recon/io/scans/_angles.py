@@ -25,7 +25,7 @@ _NAMES = r"(rotation|rot|proj|projection|view|scan)?(angles?|thetas?|phi|omega)(
 _MOTORS = r"theta|angle|omega|(?<![a-z])phi|(?<!p)rot"
 _OTHERS = r"time|key|index|frame|exposure|current|flat|dark|white|^[xyzs]$|offset|speed|bragg"
 _IMOD = (".tlt", ".rawtlt")  # always in degrees
-_FORMS = "give --angles START:STOP (STOP excluded, as in 0:180), FIRST..LAST, or a file"
+_FORMS = 'give `angles="START:STOP"` (STOP excluded, as in 0:180), FIRST..LAST, or a file'
 
 
 @dataclass(frozen=True)
@@ -43,14 +43,14 @@ class AngleList:
         first = int(np.argmax(self.values != self.values[0])) - 1
         first = min(max(first, 0), len(self.values) - views)
         return (
-            "choose the ones that belong to it with --angle-entries START:STOP, "
-            f"perhaps --angle-entries {first}:{first + views}"
+            "choose the ones that belong to it with `angle_entries=slice(START, STOP)`, "
+            f"perhaps `angle_entries=slice({first}, {first + views})`"
         )
 
 
 def given_angles(text: str | Array, contents: Contents, views: int) -> AngleList:
     if not isinstance(text, str):
-        return AngleList(text, None, "--angles")
+        return AngleList(text, None, "`angles`")
     if Path(text).is_file():
         return _from_file(Path(text))
     parts = [number(part.strip()) for part in re.split(r":|\.\.", text)]
@@ -58,18 +58,20 @@ def given_angles(text: str | Array, contents: Contents, views: int) -> AngleList
     if len(values) < len(parts):
         if any(name.endswith(text.strip("/").replace(".", "/")) for name in contents.arrays):
             return _from_array(contents.named(text), contents)
-        raise ValueError(f"--angles {text} is no file, no array in the scan and no range; {_FORMS}")
+        raise ValueError(
+            f'`angles="{text}"` is no file, no array in the scan and no range; {_FORMS}'
+        )
     if len(values) not in (2, 3) or values[0] == values[1]:
-        raise ValueError(f"--angles {text} does not give each view an angle; {_FORMS}")
+        raise ValueError(f'`angles="{text}"` does not give each view an angle; {_FORMS}')
     if len(values) == 3:
         count = (values[1] - values[0]) / values[2] if values[2] else 0
         if not 0 < count <= 1e7:
-            raise ValueError(f"the step of --angles {text} does not fit its range; {_FORMS}")
+            raise ValueError(f'the step of `angles="{text}"` does not fit its range; {_FORMS}')
         angles = values[0] + values[2] * np.arange(math.ceil(count - 1e-9))
     else:
         angles = np.linspace(values[0], values[1], views, endpoint=".." in text)
     unit = "degrees" if np.ptp(angles) > 7 else None
-    return AngleList(angles, unit, "--angles", spread=len(values) == 2)
+    return AngleList(angles, unit, "`angles`", spread=len(values) == 2)
 
 
 def angles_in(contents: Contents, data: Lazy) -> AngleList | None:
@@ -90,15 +92,15 @@ def angles_in(contents: Contents, data: Lazy) -> AngleList | None:
         if re.search(_MOTORS, a.name.lower().removesuffix("/value").rpartition("/")[2])
         or _unit(a.attributes.get("units", ""))
     ]
-    turning = [a for a in named if _turns(a)] or [a for a in motors if _turns(a)]
-    if turning:
+    varying = [a for a in named if _varies(a)] or [a for a in motors if _varies(a)]
+    if varying:
         best = max(
-            turning,
+            varying,
             key=lambda a: (
                 math.prod(a.shape) in data.shape,
                 not a.name.endswith("_set"),
-                kinship(a, data),
-                np.ptp(a.read()) * (not named),
+                common_path_length(a, data),
+                0 if named else np.ptp(a.read()),
             ),
         )
         return _from_array(best, contents)
@@ -114,26 +116,26 @@ def angles_in(contents: Contents, data: Lazy) -> AngleList | None:
     if named:
         return _from_array(named[0], contents)
     contents.refuse_dangling(lambda link: bool(re.fullmatch(_NAMES, bare_name(link))))
-    # Without a telling name, only one steady run of values as long as an axis will do.
-    steady = [a for a in fitting if "pos" not in bare_name(a.name) and _could_be_angles(a)]
-    return _from_array(steady[0], contents) if len(steady) == 1 else None
+    # Without a known name, accept a list only if it is the one monotonic list of that length.
+    monotonic = [a for a in fitting if "pos" not in bare_name(a.name) and _could_be_angles(a)]
+    return _from_array(monotonic[0], contents) if len(monotonic) == 1 else None
 
 
-def kinship(array: Lazy, data: Lazy) -> int:
+def common_path_length(array: Lazy, data: Lazy) -> int:
     return len(posixpath.commonpath([array.name, data.name]))
 
 
-def _turns(array: Lazy) -> bool:
+def _varies(array: Lazy) -> bool:
     return math.prod(array.shape) < 1e7 and len(np.unique(array.read())) > 1
 
 
 def tilts_beside(contents: Contents) -> AngleList | None:
     """IMOD's list for this stack; the refined one comes before the raw one."""
+    if contents.format not in ("MRC", "TIFF", "DigitalMicrograph"):
+        return None
     path = contents.path
     stem = path.name.removesuffix(".gz").removesuffix(".bz2").rpartition(".")[0]
-    for name in (stem, re.sub("_(pre)?ali$", "", stem), path.name) * (
-        contents.format in ("MRC", "TIFF", "DigitalMicrograph")
-    ):
+    for name in (stem, re.sub("_(pre)?ali$", "", stem), path.name):
         for suffix in _IMOD:
             if (file := path.with_name(name + suffix)).is_file():
                 return _from_file(file)
@@ -142,14 +144,17 @@ def tilts_beside(contents: Contents) -> AngleList | None:
 
 def angles_beside(folder: Path, or_above: bool) -> AngleList | None:
     """The list of angles that lies with a folder of projections."""
-    for place in (folder, folder.resolve().parent)[: (1 + or_above) * folder.is_dir()]:
+    if not folder.is_dir():
+        return None
+    places = [folder, folder.resolve().parent] if or_above else [folder]
+    for place in places:
         files = sorted(place.iterdir())
         found = [f for f in files if re.search("angle|theta", f.stem.lower()) or f.suffix in _IMOD]
         found = [
             f for f in found if f.is_file() and f.suffix.lower() not in (*FRAME_SUFFIXES, ".dcm")
         ]
         if len(found) > 1:
-            raise ValueError(f"{found[0]} and {found[1]} could both hold the angles; give --angles")
+            raise ValueError(f"{found[0]} and {found[1]} could both hold the angles; give `angles`")
         if found:
             return _from_file(found[0])
     return None
@@ -201,7 +206,9 @@ def _from_file(path: Path) -> AngleList:
         angles = _from_array(found[0], contents)
         return AngleList(angles.values, angles.unit, path.name, [path])
     table = read_table(path)
-    stated = [*table.units.values(), *table.above, "degrees" * (path.suffix.lower() in _IMOD)]
+    stated = [*table.units.values(), *table.above]
+    if path.suffix.lower() in _IMOD:
+        stated.append("degrees")
     columns = [column for column in range(table.values.shape[1]) if column not in table.words]
     if len(table.values) == 1:
         return AngleList(table.values[0, columns], _unit(*stated), path.name, [path])

@@ -20,7 +20,7 @@ def as_stated(data: Lazy, axes: tuple[str, ...] | None) -> Frames:
         )
         return Frames.of(data, *([stated] if sorted(stated) == sorted(AXES) else SCAN_ORDERS))
     if not any(sorted(axes) == sorted(order) for order in SCAN_ORDERS):
-        raise ValueError("--axes must list views, rays and any slices, as in rays,views")
+        raise ValueError("`axes` must list views, rays and any slices, as in rays,views")
     return Frames.of(data, axes)
 
 
@@ -28,30 +28,34 @@ def by_content(frames: Frames, angles: AngleList | None, notes: list[str]) -> Fr
     """For a sinogram whose order no count of angles will show."""
     views, _, rays = frames.shape
     if views == rays:
-        notes.append("The array is square, so it is read as (views, rays); --axes changes that.")
+        notes.append("The array is square, so it is read as (views, rays); `axes` changes that.")
         if _looks_transposed(frames):
-            warnings.warn("the data look like (rays, views); try --axes rays,views", stacklevel=2)
+            warnings.warn('the data look like (rays, views); try `axes="rays,views"`', stacklevel=2)
     elif (not angles or angles.spread) and _looks_transposed(frames):
         notes.append("The data show that the array is (rays, views); it is transposed.")
         return replace(frames, axes=("rays", "views"))
     return frames
 
 
-def by_count(frames: Frames, angles: AngleList, may_turn: bool, notes: list[str]) -> Frames:
+def by_count(frames: Frames, angles: AngleList, may_transpose: bool, notes: list[str]) -> Frames:
     count, (views, slices, rays) = len(angles.values), frames.shape
     if count == views:
         return frames
     other = "rays" if count == rays and slices == 1 else "slices" if count == slices > 1 else None
-    if may_turn and other and not frames.array.path.is_dir():
+    if may_transpose and other and not frames.array.path.is_dir():
         swap = {"views": other, other: "views"}
         frames = replace(frames, axes=tuple(swap.get(axis, axis) for axis in frames.axes))
         order = ", ".join(filter(None, frames.axes))
         notes.append(f"The {count} angles show that the array is ({order}); it is transposed.")
         return frames
-    last = "if views come last, give --axes slices,rays,views or rays,slices,views; else "
+    remedy = angles.remedy(views)
+    if count == rays and slices > 1:
+        remedy = (
+            'if views come last, give `axes="slices,rays,views"` or rays,slices,views; '
+            f"else {remedy}"
+        )
     raise ValueError(
-        f"the scan has {views} views but {angles.source} lists {count} angles; "
-        f"{last * (count == rays and slices > 1)}{angles.remedy(views)}"
+        f"the scan has {views} views but {angles.source} lists {count} angles; {remedy}"
     )
 
 

@@ -15,8 +15,8 @@ from recon.io.scans._angles import (
     AngleList,
     angles_beside,
     angles_in,
+    common_path_length,
     given_angles,
-    kinship,
     tilts_beside,
 )
 from recon.io.scans._axes import as_stated, by_content, by_count
@@ -29,11 +29,11 @@ from recon.io.scans._references import (
     distinct,
     is_placeholder,
     own_role,
+    references_above,
     references_by_name,
     references_in_file,
     role_of,
     stated_level,
-    surroundings,
 )
 
 _DATA_NAMES = (r"sino.*", r"proj.*|counts|intensit.*", r"data|raw|(img)?tomo|frames")
@@ -82,7 +82,7 @@ def find_scan(contents: Contents, names: Names) -> Scan:
     if data.name.endswith("exchange/data"):
         scan.format = "Data Exchange"
     keys = _apply_image_key(contents, scan)
-    around = surroundings(contents)
+    around = references_above(contents)
     if names.angles is not None:
         scan.angles = given_angles(names.angles, whole, scan.frames.shape[0])
     else:
@@ -91,8 +91,8 @@ def find_scan(contents: Contents, names: Names) -> Scan:
             or angles_in(contents, data)
             or angles_beside(contents.path, around is not None)
         )
-    may_turn = not names.axes and keys is None
-    if may_turn and len(data.shape) == 2:
+    may_transpose = not names.axes and keys is None
+    if may_transpose and len(data.shape) == 2:
         scan.frames = by_content(scan.frames, scan.angles, scan.notes)
         if names.angles is not None and scan.angles and scan.angles.spread:
             scan.angles = given_angles(names.angles, contents, scan.frames.shape[0])
@@ -102,9 +102,9 @@ def find_scan(contents: Contents, names: Names) -> Scan:
         if keys is not None and len(values) == len(keys):
             values = values[keys == 0]
         scan.angles = replace(scan.angles, values=values)
-        scan.frames = by_count(scan.frames, scan.angles, may_turn, scan.notes)
+        scan.frames = by_count(scan.frames, scan.angles, may_transpose, scan.notes)
     elif names.angle_entries:
-        raise ValueError("--angle-entries picks from a list of angles, but none was found")
+        raise ValueError("`angle_entries` picks from a list of angles, but none was found")
     for role in REFERENCE_ROLES:
         given = getattr(names, role)
         _add_references(scan, role, given, whole if given else contents, around)
@@ -115,7 +115,7 @@ def find_scan(contents: Contents, names: Names) -> Scan:
 
 
 def _entry_of(contents: Contents, data: Lazy) -> Contents:
-    """Without the file's other scans, whose angles and lengths are not this one's."""
+    """The contents without the file's other scans, which have their own angles and lengths."""
     own, _, rest = data.name.partition("/")
     if not rest or contents.path.is_dir():
         return contents
@@ -157,12 +157,12 @@ def _find_data(contents: Contents) -> Lazy:
     if found:
         raise ValueError(
             f"{contents.path} holds several arrays that could be the scan: {listing(found)}; "
-            "choose one with --dataset NAME"
+            'choose one with `dataset="NAME"`'
         )
     contents.refuse_dangling(lambda link: True)
     raise ValueError(
         f"{contents.path} holds no sinogram (views, rays) or stack (views, slices, rays), only "
-        f"{listing(contents.numbers())}; check the file, or name the scan with --dataset"
+        f"{listing(contents.numbers())}; check the file, or name the scan with `dataset`"
     )
 
 
@@ -177,7 +177,7 @@ def _apply_image_key(contents: Contents, scan: _Draft) -> Array | None:
         found,
         key=lambda a: (
             math.prod(a.shape) == frames.shape[0],
-            kinship(a, frames.array),
+            common_path_length(a, frames.array),
             a.name.endswith("control"),
         ),
     )
@@ -185,7 +185,7 @@ def _apply_image_key(contents: Contents, scan: _Draft) -> Array | None:
     if len(keys) != frames.shape[0] or not (keys == 0).any():
         raise ValueError(
             f"{best.name} marks {len(keys)} frames, {np.sum(keys == 0)} of them projections, but "
-            f"{frames.array.name} has {frames.shape[0]}; name the right array with --dataset"
+            f"{frames.array.name} has {frames.shape[0]}; name the right array with `dataset`"
         )
     scan.format, scan.frames = "NeXus", frames.pick(keys == 0)
     for key, role in enumerate(REFERENCE_ROLES, 1):

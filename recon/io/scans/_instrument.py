@@ -11,7 +11,7 @@ from recon.io.formats import Contents, bare_name
 _OPTICS = "mirror|mono|grating|slit|zone|motor|positioner|stage"  # which have a pitch too
 # APS states these after the magnification, in micrometres unless a unit is given.
 _AT_THE_SAMPLE = ("objective/resolution", "actualpixelsizex", "xactualpixelsize")
-# The most telling name comes first.
+# The most specific name comes first.
 _LENGTHS = {
     "spacing": (
         "pixelsizepost",
@@ -35,7 +35,7 @@ _LENGTHS = {
 
 @dataclass(frozen=True)
 class Instrument:
-    """None is not stated. Lengths are in `unit`."""
+    """None where the file does not state it. Lengths are in `unit`."""
 
     spacing: float | None = None
     unit: str | None = None

@@ -26,10 +26,10 @@ def role_of(name: str) -> str | None:
 
 
 def own_role(array: Lazy) -> str | None:
-    """A picture's folder may say what it is; an HDF5 group only for an array named data."""
+    """Flats or darks, by the array's name, its folder, or its HDF5 group if it is named data."""
     group, _, last = array.name.rpartition("/")
-    telling = array.path.is_dir() or last == "data"
-    return role_of(f"{group.rpartition('/')[2]}/{last}" if telling else last)
+    group_counts = array.path.is_dir() or last == "data"
+    return role_of(f"{group.rpartition('/')[2]}/{last}" if group_counts else last)
 
 
 def distinct(arrays: list[Lazy]) -> list[Lazy]:
@@ -37,7 +37,7 @@ def distinct(arrays: list[Lazy]) -> list[Lazy]:
     return list({a.attributes.get("identity", a.name): a for a in reversed(arrays)}.values())[::-1]
 
 
-def surroundings(contents: Contents) -> Contents | None:
+def references_above(contents: Contents) -> Contents | None:
     """A folder of projections alone may have its flats and darks in the folder above."""
     if not contents.path.is_dir() or sum(len(a.shape) > 1 for a in contents.numbers()) > 1:
         return None
@@ -66,7 +66,7 @@ def references_in_file(path: Path, role: str, files: list[Path]) -> list[Lazy]:
     files += [other.path, *other.files]
     found = [array for array in _pictures(other) if own_role(array) == role] or _pictures(other)
     if len(found) != 1 and not other.path.is_dir():
-        raise ValueError(f"--{role} needs one array, but {path} holds {listing(found)}")
+        raise ValueError(f"`{role}` needs one array, but {path} holds {listing(found)}")
     return found
 
 
@@ -96,7 +96,7 @@ def as_reference(array: Lazy, frames: Frames, role: str) -> Frames:
             return reference
     raise ValueError(
         f"the {role} {array.name} have shape {array.shape}, but a view has {frames.shape[1:]}; "
-        f"name the right ones with --{role}, or give --{role} none"
+        f'name the right ones with `{role}`, or give `{role}="none"`'
     )
 
 
@@ -112,6 +112,6 @@ def stated_level(contents: Contents, frames: Frames, role: str, notes: list[str]
     if not level or not math.isfinite(level):
         return []
     notes.append(f"No {role} were taken; the file's {name}, {level:g}, stands in for them.")
-    even = Contents(contents.path, "")
-    even.hold(name, np.broadcast_to(np.float32(level), (1, *frames.shape[1:])))
-    return [Frames(even.arrays[name], AXES)]
+    uniform = Contents(contents.path, "")
+    uniform.add(name, np.broadcast_to(np.float32(level), (1, *frames.shape[1:])))
+    return [Frames(uniform.arrays[name], AXES)]

@@ -109,6 +109,6 @@ def test_a_wide_picture_is_padded_beside_a_phantom(run):
 
 @pytest.mark.parametrize("order", "CF")
 def test_a_large_compressed_stack_is_not_held(tmp_path, monkeypatch, order):
-    monkeypatch.setattr(recon.io.formats._raw, "_HELD", 100)
+    monkeypatch.setattr(recon.io.formats._raw, "_LARGEST_CACHED", 100)
     np.savez_compressed(tmp_path / "a.npz", data=STACK.copy(order))
     assert np.array_equal(read_scan(tmp_path / "a.npz", slices=slice(2, 4)).data, STACK[:, 2:4])
