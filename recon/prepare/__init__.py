@@ -4,7 +4,7 @@ from recon.prepare._angles import angle_unit as angle_unit, guess_angles, to_deg
 from recon.prepare._axis import (
     Axis as Axis,
     find_center,
-    leaning as leaning,
+    fit_axis_tilt as fit_axis_tilt,
     locate_axis as locate_axis,
 )
 from recon.prepare._beam import Air as Air, air_levels as air_levels
@@ -25,17 +25,17 @@ from recon.prepare._grid import (
     scan_geometry as scan_geometry,
 )
 from recon.prepare._jitter import (
-    first_shifts as first_shifts,
-    moved_back as moved_back,
-    without_motion as without_motion,
+    initial_shifts as initial_shifts,
+    shift_views as shift_views,
+    without_rigid_motion as without_rigid_motion,
 )
-from recon.prepare._noise import deviation as deviation, thinned as thinned
+from recon.prepare._noise import robust_std as robust_std, subsampled as subsampled
 from recon.prepare._outliers import (
     FEWEST_VIEWS as FEWEST_VIEWS,
     blank_views as blank_views,
-    bright_hits as bright_hits,
     shadows as shadows,
     stuck_pixels as stuck_pixels,
+    zingers as zingers,
 )
 from recon.prepare._stripes import remove_stripes, stripe_offsets as stripe_offsets
 

@@ -11,14 +11,41 @@ _GOLDEN = np.r_[_GOLDEN, np.array([180, 360]) - _GOLDEN[1:]]
 
 
 def to_degrees(angles: ArrayLike, unit: str | None = None) -> Array:
-    """A list of angles in degrees. `unit` is "degrees", "radians", or None to tell it from their
-    span and step; a list that could be either is refused."""
+    """Convert a list of angles to degrees.
+
+    Parameters
+    ----------
+    angles : array_like
+        The angles, of any shape.
+    unit : {"degrees", "radians"}, optional
+        Their unit. By default it is inferred from their span and step.
+
+    Returns
+    -------
+    ndarray
+        The angles in degrees, as a new float64 vector.
+
+    Raises
+    ------
+    ValueError
+        If no unit is given and the list could be either.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from recon.prepare import to_degrees
+    >>> to_degrees(np.linspace(0, np.pi, 4, endpoint=False)).round().tolist()
+    [0.0, 45.0, 90.0, 135.0]
+    """
     values = np.array(real_array(angles, "the angles"), float).ravel()
-    unit = angle_unit(values) if unit is None else choice(unit, ("degrees", "radians"), "unit")
+    if unit is None:
+        unit = angle_unit(values, "unit")
+    choice(unit, ("degrees", "radians"), "unit")
     return np.degrees(values) if unit == "radians" else values
 
 
-def angle_unit(values: Array) -> str:
+def angle_unit(values: Array, keyword: str = "angle_unit") -> str:
+    """Degrees or radians, from the span and step. If unclear, the error asks for `keyword`."""
     distinct = np.unique(values)
     if len(distinct) < 2:
         return "degrees"
@@ -28,11 +55,13 @@ def angle_unit(values: Array) -> str:
         return "radians"
     if span <= 2 * np.pi * 1.02:
         return (
-            "radians" if span > 0.1 and not (as_degrees and step >= 0.25) else _refuse(span, step)
+            "radians"
+            if span > 0.1 and not (as_degrees and step >= 0.25)
+            else _refuse(span, step, keyword)
         )
     if as_degrees or span > 100 or step >= 0.2:
         return "degrees"
-    return "radians" if step < 0.1 else _refuse(span, step)
+    return "radians" if step < 0.1 else _refuse(span, step, keyword)
 
 
 def _is_natural(degrees: Array) -> bool:
@@ -45,30 +74,53 @@ def _is_natural(degrees: Array) -> bool:
     return bool((np.abs(step - chosen) < min(1e-4 * step, 2e-3)).any() or whole.any())
 
 
-def _refuse(span: float, step: float) -> str:
+def _refuse(span: float, step: float, keyword: str) -> str:
     raise ValueError(
         f"angles that span {span:.4g} in steps of {step:.3g} could be degrees or radians; "
-        "say which with --angle-unit"
+        f"say which with `{keyword}`"
     )
 
 
 def guess_angles(sinogram: ArrayLike) -> Array:
-    """Degrees for the evenly spaced views of a parallel `(views, rays)` sinogram, from 0.
+    """Infer the angles of a parallel-beam sinogram whose views are evenly spaced.
 
-    A full turn ends as it began and a half turn in the mirror image; the last view may repeat the
-    first. Data that do neither are refused.
+    A full turn ends as it began, and a half turn ends in the mirror image. In either, the last
+    view may repeat the first.
+
+    Parameters
+    ----------
+    sinogram : array_like
+        Finite line integrals, ``(views, rays)``, with at least 8 views and 4 rays.
+
+    Returns
+    -------
+    ndarray
+        The angle of each view in degrees, from 0, of shape ``(views,)``.
+
+    Raises
+    ------
+    ValueError
+        If the data look like neither a half nor a full turn.
+
+    Examples
+    --------
+    >>> import numpy as np, phantoms, recon
+    >>> geometry = recon.ParallelBeam(64, np.arange(0, 360, 4))
+    >>> angles = recon.prepare.guess_angles(geometry.project(phantoms.shepp_logan(64)))
+    >>> angles[[0, 1, -1]].tolist()
+    [0.0, 4.0, 356.0]
     """
     values = real_array(sinogram, "the sinogram")
     if values.ndim != 2 or len(values) < 8 or values.shape[1] < 4:
         raise ValueError(
-            f"a sinogram of shape {values.shape} cannot show its angles; give --angles"
+            f"a sinogram of shape {values.shape} cannot show its angles; give `angles`"
         )
     views, count = smoothed(values), len(values)
     start, end = views[:3], views[:-4:-1]
     neighbours = np.mean(np.diff(views, axis=0) ** 2, axis=1)
     near = float(np.quantile(neighbours, 0.9))
     far = max(np.mean((views[lag:] - views[:-lag]) ** 2) for lag in (count // 4, count // 2))
-    if far <= 1.5 * np.median(neighbours) + 1e-4 * views.var():  # round: any angles will do
+    if far <= 1.5 * np.median(neighbours) + 1e-4 * views.var():  # a disc fits any angles
         return np.arange(count) * 180 / count
     allowed = min(2 * near + 0.1 * far, 0.7 * far)
     half = count // 2
@@ -86,7 +138,7 @@ def guess_angles(sinogram: ArrayLike) -> Array:
         )
     raise ValueError(
         "no angles were found, and the data look like neither a half nor a full turn of (views, "
-        "rays); give --angles START:STOP or a file, and check the order with --axes"
+        'rays); give `angles="START:STOP"` or a file, and check the order with `axes`'
     )
 
 
@@ -104,7 +156,7 @@ def _repeats(start: Array, end: Array, count: int, shifts: bool = False) -> bool
         slope = np.gradient(start[0] + end[0])
         pairs = pairs - np.outer(pairs @ slope / (slope @ slope or 1), slope)
     nearest, second, third = pairs
-    telling = second @ third > 0.5 * np.linalg.norm(second) * np.linalg.norm(third) > 1e-12
-    if not telling:  # people choose a round number of steps
+    conclusive = second @ third > 0.5 * np.linalg.norm(second) * np.linalg.norm(third) > 1e-12
+    if not conclusive:  # people choose a round number of steps
         return count % 10 == 1
     return bool(count % 10 != 0 and nearest @ third < second @ third / 7)

@@ -12,18 +12,44 @@ from recon.geometry import arc, is_full_turn
 from recon.prepare._mirror import at_angles, best_mirror, smoothed
 
 _MOST_VIEWS = 720
-_SMALLEST_LEAN = 0.4  # bins from the first slice to the last
-_STEEPEST_LEAN = 2.0  # bins a slice
+_SMALLEST_DRIFT = 0.4  # bins that the axis moves from the first slice to the last
+_STEEPEST_TILT = 2.0  # bins a slice
 
 
 def find_center(
     sinogram: ArrayLike, angles: ArrayLike, *, fan_angles: ArrayLike | None = None
 ) -> float:
-    """The 0-based bin of the rotation axis in a `(views, rays)` sinogram of line integrals.
+    """Find the rotation axis (the centre of rotation) in a sinogram.
 
-    `angles` are degrees in any order. For a fan, `fan_angles` gives each bin's ray in degrees.
     A full turn matches opposite views. A half turn uses the path of the centre of mass if the data
-    are clean enough, and otherwise matches its two ends. A doubtful result comes with a warning.
+    are clean enough, and otherwise matches its two ends.
+
+    Parameters
+    ----------
+    sinogram : array_like
+        Finite line integrals, ``(views, rays)``.
+    angles : array_like
+        The angle of each view in degrees, in any order.
+    fan_angles : array_like, optional
+        For a fan beam, the angle of each bin's ray to the central ray, in degrees.
+
+    Returns
+    -------
+    float
+        The detector bin onto which the axis projects, counted from 0 and rounded to 0.01.
+
+    Warns
+    -----
+    UserWarning
+        If the result is doubtful.
+
+    Examples
+    --------
+    >>> import numpy as np, phantoms, recon
+    >>> angles = np.arange(0, 360, 4)
+    >>> geometry = recon.ParallelBeam(64, angles, rays=80, center=42.0)
+    >>> round(recon.prepare.find_center(geometry.project(phantoms.shepp_logan(64)), angles), 1)
+    42.0
     """
     values, degrees = real_array(sinogram, "the sinogram"), real_array(angles, "angles").ravel()
     if values.ndim != 2 or len(values) != len(degrees):
@@ -35,7 +61,7 @@ def find_center(
         raise ValueError(f"there are {values.shape[1]} bins but {len(fan)} fan angles")
     axis = locate_axis(values, degrees.astype(float), fan)
     if axis.doubt:
-        warnings.warn(axis.complaint(), stacklevel=2)
+        warnings.warn(axis.warning(), stacklevel=2)
     return round(axis.center, 2)
 
 
@@ -45,8 +71,8 @@ class Axis:
     doubt: str = ""
     curve: Array | None = None  # (2, points): axes, and how badly opposite views mirror about each
 
-    def complaint(self) -> str:
-        return f"the rotation axis is doubtful: {self.doubt}; check the image, or give --center"
+    def warning(self) -> str:
+        return f"the rotation axis is doubtful: {self.doubt}; check the image, or give `center`"
 
 
 def locate_axis(sinogram: Array, angles: Array, fan: Array) -> Axis:
@@ -61,8 +87,8 @@ def locate_axis(sinogram: Array, angles: Array, fan: Array) -> Axis:
         center, edge, curve = best_mirror(
             [at_angles(views, angles, grid + turn) for turn in (0, 180)], 0.1
         )
-        return Axis(center, at_edge * edge, curve)
-    by_mass, error = _follow_mass(views, angles) if not fan.any() else (middle, np.inf)
+        return Axis(center, at_edge if edge else "", curve)
+    by_mass, error = _axis_from_centroids(views, angles) if not fan.any() else (middle, np.inf)
     if length + 3 * step < 180 + 0.5 * np.ptp(fan) or count < 16:
         if error < 1:
             return Axis(by_mass)
@@ -70,7 +96,7 @@ def locate_axis(sinogram: Array, angles: Array, fan: Array) -> Axis:
     center, edge, curve = best_mirror(_across_seam(views, angles, fan), 0.3)
     if error < 0.2 or (error < 0.6 and abs(center - by_mass) < 0.6):
         return Axis(by_mass, "", curve)
-    return Axis(center, at_edge * edge, curve)
+    return Axis(center, at_edge if edge else "", curve)
 
 
 def _across_seam(views: Array, angles: Array, fan: Array) -> list[Array]:
@@ -90,7 +116,7 @@ def _across_seam(views: Array, angles: Array, fan: Array) -> list[Array]:
     return [np.array([view_at(p + turn + fan.max() - fan) for p in places]) for turn in (0, 180)]
 
 
-def _follow_mass(views: Array, angles: Array) -> tuple[float, float]:
+def _axis_from_centroids(views: Array, angles: Array) -> tuple[float, float]:
     """The centre of mass circles the axis: (the axis, about how far that may be off).
 
     Mass that leaves the detector, or a background, would shift it, and both count as error.
@@ -107,13 +133,13 @@ def _follow_mass(views: Array, angles: Array) -> tuple[float, float]:
     return float(fit[0]), float(2 * scatter + rim * np.abs(inverse[0]).sum())
 
 
-def leaning(rows: Array, centers: Array, extent: float) -> tuple[float, float] | None:
-    """(the axis at row 0, its change for each row), if over `extent` rows it clearly leans."""
+def fit_axis_tilt(rows: Array, centers: Array, extent: float) -> tuple[float, float] | None:
+    """A Theil-Sen line: (the axis at row 0, its slope), or None unless it is clearly tilted."""
     if len(rows) < 3:
         return None
     pairs = np.array(list(combinations(range(len(rows)), 2))).T
     slope = float(np.median(np.diff(centers[pairs], axis=0) / np.diff(rows[pairs], axis=0)))
     start = float(np.median(centers - slope * rows))
-    scatter = float(np.sort(np.abs(centers - start - slope * rows))[-1 - (len(rows) > 4)])
-    clear = abs(slope) * np.ptp(rows) > 5 * scatter and abs(slope) * extent > _SMALLEST_LEAN
-    return (start, slope) if clear and abs(slope) < _STEEPEST_LEAN else None
+    scatter = float(np.sort(np.abs(centers - start - slope * rows))[-2 if len(rows) > 4 else -1])
+    clear = abs(slope) * np.ptp(rows) > 5 * scatter and abs(slope) * extent > _SMALLEST_DRIFT
+    return (start, slope) if clear and abs(slope) < _STEEPEST_TILT else None

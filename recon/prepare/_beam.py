@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from recon._core import Array
-from recon.prepare._noise import deviation, noise_of, peak_of
+from recon.prepare._noise import noise_of, peak_of, robust_std
 
 _MOST_AIR = 0.25  # of the detector, at each end
 _FLATNESS = 0.05  # air's level may rise by this share of itself over half the detector
@@ -41,15 +41,16 @@ def air_levels(sinogram: Array, usable: Array) -> Air | None:
         return None
     air = np.hstack(ends).astype(float)
     levels, error = air.mean(axis=1), noise / math.sqrt(air.shape[1])
-    if (
-        np.mean(values < (levels - 4 * noise - 0.03 * peak)[:, None]) > 0.02
-    ):  # nothing is thinner than air
+    # Nothing attenuates less than air, so many lower values mean that the ends are not air.
+    if np.mean(values < (levels - 4 * noise - 0.03 * peak)[:, None]) > 0.02:
         return None
     # The flat field's own noise is the same in all views, so it does not average out.
-    doubt = air.mean(axis=0).std() / math.sqrt(air.shape[1] - 1) + error / math.sqrt(len(air))
-    offset = abs(levels.mean()) > max(_SIGNIFICANT * doubt, _SMALLEST * peak)
+    standard_error = air.mean(axis=0).std() / math.sqrt(air.shape[1] - 1) + error / math.sqrt(
+        len(air)
+    )
+    offset = abs(levels.mean()) > max(_SIGNIFICANT * standard_error, _SMALLEST * peak)
     smooth = _smoothed(levels, error)
-    varies = smooth.std() > _SMALLEST * peak and _beyond(levels - levels.mean(), error)
+    varies = smooth.std() > _SMALLEST * peak and _exceeds_noise(levels - levels.mean(), error)
     found = np.interp(
         np.arange(len(lit)),
         np.flatnonzero(lit),
@@ -64,31 +65,37 @@ def _air_at(values: Array, noise: float, peak: float) -> Array | None:
     fewest, part = max(3, rays // 50), values[:, : max(4, int(_MOST_AIR * rays))]
     apart = part - part[:, :fewest].mean(axis=1, keepdims=True)
     profile = apart.mean(axis=0)
-    ripple = deviation(np.diff(profile, 2)) / math.sqrt(6)
-    calm = (apart.std(axis=0) < 1.5 * noise + 0.002 * peak) & (
-        np.abs(profile) < 4 * ripple + 0.004 * peak
+    bin_noise = robust_std(np.diff(profile, 2)) / math.sqrt(6)
+    flat = (apart.std(axis=0) < 1.5 * noise + 0.002 * peak) & (
+        np.abs(profile) < 4 * bin_noise + 0.004 * peak
     )
-    width = int(np.argmin(np.r_[calm, False]))
-    width -= (width > fewest) * max(1, width // 8)  # the object's faintest edge
+    width = int(np.argmin(np.r_[flat, False]))
+    if width > fewest:
+        width -= max(1, width // 8)  # leave out the object's faintest edge
     if width < fewest:
         return None
     # A wide object's shadow is smooth too, but it slopes.
     bins = np.arange(width) - (width - 1) / 2
-    slope, doubt = abs(bins @ profile[:width]) / (bins @ bins), ripple / math.sqrt(bins @ bins)
+    slope, standard_error = (
+        abs(bins @ profile[:width]) / (bins @ bins),
+        bin_noise / math.sqrt(bins @ bins),
+    )
     level = abs(float(part[:, :width].mean()))
-    rise = (slope - 2.5 * doubt) * rays / 2
+    rise = (slope - 2.5 * standard_error) * rays / 2
     return part[:, :width] if rise < _FLATNESS * level + _SMALLEST * peak else None
 
 
-def _beyond(residual: Array, error: float) -> bool:
+def _exceeds_noise(residual: Array, error: float) -> bool:
     return bool(
         np.mean(residual**2) > error**2 * (1.3 + _SIGNIFICANT * math.sqrt(2 / len(residual)))
     )
 
 
 def _smoothed(levels: Array, error: float) -> Array:
-    """A slow decay is known better than each view's level; a flicker is not."""
+    """A polynomial trend of the levels, plus as much of their flicker as exceeds the noise."""
     turn = np.linspace(-1, 1, len(levels))
     trend = np.polynomial.Legendre.fit(turn, levels, min(4, len(levels) // 4))(turn)
     rest = levels - trend
-    return np.asarray(trend + rest * (1 - error**2 / rest.var()) if _beyond(rest, error) else trend)
+    return np.asarray(
+        trend + rest * (1 - error**2 / rest.var()) if _exceeds_noise(rest, error) else trend
+    )

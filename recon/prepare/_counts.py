@@ -7,24 +7,43 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from recon._core import Array, real_array
-from recon.prepare._noise import thinned
+from recon.prepare._noise import subsampled
 from recon.prepare._outliers import FEWEST_VIEWS, blank_views, stuck_pixels
 
-_HIT_IN_FRAME = 8  # times the typical mixed difference of frames and pixels, about 11 deviations
+_ZINGER_IN_FRAME = 8  # times the median mixed difference: about 11 standard deviations
 _FEW_COUNTS = 5  # a dark pixel may read this much by chance
-_UNCLEAR = "say which with --data intensity or --data absorption"
+_UNCLEAR = 'say which with `data="intensity"` or `data="absorption"`'
 
 
 def line_integrals(
     counts: ArrayLike, flats: ArrayLike | None = None, darks: ArrayLike | None = None
 ) -> Array:
-    """-log((counts - dark) / (flat - dark)), with NaN for rays that measure nothing.
+    """Turn counts into line integrals: ``-log((counts - dark) / (flat - dark))``.
 
-    `counts` is `(views, rays)` or `(views, slices, rays)`. `flats` and `darks` are a number, one
-    view, or several views to average. Without flats the open beam is read at the detector's
-    brighter edge. A ray is NaN unless its count and flat are finite and above the dark field.
-    So are all rays of a stuck pixel, and of a view in which the beam was off. Bright hits are left
-    out of the means of the flats and darks.
+    Zingers (bright hits) are left out of the means of the flats and darks.
+
+    Parameters
+    ----------
+    counts : array_like
+        The detector's readings, ``(views, rays)`` or ``(views, slices, rays)``.
+    flats : array_like, optional
+        The flat field: a number, one view, or several views to average. By default the open beam
+        is read at the detector's brighter edge.
+    darks : array_like, optional
+        The dark field, in the same forms. The default is 0.
+
+    Returns
+    -------
+    ndarray
+        Line integrals, of the shape of `counts`. A ray is NaN unless its count and flat are finite
+        and above the dark field. So are all rays of a stuck pixel, and of a view in which the beam
+        was off. `fill_gaps` turns these into weights of 0.
+
+    Examples
+    --------
+    >>> from recon.prepare import line_integrals
+    >>> line_integrals([[110, 60, 10]], flats=110, darks=10).round(3).tolist()
+    [[0.0, 0.693, nan]]
     """
     values = sinograms(counts, "the counts")
     dark = mean_frame(0 if darks is None else darks, values, "darks")[0]
@@ -52,8 +71,28 @@ def attenuation(counts: Array, flat: Any, dark: Any, exposure: Any = 1) -> Array
 
 
 def fill_gaps(data: ArrayLike) -> tuple[Array, Array]:
-    """(data, weights) for a sinogram or stack: values that are not finite get weight 0 and are
-    interpolated along the detector, the others get weight 1."""
+    """Interpolate the rays that are not finite, and give them a weight of 0.
+
+    Parameters
+    ----------
+    data : array_like
+        A sinogram ``(views, rays)`` or a stack ``(views, slices, rays)``.
+
+    Returns
+    -------
+    filled : ndarray
+        A copy of `data` whose gaps are interpolated linearly along the detector. A detector row
+        with no finite value becomes 0.
+    weights : ndarray
+        Of the same shape: 0 in the gaps and 1 elsewhere, as `recon.reconstruct` takes them.
+
+    Examples
+    --------
+    >>> from recon.prepare import fill_gaps
+    >>> filled, weights = fill_gaps([[1.0, float("nan"), 3.0]])
+    >>> filled.tolist(), weights.tolist()
+    ([[1.0, 2.0, 3.0]], [[1.0, 0.0, 1.0]])
+    """
     filled = sinograms(data, "the data").copy()
     valid, bins = np.isfinite(filled), np.arange(filled.shape[-1])
     for line in zip(*np.nonzero(~valid.all(axis=-1)), strict=True):
@@ -77,13 +116,13 @@ def open_beam(signal: Array) -> float:
     """The intensity without an object, for data that have no flat field."""
     level, top = max(_edges(signal)), float(np.percentile(signal[np.isfinite(signal)], 99))
     if not level > 0:
-        raise ValueError("the detector's edges see no beam; give a flat field with --flats")
+        raise ValueError("the detector's edges see no beam; give a flat field with `flats`")
     covered = level < 0.9 and 0.1 < top < 1.1  # transmissions of an object that fills the view
     return 1.0 if covered and level < 0.9 * top else level
 
 
 def data_kind(sinogram: Array, *, counted: bool, has_flats: bool) -> str:
-    """ "intensity" or "absorption": air is bright in one and zero in the other."""
+    """Tell "intensity" from "absorption": air is bright in one and zero in the other."""
     finite = sinogram[np.isfinite(sinogram)]
     low, high = np.percentile(finite, [1, 99.5])
     dim, bright = sorted(_edges(sinogram))
@@ -117,7 +156,7 @@ def _edges(data: Array) -> list[float]:
 
 
 def mean_frame(frames: Any, counts: Array, name: str, *, robust: bool = True) -> tuple[Array, int]:
-    """(the mean of flats or darks, the bright hits that were left out of it)."""
+    """(the mean of flats or darks, the number of zingers that were left out of it)."""
     values = real_array(frames, f"the {name}", finite=False)
     if values.shape in ((), counts.shape[1:]):
         return values.astype(counts.dtype), 0
@@ -125,7 +164,7 @@ def mean_frame(frames: Any, counts: Array, name: str, *, robust: bool = True) ->
         raise ValueError(
             f"the {name} have shape {values.shape}, but a view has shape {counts.shape[1:]}"
         )
-    values, hits = np.where(np.isfinite(values), values, np.nan), np.zeros(values.shape, bool)
+    values, zingers = np.where(np.isfinite(values), values, np.nan), np.zeros(values.shape, bool)
     with warnings.catch_warnings(action="ignore"):  # a pixel that is never finite stays NaN
         if robust and len(values) > 1:
             excess = values - np.sort(values, axis=0)[(len(values) - 1) // 2]
@@ -135,20 +174,21 @@ def mean_frame(frames: Any, counts: Array, name: str, *, robust: bool = True) ->
                 ..., None
             ]
             level = np.abs(np.nanmedian(values, axis=0))
-            hits = excess > np.fmax(
-                _HIT_IN_FRAME * scatter,
-                np.fmax(0.02 * level, _FEW_COUNTS * (np.nanmax(values) >= 1 + _FEW_COUNTS)),
-            )
-        return np.nanmean(np.where(hits, np.nan, values), axis=0).astype(counts.dtype), int(
-            hits.sum()
-        )
+            least = np.fmax(_ZINGER_IN_FRAME * scatter, 0.02 * level)
+            if np.nanmax(values) >= 1 + _FEW_COUNTS:  # counts, not normalised values
+                least = np.fmax(least, _FEW_COUNTS)
+            zingers = excess > least
+        mean = np.nanmean(np.where(zingers, np.nan, values), axis=0)
+    return mean.astype(counts.dtype), int(zingers.sum())
 
 
 def without_borders(counts: Array) -> Array:
     """Counts without the dark columns at their ends, which would pass for the level of air."""
-    level = np.median(np.nan_to_num(thinned(counts)), axis=0)
+    level = np.median(np.nan_to_num(subsampled(counts)), axis=0)
     lit = np.flatnonzero(level > 0.3 * level.max())
     if len(lit) < 8:
         return counts
     sharp = [level[lit[part]].max() > 0.8 * level.max() for part in (slice(3), slice(-3, None))]
-    return counts[:, lit[0] * sharp[0] : lit[-1] + 1 if sharp[1] else None]
+    start = lit[0] if sharp[0] else 0
+    stop = lit[-1] + 1 if sharp[1] else None
+    return counts[:, start:stop]

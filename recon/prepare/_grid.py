@@ -37,18 +37,19 @@ def checked_instrument(in_file: Instrument, asked: Instrument, notes: list[str])
     found = {**stated, **given}
     fan = [key for key in _FAN if key in found]
     if len(fan) == 1 or ("detector" in found and not fan) or (fan and "spacing" not in found):
-        raise ValueError("a fan beam needs --source-distance, --detector-distance and --spacing")
+        raise ValueError("a fan beam needs `source_distance`, `detector_distance` and `spacing`")
     if read := [key for key in ("spacing", *_FAN) if key in stated and key not in given]:
         lengths = (
             f"{key.replace('_', ' ')} {found[key]:g} {found['unit']}".strip() for key in read
         )
-        notes.append(f"From the file: {'a fan beam, ' * bool(fan)}{', '.join(lengths)}.")
+        beam = "a fan beam, " if fan else ""
+        notes.append(f"From the file: {beam}{', '.join(lengths)}.")
     lengths_given = {key: positive(found[key], key) for key in ("spacing", *_FAN) if key in found}
     return Instrument(**{"spacing": 1.0, "unit": "", "mirror": False, **found, **lengths_given})
 
 
 def fan_degrees(rays: int, lengths: Instrument) -> Array:
-    """Of each bin's ray, as if the axis were at the detector's middle."""
+    """The fan angle of each bin's ray, as if the axis were at the detector's middle."""
     if lengths.source_distance is None:
         return np.zeros(1)
     return np.degrees(
@@ -66,7 +67,7 @@ def scan_geometry(
 ) -> tuple[RotatingScan, tuple[slice, slice]]:
     """(the geometry to solve on, the part of its grid to keep)."""
     rays, natural = sinogram.shape[1], natural_pixel(lengths)
-    pixel = natural if choices.pixel_size is None else positive(choices.pixel_size, "--pixel-size")
+    pixel = natural if choices.pixel_size is None else positive(choices.pixel_size, "`pixel_size`")
     profile = np.quantile(sinogram[:: max(1, len(sinogram) // 200)], 0.9, axis=0)
     distances = np.abs(np.arange(rays) - center) + 0.5
     seen = float(distances[profile > _OBJECT * profile.max()].max(initial=0))  # in bins
@@ -76,7 +77,7 @@ def scan_geometry(
         notes.append("The axis is near one end of the detector, so the image is wider than it.")
     rows, columns = grid_shape(choices.size or max(1, round(width * natural / pixel)))
     if choices.thickness is not None:
-        rows = integer(choices.thickness, "--thickness")
+        rows = integer(choices.thickness, "`thickness`")
         # At a tilt, the outermost rays pass through parts of the slab far outside the field.
         steepest = np.abs(np.tan(np.radians(angles))).clip(0, _STEEPEST_SLOPE).max()
         reach = distances.max() * natural / pixel * math.hypot(1, steepest) + rows / 2 * steepest

@@ -6,15 +6,15 @@ import numpy as np
 from scipy import fft, ndimage
 
 from recon._core import Array, norm
-from recon.prepare._noise import deviation
+from recon.prepare._noise import robust_std
 
 _SMALLEST = 0.15  # bins, RMS: less than this blurs no more than a pixel does
-_CALMER = 0.75  # moving the views back must leave at most this of their roughness
+_ROUGHNESS_RATIO = 0.75  # aligning the views must leave at most this of their roughness
 _SLOW = 3.0  # views: slower shifts cannot be told from the turning of the object
 _MOST_BINS = 512
 
 
-def moved_back(sinogram: Array, shifts: Array) -> Array:
+def shift_views(sinogram: Array, shifts: Array) -> Array:
     """Each view read at bin + its shift, by Keys's cubic; the ends are held."""
     whole, rays = np.floor(shifts).astype(int), sinogram.shape[1]
     t, reach = (shifts - whole)[:, None], int(np.abs(whole).max()) + 2
@@ -42,9 +42,11 @@ def shifts_between(views: Array, models: Array) -> Array:
         fft.rfft(np.gradient(each, axis=1) * taper.astype(each.dtype), size)
         for each in (views, models)
     )
-    calm = np.exp(-((2 * np.pi * width * fft.rfftfreq(size)) ** 2))
+    low_pass = np.exp(-((2 * np.pi * width * fft.rfftfreq(size)) ** 2))
     reach = max(3, rays // 8)
-    scores = np.roll(fft.irfft(one * other.conj() * calm, size), reach, axis=1)[:, : 2 * reach + 1]
+    scores = np.roll(fft.irfft(one * other.conj() * low_pass, size), reach, axis=1)[
+        :, : 2 * reach + 1
+    ]
     best = scores[:, 1:-1].argmax(axis=1) + 1
     before, at, after = (scores[np.arange(len(best)), best + step] for step in (-1, 0, 1))
     return np.asarray(
@@ -54,23 +56,23 @@ def shifts_between(views: Array, models: Array) -> Array:
     )
 
 
-def without_motion(shifts: Array, angles: Array) -> Array:
-    """Without what only moves the axis or the whole object."""
+def without_rigid_motion(shifts: Array, angles: Array) -> Array:
+    """The shifts less their fit by a + b cos + c sin, which only moves the axis or the object."""
     turns = np.column_stack(
         [np.ones(len(angles)), np.cos(np.radians(angles)), np.sin(np.radians(angles))]
     )
     return np.asarray(shifts - turns @ np.linalg.lstsq(turns, shifts, rcond=1e-6)[0])
 
 
-def first_shifts(sinogram: Array, angles: Array, *, forced: bool) -> Array | None:
+def initial_shifts(sinogram: Array, angles: Array, *, forced: bool) -> Array | None:
     """A first estimate of each view's shift; unless `forced`, None if the views are steady."""
     order = np.argsort(angles, kind="stable")
     views, degrees = sinogram[order], angles[order]
     if len(views) < 12 or views.shape[1] < 16 or not np.ptp(views):
         return None
-    if not forced:  # some runs of neighbouring views tell at a fraction of the cost
+    if not forced:  # a few runs of neighbouring views show jitter at a fraction of the cost
         some = views[(np.arange(len(views)) // 30) % max(1, len(views) // 120) == 0][:120]
-        if deviation(np.diff(shifts_between(some[1:], some[:-1]))) < _SMALLEST * math.sqrt(6):
+        if robust_std(np.diff(shifts_between(some[1:], some[:-1]))) < _SMALLEST * math.sqrt(6):
             return None
     path = np.r_[0, np.cumsum(shifts_between(views[1:], views[:-1]))]
     trend = np.polynomial.Legendre.fit(np.arange(len(path)), path, 3)(np.arange(len(path)))
@@ -78,15 +80,17 @@ def first_shifts(sinogram: Array, angles: Array, *, forced: bool) -> Array | Non
     if (mass := views.sum(axis=1, dtype=float)).min() > 0:
         guesses.append(views @ np.arange(views.shape[1], dtype=float) / mass)
     guesses = [
-        without_motion(guess, degrees).clip(-len(views.T) / 4, len(views.T) / 4)
+        without_rigid_motion(guess, degrees).clip(-len(views.T) / 4, len(views.T) / 4)
         for guess in guesses
     ]
-    calm = ndimage.gaussian_filter1d(views, max(1.0, views.shape[1] / _MOST_BINS), mode="nearest")
-    scores = [_roughness(moved_back(calm, guess)) for guess in guesses]
+    blurred = ndimage.gaussian_filter1d(
+        views, max(1.0, views.shape[1] / _MOST_BINS), mode="nearest"
+    )
+    scores = [_roughness(shift_views(blurred, guess)) for guess in guesses]
     # The centres of mass also know the slow part, so they win a tie.
     best = len(scores) - 1 if scores[-1] < 1.15 * scores[0] else 0
     if not forced and (
-        scores[best] > _CALMER * _roughness(calm) or guesses[best].std() < _SMALLEST
+        scores[best] > _ROUGHNESS_RATIO * _roughness(blurred) or guesses[best].std() < _SMALLEST
     ):
         return None
     return np.asarray(guesses[best][np.argsort(order)])

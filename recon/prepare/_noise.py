@@ -10,27 +10,27 @@ _MOST_SAMPLES = 40_000
 _MAD = 0.6745  # of a standard normal variable
 
 
-def thinned(values: Array) -> Array:
+def subsampled(values: Array) -> Array:
     """Some of the views, enough for a statistic."""
     return values[:: max(1, values.size // _MOST_SAMPLES)]
 
 
 def peak_of(sinogram: Array) -> float:
     """The range of its values, without the few most extreme."""
-    values = thinned(sinogram)
+    values = subsampled(sinogram)
     values = values[np.isfinite(values)]
     return float(np.ptp(np.quantile(values, [0.01, 0.995]))) if values.size else 0.0
 
 
-def deviation(values: Array) -> float:
-    """The standard deviation of values that scatter about 0, from the median of their sizes."""
+def robust_std(values: Array) -> float:
+    """A robust standard deviation about 0, from the median absolute value."""
     values = values[np.isfinite(values)]
     return float(np.median(np.abs(values))) / _MAD if values.size else 0.0
 
 
 def noise_of(sinogram: Array) -> float:
-    """Of one ray. Differences along both axes leave out stripes, flicker and most of the object."""
+    """One ray's noise level. Mixed differences cancel stripes, flicker and most of the object."""
     if min(sinogram.shape) < 3:
         return 0.0
     step = max(1, sinogram.size // _MOST_SAMPLES)
-    return deviation(np.diff(sinogram[1::step] - sinogram[:-1:step], 2)) / math.sqrt(12)
+    return robust_std(np.diff(sinogram[1::step] - sinogram[:-1:step], 2)) / math.sqrt(12)

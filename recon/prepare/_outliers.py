@@ -1,4 +1,4 @@
-"""Rays that measure something else: stuck pixels, shadows, views without beam, and bright hits.
+"""Rays that measure something else: stuck pixels, shadows, views without beam, and zingers.
 
 Each function takes a `(views, rays)` sinogram of line integrals, NaN where it is unusable, and
 gives a mask that broadcasts to it.
@@ -8,34 +8,34 @@ import numpy as np
 from scipy import ndimage
 
 from recon._core import Array
-from recon.prepare._noise import deviation, noise_of, peak_of, thinned
+from recon.prepare._noise import noise_of, peak_of, robust_std, subsampled
 
 FEWEST_VIEWS = 8
 _WIDEST_STUCK = 0.25  # of the detector
 _DARK, _EDGE_OF_SHADOW = 2.5, 1.5  # attenuations: of a shadow, and the drop at its edge
 _DIM = 0.25  # the attenuation of a border that is only partly shaded
 _PENUMBRA = 2  # bins
-_HIT = 6  # standard deviations
-# Of the peak. Between few views a small void moves on, and must not pass for a hit.
-_SMALLEST_HIT, _SMALLEST_HIT_IF_SPARSE = 0.03, 0.08
+_ZINGER = 6  # standard deviations
+# Of the peak. Between few views a small void moves on, and must not pass for a zinger.
+_SMALLEST_ZINGER, _SMALLEST_ZINGER_IF_SPARSE = 0.03, 0.08
 _ERRATIC = 5  # times the neighbours' scatter
 
 
 def stuck_pixels(readings: Array, integrals: Array) -> Array:
     """Runs of pixels whose readings never change, among others that do; and single erratic ones."""
-    still = np.ptp(readings, axis=0) == 0
-    runs, count = ndimage.label(still)
+    constant = np.ptp(readings, axis=0) == 0
+    runs, count = ndimage.label(constant)
     noisy, level = (
-        noise_of(integrals) > 0 and still.mean() < 2 * _WIDEST_STUCK,
+        noise_of(integrals) > 0 and constant.mean() < 2 * _WIDEST_STUCK,
         np.abs(integrals[0]),
     )
-    stuck = np.zeros_like(still)
+    stuck = np.zeros_like(constant)
     for [run] in ndimage.find_objects(runs, count):
-        inner = run.start > 0 and run.stop < len(still)
+        inner = run.start > 0 and run.stop < len(constant)
         # Without noise, air never changes either; nor does air that is clipped or padded.
         is_air = not level[run].max() > 0.02 * peak_of(integrals)
-        narrow = run.stop - run.start <= max(1, _WIDEST_STUCK * len(still))
-        air_too = inner and (run.stop - run.start == 1 or (noisy and not still[[0, -1]].any()))
+        narrow = run.stop - run.start <= max(1, _WIDEST_STUCK * len(constant))
+        air_too = inner and (run.stop - run.start == 1 or (noisy and not constant[[0, -1]].any()))
         stuck[run] = narrow and (
             air_too if is_air else inner or (noisy and run.stop - run.start < 4)
         )
@@ -51,16 +51,16 @@ def _erratic(integrals: Array) -> Array:
     scatter = np.median(np.abs(changes), axis=0)
     sides = [ndimage.median_filter(scatter, 7, origin=origin, mode="mirror") for origin in (-3, 3)]
     floor = 0.01 * peak_of(integrals)
-    wild = (scatter > _ERRATIC * np.maximum(*sides) + floor) & (
+    noisy = (scatter > _ERRATIC * np.maximum(*sides) + floor) & (
         scatter > _ERRATIC * np.median(scatter)
     )
     values = np.nan_to_num(integrals[::step])
-    swing = values.std(axis=0)
-    sides = [ndimage.median_filter(swing, 7, origin=origin, mode="mirror") for origin in (-3, 3)]
+    spread = values.std(axis=0)
+    sides = [ndimage.median_filter(spread, 7, origin=origin, mode="mirror") for origin in (-3, 3)]
     level = values.mean(axis=0)
     apart = np.abs(level - ndimage.median_filter(level, 7, mode="mirror")) > 5 * floor
     return np.asarray(
-        wild | (apart & (_ERRATIC * swing < np.minimum(*sides)) & (np.minimum(*sides) > floor))
+        noisy | (apart & (_ERRATIC * spread < np.minimum(*sides)) & (np.minimum(*sides) > floor))
     )
 
 
@@ -89,37 +89,37 @@ def _shadow(integrals: Array) -> Array:
         ):
             widths[view] = end + np.argmax(after < after.min() + 0.1)
     # No object is at the detector's end in every view, with air between it and the rest.
-    part = np.nan_to_num(thinned(integrals)[:, : rays // 4], nan=2 * _DARK)
+    part = np.nan_to_num(subsampled(integrals)[:, : rays // 4], nan=2 * _DARK)
     if part.shape[1] > 2 * _PENUMBRA and np.quantile(part[:, 0], 0.1) > _DIM:
         level = np.median(part, axis=0)
-        if level.min() < 0.1 * level[0] and deviation(part[:, 0] - level[0]) < 0.3 * level[0]:
+        if level.min() < 0.1 * level[0] and robust_std(part[:, 0] - level[0]) < 0.3 * level[0]:
             widths = np.maximum(widths, np.argmax(level < level.min() + 0.03 * min(level[0], 1)))
     return np.asarray(np.arange(rays) < widths[:, None])
 
 
-def bright_hits(integrals: Array, order: Array) -> Array:
-    """Rays far brighter than those around them. `order` sorts the views by angle."""
-    values, hits = (
+def zingers(integrals: Array, order: Array) -> Array:
+    """Single rays far brighter than their neighbours. `order` sorts the views by angle."""
+    values, found = (
         np.pad(integrals[order], ((1, 1), (0, 0)), "reflect"),
         np.zeros(integrals.shape, bool),
     )
     steps = np.nan_to_num(np.diff(values[:, :: max(1, values.shape[1] // 32)], axis=0))
-    values[1:] -= np.cumsum(np.median(steps, axis=1))[:, None]  # a flicker is no hit
-    share = _SMALLEST_HIT if len(order) >= values.shape[1] else _SMALLEST_HIT_IF_SPARSE
-    least = max(_HIT * noise_of(values), share * peak_of(values))
+    values[1:] -= np.cumsum(np.median(steps, axis=1))[:, None]  # flicker is no zinger
+    share = _SMALLEST_ZINGER if len(order) >= values.shape[1] else _SMALLEST_ZINGER_IF_SPARSE
+    least = max(_ZINGER * noise_of(values), share * peak_of(values))
     views, rays = np.nonzero(np.fmin(values[:-2], values[2:]) - values[1:-1] > least)
     if not len(views) or not least:
-        return hits
+        return found
     near = np.clip(rays[:, None] + np.arange(-7, 8), 0, values.shape[1] - 1)
     before, own, after = (values[views[:, None] + step, near] for step in range(3))
     lowest = np.sort(np.hstack([before[:, 6:9], after[:, 6:9]]), axis=1)[:, 1]
     depth = np.fmin(lowest, np.sort(own[:, 4:11], axis=1)[:, 3]) - own[:, 7]
-    # A real gap, or noise where few photons arrive, also dents the neighbouring views nearby.
-    dents = np.fmin(
+    # A real gap, or noise where few photons arrive, also lowers the neighbouring views nearby.
+    dips = np.fmin(
         *(
             np.fmax.reduce(np.fmin(v[:, :-4], v[:, 4:]) - v[:, 2:-2], axis=1)
             for v in (before, after)
         )
     )
-    hits[order[views], rays] = depth > np.fmax(0.7 * least, 0.3 * least + 2.5 * dents)
-    return hits
+    found[order[views], rays] = depth > np.fmax(0.7 * least, 0.3 * least + 2.5 * dips)
+    return found

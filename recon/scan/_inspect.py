@@ -11,7 +11,7 @@ from recon.io import as_saved, is_matrix_market, read_system
 from recon.io.formats import Contents, listing, open_file
 from recon.io.picks import Picks, read_picks
 from recon.scan._request import Reading
-from recon.scan.plan import open_source
+from recon.scan.plan import kept_shape, open_source
 from recon.traveltime import arrange
 
 
@@ -81,10 +81,7 @@ def _scan(reading: Reading) -> Inspection:
     notes = Notes()
     source = open_source(Path(reading.path), reading.names(), reading.choices(), notes)
     views, rays = source.geometry.data_shape
-    rows, columns = (
-        len(range(side)[kept])
-        for side, kept in zip(source.geometry.image_shape, source.crop, strict=True)
-    )
+    rows, columns = kept_shape(source)
     facts: dict[str, object] = {
         "kind": "scan",
         "shape": (views, source.count, rays),

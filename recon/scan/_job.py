@@ -13,8 +13,8 @@ import numpy as np
 from recon._core import Array, Progress, spread
 from recon._engine import LANES
 from recon.geometry import Geometry
-from recon.scan._store import HeldSlices, SliceStore, digest
-from recon.scan.plan import Plan, Simulated, Sinogram, Tally
+from recon.scan._store import MemoryStore, SliceStore, digest
+from recon.scan.plan import CorrectionCounts, Plan, Simulated, Sinogram
 from recon.solvers import (
     Callback,
     Options,
@@ -38,7 +38,7 @@ class _Slice(NamedTuple):
 class Job:
     source: Plan | Simulated
     options: Options
-    tally: Tally = field(default_factory=Tally)
+    counts: CorrectionCounts = field(default_factory=CorrectionCounts)
 
     def run_slice(self, callback: Callback | None = None) -> Result:
         """The only slice, on its whole grid."""
@@ -48,7 +48,7 @@ class Job:
         )
 
     def run_volume(
-        self, store: SliceStore | HeldSlices, client: Any, progress: Progress
+        self, store: SliceStore | MemoryStore, client: Any, progress: Progress
     ) -> Options:
         """Add the slices that `store` lacks, and return the solver's settings."""
         source, sample = self.source, self.source.samples[self.source.sample]
@@ -92,7 +92,7 @@ class Job:
             if indices := list(filter(wanted, range(first, min(first + step, count)))):
                 found = self.source.read(indices[0], indices[-1] + 1)
                 for index in indices:
-                    self.tally.add(own := found[index - indices[0]])
+                    self.counts.add(own := found[index - indices[0]])
                     yield _Slice(index, own.data, _weights(own))
 
 

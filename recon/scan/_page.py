@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from recon._core import Array
+from recon._core import Array, worded
 from recon.geometry import Geometry
 from recon.scan.plan import Plan, Simulated, Sinogram
 
@@ -17,8 +17,8 @@ _LEGEND = ("unusable", "stuck or dead", "shadow", "bright hit", "stripe")
 
 
 @dataclass(frozen=True)
-class Shown:
-    """One slice. `image` is the part that is kept, and `fitted` the projection of all of it."""
+class PageSlice:
+    """One slice. `image` is the part that is kept, and `fitted` the whole grid's projection."""
 
     sinogram: Sinogram
     image: Array
@@ -28,14 +28,16 @@ class Shown:
     curve: Array | None = None
 
 
-def shown_slice(
+def page_slice(
     source: Plan | Simulated,
     sinogram: Sinogram,
     geometry: Geometry,
     whole: Array,
     crop: tuple[slice, slice],
-) -> Shown:
-    shown = Shown(sinogram, whole[crop], geometry.project(whole), getattr(geometry, "angles", None))
+) -> PageSlice:
+    shown = PageSlice(
+        sinogram, whole[crop], geometry.project(whole), getattr(geometry, "angles", None)
+    )
     if not isinstance(source, Plan):
         return shown
     to_file, rays, curve = source.reader.to_file, source.geometry.rays, source.axis.curve
@@ -45,7 +47,7 @@ def shown_slice(
 
 
 def draw_page(
-    shown: Shown, title: str, center: float | None, notes: Sequence[str], warned: Sequence[str]
+    shown: PageSlice, title: str, center: float | None, notes: Sequence[str], warned: Sequence[str]
 ) -> "Figure":
     from recon.metrics.figures import ScanPage, draw_scan_page
 
@@ -70,7 +72,7 @@ def draw_page(
             shown.curve,
             shown.image,
             residual[order],
-            notes,
-            warned,
+            [worded(note) for note in notes],
+            [worded(warning) for warning in warned],
         )
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from recon.geometry import Geometry
 from recon.scan._job import solve_slice
-from recon.scan._page import Shown, shown_slice
+from recon.scan._page import PageSlice, page_slice
 from recon.scan._request import ScanRequest
 from recon.scan.plan import Plan, Simulated, binned, geometry_for
 from recon.solvers import DEFAULT_METHOD, Options, Result
@@ -19,12 +19,12 @@ _SWEEPS_OF_THE_SEARCH = 20
 _SECONDS_TO_PREPARE_A_RAY = 1e-7
 
 
-def preview(source: Plan | Simulated, options: Options) -> tuple[Shown, Result, float]:
+def preview(source: Plan | Simulated, options: Options) -> tuple[PageSlice, Result, float]:
     """(the slice, its result, about the seconds of the full run)."""
     if not isinstance(source, Plan):
-        raise ValueError("simulated data are small; leave out --preview")
-    aim = replace(source.aim, center=source.center_of(source.sample))
-    small, coarse, size = binned(source.samples[source.sample], aim, _BINS, _VIEWS)
+        raise ValueError("simulated data are small; leave out `preview`")
+    acquisition = replace(source.acquisition, center=source.center_of(source.sample))
+    small, coarse, size = binned(source.samples[source.sample], acquisition, _BINS, _VIEWS)
     geometry, crop = geometry_for(small, coarse)
     # A strength that was given for the full size does not carry over to binned data.
     own = (
@@ -39,14 +39,13 @@ def preview(source: Plan | Simulated, options: Options) -> tuple[Shown, Result, 
     if options.method == DEFAULT_METHOD:
         again = solve_slice(geometry, replace(own, strength=1.0, sweeps=2), small.data, np.ones(1))
         one = again.seconds / again.sweeps * growth * result.sweeps
-        search = (
-            one / result.sweeps * _SWEEPS_OF_THE_SEARCH * isinstance(options.strength, str | None)
-        )
+        if isinstance(options.strength, str | None):
+            search = one / result.sweeps * _SWEEPS_OF_THE_SEARCH
     reading = (
         _SECONDS_TO_PREPARE_A_RAY * math.prod(source.geometry.data_shape) * source.reader.binning**2
     )
     return (
-        shown_slice(source, small, geometry, result.x, crop),
+        page_slice(source, small, geometry, result.x, crop),
         result,
         search + source.count * (one + reading),
     )
@@ -98,10 +97,8 @@ def _as_text(name: str, value: Any) -> str:
 
 
 def duration(seconds: float) -> str:
-    return (
-        f"{seconds:.0f} s"
-        if seconds < 120
-        else f"{seconds / 60:.0f} min"
-        if seconds < 7200
-        else f"{seconds / 3600:.1f} h"
-    )
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    if seconds < 7200:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h"

@@ -1,5 +1,6 @@
 """`reconstruct_file`: from a file to an image or volume, in one call."""
 
+import math
 import time
 from dataclasses import replace
 from pathlib import Path
@@ -23,12 +24,20 @@ from recon.io import (
 from recon.io.formats import open_file
 from recon.metrics import snr
 from recon.scan._job import Job, solve_slice
-from recon.scan._page import shown_slice
+from recon.scan._page import page_slice
 from recon.scan._preview import duration, full_command, preview
 from recon.scan._request import ScanRequest
 from recon.scan._result import ScanResult, Work
-from recon.scan._store import HeldSlices, SliceStore
-from recon.scan.plan import UNKNOWN_CAUSE, Plan, Simulated, compared, is_poor, open_source
+from recon.scan._store import MemoryStore, SliceStore
+from recon.scan.plan import (
+    UNKNOWN_CAUSE,
+    Plan,
+    Simulated,
+    compared,
+    is_poor,
+    kept_shape,
+    open_source,
+)
 from recon.solvers import DEFAULT_METHOD, VETO, check_options, uses
 
 # Raised when a method's images change, so that slices of two releases are never mixed in a volume.
@@ -38,23 +47,176 @@ _PAGE_DPI, _PAGE_MARK = 130, {"Software": "rrs-recon page"}
 
 @called_as(ScanRequest)
 def reconstruct_file(request: ScanRequest) -> ScanResult:
-    """Reconstruct the scan in a file or folder, as `recon reconstruct` does.
+    """Reconstruct the scan in a file or folder, as ``recon reconstruct`` does.
 
     Each option of the command is a keyword, with underscores for its hyphens. It takes the
-    command's text or the Python value: `slices="1:3"` or `slice(1, 3)`, `bounds="0:1"` or `(0, 1)`,
-    `angles="0:180"`, a file or an array. What is not given is found from the file and the data.
+    command's text or the Python value: ``slices="1:3"`` or ``slice(1, 3)``, ``bounds="0:1"`` or
+    ``(0, 1)``. What is not given is found from the file and the data, and said in the notes.
+    Detector rows and bins are the file's own, counted from 0 before any selection or binning.
 
     Parameters
     ----------
-    path : a scan, a sinogram, or a folder of projections.
-    output : a file to write, whose extension picks the format. A volume is then streamed a few
-        slices at a time, and the same call resumes it. Without one, nothing is written.
-    page : also write `plot()` as a PNG beside the output.
-    preview : solve one binned slice, write only its page, and note the full run's command, time and
-        disk.
-    progress : is told the work done and its total, or None if that is not known.
-    notify : is told each note as soon as it is made.
-    client : a Dask `Client`, in place of the address `scheduler`.
+    path : str or path-like
+        A scan, a sinogram, or a folder of projections.
+    output : str or path-like, optional
+        A file to write, whose extension picks the format: .tif, .npy, .npz, .h5, .mat or .png. A
+        volume is then streamed a few slices at a time, and the same call resumes it. Without one,
+        nothing is written.
+    angles : array_like, str or path-like, optional
+        The angle of each view: the values, a file or an array in the scan that lists them,
+        ``"START:STOP[:STEP]"`` without STOP, or ``"FIRST..LAST"`` with both ends. By default the
+        file's, or else a half or full turn, as the data show.
+    center : float, optional
+        The detector bin of the rotation axis. By default it is found.
+    data : {"intensity", "absorption", "negated"}, optional
+        What the values are: intensities, whose logarithm is taken; line integrals; or line
+        integrals with the opposite sign. By default the first two are told apart from the data.
+    slices : slice, int or str, optional
+        The detector rows to reconstruct. The default is all.
+    remove_stripes : bool, default False
+        Also remove faint stripes, which become rings. By default only those that stand out go.
+    bin : int, default 1
+        Average this many rays, and this many slices, into one.
+    use_views : slice, int, str or sequence of int, optional
+        The views to use; as text, several ranges may be parted by commas. The default is all.
+    use_rays : slice or str, optional
+        The detector columns to use, as a range without a step. The default is all.
+    dataset : str, optional
+        The name of the array to read, if the file holds several.
+    flats : str or path-like, optional
+        The flat fields: an array in the scan, a file, or ``"none"``. By default the scan's own.
+    darks : str or path-like, optional
+        The dark fields, in the same forms.
+    axes : str or sequence of str, optional
+        The order of the array's axes, such as ``"slices,views,rays"``. By default the file's, or
+        ``"views,slices,rays"``.
+    angle_unit : {"degrees", "radians"}, optional
+        The unit of the listed angles. By default the file's, or inferred from their span and step.
+    angle_entries : slice, int or str, optional
+        The entries of the list of angles that belong to the views, if it holds more.
+    size : int, (int, int) or str, optional
+        The image's side, or its rows and columns, in pixels. By default it spans the detector.
+    thickness : int, optional
+        Read the scan as a tilt series of a slab that is this many pixels thick.
+    tilt : float, optional
+        The tilt of the rotation axis in the detector's plane, in degrees; each slice then has its
+        own `center`. By default it is found, and 0 keeps the axis upright.
+    clockwise : bool, optional
+        Whether the angles turn clockwise. By default they do not, unless a fan fits only that way.
+    fix_outliers : bool, optional
+        Leave out stuck pixels, shadows and zingers (bright hits). By default they are left out
+        where found. False keeps every finite ray, and turns off the robust fit of ``"rrs-tv"``.
+    fix_beam : bool, optional
+        Level each view by the air at its ends. By default this is done if air is clearly not 0.
+    align : bool, optional
+        Shift the views sideways into line. By default this is done if they jitter.
+    keep_stripes : bool, default False
+        Remove no stripes. It excludes `remove_stripes`.
+    pixel_size : float, optional
+        The side of a pixel, in `unit`. The default is a bin's width at the axis, after binning.
+    spacing : float, optional
+        The distance between detector bins, in `unit`. By default the file's, or 1.
+    unit : str, optional
+        The unit of length, such as ``"mm"``. A file's own lengths are converted to it.
+    source_distance : float, optional
+        For a fan beam, the distance from the source to the axis, in `unit`.
+    detector_distance : float, optional
+        For a fan beam, the distance from the source to the detector, in `unit`.
+    detector : {"flat", "curved"}, optional
+        For a fan beam, the shape of the detector. The default is flat.
+    mirror : bool, optional
+        For a fan beam, whether the source is on the opposite side, as in ASTRA's convention.
+    model : {"line", "linear"}, optional
+        The projector: exact lengths of intersection, or linear interpolation. The default is
+        ``"linear"``, or the model with which simulated data were saved.
+    method : str, default "rrs-tv"
+        The regularised solver of `recon.reconstruct`, or any method of `recon.solve`, such as
+        ``"rrs"``, ``"sart"``, ``"cgls"`` or ``"fbp"``.
+    strength : float or {"auto", "smoother", "sharper"}, optional
+        For ``"rrs-tv"``, the regularisation parameter. By default it is chosen from the data, once
+        for a whole volume.
+    prior : {"tv", "huber", "structure", "quadratic", "none"}, optional
+        For ``"rrs-tv"``, the prior. The default is that of `recon.reconstruct`.
+    refine : bool, default False
+        End ``"rrs-tv"`` with a small learned step.
+    bounds : (low, high) or str, optional
+        Bounds on the image's values; None or a blank leaves a side open, so ``":"`` is no bound.
+        By default ``"rrs-tv"`` keeps the image non-negative, and other methods leave it free.
+    q : int, optional
+        For ``"rrs"``, the number of points in a restart. The default is 10.
+    sweeps : float, optional
+        The budget, in passes over the rows of the system. The default is the method's.
+    steps : int, optional
+        The budget in single rows, in place of `sweeps`.
+    order : str or array_like, optional
+        The order of the rows: ``"weighted"``, ``"uniform"``, ``"shuffle"``, ``"cyclic"``,
+        ``"greedy"``, or their indices. The default is the method's.
+    relaxation : float or str, optional
+        The factor on each update; or, for the simultaneous methods, one of the rules ``"line"``,
+        ``"psi1"``, ``"psi2"``, ``"psi1mod"`` and ``"psi2mod"``.
+    damping : float, optional
+        For the Kaczmarz methods: this times the largest squared row norm is added to each
+        squared row norm.
+    tail : float, optional
+        For ``"rrs"``, average the iterates over this last fraction of the budget.
+    filter : {"ramp", "shepp-logan", "cosine", "hamming", "hann"}, optional
+        For ``"fbp"``, the filter.
+    block : int, optional
+        For the block methods, the number of rows in a block. The default is 10.
+    momentum : float, optional
+        For ``"rrs"``, the share of its last move to repeat.
+    point_weights : array_like or str, optional
+        For ``"rrs"``, the `q` weights of a restart's points, or ``"circumcenter"``. By default
+        they are equal.
+    stop : str or StoppingRule, optional
+        A rule of `recon.stopping`, or its name: ``"residual"``, ``"discrepancy"``, ``"monotone"``
+        or ``"ncp"``.
+    tol : float, optional
+        For ``stop="residual"``, which it implies, the limit on ``|b - Ax| / |b|``. The default is
+        1e-6.
+    noise_norm : float, optional
+        For ``stop="discrepancy"`` or ``"monotone"``, the 2-norm of the noise in the line
+        integrals. Simulated data bring their own.
+    seed : int, numpy.random.Generator or None, default 0
+        The seed of all random numbers; None draws a new one.
+    progress : callable, optional
+        Called as ``progress(done, total)``, in slices for a volume and in sweeps for one slice.
+        The total is None if it is not known.
+    notify : callable, optional
+        Called with each note as soon as it is made.
+    preview : bool, default False
+        Solve one binned slice, write only its page, and note the full run's command, time and
+        disk space.
+    page : bool, default True
+        Also write the result's ``plot()`` as a PNG beside the output.
+    threads : int, optional
+        The most threads to use. The default is all cores.
+    scheduler : str, optional
+        The address of a Dask scheduler on which to solve the slices.
+    client : distributed.Client, optional
+        A Dask client, in place of `scheduler`.
+
+    Returns
+    -------
+    ScanResult
+        Its ``x`` is the image ``(rows, columns)`` or the volume ``(slices, rows, columns)``, in
+        attenuation per `unit` of length. It also has ``shape``, ``pixel_size``, ``center``,
+        ``notes``, ``warnings``, ``settings``, ``files``, ``work`` and ``plot()``.
+
+    Warns
+    -----
+    UserWarning
+        If the axis is doubtful, or the image leaves much of the data unexplained. The warning
+        names the keyword that would fit better, if one does.
+
+    Examples
+    --------
+    >>> import numpy as np, phantoms, recon
+    >>> geometry = recon.ParallelBeam(48, np.arange(0, 180, 3), rays=48)
+    >>> np.save("sinogram.npy", geometry.project(phantoms.smooth(48)))
+    >>> result = recon.reconstruct_file("sinogram.npy", angles="0:180", method="fbp")
+    >>> result.x.shape, result.settings["data"]
+    ((48, 48), 'absorption')
     """
     path, options, notes = Path(request.path), request.options(), Notes(request.notify)
     output = None if request.output is None else Path(request.output)
@@ -93,12 +255,11 @@ def _outputs(request: ScanRequest, source: Plan | Simulated) -> tuple[Path, ...]
     if request.preview:
         files = [page]
     elif source.count > 1 and output.suffix.lower() == ".png":
-        raise ValueError(f"a PNG holds one of the {source.count} slices; use --slices, or .tif")
+        raise ValueError(f"a PNG holds one of the {source.count} slices; use `slices`, or .tif")
     else:
-        files = [
-            *dict.fromkeys([output, preview_path(output, source.files)]),
-            *[page] * request.page,
-        ]
+        files = list(dict.fromkeys([output, preview_path(output, source.files)]))
+        if request.page:
+            files.append(page)
     for file in files:
         check_output(file, source.files)
     return tuple(files)
@@ -115,8 +276,8 @@ def _settings(request: ScanRequest, source: Plan | Simulated) -> dict[str, objec
 def _conclusions(request: ScanRequest, job: Job, notes: Notes) -> dict[str, object]:
     """Say which corrections were made, and give what the settings record of the run."""
     decisions = job.source.decisions
-    notes.add(*job.tally.notes("Left out" if uses(request.method, "weights") else "Interpolated"))
-    made = job.tally.made() + [
+    notes.add(*job.counts.notes("Left out" if uses(request.method, "weights") else "Interpolated"))
+    made = job.counts.made() + [
         name for name, done in (("align", decisions.shifts), ("tilt", decisions.tilt)) if done
     ]
     return {
@@ -129,20 +290,18 @@ def _conclusions(request: ScanRequest, job: Job, notes: Notes) -> dict[str, obje
 def _preview(request: ScanRequest, job: Job, notes: Notes) -> ScanResult:
     source, started = job.source, time.perf_counter()
     shown, result, seconds = preview(source, job.options)
-    job.tally.add(source.samples[source.sample])
+    job.counts.add(source.samples[source.sample])
     settings = _settings(request, source) | result.settings | _conclusions(request, job, notes)
-    rows, columns = (
-        len(range(side)[kept])
-        for side, kept in zip(source.geometry.image_shape, source.crop, strict=True)
-    )
-    size = source.count * rows * columns * result.x.itemsize * (1 + (source.count > 1))
+    size = source.count * math.prod(kept_shape(source)) * result.x.itemsize
+    if source.count > 1:
+        size *= 2  # the finished slices stay on disk until the volume is written
     command = full_command(request, source)
     notes.add(
         f"The full run takes about {duration(seconds)} and {size / 1e6:,.0f} MB of disk: {command}"
     )
     work = Work(
         time.perf_counter() - started,
-        job.tally.left_out,
+        job.counts.left_out,
         command=command,
         estimated_seconds=seconds,
         estimated_bytes=size,
@@ -160,7 +319,7 @@ def _run(
     request: ScanRequest, job: Job, files: tuple[Path, ...], client: Any, notes: Notes
 ) -> ScanResult:
     source, started, settings = job.source, time.perf_counter(), _settings(request, job.source)
-    store: SliceStore | HeldSlices | None = None
+    store: SliceStore | MemoryStore | None = None
     index = source.count // 2
     geometry, sinogram = source.geometry_of(index), source.samples[index]
     if source.count == 1:
@@ -172,7 +331,7 @@ def _run(
     else:
         shape = (source.count, *source.geometry.image_shape)
         record = settings | job.options.given() | _SOLVERS.get(request.method, {})
-        store = SliceStore(files[0], record) if files else HeldSlices(shape)
+        store = SliceStore(files[0], record) if files else MemoryStore(shape)
         work = Work(resumed_slices=len(store))
         if isinstance(store, SliceStore) and len(store):
             notes.add(f"Resuming: {len(store)} of {source.count} slices are in {store.folder}.")
@@ -180,11 +339,10 @@ def _run(
         solver = chosen.given()
     if store is None:
         whole = result.x
-    elif (
-        whole := store.image(index)
-    ).shape != geometry.image_shape:  # the page needs the margins too
+    elif (whole := store.image(index)).shape != geometry.image_shape:
+        # The stored slice is cropped, but the page's residual needs the margins too.
         whole = solve_slice(geometry, chosen, sinogram.data, sinogram.usable.astype(whole.dtype)).x
-    shown = shown_slice(source, sinogram, geometry, whole, source.crop)
+    shown = page_slice(source, sinogram, geometry, whole, source.crop)
     image = shown.image if store is None else store.image(index)
     if request.method == DEFAULT_METHOD and sinogram.data.ndim == 2 and not notes.warnings:
         fit = compared(sinogram.data, shown.fitted, sinogram.usable)
@@ -210,7 +368,8 @@ def _run(
             extras,
             source.slice_spacing,
         )
-    for file, content in zip(files[: len(files) - request.page], (pieces, middle), strict=False):
+    image_files = files[:-1] if request.page else files
+    for file, content in zip(image_files, (pieces, middle), strict=False):
         write_image(file, content, settings)
     if isinstance(store, SliceStore):
         store.remove()
@@ -220,6 +379,6 @@ def _run(
             return find_image(open_file(files[0])).read()
         return image if store is None else np.array(list(store.images()))
 
-    work = replace(work, seconds=time.perf_counter() - started, rays_left_out=job.tally.left_out)
+    work = replace(work, seconds=time.perf_counter() - started, rays_left_out=job.counts.left_out)
     said = tuple(notes.lines), settings, files, work, tuple(notes.warnings)
     return ScanResult(pieces.shape, pixel_size, source.decisions.center, *said, shown, load)

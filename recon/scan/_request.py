@@ -83,20 +83,20 @@ class Reading:
             angles = str(angles)
         elif angles is not None:
             angles = real_array(angles, "the angles").astype(float).ravel()
-        axes, entries = listed(self.axes, str, "--axes"), self.angle_entries
+        axes, entries = listed(self.axes, str, "axes"), self.angle_entries
         flats, darks = (None if name is None else str(name) for name in (self.flats, self.darks))
-        picked = None if entries is None else selection(entries, "--angle-entries")
+        picked = None if entries is None else selection(entries, "angle_entries")
         return Names(self.dataset, flats, darks, angles, picked, axes and tuple(axes))
 
     def choices(self) -> Choices:
         if self.remove_stripes and self.keep_stripes:
-            raise ValueError("give --remove-stripes or --keep-stripes, not both")
+            raise ValueError("give `remove_stripes=True` or `keep_stripes=True`, not both")
         stripes = True if self.remove_stripes else False if self.keep_stripes else None
         distances = self.source_distance, self.detector_distance
         return Choices(
-            slices=selection(self.slices, "--slices"),
+            slices=selection(self.slices, "slices"),
             views=self.use_views,
-            rays=selection(self.use_rays, "--use-rays"),
+            rays=selection(self.use_rays, "use_rays"),
             tilt=self.tilt,
             clockwise=self.clockwise,
             binning=self.bin,
@@ -105,7 +105,7 @@ class Reading:
             center=self.center,
             corrections=Corrections(self.fix_outliers, self.fix_beam, stripes, self.align),
             grid=Grid(
-                None if self.size is None else grid_shape(sides(self.size, "--size")),
+                None if self.size is None else grid_shape(sides(self.size, "size")),
                 self.pixel_size,
                 self.model,
                 self.thickness,
@@ -145,13 +145,13 @@ class Solving:
         """All but the stopping rule, which may need the data's noise."""
         weights = self.point_weights
         if isinstance(weights, str) and "," in weights:
-            weights = listed(weights, float, "--point-weights")
+            weights = listed(weights, float, "point_weights")
         return Options(
             method=self.method,
             strength=number_or_word(self.strength),
             prior=self.prior,
             refine=self.refine or None,
-            bounds=low_and_high(self.bounds),
+            bounds=low_and_high(self.bounds, "bounds"),
             q=self.q,
             sweeps=self.sweeps,
             steps=self.steps,
@@ -193,5 +193,5 @@ class ScanRequest(Solving, Reading):
     client: Any = None
 
     def options(self) -> Options:
-        keeps_strays = self.fix_outliers is False and uses(self.method, "robust")
-        return replace(super().options(), robust=False if keeps_strays else None)
+        keeps_outliers = self.fix_outliers is False and uses(self.method, "robust")
+        return replace(super().options(), robust=False if keeps_outliers else None)

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from recon._core import Array
-from recon.scan._page import Shown, draw_page
+from recon.scan._page import PageSlice, draw_page
 from recon.solvers import StopReason, method_label
 
 if TYPE_CHECKING:
@@ -36,12 +36,25 @@ class ScanResult:
 
     Attributes
     ----------
-    x : `(rows, columns)` or `(slices, rows, columns)`, per `settings["unit"]` of length. A volume
-        that was streamed to an output is read from there when `x` is first used.
-    center : the rotation axis, in the file's own detector bins, from 0.
-    notes, warnings : a line for each decision, and for each doubt.
-    settings : how the scan was read and solved, as it is saved with the output.
-    files : those that were written.
+    x : ndarray
+        ``(rows, columns)`` or ``(slices, rows, columns)``, per ``settings["unit"]`` of length. A
+        volume that was streamed to an output is read from there when `x` is first used.
+    shape : tuple of int
+        The shape of `x`, known without reading it.
+    pixel_size : float
+        The side of a pixel, in that unit.
+    center : float or None
+        The rotation axis, in the file's own detector bins, from 0.
+    notes : tuple of str
+        A line for each decision.
+    settings : dict
+        How the scan was read and solved, as it is saved with the output.
+    files : tuple of pathlib.Path
+        The files that were written.
+    work : Work
+        What the run took: its ``seconds``, ``rays_left_out``, ``sweeps`` and the like.
+    warnings : tuple of str
+        A line for each doubt.
     """
 
     shape: tuple[int, ...]
@@ -52,22 +65,29 @@ class ScanResult:
     files: tuple[Path, ...]
     work: Work
     warnings: tuple[str, ...]
-    _shown: Shown
+    _shown: PageSlice
     _whole: Callable[[], Array]
 
     @cached_property
     def x(self) -> Array:
+        """The image or volume."""
         return self._whole()
 
     def plot(self) -> "Figure":
-        """The page: one slice's sinogram, image, residual and axis, with the warnings and notes."""
+        """Draw the page: one slice's sinogram, image, residual and axis, with warnings and notes.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The page.
+        """
         title = f"{self.settings['input']}. {self!r}"
         return draw_page(self._shown, title, self.center, self.notes, self.warnings)
 
     @property
     def _label(self) -> str:
         label = method_label(self.settings["method"], self.settings.get("q"))
-        return label + ", refined" * bool(self.settings.get("refine"))
+        return f"{label}, refined" if self.settings.get("refine") else label
 
     def __repr__(self) -> str:
         work, settings = self.work, self.settings

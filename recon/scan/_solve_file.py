@@ -63,28 +63,28 @@ class Solved:
 def solve_file(request: SystemRequest) -> Solved:
     """What `recon solve` does."""
     path, rhs, notes = request.matrix, request.rhs, Notes(request.notify)
-    shape = request.shape and grid_shape(sides(request.shape, "--shape"))
+    shape = request.shape and grid_shape(sides(request.shape, "shape"))
     as_image = bool(shape) and request.output.suffix.lower() in ARRAY_WRITERS
     if request.method == DEFAULT_METHOD and not shape:
-        raise ValueError(f"{DEFAULT_METHOD} needs the image's size; give --shape ROWS,COLUMNS")
+        raise ValueError(f'{DEFAULT_METHOD} needs the image\'s size; give `shape="ROWS,COLUMNS"`')
     checked_suffix(request.output, ARRAY_WRITERS if as_image else VECTOR_SUFFIXES)
     check_output(request.output, [path, rhs or path])
     a, b = read_system(path, request.dataset)
     a = checked_matrix(a)
-    (rows, columns), made = a.shape, rhs is None and b is None
-    if made:
+    (rows, columns), all_ones = a.shape, rhs is None and b is None
+    if all_ones:
         b = a @ np.ones(columns)
-        nearest = " Expect the solution of least norm, not the ones." * (rows < columns)
+        caveat = " Expect the solution of least norm, not the ones." if rows < columns else ""
         notes.add(
             "No right-hand side is given or named b, so it is A times the all-ones vector, "
-            f"as in the paper.{nearest}"
+            f"as in the paper.{caveat}"
         )
     elif rhs is None:
         notes.add(f"The right-hand side is b from {path}.")
     data = np.asarray(read_vector(rhs) if rhs else b)
     options = replace(request.options(), stop=request.rule())
     if shape and math.prod(shape) != columns:
-        raise ValueError(f"--shape {request.shape} does not fit the matrix's {columns} columns")
+        raise ValueError(f"`shape={request.shape!r}` does not fit the matrix's {columns} columns")
     if shape and request.method == DEFAULT_METHOD:
         options = replace(options, shape=shape)
     elif (
@@ -95,7 +95,12 @@ def solve_file(request: SystemRequest) -> Solved:
             options, stop=options.stop or named_rule("residual", None, None), sweeps=sweeps
         )
     result = run_named(a, data, replace(options, callback=request.watcher(options)))
-    settings = {"method": request.method, **result.settings, "matrix": path.name, "all_ones": made}
+    settings = {
+        "method": request.method,
+        **result.settings,
+        "matrix": path.name,
+        "all_ones": all_ones,
+    }
     if shape and as_image:
         write_image(request.output, Pieces.of("image", result.x.reshape(shape)), settings)
     else:
@@ -103,6 +108,6 @@ def solve_file(request: SystemRequest) -> Solved:
     if options.stop and result.stop_reason == StopReason.BUDGET:
         notes.add(
             "The stopping rule was not met. The system may be inconsistent or ill-conditioned; "
-            "try more --sweeps, --tail 0.5 or --method cgls."
+            'try more `sweeps`, `tail=0.5` or `method="cgls"`.'
         )
     return Solved(result, a.shape, norm(data.ravel() - a @ result.x.ravel()) / (norm(data) or 1))

@@ -16,7 +16,7 @@ from recon.solvers import Options
 
 
 def digest(data: Array, weights: Array) -> str:
-    """Of a slice's input, which names its file."""
+    """A hash of a slice's input, which is part of its file's name."""
     return hashlib.sha256(data.tobytes() + np.packbits(weights > 0).tobytes()).hexdigest()[:16]
 
 
@@ -42,7 +42,7 @@ class SliceStore:
                     "start afresh"
                 )
             if changed:
-                raise self._foreign(f"other settings or another input ({', '.join(changed)})")
+                raise self._mismatch(f"other settings or another input ({', '.join(changed)})")
 
     def __len__(self) -> int:
         return len(self._files)
@@ -51,13 +51,13 @@ class SliceStore:
         self.chosen = chosen
         write_text(self._record, to_json({"job": self._job, "chosen": chosen.given()}))
 
-    def holds(self, index: int, mark: str | None = None) -> bool:
-        if mark and index in self._files and not self._files[index].stem.endswith(mark):
-            raise self._foreign("another input")
+    def holds(self, index: int, checksum: str | None = None) -> bool:
+        if checksum and index in self._files and not self._files[index].stem.endswith(checksum):
+            raise self._mismatch("another input")
         return index in self._files
 
-    def add(self, index: int, mark: str, image: Array) -> None:
-        path = self.folder / f"{index:06d}-{mark}.npy"
+    def add(self, index: int, checksum: str, image: Array) -> None:
+        path = self.folder / f"{index:06d}-{checksum}.npy"
         with replacing(path) as temporary, temporary.open("wb") as file:
             np.save(file, image)
         self._files[index] = path
@@ -71,15 +71,15 @@ class SliceStore:
     def remove(self) -> None:
         shutil.rmtree(self.folder)
 
-    def _foreign(self, cause: str) -> ValueError:
+    def _mismatch(self, cause: str) -> ValueError:
         return ValueError(
             f"{self.folder} holds {len(self)} finished slices of a run with {cause}; repeat that "
             "command to resume it, choose another output, or delete the folder to start afresh"
         )
 
 
-class HeldSlices:
-    """The face of `SliceStore`, for a volume that is not written."""
+class MemoryStore:
+    """The interface of `SliceStore`, for a volume that is not written."""
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         require_memory(8 * math.prod(shape), f"a volume of {shape}", "give an output to stream to")
@@ -92,10 +92,10 @@ class HeldSlices:
     def begin(self, chosen: Options) -> None:
         self.chosen = chosen
 
-    def holds(self, index: int, mark: str | None = None) -> bool:
+    def holds(self, index: int, checksum: str | None = None) -> bool:
         return index in self._images
 
-    def add(self, index: int, mark: str, image: Array) -> None:
+    def add(self, index: int, checksum: str, image: Array) -> None:
         self._images[index] = image
 
     def image(self, index: int) -> Array:

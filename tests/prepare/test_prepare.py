@@ -48,7 +48,7 @@ def test_half_and_full_turns_are_told_apart(angles):
 
 
 def test_a_limited_arc_is_not_guessed():
-    with pytest.raises(ValueError, match="--angles"):
+    with pytest.raises(ValueError, match="`angles="):
         prepare.guess_angles(scan(np.arange(110.0)))
 
 
@@ -73,7 +73,7 @@ def test_degrees_and_radians_are_told_apart(degrees):
 
 
 def test_angles_that_could_be_either_are_refused():
-    with pytest.raises(ValueError, match="--angle-unit"):
+    with pytest.raises(ValueError, match="`unit`"):
         prepare.to_degrees(np.arange(7.0))
 
 

@@ -16,12 +16,12 @@ from recon.solvers.regularised import reconstruct_with
 COARSE = 96  # bins
 _MOST_VIEWS = 120
 _SWEEPS = 10
-_WEAK = 4e-4  # a strength that hardly smooths, for data whose peak is 1 on unit pixels
+_WEAK_STRENGTH = 4e-4  # a strength that hardly smooths, for data whose peak is 1 on unit pixels
 
 
 @dataclass(frozen=True)
-class Aim:
-    """Where a sinogram's rays lie. `center` is in its own bins."""
+class Acquisition:
+    """The acquisition geometry of a sinogram. `center` is in that sinogram's bins."""
 
     angles: Array
     center: float
@@ -40,10 +40,12 @@ class Fit:
     fitted: Array
 
 
-def binned(sinogram: Sinogram, aim: Aim, bins: int, views: int) -> tuple[Sinogram, Aim, int]:
-    """At most so many bins and views, and the bins that went into one."""
+def binned(
+    sinogram: Sinogram, acquisition: Acquisition, bins: int, views: int
+) -> tuple[Sinogram, Acquisition, int]:
+    """The sinogram and its geometry with at most `bins` and `views`, and the binning factor."""
     size = -(-sinogram.data.shape[1] // bins)
-    order = np.argsort(aim.angles, kind="stable")
+    order = np.argsort(acquisition.angles, kind="stable")
     kept = np.sort(
         order[np.linspace(0, len(order) - 1, min(views, len(order))).round().astype(int)]
     )
@@ -54,34 +56,44 @@ def binned(sinogram: Sinogram, aim: Aim, bins: int, views: int) -> tuple[Sinogra
     lost = np.where(
         np.mean((marks > 0) & (marks != Mark.STRIPE), axis=2) > 0.5, marks.max(axis=2), 0
     )
-    lengths = replace(aim.lengths, spacing=(aim.lengths.spacing or 1) * size)
+    lengths = replace(acquisition.lengths, spacing=(acquisition.lengths.spacing or 1) * size)
     grid = Grid(
-        model=aim.grid.model,
-        thickness=aim.grid.thickness and max(2, round(aim.grid.thickness * _coarser(aim) / size)),
+        model=acquisition.grid.model,
+        thickness=acquisition.grid.thickness
+        and max(2, round(acquisition.grid.thickness * _pixel_in_bins(acquisition) / size)),
     )
     return (
         Sinogram(data.mean(axis=2), lost),
-        Aim(aim.angles[kept], (aim.center + 0.5) / size - 0.5, lengths, grid),
+        Acquisition(
+            acquisition.angles[kept], (acquisition.center + 0.5) / size - 0.5, lengths, grid
+        ),
         size,
     )
 
 
-def _coarser(aim: Aim) -> float:
+def _pixel_in_bins(acquisition: Acquisition) -> float:
     """The user's pixel over a bin's width at the axis."""
-    return (aim.grid.pixel_size or natural_pixel(aim.lengths)) / natural_pixel(aim.lengths)
+    return (acquisition.grid.pixel_size or natural_pixel(acquisition.lengths)) / natural_pixel(
+        acquisition.lengths
+    )
 
 
 def geometry_for(
-    sinogram: Sinogram, aim: Aim, notes: list[str] | None = None
+    sinogram: Sinogram, acquisition: Acquisition, notes: list[str] | None = None
 ) -> tuple[RotatingScan, tuple[slice, slice]]:
     return scan_geometry(
-        sinogram.data, aim.angles, aim.center, aim.lengths, aim.grid, [] if notes is None else notes
+        sinogram.data,
+        acquisition.angles,
+        acquisition.center,
+        acquisition.lengths,
+        acquisition.grid,
+        [] if notes is None else notes,
     )
 
 
 def quick_fit(
     sinogram: Sinogram,
-    aim: Aim,
+    acquisition: Acquisition,
     *,
     signed: bool = False,
     bins: int = COARSE,
@@ -89,13 +101,15 @@ def quick_fit(
     strength: float = 1.0,
 ) -> Fit:
     """With `signed`, the image may be negative."""
-    small, aim, _ = binned(sinogram, aim, bins, views)
+    small, acquisition, _ = binned(sinogram, acquisition, bins, views)
     peak, weights = float(np.abs(small.data).max()), small.usable.astype("f4")
     data = (small.data / (peak or 1)).astype("f4")
     if not peak or not weights.any():
         return Fit(0.0, 0.0, small.data, small.data)
-    geometry = geometry_for(small, replace(aim, grid=replace(aim.grid, model="linear")))[0]
-    scale = _WEAK * strength * geometry.pixel_size * len(data) ** 0.5 * data.shape[1]
+    geometry = geometry_for(
+        small, replace(acquisition, grid=replace(acquisition.grid, model="linear"))
+    )[0]
+    scale = _WEAK_STRENGTH * strength * geometry.pixel_size * len(data) ** 0.5 * data.shape[1]
     options = Options(
         prior="tv",
         strength=scale,

@@ -17,18 +17,24 @@ from recon.prepare import (
     air_levels,
     angle_unit,
     checked_instrument,
-    deviation,
-    first_shifts,
+    fit_axis_tilt,
     guess_angles,
-    leaning,
-    moved_back,
+    initial_shifts,
+    robust_std,
+    shift_views,
     stripe_offsets,
-    thinned,
+    subsampled,
     to_degrees,
 )
-from recon.scan.plan._aim import aimed, axis_by_fit, refined_shifts, slab_offset, turns_back
+from recon.scan.plan._calibration import (
+    axis_by_fit,
+    refined_shifts,
+    slab_offset,
+    turns_clockwise,
+    with_found_axis,
+)
 from recon.scan.plan._choices import Choices, Decisions
-from recon.scan.plan._fit import Aim, geometry_for
+from recon.scan.plan._fit import Acquisition, geometry_for
 from recon.scan.plan._reader import Reader
 from recon.scan.plan._sinogram import Mark, Sinogram
 
@@ -51,12 +57,12 @@ class Plan:
         instrument = checked_instrument(scan.instrument, choices.instrument, lines)
         notes.add(*lines)
         self.reader = reader = Reader(scan, choices, bool(instrument.mirror))
-        self.count, self._lean, self._slab_offset = reader.count, 0.0, 0.0
+        self.count, self._axis_slope, self._slab_offset = reader.count, 0.0, 0.0
         self._air: Air | None = None
         self._shifts: Array | None = None
         angles = self._listed_angles()
         if choices.grid.thickness is not None and angles is None:
-            raise ValueError("--thickness needs the tilt of each view; give --angles")
+            raise ValueError("`thickness` needs the tilt of each view; give `angles`")
         reader.decide_kind(notes, None if choices.grid.thickness is None else angles)
         if angles is not None:
             reader.order = np.argsort(angles, kind="stable")
@@ -64,28 +70,28 @@ class Plan:
         self.sample = self._best(samples)
         angles = self._guessed_angles(samples[self.sample].data) if angles is None else angles
         lengths = replace(instrument, spacing=(instrument.spacing or 1) * reader.binning)
-        self.aim = Aim(
-            angles + 180 * bool(instrument.mirror), self._given_center(), lengths, choices.grid
-        )
+        if instrument.mirror:
+            angles = angles + 180
+        self.acquisition = Acquisition(angles, self._given_center(), lengths, choices.grid)
         clockwise = self._settle_direction(samples[self.sample])
         if choices.grid.thickness and reader.guessed_the_beam and choices.corrections.beam is None:
-            self._slab_offset = slab_offset(samples[self.sample], self.aim)
+            self._slab_offset = slab_offset(samples[self.sample], self.acquisition)
             samples = {index: self._levelled(each) for index, each in samples.items()}
         self._settle_shifts(samples[self.sample])
-        samples = {index: self._steady(each) for index, each in samples.items()}
+        samples = {index: self._aligned(each) for index, each in samples.items()}
         self._settle_axis(samples)
         self.samples = {
             index: self._without_stripes(each, index) for index, each in samples.items()
         }
         lines = []
-        self.geometry, self.crop = geometry_for(self.samples[self.sample], self.aim, lines)
+        self.geometry, self.crop = geometry_for(self.samples[self.sample], self.acquisition, lines)
         notes.add(*lines)
         self._warn_of_a_cone()
         rows, views = reader.rows, choices.views
-        zoom = (instrument.detector_distance or 1) / (instrument.source_distance or 1)
-        self.slice_spacing = (lengths.spacing or 1) / zoom * rows.step
+        magnification = (instrument.detector_distance or 1) / (instrument.source_distance or 1)
+        self.slice_spacing = (lengths.spacing or 1) / magnification * rows.step
         self.decisions = Decisions(
-            center=reader.to_file(self.aim.center)
+            center=reader.to_file(self.acquisition.center)
             if choices.center is None
             else float(choices.center),
             unit=instrument.unit or "",
@@ -98,7 +104,7 @@ class Plan:
             rays=None
             if choices.rays == slice(None)
             else [reader.columns.start, reader.columns.stop],
-            tilt=self._tilt() if self._lean else None,
+            tilt=self._tilt() if self._axis_slope else None,
             clockwise=clockwise or None,
             thickness=choices.grid.thickness,
             shifts=None
@@ -112,15 +118,19 @@ class Plan:
             return [self.samples[first]]
         found = enumerate(self.reader.read(first, last), first)
         return [
-            self._without_stripes(self._steady(self._levelled(each)), index)
+            self._without_stripes(self._aligned(self._levelled(each)), index)
             for index, each in found
         ]
 
     def center_of(self, index: int) -> float:
-        return self.aim.center + self._lean * (index - (self.count - 1) / 2)
+        return self.acquisition.center + self._axis_slope * (index - (self.count - 1) / 2)
 
     def geometry_of(self, index: int) -> Geometry:
-        return changed(self.geometry, center=self.center_of(index)) if self._lean else self.geometry
+        return (
+            changed(self.geometry, center=self.center_of(index))
+            if self._axis_slope
+            else self.geometry
+        )
 
     def _levelled_samples(self) -> dict[int, Sinogram]:
         """The middle slice first; also the first, the last and two between."""
@@ -134,7 +144,9 @@ class Plan:
             return samples
         seen = [air for each in samples.values() if (air := air_levels(each.data, each.usable))]
         if wanted and not seen:
-            raise ValueError("--fix-beam needs air at an end of the detector, but none is in view")
+            raise ValueError(
+                "`fix_beam=True` needs air at an end of the detector, but none is in view"
+            )
         if wanted or 2 * sum(air.is_off for air in seen) > len(seen):
             self._air = Air(np.median([air.levels for air in seen], axis=0), True)
         return {index: self._levelled(each) for index, each in samples.items()}
@@ -147,13 +159,13 @@ class Plan:
             sinogram, data=sinogram.data - levels[:, None].astype(sinogram.data.dtype), beam=levels
         )
 
-    def _steady(self, sinogram: Sinogram) -> Sinogram:
+    def _aligned(self, sinogram: Sinogram) -> Sinogram:
         if self._shifts is None:
             return sinogram
         rays = sinogram.data.shape[1]
         sources = np.arange(rays) + np.rint(self._shifts).astype(int)[:, None]
         marks = np.take_along_axis(sinogram.marks, sources.clip(0, rays - 1), axis=1)
-        return replace(sinogram, data=moved_back(sinogram.data, self._shifts), marks=marks)
+        return replace(sinogram, data=shift_views(sinogram.data, self._shifts), marks=marks)
 
     def _without_stripes(self, sinogram: Sinogram, index: int) -> Sinogram:
         if (wanted := self.choices.corrections.stripes) is False:
@@ -161,19 +173,19 @@ class Plan:
         offsets = stripe_offsets(sinogram.data, self.center_of(index), forced=bool(wanted))
         if not offsets.any():
             return sinogram
-        clear = np.abs(offsets) > 2 * deviation(offsets)
+        clear = np.abs(offsets) > 2 * robust_std(offsets)
         marks = np.where(
-            clear & (sinogram.marks == Mark.SOUND), np.uint8(Mark.STRIPE), sinogram.marks
+            clear & (sinogram.marks == Mark.VALID), np.uint8(Mark.STRIPE), sinogram.marks
         )
         return replace(
             sinogram, data=sinogram.data - offsets.astype(sinogram.data.dtype), marks=marks
         )
 
     def _best(self, samples: Mapping[int, Sinogram]) -> int:
-        """The middle slice, unless another shows much more."""
+        """The middle slice, unless another has more than twice its contrast."""
         best = (-1.0, 0)
         for index, each in samples.items():
-            contrast = float(thinned(each.data).std(dtype=float)) if each.usable.any() else -1.0
+            contrast = float(subsampled(each.data).std(dtype=float)) if each.usable.any() else -1.0
             best = (contrast, index) if contrast > max(2 * best[0], best[0]) else best
         if best[0] < 0:
             raise ValueError(
@@ -185,14 +197,14 @@ class Plan:
         if (listed := self.scan.angles) is None:
             if len(self.reader.views) != self.scan.frames.shape[0]:
                 raise ValueError(
-                    "--use-views picks from known angles, but none were found; give --angles"
+                    "`use_views` picks from known angles, but none were found; give `angles`"
                 )
             return None
         values = real_array(listed.values, f"the angles in {listed.source}")
         unit = self.choices.angle_unit or listed.unit or angle_unit(values)
         angles = to_degrees(values, unit)[self.reader.views]
         if len(angles) > 1 and not np.ptp(angles):
-            raise ValueError(f"all angles in {listed.source} are {angles[0]:g}; give --angles")
+            raise ValueError(f"all angles in {listed.source} are {angles[0]:g}; give `angles`")
         self._notes.add(
             f"Angles: {len(angles)} from {listed.source}, read as {unit}: {angles.min():.5g} "
             f"to {angles.max():.5g} degrees."
@@ -202,7 +214,7 @@ class Plan:
             level = 90 * round((start + length / 2) / 90)
             angles = (angles - level + 180) % 360 - 180
             if np.abs(angles).max() >= 90:
-                raise ValueError("--thickness is for a slab that is tilted by less than 90 degrees")
+                raise ValueError("`thickness` is for a slab that is tilted by less than 90 degrees")
             if level % 360:
                 self._notes.add(f"The slab is taken to face the beam at {level % 360} degrees.")
         return angles
@@ -212,15 +224,15 @@ class Plan:
         turn = "a full turn" if angles[-1] > 270 else "a half turn"
         self._notes.add(
             f"Angles: none were found; the data look like {turn}, 0 to {angles[-1]:.5g} "
-            "degrees; --angles overrides it."
+            "degrees; `angles` overrides it."
         )
         return angles
 
     def _given_center(self) -> float:
         rays, given = self.scan.frames.shape[2], self.choices.center
-        if given is not None and not -0.5 <= number(given, "--center") <= rays - 0.5:
+        if given is not None and not -0.5 <= number(given, "`center`") <= rays - 0.5:
             raise ValueError(
-                f"--center {given:g} is off the detector, whose bins are 0 to {rays - 1}"
+                f"`center={given:g}` is off the detector, whose bins are 0 to {rays - 1}"
             )
         return self.reader.to_binned((rays - 1) / 2 if given is None else given)
 
@@ -229,31 +241,36 @@ class Plan:
         clockwise = self.choices.clockwise
         if (
             clockwise is None
-            and self.aim.lengths.source_distance
-            and turns_back(sinogram, self.aim, self.choices.center is None)
+            and self.acquisition.lengths.source_distance
+            and turns_clockwise(sinogram, self.acquisition, self.choices.center is None)
         ):
             clockwise = True
             self._notes.add(
-                "Direction: the fan fits only if it turns clockwise; --anticlockwise overrides it."
+                "Direction: the fan fits only if it turns clockwise; `clockwise=False` "
+                "overrides it."
             )
         if clockwise:
-            self.aim = replace(self.aim, angles=-self.aim.angles)
+            self.acquisition = replace(self.acquisition, angles=-self.acquisition.angles)
         return bool(clockwise)
 
     def _settle_shifts(self, sinogram: Sinogram) -> None:
         if (wanted := self.choices.corrections.align) is False:
             return
-        if (first := first_shifts(sinogram.data, self.aim.angles, forced=bool(wanted))) is not None:
-            self._shifts = refined_shifts(sinogram, self.aim, first, self.choices.center is None)
+        if (
+            first := initial_shifts(sinogram.data, self.acquisition.angles, forced=bool(wanted))
+        ) is not None:
+            self._shifts = refined_shifts(
+                sinogram, self.acquisition, first, self.choices.center is None
+            )
             size = self._shifts * self.reader.binning
             self._notes.add(
                 f"Aligned the views, which were shifted by {size.std():.2f} bins RMS and up to "
-                f"{np.abs(size).max():.2f}; --no-align leaves them."
+                f"{np.abs(size).max():.2f}; `align=False` leaves them."
             )
 
     def _settle_axis(self, samples: Mapping[int, Sinogram]) -> None:
         sinogram, given, reader = samples[self.sample], self.choices.center, self.reader
-        found, self.axis = aimed(sinogram, self.aim)
+        found, self.axis = with_found_axis(sinogram, self.acquisition)
         if (
             given is None
             and self.axis.doubt
@@ -261,46 +278,52 @@ class Plan:
         ):
             found, self.axis = replace(found, center=fitted), Axis(fitted)
         center, middle = found.center, (self.count - 1) / 2
-        way = reader.rows.step * (-1 if self.aim.lengths.mirror else 1)
         if self.choices.tilt is not None:
-            self._lean = math.tan(math.radians(number(self.choices.tilt, "--tilt"))) * way
-            center -= self._lean * (self.sample - middle)
+            tilt = math.radians(number(self.choices.tilt, "`tilt`"))
+            self._axis_slope = math.tan(tilt) * self._signed_row_step()
+            center -= self._axis_slope * (self.sample - middle)
         elif self.count > 2:
-            contrast = float(thinned(sinogram.data).std())
+            contrast = float(subsampled(sinogram.data).std())
             axes = {
-                i: aimed(each, self.aim)[1]
+                i: with_found_axis(each, self.acquisition)[1]
                 for i, each in samples.items()
-                if i != self.sample and thinned(each.data).std() > 0.2 * contrast
+                if i != self.sample and subsampled(each.data).std() > 0.2 * contrast
             }
-            sure = {
+            reliable = {
                 i: axis.center
                 for i, axis in (axes | {self.sample: self.axis}).items()
                 if not axis.doubt
             }
-            if line := leaning(np.array(list(sure)), np.array(list(sure.values())), self.count - 1):
-                center, self._lean = line[0] + line[1] * middle, line[1]
-                drift = abs(self._lean) * (self.count - 1) * reader.binning
+            if line := fit_axis_tilt(
+                np.array(list(reliable)), np.array(list(reliable.values())), self.count - 1
+            ):
+                center, self._axis_slope = line[0] + line[1] * middle, line[1]
+                drift = abs(self._axis_slope) * (self.count - 1) * reader.binning
                 self._notes.add(
                     f"The axis leans by {self._tilt():.3g} degrees, {drift:.1f} bins over "
-                    "these slices, so each has its own; --tilt 0 keeps it upright."
+                    "these slices, so each has its own; `tilt=0` keeps it upright."
                 )
         if given is None:
-            self.aim = replace(self.aim, center=round(center, 2))
-            where = " in the middle slice" * bool(self._lean)
+            self.acquisition = replace(self.acquisition, center=round(center, 2))
+            where = " in the middle slice" if self._axis_slope else ""
             self._notes.add(
-                f"Rotation axis: bin {reader.to_file(self.aim.center):.2f}{where}; --center "
-                "overrides it."
+                f"Rotation axis: bin {reader.to_file(self.acquisition.center):.2f}{where}; "
+                "`center` overrides it."
             )
             if self.axis.doubt:
-                self._notes.warn(self.axis.complaint())
+                self._notes.warn(self.axis.warning())
+
+    def _signed_row_step(self) -> int:
+        """Turns the tangent of the axis tilt into bins a slice. A mirror reverses the bins."""
+        step = self.reader.rows.step
+        return -step if self.acquisition.lengths.mirror else step
 
     def _tilt(self) -> float:
-        way = self.reader.rows.step * (-1 if self.aim.lengths.mirror else 1)
-        return round(math.degrees(math.atan(self._lean / way)), 5)
+        return round(math.degrees(math.atan(self._axis_slope / self._signed_row_step())), 5)
 
     def _warn_of_a_cone(self) -> None:
         lengths, (_, slices, rays), rows = (
-            self.aim.lengths,
+            self.acquisition.lengths,
             self.scan.frames.shape,
             self.reader.rows,
         )
@@ -311,20 +334,19 @@ class Plan:
         if slope * rays / 2 / self.reader.binning > _WIDE_CONE:
             self._notes.warn(
                 f"the outer slices lie {math.degrees(math.atan(slope)):.1f} degrees off the "
-                "source's plane, and "
-                "a cone beam is only approximated there by a fan; choose --slices near the "
-                "middle row"
+                "source's plane, and a cone beam is only approximated there by a fan; choose "
+                "`slices` near the middle row"
             )
 
 
 def _found(scan: Scan) -> str:
     views, slices, rays = scan.frames.shape
-    shape = f"{views} views, {slices} slice{'s' * (slices > 1)}, {rays} rays"
+    shape = f"{views} views, {slices} {'slice' if slices == 1 else 'slices'}, {rays} rays"
     return f"Scan: {scan.frames.array.name} ({scan.format}), {shape}."
 
 
 def _recorded(given: Any, views: Array, count: int) -> list[int] | str:
     """Start, stop and step; or, for any other choice of views, their list as text."""
     with suppress(ValueError):
-        return list(selection(given, "--use-views").indices(count))
+        return list(selection(given, "use_views").indices(count))
     return ",".join(map(str, views))

@@ -9,7 +9,6 @@ from recon.prepare import (
     FEWEST_VIEWS,
     attenuation,
     blank_views,
-    bright_hits,
     data_kind,
     fill_gaps,
     mean_frame,
@@ -17,6 +16,7 @@ from recon.prepare import (
     shadows,
     stuck_pixels,
     without_borders,
+    zingers,
 )
 from recon.scan.plan._choices import Choices
 from recon.scan.plan._sinogram import Mark, Sinogram
@@ -34,24 +34,24 @@ class Reader:
 
     def __init__(self, scan: Scan, choices: Choices, mirror: bool) -> None:
         views, slices, rays = scan.frames.shape
-        self.rows, self.binning = range(slices)[choices.slices], integer(choices.binning, "--bin")
+        self.rows, self.binning = range(slices)[choices.slices], integer(choices.binning, "`bin`")
         self.views, self.columns = (
-            chosen_indices(choices.views, views, "--use-views"),
+            chosen_indices(choices.views, views, "use_views"),
             range(rays)[choices.rays],
         )
         if not self.rows or not self.columns:
             raise ValueError(
                 f"the selection is empty: the scan has slices 0:{slices} and rays 0:{rays}; "
-                "if its axes are in another order, give --axes"
+                "if its axes are in another order, give `axes`"
             )
         if self.columns.step != 1:
-            raise ValueError("--use-rays takes START:STOP; for fewer rays in that range use --bin")
+            raise ValueError("`use_rays` takes START:STOP; for fewer rays in that range use `bin`")
         if len(self.columns) < 2 * self.binning:
             raise ValueError(
-                f"{len(self.columns)} rays are too few for --bin {self.binning}; check the data"
+                f"{len(self.columns)} rays are too few for `bin={self.binning}`; check the data"
             )
         self.count, self.order = max(1, len(self.rows) // self.binning), np.arange(len(self.views))
-        self._frames, self._mirror, self._wanted = (
+        self._frames, self._mirror, self._fix_outliers = (
             scan.frames.pick(self.views),
             mirror,
             choices.corrections.outliers,
@@ -68,7 +68,7 @@ class Reader:
         part, given = slice(row, row + 1), self._given
         raw = self._read(self._frames, part)[:, 0]
         if not np.isfinite(raw).any():
-            raise ValueError(f"slice {row} holds no finite value; check the file, or use --slices")
+            raise ValueError(f"slice {row} holds no finite value; check the file, or use `slices`")
         flats, darks = (self._reference(role, part) for role in ("flats", "darks"))
         counted = self._frames.array.dtype.kind in "iu"
         top = float(
@@ -110,14 +110,14 @@ class Reader:
             if np.ndim(self._exposures):
                 notes.add(
                     "Exposure: the file says that the views had "
-                    f"{np.mean(self._exposures):.3g} times the flats'; --no-fix-beam ignores it."
+                    f"{np.mean(self._exposures):.3g} times the flats'; "
+                    "`fix_beam=False` ignores it."
                 )
         else:
             dark = 0 if darks is None else darks.mean()
             self._beam = positive(open_beam(lit - dark), "the beam")
-            if (
-                paths is not None and trend < -0.8
-            ):  # no air is in view, but the path grows with the tilt
+            if paths is not None and trend < -0.8:
+                # No air is in view, so the beam is extrapolated to a path of length 0.
                 # At each tilt, the same part of the slab fills less of the detector.
                 same = np.abs(np.linspace(-1, 1, raw.shape[1])) * paths[:, None] <= 1
                 logs = np.nanmean(np.where(same, attenuation(raw, dark + 1, dark), np.nan), axis=1)
@@ -128,7 +128,7 @@ class Reader:
                 "The data are already normalised, far below the flats, so flats and darks are "
                 "not used."
             )
-        notes.add(f"Data: {text}{'.' if given else '; --data overrides it.'}")
+        notes.add(f"Data: {text}{'.' if given else '; `data` overrides it.'}")
 
     def read(self, first: int, last: int) -> list[Sinogram]:
         rows = self.rows[first * self.binning : last * self.binning]
@@ -165,16 +165,25 @@ class Reader:
 
     def _row(self, raw: Array, flats: Array | None, darks: Array | None) -> Sinogram:
         """With NaN for what is left out."""
-        mends, hits, dead = self._wanted is not False, 0, np.zeros(raw.shape[1], bool)
+        fix_outliers, in_references, dead = (
+            self._fix_outliers is not False,
+            0,
+            np.zeros(raw.shape[1], bool),
+        )
         if self.kind == "intensity":
-            dark, hits = mean_frame(0 if darks is None else darks, raw, "darks", robust=mends)
+            dark, in_references = mean_frame(
+                0 if darks is None else darks, raw, "darks", robust=fix_outliers
+            )
             flat, more = (
                 (self._beam + dark, 0)
                 if flats is None
-                else mean_frame(flats, raw, "flats", robust=mends)
+                else mean_frame(flats, raw, "flats", robust=fix_outliers)
             )
-            data, hits = attenuation(raw, flat, dark, self._exposures), hits + more
-            beam = np.nan_to_num(flat - dark) + dead
+            data, in_references = (
+                attenuation(raw, flat, dark, self._exposures),
+                in_references + more,
+            )
+            beam = np.broadcast_to(np.nan_to_num(flat - dark), dead.shape)
             dead = (beam > 0) & (beam < _DEAD * np.quantile(beam, 0.75))
         else:
             data = np.where(np.isfinite(raw), -raw if self.kind == "negated" else raw, np.nan)
@@ -182,17 +191,17 @@ class Reader:
 
         def leave_out(mask: Array, mark: Mark) -> None:
             if mask.any():
-                marks[mask & (marks == Mark.SOUND)] = mark
+                marks[mask & (marks == Mark.VALID)] = mark
                 data[marks > 0] = np.nan
 
-        if mends and len(data) >= FEWEST_VIEWS and not marks.all():
+        if fix_outliers and len(data) >= FEWEST_VIEWS and not marks.all():
             if self.kind == "intensity":
                 leave_out(blank_views(data), Mark.UNUSABLE)
                 leave_out(dead, Mark.STUCK)
                 leave_out(shadows(data), Mark.SHADOW)
             leave_out(stuck_pixels(raw, data), Mark.STUCK)
-            leave_out(bright_hits(data, self.order), Mark.HIT)
-        return Sinogram(data, marks, hits)
+            leave_out(zingers(data, self.order), Mark.ZINGER)
+        return Sinogram(data, marks, in_references)
 
     def _joined(self, rows: list[Sinogram]) -> Sinogram:
         """Binned, mirrored and filled. Columns that do not fill a bin are dropped."""
@@ -208,10 +217,10 @@ class Reader:
                 data = (np.nansum(blocks, axis=(1, 3)) / (marked == 0).sum(axis=(1, 3))).astype(
                     data.dtype
                 )
-            marks = marked.max(axis=(1, 3)) * np.isnan(data)
-        way = -1 if self._mirror else 1
-        filled = fill_gaps(data[:, ::way])[0]
-        missing = np.isnan(data[self.order, ::way])
+            marks = np.where(np.isnan(data), marked.max(axis=(1, 3)), 0)
+        direction = -1 if self._mirror else 1
+        filled = fill_gaps(data[:, ::direction])[0]
+        missing = np.isnan(data[self.order, ::direction])
         gappy = missing.mean(axis=1) > np.median(missing.mean(axis=1)) + _WIDE_GAP
         if gappy.any():  # the nearest view is a better stand-in than the ends of the gap
             nearest = ndimage.distance_transform_edt(
@@ -219,7 +228,9 @@ class Reader:
             )[0]
             own, other = self.order[gappy], self.order[nearest[gappy]]
             filled[own] = np.where(missing[gappy], filled[other], filled[own])
-        return Sinogram(filled, marks[:, ::way].copy(), sum(row.hits_in_references for row in rows))
+        return Sinogram(
+            filled, marks[:, ::direction].copy(), sum(row.zingers_in_references for row in rows)
+        )
 
     def _read(self, frames: Frames, part: slice) -> Array:
         """Counts have too few digits to need float64."""

@@ -18,7 +18,7 @@ from recon.scan.plan._sinogram import Sinogram
 
 
 class Simulated:
-    """The same face as `Plan`, for the file that recon simulate writes."""
+    """The same interface as `Plan`, for the file that recon simulate writes."""
 
     count, sample, crop, slice_spacing = 1, 0, (slice(None), slice(None)), None
 
@@ -31,13 +31,19 @@ class Simulated:
             Decisions(getattr(self.geometry, "center", None)),
         )
         self.truth, self.noise_norm = saved["truth"], saved.settings["noise_norm"]
-        self.samples = {0: Sinogram.sound(saved["data"])}
+        self.samples = {0: Sinogram.unmarked(saved["data"])}
 
     def read(self, first: int, last: int) -> list[Sinogram]:
         return [self.samples[0]]
 
     def geometry_of(self, index: int) -> Geometry:
         return self.geometry
+
+
+def kept_shape(source: Plan | Simulated) -> tuple[int, ...]:
+    """The shape of an output slice: the geometry's grid without its margins."""
+    sides = zip(source.geometry.image_shape, source.crop, strict=True)
+    return tuple(len(range(side)[kept]) for side, kept in sides)
 
 
 def open_source(
@@ -51,14 +57,14 @@ def open_source(
         def replan(order: tuple[str, ...]) -> Plan:
             scan = find_scan(contents, replace(names, axes=order))
             middle = scan.frames.shape[1] // 2
-            light = Choices(
+            quick = Choices(
                 slices=slice(middle, middle + 1),
                 data=choices.data,
                 grid=choices.grid,
                 instrument=choices.instrument,
                 corrections=Corrections(align=False),
             )
-            return Plan(scan, light, Notes())
+            return Plan(scan, quick, Notes())
 
         plan = Plan(find_scan(contents, names), choices, notes)
         if signed is not None:
@@ -75,7 +81,7 @@ def open_source(
     if given := given + [name for name, value in vars(names).items() if value is not None]:
         raise ValueError(
             f"{path} brings its own geometry, so the options for {', '.join(given)} do not apply; "
-            "leave them out, or read it as a plain sinogram with --dataset data"
+            'leave them out, or read it as a plain sinogram with `dataset="data"`'
         )
     notes.add("Simulated data, with their own geometry.")
     return Simulated(saved, choices)

@@ -138,7 +138,7 @@ def test_a_fault_is_mended_said_and_can_be_left(run, fault, name):
     result = solved(make(name))
     assert result.settings["corrections"] == corrections and not result.warnings
     assert error(name, result) < (2.1 if "align" in corrections else 1.3) * clean_error(name)
-    assert any("--no-" in note or "--keep" in note for note in result.notes)
+    assert any("=False`" in note or "`keep_stripes=True`" in note for note in result.notes)
     assert error(name, solved(make(name), **switches)) > 1.2 * error(name, result)
 
 
@@ -168,11 +168,11 @@ def test_forced_removal_of_stripes_spares_a_clean_scan(run, name):
 @pytest.mark.parametrize(
     ("change", "options", "remedy"),
     [
-        (lambda a: {**a, "angles": ANGLES * 2}, {}, "--angles 0:180"),
-        (lambda a: {**a, "data": integrals("letter", 2 * ANGLES)}, {}, "--angles 0:360"),
-        (lambda a: a, {"center": 44}, "--center 39.5"),
-        (lambda a: {**a, "data": -a["data"]}, {}, "--data negated"),
-        (lambda a: {**a, "data": np.exp(-a["data"])}, {"data": "absorption"}, "--data intensity"),
+        (lambda a: {**a, "angles": ANGLES * 2}, {}, '`angles="0:180"`'),
+        (lambda a: {**a, "data": integrals("letter", 2 * ANGLES)}, {}, '`angles="0:360"`'),
+        (lambda a: a, {"center": 44}, "`center=39.5"),
+        (lambda a: {**a, "data": -a["data"]}, {}, '`data="negated"`'),
+        (lambda a: {**a, "data": np.exp(-a["data"])}, {"data": "absorption"}, '`data="intensity"`'),
     ],
 )
 def test_a_wrong_reading_is_named_with_its_option(run, method, change, options, remedy):

@@ -1,0 +1,96 @@
+"""The direction, the axis and the shifts of the views, from one slice."""
+
+import math
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from recon._core import Array, norm
+from recon.prepare import Axis, fan_degrees, locate_axis, shift_views, without_rigid_motion
+from recon.scan.plan._fit import COARSE, Acquisition, Fit, quick_fit
+from recon.scan.plan._sinogram import Sinogram
+
+_WINNING_RATIO = 0.6  # another reading wins if it leaves less than this of the unexplained share
+_GOOD_ENOUGH = 0.004  # an unexplained share below which no other reading is tried
+_MATCHING_BINS, _MATCHING_ROUNDS = 192, 5
+_STRONG_PRIOR = 12  # times the weak strength, so that the image cannot follow a shifted view
+
+
+def with_found_axis(sinogram: Sinogram, acquisition: Acquisition) -> tuple[Acquisition, Axis]:
+    """The acquisition geometry with the rotation axis that the data show, and that axis."""
+    axis = locate_axis(
+        sinogram.data, acquisition.angles, fan_degrees(sinogram.data.shape[1], acquisition.lengths)
+    )
+    return replace(acquisition, center=axis.center), axis
+
+
+def is_better(other: Fit, fit: Fit) -> bool:
+    return (
+        other.unexplained + _GOOD_ENOUGH / 2 < _WINNING_RATIO * fit.unexplained
+        and other.residual < fit.residual
+    )
+
+
+def turns_clockwise(sinogram: Sinogram, acquisition: Acquisition, finds_axis: bool) -> bool:
+    """Whether a fan's data fit the opposite direction clearly better."""
+
+    def fit(angles: Array) -> Fit:
+        own = replace(acquisition, angles=angles)
+        return quick_fit(
+            sinogram, with_found_axis(sinogram, own)[0] if finds_axis else own, signed=True
+        )
+
+    usual = fit(acquisition.angles)
+    return usual.unexplained > _GOOD_ENOUGH and is_better(fit(-acquisition.angles), usual)
+
+
+def axis_by_fit(sinogram: Sinogram, acquisition: Acquisition) -> float | None:
+    """Where opposite views cannot show the axis: the one that fits clearly better, if any does."""
+    start = quick_fit(sinogram, acquisition)
+    if start.unexplained < _GOOD_ENOUGH:
+        return None
+    fit = cache(lambda center: quick_fit(sinogram, replace(acquisition, center=center)))
+    best, step = acquisition.center, sinogram.data.shape[1] / 16
+    while step > max(0.2, sinogram.data.shape[1] / COARSE / 5):
+        best = min((best - step, best, best + step), key=lambda center: fit(center).residual)
+        step *= 0.6
+    return best if is_better(fit(best), start) else None
+
+
+def refined_shifts(
+    sinogram: Sinogram, acquisition: Acquisition, shifts: Array, finds_axis: bool
+) -> Array:
+    """Projection matching: align each view with the projection of a smooth image, and repeat."""
+    size, best = -(-sinogram.data.shape[1] // _MATCHING_BINS), (math.inf, shifts)
+    for _ in range(_MATCHING_ROUNDS):
+        aligned = replace(sinogram, data=shift_views(sinogram.data, shifts))
+        acquisition = with_found_axis(aligned, acquisition)[0] if finds_axis else acquisition
+        fit = quick_fit(
+            aligned, acquisition, bins=_MATCHING_BINS, views=len(shifts), strength=_STRONG_PRIOR
+        )
+        if fit.residual > 0.98 * best[0]:
+            break
+        best, slope = (fit.residual, shifts), np.gradient(fit.fitted, axis=1)
+        # In a binned view, what is left of the shift is small enough for one linear step.
+        steps = np.sum((fit.fitted - fit.data) * slope, axis=1) / (np.sum(slope**2, axis=1) + 1e-30)
+        shifts = without_rigid_motion(shifts + size * steps.clip(-1, 1), acquisition.angles)
+    return best[1]
+
+
+def slab_offset(sinogram: Sinogram, acquisition: Acquisition) -> float:
+    """The constant to subtract from a slab's line integrals, by a parabola through the misfit."""
+    step = 0.15 * float(sinogram.data.mean())
+
+    def misfit(offset: float) -> float:
+        fit = quick_fit(
+            replace(sinogram, data=sinogram.data - offset),
+            acquisition,
+            strength=_STRONG_PRIOR,
+            signed=True,
+        )
+        return norm(fit.data - fit.fitted) ** 2
+
+    below, at, above = map(misfit, (-step, 0.0, step))
+    curvature = below - 2 * at + above
+    return step * float(np.clip(0.5 * (below - above) / curvature, -3, 3)) if curvature > 0 else 0.0
