@@ -29,5 +29,6 @@ sphinx_gallery_conf = {
     "run_stale_examples": True,  # the library may have changed where an example has not
     "abort_on_example_error": True,
     "download_all_examples": False,
+    "min_reported_time": float("inf"),  # it would count the compiling
     "write_computation_times": False,
 }

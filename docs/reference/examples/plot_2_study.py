@@ -8,7 +8,8 @@ Three methods get the same noisy data in each of three trials.
 from recon.study import compare, standard_geometry
 
 geometry = standard_geometry("parallel", 32, views=60)
-study = compare(geometry, methods=["rs", "rrs", "sart"], noise=0.01, sweeps=30, trials=3, seed=0)
+methods = ["rs", "rrs", "sart"]
+study = compare(geometry, methods=methods, q=10, noise=0.01, sweeps=30, trials=3, seed=0)
 print(study.table())
 
 # %%
