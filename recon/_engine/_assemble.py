@@ -34,8 +34,8 @@ def estimated_entries(rays: Rays) -> int:
 def _rows(
     rays: Rays, first: int, last: int, scratch: tuple[Array, Array, Array], out: tuple[Array, ...]
 ) -> None:
-    """Count each row's entries into pointers[row + 1], or, given room for them, write them."""
-    pixels, weights, places = scratch
+    """Count each row's entries into pointers[row + 1], or write them if `values` is not empty."""
+    pixels, weights, row_starts = scratch
     pointers, indices, values = out
     floor = NEGLIGIBLE / max(rays.per_width, rays.per_height)
     for ray in range(first, last):
@@ -52,19 +52,19 @@ def _rows(
             continue
         # A shallow ray runs left to right, so a stable sort by image row orders its columns.
         per_row = 1.0 / rays.columns
-        for row in range(len(places)):
-            places[row] = 0
+        for row in range(len(row_starts)):
+            row_starts[row] = 0
         for entry in range(kept):
             row = int((load(pixels, entry) + 0.5) * per_row)
-            store(places, row, load(places, row) + 1)
-        for row in range(len(places)):
-            places[row], start = start, start + places[row]
+            store(row_starts, row, load(row_starts, row) + 1)
+        for row in range(len(row_starts)):
+            row_starts[row], start = start, start + row_starts[row]
         for entry in range(kept):
             row = int((load(pixels, entry) + 0.5) * per_row)
-            place = load(places, row)
+            place = load(row_starts, row)
             store(indices, place, load(pixels, entry))
             store(values, place, load(weights, entry))
-            store(places, row, place + 1)
+            store(row_starts, row, place + 1)
 
 
 def assemble(rays: Rays) -> sparse.csr_array:

@@ -91,7 +91,7 @@ def like(typing: Any, array: Any, value: Any) -> Any:
 
 def _prefetcher(locality: int, count: int = 1) -> Any:
     @intrinsic
-    def ask(typing: Any, array: Any, index: Any) -> Any:
+    def prefetch_item(typing: Any, array: Any, index: Any) -> Any:
         def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
             data = context.make_array(array)(context, builder, arguments[0]).data
             item = context.get_value_type(_item_type(array))
@@ -106,7 +106,7 @@ def _prefetcher(locality: int, count: int = 1) -> Any:
 
         return types.void(array, index), generate
 
-    return ask
+    return prefetch_item
 
 
 # (array, index): bring array[index] into the first cache, or the second. Any index is harmless.
@@ -259,7 +259,7 @@ def store_pack(typing: Any, array: Any, first: Any, value: Any) -> Any:
     return types.void(array, types.intp, value), generate
 
 
-def _tile_mover(turned: bool) -> Any:
+def _tile_mover(transpose: bool) -> Any:
     @intrinsic
     def move(
         typing: Any, source: Any, first: Any, pitch: Any, target: Any, to: Any, step: Any
@@ -272,7 +272,7 @@ def _tile_mover(turned: bool) -> Any:
 
             align = source.dtype.bitwidth // 8
             lines = [builder.load(line(arguments[:3], k), align=align) for k in range(TILE)]
-            for _ in range(2 * turned):  # two perfect shuffles transpose 4 x 4
+            for _ in range(2 if transpose else 0):  # two perfect shuffles transpose 4 x 4
                 lines = [
                     _shuffle(builder, lines[k], lines[k + 2], half)
                     for k in (0, 1)

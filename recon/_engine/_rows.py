@@ -1,7 +1,8 @@
 """Sources of matrix rows, and the few operations through which kernels use any of them.
 
 `fetch` gives the span of a row's entries. A traced source writes them into one of its slots,
-where they stay until that slot is fetched into again. `x` is the vector that they will meet.
+where they stay until that slot is fetched into again. `x` is the vector that the row will
+multiply, which is prefetched.
 """
 
 from typing import Any, NamedTuple
@@ -105,7 +106,7 @@ def _collapse(rows: Any, value: Any) -> Any:
 
 @by_type(anticipate)
 def _anticipate(rows: Any, next_row: Any, later_row: Any) -> Any:
-    """Random stored rows wait on memory, so ask for them some steps early."""
+    """Stored rows in random order wait on memory, so prefetch them some steps early."""
     if rows.instance_class is not Stored:
         return lambda rows, next_row, later_row: None
     indices_a_line, values_a_line = (512 // kind.dtype.bitwidth for kind in rows.types[1:])
@@ -143,13 +144,13 @@ def _masked(rows: Any, entry: int, stop: int) -> tuple[int, Any]:
 
 
 @helper
-def _moved(rows: Any, entry: int, factor: Any, x: Array) -> tuple[int, Any]:
+def _updated(rows: Any, entry: int, factor: Any, x: Array) -> tuple[int, Any]:
     index = load(rows.indices, entry)
     return index, load(x, index) + factor * load(rows.values, entry)
 
 
 @helper
-def _ask_for(rows: Any, offset: int, x: Array, span: Any) -> None:
+def _prefetch_pixel(rows: Any, offset: int, x: Array, span: Any) -> None:
     if span is not None:
         prefetch_far(x, load(rows.indices, max(min(span[0] + offset, span[1] - 1), 0)))
 
@@ -192,8 +193,11 @@ def _add_row(rows: Any, start: Any, stop: Any, factor: Any, x: Any, coming: Any 
     def indexed(rows: Any, start: Any, stop: Any, factor: Any, x: Any, coming: Any = None) -> None:
         entry = start
         while entry + 4 <= stop:
-            (i, a), (j, b) = _moved(rows, entry, factor, x), _moved(rows, entry + 1, factor, x)
-            (k, c), (m, d) = _moved(rows, entry + 2, factor, x), _moved(rows, entry + 3, factor, x)
+            (i, a), (j, b) = _updated(rows, entry, factor, x), _updated(rows, entry + 1, factor, x)
+            (k, c), (m, d) = (
+                _updated(rows, entry + 2, factor, x),
+                _updated(rows, entry + 3, factor, x),
+            )
             # Backwards: at the border, a traced pixel is followed by itself with weight 0.
             store(x, m, d)
             store(x, k, c)
@@ -201,7 +205,7 @@ def _add_row(rows: Any, start: Any, stop: Any, factor: Any, x: Any, coming: Any 
             store(x, i, a)
             if stacked:
                 for ahead in range(4):
-                    _ask_for(rows, entry + ahead - start, x, coming)
+                    _prefetch_pixel(rows, entry + ahead - start, x, coming)
             entry += 4
         if start < stop:
             for rest in range(3):
@@ -213,11 +217,12 @@ def _add_row(rows: Any, start: Any, stop: Any, factor: Any, x: Any, coming: Any 
 
 @helper
 def is_close(x: Array, truth: Array, threshold: float) -> bool:
+    """Whether |x - truth|^2 is at most `threshold`."""
     error = 0.0
     for first in range(0, len(x), 64):
         for index in range(first, min(first + 64, len(x))):
             error += (load(x, index) - load(truth, index)) ** 2
-        if not error <= threshold:  # far from the end, a few pixels settle it
+        if not error <= threshold:  # far from convergence, the first few pixels exceed it
             return False
     return True
 

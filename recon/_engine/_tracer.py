@@ -149,19 +149,20 @@ def drop_small(indices: Array, values: Array, start: int, stop: int, floor: floa
         value = load(values, entry)
         store(indices, kept, load(indices, entry))
         store(values, kept, value)
-        kept += value > like(values, floor)
+        kept += value > like(values, floor)  # a branch here would often be mispredicted
     return kept
 
 
 @helper
 def _write_tiles(
-    indices: Array, values: Array, at: int, x: Array, tiles: tuple[int, int, bool], tent: Any
+    indices: Array, values: Array, at: int, x: Array, tiles: tuple[int, int, bool], trapezoid: Any
 ) -> int:
     """Write a tile and the next, keep the second if it is met, and return where they end.
 
-    `tent` is `_overlap` as a flat-topped tent: (distance from its middle, a tile's, height, top).
+    `trapezoid` describes `_overlap` as min(height - |distance|, length), clipped at 0. It holds the
+    distance, its change from one tile to the next, the height and the length.
     """
-    (tile, across, second), (distance, stride, height, length) = tiles, tent
+    (tile, across, second), (distance, stride, height, length) = tiles, trapezoid
     zero = length * like(values, 0)  # against a plain 0, LLVM takes two instructions for one
     store(indices, at, tile)
     store(values, at, at_least(at_most(height - magnitude(distance), length), zero))
@@ -169,7 +170,7 @@ def _write_tiles(
     store(values, at + 1, at_least(at_most(height - magnitude(distance - stride), length), zero))
     prefetch(x, tile)
     prefetch(x, tile + across)
-    return at + 1 + second
+    return at + 1 + second  # adding the flag avoids a branch
 
 
 @helper
@@ -178,14 +179,14 @@ def trace_tiles(
 ) -> int:
     """Write the one or two tiles met in each four lines, a pack of weights for each.
 
-    The tiles of `x` are asked for on the way, so that they arrive while the weights are made.
+    The tiles of `x` are prefetched on the way, so that they arrive while the weights are made.
     """
     path = locate(rays, ray)
     ahead, aside = tile_rows(values), tile_columns(values)
     along, across = pitch, 1
     if not path.steep:
         ahead, aside, along, across = aside, ahead, across, along
-    # A box thinner than this would leave its two shares to rounding.
+    # In a thinner box, rounding would decide how two pixels share its length.
     thinnest = 2.0**-12 if values.itemsize == 4 else 2.0**-27
     size = 1.0 if path.wide else max(abs(path.slope), thinnest)
     drop = min(0.0, (TILE - 1) * path.slope)
@@ -204,25 +205,25 @@ def trace_tiles(
     while line < end:
         first_tile = (line // TILE) * along
         if inner_begin <= line <= inner_end and 0 <= low <= highest:
-            # Counting the alike boxes first leaves the loop over them a single test.
-            room = (highest - low if rise > 0 else low) / (abs(rise) + 1.0)
-            count = int(min(max(room - 0.01, 0.0), (inner_end - line) // TILE)) + 1
+            # These boxes are counted first, so that the loop over them needs a single test.
+            boxes_left = (highest - low if rise > 0 else low) / (abs(rise) + 1.0)
+            count = int(min(max(boxes_left - 0.01, 0.0), (inner_end - line) // TILE)) + 1
             tile, within = first_tile, low
             for _ in range(count):
                 tile += (within // (TILE * _UNIT)) * across
                 within %= TILE * _UNIT
-                tent = middles + like(values, within) * per_unit, stride, height, length
+                trapezoid = middles + like(values, within) * per_unit, stride, height, length
                 second = within > TILE * _UNIT - reach
-                stop = _write_tiles(indices, values, stop, x, (tile, across, second), tent)
+                stop = _write_tiles(indices, values, stop, x, (tile, across, second), trapezoid)
                 tile, within = tile + along, within + rise
             low, line = low + rise * count, line + TILE * count
         else:
             cell = _first_cell(path, line, size) & -TILE
             edge, part, share = _box(path, values, line, cell, ahead, size)
             distance = share * (edge - aside) + 0.5 * (part - share)
-            tent = distance, TILE * share, 0.5 * (share + part), part
+            trapezoid = distance, TILE * share, 0.5 * (share + part), part
             tiles = first_tile + (cell // TILE) * across, across, cell + TILE < path.width
-            stop = _write_tiles(indices, values, stop, x, tiles, tent)
+            stop = _write_tiles(indices, values, stop, x, tiles, trapezoid)
             low, line = low + rise, line + TILE
     return stop
 

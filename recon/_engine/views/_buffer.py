@@ -1,4 +1,8 @@
-"""An image row by row, padded so that whole packs can be read past its edges, in strips."""
+"""Image buffers: an image row by row, padded so that whole packs can be read past its edges.
+
+The rows are divided into strips, which threads share out. "Turned" means transposed: a shallow
+view reads each strip's transpose, so that its loads are contiguous too.
+"""
 
 from typing import Any, NamedTuple
 
@@ -9,7 +13,7 @@ from recon._engine._lanes import LANES, TILE, copy_tile, turn_tile
 from recon._engine._layout import aligned_zeros
 
 MARGIN = 2  # rows of zeros above and below, for stencils
-_FEWEST_IN_TWO = 180**2  # pixels: fewer do not repay a second thread
+_FEWEST_PIXELS_TO_SPLIT = 180**2  # an image with fewer pixels is not worth a second thread
 _ROWS_A_STRIP = 512
 _MOST_STRIPS = 8
 
@@ -36,7 +40,7 @@ def padded_layout(shape: tuple[int, ...], *, shared: bool = True) -> PaddedLayou
     rows, columns = shape
     strips = (
         min(max(rows // _ROWS_A_STRIP, 2), _MOST_STRIPS)
-        if shared and rows * columns >= _FEWEST_IN_TWO
+        if shared and rows * columns >= _FEWEST_PIXELS_TO_SPLIT
         else 1
     )
     height = whole_packs(-(-rows // (1 << strips.bit_length() - 1)))
@@ -55,22 +59,22 @@ def padded_layout(shape: tuple[int, ...], *, shared: bool = True) -> PaddedLayou
 
 
 def new_buffer(padded: PaddedLayout, dtype: DTypeLike, image: Any = None) -> Array:
-    plane = aligned_zeros(
+    buffer = aligned_zeros(
         (padded.first + (whole_packs(padded.rows) + MARGIN + 1) * padded.pitch,), dtype
     )
     if image is not None:
-        image_in(padded, plane)[...] = image
-    return plane
+        image_in(padded, buffer)[...] = image
+    return buffer
 
 
 def new_turned(padded: PaddedLayout, dtype: DTypeLike) -> Array:
     return aligned_zeros((padded.strips * padded.turned_size + LANES,), dtype)
 
 
-def image_in(padded: PaddedLayout, plane: Array) -> Array:
-    """A view of the plane's pixels, or of those of each plane in a stack."""
-    lines = plane[..., padded.first : padded.first + padded.rows * padded.pitch]
-    return lines.reshape(*plane.shape[:-1], padded.rows, padded.pitch)[..., : padded.columns]
+def image_in(padded: PaddedLayout, buffer: Array) -> Array:
+    """A view of the buffer's pixels, or of those of each buffer in a stack."""
+    lines = buffer[..., padded.first : padded.first + padded.rows * padded.pitch]
+    return lines.reshape(*buffer.shape[:-1], padded.rows, padded.pitch)[..., : padded.columns]
 
 
 @helper
@@ -79,46 +83,50 @@ def strip_rows(padded: PaddedLayout, strip: int) -> tuple[int, int]:
 
 
 @helper
-def turn_strip(padded: PaddedLayout, strip: int, plane: Array, turned: Array, back: bool) -> None:
-    """Transpose a strip into `turned`, or back. Blocks of whole cache lines go together."""
+def turn_strip(
+    padded: PaddedLayout, strip: int, buffer: Array, transposed: Array, back: bool
+) -> None:
+    """Transpose a strip into `transposed`, or back, in blocks of whole cache lines."""
     top, bottom = strip_rows(padded, strip)
     for block in range(top, bottom, LANES):
         for column in range(0, padded.columns, TILE):
-            here = padded.first + block * padded.pitch + column
-            there = LANES + strip * padded.turned_size + column * padded.turned_pitch + block - top
+            in_buffer = padded.first + block * padded.pitch + column
+            in_other = (
+                LANES + strip * padded.turned_size + column * padded.turned_pitch + block - top
+            )
             for row in range(0, LANES, TILE):
                 if back:
                     turn_tile(
-                        turned,
-                        there + row,
+                        transposed,
+                        in_other + row,
                         padded.turned_pitch,
-                        plane,
-                        here + row * padded.pitch,
+                        buffer,
+                        in_buffer + row * padded.pitch,
                         padded.pitch,
                     )
                 else:
                     turn_tile(
-                        plane,
-                        here + row * padded.pitch,
+                        buffer,
+                        in_buffer + row * padded.pitch,
                         padded.pitch,
-                        turned,
-                        there + row,
+                        transposed,
+                        in_other + row,
                         padded.turned_pitch,
                     )
 
 
 @helper
 def swap_tiles(
-    padded: PaddedLayout, plane: Array, tiled: Array, tiles_a_row: int, back: bool
+    padded: PaddedLayout, buffer: Array, tiled: Array, tiles_a_row: int, back: bool
 ) -> None:
-    """Copy an image from its plane to tiles, or back."""
+    """Copy an image from its buffer to tiles, or back."""
     for row in range(0, padded.rows, TILE):
         for column in range(0, padded.columns, TILE):
-            here, there = (
+            in_buffer, in_other = (
                 padded.first + row * padded.pitch + column,
                 (row * tiles_a_row + column) * TILE,
             )
             if back:
-                copy_tile(tiled, there, TILE, plane, here, padded.pitch)
+                copy_tile(tiled, in_other, TILE, buffer, in_buffer, padded.pitch)
             else:
-                copy_tile(plane, here, padded.pitch, tiled, there, TILE)
+                copy_tile(buffer, in_buffer, padded.pitch, tiled, in_other, TILE)

@@ -1,9 +1,9 @@
 """Where the rays of a view cross the lines of a strip.
 
-Seen from one view, every line of pixels is the same comb moved sideways, and the rays are another
-comb. Both are kept in fixed point, as origin + index * step. The kernels visit their teeth in the
-order of the fractional parts, their phases. By the three-distance theorem, the next tooth in that
-order is a fixed number of teeth on or back, so nothing is sorted.
+In one view, the offsets of the lines of pixels form an arithmetic sequence (a comb), and so do the
+positions of the rays. Both are kept in fixed point, as origin + index * step. The kernels visit the
+terms (the teeth) in the order of their fractional parts, the phases. By the three-distance theorem,
+the next term in that order is a fixed number of indices on or back, so nothing is sorted.
 """
 
 import math
@@ -19,7 +19,7 @@ from recon._engine.views._buffer import PaddedLayout, strip_rows
 PHASE_BITS = 46
 PHASE_UNIT = 1 << PHASE_BITS
 PHASE_MASK = PHASE_UNIT - 1
-# Ways to read a line: Joseph's interpolation, exact lengths, and their limit along the grid.
+# Interpolation kernels: Joseph's interpolation, exact lengths, and their limit along the grid.
 TENT, RAMP, BOX = range(3)
 _SPARE_CELLS = 4
 
@@ -71,6 +71,7 @@ CROSSING = np.dtype(
 
 @helper
 def next_tooth(index: int, count: int, on: int, back: int) -> int:
+    """The index with the next larger phase, among `count` terms."""
     return (
         index
         + (on if index + on < count or index < back else 0)
@@ -79,8 +80,8 @@ def next_tooth(index: int, count: int, on: int, back: int) -> int:
 
 
 @helper
-def _extremes(origin: int, step: int, first: int, count: int) -> tuple[int, int]:
-    """The teeth from `first` on with the least and the largest phase."""
+def _extreme_phases(origin: int, step: int, first: int, count: int) -> tuple[int, int]:
+    """The indices from `first` on with the least and the largest phase."""
     least, largest, low, high = first, first, PHASE_UNIT, -1
     for index in range(first, count):
         phase = (origin + index * step) & PHASE_MASK
@@ -90,7 +91,9 @@ def _extremes(origin: int, step: int, first: int, count: int) -> tuple[int, int]
 
 
 @kernel
-def _fill(beam: Beam, padded: PaddedLayout, thinnest: float, reach: float, table: Array) -> None:
+def _fill_crossings(
+    beam: Beam, padded: PaddedLayout, thinnest: float, reach: float, table: Array
+) -> None:
     for view in range(len(table)):
         cos, sin = beam.turns[view, 0], beam.turns[view, 1]
         steep = abs(cos) > abs(sin)
@@ -100,54 +103,93 @@ def _fill(beam: Beam, padded: PaddedLayout, thinnest: float, reach: float, table
             slope = 0.0
         base = 0.5 * across + beam.first / major + 0.5 * (1 - along) * slope
         for strip in range(padded.strips):
-            at, (top, bottom) = table[view, strip], strip_rows(padded, strip)
-            at.steep, at.slope, at.du, at.length = (
+            crossing, (top, bottom) = table[view, strip], strip_rows(padded, strip)
+            crossing.steep, crossing.slope, crossing.du, crossing.length = (
                 steep,
                 slope,
                 beam.step / major,
                 beam.pixel / abs(major),
             )
             if steep:
-                at.base, at.lines, at.width = base + top * slope, bottom - top, padded.columns
-                at.start, at.pitch = padded.first + top * padded.pitch, padded.pitch
+                crossing.base, crossing.lines, crossing.width = (
+                    base + top * slope,
+                    bottom - top,
+                    padded.columns,
+                )
+                crossing.start, crossing.pitch = padded.first + top * padded.pitch, padded.pitch
             else:
-                at.base, at.lines, at.width = base - top, padded.columns, bottom - top
-                at.start, at.pitch = LANES + strip * padded.turned_size, padded.turned_pitch
-            at.low_edge, at.high_edge = steep or top == 0, steep or bottom == padded.rows
-            at.kind = TENT if beam.linear else RAMP if abs(slope) > thinnest else BOX
-            at.ramp = min(int(abs(slope) * PHASE_UNIT), PHASE_UNIT) if at.kind == RAMP else 0
-            _place(at, beam.rays, reach)
+                crossing.base, crossing.lines, crossing.width = (
+                    base - top,
+                    padded.columns,
+                    bottom - top,
+                )
+                crossing.start, crossing.pitch = (
+                    LANES + strip * padded.turned_size,
+                    padded.turned_pitch,
+                )
+            crossing.low_edge, crossing.high_edge = (
+                steep or top == 0,
+                steep or bottom == padded.rows,
+            )
+            crossing.kind = TENT if beam.linear else RAMP if abs(slope) > thinnest else BOX
+            crossing.ramp = (
+                min(int(abs(slope) * PHASE_UNIT), PHASE_UNIT) if crossing.kind == RAMP else 0
+            )
+            _set_phases(crossing, beam.rays, reach)
 
 
 @helper
-def _place(at: Any, rays: int, reach: float) -> None:
+def _set_phases(crossing: Any, rays: int, reach: float) -> None:
     """Pixel m of a line lies at m + its offset, in a row of cells that holds all lines."""
-    rise, extra = (at.lines - 1) * at.slope, 1 + reach * abs(at.du)
+    rise, extra = (crossing.lines - 1) * crossing.slope, 1 + reach * abs(crossing.du)
     shift = _SPARE_CELLS + math.ceil(extra + max(rise, 0.0))
-    at.cells = int(at.width + abs(rise) + 2 * (extra + _SPARE_CELLS + LANES)) + LANES & -LANES
-    # An odd step makes all phases differ.
-    at.line_origin, at.line_step = shift * PHASE_UNIT, int(-at.slope * PHASE_UNIT) | 1
-    at.line_on, at.line_back = _extremes(0, at.line_step, 1, at.lines)
-    at.line_first = _extremes(at.line_origin, at.line_step, 0, at.lines)[0]
-    one = (-extra - max(rise, 0.0) - at.base) / at.du
-    other = (at.width + extra - min(rise, 0.0) - at.base) / at.du
-    at.skipped = math.ceil(min(max(min(one, other), 0.0), rays))
-    at.rays = max(math.floor(max(min(max(one, other), rays - 1), -1.0)) + 1 - at.skipped, 0)
-    # On a grid line, a ray belongs to the pixels on its right or above it.
-    nudge = -0.5 if at.kind == TENT else (at.slope == 0) * (NEGLIGIBLE if at.steep else -NEGLIGIBLE)
-    origin = shift + (at.base + at.skipped * at.du) + nudge if at.rays else 0.0
-    at.ray_origin, at.ray_step = (
-        int(origin * PHASE_UNIT) - at.ramp // 2,
-        int(at.du * (at.rays > 1) * PHASE_UNIT) | 1,
+    crossing.cells = (
+        int(crossing.width + abs(rise) + 2 * (extra + _SPARE_CELLS + LANES)) + LANES & -LANES
     )
-    at.ray_on, at.ray_back = _extremes(0, at.ray_step, 1, at.rays)
-    at.ray_first = _extremes(at.ray_origin, at.ray_step, 0, at.rays)[0]
-    at.far_first = _extremes(at.ray_origin + at.ramp, at.ray_step, 0, at.rays if at.ramp else 0)[0]
+    # An odd step makes all phases differ.
+    crossing.line_origin, crossing.line_step = (
+        shift * PHASE_UNIT,
+        int(-crossing.slope * PHASE_UNIT) | 1,
+    )
+    crossing.line_on, crossing.line_back = _extreme_phases(0, crossing.line_step, 1, crossing.lines)
+    crossing.line_first = _extreme_phases(
+        crossing.line_origin, crossing.line_step, 0, crossing.lines
+    )[0]
+    one = (-extra - max(rise, 0.0) - crossing.base) / crossing.du
+    other = (crossing.width + extra - min(rise, 0.0) - crossing.base) / crossing.du
+    crossing.skipped = math.ceil(min(max(min(one, other), 0.0), rays))
+    crossing.rays = max(
+        math.floor(max(min(max(one, other), rays - 1), -1.0)) + 1 - crossing.skipped, 0
+    )
+    # On a grid line, a ray belongs to the pixels on its right or above it.
+    # Here and below, a product with a comparison stands for a branch.
+    nudge = (
+        -0.5
+        if crossing.kind == TENT
+        else (crossing.slope == 0) * (NEGLIGIBLE if crossing.steep else -NEGLIGIBLE)
+    )
+    origin = (
+        shift + (crossing.base + crossing.skipped * crossing.du) + nudge if crossing.rays else 0.0
+    )
+    crossing.ray_origin, crossing.ray_step = (
+        int(origin * PHASE_UNIT) - crossing.ramp // 2,
+        int(crossing.du * (crossing.rays > 1) * PHASE_UNIT) | 1,
+    )
+    crossing.ray_on, crossing.ray_back = _extreme_phases(0, crossing.ray_step, 1, crossing.rays)
+    crossing.ray_first = _extreme_phases(crossing.ray_origin, crossing.ray_step, 0, crossing.rays)[
+        0
+    ]
+    crossing.far_first = _extreme_phases(
+        crossing.ray_origin + crossing.ramp,
+        crossing.ray_step,
+        0,
+        crossing.rays if crossing.ramp else 0,
+    )[0]
 
 
 def crossings(beam: Beam, padded: PaddedLayout, dtype: np.dtype[Any], reach: float = 0.0) -> Array:
     """`(views, strips)` records. Rays count up to `reach` bins beyond those that meet a strip."""
     table = np.zeros((len(beam.turns), padded.strips), CROSSING)
-    # A ramp is a difference over its width, so a thinner one would be left to rounding.
-    _fill(beam, padded, 2e-3 if dtype == np.float32 else 1e-7, reach, table)
+    # A ramp's weight is a difference divided by its width, so rounding would swamp a thinner one.
+    _fill_crossings(beam, padded, 2e-3 if dtype == np.float32 else 1e-7, reach, table)
     return table

@@ -22,7 +22,10 @@ _YIELD = "SwitchToThread" if sys.platform == "win32" else "sched_yield"
 
 
 class Worker(NamedTuple):
-    """Takes the strips from `first` to `last`. Entry 0 of `counters` is set to give up."""
+    """One of `size` threads, which takes the strips from `first` up to `last`.
+
+    `counters` holds how many barriers each worker has reached. Its entry 0 is set to abort.
+    """
 
     number: int
     size: int
@@ -55,7 +58,7 @@ def _release(typing: Any, array: Any, index: Any, value: Any) -> Any:
 
 
 @intrinsic
-def _give_way(typing: Any) -> Any:
+def _yield_core(typing: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         shape = ir.FunctionType(cgutils.int32_t, [])
         builder.call(cgutils.get_or_insert_function(builder.module, shape, _YIELD), [])
@@ -65,7 +68,7 @@ def _give_way(typing: Any) -> Any:
 
 @helper
 def barrier(worker: Worker) -> None:
-    """Return when all workers have come here as often as this one."""
+    """Wait until all workers have reached as many barriers as this one."""
     counters, own = worker.counters, (worker.number + 1) * _SPACING
     count, spins = counters[own] + 1, 0
     _release(counters, own, count)
@@ -73,7 +76,7 @@ def barrier(worker: Worker) -> None:
         while _acquire(counters, (other + 1) * _SPACING) < count and not _acquire(counters, 0):
             spins += 1
             if spins > _SPINS:
-                _give_way()
+                _yield_core()
 
 
 def parallel_region(work: Callable[[Worker], None], strips: int) -> None:
@@ -81,7 +84,7 @@ def parallel_region(work: Callable[[Worker], None], strips: int) -> None:
     size = min(available_threads(), strips)
     counters, errors = aligned_zeros(((size + 1) * _SPACING,), np.int64), list[BaseException]()
 
-    def attend(number: int) -> None:
+    def run_worker(number: int) -> None:
         try:
             work(
                 Worker(
@@ -93,12 +96,13 @@ def parallel_region(work: Callable[[Worker], None], strips: int) -> None:
             errors.append(error)
 
     others = [
-        threading.Thread(target=attend, args=(number,), daemon=True) for number in range(1, size)
+        threading.Thread(target=run_worker, args=(number,), daemon=True)
+        for number in range(1, size)
     ]
     try:
         for thread in others:
             thread.start()
-        attend(0)
+        run_worker(0)
         for thread in others:
             thread.join()
     finally:

@@ -38,11 +38,11 @@ from recon._engine.views._comb import (
 
 
 class Divisor(NamedTuple):
-    """For SART. Weights below `floor` are rounding; empty bounds are none."""
+    """SART's column sums and bounds. Sums below `floor` count as 0; empty bounds clip nothing."""
 
     bins: Array
     cells: Array
-    edges: Array  # room for four numbers a line
+    edges: Array  # workspace of four numbers a line
     floor: float
     lower: Array
     upper: Array
@@ -66,7 +66,7 @@ def _add_moment(cells: Array, count: int, cell: int, phase: Any, amount: Any) ->
 
 @helper
 def _read(cells: Array, count: int, kind: int, position: int) -> Any:
-    """What the lines so far give a ray, beyond what they would if they came after it."""
+    """What the lines added so far give a ray, minus what they would if their phases were larger."""
     cell, phase = position >> PHASE_BITS, _phase(position, cells)
     if kind == BOX:
         return load(cells, cell) - load(cells, cell - 1)
@@ -76,8 +76,8 @@ def _read(cells: Array, count: int, kind: int, position: int) -> Any:
 
 
 @helper
-def _unread(cells: Array, count: int, kind: int, position: int, amount: Any) -> None:
-    """Take away the adjoint of `_read`."""
+def _subtract_adjoint(cells: Array, count: int, kind: int, position: int, amount: Any) -> None:
+    """Subtract the adjoint of `_read` from the cells."""
     cell, phase = position >> PHASE_BITS, _phase(position, cells)
     if kind == TENT:
         _add_moment(cells, count, cell - 1, phase, -amount)
@@ -94,8 +94,10 @@ def _unread(cells: Array, count: int, kind: int, position: int, amount: Any) -> 
 
 
 @helper
-def _scale(at: Any, values: Array) -> Any:
-    return like(values, at.length * PHASE_UNIT / at.ramp if at.ramp else at.length)
+def _scale(crossing: Any, values: Array) -> Any:
+    return like(
+        values, crossing.length * PHASE_UNIT / crossing.ramp if crossing.ramp else crossing.length
+    )
 
 
 @helper
@@ -105,33 +107,49 @@ def _clear(cells: Array, count: int) -> None:
 
 
 @helper
-def project_strip(at: Any, image: Array, cells: Array, view: Array) -> None:
-    """view = A x, for the strip's pixels alone. `cells` is room for 2 `at.cells` numbers.
+def project_strip(crossing: Any, image: Array, cells: Array, view: Array) -> None:
+    """view = A x, for the strip's pixels alone. `cells` holds 2 `crossing.cells` numbers.
 
-    The lines come in an order that the processor cannot foresee, so each asks for the next.
+    The lines come in an order that the processor cannot foresee, so each prefetches the next.
     """
-    count, kind, rays, ramp, lines = at.cells, at.kind, at.rays, at.ramp, at.lines
-    origin, step, on, back = at.ray_origin, at.ray_step, at.ray_on, at.ray_back
-    start, pitch, span = at.start, at.pitch, at.width + 2 * LANES - 1 & -LANES
+    count, kind, rays, ramp, lines = (
+        crossing.cells,
+        crossing.kind,
+        crossing.rays,
+        crossing.ramp,
+        crossing.lines,
+    )
+    origin, step, on, back = (
+        crossing.ray_origin,
+        crossing.ray_step,
+        crossing.ray_on,
+        crossing.ray_back,
+    )
+    start, pitch, span = crossing.start, crossing.pitch, crossing.width + 2 * LANES - 1 & -LANES
     _clear(cells, count)
     for ray in range(len(view)):
         store(view, ray, 0)
-    out, line = view[at.skipped :], at.line_first
-    near, near_left, far, far_left = at.ray_first, rays, at.far_first, rays if ramp else 0
-    for turn in range(lines + 1):
-        offset = at.line_origin + line * at.line_step
-        limit = offset & PHASE_MASK if turn < lines else PHASE_UNIT
+    out, line = view[crossing.skipped :], crossing.line_first
+    near, near_left, far, far_left = (
+        crossing.ray_first,
+        rays,
+        crossing.far_first,
+        rays if ramp else 0,
+    )
+    for rank in range(lines + 1):
+        offset = crossing.line_origin + line * crossing.line_step
+        limit = offset & PHASE_MASK if rank < lines else PHASE_UNIT
         while near_left and (origin + near * step) & PHASE_MASK < limit:
             store(out, near, load(out, near) + _read(cells, count, kind, origin + near * step))
             near, near_left = next_tooth(near, rays, on, back), near_left - 1
         while far_left and (origin + ramp + far * step) & PHASE_MASK < limit:
             store(out, far, load(out, far) - _read(cells, count, RAMP, origin + ramp + far * step))
             far, far_left = next_tooth(far, rays, on, back), far_left - 1
-        if turn == lines:
+        if rank == lines:
             break
         cell, fraction = offset >> PHASE_BITS, _phase(offset, cells)
         source, cell = start + line * pitch - (cell & LANES - 1), cell & -LANES
-        line = next_tooth(line, lines, at.line_on, at.line_back)
+        line = next_tooth(line, lines, crossing.line_on, crossing.line_back)
         for ahead in range(0, span, LANES):
             prefetch_pack(image, start + line * pitch + ahead)
             pixels = load_pack(image, source + ahead)
@@ -141,7 +159,7 @@ def project_strip(at: Any, image: Array, cells: Array, view: Array) -> None:
                 count + cell + ahead,
                 load_pack(cells, count + cell + ahead) + pixels * fraction,
             )
-    scale = _scale(at, view)
+    scale = _scale(crossing, view)
     for ray in range(rays):
         position = origin + ray * step
         cell, phase, early = position >> PHASE_BITS, _phase(position, cells), load(out, ray)
@@ -162,37 +180,54 @@ def project_strip(at: Any, image: Array, cells: Array, view: Array) -> None:
             value = early + load(cells, cell - 1)
         store(out, ray, value * scale)
     if kind == TENT:
-        _mend_edges(at, _edges_of(at), image, view, True)
+        _correct_edges(crossing, _edges_of(crossing), image, view, True)
 
 
 @helper
-def backproject_strip(at: Any, view: Array, cells: Array, image: Array) -> None:
+def backproject_strip(crossing: Any, view: Array, cells: Array, image: Array) -> None:
     """x += A' view, for the strip's pixels."""
-    _begin_back(at, view, cells)
-    _spread(at, at.kind, view[at.skipped :], _scale(at, view), cells, image, None)
-    if at.kind == TENT:
-        _mend_edges(at, _edges_of(at), image, view, False)
+    _start_backprojection(crossing, view, cells)
+    _backproject_lines(
+        crossing,
+        crossing.kind,
+        view[crossing.skipped :],
+        _scale(crossing, view),
+        cells,
+        image,
+        None,
+    )
+    if crossing.kind == TENT:
+        _correct_edges(crossing, _edges_of(crossing), image, view, False)
 
 
 @helper
-def divide_strip(at: Any, view: Array, cells: Array, image: Array, divisor: Divisor) -> None:
+def divide_strip(crossing: Any, view: Array, cells: Array, image: Array, divisor: Divisor) -> None:
     """x += A' view / A' divisor.bins, clipped to the bounds, for the strip's pixels."""
-    for index in range(4 * at.lines):
+    for index in range(4 * crossing.lines):
         store(divisor.edges, index, 0)
     for part, (values, own) in enumerate(((view, cells), (divisor.bins, divisor.cells))):
-        _begin_back(at, values, own)
-        if at.kind == TENT:
-            _mend_edges(at, (2 * part, 4, 1), divisor.edges, values, False)
-    _spread(at, at.kind, view[at.skipped :], _scale(at, view), cells, image, divisor)
+        _start_backprojection(crossing, values, own)
+        if crossing.kind == TENT:
+            _correct_edges(crossing, (2 * part, 4, 1), divisor.edges, values, False)
+    _backproject_lines(
+        crossing,
+        crossing.kind,
+        view[crossing.skipped :],
+        _scale(crossing, view),
+        cells,
+        image,
+        divisor,
+    )
 
 
 @helper
-def _begin_back(at: Any, view: Array, cells: Array) -> None:
-    count, kind, ramp = at.cells, at.kind, at.ramp
-    scale, values = _scale(at, view), view[at.skipped :]
+def _start_backprojection(crossing: Any, view: Array, cells: Array) -> None:
+    """Fill the cells with what the rays give a line whose phase is below all of theirs."""
+    count, kind, ramp = crossing.cells, crossing.kind, crossing.ramp
+    scale, values = _scale(crossing, view), view[crossing.skipped :]
     _clear(cells, count)
-    for ray in range(at.rays):  # as for lines whose phase is below the ray's
-        position, amount = at.ray_origin + ray * at.ray_step, scale * load(values, ray)
+    for ray in range(crossing.rays):
+        position, amount = crossing.ray_origin + ray * crossing.ray_step, scale * load(values, ray)
         cell, phase = position >> PHASE_BITS, _phase(position, cells)
         if kind == RAMP:
             beyond = position + ramp >> PHASE_BITS
@@ -207,32 +242,37 @@ def _begin_back(at: Any, view: Array, cells: Array) -> None:
 
 
 @helper
-def smear_strip(at: Any, view: Array, bends: Array, cells: Array, image: Array) -> None:
-    """x += the view, interpolated linearly at each pixel's centre. `bends` is room for a view."""
-    count, rays, values = at.cells, at.rays, view[at.skipped :]
-    rising, per_cell = at.ray_step > 0, like(view, 1 / abs(at.du))
+def smear_strip(
+    crossing: Any, view: Array, second_differences: Array, cells: Array, image: Array
+) -> None:
+    """x += the view, interpolated linearly at each pixel's centre.
+
+    `second_differences` is a workspace of the size of a view.
+    """
+    count, rays, values = crossing.cells, crossing.rays, view[crossing.skipped :]
+    rising, per_cell = crossing.ray_step > 0, like(view, 1 / abs(crossing.du))
     _clear(cells, count)
     before = like(view, 0)
     for place in range(rays):
         ray = place if rising else rays - 1 - place
-        position, slope = at.ray_origin + ray * at.ray_step, like(view, 0)
+        position, slope = crossing.ray_origin + ray * crossing.ray_step, like(view, 0)
         if place + 1 < rays:
             slope = (load(values, ray + 1 if rising else ray - 1) - load(values, ray)) * per_cell
             cell, value = (
                 position >> PHASE_BITS,
                 load(values, ray) - slope * _phase(position, cells),
             )
-            for ahead in range(1, (position + abs(at.ray_step) >> PHASE_BITS) - cell + 1):
+            for ahead in range(1, (position + abs(crossing.ray_step) >> PHASE_BITS) - cell + 1):
                 store(cells, cell + ahead, value + like(view, ahead) * slope)
                 store(cells, count + cell + ahead, -slope)
-        store(bends, ray, slope - before)
+        store(second_differences, ray, slope - before)
         before = slope
-    _spread(at, -1, bends, like(view, 1), cells, image, None)
+    _backproject_lines(crossing, -1, second_differences, like(view, 1), cells, image, None)
 
 
 @helper
-def _spread(
-    at: Any,
+def _backproject_lines(
+    crossing: Any,
     kind: int,
     values: Array,
     scale: Any,
@@ -240,18 +280,36 @@ def _spread(
     image: Array,
     divisor: Divisor | None,
 ) -> None:
-    count, rays, ramp, lines = at.cells, at.rays, at.ramp, at.lines
-    origin, step, on, back = at.ray_origin, at.ray_step, at.ray_on, at.ray_back
-    start, pitch, whole, line = at.start, at.pitch, at.width - 1 & -LANES, at.line_first
-    near, near_left, far, far_left = at.ray_first, rays, at.far_first, rays if ramp else 0
-    inside = at_least(at_most((at.width - whole) - lane_numbers(cells), 1), 0)
-    near_scale, skipped = -scale if ramp else scale, at.skipped
+    """Add the cells to each line by rising phase, and update them as each ray is passed."""
+    count, rays, ramp, lines = crossing.cells, crossing.rays, crossing.ramp, crossing.lines
+    origin, step, on, back = (
+        crossing.ray_origin,
+        crossing.ray_step,
+        crossing.ray_on,
+        crossing.ray_back,
+    )
+    start, pitch, whole, line = (
+        crossing.start,
+        crossing.pitch,
+        crossing.width - 1 & -LANES,
+        crossing.line_first,
+    )
+    near, near_left, far, far_left = (
+        crossing.ray_first,
+        rays,
+        crossing.far_first,
+        rays if ramp else 0,
+    )
+    inside = at_least(at_most((crossing.width - whole) - lane_numbers(cells), 1), 0)
+    near_scale, skipped = -scale if ramp else scale, crossing.skipped
     for _ in range(lines):
-        offset = at.line_origin + line * at.line_step
+        offset = crossing.line_origin + line * crossing.line_step
         while near_left and (origin + near * step) & PHASE_MASK < offset & PHASE_MASK:
-            _unread(cells, count, kind, origin + near * step, near_scale * load(values, near))
+            _subtract_adjoint(
+                cells, count, kind, origin + near * step, near_scale * load(values, near)
+            )
             if divisor is not None:
-                _unread(
+                _subtract_adjoint(
                     divisor.cells,
                     count,
                     kind,
@@ -260,9 +318,11 @@ def _spread(
                 )
             near, near_left = next_tooth(near, rays, on, back), near_left - 1
         while far_left and (origin + ramp + far * step) & PHASE_MASK < offset & PHASE_MASK:
-            _unread(cells, count, RAMP, origin + ramp + far * step, scale * load(values, far))
+            _subtract_adjoint(
+                cells, count, RAMP, origin + ramp + far * step, scale * load(values, far)
+            )
             if divisor is not None:
-                _unread(
+                _subtract_adjoint(
                     divisor.cells,
                     count,
                     RAMP,
@@ -271,16 +331,18 @@ def _spread(
                 )
             far, far_left = next_tooth(far, rays, on, back), far_left - 1
         cell, fraction, target = offset >> PHASE_BITS, _phase(offset, cells), start + line * pitch
-        edges, line = 4 * line, next_tooth(line, lines, at.line_on, at.line_back)
+        edges, line = 4 * line, next_tooth(line, lines, crossing.line_on, crossing.line_back)
         for ahead in range(0, whole + 1, LANES):
             prefetch_pack(image, start + line * pitch + ahead)
             change = _line_of(cells, count, cell + ahead, fraction)
             if divisor is not None:
                 weight = _line_of(divisor.cells, count, cell + ahead, fraction)
                 if ahead in (0, whole):
-                    change = change + _at_ends(divisor.edges, edges, -ahead, at.width - 1 - ahead)
+                    change = change + _at_ends(
+                        divisor.edges, edges, -ahead, crossing.width - 1 - ahead
+                    )
                     weight = weight + _at_ends(
-                        divisor.edges, edges + 2, -ahead, at.width - 1 - ahead
+                        divisor.edges, edges + 2, -ahead, crossing.width - 1 - ahead
                     )
                 change = (
                     change
@@ -314,32 +376,37 @@ def _at_ends(edges: Array, index: int, first: int, last: int) -> Any:
 
 
 @helper
-def _edges_of(at: Any) -> tuple[int, int, int]:
-    """(the first line's first pixel, the way to the next line, the way to the last pixel)."""
-    return at.start, at.pitch, at.width - 1
+def _edges_of(crossing: Any) -> tuple[int, int, int]:
+    """The index of the first pixel, and the offsets to the next line and to a line's last pixel."""
+    return crossing.start, crossing.pitch, crossing.width - 1
 
 
 @helper
-def _mend_edges(
-    at: Any, edges: tuple[int, int, int], image: Array, view: Array, forward: bool
+def _correct_edges(
+    crossing: Any, edges: tuple[int, int, int], image: Array, view: Array, forward: bool
 ) -> None:
-    """Within half a pixel of the grid's side, a ray gives its whole length inside to the outermost
-    pixel, where the passes above would share it with a pixel of 0 outside."""
+    """Correct Joseph's interpolation at the sides of the grid.
+
+    Within half a pixel of a side, a ray gives its whole length inside to the outermost pixel,
+    where the passes above would share it with a pixel of 0 outside.
+    """
     start, pitch, across = edges
-    per_ray, sharpness = 1 / at.du, 1 / max(abs(at.slope), 1e-3 * NEGLIGIBLE)
+    per_ray, sharpness = 1 / crossing.du, 1 / max(abs(crossing.slope), 1e-3 * NEGLIGIBLE)
     for side in range(2):
-        if not (at.high_edge if side else at.low_edge):
+        if not (crossing.high_edge if side else crossing.low_edge):
             continue
         inward, pixel = 1 - 2 * side, start + side * across
-        edge = at.base - side * at.width
-        nudge = inward * (at.slope == 0) * (NEGLIGIBLE if at.steep else -NEGLIGIBLE)
-        for line in range(at.lines):
-            middle, reach = -(edge + line * at.slope) * per_ray, 0.5 * abs(per_ray)
+        edge = crossing.base - side * crossing.width
+        # Only a ray along the grid is nudged; the product with a comparison avoids a branch.
+        nudge = inward * (crossing.slope == 0) * (NEGLIGIBLE if crossing.steep else -NEGLIGIBLE)
+        for line in range(crossing.lines):
+            middle, reach = -(edge + line * crossing.slope) * per_ray, 0.5 * abs(per_ray)
             first = max(math.ceil(middle - reach), 0)
             for ray in range(first, min(math.floor(middle + reach) + 1, len(view))):
-                depth = inward * (ray - middle) * at.du
+                depth = inward * (ray - middle) * crossing.du
                 share = like(
-                    view, (min(max((depth + nudge) * sharpness, -0.5), 0.5) - depth) * at.length
+                    view,
+                    (min(max((depth + nudge) * sharpness, -0.5), 0.5) - depth) * crossing.length,
                 )
                 if forward:
                     store(view, ray, load(view, ray) + share * load(image, pixel + line * pitch))

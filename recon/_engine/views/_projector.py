@@ -21,20 +21,25 @@ from recon._engine.views._comb import Beam, crossings
 from recon._engine.views._parallel_region import Worker, barrier
 from recon._engine.views._passes import backproject_strip, project_strip, smear_strip
 
-_PIXELS_A_CALL = 400_000_000  # times views: a kernel call ends within a fraction of a second
+_PIXELS_A_CALL = (
+    400_000_000  # pixels times views, so that a call ends within a fraction of a second
+)
 _WIDEST_BIN = 1000  # pixels; beyond it, and its inverse, tracing the rays is the better way
 
 
 class Workspace(NamedTuple):
-    """A thread's own."""
+    """The scratch arrays of one thread."""
 
     cells: Array
     bins: Array
 
 
 class SharedBuffers(NamedTuple):
-    """Of a team. `parts` holds each strip's share of a view, twice, so that one can be filled while
-    a slower worker still reads the other."""
+    """The buffers that the workers of a parallel region share.
+
+    `turned` is the transposed image. `parts` holds each strip's share of a view, twice, so that one
+    copy can be filled while a slower worker still reads the other.
+    """
 
     turned: Array
     parts: Array
@@ -42,13 +47,15 @@ class SharedBuffers(NamedTuple):
 
 @helper
 def face_view(
-    steep: int, turned: bool, padded: PaddedLayout, plane: Array, other: Array, worker: Worker
+    steep: int, transposed: bool, padded: PaddedLayout, buffer: Array, other: Array, worker: Worker
 ) -> bool:
-    """Move the worker's strips to where the next view takes them; returns whether that is
-    `other`."""
-    if bool(steep) == turned:
+    """Move the worker's strips to the buffer that the next view reads.
+
+    Steep views read `buffer`, and others its transpose in `other`. Returns whether it is `other`.
+    """
+    if bool(steep) == transposed:
         for strip in range(worker.first, worker.last):
-            turn_strip(padded, strip, plane, other, turned)
+            turn_strip(padded, strip, buffer, other, transposed)
     return not steep
 
 
@@ -69,8 +76,10 @@ def project_in_parallel(
 
 
 @kernel
-def _turn(padded: PaddedLayout, strip: int, plane: Array, turned: Array, back: bool) -> None:
-    turn_strip(padded, strip, plane, turned, back)
+def _transpose(
+    padded: PaddedLayout, strip: int, buffer: Array, transposed: Array, back: bool
+) -> None:
+    turn_strip(padded, strip, buffer, transposed, back)
 
 
 @kernel
@@ -90,7 +99,7 @@ def _backproject(
 
 
 @kernel
-def _smear(
+def _backproject_by_pixels(
     table: Array, strip: int, views: Array, image: Array, workspace: Workspace, data: Array
 ) -> None:
     for view in views:
@@ -102,7 +111,11 @@ def suits_views(beam: Beam) -> bool:
 
 
 class Projector:
-    """With `smears`, `backward` interpolates each view at the pixels, as filtered ones need."""
+    """Projection and backprojection for a parallel beam.
+
+    With `smears`, `backward` is pixel-driven: it interpolates each view at the pixels' centres, as
+    filtered backprojection needs.
+    """
 
     def __init__(
         self, beam: Beam, padded: PaddedLayout, dtype: np.dtype[Any], *, smears: bool = False
@@ -120,58 +133,70 @@ class Projector:
         )
 
     def compile(self) -> None:
-        """Those kernels of `backward`, so that it can be timed."""
+        """Compile the kernels of `backward`, so that it can be timed."""
         empty = np.zeros((0, 0), self.dtype)
-        (_smear if self._smears else _backproject)(
+        (_backproject_by_pixels if self._smears else _backproject)(
             self.table, 0, np.arange(0), empty.ravel(), self.workspace(), empty
         )
-        _turn(self.padded._replace(columns=0), 0, empty.ravel(), empty.ravel(), False)
+        _transpose(self.padded._replace(columns=0), 0, empty.ravel(), empty.ravel(), False)
 
     def shared(self) -> SharedBuffers:
         parts = aligned_zeros((2, self.padded.strips, whole_packs(self.beam.rays)), self.dtype)
         return SharedBuffers(new_turned(self.padded, self.dtype), parts)
 
-    def turned(self, plane: Array) -> Array:
-        turned = new_turned(self.padded, self.dtype)
+    def turned(self, buffer: Array) -> Array:
+        transposed = new_turned(self.padded, self.dtype)
         for strip in range(self.padded.strips):
-            _turn(self.padded, strip, plane, turned, False)
-        return turned
+            _transpose(self.padded, strip, buffer, transposed, False)
+        return transposed
 
-    def forward(self, plane: Array, views: Array | None = None) -> Array:
+    def forward(self, buffer: Array, views: Array | None = None) -> Array:
         """`(views, rays)`; views that are not asked for are 0."""
-        turned = new_turned(self.padded, self.dtype)
+        transposed = new_turned(self.padded, self.dtype)
 
         def part(strip: int) -> Array:
             out = np.zeros((len(self.table), self.beam.rays), self.dtype)
-            self._each_view(_project, strip, views, plane, turned, out)
+            self._each_view(_project, strip, views, buffer, transposed, out)
             return out
 
         return reduce(operator.iadd, streamed(part, range(self.padded.strips), self.padded.strips))
 
     def backward(self, data: Array) -> Array:
         """The image of `(views, rays)` data."""
-        plane, turned = new_buffer(self.padded, self.dtype), new_turned(self.padded, self.dtype)
-        given, each = kernel_ready(data, self.dtype), _smear if self._smears else _backproject
+        buffer, transposed = (
+            new_buffer(self.padded, self.dtype),
+            new_turned(self.padded, self.dtype),
+        )
+        given, view_kernel = (
+            kernel_ready(data, self.dtype),
+            _backproject_by_pixels if self._smears else _backproject,
+        )
 
         def part(strip: int) -> None:
-            self._each_view(each, strip, None, plane, turned, given)
-            _turn(self.padded, strip, plane, turned, True)
+            self._each_view(view_kernel, strip, None, buffer, transposed, given)
+            _transpose(self.padded, strip, buffer, transposed, True)
 
         on_threads(part, range(self.padded.strips))
-        return image_in(self.padded, plane)
+        return image_in(self.padded, buffer)
 
     def _each_view(
-        self, each: Any, strip: int, views: Array | None, plane: Array, turned: Array, data: Array
+        self,
+        view_kernel: Any,
+        strip: int,
+        views: Array | None,
+        buffer: Array,
+        transposed: Array,
+        data: Array,
     ) -> None:
-        """The steep views on the plane, then the others on its transpose."""
+        """The steep views on the image buffer, then the others on its transpose."""
         views = np.arange(len(self.table)) if views is None else views
         steep, workspace = self.table["steep"][views, 0] > 0, self.workspace()
-        for image, chosen in ((plane, views[steep]), (turned, views[~steep])):
-            if image is turned:
-                _turn(self.padded, strip, plane, turned, False)
+        for image, chosen in ((buffer, views[steep]), (transposed, views[~steep])):
+            if image is transposed:
+                _transpose(self.padded, strip, buffer, transposed, False)
             for first in range(0, len(chosen), self.views_a_call):
                 checkpoint()
-                each(
+                view_kernel(
                     self.table,
                     strip,
                     chosen[first : first + self.views_a_call],

@@ -3,7 +3,8 @@
 A restart takes steps d_1 .. d_k and moves to a weighted mean of its points. With W_j the weight
 of the points before step j and W that of all, the mean is the last point minus the sum of
 (W_j / W) d_j. So a restart costs its rows' entries and no pass over the image. The first steps
-are held as spans to be taken back; those that find no slot are summed in `spill` instead.
+are held as spans of entries, to be subtracted at the end; those that find no free slot are summed
+in the dense vector `spill` instead.
 """
 
 from typing import Any, NamedTuple
@@ -52,22 +53,25 @@ class State(NamedTuple):
     moves: Array  # W_j times the length of each held step
     counters: Array
     weight: Array  # one number: the weight of the open restart's points
-    tail_sum: Array  # of each pixel over the restarts before its stamp
-    tail_stamps: Array
+    tail_sum: Array  # for tail averaging: each pixel's sum over the restarts before its stamp
+    tail_stamps: Array  # the restart up to which each pixel is summed
 
 
 @helper
-def _catch_up(rows: Rows, start: int, stop: int, state: State, averaged: int) -> None:
-    """Before pixels change, add their value for each restart that left them alone."""
+def _update_tail_sum(rows: Rows, start: int, stop: int, state: State, averaged: int) -> None:
+    """Before a row's pixels change, add their values once for each restart since their stamps."""
     for entry in range(start, stop):
         index = column(rows, start, entry)
-        missed = like(state.x, averaged - load(state.tail_stamps, index))
-        store(state.tail_sum, index, load(state.tail_sum, index) + missed * load(state.x, index))
+        pending = like(state.x, averaged - load(state.tail_stamps, index))
+        store(state.tail_sum, index, load(state.tail_sum, index) + pending * load(state.x, index))
         store(state.tail_stamps, index, averaged)
 
 
 @helper
-def _take_back(rows: Rows, state: State, held: int, spilled: bool, share: Any, x: Array) -> None:
+def _add_weighted_steps(
+    rows: Rows, state: State, held: int, spilled: bool, share: Any, x: Array
+) -> None:
+    """x += share * the sum of W_j d_j over the open restart's steps."""
     for slot in range(held - 1, -1, -1):  # the latest rows are still in the cache
         factor = load(state.moves, slot) * share
         add_row(rows, state.spans[slot, 0], state.spans[slot, 1], factor, x)
@@ -82,19 +86,19 @@ def take_steps(
 ) -> int:
     """Step through the rows of `order`, in restarts of `lengths` steps, repeated as needed.
 
-    Returns the number of steps, which is less than asked for or negated if the truth was reached.
+    Returns the number of steps taken, negated if the run ended early by reaching the truth.
     """
     x, counters, bounded = state.x, state.counters, len(rule.lower) > 0
     taken, held, spilled = counters[TAKEN], counters[HELD], counters[SPILLED] > 0
-    before, restarts, last = state.weight[0], 0, len(order) - 1
-    which, done, slot, first_slot = 0, len(order), counters[SLOT], counters[FIRST_SLOT]
+    weight_before, restarts, last = state.weight[0], 0, len(order) - 1
+    length_index, done, slot, first_slot = 0, len(order), counters[SLOT], counters[FIRST_SLOT]
     coming = fetch(rows, load(order, 0), slot, x) if len(order) else (0, 0)
     for step in range(len(order)):
-        row, soon = load(order, step), load(order, min(step + 4, last))
-        anticipate(rows, soon, load(order, min(step + 8, last)))
-        prefetch(rule.data, soon)
-        prefetch(rule.gains, soon)
-        # Rows are fetched a step early, into a ring of slots that spares the held ones.
+        row, upcoming = load(order, step), load(order, min(step + 4, last))
+        anticipate(rows, upcoming, load(order, min(step + 8, last)))
+        prefetch(rule.data, upcoming)
+        prefetch(rule.gains, upcoming)
+        # Rows are fetched a step early, into a ring of slots that skips the held ones.
         start, stop, own_slot = coming[0], coming[1], slot
         first_slot = first_slot if held else slot
         slot = slot + 1 if slot <= len(state.moves) else 0
@@ -102,28 +106,30 @@ def take_steps(
             slot = own_slot - 1 if own_slot else len(state.moves) + 1
         coming = fetch(rows, load(order, min(step + 1, last)), slot, x)
         if len(state.tail_sum):
-            _catch_up(rows, start, stop, state, counters[AVERAGED] + restarts)
+            _update_tail_sum(rows, start, stop, state, counters[AVERAGED] + restarts)
         if taken == 0:
-            before = rule.start_weight
+            weight_before = rule.start_weight
         taken += 1
-        own = rule.point_weights[taken] if len(rule.point_weights) else 1.0
-        closing = taken >= lengths[which]
-        # The last step of a restart is shortened at once instead of being taken back.
-        scale = relaxation * (own / (before + own) if closing else 1.0)
+        point_weight = rule.point_weights[taken] if len(rule.point_weights) else 1.0
+        closing = taken >= lengths[length_index]
+        # The last step of a restart is shortened at once instead of being corrected later.
+        scale = relaxation * (point_weight / (weight_before + point_weight) if closing else 1.0)
         gain = load(rule.gains, row) * like(rule.gains, scale)
         move = (load(rule.data, row) - dot(rows, start, stop, x)) * gain
         add_row(rows, start, stop, move, x, coming)
         if not closing:
             if held < len(state.moves):
                 state.spans[held, 0], state.spans[held, 1] = start, stop
-                store(state.moves, held, move * like(rule.gains, before))
+                store(state.moves, held, move * like(rule.gains, weight_before))
                 held += 1
             else:
-                add_row(rows, start, stop, move * like(rule.gains, before), state.spill)
+                add_row(rows, start, stop, move * like(rule.gains, weight_before), state.spill)
                 spilled = True
-            before += own
+            weight_before += point_weight
             continue
-        _take_back(rows, state, held, spilled, like(rule.gains, -1 / (before + own)), x)
+        _add_weighted_steps(
+            rows, state, held, spilled, like(rule.gains, -1 / (weight_before + point_weight)), x
+        )
         if spilled:
             for index in range(len(x)):
                 store(state.spill, index, 0)
@@ -136,7 +142,7 @@ def take_steps(
                     rows, state.spans[each, 0], state.spans[each, 1], x, rule.lower, rule.upper
                 )
         taken, held, spilled, restarts = 0, 0, False, restarts + 1
-        which = which + 1 if which + 1 < len(lengths) else 0
+        length_index = length_index + 1 if length_index + 1 < len(lengths) else 0
         if len(rule.truth) and is_close(state.flat_x, rule.truth, rule.threshold):
             done = -(step + 1)
             break
@@ -144,7 +150,7 @@ def take_steps(
     counters[SLOT], counters[FIRST_SLOT] = slot, first_slot
     counters[RESTARTS] += restarts
     counters[AVERAGED] += restarts if len(state.tail_sum) else 0
-    state.weight[0] = before
+    state.weight[0] = weight_before
     return done
 
 
@@ -152,4 +158,4 @@ def take_steps(
 def mean_so_far(rows: Rows, state: State, extra: float, x: Array) -> None:
     """Turn `x`, a copy of the last point, into the mean of the open restart's points."""
     share = like(rows.values, -1 / (state.weight[0] + extra))
-    _take_back(rows, state, state.counters[HELD], state.counters[SPILLED] > 0, share, x)
+    _add_weighted_steps(rows, state, state.counters[HELD], state.counters[SPILLED] > 0, share, x)

@@ -1,7 +1,8 @@
 """The compiled loop of the variants of RRS: greedy rows, the circumcenter and momentum.
 
 Unlike the plain loop it passes over all of x at each restart, and for greedy rows over all of the
-residual at each step.
+residual at each step. A loop over `range(n * flag)` runs only if the flag is set; that form keeps a
+branch out of the compiled code.
 """
 
 from typing import Any, NamedTuple
@@ -48,20 +49,20 @@ class Variant(NamedTuple):
 
 
 class VariantState(NamedTuple):
-    """Vectors are flat. `x` is the last point, and `seen` is `x` as the rows take it."""
+    """Vectors are flat. `x` is the last point, and `x_view` is `x` shaped for the rows."""
 
     x: Array
-    seen: Array
+    x_view: Array
     start: Array
-    previous: Array  # the start of the restart before
+    previous: Array  # the start of the previous restart
     spill: Array  # the open restart's steps, each times the weight of the points before it
-    seen_spill: Array
+    spill_view: Array
     tail_sum: Array
     counters: Array
     weight: Array
     held: Array  # for the circumcenter: the rows that are independent,
-    factor: Array  # the Cholesky factor of their products,
-    solved: Array  # and their misfits at the start, solved with it
+    factor: Array  # the Cholesky factor of their Gram matrix,
+    solved: Array  # and their residuals at the start, after forward substitution
 
 
 class GreedyState(NamedTuple):
@@ -72,7 +73,7 @@ class GreedyState(NamedTuple):
     gain_packs: Array
     norm_packs: Array
     spill: Array
-    shifts: Array  # room for a change of x
+    saved_x: Array  # a copy of x, to find which entries a restart changes
     products: Array
     known: Array
     sums: Array  # of each chunk
@@ -80,36 +81,36 @@ class GreedyState(NamedTuple):
 
 
 @helper
-def _greedy_row(greed: GreedyState, gains: Array, chance: float) -> int:
-    """Bai and Wu's draw, or -1 if no residual is left."""
-    residual = greed.residual
-    packs, scales = greed.residual_packs, greed.gain_packs
+def _greedy_row(greedy: GreedyState, gains: Array, uniform: float) -> int:
+    """A row by Bai and Wu's greedy randomised rule, or -1 if no residual is left."""
+    residual = greedy.residual
+    packs, scales = greedy.residual_packs, greedy.gain_packs
     largest = squares = like(packs, 0)
     for index in range(len(packs)):
         square = load(packs, index) * load(packs, index)
         largest, squares = at_least(square * load(scales, index), largest), squares + square
     top = highest(largest)
     # Rounding must not leave out the largest itself.
-    limit = like(residual, min(0.5 * (top + total(squares) / greed.frobenius), top * (1 - 1e-6)))
+    limit = like(residual, min(0.5 * (top + total(squares) / greedy.frobenius), top * (1 - 1e-6)))
     if not top > 0:
         return -1
     whole = 0.0
-    for chunk in range(len(greed.sums)):
+    for chunk in range(len(greedy.sums)):
         part = like(packs, 0)
         for index in range(chunk * (GREEDY_CHUNK // LANES), (chunk + 1) * (GREEDY_CHUNK // LANES)):
             square = load(packs, index) * load(packs, index)
             part = part + if_at_least(square * load(scales, index), limit) * load(
-                greed.norm_packs, index
+                greedy.norm_packs, index
             )
-        greed.sums[chunk] = total(part)
-        whole += greed.sums[chunk]
-    left, found = chance * whole, -1
-    for chunk in range(len(greed.sums)):
-        if greed.sums[chunk] > 0:
+        greedy.sums[chunk] = total(part)
+        whole += greedy.sums[chunk]
+    left, found = uniform * whole, -1
+    for chunk in range(len(greedy.sums)):
+        if greedy.sums[chunk] > 0:
             found = chunk
-            if left < greed.sums[chunk]:
+            if left < greedy.sums[chunk]:
                 break
-            left -= greed.sums[chunk]
+            left -= greedy.sums[chunk]
     row = -1
     for index in range(found * GREEDY_CHUNK, (found + 1) * GREEDY_CHUNK if found >= 0 else 0):
         share = residual[index] * residual[index]
@@ -121,13 +122,13 @@ def _greedy_row(greed: GreedyState, gains: Array, chance: float) -> int:
 
 
 @helper
-def _follow_row(
-    rows: Rows, columns: Rows, greed: GreedyState, row: int, factor: float, out: Array
+def _add_gram_row(
+    rows: Rows, columns: Rows, greedy: GreedyState, row: int, factor: float, out: Array
 ) -> None:
     """out += factor A a_row."""
-    cached = len(greed.products) > 0
-    target = greed.products[row] if cached else out
-    if not cached or not greed.known[row]:
+    cached = len(greedy.products) > 0
+    target = greedy.products[row] if cached else out
+    if not cached or not greedy.known[row]:
         start, stop = fetch(rows, row, 0, out)
         for entry in range(start, stop):
             first, last = fetch(columns, column(rows, start, entry), 0, out)
@@ -139,90 +140,92 @@ def _follow_row(
                 target,
             )
     if cached:
-        greed.known[row], scale = True, like(out, factor)
+        greedy.known[row], scale = True, like(out, factor)
         for index in range(len(target)):
             store(out, index, load(out, index) + scale * load(target, index))
 
 
 @helper
-def _hold(rows: Rows, walk: VariantState, row: int, misfit: float, own: float) -> None:
-    """Add a row to the Cholesky factor, unless the held ones span it. `spill` is lent for it."""
-    count, scratch = walk.counters[HELD_ROWS], walk.seen_spill
-    if count == len(walk.held):
+def _extend_cholesky(
+    rows: Rows, state: VariantState, row: int, residual: float, squared_norm: float
+) -> None:
+    """Add a row to the Cholesky factor, unless the held ones span it. `spill` is the workspace."""
+    count, scratch = state.counters[HELD_ROWS], state.spill_view
+    if count == len(state.held):
         return
     start, stop = fetch(rows, row, 0, scratch)
-    add_row(rows, start, stop, like(walk.x, 1), scratch)
-    rest, line = own, walk.factor[count]
+    add_row(rows, start, stop, like(state.x, 1), scratch)
+    rest, line = squared_norm, state.factor[count]
     for other in range(count):
-        first, last = fetch(rows, walk.held[other], 1, scratch)
+        first, last = fetch(rows, state.held[other], 1, scratch)
         value = np.float64(dot(rows, first, last, scratch))
         for earlier in range(other):
-            value -= line[earlier] * walk.factor[other, earlier]
-        line[other] = value / walk.factor[other, other]
-        rest, misfit = rest - line[other] ** 2, misfit - line[other] * walk.solved[other]
+            value -= line[earlier] * state.factor[other, earlier]
+        line[other] = value / state.factor[other, other]
+        rest, residual = rest - line[other] ** 2, residual - line[other] * state.solved[other]
     for entry in range(start, stop):
         store(scratch, column(rows, start, entry), 0)
-    if rest > own * (_DEPENDENT if walk.x.itemsize == 8 else 1e-4):
+    if rest > squared_norm * (_DEPENDENT if state.x.itemsize == 8 else 1e-4):
         line[count] = np.sqrt(rest)
-        walk.held[count], walk.solved[count] = row, misfit / line[count]
-        walk.counters[HELD_ROWS] += 1
+        state.held[count], state.solved[count] = row, residual / line[count]
+        state.counters[HELD_ROWS] += 1
 
 
 @helper
-def _to_mean(rows: Rows, walk: VariantState, x: Array, seen: Array) -> None:
+def _to_mean(rows: Rows, state: VariantState, x: Array, x_view: Array) -> None:
     """Turn the last point into the restart's mean, or its circumcenter."""
-    if not len(walk.held):
-        share = like(x, -1 / walk.weight[0])
-        for index in range(len(x) * walk.counters[SPILLS]):
-            store(x, index, load(x, index) + share * load(walk.spill, index))
+    if not len(state.held):
+        share = like(x, -1 / state.weight[0])
+        for index in range(len(x) * state.counters[SPILLS]):
+            store(x, index, load(x, index) + share * load(state.spill, index))
         return
     for index in range(len(x)):
-        store(x, index, load(walk.start, index))
-    count, amounts = walk.counters[HELD_ROWS], walk.factor[-1]
+        store(x, index, load(state.start, index))
+    count, amounts = state.counters[HELD_ROWS], state.factor[-1]
     for slot in range(count - 1, -1, -1):
-        amount = walk.solved[slot]
+        amount = state.solved[slot]
         for later in range(slot + 1, count):
-            amount -= walk.factor[later, slot] * amounts[later]
-        amounts[slot] = amount / walk.factor[slot, slot]
-        start, stop = fetch(rows, walk.held[slot], 0, seen)
-        add_row(rows, start, stop, like(x, amounts[slot]), seen)
+            amount -= state.factor[later, slot] * amounts[later]
+        amounts[slot] = amount / state.factor[slot, slot]
+        start, stop = fetch(rows, state.held[slot], 0, x_view)
+        add_row(rows, start, stop, like(x, amounts[slot]), x_view)
 
 
 @helper
-def _restart(rows: Rows, columns: Any, variant: Variant, walk: VariantState, greed: Any) -> None:
-    x, momentum = walk.x, like(walk.x, variant.momentum)
-    _to_mean(rows, walk, x, walk.seen)
-    jumps = len(walk.held) > 0 or momentum != 0 or len(variant.lower) > 0
-    if greed is not None:
-        share = like(x, -1 / walk.weight[0])
-        for index in range(len(greed.residual) * walk.counters[SPILLS]):
-            greed.residual[index] += share * greed.spill[index]
-            greed.spill[index] = 0
-        for index in range(len(x) * jumps):
-            greed.shifts[index] = greed.shifts[index] if len(walk.held) else x[index]
+def _restart(rows: Rows, columns: Any, variant: Variant, state: VariantState, greedy: Any) -> None:
+    x, momentum = state.x, like(state.x, variant.momentum)
+    _to_mean(rows, state, x, state.x_view)
+    beyond_mean = len(state.held) > 0 or momentum != 0 or len(variant.lower) > 0
+    if greedy is not None:
+        share = like(x, -1 / state.weight[0])
+        for index in range(len(greedy.residual) * state.counters[SPILLS]):
+            greedy.residual[index] += share * greedy.spill[index]
+            greedy.spill[index] = 0
+        for index in range(len(x) * beyond_mean):
+            greedy.saved_x[index] = greedy.saved_x[index] if len(state.held) else x[index]
     for index in range(len(x) * (momentum != 0)):
         store(
             x,
             index,
-            load(x, index) + momentum * (load(walk.start, index) - load(walk.previous, index)),
+            load(x, index) + momentum * (load(state.start, index) - load(state.previous, index)),
         )
     for index in range(len(variant.lower)):
         clip_item(x, index, variant.lower, variant.upper)
     for index in range(len(x)):
-        store(walk.previous, index, load(walk.start, index))
-        store(walk.start, index, load(x, index))
-        store(walk.spill, index, 0)
-    for index in range(len(walk.tail_sum)):
-        store(walk.tail_sum, index, load(walk.tail_sum, index) + load(x, index))
-    if greed is not None:
-        for index in range(len(x) * jumps):
-            if x[index] != greed.shifts[index]:
-                start, stop = fetch(columns, index, 0, greed.residual)
-                add_row(columns, start, stop, greed.shifts[index] - x[index], greed.residual)
-    counters = walk.counters
+        store(state.previous, index, load(state.start, index))
+        store(state.start, index, load(x, index))
+        store(state.spill, index, 0)
+    for index in range(len(state.tail_sum)):
+        store(state.tail_sum, index, load(state.tail_sum, index) + load(x, index))
+    if greedy is not None:
+        for index in range(len(x) * beyond_mean):
+            if x[index] != greedy.saved_x[index]:
+                start, stop = fetch(columns, index, 0, greedy.residual)
+                add_row(columns, start, stop, greedy.saved_x[index] - x[index], greedy.residual)
+    counters = state.counters
     counters[STEPS_TAKEN] = counters[HELD_ROWS] = counters[SPILLS] = 0
     counters[RESTARTS_MADE] += 1
-    counters[IN_TAIL] += len(walk.tail_sum) > 0
+    counters[IN_TAIL] += len(state.tail_sum) > 0
 
 
 @kernel
@@ -230,54 +233,80 @@ def walk_steps(
     rows: Rows,
     columns: Any,
     variant: Variant,
-    walk: VariantState,
-    greed: Any,
+    state: VariantState,
+    greedy: Any,
     draws: Array,
     lengths: Array,
     relaxation: float,
-    seen_start: Array,
+    start_view: Array,
 ) -> tuple[int, bool]:
-    """`draws` are rows, or with `greed` random numbers in [0, 1). Returns (steps, is it done)."""
-    which, seen, counters, circling = 0, walk.seen, walk.counters, len(walk.held) > 0
+    """Take a step for each of `draws`: rows, or with `greedy` random numbers in [0, 1).
+
+    Returns the number of steps taken, and whether the run has converged.
+    """
+    length_index, x_view, counters, circumcenter = (
+        0,
+        state.x_view,
+        state.counters,
+        len(state.held) > 0,
+    )
     for step in range(len(draws)):
         row = int(draws[step])
-        if greed is not None:
-            row = _greedy_row(greed, variant.gains, draws[step])
+        if greedy is not None:
+            row = _greedy_row(greedy, variant.gains, draws[step])
             if row < 0:
                 return step, True
-        before = walk.weight[0] if counters[STEPS_TAKEN] else variant.start_weight
+        weight_before = state.weight[0] if counters[STEPS_TAKEN] else variant.start_weight
         counters[STEPS_TAKEN] += 1
-        own = variant.point_weights[counters[STEPS_TAKEN]] if len(variant.point_weights) else 1.0
-        closing, walk.weight[0] = counters[STEPS_TAKEN] >= lengths[which], before + own
-        start, stop = fetch(rows, row, 0, seen)
-        at, gain = dot(rows, start, stop, seen), variant.gains[row]
-        length = relaxation * (variant.data[row] - at)
-        # The last step of a restart is shortened at once instead of being taken back.
-        move = like(
-            walk.x, length * gain * (own / (before + own) if closing and not circling else 1.0)
+        point_weight = (
+            variant.point_weights[counters[STEPS_TAKEN]] if len(variant.point_weights) else 1.0
         )
-        add_row(rows, start, stop, move, seen)
-        if greed is not None:
-            _follow_row(rows, columns, greed, row, -move, greed.residual)
-        if circling and gain > 0:  # the center lies on the plane halfway along each step
-            _hold(rows, walk, row, at + 0.5 * length - dot(rows, start, stop, seen_start), 1 / gain)
-        elif not circling and not closing:
+        closing, state.weight[0] = (
+            counters[STEPS_TAKEN] >= lengths[length_index],
+            weight_before + point_weight,
+        )
+        start, stop = fetch(rows, row, 0, x_view)
+        product, gain = dot(rows, start, stop, x_view), variant.gains[row]
+        length = relaxation * (variant.data[row] - product)
+        # The last step of a restart is shortened at once instead of being corrected later.
+        move = like(
+            state.x,
+            length
+            * gain
+            * (
+                point_weight / (weight_before + point_weight)
+                if closing and not circumcenter
+                else 1.0
+            ),
+        )
+        add_row(rows, start, stop, move, x_view)
+        if greedy is not None:
+            _add_gram_row(rows, columns, greedy, row, -move, greedy.residual)
+        if circumcenter and gain > 0:  # the center lies on the plane halfway along each step
+            _extend_cholesky(
+                rows,
+                state,
+                row,
+                product + 0.5 * length - dot(rows, start, stop, start_view),
+                1 / gain,
+            )
+        elif not circumcenter and not closing:
             counters[SPILLS] = 1
-            add_row(rows, start, stop, like(walk.x, move * before), walk.seen_spill)
-            if greed is not None:
-                _follow_row(rows, columns, greed, row, -move * before, greed.spill)
+            add_row(rows, start, stop, like(state.x, move * weight_before), state.spill_view)
+            if greedy is not None:
+                _add_gram_row(rows, columns, greedy, row, -move * weight_before, greedy.spill)
         if closing:
-            if greed is not None:
-                for index in range(len(walk.x) * circling):
-                    greed.shifts[index] = walk.x[index]
-            _restart(rows, columns, variant, walk, greed)
-            which = which + 1 if which + 1 < len(lengths) else 0
-            if len(variant.truth) and is_close(walk.x, variant.truth, variant.threshold):
+            if greedy is not None:
+                for index in range(len(state.x) * circumcenter):
+                    greedy.saved_x[index] = state.x[index]
+            _restart(rows, columns, variant, state, greedy)
+            length_index = length_index + 1 if length_index + 1 < len(lengths) else 0
+            if len(variant.truth) and is_close(state.x, variant.truth, variant.threshold):
                 return step + 1, True
     return len(draws), False
 
 
 @kernel
-def open_mean(rows: Rows, walk: VariantState, x: Array, seen: Array) -> None:
+def open_mean(rows: Rows, state: VariantState, x: Array, x_view: Array) -> None:
     """Turn `x`, a copy of the last point, into the mean of the open restart."""
-    _to_mean(rows, walk, x, seen)
+    _to_mean(rows, state, x, x_view)
