@@ -8,19 +8,20 @@ import numpy as np
 
 from recon._core import Array, Progress
 from recon.solvers.regularised import STRENGTH_FACTORS
-from recon.traveltime._descent import Medium, State, descend, medium_of, residual_scale, state_at
+from recon.traveltime._descent import Medium, State, descend, medium_of, robust_std, state_at
 from recon.traveltime._ground import along_ground
 from recon.traveltime._network import Network
 from recon.traveltime._profile import good_profiles
 from recon.traveltime._survey import Survey
 
-_LEVELS, _FALL = 22, 0.6  # the strength falls by this factor from level to level
-_STEPS = 2  # at each level
-_CLOSE_ENOUGH = 0.95  # a fit takes up part of the noise, so the right misfit is a little below 1
-_WILD, _MOST_WILD = 5.0, 0.08  # in scales of the residuals; the share of such picks
+_LEVELS, _RATIO = 22, 0.6  # continuation: the number of strengths, and the ratio of neighbours
+_STEPS = 2  # Gauss-Newton steps at each level
+_TARGET_MISFIT = 0.95  # a fit takes up part of the noise, so the right misfit is a little below 1
+_OUTLIER_LIMIT = 5.0  # in robust standard deviations of the residuals
+_MOST_OUTLIERS = 0.08  # share of the picks; with more beyond the limit, none is dropped
 
 
-class Aims(NamedTuple):
+class InversionOptions(NamedTuple):
     prior: str
     strength: float | str
     slowness_bounds: tuple[float, float]
@@ -28,41 +29,43 @@ class Aims(NamedTuple):
     progress: Progress | None
 
 
-class Bent(NamedTuple):
+class BentFit(NamedTuple):
     slowness: Array
     strength: float
-    held_out_error: float | None  # over the errors
-    wild: Array  # for each pick
-    rows: Any
+    held_out_error: float | None  # in units of the picks' errors
+    outliers: Array  # a mask of the picks
+    rows: Any  # the rays' lengths in the cells
 
 
-def fit_bent(survey: Survey, aims: Aims) -> Bent:
+def fit_bent(survey: Survey, options: InversionOptions) -> BentFit:
     grid, ground = survey.geometry, survey.ground
-    network, layered = Network(grid, ground), dives(survey)
-    low, high = np.log(aims.slowness_bounds)
-    medium = medium_of(grid, network.rows, aims.prior, (low, high), ground, layered)
-    starts = [medium.spread.T @ m / medium.spread.sum(axis=0) for m in _starts(survey, layered)]
-    if not survey.has_errors or not isinstance(aims.strength, str):
+    network, layered = Network(grid, ground), has_diving_rays(survey)
+    low, high = np.log(options.slowness_bounds)
+    medium = medium_of(grid, network.rows, options.prior, (low, high), ground, layered)
+    starts = [
+        medium.expansion.T @ m / medium.expansion.sum(axis=0) for m in _starts(survey, layered)
+    ]
+    if not survey.has_errors or not isinstance(options.strength, str):
         starts = starts[-1:]
     fits = [
         fit_path(
-            medium, state_at(medium, m), survey.times, 1 / survey.errors, aims, survey.has_errors
+            medium, state_at(medium, m), survey.times, 1 / survey.errors, options, survey.has_errors
         )
         for m in starts
     ]
-    # The plainer ground is the one that fits under the stronger prior.
+    # The least held-out error wins, and then the start that fits under the stronger prior.
     state, strength, held_out = max(reversed(fits), key=lambda fit: (-(fit[2] or 0), fit[1]))
     residuals = (survey.times - state.times) / survey.errors
-    wild = np.abs(residuals) > _WILD * max(residual_scale(residuals), held_out or 1.0)
-    wild &= wild.mean() <= _MOST_WILD
-    if wild.any():
-        state = descend(medium, state, survey.times, ~wild / survey.errors, strength, _STEPS)
-    slowness = (medium.spread @ np.exp(state.m)).reshape(grid.image_shape)
-    return Bent(slowness, strength, held_out, wild, network.rows(slowness))
+    outliers = np.abs(residuals) > _OUTLIER_LIMIT * max(robust_std(residuals), held_out or 1.0)
+    outliers &= outliers.mean() <= _MOST_OUTLIERS
+    if outliers.any():
+        state = descend(medium, state, survey.times, ~outliers / survey.errors, strength, _STEPS)
+    slowness = (medium.expansion @ np.exp(state.m)).reshape(grid.image_shape)
+    return BentFit(slowness, strength, held_out, outliers, network.rows(slowness))
 
 
-def dives(survey: Survey) -> bool:
-    """Whether many picks run along the ground."""
+def has_diving_rays(survey: Survey) -> bool:
+    """Whether many picks have both ends at the ground, so that their rays must dive."""
     grid, ground = survey.geometry, survey.ground
     return survey.is_line or bool(
         ground and along_ground(ground, grid.sources, grid.receivers).mean() > 0.15
@@ -70,7 +73,7 @@ def dives(survey: Survey) -> bool:
 
 
 def _starts(survey: Survey, layered: bool) -> list[Array]:
-    """Rays dive only if the start is faster at depth."""
+    """Starting models of log slowness. Rays dive only if the model is faster at depth."""
     grid = survey.geometry
     (rows, columns), (left, right, low, top) = grid.image_shape, grid.extent
     if not layered or survey.ground is None:
@@ -86,16 +89,21 @@ def _starts(survey: Survey, layered: bool) -> list[Array]:
 
 
 def fit_path(
-    medium: Medium, start: State, times: Array, weights: Array, aims: Aims, has_errors: bool
+    medium: Medium,
+    start: State,
+    times: Array,
+    weights: Array,
+    options: InversionOptions,
+    has_errors: bool,
 ) -> tuple[State, float, float | None]:
     """The fit, its strength, and the error on held-out picks if these chose it."""
-    misfit = max(residual_scale((times - start.times) * weights), 1.0)
+    misfit = max(robust_std((times - start.times) * weights), 1.0)
     first = 2 * misfit * len(times) / math.sqrt(len(start.m))
-    levels, held_out = first * _FALL ** np.arange(_LEVELS), None
+    levels, held_out = first * _RATIO ** np.arange(_LEVELS), None
     found = None
-    if not isinstance(aims.strength, str) or aims.prior == "none":
-        strength = 0.0 if isinstance(aims.strength, str) else float(aims.strength)
-        for level in _reported(levels[levels > strength][::2], aims):
+    if not isinstance(options.strength, str) or options.prior == "none":
+        strength = 0.0 if isinstance(options.strength, str) else float(options.strength)
+        for level in _reported(levels[levels > strength][::2], options):
             start = descend(medium, start, times, weights, level, _STEPS)
         return (
             descend(medium, start, times, weights, max(strength, levels[-1]), 3 * _STEPS),
@@ -103,62 +111,62 @@ def fit_path(
             None,
         )
     if has_errors:
-        found = _by_errors(medium, start, times, weights, _reported(levels, aims))
+        found = _by_discrepancy(medium, start, times, weights, _reported(levels, options))
     if found is None:
-        found, held_out = _by_held_out(
-            medium, start, times, weights, _reported(levels, aims), aims.seed
+        found, held_out = _by_cross_validation(
+            medium, start, times, weights, _reported(levels, options), options.seed
         )
-    strength = found[1] * STRENGTH_FACTORS[aims.strength]
+    strength = found[1] * STRENGTH_FACTORS[options.strength]
     return descend(medium, found[0], times, weights, strength, 3 * _STEPS), strength, held_out
 
 
-def _reported(levels: Array, aims: Aims) -> Iterator[float]:
+def _reported(levels: Array, options: InversionOptions) -> Iterator[float]:
     for done, level in enumerate(levels):
-        if aims.progress:
-            aims.progress(done, len(levels))
+        if options.progress:
+            options.progress(done, len(levels))
         yield float(level)
 
 
-def _tame_rms(residuals: Array) -> float:
-    tame = residuals[np.abs(residuals) <= _WILD * residual_scale(residuals)]
-    return float(np.sqrt(np.mean(tame**2)))
+def _inlier_rms(residuals: Array) -> float:
+    inliers = residuals[np.abs(residuals) <= _OUTLIER_LIMIT * robust_std(residuals)]
+    return float(np.sqrt(np.mean(inliers**2)))
 
 
-def _by_errors(
+def _by_discrepancy(
     medium: Medium, state: State, times: Array, weights: Array, levels: Iterable[float]
 ) -> tuple[State, float] | None:
     """The strongest prior that fits within the errors; None if the misfit stalls above them."""
     misfits: list[float] = []
     for level in levels:
         state = descend(medium, state, times, weights, level, _STEPS)
-        misfits.append(_tame_rms((times - state.times) * weights))
-        if misfits[-1] <= _CLOSE_ENOUGH:
+        misfits.append(_inlier_rms((times - state.times) * weights))
+        if misfits[-1] <= _TARGET_MISFIT:
             return state, level
         if (
             len(misfits) > 4
             and misfits[-1] > 0.95 * misfits[-3]
             and (misfits[-1] < 1.15 or misfits[-1] < 0.7 * misfits[0] or len(misfits) > 10)
         ):
-            return (state, level / _FALL) if misfits[-1] < 1.15 else None
+            return (state, level / _RATIO) if misfits[-1] < 1.15 else None
     return None
 
 
-def _by_held_out(
+def _by_cross_validation(
     medium: Medium, start: State, times: Array, weights: Array, levels: Iterable[float], seed: int
 ) -> tuple[tuple[State, float], float]:
-    part = np.random.default_rng(seed).permutation(len(times)) % 5
+    fold_of = np.random.default_rng(seed).permutation(len(times)) % 5
     folds = range(int(np.clip(1000 / len(times), 1, min(4, len(times)))))
     states, best, worse = [start for _ in folds], (math.inf, start.m, 0.0), 0
     for count, level in enumerate(levels):
         states = [
-            descend(medium, states[fold], times, weights * (part != fold), level, _STEPS)
+            descend(medium, states[fold], times, weights * (fold_of != fold), level, _STEPS)
             for fold in folds
         ]
-        missed = np.concatenate(
-            [((times - states[fold].times) * weights)[part == fold] for fold in folds]
+        residuals = np.concatenate(
+            [((times - states[fold].times) * weights)[fold_of == fold] for fold in folds]
         )
-        limit = 3 * residual_scale(missed)
-        score = float(np.sqrt(np.mean(missed.clip(-limit, limit) ** 2)))
+        limit = 3 * robust_std(residuals)
+        score = float(np.sqrt(np.mean(residuals.clip(-limit, limit) ** 2)))
         worse = 0 if score < 0.98 * best[0] else worse + 1
         if not worse:
             best = score, np.mean([state.m for state in states], axis=0), level

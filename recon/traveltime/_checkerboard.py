@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from recon._core import Array, positive
-from recon.traveltime._bent import Aims, fit_path
+from recon.traveltime._bent import InversionOptions, fit_path
 from recon.traveltime._descent import medium_of, state_at
 from recon.traveltime._rays import Rays
 
@@ -35,8 +35,8 @@ def checkerboard_test(
     rows = rays.rows() @ sparse.diags_array(1 / velocity.ravel())
     times = rows @ np.exp(-pattern.ravel()) + np.random.default_rng(seed).normal(0, errors)
     medium = medium_of(grid, lambda _: rows, "tv", (-1.0, 1.0), rays.ground)
-    start = state_at(medium, np.zeros(medium.spread.shape[1]))
+    start = state_at(medium, np.zeros(medium.expansion.shape[1]))
     state = fit_path(
-        medium, start, times, 1 / errors, Aims("tv", "auto", (0, 0), seed, None), True
+        medium, start, times, 1 / errors, InversionOptions("tv", "auto", (0, 0), seed, None), True
     )[0]
-    return pattern, -(medium.spread @ state.m).reshape(velocity.shape)
+    return pattern, -(medium.expansion @ state.m).reshape(velocity.shape)

@@ -11,13 +11,13 @@ from recon._core import Array
 from recon.geometry import TravelTime
 from recon.traveltime._ground import Ground
 
-# Steps of m between cells, below which the prior is quadratic.
+# Huber thresholds: the differences of m between cells below which the prior is quadratic.
 _CORNERS = {"tv": 0.015, "huber": 0.1, "quadratic": 100.0, "none": 100.0}
-_EDGE = 0.2  # a larger step of m costs only its logarithm, which keeps boundaries sharp
-# The ground is layered: a change with depth costs this much of one across, in boreholes and lines.
-_FLATTER = (0.5, 0.15)
+_EDGE = 0.2  # a larger difference of m costs only its logarithm, which keeps boundaries sharp
+# The weight of vertical differences against horizontal ones. It is lower where layers are expected.
+_VERTICAL_WEIGHT, _LAYERED_VERTICAL_WEIGHT = 0.5, 0.15
 _DAMPING = 0.01
-_TAIL = 4.0  # in scales of the residuals: beyond it, a pick loses its pull
+_CAUCHY_SCALE = 4.0  # in robust standard deviations; picks beyond it lose influence
 _LONGEST_STEP = 0.7
 
 
@@ -25,7 +25,7 @@ class Medium(NamedTuple):
     """What does not change while the strength is sought."""
 
     rays: Callable[[Array], Any]  # slowness -> the rays' lengths in the cells
-    spread: Any  # `(cells, unknowns)`: a cell in the air repeats the one below it
+    expansion: Any  # `(cells, unknowns)`: a cell in the air repeats the one below it
     differences: Any  # `(2 unknowns, unknowns)`
     corner: float
     bounds: tuple[float, float]  # of m
@@ -57,30 +57,33 @@ def medium_of(
     numbers = (np.cumsum(solid) - 1).reshape(rows, columns)[np.maximum(row, first), column]
     count = int(solid.sum())
 
-    def taking(at_rows: Array, at_columns: Array) -> Any:
+    def selection(at_rows: Array, at_columns: Array) -> Any:
         picked = numbers[at_rows.astype(int).clip(0, rows - 1), at_columns].ravel()
         return sparse.csr_array(
             (np.ones(len(picked)), (np.arange(len(picked)), picked)), (len(picked), count)
         )
 
-    spread, row, column = taking(row, column), row[solid], column[solid]
+    expansion, row, column = selection(row, column), row[solid], column[solid]
     beside = np.minimum(column + 1, columns - 1)
-    along = row + layered * (levels[1::2][beside] - levels[1::2][column])
-    share, own = sparse.diags_array(along % 1), taking(row, column)
-    upper, lower = taking(np.floor(along), beside), taking(np.floor(along) + 1, beside)
-    across, down = upper + share @ (lower - upper) - own, taking(row + 1, column) - own
-    differences = sparse.vstack([across, down * (_FLATTER[layered])], format="csr")
-    return Medium(rays, spread, differences, _CORNERS[prior], bounds)
+    along = row.astype(float)
+    if layered:
+        along += levels[1::2][beside] - levels[1::2][column]
+    share, own = sparse.diags_array(along % 1), selection(row, column)
+    upper, lower = selection(np.floor(along), beside), selection(np.floor(along) + 1, beside)
+    across, down = upper + share @ (lower - upper) - own, selection(row + 1, column) - own
+    vertical_weight = _LAYERED_VERTICAL_WEIGHT if layered else _VERTICAL_WEIGHT
+    differences = sparse.vstack([across, down * vertical_weight], format="csr")
+    return Medium(rays, expansion, differences, _CORNERS[prior], bounds)
 
 
 def state_at(medium: Medium, m: Array) -> State:
     m = m.clip(*medium.bounds)
-    rows = medium.rays(medium.spread @ np.exp(m)) @ medium.spread
+    rows = medium.rays(medium.expansion @ np.exp(m)) @ medium.expansion
     return State(m, rows, rows @ np.exp(m))
 
 
-def residual_scale(residuals: Array) -> float:
-    """Like their standard deviation, but deaf to a tenth of them."""
+def robust_std(residuals: Array) -> float:
+    """The standard deviation of Gaussian residuals, from a quantile that outliers barely move."""
     return max(float(np.quantile(np.abs(residuals), 0.8)) / 1.28, 1e-3)
 
 
@@ -98,49 +101,56 @@ def descend(
 
 def _step(medium: Medium, state: State, times: Array, weights: Array, strength: float) -> State:
     residuals, corner = (times - state.times) * weights, medium.corner
-    tail = _TAIL * max(residual_scale(residuals[weights > 0]), 0.5)
+    scale = _CAUCHY_SCALE * max(robust_std(residuals[weights > 0]), 0.5)
 
-    def slopes(m: Array) -> Array:
+    def gradient_norms(m: Array) -> Array:
         return np.asarray(np.hypot(np.hypot(*(medium.differences @ m).reshape(2, -1)), corner))
 
     edge = _EDGE * corner / _CORNERS["tv"]
-    # Small steps of m cost the same under every prior.
+    # Small differences of m cost the same under every prior.
     strength *= corner / _CORNERS["tv"]
 
     def cost(at: State) -> float:
-        loss = np.log1p(((times - at.times) * weights / tail) ** 2).sum()
-        return float(tail**2 / 2 * loss + strength * edge * np.log1p(slopes(at.m) / edge).sum())
+        loss = np.log1p(((times - at.times) * weights / scale) ** 2).sum()
+        return float(
+            scale**2 / 2 * loss + strength * edge * np.log1p(gradient_norms(at.m) / edge).sum()
+        )
 
-    trust = 1 / np.sqrt(1 + (residuals / tail) ** 2)
+    robust_weights = 1 / np.sqrt(1 + (residuals / scale) ** 2)
     jacobian = (
-        sparse.diags_array(weights * trust) @ state.rows @ sparse.diags_array(np.exp(state.m))
+        sparse.diags_array(weights * robust_weights)
+        @ state.rows
+        @ sparse.diags_array(np.exp(state.m))
     ).tocsr()
-    stiffness = (
+    prior_hessian = (
         medium.differences.T
-        @ sparse.diags_array(np.tile(strength / slopes(state.m) / (1 + slopes(state.m) / edge), 2))
+        @ sparse.diags_array(
+            np.tile(strength / gradient_norms(state.m) / (1 + gradient_norms(state.m) / edge), 2)
+        )
         @ medium.differences
     )
-    slope = jacobian.T @ (trust * residuals) - stiffness @ state.m
-    own = jacobian.multiply(jacobian).sum(axis=0)
-    held = ((state.m <= medium.bounds[0]) & (slope < 0)) | (
-        (state.m >= medium.bounds[1]) & (slope > 0)
+    descent = jacobian.T @ (robust_weights * residuals) - prior_hessian @ state.m
+    diagonal = jacobian.multiply(jacobian).sum(axis=0)
+    at_bound = ((state.m <= medium.bounds[0]) & (descent < 0)) | (
+        (state.m >= medium.bounds[1]) & (descent > 0)
     )
-    stiffness = stiffness + sparse.diags_array(own.mean() * (_DAMPING + 1e4 * held))
+    damping = _DAMPING + np.where(at_bound, 1e4, 0)
+    prior_hessian = prior_hessian + sparse.diags_array(diagonal.mean() * damping)
     factors = splu(
-        (stiffness + sparse.diags_array(own)).tocsc(),
+        (prior_hessian + sparse.diags_array(diagonal)).tocsc(),
         permc_spec="MMD_AT_PLUS_A",
         diag_pivot_thresh=0,
         options={"SymmetricMode": True},
     )
     normal = LinearOperator(
-        stiffness.shape, lambda v: jacobian.T @ (jacobian @ v) + stiffness @ v, dtype=float
+        prior_hessian.shape, lambda v: jacobian.T @ (jacobian @ v) + prior_hessian @ v, dtype=float
     )
     move = cg(
         normal,
-        slope,
+        descent,
         rtol=0.01,
         maxiter=40,
-        M=LinearOperator(stiffness.shape, factors.solve, dtype=float),
+        M=LinearOperator(prior_hessian.shape, factors.solve, dtype=float),
     )[0]
     move = move.clip(-_LONGEST_STEP, _LONGEST_STEP)
     tries = (state_at(medium, state.m + share * move) for share in (0.8, 0.3, 0.1))

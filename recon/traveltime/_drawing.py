@@ -80,7 +80,7 @@ def _aspect(section: Drawn) -> float:
 
 
 def _shift(section: Drawn) -> float:
-    """Map coordinates would not fit under the ticks."""
+    """An offset for x, where map coordinates would be too long for tick labels."""
     left, right = section.extent[:2]
     return float(np.floor(left)) if abs(left) > 1000 * (right - left) else 0.0
 
@@ -92,7 +92,8 @@ def _box(section: Drawn) -> tuple[float, float, float, float]:
 
 
 def _unit(section: Drawn, key: str) -> str:
-    return f" ({section.settings[key]})" * bool(section.settings[key])
+    unit = section.settings[key]
+    return f" ({unit})" if unit else ""
 
 
 def _layout(section: Drawn, width: str | float, count: int) -> tuple[Figure, Any]:
@@ -130,11 +131,10 @@ def _frame(section: Drawn, axes: Any) -> list[Any]:
     axes.set(xlim=(left, right), ylim=(bottom, top), aspect="auto")
     axes.set_box_aspect(_aspect(section))
     roomy_ticks(axes)
-    across = (
-        settings["horizontal"]
-        + f" \u2212 {shift:.10g}" * bool(shift)
-        + _unit(section, "length_unit")
-    )
+    across = settings["horizontal"]
+    if shift:
+        across += f" \u2212 {shift:.10g}"
+    across += _unit(section, "length_unit")
     inches = axes.figure.get_figwidth()
     axes.set_xlabel(
         wrapped(across, 1.6 if axes.get_gridspec().ncols > 1 else inches - 1.5), parse_math=False
@@ -158,9 +158,8 @@ def _times(section: Drawn, axes: Any) -> list[Any]:
         LineCollection(curves, colors=colours[order][np.r_[0, cuts]], linewidth=0.5)
     )
     axes.scatter(offsets, section.times, 1.5, colours, linewidths=0, zorder=3)
-    axes.set_xlabel(
-        "vertical " * along + "offset" + _unit(section, "length_unit"), parse_math=False
-    )
+    name = "vertical offset" if along else "offset"
+    axes.set_xlabel(name + _unit(section, "length_unit"), parse_math=False)
     axes.set_ylabel("time" + _unit(section, "time_unit"), parse_math=False)
     roomy_ticks(axes)
     return [

@@ -32,6 +32,7 @@ def _uncovered(points: Array) -> Array:
 
 
 def _spread_and_shots(sources: Array, receivers: Array) -> tuple[Array, Array]:
+    """The distinct receivers and sources, swapped if the sources show the surface better."""
     ends = [np.unique(points, axis=0) for points in (receivers, sources)]
     return (
         (ends[1], ends[0])
@@ -73,9 +74,9 @@ def find_ground(sources: Array, receivers: Array, *, is_line: bool) -> Ground | 
     tops = _uncovered(stations)
     # The top of a borehole's string may lie below the ground.
     places, counts = np.unique(stations[:, 0], return_counts=True)
-    strung = np.isin(tops[:, 0], places[counts > 2])
-    if np.sum(~strung) >= _FEWEST:
-        tops = tops[~strung | (Ground(tops[~strung]).depth(tops) <= 0)]
+    in_borehole = np.isin(tops[:, 0], places[counts > 2])
+    if np.sum(~in_borehole) >= _FEWEST:
+        tops = tops[~in_borehole | (Ground(tops[~in_borehole]).depth(tops) <= 0)]
     ground = Ground(tops)
     x = tops[:, 0]
     if len(x) < _FEWEST or np.diff(x).max() > 0.5 * np.ptp(np.r_[spread[:, 0], shots[:, 0]]):

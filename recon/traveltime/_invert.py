@@ -11,15 +11,16 @@ from recon._core import Array, Progress, Seed, choice, fixed_seed, positive, sug
 from recon.io.picks import Picks
 from recon.solvers import Options
 from recon.solvers.regularised import check_prior, reconstruct
-from recon.traveltime._bent import Aims, dives, fit_bent
-from recon.traveltime._descent import residual_scale
+from recon.traveltime._bent import InversionOptions, fit_bent, has_diving_rays
+from recon.traveltime._descent import robust_std
 from recon.traveltime._section import Section
-from recon.traveltime._survey import Survey, arrange, under_ground
+from recon.traveltime._survey import Survey, arrange, first_numbers, under_ground
 
 _CONTRAST = 10  # by default no cell may be this many times faster or slower than the mean
-# If it changes the times by this much of their errors; the second where straight rays fit closely.
-_BENDING_MATTERS = (0.3, 1.0)
-_POOR = {"straight": 3.0, "bent": 2.0}  # misfits
+# Bending matters if it changes the times by this much of their errors. It must change them by more
+# where straight rays already fit closely.
+_BENDING_MATTERS, _BENDING_MATTERS_IN_CLOSE_FIT = 0.3, 1.0
+_POOR = {"straight": 3.0, "bent": 2.0}  # larger misfits come with a warning
 
 
 @suggesting
@@ -43,16 +44,47 @@ def invert(
 
     Parameters
     ----------
-    size : cells along the longer side; by default about two for each gap between stations.
-    error : of every time, in place of the picks' own. Without either, straight rays assume 1% of
-        the median time, and bent ones take the error with which held-out picks are predicted.
-    vertical : "depth" if that coordinate grows downwards, or "elevation"; by default from the data.
-    prior, strength, seed : as for `reconstruct`, without "structure". With bent rays the prior is
-        on log slowness.
-    rays : "straight", "bent", or "auto", which bends them where that changes the times. With a
-        number for `strength`, "auto" bends only under a surface line.
-    bounds : (lowest, highest) velocity; None is a factor of 10 from the median.
-    progress : called with the work done and its total, while rays are bent.
+    picks : Picks
+        The stations and times, as from `read_picks`.
+    size : int, optional
+        Cells along the longer side; by default about two for each gap between stations.
+    error : float, optional
+        The standard error of every time, in its unit, in place of the picks' own. Without either,
+        straight rays assume 1% of the median time, and bent ones take the error with which
+        held-out picks are predicted.
+    vertical : {"depth", "elevation"}, optional
+        Whether the vertical coordinate grows downwards or upwards; by default from the data.
+    prior : {"tv", "huber", "quadratic", "none"}
+        As for `reconstruct`. With bent rays the prior is on log slowness.
+    strength : float or str
+        The regularisation parameter, as for `reconstruct`.
+    seed : int or numpy.random.Generator, optional
+        Fixes the random choices, such as which picks are held out.
+    rays : {"auto", "straight", "bent"}
+        "auto" bends them where that changes the times. With a number for `strength`, it bends
+        them only under a surface line.
+    bounds : tuple of float, optional
+        The lowest and the highest velocity. None stands for a factor of 10 from the median.
+    progress : callable, optional
+        Is told the work done and its total, while rays are bent.
+
+    Returns
+    -------
+    Section
+        The velocities in the picks' units, with the coverage and the residuals.
+
+    Examples
+    --------
+    Two boreholes 10 m apart, in ground of 2000 m/s:
+
+    >>> import numpy as np
+    >>> from recon.traveltime import Picks, invert
+    >>> sources = np.array([(0.0, z) for z in range(8) for _ in range(8)])
+    >>> receivers = np.array([(10.0, z) for _ in range(8) for z in range(8)])
+    >>> times = np.linalg.norm(sources - receivers, axis=1) / 2000
+    >>> section = invert(Picks(sources, receivers, times), rays="straight", seed=0)
+    >>> round(float(np.median(section.velocity)), -1)
+    2000.0
     """
     choice(rays, ("auto", "straight", "bent"), "rays")
     check_prior(
@@ -61,19 +93,22 @@ def invert(
         )
     )
     survey = arrange(picks, size, error, vertical)
-    aims = Aims(prior, strength, _slowness_bounds(survey, bounds), fixed_seed(seed), progress)
+    options = InversionOptions(
+        prior, strength, _slowness_bounds(survey, bounds), fixed_seed(seed), progress
+    )
     if survey.is_line and rays == "straight":
         raise ValueError(
             "the stations lie along one surface line, as in a refraction survey, whose waves bend "
-            "back up; straight rays do not describe that, so use --rays bent"
+            "back up; straight rays do not describe that, so "
+            'use `rays="bent"`'
         )
     if rays == "bent" or survey.is_line:
-        section = _bent(survey, aims, size, "Rays are bent.")[0]
+        section = _bent(survey, options, size, "Rays are bent.")[0]
     elif rays == "straight" or not isinstance(strength, str):
-        section = _straight(survey, aims, "Rays are straight.")
+        section = _straight(survey, options, "Rays are straight.")
     else:
-        section = _either(survey, aims, size)
-    if bounds:  # to the last digit
+        section = _straight_or_bent(survey, options, size)
+    if bounds:  # rounding in 1 / slowness must not cross them
         np.clip(section.velocity, bounds[0] or 0, bounds[1] or np.inf, out=section.velocity)
     section.settings.update(time_unit=picks.time_unit, length_unit=picks.length_unit)
     _warn_of_a_poor_fit(section)
@@ -99,28 +134,30 @@ def _slowness_bounds(
     return low, high
 
 
-def _either(survey: Survey, aims: Aims, size: int | None) -> Section:
-    why = "Rays are straight, since bending would not matter; --rays bent bends them."
-    straight = _straight(survey, aims, why)
-    misses = np.abs(straight.residuals / straight.errors)
-    suspects = misses > 5 * max(residual_scale(misses), 0.5)
-    if not suspects.any() and not dives(survey) and not _would_bend(straight):
+def _straight_or_bent(survey: Survey, options: InversionOptions, size: int | None) -> Section:
+    note_on_rays = 'Rays are straight, since bending would not matter; `rays="bent"` bends them.'
+    straight = _straight(survey, options, note_on_rays)
+    residuals = np.abs(straight.residuals / straight.errors)
+    suspects = residuals > 5 * max(robust_std(residuals), 0.5)
+    if not suspects.any() and not has_diving_rays(survey) and not _would_bend(straight):
         return straight
-    bent, wild = _bent(
+    bent, outliers = _bent(
         survey,
-        aims,
+        options,
         size,
-        "Rays are bent, since that changes the times; --rays straight keeps them straight.",
+        'Rays are bent, since that changes the times; `rays="straight"` keeps them straight.',
     )
-    # Wild picks count with their full weight here, lest bent rays win by dropping what they miss.
+    # Outliers count at the cap, so that bent rays cannot win by dropping the picks they fit badly.
     scores = [
         np.minimum(each, 5.0) ** 2
-        for each in (np.abs(bent.residuals) / survey.errors[~wild], misses)
+        for each in (np.abs(bent.residuals) / survey.errors[~outliers], residuals)
     ]
-    fits_worse = (scores[0].sum() + 25 * wild.sum()) / len(wild) > max(1.2, 4 * scores[1].mean())
-    if (wild := wild & suspects).any():
-        straight = _straight(_without_wild(survey, wild), aims, why)
-    if not dives(survey) and not _would_bend(straight):
+    fits_worse = (scores[0].sum() + 25 * outliers.sum()) / len(outliers) > max(
+        1.2, 4 * scores[1].mean()
+    )
+    if (outliers := outliers & suspects).any():
+        straight = _straight(_without_outliers(survey, outliers), options, note_on_rays)
+    if not has_diving_rays(survey) and not _would_bend(straight):
         return straight
     if fits_worse:
         straight.settings["notes"][-1] = (
@@ -133,39 +170,39 @@ def _either(survey: Survey, aims: Aims, size: int | None) -> Section:
 def _would_bend(straight: Section) -> bool:
     bent = replace(straight, settings=straight.settings | {"rays": "bent"})
     gains = straight.times - straight.residuals - bent.predict(bent.sources, bent.receivers)
-    return bool(
-        np.sqrt(np.mean((gains.clip(0) / straight.errors) ** 2))
-        > _BENDING_MATTERS[straight.misfit < 0.5]
+    limit = _BENDING_MATTERS_IN_CLOSE_FIT if straight.misfit < 0.5 else _BENDING_MATTERS
+    return bool(np.sqrt(np.mean((gains.clip(0) / straight.errors) ** 2)) > limit)
+
+
+def _without_outliers(survey: Survey, outliers: Array) -> Survey:
+    numbers = survey.numbers[outliers].tolist()
+    if not numbers:
+        return survey
+    note = f"Dropped picks that the others contradict: number {first_numbers(numbers, 30)}."
+    return replace(
+        survey.without(outliers), notes=[*survey.notes, note], outliers=survey.outliers + numbers
     )
 
 
-def _without_wild(survey: Survey, wild: Array) -> Survey:
-    numbers = survey.numbers[wild].tolist()
-    shown = ", ".join(map(str, numbers[:30])) + ", ..." * (len(numbers) > 30)
-    note = f"Dropped picks that the others contradict: number {shown}."
-    return (
-        replace(survey.without(wild), notes=[*survey.notes, note], wild=survey.wild + numbers)
-        if numbers
-        else survey
-    )
-
-
-def _straight(survey: Survey, aims: Aims, why: str) -> Section:
+def _straight(survey: Survey, options: InversionOptions, note_on_rays: str) -> Section:
     grid = survey.geometry
     result = reconstruct(
         grid,
         survey.times,
-        prior=aims.prior,
-        strength=aims.strength,
-        seed=aims.seed,
-        bounds=aims.slowness_bounds,
+        prior=options.prior,
+        strength=options.strength,
+        seed=options.seed,
+        bounds=options.slowness_bounds,
         weights=survey.errors**-2.0,
-        robust=isinstance(aims.strength, str) or None,
+        robust=isinstance(options.strength, str) or None,
     )
-    assumed = (
-        f"No errors are given, so {survey.errors[0]:.3g} is assumed for all; --error overrides it."
-    )
-    survey = replace(survey, notes=[*survey.notes, *[assumed] * (not survey.has_errors), why])
+    notes = list(survey.notes)
+    if not survey.has_errors:
+        notes.append(
+            f"No errors are given, so {survey.errors[0]:.3g} is assumed for all; "
+            "`error` overrides it."
+        )
+    survey = replace(survey, notes=[*notes, note_on_rays])
     settings = {name: value for name, value in result.settings.items() if name != "weights"}
     coverage = grid.backproject(np.ones(len(survey.times)))
     return _section(
@@ -173,14 +210,16 @@ def _straight(survey: Survey, aims: Aims, why: str) -> Section:
     )
 
 
-def _bent(survey: Survey, aims: Aims, size: int | None, why: str) -> tuple[Section, Array]:
-    if survey.ground and dives(survey) and not survey.is_line:
+def _bent(
+    survey: Survey, options: InversionOptions, size: int | None, note_on_rays: str
+) -> tuple[Section, Array]:
+    if survey.ground and has_diving_rays(survey) and not survey.is_line:
         old = survey.geometry
         survey = replace(
             survey,
             geometry=under_ground(survey.ground, old.sources, old.receivers, survey.times, size),
         )
-    fit, notes = fit_bent(survey, aims), [why]
+    fit, notes = fit_bent(survey, options), [note_on_rays]
     if fit.held_out_error is not None and not survey.has_errors:
         survey = replace(survey, errors=survey.errors * fit.held_out_error)
         notes.insert(
@@ -193,18 +232,21 @@ def _bent(survey: Survey, aims: Aims, size: int | None, why: str) -> tuple[Secti
             0,
             "The picks cannot be fitted within their errors, so held-out picks chose the strength.",
         )
-    survey, rows = _without_wild(survey, fit.wild), fit.rows[~fit.wild]
+    survey, rows = _without_outliers(survey, fit.outliers), fit.rows[~fit.outliers]
     settings = {
-        "prior": aims.prior,
+        "prior": options.prior,
         "strength": fit.strength,
-        "bounds": aims.slowness_bounds,
-        "seed": aims.seed,
+        "bounds": options.slowness_bounds,
+        "seed": options.seed,
         "rays": "bent",
     }
-    settings |= {"ground": (survey.ground.points * survey.flip).tolist()} if survey.ground else {}
+    if survey.ground:
+        settings["ground"] = (survey.ground.points * survey.flip).tolist()
     coverage = rows.sum(axis=0).reshape(fit.slowness.shape)
     survey = replace(survey, notes=survey.notes + notes)
-    return _section(survey, fit.slowness, rows @ fit.slowness.ravel(), coverage, settings), fit.wild
+    return _section(
+        survey, fit.slowness, rows @ fit.slowness.ravel(), coverage, settings
+    ), fit.outliers
 
 
 def _section(
@@ -227,7 +269,7 @@ def _section(
             "vertical": survey.vertical,
             "horizontal": plane.label,
             "dropped": survey.dropped,
-            "wild": sorted(survey.wild),
+            "wild": sorted(survey.outliers),
             "origin": plane.origin.tolist(),
             "direction": plane.direction.tolist(),
             "notes": survey.notes,
@@ -247,6 +289,6 @@ def _warn_of_a_poor_fit(section: Section) -> None:
     ends = section.sources[worst], section.receivers[worst]
     ray = " to ".join(f"({x:.10g}, {z:.10g})" for x, z in ends)
     warnings.warn(
-        f"the misfit is {size}, and worst from {ray}; check the picks, or give a larger --error",
+        f"the misfit is {size}, and worst from {ray}; check the picks, or give a larger `error`",
         stacklevel=3,
     )

@@ -47,15 +47,19 @@ def invert_file(request: PicksRequest) -> tuple[Section, list[Path]]:
     """What `recon traveltime` does. Returns the section and the files that were written."""
     path = request.output or unused(Path(f"{request.picks.stem}-section.npz"), [".png", ".pdf"])
     checked_suffix(path, [".npz", ".csv"])
-    ends = [".png", ".pdf", *["-checkerboard.png"] * request.checkerboard]
+    ends = [".png", ".pdf"]
+    if request.checkerboard:
+        ends.append("-checkerboard.png")
     figures = [path.with_name(path.stem + end) for end in ends]
     figures = figures if path.exists() else [unused(file) for file in figures]
     table = path.with_name(f"{path.stem}-table.csv")
-    tables = [table if path.exists() else unused(table)] * (path.suffix.lower() == ".npz")
+    tables = []
+    if path.suffix.lower() == ".npz":
+        tables.append(table if path.exists() else unused(table))
     for file in (path, *figures, *tables):
         check_output(file, [request.picks])
     width, notes = figure_inches(number_or_word(request.width)), Notes(request.notify)
-    picks = read_picks(request.picks, listed(request.columns, str, "--columns"))
+    picks = read_picks(request.picks, listed(request.columns, str, "columns"))
     picks = in_units(picks, request.time_unit, request.unit)
     section = invert(
         picks,
@@ -71,11 +75,11 @@ def invert_file(request: PicksRequest) -> tuple[Section, list[Path]]:
     )
     notes.add(*section.settings["notes"])
     if not (picks.time_unit and picks.length_unit):
-        notes.add("Velocity is in the file's units; --unit and --time-unit name them.")
+        notes.add("Velocity is in the file's units; `unit` and `time_unit` name them.")
     if section.misfit < _CLOSE_FIT and section.settings["rays"] == "straight":
         notes.add(
             "The picks predict each other better than their errors say; "
-            "for a plainer section use --strength smoother."
+            'for a plainer section use `strength="smoother"`.'
         )
     for file in (path, *tables):
         section.save(file)

@@ -16,7 +16,8 @@ from recon._core import Array, checkpoint, require_memory
 from recon.geometry import TravelTime
 from recon.traveltime._ground import Ground
 
-# In each octant. Neighbours differ by at most 7.2 degrees, so a long path is at most 0.2% too long.
+# The edges' directions in one octant, in cells. Neighbouring ones differ by at most 7.2 degrees, so
+# a long path is at most 0.2% too long.
 _STEPS = ((0, 1), (1, 8), (1, 4), (1, 3), (2, 5), (1, 2), (2, 3), (4, 5), (1, 1))
 _REACH = 6  # cells from a station to the nodes that it is joined to
 _NUDGE = 1e-6  # of a cell
@@ -24,7 +25,7 @@ _ENTRIES_AT_ONCE = 4_000_000
 
 
 class Network:
-    """For the rays of a survey; y is up."""
+    """The graph on which a survey's rays are shortest paths; y is up."""
 
     def __init__(self, survey: TravelTime, ground: Ground | None) -> None:
         (rows, columns), (left, right, low, top) = survey.image_shape, survey.extent
@@ -46,18 +47,20 @@ class Network:
         self._ends = index.ravel()[: ends.size // 2].reshape(2, -1) + len(corners)
         if len(np.unique(self._ends[1])) < len(np.unique(self._ends[0])):
             self._ends = self._ends[::-1]  # times are reciprocal, and each start costs a search
-        edges = np.vstack([_lattice(rows + 1, columns + 1), _spokes(nodes / cell, len(corners))])
+        edges = np.vstack(
+            [_lattice_edges(rows + 1, columns + 1), _station_edges(nodes / cell, len(corners))]
+        )
         edges = edges[np.abs(np.diff(nodes[edges], axis=1)[:, 0] / cell).max(axis=1) > 100 * _NUDGE]
         if ground is not None:
             for share in np.linspace(0, 1, 9):
                 places = share * nodes[edges[:, 0]] + (1 - share) * nodes[edges[:, 1]]
                 edges = edges[ground.depth(places) > -0.02 * cell[1]]
         # An edge along the side of a cell runs in the faster of the two cells.
-        self._twins = np.flatnonzero(
+        self._on_sides = np.flatnonzero(
             (np.abs(np.diff(nodes[edges], axis=1)[:, 0] / cell) < _NUDGE).any(axis=1)
         )
         nudge = _NUDGE * cell
-        pieces = np.vstack([nodes[edges] - nudge, nodes[edges[self._twins]] + nudge])
+        pieces = np.vstack([nodes[edges] - nudge, nodes[edges[self._on_sides]] + nudge])
         pieces = pieces.clip(np.add([left, low], nudge), np.subtract([right, top], nudge))
         self._pieces = TravelTime(
             (rows, columns), pieces[:, 0], pieces[:, 1], extent=survey.extent
@@ -77,7 +80,7 @@ class Network:
         """The sparse `(picks, cells)` lengths of the rays in this slowness."""
         times, piece_of = self._edge_times(slowness)
         parts, order = [], []
-        for chosen, picks, starts, stops in self._hops(times):
+        for chosen, picks, starts, stops in self._path_edges(times):
             edges = self._numbers.data[
                 np.searchsorted(self._keys, starts * len(self.nodes) + stops)
             ]
@@ -91,17 +94,17 @@ class Network:
 
     def segments(self, slowness: Array) -> Array:
         """`(k, 2, 2)`: the straight pieces of all rays."""
-        hops = self._hops(self._edge_times(slowness)[0])
-        return np.asarray(self.nodes[np.vstack([np.column_stack(each[2:]) for each in hops])])
+        path_edges = self._path_edges(self._edge_times(slowness)[0])
+        return np.asarray(self.nodes[np.vstack([np.column_stack(each[2:]) for each in path_edges])])
 
     def _edge_times(self, slowness: Array) -> tuple[Array, Array]:
         times, piece_of = self._pieces @ slowness.ravel(), np.arange(self._count)
-        faster = np.flatnonzero(times[self._count :] < times[self._twins])
-        piece_of[self._twins[faster]] = self._count + faster
+        faster = np.flatnonzero(times[self._count :] < times[self._on_sides])
+        piece_of[self._on_sides[faster]] = self._count + faster
         return times[piece_of], piece_of
 
-    def _hops(self, times: Array) -> Iterator[tuple[Array, ...]]:
-        """For a few shots at a time: their picks, and each hop's pick among these and two nodes."""
+    def _path_edges(self, times: Array) -> Iterator[tuple[Array, ...]]:
+        """For each batch of shots: its picks, then the pick and both nodes of each edge used."""
         numbers = self._numbers
         graph = sparse.csr_array(
             (times[numbers.data], numbers.indices, numbers.indptr), numbers.shape
@@ -110,25 +113,25 @@ class Network:
         count = max(1, _ENTRIES_AT_ONCE // len(self.nodes))
         for first in range(0, len(shots), count):
             checkpoint()
-            before = dijkstra(
+            predecessors = dijkstra(
                 graph, indices=shots[first : first + count], return_predecessors=True
             )[1]
             chosen = np.flatnonzero((shot_of >= first) & (shot_of < first + count))
             picks = np.flatnonzero(self._ends[0, chosen] != self._ends[1, chosen])
-            at, hops = self._ends[1, chosen[picks]], [np.empty((3, 0), int)]
+            at, path_edges = self._ends[1, chosen[picks]], [np.empty((3, 0), int)]
             while len(picks):
-                back = before[shot_of[chosen[picks]] - first, at]
+                back = predecessors[shot_of[chosen[picks]] - first, at]
                 if back.min() < 0:
                     raise ValueError(
-                        "no path under the ground joins two of the stations; check --vertical"
+                        "no path under the ground joins two of the stations; check `vertical`"
                     )
-                hops.append(np.array([picks, back, at]))
+                path_edges.append(np.array([picks, back, at]))
                 going = back != self._ends[0, chosen[picks]]
                 picks, at = picks[going], back[going]
-            yield (chosen, *np.hstack(hops))
+            yield (chosen, *np.hstack(path_edges))
 
 
-def _lattice(rows: int, columns: int) -> Array:
+def _lattice_edges(rows: int, columns: int) -> Array:
     numbers = np.arange(rows * columns).reshape(rows, columns)
     steps = {
         (down, sign * right)
@@ -150,16 +153,14 @@ def _lattice(rows: int, columns: int) -> Array:
     )
 
 
-def _spokes(nodes: Array, first: int) -> Array:
-    """From each node after the corners to its nearest ones; `nodes` are in cells."""
+def _station_edges(nodes: Array, first: int) -> Array:
+    """Edges from each node after the corners to its nearest ones; `nodes` are in cells."""
     pairs = []
-    for pool, start, count in (
-        (nodes[:first], 0, 4 * _REACH**2),
-        (nodes[first:], first, 3 * _REACH),
+    for pool, start, count, reach in (
+        (nodes[:first], 0, 4 * _REACH**2, _REACH),
+        (nodes[first:], first, 3 * _REACH, _REACH + 2),
     ):
-        gaps, near = KDTree(pool).query(
-            nodes[first:], count, distance_upper_bound=_REACH + 2 * bool(start)
-        )
+        gaps, near = KDTree(pool).query(nodes[first:], count, distance_upper_bound=reach)
         own, rank = np.nonzero(np.isfinite(gaps))
         pairs.append(np.column_stack([near[own, rank] + start, own + first]))
     return np.unique(np.sort(np.vstack(pairs), axis=1), axis=0)

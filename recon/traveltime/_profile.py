@@ -21,13 +21,13 @@ def best_gradient(
     depths = np.maximum([ground.depth(sources), ground.depth(receivers)], 0)
     speed, reach = float(np.median(distances / times)), float(distances.max())
 
-    def misfits(logs: Array) -> Array:
+    def residuals(logs: Array) -> Array:
         top, slope = np.exp(logs) * [speed, speed / reach]
         mean = np.sqrt(np.prod(top + slope * depths, axis=0))
         return np.asarray(np.log(2 / slope * np.arcsinh(slope * distances / (2 * mean)) / times))
 
     logs = least_squares(
-        misfits, [-0.5, 1.0], bounds=([-3, -1], [2, 5]), loss="soft_l1", f_scale=0.1
+        residuals, [-0.5, 1.0], bounds=([-3, -1], [2, 5]), loss="soft_l1", f_scale=0.1
     ).x
     return speed * math.exp(logs[0]), speed / reach * math.exp(logs[1])
 
@@ -44,8 +44,7 @@ def diving_depth(ground: Ground, sources: Array, receivers: Array, times: Array)
 def good_profiles(
     ground: Ground, sources: Array, receivers: Array, times: Array
 ) -> list[Callable[[Array], Array]]:
-    """Depth -> velocity: a gradient, and then two or three layers if head waves fit clearly
-    better."""
+    """Velocity against depth: a gradient, then two or three layers if those fit clearly better."""
     top, slope = best_gradient(ground, sources, receivers, times)
     near = np.maximum(ground.depth(sources), ground.depth(receivers)) < 0.3 * top / slope
     offsets, times = np.linalg.norm(sources - receivers, axis=1)[near], times[near]

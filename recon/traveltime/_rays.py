@@ -13,7 +13,7 @@ from recon.traveltime._network import Network
 
 
 class Rays:
-    """Between these stations, which are in the user's coordinates."""
+    """The rays of a section between stations that are given in the user's coordinates."""
 
     def __init__(
         self,
@@ -39,13 +39,15 @@ class Rays:
         ends = np.array(np.broadcast_arrays(*given), float) * flip
         cell = np.ptp(box, axis=0) / velocity.shape[::-1]
         outside = (np.abs(ends - ends.clip(*box)) > cell / 2).any(axis=-1)
-        outside |= self.ground.depth(ends) < -cell[1] if self.ground else False
-        for x, z in (ends[outside] * flip)[:1]:
+        if self.ground:
+            outside |= self.ground.depth(ends) < -cell[1]
+        if outside.any():
+            x, z = ends[outside][0] * flip
             raise ValueError(
                 f"({x:.10g}, {z:.10g}) is outside the section or in the air; keep within its "
                 f"extent, {extent.tolist()}"
             )
-        # The little that lies outside is taken at the slowness of the rest.
+        # The short part of a ray outside the grid gets the mean slowness of the rest.
         inside = ends.clip(*box)
         lengths = [np.linalg.norm(each[0] - each[1], axis=1) for each in (ends, inside)]
         self._stretch = lengths[0] / np.maximum(lengths[1], 1e-300)

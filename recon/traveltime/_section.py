@@ -21,18 +21,26 @@ _MOST_RAYS_DRAWN = 1500
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Section:
-    """In the user's coordinates and units. Row 0 is the top, nearest the surface.
+    """A velocity section with its picks, as `invert` returns it.
 
-    Attributes
+    All is in the user's coordinates and units. Row 0 is the top, nearest the surface.
+
+    Parameters
     ----------
-    velocity : `(rows, columns)`. Where `coverage` is 0 it comes from the prior alone, and in the
+    velocity : numpy.ndarray
+        Of shape (rows, columns). Where `coverage` is 0 it comes from the prior alone, and in the
         air it repeats the ground's.
-    coverage : the length of all rays in each cell.
-    extent : (xmin, xmax, zmin, zmax); `settings["vertical"]` says which way z grows.
-    sources, receivers : `(k, 2)`, in the section's plane.
-    times, errors, residuals : `(k,)` for the picks that were used; a residual is time - fit.
-    settings : the solver's choices, the plane, the units and notes; `rays` is "straight" or
-        "bent", `ground` any surface as points (x, z), and `wild` the wrong picks' numbers from 1.
+    coverage : numpy.ndarray
+        The length of all rays in each cell, in the shape of `velocity`.
+    extent : numpy.ndarray
+        The limits (xmin, xmax, zmin, zmax); ``settings["vertical"]`` says which way z grows.
+    sources, receivers : numpy.ndarray
+        Points (x, z) in the section's plane, of shape (k, 2).
+    times, errors, residuals : numpy.ndarray
+        Of shape (k,), for the picks that were used. A residual is the picked minus the fitted time.
+    settings : dict
+        The solver's choices, the plane, the units and notes. Its "rays" is "straight" or "bent",
+        "ground" is any surface as points (x, z), and "wild" lists the outliers, counted from 1.
     """
 
     velocity: Array
@@ -52,25 +60,59 @@ class Section:
 
     @property
     def unit(self) -> str:
-        """Of the velocity."""
+        """The unit of the velocity, such as "m/s"."""
         length, time = self.settings["length_unit"], self.settings["time_unit"]
         return f"{length or 'length unit'}/{time or 'time unit'}"
 
     def predict(self, sources: ArrayLike, receivers: ArrayLike) -> Array:
-        """`(k,)` times between `(k, 2)` points (x, z), along the section's kind of rays."""
+        """The first-arrival times through the section, along its own kind of rays.
+
+        Parameters
+        ----------
+        sources, receivers : array_like
+            Points (x, z) in the section's plane, of shape (k, 2). Either may be a single point.
+
+        Returns
+        -------
+        numpy.ndarray
+            The k times, in the picks' unit.
+        """
         return self._rays(sources, receivers).times()
 
     def checkerboard(self, square: float | None = None, *, seed: Seed = 0) -> tuple[Array, Array]:
         """A pattern of changes of ±0.1 in log velocity, and what this survey recovers of it.
 
-        Both are shaped like `velocity`. The test keeps the section's rays, and adds noise of the
-        size of `errors`. `square` is the side of a square, in the unit of length.
+        This resolution test keeps the section's rays, and adds noise of the size of `errors`.
+
+        Parameters
+        ----------
+        square : float, optional
+            The side of a square, in the unit of length. By default 16 squares fill the section.
+        seed : int or numpy.random.Generator, optional
+            Fixes the noise.
+
+        Returns
+        -------
+        pattern, recovered : numpy.ndarray
+            Changes of log velocity, in the shape of `velocity`.
         """
         rays = self._rays(self.sources, self.receivers)
         return checkerboard_test(rays, self.velocity, self.errors, square, fixed_seed(seed))
 
     def plot(self, *, width: str | float = "double", checkerboard: bool = False) -> "Figure":
-        """The section, its rays, and the picked and fitted times; or the checkerboard test."""
+        """Draw the section, its rays, and the picked and fitted times.
+
+        Parameters
+        ----------
+        width : {"single", "double"} or float
+            3.4 inches, 7 inches, or inches.
+        checkerboard : bool
+            Draw the checkerboard test instead.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+        """
         from recon.traveltime._drawing import Drawn, draw, draw_checkerboard
 
         drawn = Drawn(*(getattr(self, name) for name in Drawn._fields))
@@ -80,8 +122,14 @@ class Section:
         return draw(drawn, self._rays(self.sources[some], self.receivers[some]).segments(), width)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write all of it to a .npz file, or to a .csv the x, z, velocity and coverage of each cell
-        that is not in the air."""
+        """Write the section to a file.
+
+        Parameters
+        ----------
+        path : str or path
+            An .npz file keeps all of it. A .csv file lists the x, z, velocity and coverage of each
+            cell that is not in the air.
+        """
         if Path(path).suffix.lower() != ".csv":
             save_npz(
                 path, "section", self.settings, **{name: getattr(self, name) for name in _ARRAYS}
@@ -112,7 +160,17 @@ class Section:
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Section":
-        """Read what `save` or `recon traveltime` wrote."""
+        """Read what `save` or `recon traveltime` wrote.
+
+        Parameters
+        ----------
+        path : str or path
+            An .npz file.
+
+        Returns
+        -------
+        Section
+        """
         saved = load_saved(path, "section", "recon traveltime writes one")
         return cls(**{name: saved[name] for name in _ARRAYS}, settings=saved.settings)
 

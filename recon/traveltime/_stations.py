@@ -43,10 +43,10 @@ def fit_plane(stations: Array) -> Plane:
 
 
 def vertical_sense(levels: Array, named: str | None, on_a_map: bool) -> str:
-    """ "depth" if the numbers grow downwards, else "elevation"."""
+    """Returns "depth" if the numbers grow downwards, else "elevation"."""
     if named == "elevation" or levels.mean() < 0:
         return "elevation"
-    # Far above 0 for their range, a map's heights are likelier than depths.
+    # With map coordinates, levels far above 0 for their range are more likely heights than depths.
     return "elevation" if named is None and on_a_map and levels.min() > np.ptp(levels) else "depth"
 
 
@@ -55,5 +55,5 @@ def require_crossing_rays(stations: Array) -> None:
     sizes = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
     if sizes[-1] <= 1e-3 * sizes[0]:
         raise ValueError(
-            "the stations lie on one line, so their rays cross no area; check --columns"
+            "the stations lie on one line, so their rays cross no area; check `columns`"
         )

@@ -14,7 +14,7 @@ from recon.traveltime._profile import diving_depth
 from recon.traveltime._stations import Plane, fit_plane, require_crossing_rays, vertical_sense
 
 _FEWEST_PICKS = 4
-_WILD = 3  # times slower or faster than the middle 90% of the picks
+_OUTLIER_FACTOR = 3  # times slower or faster than the middle 90% of the picks
 _ASSUMED_ERROR = 0.01  # of the median time
 _MOST_CELLS = 12_000  # of a default grid under a surface line
 
@@ -34,15 +34,15 @@ class Survey:
     has_errors: bool
     ground: Ground | None
     is_line: bool  # all stations are at or near the ground, so that only bent rays reach below
-    wild: list[int]  # the numbers of the picks that were dropped as wrong
+    outliers: list[int]  # the numbers of the picks that were dropped as wrong
 
     @property
     def flip(self) -> Array:
         """The factors to the user's coordinates."""
         return np.array([1, -1 if self.vertical == "depth" else 1])
 
-    def without(self, wild: Array) -> "Survey":
-        old, kept = self.geometry, ~wild
+    def without(self, outliers: Array) -> "Survey":
+        old, kept = self.geometry, ~outliers
         return replace(
             self,
             geometry=TravelTime(
@@ -51,7 +51,7 @@ class Survey:
             times=self.times[kept],
             errors=self.errors[kept],
             numbers=self.numbers[kept],
-            dropped=self.dropped + int(wild.sum()),
+            dropped=self.dropped + int(outliers.sum()),
         )
 
 
@@ -66,13 +66,13 @@ def arrange(picks: Picks, size: int | None, error: float | None, vertical: str |
             f"Dropped {np.sum(~usable)} of {len(times)} picks: {np.sum(~timed)} without a positive "
             f"time, {np.sum(timed & ~usable)} without a ray."
         )
-    wild = np.flatnonzero(usable)[_is_wild(times[usable], lengths[usable])]
-    if len(wild):
-        usable[wild] = False
-        numbers = ", ".join(map(str, wild[:10] + 1)) + ", ..." * (len(wild) > 10)
+    outliers = np.flatnonzero(usable)[_is_outlier(times[usable], lengths[usable])]
+    if len(outliers):
+        usable[outliers] = False
+        numbers = first_numbers((outliers + 1).tolist(), 10)
         notes.append(f"Dropped picks whose speed is far from all others: number {numbers}.")
     if usable.sum() < _FEWEST_PICKS:
-        raise ValueError(f"only {usable.sum()} of {len(times)} picks are usable; check --columns")
+        raise ValueError(f"only {usable.sum()} of {len(times)} picks are usable; check `columns`")
     stations = ends[:, usable].reshape(-1, ends.shape[2])
     if stations.shape[1] == 3 and not np.ptp(stations[:, 2]):
         stations = stations[:, :2]  # a plane given as x, y and a constant z
@@ -89,13 +89,14 @@ def arrange(picks: Picks, size: int | None, error: float | None, vertical: str |
         )
         way = "down" if vertical == "depth" else "up"
         notes.append(
-            f"The vertical coordinate is {vertical}, positive {way}; --vertical overrides it."
+            f"The vertical coordinate is {vertical}, positive {way}; `vertical` overrides it."
         )
     if on_a_map:
         notes.append(
             f"The section lies in the stations' plane; its horizontal axis is {plane.label}."
         )
-    points[:, 1] *= -1 if choice(vertical, ("depth", "elevation"), "vertical") == "depth" else 1
+    if choice(vertical, ("depth", "elevation"), "vertical") == "depth":
+        points[:, 1] *= -1
     sources, receivers = np.split(points, 2)
     # A ray that leans out of the plane keeps its mean slowness.
     times = times[usable] * np.linalg.norm(sources - receivers, axis=1) / lengths[usable]
@@ -117,7 +118,7 @@ def arrange(picks: Picks, size: int | None, error: float | None, vertical: str |
         has_errors,
         ground,
         line_sense is not None,
-        (wild + 1).tolist(),
+        (outliers + 1).tolist(),
     )
 
 
@@ -130,7 +131,7 @@ def under_ground(
     low = min(low, ground.points[:, 1].min() - diving_depth(ground, sources, receivers, times))
     width, height = right - left, top - low
     cell = max(
-        _gap(receivers if np.ptp(receivers[:, 0]) else sources) / 2,
+        _station_spacing(receivers if np.ptp(receivers[:, 0]) else sources) / 2,
         np.sqrt(width * height / _MOST_CELLS),
     )
     cell = min(cell, width / 80) if size is None else max(width, height) / integer(size, "size")
@@ -141,18 +142,24 @@ def under_ground(
     )
 
 
-def _gap(points: Array) -> float:
+def first_numbers(numbers: list[int], most: int) -> str:
+    """The numbers as text, cut short after `most` of them."""
+    text = ", ".join(map(str, numbers[:most]))
+    return f"{text}, ..." if len(numbers) > most else text
+
+
+def _station_spacing(points: Array) -> float:
     distinct = np.unique(points, axis=0)
     return float(np.median(KDTree(distinct).query(distinct, 2)[0][:, 1]))
 
 
-def _is_wild(times: Array, lengths: Array) -> Array:
+def _is_outlier(times: Array, lengths: Array) -> Array:
     """A slipped decimal point or a 9999 would swamp a least-squares fit."""
     slowness = np.log(times) - np.log(lengths)
     if len(slowness) < 20:
         return np.zeros(len(slowness), bool)
     low, high = np.quantile(slowness, [0.05, 0.95])
-    margin = max(np.log(_WILD), high - low)
+    margin = max(np.log(_OUTLIER_FACTOR), high - low)
     return np.asarray((slowness < low - margin) | (slowness > high + margin))
 
 
@@ -190,7 +197,7 @@ def _grid(points: Array, size: int | None) -> tuple[int, int]:
     spans = np.ptp(points, axis=0)
     if size is None:
         # More than a few cells for each pick would only show the prior.
-        cell = max(_gap(points) / 2, np.sqrt(spans.prod() / (3 * len(points))))
+        cell = max(_station_spacing(points) / 2, np.sqrt(spans.prod() / (3 * len(points))))
         size = int(np.clip(round(spans.max() / cell), 16, 256))
     columns, rows = np.maximum(np.round(integer(size, "size") * spans / spans.max()), min(size, 4))
     return int(rows), int(columns)
