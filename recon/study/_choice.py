@@ -76,5 +76,5 @@ def _joined(parts: Sequence[str]) -> str:
 def _old_and_new(text: str, known: set[str]) -> tuple[str, str]:
     splits = [(text[:at].strip(), text[at + 1 :].strip()) for at, c in enumerate(text) if c == "="]
     if not (splits := [pair for pair in splits if all(pair)]):
-        raise ValueError(f"--rename needs the form OLD=NEW, not {text!r}")
+        raise ValueError(f"`rename` needs the form OLD=NEW, not {text!r}")
     return next((pair for pair in reversed(splits) if pair[0] in known), splits[0])

@@ -55,7 +55,7 @@ def gather(
         saved = as_saved(open_file(truth))
         truths = [saved["truth"] if saved and "truth" in saved else read_image(truth)]
     if any(other.shape != truths[0].shape or (other != truths[0]).any() for other in truths):
-        raise ValueError("the files have different truths; draw them apart, or give --truth")
+        raise ValueError("the files have different truths; draw them apart, or give `truth`")
     if not variants and truths:
         return Gathered({"Truth": truths[0]}, None, data)
     names = [name for name, _, _ in variants]

@@ -62,11 +62,11 @@ def redraw(files: list[Path], output: Path | None, plot: Plot, look: Look) -> tu
     if kind == "images" and is_convergence(files[0]):
         kind = "error"
     given = [f.name for f in fields(plot)[1:] if getattr(plot, f.name) != f.default]
-    warn_unused([*given, *look.given()], _OPTIONS[kind], f"--plot {kind}")
+    warn_unused([*given, *look.given()], _OPTIONS[kind], f'`plot="{kind}"`')
     if kind == "images":
         figure = _panel(files, plot, look)
     elif len(files) > 1:
-        raise ValueError(f"--plot {kind} draws one study; give one file")
+        raise ValueError(f'`plot="{kind}"` draws one study; give one file')
     else:
         figure = _of_study(files[0], kind, plot, look)
     write_figure(path, figure)
@@ -78,7 +78,7 @@ def _panel(files: list[Path], plot: Plot, look: Look) -> "Figure":
         files, plot.index or 0, plot.label, plot.truth, Choice(plot.methods, plot.rename)
     )
     if look.sinogram and found.data is None:
-        raise ValueError("--sinogram needs a study or a simulated file among the files")
+        raise ValueError("`sinogram` needs a study or a simulated file among the files")
     sinogram, styles = found.data if look.sinogram else None, _line_styles(plot.style)
     return compare_images(
         found.images, truth=found.truth, sinogram=sinogram, styles=styles, **look.for_panel()
@@ -86,7 +86,7 @@ def _panel(files: list[Path], plot: Plot, look: Look) -> "Figure":
 
 
 def _of_study(file: Path, kind: str, plot: Plot, look: Look) -> "Figure":
-    cases = [number - 1 for number in listed(plot.cases, int, "--cases") or ()]
+    cases = [number - 1 for number in listed(plot.cases, int, "cases") or ()]
     outcome = Choice(plot.methods, plot.rename).applied(load_outcome(file), cases or None)
     if plot.label:
         names = [variant.name() for variant in variants_of(outcome)]
@@ -122,7 +122,7 @@ def _line_styles(texts: Sequence[str] | None) -> dict[str, dict[str, object]] | 
     for text in texts or ():
         label, written = written_options(text)
         if not written:
-            raise ValueError(f"--style needs the form LABEL:NAME=VALUE:NAME=VALUE, not {text!r}")
+            raise ValueError(f"`style` needs the form LABEL:NAME=VALUE:NAME=VALUE, not {text!r}")
         for name, value in written.items():
             is_text = name in ("c", "marker", "mec", "mfc") or name.endswith("color")
             parsed = value if is_text else number_or_word(value)

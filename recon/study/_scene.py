@@ -28,8 +28,10 @@ class Scene:
         """For a study of systems."""
         blank = vars(Scene(None, []))
         for name in (name for name, value in vars(self).items() if value != blank[name]):
-            flag = name.removesuffix("s") if name in ("phantoms", "images") else name
-            raise ValueError(f"--{flag} is for phantoms, not for --system; leave one of them out")
+            keyword = name.removesuffix("s") if name in ("phantoms", "images") else name
+            raise ValueError(
+                f"`{keyword}` is for phantoms, not for `system`; leave one of them out"
+            )
 
     def build(
         self, notes: Notes, vary: Mapping[str, list[Any]] | None = None
@@ -48,7 +50,7 @@ class Scene:
             if shape != image.shape:
                 notes.add(
                     f"{file} is resampled from {image.shape} to {shape} pixels; "
-                    "--size changes that."
+                    "`size` changes that."
                 )
         geometry = standard_geometry(
             self.geometry, shape, views=self.views, rays=self.rays, span=self.span, model=self.model

@@ -36,17 +36,41 @@ def simulate(
     projection: str = "same",
     seed: Seed = None,
 ) -> tuple[Array, Array]:
-    """(noisy data, truth), in the geometry's `data_shape` and `image_shape`.
+    """Project a phantom and add noise to its data.
 
     Parameters
     ----------
-    phantom : the name of a function in `phantoms`, or an image. By default Shepp-Logan, or the
-        tectonic phantom for travel times.
-    noise : relative Gaussian noise on the rays that meet the image; 0.01 by default.
-    photons : Poisson noise instead, with the object scaled so that the densest ray passes exp(-2).
-    projection : "same" uses the solver's own model. "fine" projects a grid three times as fine,
-        and "exact" integrates Shepp-Logan's ellipses; both average over each detector bin, and
-        their truth over each pixel.
+    geometry : Geometry
+        The grid and the rays.
+    phantom : str or array_like, optional
+        The name of a function in `phantoms`, or an image. By default Shepp-Logan, or the tectonic
+        phantom for travel times.
+    noise : float, optional
+        The relative level of Gaussian noise on the rays that meet the image; 0.01 by default.
+    photons : float, optional
+        The incident photons a ray, for Poisson noise instead. The object is scaled so that the
+        densest ray passes exp(-2) of them.
+    projection : {"same", "fine", "exact"}
+        "same" uses the solver's own model. "fine" projects a grid three times as fine, and "exact"
+        integrates Shepp-Logan's ellipses; both average over each detector bin, and their truth
+        over each pixel.
+    seed : int or numpy.random.Generator, optional
+        Fixes the noise, and the phantom if it is random.
+
+    Returns
+    -------
+    data : numpy.ndarray
+        The noisy line integrals, in the geometry's `data_shape`.
+    truth : numpy.ndarray
+        The image, in its `image_shape`.
+
+    Examples
+    --------
+    >>> from recon.study import simulate, standard_geometry
+    >>> geometry = standard_geometry("parallel", 16, views=24, rays=23)
+    >>> data, truth = simulate(geometry, noise=0.05, seed=0)
+    >>> data.shape, truth.shape
+    ((24, 23), (16, 16))
     """
     seed = fixed_seed(seed)
     [level] = noise_levels(noise, photons)

@@ -47,7 +47,7 @@ def write_simulation(
     checked_suffix(path, [".npz"])
     files = [path, *([export, *companions(export)] if export else [])]
     if export and checked_suffix(export, SYSTEM_SUFFIXES) and export.resolve() == path.resolve():
-        raise ValueError("--export and --output name the same file; choose two")
+        raise ValueError("`export` and `output` name the same file; choose two")
     for file in files:
         check_output(file, scene.images)
     (geometry, objects), levels = scene.build(Notes(notify)), noise_levels(noise, photons)

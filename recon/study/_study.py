@@ -36,11 +36,15 @@ class Study(Outcome):
 
     A case is one phantom or system, at one level of noise, in one geometry. Cases count from 0.
 
-    Attributes
+    Parameters
     ----------
     settings : dict
         The geometry or the systems, the grid of phantoms, levels and methods, the budget, the
-        seed, and the versions and the command that made it.
+        seed, and the versions and the command that made it. Kept as an attribute.
+    scores : Scores
+        The scores of all runs, which `rows` gives.
+    pictures : list of Pictures
+        The truth, the data and the images of each case's first trial.
     """
 
     _MAIN_SCORES = ("snr",)
@@ -197,12 +201,24 @@ class Study(Outcome):
 
         Parameters
         ----------
-        width, cmap, serif, math
+        width : {"single", "double"} or float
+            As for `compare_images`.
+        cmap : str
+            As for `compare_images`.
+        serif : bool
+            As for `compare_images`.
+        math : bool
             As for `compare_images`.
         styles : dict, optional
             Has no effect, since a grid has no lines; a warning says so.
-        font_size, limits, errors, zoom
-            As for `compare_images`. Without `limits`, each case has the range of its truth.
+        font_size : float, optional
+            As for `compare_images`.
+        limits : tuple of float, optional
+            As for `compare_images`. Without it, each case has the range of its truth.
+        errors : bool
+            As for `compare_images`.
+        zoom : tuple of int, optional
+            As for `compare_images`.
 
         Returns
         -------
@@ -243,7 +259,17 @@ class Study(Outcome):
         against : str, optional
             "q", "noise" or a varied option; by default the first that was varied, else q. Methods
             that lack it are level lines.
-        width, case, serif, math, styles, font_size
+        width : {"single", "double"} or float
+            As for `plot_error`.
+        case : int, optional
+            As for `plot_error`.
+        serif : bool
+            As for `plot_error`.
+        math : bool
+            As for `plot_error`.
+        styles : dict, optional
+            As for `plot_error`.
+        font_size : float, optional
             As for `plot_error`.
 
         Returns

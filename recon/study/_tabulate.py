@@ -29,7 +29,7 @@ def tabulate(
     if output:
         check_output(output, [file])
     if baseline is not None and (across is not None or len(scores or ()) > 1):
-        raise ValueError("--baseline lists the differences in one score, with nothing across")
+        raise ValueError("`baseline` lists the differences in one score, with nothing across")
     whole = load_outcome(file)
     outcome = choice.applied(whole, cases and [number - 1 for number in cases])
     rename = choice.resolved(variants_of(whole), other_names(whole))[1]
@@ -46,7 +46,7 @@ def tabulate(
         if (pieces := text.count(r"\begin{tabular}")) > 1:
             warnings.warn(
                 f"the table is split into {pieces} pieces to fit a page; for one piece, choose "
-                "fewer cases or scores, shorter names, or --no-spread",
+                "fewer cases or scores, shorter names, or `spread=False`",
                 stacklevel=2,
             )
     return table("text")

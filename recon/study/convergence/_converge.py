@@ -48,17 +48,27 @@ def converge(
         from a NumPy generator to one of these, a geometry, a file, or a family: "gaussian:MxN",
         "uniform:MxN,C" (entries from C to 1), "conditioned:MxN,KAPPA", "sparse:MxN,DENSITY" or
         "bibd:V,K". Functions and random families are drawn anew for each trial.
-    methods, q, vary
+    methods : list or dict
+        As for `compare`.
+    q : int or list of int, optional
+        As for `compare`.
+    vary : dict, optional
         As for `compare`; only options of the methods can be varied.
     tol : float
         The ERR to reach.
     max_steps : int
         The cap. ``Method("rs", steps=5000)`` gives one of our methods its own.
-    trials, seed, progress
+    trials : int
+        As for `compare`.
+    seed : int or numpy.random.Generator, optional
+        As for `compare`.
+    progress : callable, optional
         As for `compare`.
     threads : int
         By default one, so that no run takes time from another.
-    client, output
+    client : dask.distributed.Client, optional
+        As for `compare`.
+    output : str or path, optional
         As for `compare`.
     solution : {"ones", "random", "sparse:K"}
         The x that makes ``b = A x`` for a system without a b: all ones, standard normal, or K

@@ -29,11 +29,13 @@ _WORK = ("steps", "seconds", "seconds_median")
 class Convergence(Outcome):
     """What `converge` or `Convergence.load` returns. Each system is a case.
 
-    Attributes
+    Parameters
     ----------
     settings : dict
         The systems with their sizes, the methods, the tolerance, the cap, the seed, and the
-        versions and the command that made it.
+        versions and the command that made it. Kept as an attribute.
+    scores : Scores
+        The scores of all runs, which `rows` gives.
     """
 
     _MAIN_SCORES = ("steps", "seconds")
@@ -87,7 +89,9 @@ class Convergence(Outcome):
 
         Parameters
         ----------
-        style, per_trial
+        style : {"text", "csv", "markdown", "latex", "html"}
+            As for `Study.table`.
+        per_trial : bool
             As for `Study.table`.
         systems : bool
             List the systems' sizes, ranks, densities and conditions, in place of the scores.
@@ -156,8 +160,26 @@ class Convergence(Outcome):
 
         Parameters
         ----------
-        against, width, case, serif, math, styles, font_size, quantity, loglog, bound
+        against : {"steps", "seconds"}
+            As for `Study.plot_error`.
+        width : {"single", "double"} or float
             As for `Study.plot_error`. Several plots are "double" wide by default.
+        case : int, optional
+            As for `Study.plot_error`.
+        serif : bool
+            As for `Study.plot_error`.
+        math : bool
+            As for `Study.plot_error`.
+        styles : dict, optional
+            As for `Study.plot_error`.
+        font_size : float, optional
+            As for `Study.plot_error`.
+        quantity : str
+            As for `Study.plot_error`.
+        loglog : bool
+            As for `Study.plot_error`.
+        bound : bool
+            As for `Study.plot_error`.
 
         Returns
         -------

@@ -22,13 +22,22 @@ class Method:
 
     Parameters
     ----------
-    method : a name, as for `solve`, or "rrs-tv"; "FILE.py:NAME"; or a generator function
-        `f(A, b, rng, **options)` that yields (rows used so far, the flat estimate) until the study
-        stops asking. `A` is a CSR or a dense array without empty rows, `b` is flat, and `rng` is a
-        NumPy `Generator`. A parameter named `shape` or `noise_norm` that has no default is filled
-        in. A third item in a yield is a dict of numbers to keep.
-    label : its name in tables and figures.
-    options : those of `solve`, of `reconstruct` or of the function.
+    method : str or callable
+        A name, as for `solve`, or "rrs-tv"; "FILE.py:NAME"; or a generator function
+        ``f(A, b, rng, **options)`` that yields (rows used so far, the flat estimate) until the
+        study stops asking. `A` is a CSR or a dense array without empty rows, `b` is flat, and `rng`
+        is a NumPy `Generator`. A parameter named `shape` or `noise_norm` that has no default is
+        filled in. A third item in a yield is a dict of numbers to keep.
+    label : str, optional
+        Its name in tables and figures.
+    **options
+        Those of `solve`, of `reconstruct` or of the function.
+
+    Examples
+    --------
+    >>> from recon.study import Method
+    >>> Method("rrs", label="Damped", relaxation=0.5).options
+    {'relaxation': 0.5}
     """
 
     method: str | Callable[..., Any]
@@ -74,7 +83,7 @@ def parse_vary(texts: Iterable[str]) -> dict[str, list[Any]]:
     for text in texts:
         name, _, values = (part.strip() for part in text.partition("="))
         if not values:
-            raise ValueError(f"--vary needs the form NAME=VALUE,VALUE, not {text!r}")
+            raise ValueError(f"`vary` needs the form NAME=VALUE,VALUE, not {text!r}")
         name = name.lstrip("-").replace("-", "_")
         varied.setdefault(name, []).extend(option_value(name, v.strip()) for v in values.split(","))
     return varied

@@ -198,7 +198,12 @@ def _runner(method: Method, q: int | None, several: bool, varied: Mapping[str, A
     def labelled(value: object) -> str:
         if method.label:
             return f"{method.label}({value})" if several else method.label
-        start = f"{name}{f'({value})' * bool(q)}" if function else method_label(name, value)
+        if not function:
+            start = method_label(name, value)
+        elif q:
+            start = f"{name}({value})"
+        else:
+            start = name
         return ", ".join([start, *(f"{key}={shown_value(item)}" for key, item in own.items())])
 
     plain = {"varied": as_plain(varied), "options": own}

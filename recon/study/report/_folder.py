@@ -57,7 +57,9 @@ class Folder:
         """A default name never replaces a result, but a study that was cut off goes on."""
         if path is not None:
             return cls(path, record, inputs)
-        paths = (Path("results" + f"-{number}" * (number > 1)) for number in itertools.count(1))
+        paths = (
+            Path(f"results-{number}" if number > 1 else "results") for number in itertools.count(1)
+        )
         free = (
             p
             for p in paths

@@ -54,10 +54,10 @@ class Look:
         return {"serif": self.serif, "math": self.math, "font_size": self.font_size}
 
     def for_grid(self) -> Mapping[str, Any]:
-        zoom = self.zoom and colons(self.zoom.replace(",", ":"), int, "--zoom", "ROW:ROW:COL:COL")
+        zoom = self.zoom and colons(self.zoom.replace(",", ":"), int, "zoom", "ROW:ROW:COL:COL")
         return {
             "width": self.width_or("double"),
-            "limits": low_and_high(self.limits, "--limits"),
+            "limits": low_and_high(self.limits, "limits"),
             "zoom": zoom,
             "errors": self.errors,
             "cmap": self.cmap,
@@ -76,6 +76,6 @@ class Look:
 
 
 def warn_unused(given: Iterable[str], used: Container[str], what: str) -> None:
-    if unused := [f"--{name.replace('_', '-')}" for name in given if name not in used]:
+    if unused := [f"`{name}`" for name in given if name not in used]:
         verb = "has" if len(unused) == 1 else "have"
         warnings.warn(f"{', '.join(unused)} {verb} no effect on {what}", stacklevel=3)

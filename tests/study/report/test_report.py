@@ -49,7 +49,8 @@ def test_the_page_shows_offline_with_users_text_as_text(tmp_path):
     (tmp_path / "alone.html").write_text(page + PROBE, encoding="utf-8")
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom"
     flags += " --disable-background-networking --disable-component-update"
-    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags += " --no-sandbox"
     command = ["chromium", *flags.split(), f"--user-data-dir={tmp_path / 'profile'}"]
     shown = subprocess.check_output(
         [*command, (tmp_path / "alone.html").as_uri()],
