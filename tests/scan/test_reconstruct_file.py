@@ -1,4 +1,5 @@
 import inspect
+import re
 from pathlib import Path
 
 import numpy as np
@@ -25,6 +26,10 @@ def test_every_option_of_the_command_is_a_keyword():
     }
 
 
+def as_flag(keyword):
+    return "--" + keyword[1].replace("_", "-")
+
+
 @pytest.mark.parametrize(
     ("line", "options"),
     [
@@ -42,6 +47,8 @@ def test_the_library_gives_the_commands_result(run, line, options):
     for result in (held, written):
         np.testing.assert_array_equal(result.x, np.load("out.npy"))
         assert result.center == report["center"] == pytest.approx(16.5, abs=0.1)
-        assert list(result.notes) == report["notes"] == said
+        assert list(result.notes) == said
+    with_flags = [re.sub(r"`(\w+)(=True)?`", as_flag, note) for note in said]
+    assert with_flags == report["notes"] != said
     close(held.x, VOLUME[options.get("slices", slice(None))].squeeze(), 0.2)
     assert held.plot().axes
