@@ -12,7 +12,6 @@ from scipy import sparse
 
 import phantoms
 from recon._core import Array, integer, positive, real_array
-from recon._engine import checked_matrix
 from recon.geometry import (
     Circles,
     Fresnel,
@@ -24,6 +23,7 @@ from recon.geometry import (
     parallel_beam,
     ray_count,
 )
+from recon.operators import checked_matrix
 
 __all__ = [
     "fancurvedtomo",

@@ -1,6 +1,7 @@
 """Train the net behind `refine=True` on generated scans. Only this script needs PyTorch."""
 
 import argparse
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -10,9 +11,16 @@ from training_optimiser import Soap
 from training_scans import random_scan
 
 from recon._core import thread_limit
-from recon.solvers import Options
-from recon.solvers.regularised import _network, _reconstruct, _refine, _run, _strays, _strength
-from recon.solvers.regularised._penalty import Penalty, candidates
+from recon.priors import Huber, Prior, Structure, TotalVariation
+from recon.solvers import RegularisedSettings
+from recon.solvers.regularised import (
+    _network,
+    _outliers,
+    _reconstruct,
+    _refine,
+    _run,
+    _strength_rules,
+)
 
 CHANNELS, PATCH, BATCH, RATE = 48, 36, 13, 2.5e-3
 # These balance the sizes that the layers see, and end up in the weights.
@@ -22,23 +30,28 @@ _INPUT_FACTORS, _OUTPUT_FACTOR = torch.tensor([0.3, 0.3, 0.5, 1.0]).repeat_inter
 def example(seed: int) -> np.ndarray:
     """The three images that the net is given, and the truth."""
     geometry, data, truth = random_scan(seed)
-    misfit = _strays.without_strays(
-        _reconstruct.prepared(geometry, data, Options(bounds=(0, None), seed=seed))
+    misfit = _outliers.without_outliers(
+        _reconstruct.prepared(geometry, data, RegularisedSettings(bounds=(0, None), seed=seed))
     )
-    rng, unpack = np.random.default_rng(seed), misfit.problem.system.layout.unpack
+    rng, unpack = np.random.default_rng(seed), misfit.problem.operator.layout.unpack
 
     @cache
-    def error(penalty: Penalty) -> float:
-        run = _run.Regularised(misfit, penalty, haste=2)
+    def error(penalty: Prior) -> float:
+        run = _run.Regularised(misfit, penalty, tolerance_factor=2)
         run.settle(10)
         return float(np.linalg.norm(unpack(run.estimate()) - truth))
 
-    def times(penalty: Penalty, factor: float) -> Penalty:
-        return penalty._replace(strength=penalty.strength * factor)
+    def times(penalty: Prior, factor: float) -> Prior:
+        return replace(penalty, strength=penalty.strength * factor)
 
     # Quicker than the search, and about as often wrong: the best of a few by the truth, perturbed.
     tv, structure, smooth = (
-        _strength.first_guess(misfit, kind) for kind in candidates("any", misfit.scale)
+        _strength_rules.first_guess(misfit, kind)
+        for kind in (
+            TotalVariation(),
+            *Structure.candidates(misfit.scale),
+            Huber(corner=misfit.scale),
+        )
     )
     best = min(
         [tv, *[structure] * (rng.random() < 0.9), *[times(smooth, 4)] * (rng.random() < 0.4)],

@@ -26,7 +26,7 @@ def shared(name):
 def with_rows(geometry, stored):
     """A copy of the geometry that is made to store its rows, or to trace them."""
     copy = changed(geometry)
-    copy.__dict__["_double"] = copy._build_system(stored)
+    copy.__dict__["_double"] = copy._build_operator(stored)
     return copy
 
 

@@ -17,7 +17,15 @@ TREES = {file: ast.parse(file.read_text(encoding="utf-8")) for file in FILES}
 OPEN_ARGUMENTS = {"methods", "options", "keywords", "styles", "settings", "extras", "rows"}
 OPEN_RESULTS = {"band_style", "line_style", "line_styles", "rows", "differences", "pivoted_means"}
 # These turn a typed value into the keywords of a call.
-OPEN_RESULTS |= {"for_grid", "for_panel", "for_type", "given", "stated"}
+OPEN_RESULTS |= {
+    "for_grid",
+    "for_panel",
+    "for_type",
+    "keywords",
+    "stated",
+    "automatic_choices",
+    "volume_choices",
+}
 
 
 def imports(file):

@@ -7,6 +7,7 @@ from recon._engine._assemble import (
 )
 from recon._engine._lanes import (
     LANES as LANES,
+    TILE as TILE,
     at_least as at_least,
     at_most as at_most,
     highest as highest,
@@ -21,16 +22,16 @@ from recon._engine._lanes import (
     total as total,
 )
 from recon._engine._layout import Layout as Layout, aligned_zeros as aligned_zeros
-from recon._engine._matrices import (
-    as_matrix as as_matrix,
-    checked_matrix as checked_matrix,
-    flat_system as flat_system,
-    matrix_system as matrix_system,
-    stored_system as stored_system,
+from recon._engine._products import (
+    measure_chords as measure_chords,
+    multiply as multiply,
+    sum_powers as sum_powers,
 )
 from recon._engine._rows import (
     Dense as Dense,
     Rows as Rows,
+    Stored as Stored,
+    Traced as Traced,
     add_row as add_row,
     anticipate as anticipate,
     clip_item as clip_item,
@@ -40,5 +41,4 @@ from recon._engine._rows import (
     fetch as fetch,
     is_close as is_close,
 )
-from recon._engine._system import System as System
-from recon._engine._tracer import Rays as Rays
+from recon._engine._tracer import NEGLIGIBLE as NEGLIGIBLE, Rays as Rays

@@ -26,15 +26,16 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
 class Layout:
     """Converts `shape` to a flat vector of `size` numbers and back, padding with zeros."""
 
-    def __init__(self, shape: tuple[int, ...]) -> None:
+    def __init__(self, shape: tuple[int, ...], *, tiled: bool = True) -> None:
+        """Only an image of two dimensions can be tiled."""
         self.shape = shape
-        self.tiled = len(shape) == 2
+        self.tiled = tiled and len(shape) == 2
         if self.tiled:
             # A spare row and column let stencils read past the edge. An odd pitch keeps
             # a column of tiles out of a single cache set.
             self.tile_rows = -(-shape[0] // TILE) + 1
             self.pitch = (-(-shape[1] // TILE) + 1) | 1
-        self.size = self.tile_rows * self.pitch * LANES if self.tiled else shape[0]
+        self.size = self.tile_rows * self.pitch * LANES if self.tiled else math.prod(shape)
 
     def zeros(self, dtype: DTypeLike, lanes: tuple[int, ...] = ()) -> Array:
         return aligned_zeros((self.size, *lanes), dtype)
@@ -43,7 +44,7 @@ class Layout:
         """An image, or one number for all of it, as a kernel's vector."""
         packed = self.zeros(dtype)
         if not self.tiled:
-            packed[:] = image
+            packed.reshape(self.shape)[...] = image
             return packed
         padded = np.zeros((self.tile_rows * TILE, self.pitch * TILE), dtype)
         padded[: self.shape[0], : self.shape[1]] = image
@@ -56,7 +57,7 @@ class Layout:
         if packed.ndim == 2:
             return np.stack([self.unpack(lane) for lane in np.ascontiguousarray(packed.T)])
         if not self.tiled:
-            return packed.copy()
+            return packed.reshape(self.shape).copy()
         tiles = packed.reshape(self.tile_rows, self.pitch, TILE, TILE).swapaxes(1, 2)
         return tiles.reshape(-1, self.pitch * TILE)[: self.shape[0], : self.shape[1]].copy()
 

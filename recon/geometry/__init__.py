@@ -10,7 +10,6 @@ from recon.geometry._base import (
 from recon.geometry._circles import Circles as Circles
 from recon.geometry._fan import FanBeam, bin_width as bin_width, fan_angles as fan_angles
 from recon.geometry._fresnel import Fresnel as Fresnel
-from recon.geometry._given import GivenMatrix as GivenMatrix
 from recon.geometry._kinds import description as description, from_description as from_description
 from recon.geometry._parallel import ParallelBeam
 from recon.geometry._resample import resampled as resampled

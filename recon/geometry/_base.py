@@ -13,16 +13,9 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 
 from recon._core import Array, choice, integer, require_memory, shaped
-from recon._engine import (
-    MOST_INDICES,
-    Layout,
-    Rays,
-    System,
-    assemble,
-    estimated_entries,
-    stored_system,
-)
+from recon._engine import MOST_INDICES, Rays, assemble, estimated_entries
 from recon._engine.views import Beam
+from recon.operators import Acquisition, Operator, SparseOperator, traced_operator
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -81,8 +74,8 @@ class Geometry(ABC):
         if np.ndim(image) == 3:
             return np.stack([self.project(part) for part in np.asarray(image)], axis=-2)
         checked = shaped(image, self.image_shape, "the image")
-        system = self.to_engine(checked.dtype)
-        return system.forward(system.layout.pack(checked, system.dtype)).reshape(self.data_shape)
+        a = self.to_engine(checked.dtype)
+        return a.forward(a.layout.pack(checked, a.dtype)).reshape(self.data_shape)
 
     def backproject(self, data: ArrayLike) -> Array:
         """The adjoint of `project`, ``A' b``, without any filter.
@@ -102,8 +95,8 @@ class Geometry(ABC):
                 [self.backproject(part) for part in np.moveaxis(np.asarray(data), -2, 0)]
             )
         checked = shaped(data, self.data_shape, "the data")
-        system = self.to_engine(checked.dtype)
-        return system.layout.unpack(system.backward(checked.ravel()))
+        a = self.to_engine(checked.dtype)
+        return a.layout.unpack(a.adjoint(checked.ravel()))
 
     def matrix(self) -> sparse.csr_array:
         """The system matrix A, which acts on ``image.ravel()``.
@@ -145,7 +138,7 @@ class Geometry(ABC):
     @abstractmethod
     def __init__(self) -> None: ...
 
-    def to_engine(self, dtype: DTypeLike = float) -> System:
+    def to_engine(self, dtype: DTypeLike = float) -> Operator:
         """The rays as the solvers take them.
 
         Parameters
@@ -172,18 +165,28 @@ class Geometry(ABC):
         entries = estimated_entries(self._rays)
         return entries <= min(_STORED_ENTRIES, _STORED_ROW_LENGTH * math.prod(self.data_shape))
 
-    def _build_system(self, stored: bool) -> System:
-        layout = Layout(self.image_shape)
+    @property
+    def _acquisition(self) -> Acquisition:
+        (xmin, xmax, ymin, ymax), (rows, columns) = self.extent, self.image_shape
+        return Acquisition(
+            spacing=((ymax - ymin) / rows, (xmax - xmin) / columns),
+            angles=vars(self).get("angles"),
+            interpolates=self.model == "linear",
+            geometry=self,
+        )
+
+    def _build_operator(self, stored: bool) -> Operator:
+        about = self.image_shape, self.data_shape, self._acquisition, self._beam
         if stored:
-            return stored_system(self.matrix(), layout, self.data_shape, self._beam)
-        return System(self._rays, layout, self.data_shape, np.dtype(float), beam=self._beam)
+            return SparseOperator(self.matrix(), *about)
+        return traced_operator(self._rays, *about)
 
     @cached_property
-    def _double(self) -> System:
-        return self._build_system(self._stores_rows())
+    def _double(self) -> Operator:
+        return self._build_operator(self._stores_rows())
 
     @cached_property
-    def _single(self) -> System:
+    def _single(self) -> Operator:
         return self._double.astype(np.dtype(np.float32))
 
     def _fix(self, model: str, **attributes: Any) -> None:

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from recon._core import Array, choice, positive
 from recon.geometry._base import require_lengths
+from recon.geometry._fbp import Detector
 from recon.geometry._scan import RotatingScan, bin_positions
 
 DETECTORS = ("flat", "curved")
@@ -100,6 +101,14 @@ class FanBeam(RotatingScan):
     @property
     def _magnification(self) -> float:
         return self.detector_distance / self.source_distance
+
+    @property
+    def _detector(self) -> Detector:
+        return super()._detector._replace(
+            fan=fan_angles(self),
+            source_distance=self.source_distance,
+            curved=self.detector == "curved",
+        )
 
     def _segments(self, positions: Array) -> Array:
         angles, radius = fan_angles(self), self.source_distance

@@ -2,7 +2,8 @@
 
 import warnings
 from abc import abstractmethod
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +12,8 @@ from scipy.special import cosdg, sindg
 from recon._core import Array, integer, number, positive, real_array
 from recon._engine import Rays
 from recon.geometry._base import Geometry, grid_shape, require_lengths
+from recon.geometry._fbp import Detector, FilteredBackProjection
+from recon.operators import Acquisition
 
 
 class RotatingScan(Geometry):
@@ -58,6 +61,16 @@ class RotatingScan(Geometry):
     @property
     def _magnification(self) -> float:
         return 1.0
+
+    @property
+    def _detector(self) -> Detector:
+        pitch, fan = self.spacing / self._magnification, np.zeros(self.rays)
+        return Detector(self.angles, turns(self), self.rays, self.center, pitch, fan)
+
+    @property
+    def _acquisition(self) -> Acquisition:
+        about = self._detector, self.image_shape, self.pixel_size, self._beam
+        return replace(super()._acquisition, direct_inverse=partial(FilteredBackProjection, *about))
 
     @abstractmethod
     def _segments(self, positions: Array) -> Array:

@@ -1,5 +1,6 @@
 """Straight rays between sources and receivers."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 from recon._core import Array, integer, real_array, require_memory, shaped
 from recon._engine import Rays
 from recon.geometry._base import Geometry, grid_shape, require_lengths
+from recon.operators import Acquisition
 
 
 class TravelTime(Geometry):
@@ -74,6 +76,12 @@ class TravelTime(Geometry):
             sources=starts,
             receivers=ends,
         )
+
+    @property
+    def _acquisition(self) -> Acquisition:
+        ends = np.sort(np.array([self.sources, self.receivers]) @ [1, 1j], axis=0)
+        rays = np.unique(np.vstack([ends.real, ends.imag]), axis=1, return_inverse=True)[1]
+        return replace(super()._acquisition, ray_numbers=rays.ravel(), has_background=True)
 
     @cached_property
     def _rays(self) -> Rays:

@@ -1,7 +1,7 @@
 """Reconstructing all slices of a file, a few at a time."""
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -16,12 +16,12 @@ from recon.geometry import Geometry
 from recon.scan._store import MemoryStore, SliceStore, digest
 from recon.scan.plan import CorrectionCounts, Plan, Simulated, Sinogram
 from recon.solvers import (
-    Callback,
-    Options,
+    Observers,
+    RegularisedSettings,
     Result,
+    Settings,
     run_named,
     slices_together,
-    uses,
     volume_choices,
 )
 
@@ -37,32 +37,30 @@ class _Slice(NamedTuple):
 @dataclass
 class Job:
     source: Plan | Simulated
-    options: Options
+    solver: Settings
     counts: CorrectionCounts = field(default_factory=CorrectionCounts)
 
-    def run_slice(self, callback: Callback | None = None) -> Result:
+    def run_slice(self, observers: Observers) -> Result:
         """The only slice, on its whole grid."""
         [only] = self._slices(lambda index: True)
-        return solve_slice(
-            self.source.geometry, replace(self.options, callback=callback), only.data, only.weights
-        )
+        return solve_slice(self.source.geometry, self.solver, only.data, only.weights, observers)
 
     def run_volume(
         self, store: SliceStore | MemoryStore, client: Any, progress: Progress
-    ) -> Options:
+    ) -> Settings:
         """Add the slices that `store` lacks, and return the solver's settings."""
         source, sample = self.source, self.source.samples[self.source.sample]
         for index, data, weights in self._slices(lambda index: store.holds(index)):
             store.holds(index, digest(data, weights))
         if not len(store):
             store.chosen = volume_choices(
-                source.geometry_of(source.sample), sample.data, _weights(sample), self.options
+                source.geometry_of(source.sample), sample.data, _weights(sample), self.solver
             )
-        options, missing = self.options.updated(store.chosen), source.count - len(store)
+        solver, missing = replace(self.solver, **store.chosen), source.count - len(store)
         size = (
             1
             if source.decisions.tilt
-            else slices_together(source.geometry, sample.data.dtype, missing, options)
+            else slices_together(source.geometry, sample.data.dtype, missing, solver)
         )
 
         def chunks() -> Iterator[tuple[Geometry, list[_Slice]]]:
@@ -70,16 +68,16 @@ class Job:
             while chunk := list(islice(slices, size)):
                 yield source.geometry_of(chunk[0].number), chunk
 
-        work = partial(_solve_chunk, options, source.crop)
+        work = partial(_solve_chunk, solver, source.crop)
         progress(len(store), source.count)
         with closing(spread(work, chunks(), -(-missing // size), client)) as outcomes:
-            for images, settings in outcomes:
+            for images, filled_in in outcomes:
                 if not len(store):
-                    store.begin(store.chosen.updated(settings))
+                    store.begin({**store.chosen, **filled_in})
                 for finished in images:
                     store.add(*finished)
                 progress(len(store), source.count)
-        return options.updated(store.chosen)
+        return replace(solver, **store.chosen)
 
     def _slices(self, wanted: Callable[[int], bool]) -> Iterator[_Slice]:
         count, binning = self.source.count, self.source.decisions.binning or 1
@@ -100,20 +98,24 @@ def _weights(sinogram: Sinogram) -> Array:
     return sinogram.usable.astype(sinogram.data.dtype)
 
 
-def solve_slice(geometry: Geometry, options: Options, data: Array, weights: Array) -> Result:
-    if uses(options.method, "weights") and not weights.all():
-        options = replace(options, weights=weights)
-    result = run_named(geometry, data, options)
+def solve_slice(
+    geometry: Geometry,
+    solver: Settings,
+    data: Array,
+    weights: Array,
+    observers: Observers | None = None,
+) -> Result:
+    if isinstance(solver, RegularisedSettings) and not weights.all():
+        solver = replace(solver, weights=weights)
+    result = run_named(geometry, data, solver, observers)
     return replace(result, settings={k: v for k, v in result.settings.items() if k != "weights"})
 
 
 def _solve_chunk(
-    options: Options, crop: tuple[slice, slice], chunk: tuple[Geometry, list[_Slice]]
-) -> tuple[list[tuple[int, str, Array]], Options]:
+    solver: Settings, crop: tuple[slice, slice], chunk: tuple[Geometry, list[_Slice]]
+) -> tuple[list[tuple[int, str, Array]], Mapping[str, Any]]:
     """Each slice's index, digest and image; and the defaults that the solver filled in."""
     indices, data, weights = zip(*chunk[1], strict=True)
-    result = solve_slice(chunk[0], options, np.stack(data, axis=1), np.stack(weights, axis=1))
+    result = solve_slice(chunk[0], solver, np.stack(data, axis=1), np.stack(weights, axis=1))
     images = list(zip(indices, map(digest, data, weights), result.x[:, *crop], strict=True))
-    return images, Options.of(
-        {k: v for k, v in result.settings.items() if getattr(options, k) is None}
-    )
+    return images, {k: v for k, v in result.settings.items() if k not in solver.keywords()}

@@ -12,14 +12,14 @@ from recon.scan._job import solve_slice
 from recon.scan._page import PageSlice, page_slice
 from recon.scan._request import ScanRequest
 from recon.scan.plan import Plan, Simulated, binned, geometry_for
-from recon.solvers import DEFAULT_METHOD, Options, Result
+from recon.solvers import RegularisedSettings, Result, Settings
 
 _BINS, _VIEWS = 320, 400
 _SWEEPS_OF_THE_SEARCH = 20
 _SECONDS_TO_PREPARE_A_RAY = 1e-7
 
 
-def preview(source: Plan | Simulated, options: Options) -> tuple[PageSlice, Result, float]:
+def preview(source: Plan | Simulated, solver: Settings) -> tuple[PageSlice, Result, float]:
     """(the slice, its result, about the seconds of the full run)."""
     if not isinstance(source, Plan):
         raise ValueError("simulated data are small; leave out `preview`")
@@ -27,19 +27,17 @@ def preview(source: Plan | Simulated, options: Options) -> tuple[PageSlice, Resu
     small, coarse, size = binned(source.samples[source.sample], acquisition, _BINS, _VIEWS)
     geometry, crop = geometry_for(small, coarse)
     # A strength that was given for the full size does not carry over to binned data.
-    own = (
-        replace(options, strength=None)
-        if size > 1 and not isinstance(options.strength, str)
-        else options
-    )
+    own = solver
+    if size > 1 and isinstance(own, RegularisedSettings) and not isinstance(own.strength, str):
+        own = replace(own, strength="auto")
     result = solve_slice(geometry, own, small.data, small.usable.astype(small.data.dtype))
     growth = _work(source.geometry) / _work(geometry)
     one = result.seconds * growth
     search = 0.0
-    if options.method == DEFAULT_METHOD:
+    if isinstance(own, RegularisedSettings):
         again = solve_slice(geometry, replace(own, strength=1.0, sweeps=2), small.data, np.ones(1))
         one = again.seconds / again.sweeps * growth * result.sweeps
-        if isinstance(options.strength, str | None):
+        if isinstance(solver.get("strength"), str):
             search = one / result.sweeps * _SWEEPS_OF_THE_SEARCH
     reading = (
         _SECONDS_TO_PREPARE_A_RAY * math.prod(source.geometry.data_shape) * source.reader.binning**2

@@ -38,7 +38,7 @@ from recon.scan.plan import (
     kept_shape,
     open_source,
 )
-from recon.solvers import DEFAULT_METHOD, VETO, check_options, uses
+from recon.solvers import DEFAULT_METHOD, VETO, settings_for, uses
 
 # Raised when a method's images change, so that slices of two releases are never mixed in a volume.
 _SOLVERS = {DEFAULT_METHOD: {"solver": 2}, "fbp": {"solver": 2}}
@@ -218,19 +218,18 @@ def reconstruct_file(request: ScanRequest) -> ScanResult:
     >>> result.x.shape, result.settings["data"]
     ((48, 48), 'absorption')
     """
-    path, options, notes = Path(request.path), request.options(), Notes(request.notify)
+    path, keywords, notes = Path(request.path), request.keywords(), Notes(request.notify)
     output = None if request.output is None else Path(request.output)
     if output:
         checked_suffix(output, ARRAY_WRITERS)
         check_output(output, [path])
-    check_options(options)
+    bounds = settings_for(request.method, keywords).get("bounds")
     with thread_limit(request.threads), cluster(request.scheduler, request.client) as client:
         # A method that ignores the sign must not hide a wrong one, so only bounds allow it.
-        signed = options.bounds is not None and (
-            options.bounds[0] is None or np.min(options.bounds[0]) < 0
-        )
+        signed = bounds is not None and (bounds[0] is None or np.min(bounds[0]) < 0)
         source = open_source(path, request.names(), request.choices(), notes, bool(signed))
-        job = Job(source, replace(options, stop=request.rule(source.noise_norm)))
+        stop = request.rule(source.noise_norm)
+        job = Job(source, settings_for(request.method, {**keywords, "stop": stop}))
         files = _outputs(request, source)
         result = (
             _preview(request, job, notes)
@@ -289,7 +288,7 @@ def _conclusions(request: ScanRequest, job: Job, notes: Notes) -> dict[str, obje
 
 def _preview(request: ScanRequest, job: Job, notes: Notes) -> ScanResult:
     source, started = job.source, time.perf_counter()
-    shown, result, seconds = preview(source, job.options)
+    shown, result, seconds = preview(source, job.solver)
     job.counts.add(source.samples[source.sample])
     settings = _settings(request, source) | result.settings | _conclusions(request, job, notes)
     size = source.count * math.prod(kept_shape(source)) * result.x.itemsize
@@ -323,20 +322,22 @@ def _run(
     index = source.count // 2
     geometry, sinogram = source.geometry_of(index), source.samples[index]
     if source.count == 1:
-        result = job.run_slice(request.watcher(job.options))
+        result = job.run_slice(request.observers(job.solver))
         solver, work = (
             result.settings,
             Work(steps=result.steps, sweeps=result.sweeps, stop_reason=result.stop_reason),
         )
     else:
         shape = (source.count, *source.geometry.image_shape)
-        record = settings | job.options.given() | _SOLVERS.get(request.method, {})
+        given = {*request.keywords(), "stop"}  # defaults are left out, since releases add to them
+        record = settings | {k: v for k, v in job.solver.keywords().items() if k in given}
+        record |= _SOLVERS.get(request.method, {})
         store = SliceStore(files[0], record) if files else MemoryStore(shape)
         work = Work(resumed_slices=len(store))
         if isinstance(store, SliceStore) and len(store):
             notes.add(f"Resuming: {len(store)} of {source.count} slices are in {store.folder}.")
         chosen = job.run_volume(store, client, request.progress or (lambda *_: None))
-        solver = chosen.given()
+        solver = chosen.keywords()
     if store is None:
         whole = result.x
     elif (whole := store.image(index)).shape != geometry.image_shape:

@@ -1,8 +1,8 @@
 """What a user asks of a file: the command's options, as text or as Python values."""
 
 import os
-from collections.abc import Sequence
-from dataclasses import KW_ONLY, dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from numpy.typing import ArrayLike
@@ -27,11 +27,11 @@ from recon.scan.plan import Choices, Corrections
 from recon.solvers import (
     DEFAULT_METHOD,
     Bounds,
-    Callback,
-    Options,
+    Observers,
     Relaxation,
     RestartLength,
     Result,
+    Settings,
     StoppingRule,
     named_rule,
     uses,
@@ -141,45 +141,45 @@ class Solving:
     progress: Progress | None = None
     notify: Notify | None = None
 
-    def options(self) -> Options:
-        """All but the stopping rule, which may need the data's noise."""
+    def keywords(self) -> Mapping[str, object]:
+        """Those given for the solver, but for the stopping rule, which may need the noise."""
         weights = self.point_weights
         if isinstance(weights, str) and "," in weights:
             weights = listed(weights, float, "point_weights")
-        return Options(
-            method=self.method,
-            strength=number_or_word(self.strength),
-            prior=self.prior,
-            refine=self.refine or None,
-            bounds=low_and_high(self.bounds, "bounds"),
-            q=self.q,
-            sweeps=self.sweeps,
-            steps=self.steps,
-            order=self.order,
-            relaxation=number_or_word(self.relaxation),
-            block=self.block,
-            filter=self.filter,
-            momentum=self.momentum,
-            point_weights=weights,
-            damping=self.damping,
-            tail=self.tail,
-            seed=fixed_seed(self.seed),
-        )
+        keywords = {
+            "strength": number_or_word(self.strength),
+            "prior": self.prior,
+            "refine": self.refine or None,
+            "bounds": low_and_high(self.bounds, "bounds"),
+            "q": self.q,
+            "sweeps": self.sweeps,
+            "steps": self.steps,
+            "order": self.order,
+            "relaxation": number_or_word(self.relaxation),
+            "block": self.block,
+            "filter": self.filter,
+            "momentum": self.momentum,
+            "point_weights": weights,
+            "damping": self.damping,
+            "tail": self.tail,
+            "seed": fixed_seed(self.seed),
+        }
+        return {name: value for name, value in keywords.items() if value is not None}
 
     def rule(self, known_noise: float | None = None) -> StoppingRule | None:
         needed = self.noise_norm is None and self.stop in ("discrepancy", "monotone")
         return named_rule(self.stop, self.tol, known_noise if needed else self.noise_norm)
 
-    def watcher(self, options: Options) -> Callback | None:
-        """A solver's callback that reports the progress."""
-        if (progress := self.progress) is None or not uses(options.method, "callback"):
-            return None
-        total = None if options.method == DEFAULT_METHOD else options.sweeps
+    def observers(self, solver: Settings) -> Observers:
+        """With a callback that reports the progress."""
+        if (progress := self.progress) is None or not solver.uses("callback"):
+            return Observers()
+        total = None if solver.name == DEFAULT_METHOD else solver.get("sweeps")
 
         def report(state: Result) -> None:
             progress(state.sweeps, total)
 
-        return report
+        return Observers(callback=report)
 
 
 @dataclass(frozen=True, eq=False)
@@ -192,6 +192,6 @@ class ScanRequest(Solving, Reading):
     scheduler: str | None = None
     client: Any = None
 
-    def options(self) -> Options:
+    def keywords(self) -> Mapping[str, object]:
         keeps_outliers = self.fix_outliers is False and uses(self.method, "robust")
-        return replace(super().options(), robust=False if keeps_outliers else None)
+        return {**super().keywords(), **({"robust": False} if keeps_outliers else {})}

@@ -1,13 +1,12 @@
 """A linear system in a file to its solution."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from recon._core import Notes, called_as, norm, sides
-from recon._engine import checked_matrix
 from recon.geometry import grid_shape
 from recon.io import (
     ARRAY_WRITERS,
@@ -20,6 +19,7 @@ from recon.io import (
     write_image,
     write_vector,
 )
+from recon.operators import checked_matrix
 from recon.scan._request import Solving
 from recon.solvers import (
     DEFAULT_METHOD,
@@ -28,6 +28,7 @@ from recon.solvers import (
     method_label,
     named_rule,
     run_named,
+    settings_for,
     uses,
 )
 
@@ -82,19 +83,16 @@ def solve_file(request: SystemRequest) -> Solved:
     elif rhs is None:
         notes.add(f"The right-hand side is b from {path}.")
     data = np.asarray(read_vector(rhs) if rhs else b)
-    options = replace(request.options(), stop=request.rule())
+    keywords = {**request.keywords(), "stop": request.rule()}
     if shape and math.prod(shape) != columns:
         raise ValueError(f"`shape={request.shape!r}` does not fit the matrix's {columns} columns")
     if shape and request.method == DEFAULT_METHOD:
-        options = replace(options, shape=shape)
-    elif (
-        uses(options.method, "sweeps") and not {"sweeps", "steps", "tail"} & options.given().keys()
-    ):
-        sweeps = max(_FEWEST_SWEEPS, _FEWEST_STEPS // rows)
-        options = replace(
-            options, stop=options.stop or named_rule("residual", None, None), sweeps=sweeps
-        )
-    result = run_named(a, data, replace(options, callback=request.watcher(options)))
+        keywords["shape"] = shape
+    elif uses(request.method, "sweeps") and not {"sweeps", "steps", "tail"} & keywords.keys():
+        keywords["sweeps"] = max(_FEWEST_SWEEPS, _FEWEST_STEPS // rows)
+        keywords["stop"] = keywords["stop"] or named_rule("residual", None, None)
+    solver = settings_for(request.method, keywords)
+    result = run_named(a, data, solver, request.observers(solver))
     settings = {
         "method": request.method,
         **result.settings,
@@ -105,7 +103,7 @@ def solve_file(request: SystemRequest) -> Solved:
         write_image(request.output, Pieces.of("image", result.x.reshape(shape)), settings)
     else:
         write_vector(request.output, result.x.ravel(), settings)
-    if options.stop and result.stop_reason == StopReason.BUDGET:
+    if keywords["stop"] and result.stop_reason == StopReason.BUDGET:
         notes.add(
             "The stopping rule was not met. The system may be inconsistent or ill-conditioned; "
             'try more `sweeps`, `tail=0.5` or `method="cgls"`.'

@@ -6,13 +6,13 @@ import math
 import shutil
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from recon._core import Array, require_memory
 from recon.io import replacing, to_json, write_text
 from recon.io.formats import open_file, readable
-from recon.solvers import Options
 
 
 def digest(data: Array, weights: Array) -> str:
@@ -27,11 +27,11 @@ class SliceStore:
         self._job = json.loads(to_json({"format_version": 1, **job}))
         files = self.folder.glob("[0-9]*-*.npy")
         self._files = {int(file.name.partition("-")[0]): file for file in files}
-        self.chosen = Options()  # what the first run settled for the whole volume
+        self.chosen: Mapping[str, Any] = {}  # what the first run settled for the whole volume
         if self._files:
             with readable(self._record):
                 record = json.loads(self._record.read_text(encoding="utf-8"))
-                earlier, self.chosen = dict(record["job"]), Options.of(record["chosen"])
+                earlier, self.chosen = dict(record["job"]), dict(record["chosen"])
             changed = [
                 key for key in {**earlier, **self._job} if earlier.get(key) != self._job.get(key)
             ]
@@ -47,9 +47,9 @@ class SliceStore:
     def __len__(self) -> int:
         return len(self._files)
 
-    def begin(self, chosen: Options) -> None:
+    def begin(self, chosen: Mapping[str, Any]) -> None:
         self.chosen = chosen
-        write_text(self._record, to_json({"job": self._job, "chosen": chosen.given()}))
+        write_text(self._record, to_json({"job": self._job, "chosen": chosen}))
 
     def holds(self, index: int, checksum: str | None = None) -> bool:
         if checksum and index in self._files and not self._files[index].stem.endswith(checksum):
@@ -83,13 +83,13 @@ class MemoryStore:
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         require_memory(8 * math.prod(shape), f"a volume of {shape}", "give an output to stream to")
-        self.chosen = Options()
+        self.chosen: Mapping[str, Any] = {}
         self._images: dict[int, Array] = {}
 
     def __len__(self) -> int:
         return len(self._images)
 
-    def begin(self, chosen: Options) -> None:
+    def begin(self, chosen: Mapping[str, Any]) -> None:
         self.chosen = chosen
 
     def holds(self, index: int, checksum: str | None = None) -> bool:

@@ -3,23 +3,26 @@
 from recon.solvers._driver import Diverged as Diverged
 from recon.solvers._named import (
     DEFAULT_METHOD as DEFAULT_METHOD,
+    KEYWORDS as KEYWORDS,
     METHOD_NAMES as METHOD_NAMES,
-    check_options as check_options,
     method_label as method_label,
     needs_geometry as needs_geometry,
     run_named as run_named,
+    settings_for as settings_for,
     slices_together as slices_together,
     uses as uses,
     volume_choices as volume_choices,
 )
-from recon.solvers._options import (
-    Callback as Callback,
-    Options as Options,
-    Relaxation as Relaxation,
-    RestartLength as RestartLength,
-)
 from recon.solvers._problem import Bounds as Bounds
 from recon.solvers._result import History as History, Result as Result, StopReason as StopReason
+from recon.solvers._settings import (
+    Callback as Callback,
+    Observers as Observers,
+    Probe as Probe,
+    Relaxation as Relaxation,
+    RestartLength as RestartLength,
+    Settings as Settings,
+)
 from recon.solvers._solve import solve as solve
 from recon.solvers._stopping import (
     NCP as NCP,
@@ -36,4 +39,8 @@ from recon.solvers._theory import (
     rs_bound as rs_bound,
     scaled_condition as scaled_condition,
 )
-from recon.solvers.regularised import VETO as VETO, reconstruct as reconstruct
+from recon.solvers.regularised import (
+    VETO as VETO,
+    RegularisedSettings as RegularisedSettings,
+    reconstruct as reconstruct,
+)

@@ -3,15 +3,16 @@
 import math
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
 
 from recon._core import Array, checkpoint, integer, norm, shaped
-from recon.solvers._options import Callback, Options, Probe
 from recon.solvers._problem import Problem
 from recon.solvers._result import History, Result, StopReason
+from recon.solvers._settings import Callback, Observers, Probe
 from recon.solvers._stopping import Error, StoppingRule, check_of, error_target
 
 
@@ -24,10 +25,10 @@ class Run(ABC):
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.sweep = len(problem.system.nonempty)
+        self.sweep = len(problem.operator.nonempty)
         self.steps = 0
         self.ended: StopReason | None = None
-        self.settings = Options()  # defaults that the method has filled in
+        self.filled_in: dict[str, object] = {}  # the keywords that were left to the method
 
     @abstractmethod
     def advance(self, until: int) -> None:
@@ -38,7 +39,7 @@ class Run(ABC):
         """The packed solution if the run ended now. Asking changes nothing."""
 
     def residual(self) -> Array:
-        return self.problem.system.residual(self.estimate(), self.problem.data.ravel())
+        return self.problem.operator.residual(self.estimate(), self.problem.data.ravel())
 
 
 @dataclass(frozen=True)
@@ -55,37 +56,40 @@ class Watch:
 
 def packed_target(problem: Problem, stop: StoppingRule | None) -> tuple[Array, float]:
     """For kernels that check the Error rule themselves; an empty truth stands for none."""
-    system = problem.system
+    operator = problem.operator
     if not isinstance(stop, Error):
-        return np.empty(0, system.dtype), 0.0
+        return np.empty(0, operator.dtype), 0.0
     truth, threshold = error_target(stop, problem.x0)
-    return system.layout.pack(truth, system.dtype), float(threshold)
+    return operator.layout.pack(truth, operator.dtype), float(threshold)
 
 
-def watch_for(problem: Problem, options: Options) -> Watch:
-    stop, truth, sweep = options.stop, options.truth, len(problem.system.nonempty)
-    history = truth is not None if options.history is None else options.history
+def watch_for(problem: Problem, observers: Observers, stop: StoppingRule | None) -> Watch:
+    truth, sweep = observers.truth, len(problem.operator.nonempty)
+    history = truth is not None if observers.history is None else observers.history
+    history = sweep if history is True else history
     if truth is None and isinstance(stop, Error):
         truth = stop.truth
     return Watch(
         stop=stop,
-        history=sweep * history if isinstance(history, bool) else integer(history, "history"),
-        truth=None if truth is None else shaped(truth, problem.system.layout.shape, "truth"),
-        snapshots=frozenset(options.snapshots or ()),
-        callback=options.callback,
-        probe=options.probe,
+        history=integer(history, "history") if history else 0,
+        truth=None if truth is None else shaped(truth, problem.operator.layout.shape, "truth"),
+        snapshots=frozenset(observers.snapshots or ()),
+        callback=observers.callback,
+        probe=observers.probe,
     )
 
 
-def drive(run: Run, budget: int, watch: Watch, options: Options, seconds: float = 0.0) -> Result:
+def drive(
+    run: Run, budget: int, watch: Watch, keywords: Mapping[str, object], seconds: float = 0.0
+) -> Result:
     """Advance `run` by at most `budget` steps; `seconds` were spent before."""
     problem = run.problem
     check, met = check_of(watch.stop, problem.data, problem.x0) if watch.stop else (None, None)
     records: list[tuple[float, ...]] = []
     snapshots: dict[int, Array] = {}
-    settings = options.updated(run.settings).settings()
+    settings = {**keywords, **run.filled_in}
     every_sweep = bool(check or watch.callback or watch.snapshots)
-    intervals = [step for step in (run.sweep * every_sweep, watch.history) if step]
+    intervals = [step for step in (run.sweep if every_sweep else 0, watch.history) if step]
 
     due = 0 if watch.probe else budget
 
@@ -96,7 +100,7 @@ def drive(run: Run, budget: int, watch: Watch, options: Options, seconds: float 
 
     before = -1  # the steps at the last look
     while True:
-        x = cache(lambda: _finite(problem.system.layout.unpack(run.estimate())))
+        x = cache(lambda: _finite(problem.operator.layout.unpack(run.estimate())))
         residual = cache(lambda: run.residual().reshape(problem.data.shape))
         sweeps = run.steps // run.sweep
         swept = sweeps > before // run.sweep

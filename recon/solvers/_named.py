@@ -1,69 +1,66 @@
 """`solve` and `reconstruct` under the method names that the command and the studies use."""
 
-import inspect
-from dataclasses import replace
+from collections.abc import Mapping
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
 
 from recon._core import Array, choice
 from recon.geometry import Geometry
-from recon.solvers._options import Options
 from recon.solvers._result import Result
-from recon.solvers._solve import checked_options, in_lanes, solve_with
+from recon.solvers._settings import Observers, Settings
+from recon.solvers._solve import checked_settings, solve_with
 from recon.solvers._stack import chunk_size
-from recon.solvers.methods import METHODS, require_used
-from recon.solvers.regularised import (
-    automatic_choices,
-    check_prior,
-    reconstruct,
-    reconstruct_with,
-    with_defaults,
-)
+from recon.solvers.methods import METHODS, MethodSettings, require_used
+from recon.solvers.regularised import RegularisedSettings, automatic_choices, reconstruct_with
 
-DEFAULT_METHOD = "rrs-tv"
-METHOD_NAMES = (DEFAULT_METHOD, *METHODS)
-_DEFAULTS_OPTIONS = frozenset({"method", "probe", *inspect.signature(reconstruct).parameters})
+DEFAULT_METHOD = RegularisedSettings.name
+_KINDS: dict[str, type[Settings]] = {DEFAULT_METHOD: RegularisedSettings, **METHODS}
+METHOD_NAMES = tuple(_KINDS)
+KEYWORDS = tuple(dict.fromkeys(field.name for kind in _KINDS.values() for field in fields(kind)))
 
 
-def uses(method: str | None, option: str) -> bool:
-    if (name := choice(method, METHOD_NAMES, "method")) == DEFAULT_METHOD:
-        return option in _DEFAULTS_OPTIONS
-    return METHODS[name].uses(option)
+def uses(method: str, keyword: str) -> bool:
+    return _KINDS[choice(method, _KINDS, "method")].uses(keyword)
 
 
 def method_label(method: str, q: Any = None) -> str:
-    name = METHODS[method].label if method in METHODS else method.upper()
+    name = _KINDS[method].label if method in _KINDS else method.upper()
     return name if q is None else f"{name}({q})"
 
 
-def check_options(options: Options) -> None:
-    """Refuse now what the method would refuse, or would not use."""
-    require_used(str(options.method), options.given(), METHOD_NAMES, uses)
-    if options.method == DEFAULT_METHOD:
-        check_prior(options)
-    else:
-        checked_options(options)
+def settings_for(method: str, keywords: Mapping[str, Any]) -> Settings:
+    """None leaves a keyword to the method. What it would refuse, or not use, is refused now."""
+    given = {name: value for name, value in keywords.items() if value is not None}
+    settings = require_used(choice(method, _KINDS, "method"), given, _KINDS)(**given)
+    if isinstance(settings, MethodSettings):
+        checked_settings(settings, Observers())
+    return settings
 
 
-def run_named(system: Any, data: Any, options: Options) -> Result:
-    check_options(options)
-    if options.method == DEFAULT_METHOD:
-        return reconstruct_with(system, data, with_defaults(options))
-    return solve_with(system, data, options)
+def run_named(
+    system: Any, data: Any, settings: Settings, observers: Observers | None = None
+) -> Result:
+    if isinstance(settings, RegularisedSettings):
+        return reconstruct_with(system, data, settings, observers)
+    assert isinstance(settings, MethodSettings)
+    return solve_with(system, data, settings, observers or Observers())
 
 
-def volume_choices(geometry: Geometry, data: Array, weights: Array, options: Options) -> Options:
-    """What one slice settles for a whole volume."""
-    if options.method != DEFAULT_METHOD:
-        return Options()
-    return automatic_choices(geometry, data, with_defaults(replace(options, weights=weights)))
+def volume_choices(
+    geometry: Geometry, data: Array, weights: Array, settings: Settings
+) -> Mapping[str, Any]:
+    """The keywords that one slice settles for a whole volume."""
+    if not isinstance(settings, RegularisedSettings):
+        return {}
+    return automatic_choices(geometry, data, replace(settings, weights=weights))
 
 
-def slices_together(geometry: Geometry, dtype: np.dtype[Any], slices: int, options: Options) -> int:
-    return chunk_size(
-        geometry, dtype, slices, options.method != DEFAULT_METHOD and in_lanes(options)
-    )
+def slices_together(
+    geometry: Geometry, dtype: np.dtype[Any], slices: int, settings: Settings
+) -> int:
+    return chunk_size(geometry, dtype, slices, settings.in_lanes)
 
 
 def needs_geometry(method: str) -> bool:

@@ -8,10 +8,11 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from recon._core import Array, choice, kernel
-from recon._engine import System, flat_system, load
+from recon._engine import load
+from recon.operators import Operator, stored_operator
 
 _BLOCK = 1 << 14
-_TABLES: WeakKeyDictionary[System, Array] = WeakKeyDictionary()  # kept for a geometry's next run
+_TABLES: WeakKeyDictionary[Operator, Array] = WeakKeyDictionary()  # kept for a geometry's next run
 
 
 @kernel
@@ -54,10 +55,12 @@ def _alias_table(rows: Array, weights: Array) -> Array:
     return np.column_stack([limits, rows, rows[aliases]]).ravel()
 
 
-def _weighted(system: System, rng: np.random.Generator) -> Iterator[Array]:
+def _weighted(operator: Operator, rng: np.random.Generator) -> Iterator[Array]:
     """Independent draws, in proportion to the rows' squared norms."""
-    if (table := _TABLES.get(system.exact)) is None:
-        table = _TABLES[system.exact] = _alias_table(system.nonempty, system.norms[system.nonempty])
+    if (table := _TABLES.get(operator.exact)) is None:
+        table = _TABLES[operator.exact] = _alias_table(
+            operator.nonempty, operator.norms[operator.nonempty]
+        )
     size = 1024  # short runs should not pay for long blocks
     while True:
         block = np.empty(size, np.uint32)
@@ -66,13 +69,13 @@ def _weighted(system: System, rng: np.random.Generator) -> Iterator[Array]:
         size = min(2 * size, 8 * _BLOCK)
 
 
-def _uniform(system: System, rng: np.random.Generator) -> Iterator[Array]:
+def _uniform(operator: Operator, rng: np.random.Generator) -> Iterator[Array]:
     while True:
-        yield rng.choice(system.nonempty, _BLOCK)
+        yield rng.choice(operator.nonempty, _BLOCK)
 
 
-def _shuffle(system: System, rng: np.random.Generator) -> Iterator[Array]:
-    sweeps = np.tile(system.nonempty, (-(-1024 // len(system.nonempty)), 1))
+def _shuffle(operator: Operator, rng: np.random.Generator) -> Iterator[Array]:
+    sweeps = np.tile(operator.nonempty, (-(-1024 // len(operator.nonempty)), 1))
     while True:
         yield rng.permuted(sweeps, axis=1).ravel()
 
@@ -81,11 +84,11 @@ def _repeated(rows: Array) -> Iterator[Array]:
     return repeat(np.tile(rows.astype(np.uint32), -(-_BLOCK // len(rows))))
 
 
-ORDERS: dict[str, Callable[[System, np.random.Generator], Iterator[Array]]] = {
+ORDERS: dict[str, Callable[[Operator, np.random.Generator], Iterator[Array]]] = {
     "weighted": _weighted,
     "uniform": _uniform,
     "shuffle": _shuffle,
-    "cyclic": lambda system, rng: _repeated(system.nonempty),
+    "cyclic": lambda operator, rng: _repeated(operator.nonempty),
 }
 
 
@@ -93,24 +96,24 @@ def is_greedy(order: Any) -> bool:
     return isinstance(order, str) and order == "greedy"
 
 
-def row_stream(system: System, order: Any, seed: int) -> Iterator[Array]:
+def row_stream(operator: Operator, order: Any, seed: int) -> Iterator[Array]:
     if is_greedy(order):
         raise ValueError("the order greedy is for rs and rrs; as a method it is greedykaczmarz")
     if isinstance(order, str):
         return ORDERS[choice(order, [*ORDERS, "greedy"], "order")](
-            system, np.random.default_rng(seed)
+            operator, np.random.default_rng(seed)
         )
     rows = np.asarray(order)
     if rows.ndim != 1 or not rows.size or rows.dtype.kind not in "iu":
         raise ValueError(
             f"order must be one of {', '.join(ORDERS)}, or a non-empty list of integer row indices"
         )
-    if rows.min() < 0 or rows.max() >= system.count:
+    if rows.min() < 0 or rows.max() >= operator.count:
         raise ValueError(
             f"order holds rows {rows.min()} to {rows.max()}, but the system has rows 0 to "
-            f"{system.count - 1}; indices count from 0"
+            f"{operator.count - 1}; indices count from 0"
         )
-    rows = rows[system.norms[rows] > 0]
+    rows = rows[operator.norms[rows] > 0]
     if not rows.size:
         raise ValueError("every row in order is empty; list rows that meet the image")
     return _repeated(rows)
@@ -118,7 +121,7 @@ def row_stream(system: System, order: Any, seed: int) -> Iterator[Array]:
 
 def weighted_stream(norms: Array, order: Any, seed: int) -> Iterator[Array]:
     """Of anything that has these squared norms."""
-    return row_stream(flat_system(np.sqrt(norms)[:, None], np.dtype(float)), order, seed)
+    return row_stream(stored_operator(np.sqrt(norms)[:, None], np.dtype(float)), order, seed)
 
 
 class Draws:

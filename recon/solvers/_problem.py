@@ -1,4 +1,4 @@
-"""A system with its data, start and bounds, checked once for every method."""
+"""An operator with its data, start and bounds, checked once for every method."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -7,30 +7,36 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from recon._core import Array, real_array, shaped
-from recon._engine import LANES, System, matrix_system
+from recon._engine import LANES
 from recon.geometry import Geometry
+from recon.operators import Operator, RowOperator, as_operator
 
 Bounds = tuple[ArrayLike | None, ArrayLike | None]
 
 
 @dataclass(frozen=True)
 class Problem:
-    """`data` has the system's data shape and `x0` its image shape, or `LANES` of each, last."""
+    """`data` has the operator's data shape and `x0` its image shape, or `LANES` of each, last."""
 
-    system: System
-    geometry: Geometry | None
+    operator: Operator
     data: Array
     x0: Array
     bounds: tuple[Array, Array] | None  # packed
     seed: int
 
     @property
+    def row_operator(self) -> RowOperator:
+        """For the methods that `solve` has found it fit for."""
+        assert isinstance(self.operator, RowOperator)
+        return self.operator
+
+    @property
     def lanes(self) -> tuple[int, ...]:
-        return self.x0.shape[len(self.system.layout.shape) :]
+        return self.x0.shape[len(self.operator.layout.shape) :]
 
     def start(self) -> Array:
         """x0, packed."""
-        layout, dtype = self.system.layout, self.system.dtype
+        layout, dtype = self.operator.layout, self.operator.dtype
         x = layout.zeros(dtype, self.lanes)
         if self.x0.any():
             for lane in np.ndindex(self.lanes):
@@ -48,26 +54,28 @@ def build_problem(
     source: Any, data: ArrayLike, x0: ArrayLike | None, bounds: Bounds | None, seed: int
 ) -> Problem:
     values = real_array(data, "the data")
-    geometry = source if isinstance(source, Geometry) else None
-    if geometry is not None:
-        values = shaped(values, geometry.data_shape, "the data", finite=False)
-        system = geometry.to_engine(values.dtype)
+    if isinstance(source, Geometry):
+        values = shaped(values, source.data_shape, "the data", finite=False)
+        operator = source.to_engine(values.dtype)
     else:
-        system = matrix_system(source).astype(values.dtype)
-        if values.size != system.count:
+        operator = as_operator(source).astype(values.dtype)
+        if values.size != operator.count:
             raise ValueError(
-                f"the matrix has {system.count} rows but the data have shape {values.shape}; "
+                f"the matrix has {operator.count} rows but the data have shape {values.shape}; "
                 "give one value for each row"
             )
-    require_rows(system)
-    shape = system.layout.shape
-    start = np.zeros(shape, system.dtype) if x0 is None else shaped(x0, shape, "x0")
+    _require_entries(operator)
+    shape = operator.layout.shape
+    start = np.zeros(shape, operator.dtype) if x0 is None else shaped(x0, shape, "x0")
     packed = None
     if bounds is not None:
         lower, upper = checked_bounds(bounds, shape)
         start = np.clip(start, lower, upper)
-        packed = system.layout.pack(lower, system.dtype), system.layout.pack(upper, system.dtype)
-    return Problem(system, geometry, values, start, packed, seed)
+        packed = (
+            operator.layout.pack(lower, operator.dtype),
+            operator.layout.pack(upper, operator.dtype),
+        )
+    return Problem(operator, values, start, packed, seed)
 
 
 def side_by_side(problems: list[Problem]) -> Problem:
@@ -78,17 +86,17 @@ def side_by_side(problems: list[Problem]) -> Problem:
     return replace(first, data=data, x0=x0)
 
 
-def require_rows(system: System) -> None:
-    largest, limits = system.rough_norms.max(), np.finfo(system.dtype)
+def _require_entries(operator: Operator) -> None:
+    largest, limits = operator.rough_norms.max(), np.finfo(operator.dtype)
     if largest == 0:
         raise ValueError(
             "no ray meets the image; check center, spacing and pixel_size, or the extent"
-            if system.layout.tiled
+            if len(operator.image_shape) > 1
             else "the matrix is all zero, or too small to square; there is nothing to solve"
         )
     if not float(limits.tiny) * 1e6 < largest < float(limits.max) * 1e-4:
         raise ValueError(
-            f"the matrix's entries are too large or too small for {system.dtype}; rescale them"
+            f"the matrix's entries are too large or too small for {operator.dtype}; rescale them"
         )
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 from recon._core import number
-from recon.solvers._options import Relaxation
+from recon.solvers._settings import Relaxation
 
 # Each Psi rule as (the power of 1 - z^k that divides it, its factor).
 PSI_RULES = {"psi1": (0, 1.0), "psi2": (2, 1.0), "psi1mod": (0, 2.0), "psi2mod": (2, 1.5)}

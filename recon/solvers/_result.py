@@ -109,9 +109,10 @@ class Result:
     snapshots: dict[int, Array] = field(default_factory=dict)
 
     def __repr__(self) -> str:
+        refined = "refined, " if self.settings.get("refine") else ""
         return (
             f"Result({self.settings.get('method') or 'rrs-' + self.settings['prior']}, "
-            f"{'refined, ' * bool(self.settings.get('refine'))}x of shape {self.x.shape}, "
+            f"{refined}x of shape {self.x.shape}, "
             f"{self.sweeps:.4g} sweeps, {self.seconds:.3g} s, "
             f"stop_reason={self.stop_reason.value})"
         )

@@ -8,16 +8,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._core import Seed, choice, fixed_seed, integer, positive, suggesting, thread_limit
+from recon._core import Array, Seed, choice, fixed_seed, integer, positive, suggesting, thread_limit
 from recon.geometry import Geometry, is_stack
+from recon.operators import require_rows
 from recon.solvers._driver import drive, watch_for
-from recon.solvers._options import Callback, Options, Relaxation, RestartLength
-from recon.solvers._order import is_greedy
 from recon.solvers._problem import Bounds, Problem, build_problem, side_by_side
 from recon.solvers._result import Result
-from recon.solvers._stack import FEWEST_IN_LANES, Chunk, checked_stack, chunk_size, run_stack
+from recon.solvers._settings import Callback, Observers, Relaxation, RestartLength
+from recon.solvers._stack import FEWEST_IN_LANES, checked_stack, chunk_size, run_stack
 from recon.solvers._stopping import Error, StoppingRule
-from recon.solvers.methods import METHODS, MethodEntry, require_used
+from recon.solvers.methods import METHODS, MethodSettings, require_used
 
 _DEFAULT_SWEEPS = 100
 _SWEEPS_WITH_A_RULE = 1000
@@ -60,140 +60,177 @@ def solve(
 ) -> Result:
     """Solve A x = b with a method as it was published.
 
-    A step of RS and RRS reflects y in one row's hyperplane, y + 2 w (b_i - a_i.y) / |a_i|^2 a_i.
-    An option that the method does not use is an error.
+    A step of RS and RRS reflects y in one row's hyperplane,
+    ``y + 2 w (b_i - a_i.y) / |a_i|^2 a_i``. A keyword that the method does not use is an error.
 
     Parameters
     ----------
-    system : a geometry, a 2-D array or a SciPy sparse matrix.
-    data : b, in the geometry's `data_shape` or flat. A `(views, slices, rays)` stack gives a
+    system : Geometry, array, sparse matrix or LinearOperator
+        A. A SciPy `LinearOperator` serves "cgls", "landweber", "sart", "cimmino", "cav" and
+        "drop". The last three first read its entries, with a product for each column.
+    data : array_like
+        b, in the geometry's `data_shape` or flat. A ``(views, slices, rays)`` stack gives a
         volume, each slice as it would come out alone. float32 data are solved in float32.
-    method : "rs", "rrs", "kaczmarz", "symkaczmarz", "randkaczmarz", "columnaction", "landweber",
+    method : str
+        "rs", "rrs", "kaczmarz", "symkaczmarz", "randkaczmarz", "columnaction", "landweber",
         "cimmino", "cav", "drop", "sart", "ossart", "cgls", "fbp", "greedykaczmarz",
         "extendedkaczmarz", "blockkaczmarz", "blockcimmino" or "douglasrachford".
-    q : points in a restart of RRS, at least 2. A sequence is repeated as needed; a function
-        gets the number of the restart, from 0.
-    sweeps, steps : the budget, one of the two. The default is 100 sweeps, or 1,000 with `stop`.
-    order : "weighted" (by squared norm), "uniform", "shuffle", "cyclic", or row indices that
-        are repeated as needed. Empty rows are never used. RS and RRS also take "greedy".
-    x0 : the start; by default 0.
-    bounds : (lower, upper), each a number, an image or None. RRS clips at each restart.
-    relaxation : w, or a function of the sweep's number, from 1. The simultaneous methods also take
-        the rules "line", "psi1", "psi2", "psi1mod" and "psi2mod".
-    stop : a rule from `recon.stopping`.
-    seed : an int or a NumPy `Generator`.
-    point_weights : q positive weights with sum 1 for the points of a restart, the start first;
-        or "circumcenter", the point that is equally far from them all.
-    tail : return the mean of the restarts in this last fraction of the budget.
-    damping : the Kaczmarz methods add this times the largest |a_i|^2 to each denominator.
-    history : True for a record each sweep, or the number of steps between records.
-    truth : adds the error to the history; it never changes the run.
-    snapshots : sweeps after which to keep x.
-    callback : gets a `Result` after each sweep, and ends the run by returning True.
-    threads : the most threads to use; by default all cores.
-    client : a Dask `Client` on which to solve a stack.
-    block : consecutive rows in a block of the block methods; by default 10. For ossart, the
-        rows that stand for a view.
-    momentum : after each restart of RRS, add this times the move of the restart before.
-    filter : of fbp: "ramp", or that with the window "shepp-logan", "cosine", "hamming" or "hann".
+    q : int, sequence of int or callable
+        Points in a restart of RRS, at least 2. A sequence is repeated as needed; a function gets
+        the number of the restart, from 0.
+    sweeps : float, optional
+        The budget in passes over the rows; by default 100, or 1,000 with `stop`.
+    steps : int, optional
+        The budget in single rows, in place of `sweeps`.
+    order : str or sequence of int, optional
+        "weighted" (by squared norm), "uniform", "shuffle", "cyclic", or row indices that are
+        repeated as needed. Empty rows are never used. RS and RRS also take "greedy".
+    x0 : array_like, optional
+        The start; by default 0.
+    bounds : tuple, optional
+        (lower, upper), each a number, an image or None. RRS clips at each restart.
+    relaxation : float, callable or str, optional
+        w, or a function of the sweep's number, from 1. The simultaneous methods also take the
+        rules "line", "psi1", "psi2", "psi1mod" and "psi2mod".
+    stop : StoppingRule, optional
+        A rule from `recon.stopping`.
+    seed : int or numpy.random.Generator, optional
+        Of the row order.
+    point_weights : array_like or str, optional
+        The q positive weights, with sum 1, of the points of a restart, the start first; or
+        "circumcenter", the point that is equally far from them all.
+    tail : float, optional
+        Return the mean of the restarts in this last fraction of the budget.
+    damping : float, optional
+        The Kaczmarz methods add this times the largest ``|a_i|^2`` to each denominator.
+    history : bool or int
+        True for a record each sweep, or the number of steps between records.
+    truth : array_like, optional
+        Adds the error to the history; it never changes the run.
+    snapshots : iterable of int, optional
+        Sweeps after which to keep x.
+    callback : callable, optional
+        Gets a `Result` after each sweep, and ends the run by returning True.
+    threads : int, optional
+        The most threads to use; by default all cores.
+    client : dask.distributed.Client, optional
+        A cluster on which to solve a stack.
+    block : int, optional
+        Consecutive rows in a block of the block methods; by default 10. For "ossart", the rows
+        that stand for a view.
+    momentum : float, optional
+        After each restart of RRS, add this times the move of the restart before.
+    filter : str, optional
+        Of "fbp": "ramp", or that with the window "shepp-logan", "cosine", "hamming" or "hann".
+
+    Returns
+    -------
+    Result
+        Its `x` is an image for a geometry, a volume for a stack, and a vector for a matrix.
+
+    Examples
+    --------
+    >>> import numpy as np, recon
+    >>> A = np.random.default_rng(0).standard_normal((50, 3))
+    >>> recon.solve(A, A @ [1, 2, 3], "rrs", q=5, seed=0).x.round(6)
+    array([1., 2., 3.])
     """
-    options = Options(
-        method=method,
-        q=None if q is _TEN else q,
-        sweeps=sweeps,
-        steps=steps,
-        order=order,
-        x0=x0,
-        bounds=bounds,
-        relaxation=relaxation,
-        stop=stop,
-        point_weights=point_weights,
-        tail=tail,
-        damping=damping,
-        block=block,
-        filter=filter,
-        momentum=momentum,
-        history=history or None,
-        truth=truth,
-        snapshots=snapshots,
-        callback=callback,
-        seed=fixed_seed(seed),
+    keywords: dict[str, Any] = {
+        "q": None if q is _TEN else q,
+        "sweeps": sweeps,
+        "steps": steps,
+        "order": order,
+        "x0": x0,
+        "bounds": bounds,
+        "relaxation": relaxation,
+        "stop": stop,
+        "point_weights": point_weights,
+        "tail": tail,
+        "damping": damping,
+        "block": block,
+        "filter": filter,
+        "momentum": momentum,
+        "seed": fixed_seed(seed),
+    }
+    given = {name: value for name, value in keywords.items() if value is not None}
+    observers = Observers(
+        history=history or None, truth=truth, snapshots=snapshots, callback=callback
     )
+    kind = require_used(choice(method, METHODS, "method"), [*given, *observers.given()], METHODS)
     with thread_limit(threads):
-        return solve_with(system, data, options, client)
+        return solve_with(system, data, kind(**given), observers, client)
 
 
-def solve_with(system: Any, data: ArrayLike, options: Options, client: Any = None) -> Result:
-    options = checked_options(options)
+def solve_with(
+    system: Any, data: ArrayLike, settings: MethodSettings, observers: Observers, client: Any = None
+) -> Result:
+    settings, observers = checked_settings(settings, observers)
     if isinstance(system, Geometry) and is_stack(system, data):
-        stack = checked_stack(system, data, options)
-        if isinstance(options.stop, Error):
+        stack = checked_stack(system, data, observers)
+        if isinstance(settings.get("stop"), Error):
             raise ValueError("the Error rule follows one slice; solve the slices one by one")
-        size = chunk_size(system, stack.dtype, len(stack), in_lanes(options))
-        return run_stack(partial(_solve_chunk, system), system, stack, options, size, client)
+        size = chunk_size(system, stack.dtype, len(stack), settings.in_lanes)
+        return run_stack(partial(_solve_chunk, system), system, stack, settings, size, client)
     if client is not None:
         raise ValueError("client spreads the slices of a stack; leave it out for one problem")
-    return _run(build_problem(system, data, options.x0, options.bounds, options.seed or 0), options)
+    return _run(_problem(system, data, settings.get("x0"), settings), settings, observers)
 
 
-def in_lanes(options: Options) -> bool:
-    """Whether all slices take the same steps, so that they can move together."""
-    named = isinstance(options.point_weights, str) or is_greedy(options.order)
-    return _entry(options).in_lanes and options.stop is None and not named and not options.momentum
-
-
-def checked_options(options: Options) -> Options:
+def checked_settings(
+    settings: MethodSettings, observers: Observers
+) -> tuple[MethodSettings, Observers]:
     """With the default budget, and safe from the caller's later changes."""
-    entry, given = _entry(options), options.given()
-    require_used(str(options.method), given, METHODS, lambda other, name: METHODS[other].uses(name))
-    if np.ndim(given.get("sweeps", 0)):
+    sweeps, steps, stop = map(settings.get, ("sweeps", "steps", "stop"))
+    if np.ndim(sweeps):
         raise ValueError("sweeps is one number; to keep x after several, list them as snapshots")
-    if options.sweeps is not None and options.steps is not None:
+    if sweeps is not None and steps is not None:
         raise ValueError("give the budget in sweeps or in steps, not both")
-    if not isinstance(options.stop, StoppingRule | None):
-        raise ValueError(f"stop must be a rule such as Residual(1e-6), not {options.stop!r}")
-    copies = {k: v.copy() for k, v in given.items() if isinstance(v, np.ndarray | list)}
-    options = options.updated(Options.of(copies))
-    if (listed := options.snapshots) is not None:
+    if not isinstance(stop, StoppingRule | None):
+        raise ValueError(f"stop must be a rule such as Residual(1e-6), not {stop!r}")
+    changes: dict[str, Any] = {
+        name: value.copy()
+        for name, value in vars(settings).items()
+        if isinstance(value, np.ndarray | list)
+    }
+    if (listed := observers.snapshots) is not None:
         listed = listed if isinstance(listed, Iterable) else [listed]
         checked = frozenset(integer(sweep, "each snapshot", 0) for sweep in listed)
-        options = replace(options, snapshots=checked)
-    if entry.uses("sweeps") and options.sweeps is None and options.steps is None:
-        default = _SWEEPS_WITH_A_RULE if options.stop else _DEFAULT_SWEEPS
-        options = replace(options, sweeps=max(options.snapshots or [default]))
-    return options
+        observers = replace(observers, snapshots=checked)
+    if settings.uses("sweeps") and sweeps is None and steps is None:
+        default = _SWEEPS_WITH_A_RULE if stop else _DEFAULT_SWEEPS
+        changes["sweeps"] = max(observers.snapshots or [default])
+    return replace(settings, **changes), observers
 
 
-def _entry(options: Options) -> MethodEntry:
-    return METHODS[choice(options.method, METHODS, "method")]
+def _problem(system: Any, data: ArrayLike, x0: Any, settings: MethodSettings) -> Problem:
+    problem = build_problem(system, data, x0, settings.get("bounds"), settings.seed or 0)
+    if settings.needs_rows:
+        require_rows(problem.operator, settings.name)
+    return problem
 
 
-def _solve_chunk(geometry: Geometry, chunk: Chunk) -> Result:
-    stack, options = chunk
-    x0: Any = options.x0
+def _solve_chunk(geometry: Geometry, chunk: tuple[Array, MethodSettings]) -> Result:
+    stack, settings = chunk
+    x0 = settings.get("x0")
     starts = list(np.asarray(x0)) if np.ndim(x0) == 3 else [x0] * len(stack)
-    problems = [
-        build_problem(geometry, *pair, options.bounds, options.seed or 0)
-        for pair in zip(stack, starts, strict=True)
-    ]
+    problems = [_problem(geometry, *pair, settings) for pair in zip(stack, starts, strict=True)]
     if len(stack) >= FEWEST_IN_LANES:
-        result = _run(side_by_side(problems), options)
+        result = _run(side_by_side(problems), settings, Observers())
         return replace(result, x=result.x[: len(stack)])
-    results = [_run(problem, options) for problem in problems]
+    results = [_run(problem, settings, Observers()) for problem in problems]
     return replace(results[0], x=np.array([result.x for result in results]))
 
 
-def _run(problem: Problem, options: Options) -> Result:
-    entry, sweep = _entry(options), len(problem.system.nonempty)
-    if options.steps is not None:
-        budget = integer(options.steps, "steps", 0)
-    elif entry.uses("steps"):
-        budget = round(positive(options.sweeps, "sweeps", or_zero=True) * sweep)
+def _run(problem: Problem, settings: MethodSettings, observers: Observers) -> Result:
+    sweeps, steps = settings.get("sweeps"), settings.get("steps")
+    sweep = len(problem.operator.nonempty)
+    if steps is not None:
+        budget = integer(steps, "steps", 0)
+    elif settings.uses("steps"):
+        budget = round(positive(sweeps, "sweeps", or_zero=True) * sweep)
     else:
-        budget = integer(1 if options.sweeps is None else options.sweeps, "sweeps", 0) * sweep
-    watch = watch_for(problem, options)
+        budget = integer(1 if sweeps is None else sweeps, "sweeps", 0) * sweep
+    watch = watch_for(problem, observers, settings.get("stop"))
     if max(watch.snapshots, default=0) * sweep > budget:
         raise ValueError(f"a snapshot at sweep {max(watch.snapshots)} is past the budget; raise it")
-    offered = {"budget": budget, "stop": None, **options.given()}
-    run = entry.start(problem, **{name: offered[name] for name in entry.parameters & set(offered)})
-    return drive(run, budget, watch, options)
+    return drive(settings.start(problem, budget), budget, watch, settings.keywords())

@@ -4,7 +4,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 from recon._core import Array, available_threads, real_array, spread
 from recon._engine import LANES
 from recon.geometry import Geometry, is_stack
-from recon.solvers._options import Options
 from recon.solvers._result import Result
+from recon.solvers._settings import Observers, Settings
 
-Chunk = tuple[Array, Options]  # (slices, *data_shape), and the options for these slices
+Kind = TypeVar("Kind", bound=Settings)
 _LARGEST_IN_LANES = 2**26  # bytes of 16 images; beyond it memory is slower than tracing
 FEWEST_IN_LANES = 6
 
 
 def checked_stack(
-    geometry: Geometry, data: ArrayLike, options: Options, *, finite: bool = True
+    geometry: Geometry, data: ArrayLike, observers: Observers, *, finite: bool = True
 ) -> Array:
     """The stack with its slices first."""
     stack = np.moveaxis(real_array(data, "the data", finite=finite), -2, 0)
@@ -29,7 +29,7 @@ def checked_stack(
         *views, rays = geometry.data_shape
         wanted = ", ".join(map(str, (*views, "slices", rays)))
         raise ValueError(f"a stack must have shape ({wanted}), but has shape {np.shape(data)}")
-    for name in options.observers():
+    for name in observers.given():
         raise ValueError(f"{name} follows one slice, not a stack; solve the slices one by one")
     return stack
 
@@ -42,30 +42,31 @@ def chunk_size(geometry: Geometry, dtype: np.dtype[Any], slices: int, in_lanes: 
 
 
 def run_stack(
-    function: Callable[[Chunk], Result],
+    function: Callable[[tuple[Array, Kind]], Result],
     geometry: Geometry,
     stack: Array,
-    options: Options,
+    settings: Kind,
     size: int,
     client: Any,
 ) -> Result:
-    """`function` returns a chunk's volume. `x0` and `weights` may differ from slice to slice."""
+    """`function` gets some slices and their settings, and returns their volume. `x0` and `weights`
+    may differ from slice to slice."""
     started, firsts = time.perf_counter(), range(0, len(stack), size)
     volume = np.empty((len(stack), *geometry.image_shape), stack.dtype)
-    varying = {}
-    if options.x0 is not None and np.ndim(options.x0) == 3:
-        varying["x0"] = np.asarray(options.x0)
-    if is_stack(geometry, options.weights):
-        varying["weights"] = np.moveaxis(np.asarray(options.weights), -2, 0)
+    varying: dict[str, Any] = {}
+    if np.ndim(x0 := settings.get("x0")) == 3:
+        varying["x0"] = np.asarray(x0)
+    if is_stack(geometry, weights := settings.get("weights")):
+        varying["weights"] = np.moveaxis(np.asarray(weights), -2, 0)
     for name, value in varying.items():
         if len(value) != len(stack):
             raise ValueError(f"{name} has {len(value)} slices but the data have {len(stack)}")
 
-    def chunks() -> Iterator[Chunk]:
+    def chunks() -> Iterator[tuple[Array, Kind]]:
         for first in firsts:
             part = slice(first, first + size)
             own = {name: value[part if size > 1 else first] for name, value in varying.items()}
-            yield stack[part], options.updated(Options.of(own))
+            yield stack[part], replace(settings, **own)
 
     results = []
     with closing(spread(function, chunks(), len(firsts), client)) as outcomes:
@@ -73,5 +74,5 @@ def run_stack(
             volume[first : first + size] = result.x
             results.append(replace(result, x=volume))
     longest = max(results, key=lambda result: result.steps)
-    settings = {**longest.settings, **{name: getattr(options, name) for name in varying}}
-    return replace(longest, seconds=time.perf_counter() - started, settings=settings)
+    keywords = {**longest.settings, **{name: settings.get(name) for name in varying}}
+    return replace(longest, seconds=time.perf_counter() - started, settings=keywords)

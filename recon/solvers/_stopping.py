@@ -145,7 +145,7 @@ def check_of(rule: StoppingRule, data: Array, x0: Array) -> tuple[Check, StopRea
 
 
 def named_rule(name: Any, tol: float | None, noise_norm: float | None) -> StoppingRule | None:
-    """The rule that the options --stop, --tol and --noise-norm describe."""
+    """The rule that the keywords `stop`, `tol` and `noise_norm` describe."""
     if isinstance(name, StoppingRule):
         if tol is not None or noise_norm is not None:
             raise ValueError("the stopping rule has its own limit; leave out tol and noise_norm")
@@ -154,13 +154,13 @@ def named_rule(name: Any, tol: float | None, noise_norm: float | None) -> Stoppi
     if name is not None:
         choice(name, ("residual", "discrepancy", "monotone", "ncp"), "stopping rule")
     if tol is not None and name != "residual":
-        raise ValueError("--tol belongs to --stop residual; leave it out")
+        raise ValueError('`tol` belongs to `stop="residual"`; leave it out')
     if name in ("discrepancy", "monotone"):
         if noise_norm is None:
-            raise ValueError(f"--stop {name} needs the norm of the noise; give --noise-norm")
+            raise ValueError(f'`stop="{name}"` needs the norm of the noise; give `noise_norm`')
         return (Discrepancy if name == "discrepancy" else MonotoneError)(noise_norm)
     if noise_norm is not None:
-        raise ValueError("--noise-norm belongs to --stop discrepancy or monotone; choose one")
+        raise ValueError('`noise_norm` belongs to `stop="discrepancy"` or monotone; choose one')
     if name == "residual":
         return Residual(_DEFAULT_TOLERANCE if tol is None else tol)
     return NCP() if name else None

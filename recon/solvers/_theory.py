@@ -7,8 +7,8 @@ import numpy as np
 from scipy import linalg, sparse
 
 from recon._core import integer, require_memory
-from recon._engine import checked_matrix
 from recon.geometry import Geometry
+from recon.operators import checked_matrix
 
 
 def rrs_rate(system: Any, q: int) -> float:

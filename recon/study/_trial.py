@@ -74,12 +74,12 @@ class Trial:
         return replace(run, image=x) if self.keeps_image else run
 
     def _ours(self, runner: Runner, trace: Trace) -> tuple[Array, float]:
-        method, options = runner.variant.method, dict[str, object](probe=trace)
+        method, options = runner.variant.method, dict[str, int]()
         if uses(method, "sweeps") and not runner.options.keys() & {"steps", "sweeps"}:
             endless = _ENDLESS // len(self.instance.rows)
             options["sweeps"] = self.budget.sweeps if self.budget.seconds is None else endless
         with suppress(OutOfTime):
-            result = self.instance.solve(runner, **options)
+            result = self.instance.solve(runner, trace, **options)
             return result.x, result.seconds
         if not trace.steps:
             raise self._too_slow()

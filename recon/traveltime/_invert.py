@@ -9,8 +9,8 @@ import numpy as np
 
 from recon._core import Array, Progress, Seed, choice, fixed_seed, positive, suggesting
 from recon.io.picks import Picks
-from recon.solvers import Options
-from recon.solvers.regularised import check_prior, reconstruct
+from recon.solvers import RegularisedSettings
+from recon.solvers.regularised import reconstruct
 from recon.traveltime._bent import InversionOptions, fit_bent, has_diving_rays
 from recon.traveltime._descent import robust_std
 from recon.traveltime._section import Section
@@ -87,10 +87,8 @@ def invert(
     2000.0
     """
     choice(rays, ("auto", "straight", "bent"), "rays")
-    check_prior(
-        Options(
-            prior=choice(prior, ("tv", "huber", "quadratic", "none"), "prior"), strength=strength
-        )
+    RegularisedSettings(
+        prior=choice(prior, ("tv", "huber", "quadratic", "none"), "prior"), strength=strength
     )
     survey = arrange(picks, size, error, vertical)
     options = InversionOptions(

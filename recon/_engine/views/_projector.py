@@ -161,7 +161,7 @@ class Projector:
 
         return reduce(operator.iadd, streamed(part, range(self.padded.strips), self.padded.strips))
 
-    def backward(self, data: Array) -> Array:
+    def backward(self, data: Array, views: Array | None = None) -> Array:
         """The image of `(views, rays)` data."""
         buffer, transposed = (
             new_buffer(self.padded, self.dtype),
@@ -173,7 +173,7 @@ class Projector:
         )
 
         def part(strip: int) -> None:
-            self._each_view(view_kernel, strip, None, buffer, transposed, given)
+            self._each_view(view_kernel, strip, views, buffer, transposed, given)
             _transpose(self.padded, strip, buffer, transposed, True)
 
         on_threads(part, range(self.padded.strips))

@@ -10,7 +10,7 @@ from recon.geometry import RotatingScan
 from recon.io.scans import Instrument
 from recon.prepare import Grid, natural_pixel, scan_geometry
 from recon.scan.plan._sinogram import Mark, Sinogram
-from recon.solvers import Options
+from recon.solvers import RegularisedSettings
 from recon.solvers.regularised import reconstruct_with
 
 COARSE = 96  # bins
@@ -110,7 +110,7 @@ def quick_fit(
         small, replace(acquisition, grid=replace(acquisition.grid, model="linear"))
     )[0]
     scale = _WEAK_STRENGTH * strength * geometry.pixel_size * len(data) ** 0.5 * data.shape[1]
-    options = Options(
+    settings = RegularisedSettings(
         prior="tv",
         strength=scale,
         corner=0.0,
@@ -121,7 +121,7 @@ def quick_fit(
         seed=0,
     )
     with thread_limit(1):
-        fitted = geometry.project(reconstruct_with(geometry, data, options).x)
+        fitted = geometry.project(reconstruct_with(geometry, data, settings).x)
     return replace(compared(data, fitted, weights), data=small.data, fitted=fitted * peak)
 
 

@@ -5,31 +5,21 @@ pinv(A_block A_block'), so that the move stays as sparse as the rows.
 """
 
 import math
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from recon._core import Array, checkpoint, integer, kernel, kernel_ready, norm, require_memory
-from recon._engine import (
-    Dense,
-    Rows,
-    add_row,
-    as_matrix,
-    clip_row,
-    dot,
-    fetch,
-    flat_system,
-    is_close,
-    like,
-)
+from recon._engine import Rows, add_row, clip_row, dot, fetch, is_close, like
+from recon.operators import DenseOperator, stored_operator
 from recon.solvers._driver import Diverged, Run, packed_target
-from recon.solvers._options import Options, Relaxation
 from recon.solvers._order import Draws, weighted_stream
 from recon.solvers._problem import Problem
 from recon.solvers._relaxation import relaxation_schedule
 from recon.solvers._result import StopReason
+from recon.solvers._settings import ByRows, Relaxation, Relaxed, frozen
+from recon.solvers.methods._method import MethodSettings
 
 _DEFAULT_BLOCK = 10
 _WELL_CONDITIONED = 1e-5  # the least eigenvalue of a block's products, over the largest
@@ -88,26 +78,26 @@ class _BlockRun(Run):
         self, problem: Problem, block: int | None, stop: Any, bounds: tuple[Array, Array] | None
     ) -> None:
         super().__init__(problem)
-        system = problem.system
-        size = min(integer(_DEFAULT_BLOCK if block is None else block, "block"), system.count)
-        self._dense = isinstance(system.source, Dense)
+        operator = problem.row_operator
+        size = min(integer(_DEFAULT_BLOCK if block is None else block, "block"), operator.count)
+        self._dense = isinstance(operator, DenseOperator)
         require_memory(
-            32 * size * (size if self._dense else system.count),
+            32 * size * (size if self._dense else operator.count),
             f"the inverses of blocks of {size:,} rows",
             "use a smaller block",
         )
-        self.settings = Options(block=size if block is None else block)
-        self._firsts = np.arange(0, system.count, size)
-        self._steps_in = np.add.reduceat(system.norms > 0, self._firsts, dtype=int)
-        self._x, self._lifts, self._ready = problem.start(), system.rows(), False
-        data, box = kernel_ready(problem.data.ravel(), system.dtype), bounds or (self._x[:0],) * 2
+        self.filled_in = {"block": size if block is None else block}
+        self._firsts = np.arange(0, operator.count, size)
+        self._steps_in = np.add.reduceat(operator.norms > 0, self._firsts, dtype=int)
+        self._x, self._lifts, self._ready = problem.start(), operator.rows(), False
+        data, box = kernel_ready(problem.data.ravel(), operator.dtype), bounds or (self._x[:0],) * 2
         self._blocks = _Blocks(
             size,
             data,
             np.zeros((0, 0, 0)),
             np.zeros(size),
-            system.view(box[0]),
-            system.view(box[1]),
+            operator.view(box[0]),
+            operator.view(box[1]),
             *packed_target(problem, stop),
         )
         self._take(np.zeros(0, np.uint32), 1.0, self._x)
@@ -116,26 +106,28 @@ class _BlockRun(Run):
         return self._x
 
     def _take(self, order: Array, relaxation: float, out: Array) -> tuple[int, bool]:
-        system = self.problem.system
+        operator = self.problem.row_operator
         if len(order) and not self._ready:  # here, so that its time counts
             self._invert()
-        vectors = system.view(self._x), system.view(out), out
-        return _move(system.rows(), self._lifts, self._blocks, order, relaxation, *vectors)
+        vectors = operator.view(self._x), operator.view(out), out
+        return _move(operator.rows(), self._lifts, self._blocks, order, relaxation, *vectors)
 
     def _invert(self) -> None:
-        system, size, self._ready = self.problem.system, self._blocks.size, True
-        matrix, parts = as_matrix(system), []
-        step = size * max(1, _ENTRIES_AT_ONCE // (size * max(size, system.row_length)))
-        for first in range(0, system.count, step):
+        operator, size, self._ready = self.problem.row_operator, self._blocks.size, True
+        matrix, parts = operator.matrix(), []
+        step = size * max(1, _ENTRIES_AT_ONCE // (size * max(size, operator.row_length)))
+        for first in range(0, operator.count, step):
             checkpoint()
-            rows, usable = matrix[first : first + step], system.usable[first : first + step]
+            rows, usable = matrix[first : first + step], operator.usable[first : first + step]
             parts.append(
                 _lifts(rows * usable[:, None], size)
                 if self._dense
-                else _inverses(rows, usable, size, system.dtype)
+                else _inverses(rows, usable, size, operator.dtype)
             )
         if self._dense:
-            self._lifts = flat_system(np.concatenate(parts)[: system.count], system.dtype).rows()
+            self._lifts = stored_operator(
+                np.concatenate(parts)[: operator.count], operator.dtype
+            ).rows()
         else:
             self._blocks = self._blocks._replace(inverses=np.concatenate(parts))
 
@@ -167,29 +159,41 @@ def _inverses(rows: Any, usable: Array, size: int, dtype: np.dtype[Any]) -> Arra
     return np.linalg.pinv(products, rtol=max(100, size) * np.finfo(dtype).eps, hermitian=True)
 
 
-class BlockKaczmarz(_BlockRun):
+@frozen
+class BlockKaczmarz(ByRows, MethodSettings):
+    name, label = "blockkaczmarz", "Block Kaczmarz"
+
+    block: int | None = None
+    order: Any = "cyclic"
+
+    def start(self, problem: Problem, budget: int) -> Run:
+        return _KaczmarzRun(problem, self)
+
+
+@frozen
+class BlockCimmino(Relaxed, MethodSettings):
+    name, label = "blockcimmino", "Block Cimmino"
+
+    block: int | None = None
+
+    def start(self, problem: Problem, budget: int) -> Run:
+        return _CimminoRun(problem, self.block, self.relaxation)
+
+
+class _KaczmarzRun(_BlockRun):
     """`order` is over the blocks. The last block is finished even if it passes the budget."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        *,
-        stop: Any,
-        block: int | None = None,
-        order: Any = "cyclic",
-        relaxation: Relaxation | None = None,
-    ) -> None:
-        super().__init__(problem, block, stop, problem.bounds)
-        self._relaxation = relaxation_schedule(relaxation, 2)
-        self.settings = replace(self.settings, order=order)
-        norms = np.add.reduceat(problem.system.norms, self._firsts)
-        self._draws = Draws(weighted_stream(norms, order, problem.seed))
+    def __init__(self, problem: Problem, settings: BlockKaczmarz) -> None:
+        super().__init__(problem, settings.block, settings.stop, problem.bounds)
+        self._relaxation = relaxation_schedule(settings.relaxation, 2)
+        norms = np.add.reduceat(problem.row_operator.norms, self._firsts)
+        self._draws = Draws(weighted_stream(norms, settings.order, problem.seed))
 
     def advance(self, until: int) -> None:
         wanted = min(
             until - self.steps,
             self.sweep - self.steps % self.sweep,
-            self.problem.system.steps_a_call,
+            self.problem.row_operator.steps_a_call,
         )
         steps = np.cumsum(self._steps_in[self._draws.peek(-(-wanted // self._blocks.size))])
         taken, done = self._take(
@@ -201,12 +205,10 @@ class BlockKaczmarz(_BlockRun):
         )
 
 
-class BlockCimmino(_BlockRun):
+class _CimminoRun(_BlockRun):
     """x += w times the mean of all blocks' moves; w is 1 by default."""
 
-    def __init__(
-        self, problem: Problem, *, block: int | None = None, relaxation: Relaxation | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, block: int | None, relaxation: Relaxation | None) -> None:
         super().__init__(problem, block, None, None)
         self._relaxation, self._first_move = relaxation_schedule(relaxation, math.inf), 0.0
         self._order = np.arange(len(self._firsts), dtype=np.uint32)
@@ -214,7 +216,7 @@ class BlockCimmino(_BlockRun):
     def advance(self, until: int) -> None:
         move, most = (
             np.zeros_like(self._x),
-            max(1, self.problem.system.steps_a_call // self._blocks.size),
+            max(1, self.problem.row_operator.steps_a_call // self._blocks.size),
         )
         for first in range(0, len(self._order), most):
             checkpoint()

@@ -6,36 +6,45 @@ from recon._core import Array, norm
 from recon.solvers._driver import Run
 from recon.solvers._problem import Problem
 from recon.solvers._result import StopReason
+from recon.solvers._settings import Iterative
+from recon.solvers.methods._method import MethodSettings
 
 # In exact arithmetic a gradient is orthogonal to the last direction. Once their product passes
 # this share of the last squared gradient, the next step would raise the residual.
 _MOST_OVERLAP = 0.5
 
 
-class Cgls(Run):
+class Cgls(Iterative, MethodSettings):
     """After k sweeps, x minimises |b - Ax| over a Krylov space of dimension k."""
 
+    name, label, needs_rows = "cgls", "CGLS", False
+
+    def start(self, problem: Problem, budget: int) -> Run:
+        return _CglsRun(problem)
+
+
+class _CglsRun(Run):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         self._x = problem.start()
-        self._residual, self._direction = problem.system.descent(
+        self._residual, self._direction = problem.operator.descent(
             self._x, problem.data.ravel(), None
         )
         self._slope, self._overlap = norm(self._direction), 0.0
         self._matrix_norm, self._first_residual = 0.0, norm(self._residual)
 
     def advance(self, until: int) -> None:
-        system = self.problem.system
+        operator = self.problem.operator
         if self._is_settled():
             self.ended = StopReason.SETTLED
             return
         unit = self._direction / norm(self._direction)
-        image = system.forward(unit)
+        image = operator.forward(unit)
         self._matrix_norm = max(self._matrix_norm, norm(image))
         length = (self._slope / norm(image)) ** 2 / norm(self._direction)
         self._x += length * unit
         self._residual = self._residual - length * image
-        gradient = system.backward(self._residual)
+        gradient = operator.adjoint(self._residual)
         self._overlap = float(np.einsum("i,i->", gradient, self._direction, dtype=float))
         self._overlap /= self._slope**2
         self._direction = gradient + (norm(gradient) / self._slope) ** 2 * self._direction

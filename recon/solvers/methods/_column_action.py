@@ -3,11 +3,13 @@
 import numpy as np
 
 from recon._core import Array, checkpoint, kernel
-from recon._engine import Rows, add_row, as_matrix, dot, fetch, flat_system
+from recon._engine import Rows, add_row, dot, fetch
+from recon.operators import stored_operator
 from recon.solvers._driver import Run
-from recon.solvers._options import Options, Relaxation
 from recon.solvers._problem import Problem
 from recon.solvers._relaxation import relaxation_schedule
+from recon.solvers._settings import Relaxation, Relaxed
+from recon.solvers.methods._method import MethodSettings
 
 
 @kernel
@@ -28,20 +30,34 @@ def _descend(
         x[column] = moved
 
 
-class ColumnAction(Run):
+class ColumnAction(Relaxed, MethodSettings):
+    name, label = "columnaction", "Column action"
+
+    def start(self, problem: Problem, budget: int) -> Run:
+        return _ColumnRun(problem, 0.25 if self.relaxation is None else self.relaxation)
+
+
+class _ColumnRun(Run):
     """Rays cannot be traced by columns, so a geometry's matrix is stored."""
 
-    def __init__(self, problem: Problem, *, relaxation: Relaxation = 0.25) -> None:
+    def __init__(self, problem: Problem, relaxation: Relaxation) -> None:
         super().__init__(problem)
-        system = problem.system
-        matrix = as_matrix(system) if problem.geometry is None else problem.geometry.matrix()
-        self._columns = flat_system(matrix.T, system.dtype)
+        operator = problem.row_operator
+        matrix = operator.matrix()
+        if operator.layout.tiled:  # the columns are taken in the order of the image
+            matrix = matrix[:, operator.layout.positions()]
+        self._columns = stored_operator(matrix.T, operator.dtype)
         self._relaxation = relaxation_schedule(relaxation, 2)
-        self.settings = Options(relaxation=relaxation)
-        self._x = problem.x0.astype(system.dtype).ravel()
-        sides = problem.bounds or [system.layout.pack(s, system.dtype) for s in (-np.inf, np.inf)]
-        self._box = system.layout.unpack(sides[0]).ravel(), system.layout.unpack(sides[1]).ravel()
-        self._residual = system.residual(problem.start(), problem.data.ravel())
+        self.filled_in = {"relaxation": relaxation}
+        self._x = problem.x0.astype(operator.dtype).ravel()
+        sides = problem.bounds or [
+            operator.layout.pack(s, operator.dtype) for s in (-np.inf, np.inf)
+        ]
+        self._box = (
+            operator.layout.unpack(sides[0]).ravel(),
+            operator.layout.unpack(sides[1]).ravel(),
+        )
+        self._residual = operator.residual(problem.start(), problem.data.ravel())
         self._pass(self._columns.inverse_norms, 0, 0)
 
     def advance(self, until: int) -> None:
@@ -53,7 +69,7 @@ class ColumnAction(Run):
         self.steps += self.sweep
 
     def estimate(self) -> Array:
-        layout = self.problem.system.layout
+        layout = self.problem.row_operator.layout
         return layout.pack(self._x.reshape(layout.shape), self._x.dtype)
 
     def residual(self) -> Array:

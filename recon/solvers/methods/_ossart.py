@@ -26,9 +26,10 @@ from recon._engine.views import (
     project_in_parallel,
 )
 from recon.solvers._driver import Run
-from recon.solvers._options import Options, Relaxation
 from recon.solvers._problem import Problem
 from recon.solvers._relaxation import relaxation_schedule
+from recon.solvers._settings import Relaxation, Relaxed, frozen
+from recon.solvers.methods._method import MethodSettings
 
 _UNSEEN = 1e-4  # of a pixel's usual weight in a view: less is rounding
 _SPEED = 20  # of whole views over traced rays, which sets how many a call may take
@@ -98,39 +99,45 @@ def _take_blocks(
             clip_item(image, index, box[0], box[1])
 
 
-def ossart(
-    problem: Problem, *, block: int | None = None, relaxation: Relaxation | None = None
-) -> Run:
+@frozen
+class OsSart(Relaxed, MethodSettings):
     """Without views, `block` consecutive rows stand for one."""
-    system = problem.system
-    if block is None and len(problem.system.data_shape) < 2 and problem.data.ndim != 2:
-        block = math.ceil(math.sqrt(system.count))
-    size = problem.data.shape[-1] if block is None else integer(block, "block")
-    run = (_ByViews if system.beam and block is None else _ByRows)(problem, size, relaxation)
-    run.settings = Options(block=block)
-    return run
+
+    name, label = "ossart", "OS-SART"
+
+    block: int | None = None
+
+    def start(self, problem: Problem, budget: int) -> Run:
+        operator, block = problem.row_operator, self.block
+        if block is None and len(operator.data_shape) < 2 and problem.data.ndim != 2:
+            block = math.ceil(math.sqrt(operator.count))
+        size = problem.data.shape[-1] if block is None else integer(block, "block")
+        kind = _ByViews if operator.beam and block is None else _ByRows
+        run = kind(problem, size, self.relaxation)
+        run.filled_in = {} if block is None else {"block": block}
+        return run
 
 
 class _Sweeps(Run):
     def __init__(self, problem: Problem, size: int, relaxation: Relaxation | None) -> None:
         super().__init__(problem)
-        system, chords = problem.system, problem.system.chords
+        operator, chords = problem.row_operator, problem.row_operator.chords
         self._size, self._relaxation = size, relaxation_schedule(relaxation, 2)
         self._rng, self._data = (
             np.random.default_rng(problem.seed),
-            kernel_ready(problem.data.ravel(), system.dtype),
+            kernel_ready(problem.data.ravel(), operator.dtype),
         )
         # A ray that grazes a corner would only amplify noise.
         self._gains = np.divide(
-            1, chords, out=np.zeros(len(chords), system.dtype), where=chords > 1e-6 * chords.max()
+            1, chords, out=np.zeros(len(chords), operator.dtype), where=chords > 1e-6 * chords.max()
         )
         self._prepare()
         self._take(np.arange(0), 1.0)
 
     def advance(self, until: int) -> None:
-        system = self.problem.system
-        order = self._rng.permutation(-(-system.count // self._size))
-        count = max(1, _SPEED * system.steps_a_call // self._size)
+        operator = self.problem.row_operator
+        order = self._rng.permutation(-(-operator.count // self._size))
+        count = max(1, _SPEED * operator.steps_a_call // self._size)
         for first in range(0, len(order), count):
             checkpoint()
             self._take(order[first : first + count], self._relaxation(self.steps // self.sweep + 1))
@@ -145,18 +152,21 @@ class _Sweeps(Run):
 
 class _ByViews(_Sweeps):
     def estimate(self) -> Array:
-        system = self.problem.system
-        return system.layout.pack(image_in(self._projector.padded, self._x), system.dtype)
+        operator = self.problem.row_operator
+        return operator.layout.pack(image_in(self._projector.padded, self._x), operator.dtype)
 
     def _prepare(self) -> None:
-        system, padded = self.problem.system, padded_layout(self.problem.system.layout.shape)
-        self._projector = projector = system.projector_for(padded)
+        operator, padded = (
+            self.problem.row_operator,
+            padded_layout(self.problem.row_operator.layout.shape),
+        )
+        self._projector = projector = operator.projector(padded)
         self._x, self._shared = (
-            new_buffer(padded, system.dtype, self.problem.x0),
+            new_buffer(padded, operator.dtype, self.problem.x0),
             projector.shared(),
         )
         sides = [
-            new_buffer(padded, system.dtype, system.layout.unpack(side))
+            new_buffer(padded, operator.dtype, operator.layout.unpack(side))
             for side in self.problem.bounds or ()
         ]
         self._boxes = (
@@ -164,7 +174,7 @@ class _ByViews(_Sweeps):
         )
 
     def _take(self, order: Array, relaxation: float) -> None:
-        projector, shape = self._projector, self.problem.system.data_shape
+        projector, shape = self._projector, self.problem.row_operator.data_shape
         rays = self._data.reshape(shape), self._gains.reshape(shape)
         floor = (_UNSEEN if self._x.itemsize == 4 else _UNSEEN**2) * projector.beam.pixel
 
@@ -195,15 +205,15 @@ class _ByRows(_Sweeps):
         return self._flat[0]
 
     def _prepare(self) -> None:
-        zeros = partial(self.problem.system.layout.zeros, self.problem.system.dtype)
+        zeros = partial(self.problem.row_operator.layout.zeros, self.problem.row_operator.dtype)
         self._flat = self.problem.start(), zeros(), zeros()
 
     def _take(self, order: Array, relaxation: float) -> None:
-        system = self.problem.system
-        x, moves, weights = map(system.view, self._flat)
+        operator = self.problem.row_operator
+        x, moves, weights = map(operator.view, self._flat)
         box = self.problem.bounds or (self._data[:0], self._data[:0])
         _take_blocks(
-            system.rows(),
+            operator.rows(),
             order,
             self._size,
             self._data,

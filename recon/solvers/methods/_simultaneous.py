@@ -1,54 +1,100 @@
 """x += w D A' M (b - Ax): one driver, and the weights that make it five methods."""
 
 import math
-from collections.abc import Callable
+from abc import abstractmethod
 from functools import partial
+from typing import ClassVar
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from recon._core import Array, choice, norm
-from recon._engine import System
+from recon.operators import Operator
 from recon.solvers._driver import Diverged, Run
-from recon.solvers._options import Options, Relaxation
 from recon.solvers._problem import Problem
 from recon.solvers._relaxation import PSI_RULES, psi, relaxation_schedule
+from recon.solvers._settings import Relaxed
+from recon.solvers.methods._method import MethodSettings
 
 _SHARE_OF_RADIUS = 1.9  # convergence needs less than 2
 _GROWTH = 100  # of the misfit, at which a run has diverged
 
-# The denominators of D and of M.
-WEIGHTS: dict[str, Callable[[System], tuple[Array | float, Array | float]]] = {
-    "landweber": lambda a: (1.0, 1.0),
-    "cimmino": lambda a: (1.0, a.count * a.norms * a.usable),
-    "cav": lambda a: (1.0, a.row_sums(2, a.column_sums(0)) * a.usable),
-    "drop": lambda a: (a.column_sums(0), a.norms * a.usable),
-    "sart": lambda a: (a.column_sums(1), a.row_sums(1) * a.usable),
-}
+Denominators = tuple[Array | float, Array | float]
 
 
-class Simultaneous(Run):
+class _Simultaneous(Relaxed, MethodSettings):
     """By default w is 1.9 over the spectral radius of D A' M A."""
 
-    def __init__(
-        self, name: str, problem: Problem, *, relaxation: Relaxation | None = None
-    ) -> None:
-        super().__init__(problem)
-        system, (columns, rows) = problem.system, WEIGHTS[name](problem.system)
-        d, m = _inverse(columns, system.layout.size), _inverse(rows, system.count)
+    needs_rows = False
+    known_radius: ClassVar[float | None] = None
 
-        def radius() -> float:  # SART's is at most 1, and AIR Tools II takes it as 1
-            return 1.0 if name == "sart" else _spectral_radius(system.exact, d, m)
+    @abstractmethod
+    def denominators(self, a: Operator) -> Denominators:
+        """Those of D and of M."""
+
+    def start(self, problem: Problem, budget: int) -> Run:
+        return _SimultaneousRun(problem, self)
+
+
+class Landweber(_Simultaneous):
+    name, label = "landweber", "Landweber"
+
+    def denominators(self, a: Operator) -> Denominators:
+        return 1.0, 1.0
+
+
+class Cimmino(_Simultaneous):
+    name, label = "cimmino", "Cimmino"
+
+    def denominators(self, a: Operator) -> Denominators:
+        return 1.0, a.count * a.norms * a.usable
+
+
+class Cav(_Simultaneous):
+    name, label = "cav", "CAV"
+
+    def denominators(self, a: Operator) -> Denominators:
+        return 1.0, a.row_sums(2, a.column_sums(0)) * a.usable
+
+
+class Drop(_Simultaneous):
+    name, label = "drop", "DROP"
+
+    def denominators(self, a: Operator) -> Denominators:
+        return a.column_sums(0), a.norms * a.usable
+
+
+class Sart(_Simultaneous):
+    name, label = "sart", "SART"
+    known_radius = 1.0  # it is at most 1, and AIR Tools II takes it as 1
+
+    def denominators(self, a: Operator) -> Denominators:
+        return a.column_sums(1), a.row_sums(1) * a.usable
+
+
+class _SimultaneousRun(Run):
+    def __init__(self, problem: Problem, settings: _Simultaneous) -> None:
+        super().__init__(problem)
+        operator, relaxation = problem.operator, settings.relaxation
+        columns, rows = settings.denominators(operator)
+        d, m = _inverse(columns, operator.layout.size), _inverse(rows, operator.count)
+
+        def radius() -> float:
+            return settings.known_radius or _spectral_radius(operator.exact, d, m)
 
         relaxation = _SHARE_OF_RADIUS / radius() if relaxation is None else relaxation
-        self.settings = Options(relaxation=relaxation)
+        self.filled_in = {"relaxation": relaxation}
         if isinstance(relaxation, str):
             rule = choice(relaxation, ("line", *PSI_RULES), "relaxation (if not a number)")
             relaxation = None if rule == "line" else partial(psi, rule, radius())
         self._relaxation = (
             self._line_search if relaxation is None else relaxation_schedule(relaxation, math.inf)
         )
-        self._d, self._m, self._x = d.astype(system.dtype), m.astype(system.dtype), problem.start()
+        self._d, self._m, self._x = (
+            d.astype(operator.dtype),
+            m.astype(operator.dtype),
+            problem.start(),
+        )
         self._look()
         self._limit = _GROWTH * max(self._misfit, norm(np.sqrt(self._m) * problem.data.ravel()))
 
@@ -73,7 +119,7 @@ class Simultaneous(Run):
 
     def _look(self) -> None:
         data = self.problem.data.ravel()
-        self._residual, self._direction = self.problem.system.descent(self._x, data, self._m)
+        self._residual, self._direction = self.problem.operator.descent(self._x, data, self._m)
         self._misfit = norm(np.sqrt(self._m) * self._residual)
 
 
@@ -81,15 +127,15 @@ def _inverse(denominators: Array | float, size: int) -> Array:
     return np.divide(1, denominators, out=np.zeros(size), where=np.asarray(denominators) > 0)
 
 
-def _spectral_radius(system: System, d: Array, m: Array) -> float:
-    root, zeros, size = np.sqrt(d), np.zeros(system.count), system.layout.size
+def _spectral_radius(operator: Operator, d: Array, m: Array) -> float:
+    root, zeros, size = np.sqrt(d), np.zeros(operator.count), operator.layout.size
 
     def product(x: Array) -> Array:
-        return np.asarray(-root * system.descent(root * x.ravel(), zeros, m)[1])
+        return np.asarray(-root * operator.descent(root * x.ravel(), zeros, m)[1])
 
     start = product(np.random.default_rng(0).random(size))
     if size == 1:
         return float(product(np.ones(1))[0])
     unit = norm(product(start)) / norm(start)  # ARPACK's tolerance has an absolute floor
-    operator = LinearOperator((size, size), lambda x: product(x) / unit, dtype=float)
-    return unit * float(eigsh(operator, 1, v0=start, ncv=min(size, 10), tol=1e-7)[0][0])
+    normal = LinearOperator((size, size), lambda x: product(x) / unit, dtype=float)
+    return unit * float(eigsh(normal, 1, v0=start, ncv=min(size, 10), tol=1e-7)[0][0])

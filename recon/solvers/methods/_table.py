@@ -1,78 +1,46 @@
-"""The table of methods. A method's keyword parameters are the options that it uses."""
+"""The table of methods. The fields of a method's settings are the keywords that it uses."""
 
-import inspect
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from functools import cached_property, partial
+from collections.abc import Iterable, Mapping
+from typing import TypeVar
 
-from recon.solvers._driver import Run
-from recon.solvers.methods._blocks import BlockCimmino, BlockKaczmarz
-from recon.solvers.methods._cgls import Cgls
-from recon.solvers.methods._column_action import ColumnAction
-from recon.solvers.methods._fbp import FilteredBackProjection
-from recon.solvers.methods._ossart import ossart
-from recon.solvers.methods._simultaneous import Simultaneous
-from recon.solvers.methods.rows import (
-    ExtendedKaczmarz,
-    douglasrachford,
-    greedykaczmarz,
-    kaczmarz,
-    randkaczmarz,
-    rrs,
-    rs,
-    symkaczmarz,
-)
+from recon.solvers._settings import Settings
+from recon.solvers.methods import _blocks, _cgls, _column_action, _fbp, _ossart, _simultaneous, rows
+from recon.solvers.methods._method import MethodSettings
 
-_ITERATIVE = frozenset({"sweeps", "x0", "stop", "history", "truth", "snapshots", "callback"})
-_BOUNDED = _ITERATIVE | {"bounds"}
-_BY_ROWS = _BOUNDED | {"steps"}
+Kind = TypeVar("Kind", bound=Settings)
 
-
-@dataclass(frozen=True)
-class MethodEntry:
-    label: str
-    start: Callable[..., Run]
-    shared_options: frozenset[str] = _BOUNDED
-    in_lanes: bool = False  # whether the slices of a stack can take their steps together
-
-    @cached_property
-    def parameters(self) -> frozenset[str]:
-        return frozenset(inspect.signature(self.start).parameters)
-
-    def uses(self, option: str) -> bool:
-        return option in {"method", "seed", "probe"} | self.shared_options | self.parameters
+_KINDS: list[type[MethodSettings]] = [
+    rows.Rs,
+    rows.Rrs,
+    rows.Kaczmarz,
+    rows.SymmetricKaczmarz,
+    rows.RandomKaczmarz,
+    rows.GreedyKaczmarz,
+    rows.ExtendedKaczmarz,
+    _blocks.BlockKaczmarz,
+    _blocks.BlockCimmino,
+    rows.DouglasRachford,
+    _column_action.ColumnAction,
+    _simultaneous.Landweber,
+    _simultaneous.Cimmino,
+    _simultaneous.Cav,
+    _simultaneous.Drop,
+    _simultaneous.Sart,
+    _ossart.OsSart,
+    _cgls.Cgls,
+    _fbp.Fbp,
+]
+METHODS = {kind.name: kind for kind in _KINDS}
 
 
 def require_used(
-    method: str, options: Iterable[str], methods: Iterable[str], uses: Callable[[str, str], bool]
-) -> None:
-    """Refuse an option that would be ignored, and name those of `methods` that use it."""
-    for name in options:
-        if not uses(method, name):
-            users = ", ".join(other for other in methods if uses(other, name))
+    method: str, keywords: Iterable[str], kinds: Mapping[str, type[Kind]]
+) -> type[Kind]:
+    """The method's class of settings. A keyword that it would ignore is refused."""
+    for name in keywords:
+        if not kinds[method].uses(name):
+            users = ", ".join(other for other, kind in kinds.items() if kind.uses(name))
             raise ValueError(
                 f"{method} does not use {name}; leave it out, or choose one of {users}"
             )
-
-
-METHODS = {
-    "rs": MethodEntry("RS", rs, _BY_ROWS, in_lanes=True),
-    "rrs": MethodEntry("RRS", rrs, _BY_ROWS, in_lanes=True),
-    "kaczmarz": MethodEntry("Kaczmarz", kaczmarz, _BY_ROWS, in_lanes=True),
-    "symkaczmarz": MethodEntry("Symmetric Kaczmarz", symkaczmarz, _BY_ROWS, in_lanes=True),
-    "randkaczmarz": MethodEntry("Random Kaczmarz", randkaczmarz, _BY_ROWS, in_lanes=True),
-    "greedykaczmarz": MethodEntry("Greedy Kaczmarz", greedykaczmarz, _BY_ROWS),
-    "extendedkaczmarz": MethodEntry("Extended Kaczmarz", ExtendedKaczmarz, _ITERATIVE | {"steps"}),
-    "blockkaczmarz": MethodEntry("Block Kaczmarz", BlockKaczmarz, _BY_ROWS),
-    "blockcimmino": MethodEntry("Block Cimmino", BlockCimmino),
-    "douglasrachford": MethodEntry("Douglas-Rachford", douglasrachford, _BY_ROWS, in_lanes=True),
-    "columnaction": MethodEntry("Column action", ColumnAction),
-    "landweber": MethodEntry("Landweber", partial(Simultaneous, "landweber")),
-    "cimmino": MethodEntry("Cimmino", partial(Simultaneous, "cimmino")),
-    "cav": MethodEntry("CAV", partial(Simultaneous, "cav")),
-    "drop": MethodEntry("DROP", partial(Simultaneous, "drop")),
-    "sart": MethodEntry("SART", partial(Simultaneous, "sart")),
-    "ossart": MethodEntry("OS-SART", ossart),
-    "cgls": MethodEntry("CGLS", Cgls, _ITERATIVE),
-    "fbp": MethodEntry("FBP", FilteredBackProjection, frozenset({"bounds"})),
-}
+    return kinds[method]

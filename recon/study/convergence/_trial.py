@@ -63,9 +63,9 @@ class ConvergenceTrial:
             options["steps"] = cap
         elif "sweeps" not in runner.options:
             options["sweeps"] = max(1, cap // len(instance.rows))
-        result = instance.solve(runner, **options)
+        result = instance.solve(runner, None, **options)
         if self.number < _TRIALS_WITH_CURVES:  # again, since pausing so often would cost time
-            instance.solve(runner, **options, probe=trace)
+            instance.solve(runner, trace, **options)
             trace.rescale_time(result.seconds)
         error = trace.error(result.steps, result.x)
         return result.steps, result.seconds, error, result.stop_reason == StopReason.BUDGET

@@ -2,7 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any, Self
 
@@ -10,13 +10,13 @@ import numpy as np
 
 from recon._core import integer, require_known
 from recon.io import as_plain
-from recon.solvers import Options, StoppingRule, check_options, method_label, named_rule, uses
+from recon.solvers import KEYWORDS, StoppingRule, method_label, named_rule, settings_for, uses
 from recon.study.methods._method import Method, split_methods
 from recon.study.usercode import OwnFunction, fingerprint, options_key
 
 _PAPERS_Q = (5, 10, 20)
 _THE_STUDYS_OWN = ("seed", "history", "truth", "snapshots", "callback", "threads", "client")
-_KNOWN = [field.name for field in fields(Options) if field.name not in ("method", "probe")]
+_KNOWN = list(dict.fromkeys([*KEYWORDS, *_THE_STUDYS_OWN]))
 _TAKEN = ("label", "method", "phantom", "system", "trial", "trials", "seconds", "snr", "failure")
 
 Methods = str | Method | Callable[..., Any] | Iterable[Any] | Mapping[str, Any]
@@ -233,9 +233,8 @@ def _check(name: str, function: Callable[..., Any] | None, options: Mapping[str,
         require_known(options, _KNOWN, f"option of {name}")
         for option in options.keys() & _THE_STUDYS_OWN:
             raise ValueError(f"a study sets {option} itself, alike for all; leave it out of {name}")
-        return check_options(
-            Options.of({**options, "method": name, "stop": rule_for(options, 1.0)})
-        )
+        settings_for(name, {**options, "stop": rule_for(options, 1.0)})
+        return
     signature = inspect.signature(function)
     if all(p.kind != p.VAR_KEYWORD for p in signature.parameters.values()):
         require_known(options, list(signature.parameters)[3:], f"option of {name}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from recon._core import Array, norm
 from recon.geometry import Geometry
-from recon.solvers import Options, Result, run_named, uses
+from recon.solvers import Observers, Probe, Result, run_named, settings_for, uses
 from recon.study.methods import Runner, rule_for
 
 
@@ -42,11 +42,12 @@ class Instance:
         )
         return norm(self.data.ravel() - found.ravel()) / (norm(self.data) or 1)
 
-    def solve(self, runner: Runner, **changes: Any) -> Result:
+    def solve(self, runner: Runner, probe: Probe | None = None, **changes: Any) -> Result:
         """Run one of our methods. `changes` outrank its own options."""
         method = runner.variant.method
-        options = {"method": method, "seed": self.seed, **runner.options}
+        options = {"seed": self.seed, **runner.options}
         options["stop"] = rule_for(runner.options, self.noise_norm)
         if uses(method, "shape") and self.truth.ndim == 2 and not isinstance(self.source, Geometry):
             options.setdefault("shape", self.truth.shape)
-        return run_named(self.source, self.data, Options.of(options | changes))
+        settings = settings_for(method, options | changes)
+        return run_named(self.source, self.data, settings, Observers(probe=probe))

@@ -10,8 +10,8 @@ from scipy import sparse
 from scipy.sparse.linalg import lsmr
 
 from recon._core import Array, memory_limit, norm, real_array
-from recon._engine import checked_matrix
 from recon.geometry import Geometry
+from recon.operators import checked_matrix
 from recon.solvers import uses
 from recon.study.methods import Runner
 

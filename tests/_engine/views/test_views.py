@@ -7,6 +7,7 @@ from hypothesis import given, strategies as st
 import phantoms
 import recon
 from recon._core import thread_limit
+from recon._engine.views import parallel_region
 
 from helpers import close, letter_f, with_rows
 
@@ -110,7 +111,7 @@ def test_windows_calm_the_noise_and_keep_the_level():
     np.testing.assert_allclose([image.mean() for image in images], truth.mean(), rtol=0.05)
 
 
-def test_a_member_that_fails_ends_its_team():
+def test_a_worker_that_fails_ends_its_region():
     def work(worker):
         if worker.number:
             raise KeyError("lost")

@@ -111,13 +111,13 @@ def test_block_methods_are_the_literal_ones(kind, block):
 
 @pytest.mark.parametrize("kind", [np.asarray, sparse.csr_array])
 def test_extended_kaczmarz_is_the_literal_one(kind):
-    from recon._engine import matrix_system
+    from recon.operators import as_operator
     from recon.solvers._order import row_stream
 
     a, b, noise = awkward()
     seeds = np.random.SeedSequence(2).generate_state(2).tolist()
     rows, columns = (
-        next(row_stream(matrix_system(m), "weighted", s))[:40]
+        next(row_stream(as_operator(m), "weighted", s))[:40]
         for m, s in zip((a, a.T), seeds, strict=True)
     )
     b, x, z = b + noise, np.zeros(9), b + noise

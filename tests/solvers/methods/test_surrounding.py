@@ -1,3 +1,4 @@
+import textwrap
 from itertools import cycle
 
 import numpy as np
@@ -5,6 +6,7 @@ import pytest
 from hypothesis import given, strategies as st
 
 import recon
+from recon.solvers.methods.rows import _surrounding
 from recon.stopping import Error
 
 from helpers import SOURCES, as_source, close, small_problem
@@ -86,6 +88,7 @@ def test_rrs_2_is_kaczmarz(case):
 
 def test_rows_are_drawn_by_squared_norm():
     from recon._engine._matrices import matrix_system
+
     from recon.solvers._order import row_stream
 
     blocks = row_stream(matrix_system(np.diag([1, 0, 2, 3, 0.5])), "weighted", 0)
@@ -142,3 +145,13 @@ def test_the_tail_settles_between_contradicting_rows():
     result = recon.solve([[1], [1]], [0, 1], sweeps=20_000, tail=0.9, q=2, seed=0)
     assert result.stop_reason == recon.StopReason.BUDGET
     assert result.x[0] == pytest.approx(0.5, abs=0.02)
+
+
+def test_the_algorithm_at_the_top_of_the_file_is_the_one_that_runs():
+    names = {"np": np}
+    exec(textwrap.dedent(_surrounding.__doc__.split("\n\n")[1]), names)
+    a = np.random.default_rng(0).standard_normal((20, 6))
+    norms, rng = np.square(a).sum(axis=1), np.random.default_rng(1)
+    order = [rng.choice(20, p=norms / norms.sum()) for _ in range(12)]
+    literal = names["rrs"](a, a.sum(axis=1), 5, 3, np.random.default_rng(1))
+    close(recon.solve(a, a.sum(axis=1), q=5, steps=12, order=order).x, literal, 1e-12)

@@ -5,9 +5,9 @@ import pytest
 
 import phantoms
 import recon
-from recon.solvers import Options
+from recon.priors import TotalVariation
+from recon.solvers import RegularisedSettings
 from recon.solvers.regularised import _network, _reconstruct, _refine
-from recon.solvers.regularised._penalty import Penalty
 from recon.solvers.regularised._run import Regularised
 
 from helpers import close
@@ -56,8 +56,10 @@ def test_a_small_cross_survives_the_whole_step_and_nothing_appears_beside_it():
     truth = 1.0 * (np.hypot(*np.ogrid[-31.5:32, -31.5:32]) < 28)
     truth[20, 30:35] = truth[18:23, 32] = 1.6
     data = recon.add_noise(GEOMETRY.project(truth), 0.005, seed=0)
-    misfit = _reconstruct.prepared(GEOMETRY, data, Options(bounds=(0, None), seed=0))
-    penalty = Penalty(recon.reconstruct(GEOMETRY, data, corner=0, seed=0).settings["strength"])
+    misfit = _reconstruct.prepared(GEOMETRY, data, RegularisedSettings(bounds=(0, None), seed=0))
+    penalty = TotalVariation(
+        recon.reconstruct(GEOMETRY, data, corner=0, seed=0).settings["strength"]
+    )
     (run := Regularised(misfit, penalty)).settle(50)
     images = _refine.three_images(run, penalty, misfit.scale)
     image = images[0] + _network.correction(_network.features(*images))

@@ -2,13 +2,13 @@
 
 from recon.solvers.methods.rows._extended import ExtendedKaczmarz as ExtendedKaczmarz
 from recon.solvers.methods.rows._kaczmarz import (
-    kaczmarz as kaczmarz,
-    randkaczmarz as randkaczmarz,
-    symkaczmarz as symkaczmarz,
+    GreedyKaczmarz as GreedyKaczmarz,
+    Kaczmarz as Kaczmarz,
+    RandomKaczmarz as RandomKaczmarz,
+    SymmetricKaczmarz as SymmetricKaczmarz,
 )
 from recon.solvers.methods.rows._surrounding import (
-    douglasrachford as douglasrachford,
-    rrs as rrs,
-    rs as rs,
+    DouglasRachford as DouglasRachford,
+    Rrs as Rrs,
+    Rs as Rs,
 )
-from recon.solvers.methods.rows._variants import greedykaczmarz as greedykaczmarz

@@ -10,13 +10,15 @@ import numpy as np
 from scipy import sparse
 
 from recon._core import Array, kernel, kernel_ready
-from recon._engine import Rows, add_row, as_matrix, dot, fetch, flat_system, is_close, like, load
+from recon._engine import Rows, add_row, dot, fetch, is_close, like, load
+from recon.operators import stored_operator
 from recon.solvers._driver import Run, packed_target
-from recon.solvers._options import Relaxation
 from recon.solvers._order import Draws, row_stream, weighted_stream
 from recon.solvers._problem import Problem
 from recon.solvers._relaxation import relaxation_schedule
 from recon.solvers._result import StopReason
+from recon.solvers._settings import Iterative, Relaxation, frozen
+from recon.solvers.methods._method import MethodSettings
 
 
 class _State(NamedTuple):
@@ -58,26 +60,37 @@ def _take_pairs(
     return len(by_row), False
 
 
-class ExtendedKaczmarz(Run):
+@frozen
+class ExtendedKaczmarz(Iterative, MethodSettings):
+    name, label = "extendedkaczmarz", "Extended Kaczmarz"
+
+    steps: int | None = None
+    relaxation: Relaxation | None = None
+
+    def start(self, problem: Problem, budget: int) -> Run:
+        return _ExtendedRun(problem, stop=self.stop, relaxation=self.relaxation)
+
+
+class _ExtendedRun(Run):
     """Rays cannot be traced by columns, so a geometry's matrix is stored."""
 
     def __init__(
         self, problem: Problem, *, stop: Any, relaxation: Relaxation | None = None
     ) -> None:
         super().__init__(problem)
-        system, matrix = problem.system, as_matrix(problem.system)
-        (count, size), dtype = matrix.shape, system.dtype
+        operator, matrix = problem.row_operator, problem.row_operator.matrix()
+        (count, size), dtype = matrix.shape, operator.dtype
         self._relaxation = relaxation_schedule(relaxation, 2)
         self._scheduled = callable(relaxation)
-        self._rows, self._columns = flat_system(matrix, dtype), flat_system(matrix.T, dtype)
+        self._rows, self._columns = stored_operator(matrix, dtype), stored_operator(matrix.T, dtype)
         seeds = np.random.SeedSequence(problem.seed).generate_state(2).tolist()
-        self._by_row = Draws(row_stream(system, "weighted", seeds[0]))
+        self._by_row = Draws(row_stream(operator, "weighted", seeds[0]))
         # In the order of the image, so that a geometry draws as its matrix does.
-        places = system.layout.positions()
+        places = operator.layout.positions()
         columns = weighted_stream(self._columns.norms[places], "weighted", seeds[1])
         self._by_column = Draws(places[block] for block in columns)
         data = kernel_ready(problem.data.ravel(), dtype)
-        gains = system.inverse_norms, self._columns.inverse_norms
+        gains = operator.inverse_norms, self._columns.inverse_norms
         self._state = _State(
             problem.start(), data.copy(), data[:0], data, *gains, *packed_target(problem, stop)
         )
@@ -98,7 +111,7 @@ class ExtendedKaczmarz(Run):
 
     def advance(self, until: int) -> None:
         if (matrix := self._tall) is not None:  # here, so that its time counts
-            self._columns, self._tall = flat_system(matrix.T @ matrix, matrix.dtype), None
+            self._columns, self._tall = stored_operator(matrix.T @ matrix, matrix.dtype), None
             self._state = self._state._replace(
                 z=np.zeros(matrix.shape[1]), slopes=self._state.data @ matrix
             )

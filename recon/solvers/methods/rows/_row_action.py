@@ -6,13 +6,14 @@ from typing import Any
 import numpy as np
 
 from recon._core import Array, kernel_ready
-from recon._engine import System, aligned_zeros
+from recon._engine import aligned_zeros
+from recon.operators import RowOperator
 from recon.solvers._driver import Run, packed_target
-from recon.solvers._options import Relaxation
 from recon.solvers._order import Draws
 from recon.solvers._problem import Problem
 from recon.solvers._relaxation import relaxation_schedule
 from recon.solvers._result import StopReason
+from recon.solvers._settings import Relaxation
 from recon.solvers.methods.rows._restarts import Restarts
 from recon.solvers.methods.rows._row_kernel import (
     AVERAGED,
@@ -26,9 +27,9 @@ from recon.solvers.methods.rows._row_kernel import (
 )
 
 
-def _new_state(system: System, x: Array, slots: int, spills: bool) -> State:
+def _new_state(operator: RowOperator, x: Array, slots: int, spills: bool) -> State:
     """The kernel's state around the packed `x`, which it will change in place."""
-    view = system.view if x.ndim == 1 else np.asarray
+    view = operator.view if x.ndim == 1 else np.asarray
     return State(
         x=view(x),
         flat_x=x.reshape(-1),
@@ -43,7 +44,7 @@ def _new_state(system: System, x: Array, slots: int, spills: bool) -> State:
 
 
 class RowAction(Run):
-    """Steps of `stride` times the distance to a row's hyperplane, averaged at each restart.
+    """Steps of `reflection_factor` times the distance to a hyperplane, averaged at each restart.
 
     `open_weight` is added to the weight of the last point of a restart that is cut short.
     """
@@ -54,7 +55,7 @@ class RowAction(Run):
         blocks: Iterator[Array],
         restarts: Restarts,
         *,
-        stride: float,
+        reflection_factor: float,
         start_weight: float,
         relaxation: Relaxation | None,
         relaxation_limit: float = 2.0,
@@ -65,26 +66,30 @@ class RowAction(Run):
         open_weight: float = 0.0,
     ) -> None:
         super().__init__(problem)
-        system, lanes = problem.system, problem.lanes
+        operator, lanes = problem.row_operator, problem.lanes
         self._draws, self._open_weight = Draws(blocks), open_weight
-        self._restarts, self._stride, self._tail_from = restarts, stride, tail_from
+        self._restarts, self._reflection_factor, self._tail_from = (
+            restarts,
+            reflection_factor,
+            tail_from,
+        )
         self._relaxation = relaxation_schedule(relaxation, relaxation_limit)
         self._scheduled = callable(relaxation)
         self._x = problem.start()
 
         # Holding more entries than the image has would cost more than one pass over it.
-        room = max(64, system.layout.size // system.row_length)
+        room = max(64, operator.layout.size // operator.row_length)
         slots = restarts.longest - 2 if restarts.longest - 2 <= room else 0
         spills = slots < restarts.longest - 2 or not restarts.fixed
-        self._rows = system.rows(slots + 2, stack=bool(lanes))
-        self._state = _new_state(system, self._x, slots, spills)
+        self._rows = operator.rows(slots + 2, stack=bool(lanes))
+        self._state = _new_state(operator, self._x, slots, spills)
 
-        nothing, view = np.empty(0, system.dtype), np.asarray if lanes else system.view
+        nothing, view = np.empty(0, operator.dtype), np.asarray if lanes else operator.view
         lower, upper = problem.bounds or (nothing, nothing)
         truth, threshold = packed_target(problem, stop)
         self._rule = Rule(
-            data=kernel_ready(problem.data.reshape(-1, *lanes), system.dtype),
-            gains=system.inverse_norms if gains is None else gains,
+            data=kernel_ready(problem.data.reshape(-1, *lanes), operator.dtype),
+            gains=operator.inverse_norms if gains is None else gains,
             start_weight=start_weight if point_weights is None else float(point_weights[0]),
             point_weights=np.empty(0) if point_weights is None else point_weights,
             lower=view(lower),
@@ -98,7 +103,9 @@ class RowAction(Run):
 
     def advance(self, until: int) -> None:
         state = self._state
-        count = min(until - self.steps, self.problem.system.steps_a_call // self._x[0].size or 1)
+        count = min(
+            until - self.steps, self.problem.row_operator.steps_a_call // self._x[0].size or 1
+        )
         if self._scheduled:
             count = min(count, self.sweep - self.steps % self.sweep)
         if self._tail_from is not None and self.steps < self._tail_from:
@@ -109,7 +116,7 @@ class RowAction(Run):
         order = self._draws.take(count)
         finished, taken = int(state.counters[RESTARTS]), int(state.counters[TAKEN])
         lengths = self._restarts.lengths(finished, taken + len(order))
-        relaxation = self._stride * self._relaxation(self.steps // self.sweep + 1)
+        relaxation = self._reflection_factor * self._relaxation(self.steps // self.sweep + 1)
         done = take_steps(self._rows, self._rule, state, order, lengths, relaxation)
         self.steps += abs(done)
         if done < 0:

@@ -1,4 +1,18 @@
-"""The randomized surrounding method and its restarted form.
+"""The randomized surrounding method (RS) and its restarted form (RRS). Literally, RRS is::
+
+    def rrs(A, b, q, restarts, rng):
+        norms = (A**2).sum(axis=1)
+        x = np.zeros(A.shape[1])
+        for _ in range(restarts):
+            points = [x]
+            for _ in range(q - 1):
+                i, y = rng.choice(len(b), p=norms / norms.sum()), points[-1]
+                points.append(y + 2 * (b[i] - A[i] @ y) / norms[i] * A[i])  # reflect y in row i
+            x = np.mean(points, axis=0)  # the points surround the solution
+        return x
+
+RS is one long restart whose mean leaves out the start. `_row_kernel.py` finds the same means from
+the steps alone, without keeping the points.
 
 Steinerberger, "Surrounding the solution of a linear system of equations from all sides" (2021);
 Yin, Li and Zheng, "Restarted randomized surrounding methods for solving large linear
@@ -14,9 +28,10 @@ import numpy as np
 
 from recon._core import choice, integer, number, positive, require_memory
 from recon.solvers._driver import Run
-from recon.solvers._options import Options, Relaxation, RestartLength
 from recon.solvers._order import is_greedy, row_stream
 from recon.solvers._problem import Problem
+from recon.solvers._settings import ByRows, RestartLength, frozen
+from recon.solvers.methods._method import MethodSettings
 from recon.solvers.methods.rows._restarts import Restarts
 from recon.solvers.methods.rows._row_action import RowAction
 from recon.solvers.methods.rows._variants import VariantRun
@@ -24,93 +39,110 @@ from recon.solvers.methods.rows._variants import VariantRun
 _NEVER = 2**61
 
 
-def rs(problem: Problem, *, order: Any = "weighted", relaxation: Relaxation | None = None) -> Run:
+@frozen
+class _Reflecting(ByRows, MethodSettings):
+    order: Any = "weighted"
+
+    @property
+    def in_lanes(self) -> bool:
+        return self.stop is None and not is_greedy(self.order)
+
+    def _plain(self, problem: Problem) -> Callable[..., Run]:
+        rows = row_stream(problem.row_operator, self.order, problem.seed)
+        return partial(RowAction, problem, rows)
+
+
+class Rs(_Reflecting):
     """The mean of all reflected points, without the start."""
-    limit = math.nextafter(1, 2)  # longer steps would grow without a restart
-    kind = partial(VariantRun, problem, order) if is_greedy(order) else _plain(problem, order)
-    run: Run = kind(
-        Restarts(_NEVER),
-        stride=2.0,
-        start_weight=0.0,
-        relaxation=relaxation,
-        relaxation_limit=limit,
-    )
-    run.settings = Options(order=order)
-    return run
 
+    name, label = "rs", "RS"
 
-def rrs(
-    problem: Problem,
-    *,
-    budget: int,
-    stop: Any,
-    q: RestartLength = 10,
-    order: Any = "weighted",
-    relaxation: Relaxation | None = None,
-    point_weights: Any = None,
-    tail: float | None = None,
-    momentum: float = 0.0,
-) -> Run:
-    """q - 1 reflections, then a move to the mean of those points and the start; and again."""
-    restarts, tail_from = Restarts(q), None
-    if tail is not None:
-        if positive(tail, "tail") > 1:
-            raise ValueError(f"tail is a fraction of the budget, at most 1, not {tail}")
-        if stop is not None:
-            raise ValueError("tail averages the end of a fixed budget; leave out stop or tail")
-        tail_from = round((1 - tail) * budget)
-    circumcenter = isinstance(point_weights, str)
-    if circumcenter:
-        choice(point_weights, ["circumcenter"], "point_weights (if not numbers)")
-    if not 0 <= (momentum := number(momentum, "momentum")) < 1:
-        raise ValueError(f"momentum must be at least 0 and below 1, not {momentum:g}")
-    kind = (
-        _plain(problem, order)
-        if not (is_greedy(order) or circumcenter or momentum)
-        else partial(
-            VariantRun, problem, order, circumcenter=circumcenter, momentum=momentum, budget=budget
+    def start(self, problem: Problem, budget: int) -> Run:
+        greedy = is_greedy(self.order)
+        kind = partial(VariantRun, problem, self.order) if greedy else self._plain(problem)
+        return kind(
+            Restarts(_NEVER),
+            reflection_factor=2.0,
+            start_weight=0.0,
+            relaxation=self.relaxation,
+            relaxation_limit=math.nextafter(1, 2),  # longer steps would grow without a restart
         )
-    )
-    weights = (
-        None if point_weights is None or circumcenter else restarts.checked_weights(point_weights)
-    )
-    run: Run = kind(
-        restarts,
-        stride=2.0,
-        start_weight=1.0,
-        relaxation=relaxation,
-        stop=stop,
-        point_weights=weights,
-        tail_from=tail_from,
-    )
-    run.settings = Options(q=restarts.fixed or q, order=order)
-    return run
 
 
-def douglasrachford(
-    problem: Problem,
-    *,
-    stop: Any,
-    q: int = 10,
-    order: Any = "weighted",
-    relaxation: Relaxation | None = None,
-) -> Run:
+@frozen
+class Rrs(_Reflecting):
+    """q - 1 reflections, then a move to the mean of those points and the start; and again."""
+
+    name, label = "rrs", "RRS"
+
+    q: RestartLength = 10
+    point_weights: Any = None
+    tail: float | None = None
+    momentum: float | None = None
+
+    @property
+    def in_lanes(self) -> bool:
+        return super().in_lanes and not isinstance(self.point_weights, str) and not self.momentum
+
+    def start(self, problem: Problem, budget: int) -> Run:
+        restarts, momentum, weights = Restarts(self.q), _checked_momentum(self.momentum), None
+        if circumcenter := isinstance(self.point_weights, str):
+            choice(self.point_weights, ["circumcenter"], "point_weights (if not numbers)")
+        elif self.point_weights is not None:
+            weights = restarts.checked_weights(self.point_weights)
+        if is_greedy(self.order) or circumcenter or momentum:
+            variant = {"circumcenter": circumcenter, "momentum": momentum, "budget": budget}
+            kind: Callable[..., Run] = partial(VariantRun, problem, self.order, **variant)  # type: ignore[arg-type]
+        else:
+            kind = self._plain(problem)
+        run = kind(
+            restarts,
+            reflection_factor=2.0,
+            start_weight=1.0,
+            relaxation=self.relaxation,
+            stop=self.stop,
+            point_weights=weights,
+            tail_from=self._tail_from(budget),
+        )
+        run.filled_in = {"q": restarts.fixed or self.q}
+        return run
+
+    def _tail_from(self, budget: int) -> int | None:
+        if self.tail is None:
+            return None
+        if positive(self.tail, "tail") > 1:
+            raise ValueError(f"tail is a fraction of the budget, at most 1, not {self.tail}")
+        if self.stop is not None:
+            raise ValueError("tail averages the end of a fixed budget; leave out stop or tail")
+        return round((1 - self.tail) * budget)
+
+
+@frozen
+class DouglasRachford(_Reflecting):
     """q - 1 reflections, then the mean of the start and the last point (Han, Su and Xie)."""
-    require_memory(8 * integer(q, "q", 2), f"a restart of {q} points", "use a smaller q")
-    weights = np.zeros(int(q))
-    weights[[0, -1]] = 0.5
-    run = _plain(problem, order)(
-        Restarts(q),
-        stride=2.0,
-        start_weight=0.5,
-        relaxation=relaxation,
-        stop=stop,
-        point_weights=weights,
-        open_weight=0.5,
-    )
-    run.settings = Options(q=q, order=order)
-    return run
+
+    name, label = "douglasrachford", "Douglas-Rachford"
+
+    q: int = 10
+
+    def start(self, problem: Problem, budget: int) -> Run:
+        q = integer(self.q, "q", 2)
+        require_memory(8 * q, f"a restart of {q} points", "use a smaller q")
+        weights = np.zeros(q)
+        weights[[0, -1]] = 0.5
+        return self._plain(problem)(
+            Restarts(q),
+            reflection_factor=2.0,
+            start_weight=0.5,
+            relaxation=self.relaxation,
+            stop=self.stop,
+            point_weights=weights,
+            open_weight=0.5,
+        )
 
 
-def _plain(problem: Problem, order: Any) -> Callable[..., Run]:
-    return partial(RowAction, problem, row_stream(problem.system, order, problem.seed))
+def _checked_momentum(given: float | None) -> float:
+    momentum = 0.0 if given is None else number(given, "momentum")
+    if not 0 <= momentum < 1:
+        raise ValueError(f"momentum must be at least 0 and below 1, not {momentum:g}")
+    return momentum

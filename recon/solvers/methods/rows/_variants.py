@@ -1,4 +1,4 @@
-"""Runs of the variants of RRS, and greedy Kaczmarz, which is one of them."""
+"""Runs of the variants of RRS, of which greedy Kaczmarz is one."""
 
 import itertools
 import warnings
@@ -8,13 +8,14 @@ import numpy as np
 from scipy import sparse
 
 from recon._core import Array, kernel_ready, norm, require_memory
-from recon._engine import LANES, Rows, System, aligned_zeros, as_matrix, flat_system
+from recon._engine import LANES, Rows, aligned_zeros
+from recon.operators import RowOperator, stored_operator
 from recon.solvers._driver import Diverged, Run, packed_target
-from recon.solvers._options import Relaxation
 from recon.solvers._order import Draws, is_greedy, row_stream
 from recon.solvers._problem import Problem
 from recon.solvers._relaxation import relaxation_schedule
 from recon.solvers._result import StopReason
+from recon.solvers._settings import Relaxation
 from recon.solvers.methods.rows._restarts import Restarts
 from recon.solvers.methods.rows._variant_kernel import (
     GREEDY_CHUNK,
@@ -44,7 +45,7 @@ class VariantRun(Run):
         order: Any,
         restarts: Restarts,
         *,
-        stride: float,
+        reflection_factor: float,
         start_weight: float,
         relaxation: Relaxation | None,
         relaxation_limit: float = 2.0,
@@ -56,40 +57,44 @@ class VariantRun(Run):
         budget: int = 0,
     ) -> None:
         super().__init__(problem)
-        system, gains = problem.system, problem.system.inverse_norms
-        self._restarts, self._stride, self._tail_from = restarts, stride, tail_from
+        operator, gains = problem.row_operator, problem.row_operator.inverse_norms
+        self._restarts, self._reflection_factor, self._tail_from = (
+            restarts,
+            reflection_factor,
+            tail_from,
+        )
         self._relaxation = relaxation_schedule(relaxation, relaxation_limit)
         self._columns: Rows | None = None
-        self._greed: GreedyState | None = None
+        self._greedy: GreedyState | None = None
         self._matrix = None
         if is_greedy(order):
-            system, gains = self._prepare_greed(
-                whole=stop is None and system.count <= _WORTH_A_PRODUCT * budget
+            operator, gains = self._prepare_greedy(
+                whole=stop is None and operator.count <= _WORTH_A_PRODUCT * budget
             )
             rng = np.random.default_rng(problem.seed)
             self._draws = Draws(rng.random(_DRAWS) for _ in itertools.count())
         else:
-            self._draws = Draws(row_stream(system, order, problem.seed))
-        self._system, self._rows = system, system.rows(2)
-        x, spill = problem.start(), problem.system.layout.zeros(system.dtype)
-        held = min(restarts.longest - 1, problem.x0.size, system.count) * circumcenter
+            self._draws = Draws(row_stream(operator, order, problem.seed))
+        self._operator, self._rows = operator, operator.rows(2)
+        x, spill = problem.start(), problem.row_operator.layout.zeros(operator.dtype)
+        held = min(restarts.longest - 1, problem.x0.size, operator.count) if circumcenter else 0
         require_memory(8 * held**2, f"the circumcenter of {held} points", "use a smaller q")
         counters, nothing = np.zeros(SPILLS + 1, np.int64), x[:0]
         factor = np.zeros(held, np.int64), np.zeros((held + 1, held)), np.zeros(held)
-        self._walk = VariantState(
+        self._state = VariantState(
             x,
-            system.view(x),
+            operator.view(x),
             x.copy(),
             x.copy(),
             spill,
-            system.view(spill),
+            operator.view(spill),
             nothing,
             counters,
             np.zeros(1),
             *factor,
         )
         weights = np.empty(0) if point_weights is None else point_weights
-        data = kernel_ready(problem.data.ravel(), system.dtype)
+        data = kernel_ready(problem.data.ravel(), operator.dtype)
         start_weight = float(weights[0]) if len(weights) else start_weight
         self._variant = Variant(
             data,
@@ -101,92 +106,93 @@ class VariantRun(Run):
             *packed_target(problem, stop),
         )
         self._last = x.copy()
-        self._limit = _BLOWN_UP * (norm(x) + norm(data * np.sqrt(problem.system.inverse_norms)))
+        self._limit = _BLOWN_UP * (
+            norm(x) + norm(data * np.sqrt(problem.row_operator.inverse_norms))
+        )
         self._take(self._draws.peek(0))
-        if self._greed is not None:
-            system.residual(x, data)  # compiles the product that each sweep begins with
+        if self._greedy is not None:
+            operator.residual(x, data)  # compiles the product that each sweep begins with
 
     def advance(self, until: int) -> None:
         within = self.steps % self.sweep
-        count = min(until - self.steps, self.sweep - within, self._system.steps_a_call)
+        count = min(until - self.steps, self.sweep - within, self._operator.steps_a_call)
         if self._tail_from is not None and self.steps < self._tail_from:
             count = min(count, self._tail_from - self.steps)
-        elif self._tail_from is not None and not len(self._walk.tail_sum):
-            self._walk = self._walk._replace(tail_sum=np.zeros_like(self._walk.x))
-        if self._greed is not None:
-            count = min(count, max(1, _ENTRIES_A_CALL // len(self._greed.residual)))
+        elif self._tail_from is not None and not len(self._state.tail_sum):
+            self._state = self._state._replace(tail_sum=np.zeros_like(self._state.x))
+        if self._greedy is not None:
+            count = min(count, max(1, _ENTRIES_A_CALL // len(self._greedy.residual)))
             if not within and self._is_stuck():
                 self.ended = StopReason.SETTLED
                 return
             if not within:
-                self._refresh(self._greed)
+                self._refresh(self._greedy)
         steps, done = self._take(self._draws.take(count))
         self.steps += steps
-        if self._variant.momentum and not norm(self._walk.x) <= self._limit:
+        if self._variant.momentum and not norm(self._state.x) <= self._limit:
             raise Diverged("the method diverges; use less momentum")
         if done:
-            walk, variant = self._walk, self._variant
-            met = len(variant.truth) and norm(walk.x - variant.truth) ** 2 <= variant.threshold
+            state, variant = self._state, self._variant
+            met = len(variant.truth) and norm(state.x - variant.truth) ** 2 <= variant.threshold
             self.ended = StopReason.ERROR if met else StopReason.SETTLED
 
     def estimate(self) -> Array:
-        walk, x = self._walk, self._walk.x.copy()
-        if walk.counters[IN_TAIL]:
-            x = walk.tail_sum / int(walk.counters[IN_TAIL])
-        elif walk.counters[STEPS_TAKEN]:
-            open_mean(self._rows, walk, x, self._system.view(x))
+        state, x = self._state, self._state.x.copy()
+        if state.counters[IN_TAIL]:
+            x = state.tail_sum / int(state.counters[IN_TAIL])
+        elif state.counters[STEPS_TAKEN]:
+            open_mean(self._rows, state, x, self._operator.view(x))
         return self.problem.clip(x)
 
     def _take(self, draws: Array) -> tuple[int, bool]:
-        walk = self._walk
-        finished, taken = (int(walk.counters[name]) for name in (RESTARTS_MADE, STEPS_TAKEN))
+        state = self._state
+        finished, taken = (int(state.counters[name]) for name in (RESTARTS_MADE, STEPS_TAKEN))
         lengths = self._restarts.lengths(finished, taken + max(1, len(draws)))
-        if len(walk.held) and lengths.max() >= self._restarts.longest:
+        if len(state.held) and lengths.max() >= self._restarts.longest:
             raise ValueError(f"with the circumcenter, a varying q may be {self._restarts.longest}")
-        relaxation = self._stride * self._relaxation(self.steps // self.sweep + 1)
-        state = self._variant, walk, self._greed
+        relaxation = self._reflection_factor * self._relaxation(self.steps // self.sweep + 1)
         return walk_steps(
             self._rows,
             self._columns,
-            *state,
+            self._variant,
+            state,
+            self._greedy,
             draws,
             lengths,
             relaxation,
-            self._system.view(walk.start),
+            self._operator.view(state.start),
         )
 
-    def _prepare_greed(self, whole: bool) -> tuple[System, Array]:
+    def _prepare_greedy(self, whole: bool) -> tuple[RowOperator, Array]:
         """(the stored rows, their gains), both for a residual that is padded to whole chunks."""
-        system, count, dtype = (
-            self.problem.system,
-            self.problem.system.count,
-            self.problem.system.dtype,
+        operator, count, dtype = (
+            self.problem.row_operator,
+            self.problem.row_operator.count,
+            self.problem.row_operator.dtype,
         )
         # Where few rows overlap, a row of A A' is as quickly made as read.
-        cached = (
-            self.problem.geometry is not None or np.sum(system.column_sums(0) ** 2) > count**2 / 2
-        )
+        cached = operator.layout.tiled or np.sum(operator.column_sums(0) ** 2) > count**2 / 2
         require_memory(
-            cached * count**2 * dtype.itemsize,
+            count**2 * dtype.itemsize if cached else 0,
             f"A A' for the greedy choice among {count:,} rows",
             "use randkaczmarz or another order",
         )
-        matrix, size = as_matrix(system), -(-count // GREEDY_CHUNK) * GREEDY_CHUNK
+        matrix, size = operator.matrix(), -(-count // GREEDY_CHUNK) * GREEDY_CHUNK
         self._matrix = matrix if whole and not sparse.issparse(matrix) else None
-        self._columns = flat_system(matrix.T, dtype).rows()
+        self._columns = stored_operator(matrix.T, dtype).rows()
         residual, spill, gains, norms = (aligned_zeros((size,), dtype) for _ in range(4))
-        gains[:count], norms[:count] = system.inverse_norms, system.norms
+        gains[:count], norms[:count] = operator.inverse_norms, operator.norms
         packs = residual.reshape(-1, LANES), gains.reshape(-1, LANES), norms.reshape(-1, LANES)
-        products, known = np.zeros((count * cached, count), dtype), np.zeros(count, bool)
-        shifts, sums = system.layout.zeros(dtype), np.zeros(size // GREEDY_CHUNK, dtype)
-        self._greed = GreedyState(
-            residual, *packs, spill, shifts, products, known, sums, float(system.norms.sum())
+        products, known = np.zeros((count if cached else 0, count), dtype), np.zeros(count, bool)
+        shifts, sums = operator.layout.zeros(dtype), np.zeros(size // GREEDY_CHUNK, dtype)
+        self._greedy = GreedyState(
+            residual, *packs, spill, shifts, products, known, sums, float(operator.norms.sum())
         )
-        return flat_system(matrix, dtype), gains
+        return stored_operator(matrix, dtype), gains
 
     def _is_stuck(self) -> bool:
         """A row that the bounds keep from being met stays the worst, and is drawn for ever."""
-        before, self._last = self._last, self._walk.start.copy()
+        before, self._last = self._last, self._state.start.copy()
         restarted = 0 < self._restarts.longest <= min(self.steps, self.sweep)
         if not (self.problem.bounds and restarted and np.array_equal(before, self._last)):
             return False
@@ -197,28 +203,12 @@ class VariantRun(Run):
         )
         return True
 
-    def _refresh(self, greed: GreedyState) -> None:
+    def _refresh(self, greedy: GreedyState) -> None:
         """Once a sweep, so that rounding cannot build up in the residual."""
-        if self._matrix is not None and len(greed.products):
-            single = self._matrix.astype(greed.products.dtype, copy=False)
-            np.matmul(single, single.T.copy(), out=greed.products)
-            greed.known[:], self._matrix = True, None
-        greed.residual[: self._system.count] = self._system.residual(
-            self._walk.x, self._variant.data
+        if self._matrix is not None and len(greedy.products):
+            single = self._matrix.astype(greedy.products.dtype, copy=False)
+            np.matmul(single, single.T.copy(), out=greedy.products)
+            greedy.known[:], self._matrix = True, None
+        greedy.residual[: self._operator.count] = self._operator.residual(
+            self._state.x, self._variant.data
         )
-
-
-def greedykaczmarz(
-    problem: Problem, *, budget: int, stop: Any, relaxation: Relaxation | None = None
-) -> VariantRun:
-    """Project on a row drawn, by its squared residual, from those with a large one (Bai and Wu)."""
-    return VariantRun(
-        problem,
-        "greedy",
-        Restarts(2),
-        stride=1.0,
-        start_weight=0.0,
-        relaxation=relaxation,
-        stop=stop,
-        budget=budget,
-    )

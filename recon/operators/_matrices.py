@@ -1,4 +1,4 @@
-"""Users' arrays and sparse matrices as systems.
+"""Users' arrays and sparse matrices as operators.
 
 Kernels index without bounds checks, so a matrix's structure is verified here first.
 """
@@ -8,38 +8,26 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from recon._core import Array, kernel_ready, real_array, require_memory, require_real
-from recon._engine._assemble import MOST_INDICES, assemble
-from recon._engine._layout import Layout
-from recon._engine._rows import Dense, Stored
-from recon._engine._system import System
-from recon._engine.views import Beam
+from recon._core import Array, real_array, require_memory, require_real
+from recon._engine import MOST_INDICES
+from recon.operators._linear import ProductOperator, is_linear_operator
+from recon.operators._operator import Operator
+from recon.operators._stored import stored_operator
 
 
-def matrix_system(matrix: Any) -> System:
-    """A float64 system that shares the matrix's memory where it can."""
-    return flat_system(checked_matrix(matrix), np.dtype(float))
-
-
-def stored_system(
-    matrix: Any, layout: Layout, data_shape: tuple[int, ...], beam: Beam | None = None
-) -> System:
-    """A system from a CSR matrix that is known to be sound."""
-    narrow = layout.size <= 2**16  # random rows wait on memory, so fewer bytes are faster
-    if layout.tiled:
-        indices = layout.positions().astype(np.uint16 if narrow else np.uint32)[matrix.indices]
-    elif narrow:
-        indices = matrix.indices.astype(np.uint16)
-    else:
-        indices = kernel_ready(matrix.indices, np.int32).view(np.uint32)
-    source = Stored(matrix.indptr.astype(np.int64), indices, kernel_ready(matrix.data, float))
-    return System(source, layout, data_shape, np.dtype(float), beam=beam)
+def as_operator(source: Any) -> Operator:
+    """In float64, on plain vectors."""
+    if isinstance(source, Operator):
+        return source
+    if is_linear_operator(source):
+        return ProductOperator(source)
+    return stored_operator(checked_matrix(source), np.dtype(float))
 
 
 def checked_matrix(matrix: Any) -> Any:
     """A finite, real 2-D array, or a CSR array without repeated entries."""
-    if hasattr(matrix, "matvec"):
-        raise ValueError("a LinearOperator has no rows to use; pass its geometry or its matrix")
+    if is_linear_operator(matrix):
+        raise ValueError("this needs the entries of A, not a LinearOperator; pass its matrix")
     if not sparse.issparse(matrix):
         matrix = real_array(matrix, "the matrix")
     if len(matrix.shape) != 2 or not 0 < min(matrix.shape) <= max(matrix.shape) <= MOST_INDICES:
@@ -98,26 +86,3 @@ def _within(indices: Array, limit: int) -> bool:
     if indices.ndim != 1 or indices.dtype.kind not in "iu":
         return False
     return not indices.size or bool(indices.min() >= 0 and indices.max() < limit)
-
-
-def as_matrix(system: System) -> Any:
-    """A float64 array or CSR array on packed vectors; traced rays are assembled."""
-    source, shape = system.exact.source, (system.count, system.layout.size)
-    if isinstance(source, Dense):
-        return source.values.reshape(shape)
-    if isinstance(source, Stored):
-        return sparse.csr_array(
-            (source.values, source.indices.astype(np.int32), source.pointers), shape
-        )
-    matrix = assemble(source)
-    places = system.layout.positions().astype(np.int32)[matrix.indices]
-    return sparse.csr_array((matrix.data, places, matrix.indptr), shape)
-
-
-def flat_system(matrix: Any, dtype: np.dtype[Any]) -> System:
-    """Of a dense or sparse array that is known to be sound."""
-    rows, columns = matrix.shape
-    if sparse.issparse(matrix):
-        return stored_system(sparse.csr_array(matrix), Layout((columns,)), (rows,)).astype(dtype)
-    source = Dense(kernel_ready(matrix, float).ravel(), columns)
-    return System(source, Layout((columns,)), (rows,), np.dtype(float)).astype(dtype)

@@ -1,16 +1,11 @@
-"""The two ways to sweep over the data: a view at a time for parallel beams, else a ray at a time.
-
-A ray's target is its datum less the residual that it has learnt to expect. The targets become
-consistent, so the steps die away instead of jittering with the noise.
-"""
+"""The two fused sweeps: a view at a time for parallel beams, else a ray at a time."""
 
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 
 from recon._core import Array, checkpoint, kernel
-from recon._engine import Rows, System, add_row, anticipate, dot, fetch, load, store
+from recon._engine import Rows, add_row, anticipate, dot, fetch, load, store
 from recon._engine.views import (
     PaddedLayout,
     SharedBuffers,
@@ -18,26 +13,18 @@ from recon._engine.views import (
     Workspace,
     backproject_strip,
     face_view,
-    image_in,
     padded_layout,
     parallel_region,
     project_in_parallel,
     swap_tiles,
 )
-from recon.solvers.regularised._prior_kernel import Fields, Prior, prior_step
+from recon.operators import RowOperator
+from recon.solvers.regularised._sweeper import Duals
+from recon.solvers.regularised.fused._prior_kernel import Fields, PriorStep, prior_step
 
-FEWEST_BLOCKS = 16
+_FEWEST_BLOCKS = 16
 # A step of the prior costs as much as three views; once a sweep has enough, blocks grow longer.
 _VIEWS_A_BLOCK, _ENOUGH_BLOCKS = (8, 24), 40
-
-
-class Duals(NamedTuple):
-    """A number for each ray. A step is gain (target - a.x), and lowers the target memory times
-    it."""
-
-    target: Array
-    gain: Array
-    memory: Array
 
 
 @kernel
@@ -51,7 +38,7 @@ def _take_rays(
     block: int,
     padded: PaddedLayout,
     fields: Fields,
-    prior: Prior,
+    prior: PriorStep,
     worker: Worker,
 ) -> None:
     last = len(order) - 1
@@ -70,51 +57,38 @@ def _take_rays(
 
 
 class RaySteps:
-    def __init__(self, system: System, is_used: Array, seed: int) -> None:
-        self._system, self._is_used, self._rng = system, is_used, np.random.default_rng(seed)
+    def __init__(self, operator: RowOperator, is_used: Array, seed: int) -> None:
+        self._operator, self._is_used, self._rng = operator, is_used, np.random.default_rng(seed)
         self._used = np.flatnonzero(is_used).astype(np.uint32)
-        self._rows, self._tiled = system.rows(), system.layout.zeros(system.dtype)
-        self.padded, self.norms = padded_layout(system.layout.shape, shared=False), system.norms
+        self._rows, self._tiled = operator.rows(), operator.layout.zeros(operator.dtype)
+        self.padded, self.norms = padded_layout(operator.layout.shape, shared=False), operator.norms
         # A block of rows costs a few times as much as a step of the prior.
         self._block = -(
             -len(self._used)
-            // max(FEWEST_BLOCKS, round(len(self._used) / max(system.layout.shape)))
+            // max(_FEWEST_BLOCKS, round(len(self._used) / max(operator.layout.shape)))
         )
         self.blocks = -(-len(self._used) // self._block)
 
-    def sweep(self, duals: Duals, fields: Fields, prior: Prior, *, idle: bool = False) -> Duals:
-        """`idle` only compiles."""
-        system, order = self._system, self._used[:0] if idle else self._shuffled()
-        count = max(1, system.steps_a_call // self._block) * self._block
-        tiles = self._tiled, system.view(self._tiled), system.layout.pitch
-        for first in range(0, len(order) or 1, count):
+    def compile(self, duals: Duals, fields: Fields, prior: PriorStep) -> None:
+        self._take(self._used[:0], duals, fields, prior)
+
+    def sweep(self, duals: Duals, fields: Fields, prior: PriorStep) -> Duals:
+        order = self._shuffled()
+        count = max(1, self._operator.steps_a_call // self._block) * self._block
+        for first in range(0, len(order), count):
             checkpoint()
-            parallel_region(
-                partial(
-                    _take_rays,
-                    self._rows,
-                    *tiles,
-                    duals,
-                    order[first : first + count],
-                    self._block,
-                    self.padded,
-                    fields,
-                    prior,
-                ),
-                1,
-            )
+            self._take(order[first : first + count], duals, fields, prior)
         return duals
 
-    def predict(self, plane: Array, rays: Array) -> Array:
-        system = self._system
-        return np.asarray(
-            system.forward(system.layout.pack(image_in(self.padded, plane), system.dtype))[rays]
-        )
+    def _take(self, order: Array, duals: Duals, fields: Fields, prior: PriorStep) -> None:
+        tiles = self._tiled, self._operator.view(self._tiled), self._operator.layout.pitch
+        rays = self._rows, *tiles, duals, order, self._block
+        parallel_region(partial(_take_rays, *rays, self.padded, fields, prior), 1)
 
     def _shuffled(self) -> Array:
         """A scan goes view by view, even rays and then odd ones, which share cache lines."""
-        shape = self._system.data_shape
-        if len(shape) == 1 or shape[0] < FEWEST_BLOCKS:
+        shape = self._operator.data_shape
+        if len(shape) == 1 or shape[0] < _FEWEST_BLOCKS:
             return self._rng.permutation(self._used)
         rays = np.r_[0 : shape[1] : 2, 1 : shape[1] : 2].astype(np.uint32)
         order = (
@@ -132,7 +106,7 @@ def _take_views(
     updated: Array,
     padded: PaddedLayout,
     fields: Fields,
-    prior: Prior,
+    prior: PriorStep,
     shared: SharedBuffers,
     workspace: Workspace,
     worker: Worker,
@@ -171,49 +145,45 @@ def _take_views(
 class ViewSteps:
     """All rays of a view step together, so each is damped by its overlap with its neighbours."""
 
-    def __init__(self, system: System, is_used: Array, seed: int, shared: bool) -> None:
-        assert system.beam is not None
-        beam, self._rng = system.beam, np.random.default_rng(seed)
-        self.padded = padded_layout(system.layout.shape, shared=shared)
-        self._projector = system.projector_for(self.padded)
-        self._used = np.flatnonzero(is_used.reshape(system.data_shape).any(axis=1))
-        self._shared, self._updated = self._projector.shared(), np.empty(0, system.dtype)
-        self.norms = system.chords * (beam.pixel * max(1.0, 1 / beam.step))
+    def __init__(self, operator: RowOperator, is_used: Array, seed: int, shared: bool) -> None:
+        assert operator.beam is not None
+        beam, self._rng = operator.beam, np.random.default_rng(seed)
+        self.padded = padded_layout(operator.layout.shape, shared=shared)
+        self._projector = operator.projector(self.padded)
+        self._used = np.flatnonzero(is_used.reshape(operator.data_shape).any(axis=1))
+        self._shared, self._updated = self._projector.shared(), np.empty(0, operator.dtype)
+        self.norms = operator.chords * (beam.pixel * max(1.0, 1 / beam.step))
         few, many = (round(len(self._used) / views) for views in _VIEWS_A_BLOCK)
-        self.blocks = max(FEWEST_BLOCKS, min(few, _ENOUGH_BLOCKS), many)
+        self.blocks = max(_FEWEST_BLOCKS, min(few, _ENOUGH_BLOCKS), many)
 
-    def sweep(self, duals: Duals, fields: Fields, prior: Prior, *, idle: bool = False) -> Duals:
-        projector, order = self._projector, self._rng.permutation(self._used[: 0 if idle else None])
+    def compile(self, duals: Duals, fields: Fields, prior: PriorStep) -> None:
+        self._take(self._used[:0], np.zeros(1, int), duals, fields, prior)
+
+    def sweep(self, duals: Duals, fields: Fields, prior: PriorStep) -> Duals:
+        projector, order = self._projector, self._rng.permutation(self._used)
         ends = -(-np.arange(self.blocks + 1) * len(order) // self.blocks)
         steep = projector.table["steep"][order, 0]
         order = order[np.lexsort((-steep, np.searchsorted(ends, np.arange(len(order)), "right")))]
         if not len(self._updated):
             self._updated = duals.target.copy()
-
-        def work(ends: Array, worker: Worker) -> None:
-            _take_views(
-                projector.table,
-                order,
-                ends,
-                duals,
-                self._updated,
-                self.padded,
-                fields,
-                prior,
-                self._shared,
-                projector.workspace(),
-                worker,
-            )
-
         count = max(1, projector.views_a_call // _VIEWS_A_BLOCK[1])
         for first in range(0, self.blocks, count):
             checkpoint()
-            parallel_region(
-                partial(work, ends[first : first + 1 + count * (not idle)]), self.padded.strips
-            )
+            self._take(order, ends[first : first + 1 + count], duals, fields, prior)
         duals, self._updated = duals._replace(target=self._updated), duals.target
         return duals
 
-    def predict(self, plane: Array, rays: Array) -> Array:
+    def _take(
+        self, order: Array, ends: Array, duals: Duals, fields: Fields, prior: PriorStep
+    ) -> None:
+        views = self._projector.table, order, ends, duals, self._updated
+        image = self.padded, fields, prior, self._shared
+
+        def work(worker: Worker) -> None:
+            _take_views(*views, *image, self._projector.workspace(), worker)
+
+        parallel_region(work, self.padded.strips)
+
+    def predict(self, buffer: Array, rays: Array) -> Array:
         views = np.unique(rays // self._projector.beam.rays)
-        return np.asarray(self._projector.forward(plane, views).ravel()[rays])
+        return np.asarray(self._projector.forward(buffer, views).ravel()[rays])

@@ -1,4 +1,4 @@
-"""Stray rays: those that an image of the others cannot explain."""
+"""Outliers: the rays that an image of the others cannot explain."""
 
 from dataclasses import replace
 
@@ -6,19 +6,18 @@ import numpy as np
 from scipy.ndimage import uniform_filter
 
 from recon._core import Array, norm
+from recon.operators import FOLDS
+from recon.priors import Prior, TotalVariation
 from recon.solvers.regularised._misfit import (
-    PARTS,
     Misfit,
-    bends_of,
-    held_out,
-    is_gross,
+    is_extreme,
     misfit_of,
-    typical_size,
+    robust_deviation,
+    second_differences,
 )
-from recon.solvers.regularised._penalty import Penalty
 from recon.solvers.regularised._run import Regularised
 
-_SPIKE, _STRAY = 6.0, 4.5  # times the noise, and the usual miss
+_SPIKE, _OUTLIER = 6.0, 4.5  # times the noise, and the usual miss
 _ABOVE_NEARBY = 3.0
 _AROUND = np.r_[-5:0, 1:6]
 _SUSPECT, _ALONE = 2.0, 4.0  # times the roughness around a spike
@@ -28,63 +27,68 @@ _CLEARLY_LESS = 0.97
 _ROUNDS, _SWEEPS = 4, 8
 
 
-def without_strays(misfit: Misfit) -> Misfit:
+def without_outliers(misfit: Misfit) -> Misfit:
     """Suspects sit out a rough solve, and return if it predicts them. Nothing changes unless that
     predicts held-out rays clearly better."""
-    if len(misfit.used) < 2 * PARTS or not misfit.data[misfit.used].any():
+    if len(misfit.used) < 2 * FOLDS or not misfit.data[misfit.used].any():
         return misfit
     roots = np.sqrt(misfit.weights)
-    # Rays in no order have no neighbours, so only a solve can tell more than the gross ones.
-    suspects = _spikes(misfit) if misfit.has_views else is_gross(misfit.data * roots)
+    # Rays in no order have no neighbours, so only a solve can tell more than the extreme ones.
+    suspects = _spikes(misfit) if misfit.has_views else is_extreme(misfit.data * roots)
     if suspects is None:
         return misfit
-    held, strays, expected = held_out(misfit)[0], suspects, np.zeros_like(misfit.data)
+    held, outliers, expected = misfit.folds()[0], suspects, np.zeros_like(misfit.data)
     for _ in range(_ROUNDS):
-        sound = _leaving_out(misfit, strays, expected)
-        penalty = Penalty(sound.noise_in_image)
-        expected = _predicted(sound.without(held), penalty)
-        misses = np.abs(misfit.data - expected) * roots
-        most: Array | float = _STRAY * max(typical_size(misses[held]), 0.3 * sound.noise)
+        sound = _leaving_out(misfit, outliers, expected)
+        prior = TotalVariation(sound.noise_in_image)
+        expected = _predicted(sound.without(held), prior)
+        residuals = np.abs(misfit.data - expected) * roots
+        most: Array | float = _OUTLIER * max(robust_deviation(residuals[held]), 0.3 * sound.noise)
         if misfit.has_views:
-            most = np.maximum(most, _ABOVE_NEARBY * _nearby(misfit, misses) * ~suspects)
+            most = np.maximum(most, _ABOVE_NEARBY * _nearby(misfit, residuals) * ~suspects)
             most += _leeway_at_edges(misfit, expected) * roots
-        before, strays = strays, misses > most
-        if np.count_nonzero(strays != before) <= 0.05 * np.count_nonzero(strays):
+        before, outliers = outliers, residuals > most
+        if np.count_nonzero(outliers != before) <= 0.05 * np.count_nonzero(outliers):
             break
-    if not strays.any():
+    if not outliers.any():
         return misfit
-    others = (misfit.data - _predicted(misfit.without(held), penalty)) * roots
-    without, with_all = (norm((each * ~strays)[held]) for each in (misses, others))
-    return misfit if without > _CLEARLY_LESS * with_all else _leaving_out(misfit, strays, expected)
+    others = (misfit.data - _predicted(misfit.without(held), prior)) * roots
+    without, with_all = (norm((each * ~outliers)[held]) for each in (residuals, others))
+    return (
+        misfit if without > _CLEARLY_LESS * with_all else _leaving_out(misfit, outliers, expected)
+    )
 
 
 def _leaving_out(misfit: Misfit, rays: Array, stand_ins: Array) -> Misfit:
-    """The stand-ins keep wild values out of sums over all the data."""
+    """The stand-ins keep extreme values out of sums over all the data."""
     data = np.where(rays, stand_ins, misfit.data).reshape(misfit.problem.data.shape)
     return misfit_of(replace(misfit.problem, data=data), misfit.weights * ~rays)
 
 
-def _predicted(misfit: Misfit, penalty: Penalty) -> Array:
-    run = Regularised(misfit, penalty, haste=2)
+def _predicted(misfit: Misfit, prior: Prior) -> Array:
+    run = Regularised(misfit, prior, tolerance_factor=2)
     run.settle(_SWEEPS)
-    return misfit.problem.system.forward(run.estimate())
+    return misfit.problem.operator.forward(run.estimate())
 
 
-def _nearby(misfit: Misfit, misses: Array) -> Array:
-    """The median miss around each ray. Behind a dense body all miss, and none is a stray."""
-    medians = _running_median(misses.reshape(misfit.problem.data.shape))
+def _nearby(misfit: Misfit, residuals: Array) -> Array:
+    """The median miss around each ray. Behind a dense body all miss, and none is an outlier."""
+    medians = _running_median(residuals.reshape(misfit.problem.data.shape))
     return np.asarray(uniform_filter(medians, 5).ravel())
 
 
 def _leeway_at_edges(misfit: Misfit, expected: Array) -> Array:
     """Pixels cannot follow a sharp edge, so a ray beside one may miss by part of the step."""
-    return 0.3 * bends_of(_running_median(expected.reshape(misfit.problem.data.shape))).ravel()
+    return (
+        0.3
+        * second_differences(_running_median(expected.reshape(misfit.problem.data.shape))).ravel()
+    )
 
 
 def _spikes(misfit: Misfit) -> Array | None:
     """The rays that stand out in their view, unless they line up as a small dense body's do. None
     if too few stand out from the roughness around them, which a cusp does not."""
-    system, data = misfit.problem.system, misfit.problem.data
+    operator, data = misfit.problem.operator, misfit.problem.data
     roots, smooth = np.sqrt(misfit.weights).reshape(data.shape), _running_median(data)
     # Huge outliers would inflate the least noise that is assumed.
     peak = 10 * np.abs(smooth).max() or np.inf
@@ -102,8 +106,8 @@ def _spikes(misfit: Misfit) -> Array | None:
     if norm(alone) ** 2 <= _FEW_SPIKES * noise**2 * len(misfit.used):
         return None
     suspects[is_high] = heights[is_high] > _SUSPECT * roughness
-    bodies = system.backward(((is_high - _VOTES_FOR_A_BODY) * (roots > 0)).ravel()) > 0
-    spared = system.forward(bodies.astype(data.dtype)) != 0
+    bodies = operator.adjoint(((is_high - _VOTES_FOR_A_BODY) * (roots > 0)).ravel()) > 0
+    spared = operator.forward(bodies.astype(data.dtype)) != 0
     return np.asarray(suspects.ravel() & ~spared)
 
 

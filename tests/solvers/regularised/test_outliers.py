@@ -3,8 +3,8 @@ import pytest
 from scipy import ndimage
 
 import recon
-from recon.solvers import Options
-from recon.solvers.regularised import _reconstruct, _strays
+from recon.solvers import RegularisedSettings
+from recon.solvers.regularised import _outliers, _reconstruct
 from recon.study import simulate, standard_geometry
 
 from helpers import close
@@ -59,7 +59,7 @@ def test_a_small_dense_body_is_no_stray():
 def test_the_running_median_is_scipys():
     table = np.random.default_rng(0).normal(size=(6, 40))
     expected = ndimage.median_filter(table, (1, 5), mode="mirror")
-    np.testing.assert_array_equal(_strays._running_median(table), expected)
+    np.testing.assert_array_equal(_outliers._running_median(table), expected)
 
 
 def test_rays_that_miss_together_are_no_strays():
@@ -69,6 +69,8 @@ def test_rays_that_miss_together_are_no_strays():
     clean = 3 * np.tanh(SCAN.project(truth) / 3)
     clean += np.random.default_rng(0).normal(0, 0.002 * np.exp(clean))
     bad = spoilt(clean, 0.01, 0.5)
-    misfit = _strays.without_strays(_reconstruct.prepared(SCAN, bad, Options(seed=0)))
+    misfit = _outliers.without_outliers(
+        _reconstruct.prepared(SCAN, bad, RegularisedSettings(bounds=None, seed=0))
+    )
     left_out, strays = misfit.weights == 0, (bad != clean).ravel()
     assert left_out[strays].mean() > 0.7 and left_out[~strays].sum() <= 4

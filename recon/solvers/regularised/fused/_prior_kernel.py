@@ -1,8 +1,4 @@
-"""One step of the prior and the bounds, on planes.
-
-The run minimises 1/2 |Ax - b|_W^2 + R(x) + mu/2 |x - anchor|^2 by ascent on the dual variables,
-while the anchor follows x. At rest x is the anchor, and so minimises the first two terms alone.
-"""
+"""One step of the prior and the bounds, on buffers."""
 
 from typing import Any, NamedTuple
 
@@ -10,35 +6,37 @@ from recon._core import Array, helper
 from recon._engine import LANES, at_least, at_most, like, load_pack, root, store_pack
 from recon._engine.views import PaddedLayout, Worker, barrier, strip_rows
 
-_NUDGE = 1e-18  # keeps an anchor that decays to 0 away from slow subnormal numbers
+_NUDGE = 1e-18  # keeps a centre that decays to 0 away from slow subnormal numbers
 
 
 class Fields(NamedTuple):
-    """Planes. Duals are over mu."""
+    """Image buffers. Duals are over mu."""
 
     x: Array
-    anchor: Array
+    centre: Array
     across: Array  # the dual of the differences along rows
     down: Array
-    pull: Array  # what the prior and the bounds have added to x
-    lower: Array  # one row for all, or a plane
+    correction: Array  # what the prior and the bounds have added to x
+    lower: Array  # one row for all, or a buffer
     upper: Array
     inner: Array  # a row: 1 for the pixels that have another on their right
-    twist: Array  # the third dual of the prior "structure"; empty under the others
-    shrinks: Array  # its four planes of factors, end to end
+    mixed: (
+        Array  # the dual of the mixed difference of the prior "structure"; empty under the others
+    )
+    diffusion: Array  # its diffusion tensor as four buffers of factors, end to end
 
 
-class Prior(NamedTuple):
+class PriorStep(NamedTuple):
     across: float  # factors on the two differences
     down: float
     step: float
     shrink: float  # below 1 for the quadratic part
     radius: float  # strength / mu
-    follow: float  # how far the anchor moves towards x in each step
+    centre_step: float  # how far the centre moves towards x in each step
 
 
 @helper
-def _ascend(padded: PaddedLayout, fields: Fields, prior: Prior, row: int) -> None:
+def _ascend(padded: PaddedLayout, fields: Fields, prior: PriorStep, row: int) -> None:
     x, start = fields.x, padded.first + row * padded.pitch
     sideways, downwards = (
         like(x, prior.across * prior.step),
@@ -59,61 +57,65 @@ def _ascend(padded: PaddedLayout, fields: Fields, prior: Prior, row: int) -> Non
 
 
 @helper
-def _ascend_cells(padded: PaddedLayout, fields: Fields, prior: Prior, row: int) -> None:
-    """The differences are those of 2 x 2 cells, and each cell shrinks them by its own matrix."""
-    x, shrinks, start = fields.x, fields.shrinks, padded.first + row * padded.pitch
-    step, plane = like(x, prior.step / 2), len(x)
+def _ascend_cells(padded: PaddedLayout, fields: Fields, prior: PriorStep, row: int) -> None:
+    """The differences are those of 2 x 2 cells, and each cell diffusion them by its own matrix."""
+    x, diffusion, start = fields.x, fields.diffusion, padded.first + row * padded.pitch
+    step, size = like(x, prior.step / 2), len(x)
     for at in range(start, start + padded.columns, LANES):
         left, right = load_pack(x, at), load_pack(x, at + 1)
         under, opposite = load_pack(x, at + padded.pitch), load_pack(x, at + padded.pitch + 1)
         falling, rising = opposite - left, right - under
         across = load_pack(fields.across, at) + (falling + rising) * step
         down = load_pack(fields.down, at) + (falling - rising) * step
-        twist = load_pack(fields.twist, at) + (opposite + left - right - under) * step
-        mixed = load_pack(shrinks, plane + at)
-        store_pack(fields.across, at, across * load_pack(shrinks, at) + down * mixed)
-        store_pack(fields.down, at, down * load_pack(shrinks, 2 * plane + at) + across * mixed)
-        store_pack(fields.twist, at, twist * load_pack(shrinks, 3 * plane + at))
+        mixed = load_pack(fields.mixed, at) + (opposite + left - right - under) * step
+        coupling = load_pack(diffusion, size + at)
+        store_pack(fields.across, at, across * load_pack(diffusion, at) + down * coupling)
+        store_pack(fields.down, at, down * load_pack(diffusion, 2 * size + at) + across * coupling)
+        store_pack(fields.mixed, at, mixed * load_pack(diffusion, 3 * size + at))
 
 
 @helper
-def _pull_of_cells(fields: Fields, at: int, above: int) -> Any:
+def _divergence_of_cells(fields: Fields, at: int, above: int) -> Any:
     """Of the four cells around a pixel."""
-    across, down, twist = fields.across, fields.down, fields.twist
-    own = load_pack(across, at) + load_pack(down, at) - load_pack(twist, at)
-    left = load_pack(down, at - 1) - load_pack(across, at - 1) + load_pack(twist, at - 1)
-    upper = load_pack(across, above) - load_pack(down, above) + load_pack(twist, above)
-    last = load_pack(across, above - 1) + load_pack(down, above - 1) + load_pack(twist, above - 1)
+    across, down, mixed = fields.across, fields.down, fields.mixed
+    own = load_pack(across, at) + load_pack(down, at) - load_pack(mixed, at)
+    left = load_pack(down, at - 1) - load_pack(across, at - 1) + load_pack(mixed, at - 1)
+    upper = load_pack(across, above) - load_pack(down, above) + load_pack(mixed, above)
+    last = load_pack(across, above - 1) + load_pack(down, above - 1) + load_pack(mixed, above - 1)
     return (own + left + upper - last) * 0.5
 
 
 @helper
-def _settle(padded: PaddedLayout, fields: Fields, prior: Prior, row: int) -> None:
+def _update_pixels(padded: PaddedLayout, fields: Fields, prior: PriorStep, row: int) -> None:
     x, start = fields.x, padded.first + row * padded.pitch
     bounds = start if len(fields.lower) == len(x) else 0
-    sideways, downwards, follow = like(x, prior.across), like(x, prior.down), like(x, prior.follow)
+    sideways, downwards, centre_step = (
+        like(x, prior.across),
+        like(x, prior.down),
+        like(x, prior.centre_step),
+    )
     for column in range(0, padded.columns, LANES):
         at = start + column
-        bare = load_pack(x, at) - load_pack(fields.pull, at)
-        if len(fields.twist):
-            here = bare + _pull_of_cells(fields, at, at - padded.pitch)
+        uncorrected = load_pack(x, at) - load_pack(fields.correction, at)
+        if len(fields.mixed):
+            here = uncorrected + _divergence_of_cells(fields, at, at - padded.pitch)
         else:
             across = load_pack(fields.across, at) - load_pack(fields.across, at - 1)
             down = load_pack(fields.down, at) - load_pack(fields.down, at - padded.pitch)
-            here = bare + across * sideways + down * downwards
+            here = uncorrected + across * sideways + down * downwards
         here = at_most(
             at_least(here, load_pack(fields.lower, bounds + column)),
             load_pack(fields.upper, bounds + column),
         )
-        anchor = load_pack(fields.anchor, at)
-        move = (here - anchor) * follow + _NUDGE
-        store_pack(fields.pull, at, here - bare)
-        store_pack(fields.anchor, at, anchor + move)
+        centre = load_pack(fields.centre, at)
+        move = (here - centre) * centre_step + _NUDGE
+        store_pack(fields.correction, at, here - uncorrected)
+        store_pack(fields.centre, at, centre + move)
         store_pack(x, at, here + move)
 
 
 @helper
-def prior_step(padded: PaddedLayout, fields: Fields, prior: Prior, worker: Worker) -> None:
+def prior_step(padded: PaddedLayout, fields: Fields, prior: PriorStep, worker: Worker) -> None:
     """A row's duals are updated before any pixel that they read moves, and before any reads them.
     So each worker does its last row's duals first, and then its rows while they are in the cache.
     """
@@ -123,11 +125,11 @@ def prior_step(padded: PaddedLayout, fields: Fields, prior: Prior, worker: Worke
             barrier(worker)
         if row < bottom - 1:
             ahead = row if row >= top else bottom - 1
-            if len(fields.twist):
+            if len(fields.mixed):
                 _ascend_cells(padded, fields, prior, ahead)
             else:
                 _ascend(padded, fields, prior, ahead)
         if row < top:
             barrier(worker)
         else:
-            _settle(padded, fields, prior, row)
+            _update_pixels(padded, fields, prior, row)

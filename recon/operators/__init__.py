@@ -1,0 +1,15 @@
+"""A, as the solvers see it: dense, sparse, traced, by views, or known by its products alone."""
+
+from recon.operators._acquisition import Acquisition as Acquisition
+from recon.operators._folds import FOLDS as FOLDS
+from recon.operators._linear import is_linear_operator as is_linear_operator
+from recon.operators._matrices import as_operator as as_operator, checked_matrix as checked_matrix
+from recon.operators._on_image import OnImage as OnImage
+from recon.operators._operator import Operator as Operator
+from recon.operators._rows import RowOperator as RowOperator, require_rows as require_rows
+from recon.operators._stored import (
+    DenseOperator as DenseOperator,
+    SparseOperator as SparseOperator,
+    stored_operator as stored_operator,
+)
+from recon.operators._traced import traced_operator as traced_operator

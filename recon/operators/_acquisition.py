@@ -1,0 +1,26 @@
+"""What the solvers may know of how the data were measured."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from recon._core import Array
+
+# From the name of a filter and a precision to a function from data to an image.
+DirectInverse = Callable[[str, np.dtype[Any]], Callable[[Array], Array]]
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Acquisition:
+    """A geometry fills in what applies to it, so that no solver has to ask what kind it is."""
+
+    spacing: tuple[float, ...] | None = None  # a pixel's side along each axis; by default 1
+    angles: Array | None = None  # of the views, in degrees
+    ray_numbers: Array | None = None  # equal for data that measure the same ray
+    interpolates: bool = False  # whether a ray is shared among the pixels beside it
+    has_background: bool = False  # whether the image varies about a level far from 0
+    is_signed: bool = False  # whether entries of both signs cancel in a row's sum
+    direct_inverse: DirectInverse | None = None  # filtered back-projection
+    geometry: Any = None  # for the rules on the strength alone

@@ -1,0 +1,78 @@
+"""The settings of the regularised image."""
+
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+
+from recon._core import choice, integer, number, positive
+from recon.priors import PRIORS, Prior, TotalVariation
+from recon.solvers._problem import Bounds
+from recon.solvers._settings import Settings, frozen
+
+STRENGTH_FACTORS = {"auto": 1.0, "smoother": 2.0, "sharper": 0.5}
+MOST_SWEEPS = 300
+_MOST_BLUR = 0.125  # beyond it the finest detail would change its sign
+
+
+@frozen
+class RegularisedSettings(Settings):
+    """The keywords of `reconstruct`. Making them checks them."""
+
+    name, label, observers = "rrs-tv", "RRS-TV", ("history", "truth", "callback", "probe")
+
+    prior: str = "auto"
+    strength: float | str = "auto"
+    corner: float | None = None
+    sweeps: int = MOST_SWEEPS
+    x0: ArrayLike | None = None
+    bounds: Bounds | None = (0, None)
+    support: ArrayLike | None = None
+    weights: ArrayLike | None = None
+    tol: float | None = None
+    robust: bool | None = None
+    blur: float | None = None
+    refine: bool | None = None
+    shape: tuple[int, ...] | None = None
+
+    def __post_init__(self) -> None:
+        prior = choice(self.prior, ("auto", *PRIORS, "none"), "prior")
+        integer(self.sweeps, "sweeps")
+        if isinstance(self.strength, str):
+            choice(self.strength, STRENGTH_FACTORS, "strength (if not a number)")
+        else:
+            positive(self.strength, "strength", or_zero=True)
+        if prior == "none" and self.strength not in ("auto", 0):
+            raise ValueError("without a prior there is no strength; leave it out")
+        if self.corner is not None:
+            with_corner = [name for name, kind in PRIORS.items() if kind.corners]
+            if prior not in ("auto", *with_corner):
+                raise ValueError(
+                    f"corner belongs to {', '.join(with_corner)}, not {prior}; leave it out"
+                )
+            positive(self.corner, "corner", or_zero=True)
+        if self.blur is not None and not 0 <= number(self.blur, "blur") <= _MOST_BLUR:
+            raise ValueError(f"blur must be from 0 to {_MOST_BLUR}, not {self.blur}")
+        if self.tol is not None:
+            positive(self.tol, "tol", or_zero=True)
+
+    @property
+    def leaves_prior_open(self) -> bool:
+        """Beside a number for the strength or the corner, "auto" is total variation."""
+        return self.prior == "auto" and isinstance(self.strength, str) and self.corner is None
+
+    def priors(self, contrast: float) -> list[Prior]:
+        """The named prior, with each corner that it may have."""
+        kind = PRIORS.get(self.prior, TotalVariation)
+        if self.corner is not None:
+            return [kind(corner=float(self.corner))]
+        return list(kind.candidates(contrast))
+
+    def fixed_prior(self, contrast: float) -> Prior:
+        """For a strength that is a number."""
+        return replace(self.priors(contrast)[0], strength=float(self.strength))
+
+    def keywords(self) -> dict[str, object]:
+        """For `reconstruct`, which has no method, and whose default bounds are not None."""
+        keywords = super().keywords() | {"bounds": self.bounds}
+        del keywords["method"]
+        return keywords

@@ -1,0 +1,37 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+from recon.selection import CLEAR_WIN, Selection, select
+
+X = np.linspace(-1, 1, 200)
+FOLDS = [np.arange(first, 200, 5) for first in range(5)]
+
+
+def polynomial_fit(y):
+    def fit(degree, held):
+        others = np.delete(np.arange(200), held)
+        return (np.polyval(np.polyfit(X[others], y[others], degree), X[held]) - y[held]) ** 2
+
+    return fit
+
+
+def test_the_degree_of_a_polynomial_is_found_and_a_margin_prefers_the_simpler():
+    for seed in range(20):
+        y = X**3 - X + np.random.default_rng(seed).normal(0, 0.05, 200)
+        best, scores = select(range(9), FOLDS, polynomial_fit(y))
+        assert best == min(scores, key=scores.get) >= 3 and list(scores) == list(range(9))
+        assert select(range(9), FOLDS, polynomial_fit(y), margin=CLEAR_WIN)[0] == 3
+
+
+def test_a_lead_is_the_paired_t_statistic_and_each_candidate_is_fitted_once():
+    losses, calls = np.random.default_rng(0).random((2, 30)), []
+    selection = Selection([0], lambda candidate, _: calls.append(candidate) or losses[candidate])
+    assert selection.lead(0, 1) == pytest.approx(stats.ttest_rel(losses[1], losses[0]).statistic)
+    assert selection.best([0, 1]) == losses.mean(axis=1).argmin() and sorted(calls) == [0, 1]
+
+
+def test_a_candidate_cannot_win_by_dropping_data_or_by_failing():
+    with pytest.raises(ValueError, match="same held-out data"):
+        select([3, 2], [0], lambda count, _: np.ones(count))
+    assert select([np.nan, 1.0], [0], lambda loss, _: np.full(3, loss), margin=3)[0] == 1
