@@ -35,11 +35,7 @@ from recon._core._notes import (
     Notes as Notes,
     worded as worded,
 )
-from recon._core._page import (
-    PAGE_HEIGHT as PAGE_HEIGHT,
-    WIDTHS as WIDTHS,
-    figure_inches as figure_inches,
-)
+from recon._core._page import PAGE_HEIGHT as PAGE_HEIGHT, figure_inches as figure_inches
 from recon._core._parsing import (
     chosen_indices as chosen_indices,
     colons as colons,
@@ -50,6 +46,7 @@ from recon._core._parsing import (
     selection as selection,
     sides as sides,
 )
+from recon._core._statistics import robust_std as robust_std
 from recon._core._threads import (
     available_threads as available_threads,
     checkpoint as checkpoint,

@@ -16,7 +16,6 @@ from recon.geometry._resample import resampled as resampled
 from recon.geometry._scan import (
     RotatingScan as RotatingScan,
     bin_positions as bin_positions,
-    turns as turns,
 )
 from recon.geometry._standard import (
     curved_fan as curved_fan,

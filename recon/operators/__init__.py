@@ -2,7 +2,6 @@
 
 from recon.operators._acquisition import Acquisition as Acquisition
 from recon.operators._folds import FOLDS as FOLDS
-from recon.operators._linear import is_linear_operator as is_linear_operator
 from recon.operators._matrices import as_operator as as_operator, checked_matrix as checked_matrix
 from recon.operators._on_image import OnImage as OnImage
 from recon.operators._operator import Operator as Operator

@@ -29,7 +29,7 @@ from recon.prepare._jitter import (
     shift_views as shift_views,
     without_rigid_motion as without_rigid_motion,
 )
-from recon.prepare._noise import robust_std as robust_std, subsampled as subsampled
+from recon.prepare._noise import subsampled as subsampled
 from recon.prepare._outliers import (
     FEWEST_VIEWS as FEWEST_VIEWS,
     blank_views as blank_views,

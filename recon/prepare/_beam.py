@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from recon._core import Array
-from recon.prepare._noise import noise_of, peak_of, robust_std
+from recon._core import Array, robust_std
+from recon.prepare._noise import noise_of, peak_of
 
 _MOST_AIR = 0.25  # of the detector, at each end
 _FLATNESS = 0.05  # air's level may rise by this share of itself over half the detector

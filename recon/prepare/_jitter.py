@@ -5,8 +5,7 @@ import math
 import numpy as np
 from scipy import fft, ndimage
 
-from recon._core import Array, norm
-from recon.prepare._noise import robust_std
+from recon._core import Array, norm, robust_std
 
 _SMALLEST = 0.15  # bins, RMS: less than this blurs no more than a pixel does
 _ROUGHNESS_RATIO = 0.75  # aligning the views must leave at most this of their roughness

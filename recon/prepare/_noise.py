@@ -4,10 +4,9 @@ import math
 
 import numpy as np
 
-from recon._core import Array
+from recon._core import Array, robust_std
 
 _MOST_SAMPLES = 40_000
-_MAD = 0.6745  # of a standard normal variable
 
 
 def subsampled(values: Array) -> Array:
@@ -20,12 +19,6 @@ def peak_of(sinogram: Array) -> float:
     values = subsampled(sinogram)
     values = values[np.isfinite(values)]
     return float(np.ptp(np.quantile(values, [0.01, 0.995]))) if values.size else 0.0
-
-
-def robust_std(values: Array) -> float:
-    """A robust standard deviation about 0, from the median absolute value."""
-    values = values[np.isfinite(values)]
-    return float(np.median(np.abs(values))) / _MAD if values.size else 0.0
 
 
 def noise_of(sinogram: Array) -> float:

@@ -7,8 +7,8 @@ gives a mask that broadcasts to it.
 import numpy as np
 from scipy import ndimage
 
-from recon._core import Array
-from recon.prepare._noise import noise_of, peak_of, robust_std, subsampled
+from recon._core import Array, robust_std
+from recon.prepare._noise import noise_of, peak_of, subsampled
 
 FEWEST_VIEWS = 8
 _WIDEST_STUCK = 0.25  # of the detector

@@ -12,10 +12,10 @@ from numpy.typing import ArrayLike
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import spsolve
 
-from recon._core import Array, real_array
+from recon._core import Array, real_array, robust_std
 from recon.prepare._counts import fill_gaps, sinograms
 from recon.prepare._mirror import best_mirror, smoothed
-from recon.prepare._noise import noise_of, peak_of, robust_std
+from recon.prepare._noise import noise_of, peak_of
 from recon.prepare._outliers import stuck_pixels
 
 _ROUNDS = 12

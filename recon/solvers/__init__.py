@@ -16,7 +16,6 @@ from recon.solvers._named import (
 from recon.solvers._problem import Bounds as Bounds
 from recon.solvers._result import History as History, Result as Result, StopReason as StopReason
 from recon.solvers._settings import (
-    Callback as Callback,
     Observers as Observers,
     Probe as Probe,
     Relaxation as Relaxation,

@@ -8,7 +8,7 @@ import numpy as np
 
 from recon._core import Array, Progress
 from recon.solvers.regularised import STRENGTH_FACTORS
-from recon.traveltime._descent import Medium, State, descend, medium_of, robust_std, state_at
+from recon.traveltime._descent import Medium, State, descend, medium_of, residual_std, state_at
 from recon.traveltime._ground import along_ground
 from recon.traveltime._network import Network
 from recon.traveltime._profile import good_profiles
@@ -56,7 +56,7 @@ def fit_bent(survey: Survey, options: InversionOptions) -> BentFit:
     # The least held-out error wins, and then the start that fits under the stronger prior.
     state, strength, held_out = max(reversed(fits), key=lambda fit: (-(fit[2] or 0), fit[1]))
     residuals = (survey.times - state.times) / survey.errors
-    outliers = np.abs(residuals) > _OUTLIER_LIMIT * max(robust_std(residuals), held_out or 1.0)
+    outliers = np.abs(residuals) > _OUTLIER_LIMIT * max(residual_std(residuals), held_out or 1.0)
     outliers &= outliers.mean() <= _MOST_OUTLIERS
     if outliers.any():
         state = descend(medium, state, survey.times, ~outliers / survey.errors, strength, _STEPS)
@@ -97,7 +97,7 @@ def fit_path(
     has_errors: bool,
 ) -> tuple[State, float, float | None]:
     """The fit, its strength, and the error on held-out picks if these chose it."""
-    misfit = max(robust_std((times - start.times) * weights), 1.0)
+    misfit = max(residual_std((times - start.times) * weights), 1.0)
     first = 2 * misfit * len(times) / math.sqrt(len(start.m))
     levels, held_out = first * _RATIO ** np.arange(_LEVELS), None
     found = None
@@ -128,7 +128,7 @@ def _reported(levels: Array, options: InversionOptions) -> Iterator[float]:
 
 
 def _inlier_rms(residuals: Array) -> float:
-    inliers = residuals[np.abs(residuals) <= _OUTLIER_LIMIT * robust_std(residuals)]
+    inliers = residuals[np.abs(residuals) <= _OUTLIER_LIMIT * residual_std(residuals)]
     return float(np.sqrt(np.mean(inliers**2)))
 
 
@@ -165,7 +165,7 @@ def _by_cross_validation(
         residuals = np.concatenate(
             [((times - states[fold].times) * weights)[fold_of == fold] for fold in folds]
         )
-        limit = 3 * robust_std(residuals)
+        limit = 3 * residual_std(residuals)
         score = float(np.sqrt(np.mean(residuals.clip(-limit, limit) ** 2)))
         worse = 0 if score < 0.98 * best[0] else worse + 1
         if not worse:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, cg, splu
 
-from recon._core import Array
+from recon._core import Array, robust_std
 from recon.geometry import TravelTime
 from recon.traveltime._ground import Ground
 
@@ -82,9 +82,9 @@ def state_at(medium: Medium, m: Array) -> State:
     return State(m, rows, rows @ np.exp(m))
 
 
-def robust_std(residuals: Array) -> float:
-    """The standard deviation of Gaussian residuals, from a quantile that outliers barely move."""
-    return max(float(np.quantile(np.abs(residuals), 0.8)) / 1.28, 1e-3)
+def residual_std(residuals: Array) -> float:
+    """The robust standard deviation of residuals, kept above 0 for an exact fit."""
+    return max(robust_std(residuals, quantile=0.8), 1e-3)
 
 
 def descend(
@@ -101,7 +101,7 @@ def descend(
 
 def _step(medium: Medium, state: State, times: Array, weights: Array, strength: float) -> State:
     residuals, corner = (times - state.times) * weights, medium.corner
-    scale = _CAUCHY_SCALE * max(robust_std(residuals[weights > 0]), 0.5)
+    scale = _CAUCHY_SCALE * max(residual_std(residuals[weights > 0]), 0.5)
 
     def gradient_norms(m: Array) -> Array:
         return np.asarray(np.hypot(np.hypot(*(medium.differences @ m).reshape(2, -1)), corner))

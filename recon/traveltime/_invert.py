@@ -12,7 +12,7 @@ from recon.io.picks import Picks
 from recon.solvers import RegularisedSettings
 from recon.solvers.regularised import reconstruct
 from recon.traveltime._bent import InversionOptions, fit_bent, has_diving_rays
-from recon.traveltime._descent import robust_std
+from recon.traveltime._descent import residual_std
 from recon.traveltime._section import Section
 from recon.traveltime._survey import Survey, arrange, first_numbers, under_ground
 
@@ -136,7 +136,7 @@ def _straight_or_bent(survey: Survey, options: InversionOptions, size: int | Non
     note_on_rays = 'Rays are straight, since bending would not matter; `rays="bent"` bends them.'
     straight = _straight(survey, options, note_on_rays)
     residuals = np.abs(straight.residuals / straight.errors)
-    suspects = residuals > 5 * max(robust_std(residuals), 0.5)
+    suspects = residuals > 5 * max(residual_std(residuals), 0.5)
     if not suspects.any() and not has_diving_rays(survey) and not _would_bend(straight):
         return straight
     bent, outliers = _bent(

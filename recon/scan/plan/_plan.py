@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from recon._core import Array, Notes, number, real_array, selection
+from recon._core import Array, Notes, number, real_array, robust_std, selection
 from recon.geometry import Geometry, arc, changed
 from recon.io.scans import Scan
 from recon.prepare import (
@@ -20,7 +20,6 @@ from recon.prepare import (
     fit_axis_tilt,
     guess_angles,
     initial_shifts,
-    robust_std,
     shift_views,
     stripe_offsets,
     subsampled,

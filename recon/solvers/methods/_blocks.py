@@ -22,7 +22,7 @@ from recon.solvers._settings import ByRows, Relaxation, Relaxed, frozen
 from recon.solvers.methods._method import MethodSettings
 
 _DEFAULT_BLOCK = 10
-_WELL_CONDITIONED = 1e-5  # the least eigenvalue of a block's products, over the largest
+_WELL_CONDITIONED = 1e-5  # the least eigenvalue of a block's Gram matrix, over the largest
 _ENTRIES_AT_ONCE = 2**22
 _GROWTH = 100  # of the residual, at which a run has diverged
 
@@ -30,8 +30,8 @@ _GROWTH = 100  # of the residual, at which a run has diverged
 class _Blocks(NamedTuple):
     size: int
     data: Array
-    inverses: Array  # (blocks, size, size), or empty if the lifts are the pseudo-inverse's columns
-    misfits: Array  # room for one block's
+    inverses: Array  # (blocks, size, size), or empty if the directions are columns of pinv(A_block)
+    residuals: Array  # workspace for one block
     lower: Array
     upper: Array
     truth: Array
@@ -41,7 +41,7 @@ class _Blocks(NamedTuple):
 @kernel
 def _move(
     rows: Rows,
-    lifts: Rows,
+    directions: Rows,
     blocks: _Blocks,
     order: Array,
     relaxation: float,
@@ -50,21 +50,21 @@ def _move(
     flat: Array,
 ) -> tuple[int, bool]:
     """out += the move of each block at x. Returns (the blocks taken, is the truth reached)."""
-    misfits = blocks.misfits
+    residuals = blocks.residuals
     for step in range(len(order)):
         first = int(order[step]) * blocks.size
         count = min(blocks.size, len(blocks.data) - first)
         for at in range(count):
             start, stop = fetch(rows, first + at, 0, x)
-            misfits[at] = relaxation * (blocks.data[first + at] - dot(rows, start, stop, x))
+            residuals[at] = relaxation * (blocks.data[first + at] - dot(rows, start, stop, x))
         for at in range(count):
-            amount = misfits[at]
+            amount = residuals[at]
             if len(blocks.inverses):
                 amount, line = 0.0, blocks.inverses[order[step], at]
                 for other in range(count):
-                    amount += line[other] * misfits[other]
-            start, stop = fetch(lifts, first + at, 0, x)
-            add_row(lifts, start, stop, like(flat, amount), out)
+                    amount += line[other] * residuals[other]
+            start, stop = fetch(directions, first + at, 0, x)
+            add_row(directions, start, stop, like(flat, amount), out)
         for at in range(count * (len(blocks.lower) > 0)):
             start, stop = fetch(rows, first + at, 0, x)
             clip_row(rows, start, stop, out, blocks.lower, blocks.upper)
@@ -89,7 +89,7 @@ class _BlockRun(Run):
         self.filled_in = {"block": size if block is None else block}
         self._firsts = np.arange(0, operator.count, size)
         self._steps_in = np.add.reduceat(operator.norms > 0, self._firsts, dtype=int)
-        self._x, self._lifts, self._ready = problem.start(), operator.rows(), False
+        self._x, self._directions, self._ready = problem.start(), operator.rows(), False
         data, box = kernel_ready(problem.data.ravel(), operator.dtype), bounds or (self._x[:0],) * 2
         self._blocks = _Blocks(
             size,
@@ -110,7 +110,7 @@ class _BlockRun(Run):
         if len(order) and not self._ready:  # here, so that its time counts
             self._invert()
         vectors = operator.view(self._x), operator.view(out), out
-        return _move(operator.rows(), self._lifts, self._blocks, order, relaxation, *vectors)
+        return _move(operator.rows(), self._directions, self._blocks, order, relaxation, *vectors)
 
     def _invert(self) -> None:
         operator, size, self._ready = self.problem.row_operator, self._blocks.size, True
@@ -120,41 +120,46 @@ class _BlockRun(Run):
             checkpoint()
             rows, usable = matrix[first : first + step], operator.usable[first : first + step]
             parts.append(
-                _lifts(rows * usable[:, None], size)
+                _dense_inverses(rows * usable[:, None], size)
                 if self._dense
-                else _inverses(rows, usable, size, operator.dtype)
+                else _gram_inverses(rows, usable, size, operator.dtype)
             )
         if self._dense:
-            self._lifts = stored_operator(
+            self._directions = stored_operator(
                 np.concatenate(parts)[: operator.count], operator.dtype
             ).rows()
         else:
             self._blocks = self._blocks._replace(inverses=np.concatenate(parts))
 
 
-def _lifts(rows: Array, size: int) -> Array:
+def _dense_inverses(rows: Array, size: int) -> Array:
     """The transposed pseudo-inverses of dense blocks, stacked as their rows are."""
     blocks = np.pad(rows, ((0, -len(rows) % size), (0, 0))).reshape(-1, size, rows.shape[1])
     wide = blocks if size <= rows.shape[1] else blocks.mT
-    products, lifts = wide @ wide.mT, np.empty_like(wide)
+    products, inverses = wide @ wide.mT, np.empty_like(wide)
     values = np.linalg.eigvalsh(products)
-    easy = values[:, 0] > _WELL_CONDITIONED * values[:, -1]
-    lifts[easy] = np.linalg.inv(products[easy]) @ wide[easy]
-    lifts[~easy] = np.linalg.pinv(wide[~easy], rtol=max(wide.shape[1:]) * np.finfo(float).eps).mT
-    return (lifts if wide is blocks else lifts.mT).reshape(-1, rows.shape[1])
+    regular = values[:, 0] > _WELL_CONDITIONED * values[:, -1]
+    inverses[regular] = np.linalg.inv(products[regular]) @ wide[regular]
+    inverses[~regular] = np.linalg.pinv(
+        wide[~regular], rtol=max(wide.shape[1:]) * np.finfo(float).eps
+    ).mT
+    return (inverses if wide is blocks else inverses.mT).reshape(-1, rows.shape[1])
 
 
-def _inverses(rows: Any, usable: Array, size: int, dtype: np.dtype[Any]) -> Array:
-    """pinv(A_block A_block') of sparse blocks. Giving each its own columns parts their products."""
+def _gram_inverses(rows: Any, usable: Array, size: int, dtype: np.dtype[Any]) -> Array:
+    """pinv(A_block A_block') of sparse blocks. Disjoint columns make A A' block diagonal."""
     entries = rows.tocoo()
-    places = np.unique(
+    columns = np.unique(
         entries.row // size * np.int64(rows.shape[1]) + entries.col, return_inverse=True
     )[1]
-    apart = sparse.csr_array(
-        (entries.data * usable[entries.row], (entries.row, places)),
-        (rows.shape[0], max(1, len(places))),
+    disjoint = sparse.csr_array(
+        (entries.data * usable[entries.row], (entries.row, columns)),
+        (rows.shape[0], max(1, len(columns))),
     )
-    found, products = (apart @ apart.T).tocoo(), np.zeros((-(-rows.shape[0] // size), size, size))
+    found, products = (
+        (disjoint @ disjoint.T).tocoo(),
+        np.zeros((-(-rows.shape[0] // size), size, size)),
+    )
     products[found.row // size, found.row % size, found.col % size] = found.data
     return np.linalg.pinv(products, rtol=max(100, size) * np.finfo(dtype).eps, hermitian=True)
 

@@ -30,7 +30,7 @@ class _CglsRun(Run):
         self._residual, self._direction = problem.operator.descent(
             self._x, problem.data.ravel(), None
         )
-        self._slope, self._overlap = norm(self._direction), 0.0
+        self._gradient_norm, self._overlap = norm(self._direction), 0.0
         self._matrix_norm, self._first_residual = 0.0, norm(self._residual)
 
     def advance(self, until: int) -> None:
@@ -41,14 +41,14 @@ class _CglsRun(Run):
         unit = self._direction / norm(self._direction)
         image = operator.forward(unit)
         self._matrix_norm = max(self._matrix_norm, norm(image))
-        length = (self._slope / norm(image)) ** 2 / norm(self._direction)
+        length = (self._gradient_norm / norm(image)) ** 2 / norm(self._direction)
         self._x += length * unit
         self._residual = self._residual - length * image
         gradient = operator.adjoint(self._residual)
         self._overlap = float(np.einsum("i,i->", gradient, self._direction, dtype=float))
-        self._overlap /= self._slope**2
-        self._direction = gradient + (norm(gradient) / self._slope) ** 2 * self._direction
-        self._slope, self.steps = norm(gradient), self.steps + self.sweep
+        self._overlap /= self._gradient_norm**2
+        self._direction = gradient + (norm(gradient) / self._gradient_norm) ** 2 * self._direction
+        self._gradient_norm, self.steps = norm(gradient), self.steps + self.sweep
 
     def _is_settled(self) -> bool:
         """Whether further steps would only follow rounding errors, which then grow.
@@ -59,7 +59,7 @@ class _CglsRun(Run):
         eps, residual = float(np.finfo(self._x.dtype).eps), norm(self._residual)
         return (
             residual <= eps * self._first_residual
-            or self._slope <= eps * self._matrix_norm * residual
+            or self._gradient_norm <= eps * self._matrix_norm * residual
             or abs(self._overlap) > _MOST_OVERLAP
         )
 

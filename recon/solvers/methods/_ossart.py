@@ -31,8 +31,10 @@ from recon.solvers._relaxation import relaxation_schedule
 from recon.solvers._settings import Relaxation, Relaxed, frozen
 from recon.solvers.methods._method import MethodSettings
 
-_UNSEEN = 1e-4  # of a pixel's usual weight in a view: less is rounding
-_SPEED = 20  # of whole views over traced rays, which sets how many a call may take
+_LEAST_WEIGHT = 1e-4  # a smaller share of a pixel's usual weight in a view is rounding error
+_VIEW_SPEEDUP = (
+    20  # how much faster views are than traced rays, which sets how many a call may take
+)
 
 
 @kernel
@@ -49,7 +51,7 @@ def _take_views(
     workspace: Workspace,
     worker: Worker,
 ) -> None:
-    """`divisors` has one for the plane and one for its transpose."""
+    """`divisors` has one for the image buffer and one for its transpose."""
     turned = False
     for step in range(len(order)):
         view = order[step]
@@ -137,7 +139,7 @@ class _Sweeps(Run):
     def advance(self, until: int) -> None:
         operator = self.problem.row_operator
         order = self._rng.permutation(-(-operator.count // self._size))
-        count = max(1, _SPEED * operator.steps_a_call // self._size)
+        count = max(1, _VIEW_SPEEDUP * operator.steps_a_call // self._size)
         for first in range(0, len(order), count):
             checkpoint()
             self._take(order[first : first + count], self._relaxation(self.steps // self.sweep + 1))
@@ -176,7 +178,9 @@ class _ByViews(_Sweeps):
     def _take(self, order: Array, relaxation: float) -> None:
         projector, shape = self._projector, self.problem.row_operator.data_shape
         rays = self._data.reshape(shape), self._gains.reshape(shape)
-        floor = (_UNSEEN if self._x.itemsize == 4 else _UNSEEN**2) * projector.beam.pixel
+        floor = (
+            _LEAST_WEIGHT if self._x.itemsize == 4 else _LEAST_WEIGHT**2
+        ) * projector.beam.pixel
 
         def work(worker: Worker) -> None:
             (cells, bins), edges = (

@@ -17,7 +17,7 @@ from recon.solvers._settings import Relaxed
 from recon.solvers.methods._method import MethodSettings
 
 _SHARE_OF_RADIUS = 1.9  # convergence needs less than 2
-_GROWTH = 100  # of the misfit, at which a run has diverged
+_GROWTH = 100  # of the weighted residual norm, at which a run has diverged
 
 Denominators = tuple[Array | float, Array | float]
 
@@ -95,15 +95,17 @@ class _SimultaneousRun(Run):
             m.astype(operator.dtype),
             problem.start(),
         )
-        self._look()
-        self._limit = _GROWTH * max(self._misfit, norm(np.sqrt(self._m) * problem.data.ravel()))
+        self._update_residual()
+        self._limit = _GROWTH * max(
+            self._residual_norm, norm(np.sqrt(self._m) * problem.data.ravel())
+        )
 
     def advance(self, until: int) -> None:
         self._x += self._relaxation(self.steps // self.sweep + 1) * self._d * self._direction
         self.problem.clip(self._x)
         self.steps += self.sweep
-        self._look()
-        if not self._misfit <= self._limit:
+        self._update_residual()
+        if not self._residual_norm <= self._limit:
             raise Diverged("the method diverges; use a smaller relaxation, or leave it out")
 
     def estimate(self) -> Array:
@@ -114,13 +116,13 @@ class _SimultaneousRun(Run):
 
     def _line_search(self, sweep: int) -> float:
         """r.Mr / g.Dg, with g = A' M r."""
-        slope = norm(np.sqrt(self._d) * self._direction)
-        return (self._misfit / slope) ** 2 if slope else 0.0
+        gradient_norm = norm(np.sqrt(self._d) * self._direction)
+        return (self._residual_norm / gradient_norm) ** 2 if gradient_norm else 0.0
 
-    def _look(self) -> None:
+    def _update_residual(self) -> None:
         data = self.problem.data.ravel()
         self._residual, self._direction = self.problem.operator.descent(self._x, data, self._m)
-        self._misfit = norm(np.sqrt(self._m) * self._residual)
+        self._residual_norm = norm(np.sqrt(self._m) * self._residual)
 
 
 def _inverse(denominators: Array | float, size: int) -> Array:

@@ -9,7 +9,6 @@ from recon.study.runs._instance import Instance as Instance
 from recon.study.runs._provenance import provenance as provenance, python_call as python_call
 from recon.study.runs._runs import (
     RUNS_FOLDER as RUNS_FOLDER,
-    Trial as Trial,
     run_all as run_all,
     seed_for as seed_for,
 )

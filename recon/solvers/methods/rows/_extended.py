@@ -22,11 +22,11 @@ from recon.solvers.methods._method import MethodSettings
 
 
 class _State(NamedTuple):
-    """With `slopes` = A'b, the columns are the rows of A'A and `z` is the y of z = b - A y."""
+    """With `normal_rhs` = A'b, the columns are the rows of A'A and `z` is the y of z = b - A y."""
 
     x: Array
     z: Array
-    slopes: Array
+    normal_rhs: Array
     data: Array
     row_gains: Array
     column_gains: Array
@@ -38,13 +38,13 @@ class _State(NamedTuple):
 def _take_pairs(
     rows: Rows, columns: Rows, state: _State, by_row: Array, by_column: Array, relaxation: float
 ) -> tuple[int, bool]:
-    x, z, normal = state.x, state.z, len(state.slopes) > 0
+    x, z, normal = state.x, state.z, len(state.normal_rhs) > 0
     for step in range(len(by_row)):
         row, line = load(by_row, step), load(by_column, step)
         first, last = fetch(columns, line, 0, z)
         start, stop = fetch(rows, row, 0, x)
         if normal:
-            z[line] += (state.slopes[line] - dot(columns, first, last, z)) * state.column_gains[
+            z[line] += (state.normal_rhs[line] - dot(columns, first, last, z)) * state.column_gains[
                 line
             ]
             target = dot(rows, start, stop, z)
@@ -86,9 +86,9 @@ class _ExtendedRun(Run):
         seeds = np.random.SeedSequence(problem.seed).generate_state(2).tolist()
         self._by_row = Draws(row_stream(operator, "weighted", seeds[0]))
         # In the order of the image, so that a geometry draws as its matrix does.
-        places = operator.layout.positions()
-        columns = weighted_stream(self._columns.norms[places], "weighted", seeds[1])
-        self._by_column = Draws(places[block] for block in columns)
+        positions = operator.layout.positions()
+        columns = weighted_stream(self._columns.norms[positions], "weighted", seeds[1])
+        self._by_column = Draws(positions[block] for block in columns)
         data = kernel_ready(problem.data.ravel(), dtype)
         gains = operator.inverse_norms, self._columns.inverse_norms
         self._state = _State(
@@ -113,7 +113,7 @@ class _ExtendedRun(Run):
         if (matrix := self._tall) is not None:  # here, so that its time counts
             self._columns, self._tall = stored_operator(matrix.T @ matrix, matrix.dtype), None
             self._state = self._state._replace(
-                z=np.zeros(matrix.shape[1]), slopes=self._state.data @ matrix
+                z=np.zeros(matrix.shape[1]), normal_rhs=self._state.data @ matrix
             )
         count = min(until - self.steps, self._rows.steps_a_call, self._columns.steps_a_call)
         if self._scheduled:

@@ -78,8 +78,8 @@ class RowAction(Run):
         self._x = problem.start()
 
         # Holding more entries than the image has would cost more than one pass over it.
-        room = max(64, operator.layout.size // operator.row_length)
-        slots = restarts.longest - 2 if restarts.longest - 2 <= room else 0
+        most_slots = max(64, operator.layout.size // operator.row_length)
+        slots = restarts.longest - 2 if restarts.longest - 2 <= most_slots else 0
         spills = slots < restarts.longest - 2 or not restarts.fixed
         self._rows = operator.rows(slots + 2, stack=bool(lanes))
         self._state = _new_state(operator, self._x, slots, spills)

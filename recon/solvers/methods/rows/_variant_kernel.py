@@ -229,7 +229,7 @@ def _restart(rows: Rows, columns: Any, variant: Variant, state: VariantState, gr
 
 
 @kernel
-def walk_steps(
+def take_variant_steps(
     rows: Rows,
     columns: Any,
     variant: Variant,
@@ -307,6 +307,6 @@ def walk_steps(
 
 
 @kernel
-def open_mean(rows: Rows, state: VariantState, x: Array, x_view: Array) -> None:
+def variant_mean_so_far(rows: Rows, state: VariantState, x: Array, x_view: Array) -> None:
     """Turn `x`, a copy of the last point, into the mean of the open restart."""
     _to_mean(rows, state, x, x_view)

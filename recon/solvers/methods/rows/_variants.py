@@ -26,14 +26,14 @@ from recon.solvers.methods.rows._variant_kernel import (
     GreedyState,
     Variant,
     VariantState,
-    open_mean,
-    walk_steps,
+    take_variant_steps,
+    variant_mean_so_far,
 )
 
 _DRAWS = 4096
 _ENTRIES_A_CALL = 30_000_000
-_WORTH_A_PRODUCT = 4  # A A' is made at once if the rows are at most this many times the steps
-_BLOWN_UP = 1e12  # times the size that the data suggest
+_GRAM_ROWS_A_STEP = 4  # A A' is made at once if there are at most this many rows a step
+_GROWTH = 1e12  # x has diverged at this multiple of the size that the data suggest
 
 
 class VariantRun(Run):
@@ -69,7 +69,7 @@ class VariantRun(Run):
         self._matrix = None
         if is_greedy(order):
             operator, gains = self._prepare_greedy(
-                whole=stop is None and operator.count <= _WORTH_A_PRODUCT * budget
+                whole=stop is None and operator.count <= _GRAM_ROWS_A_STEP * budget
             )
             rng = np.random.default_rng(problem.seed)
             self._draws = Draws(rng.random(_DRAWS) for _ in itertools.count())
@@ -106,9 +106,7 @@ class VariantRun(Run):
             *packed_target(problem, stop),
         )
         self._last = x.copy()
-        self._limit = _BLOWN_UP * (
-            norm(x) + norm(data * np.sqrt(problem.row_operator.inverse_norms))
-        )
+        self._limit = _GROWTH * (norm(x) + norm(data * np.sqrt(problem.row_operator.inverse_norms)))
         self._take(self._draws.peek(0))
         if self._greedy is not None:
             operator.residual(x, data)  # compiles the product that each sweep begins with
@@ -141,7 +139,7 @@ class VariantRun(Run):
         if state.counters[IN_TAIL]:
             x = state.tail_sum / int(state.counters[IN_TAIL])
         elif state.counters[STEPS_TAKEN]:
-            open_mean(self._rows, state, x, self._operator.view(x))
+            variant_mean_so_far(self._rows, state, x, self._operator.view(x))
         return self.problem.clip(x)
 
     def _take(self, draws: Array) -> tuple[int, bool]:
@@ -151,7 +149,7 @@ class VariantRun(Run):
         if len(state.held) and lengths.max() >= self._restarts.longest:
             raise ValueError(f"with the circumcenter, a varying q may be {self._restarts.longest}")
         relaxation = self._reflection_factor * self._relaxation(self.steps // self.sweep + 1)
-        return walk_steps(
+        return take_variant_steps(
             self._rows,
             self._columns,
             self._variant,
@@ -184,9 +182,9 @@ class VariantRun(Run):
         gains[:count], norms[:count] = operator.inverse_norms, operator.norms
         packs = residual.reshape(-1, LANES), gains.reshape(-1, LANES), norms.reshape(-1, LANES)
         products, known = np.zeros((count if cached else 0, count), dtype), np.zeros(count, bool)
-        shifts, sums = operator.layout.zeros(dtype), np.zeros(size // GREEDY_CHUNK, dtype)
+        saved_x, sums = operator.layout.zeros(dtype), np.zeros(size // GREEDY_CHUNK, dtype)
         self._greedy = GreedyState(
-            residual, *packs, spill, shifts, products, known, sums, float(operator.norms.sum())
+            residual, *packs, spill, saved_x, products, known, sums, float(operator.norms.sum())
         )
         return stored_operator(matrix, dtype), gains
 
