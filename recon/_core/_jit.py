@@ -4,7 +4,8 @@ import os
 import tempfile
 import zlib
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -31,7 +32,15 @@ def kernel(function: Function) -> Function:
         compiled.enable_caching()
     except RuntimeError:  # neither the install nor the home folder can be written
         _cache_in_temporary_folder(compiled)
+    # A full disk must cost only the cached copy, not the run.
+    disk = compiled._cache  # noqa: SLF001
+    disk.save_overload = partial(_unless_unwritable, disk.save_overload)
     return cast(Function, compiled)
+
+
+def _unless_unwritable(save: Callable[..., None], *arguments: object) -> None:
+    with suppress(OSError):
+        save(*arguments)
 
 
 def helper(function: Function) -> Function:

@@ -23,7 +23,10 @@ Unit = Annotated[
 Size = Annotated[int | None, Where(min=1, help="Pixels along the longer side of the image.")]
 Model = Annotated[str | None, Where(help="line (exact lengths) or linear (interpolation).")]
 Sweeps = Annotated[int | None, How(help="The budget, in passes over the rows.")]
-Prior = Annotated[str | None, How(help="Of rrs-tv: tv, huber, structure, quadratic or none.")]
+Prior = Annotated[
+    str | None,
+    How(help="Of rrs-tv: auto, none, or a name such as tv, huber, structure or quadratic."),
+]
 Strength = Annotated[str | None, How(help="Of the prior: auto, smoother, sharper or a number.")]
 _WIDTH_HELP = "Of figures: single, double, or inches."
 Width = Annotated[str, Out(help=_WIDTH_HELP)]

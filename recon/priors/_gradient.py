@@ -6,9 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from recon._core import Array
-from recon.priors._prior import Prior
-
-_DUAL_STEP = 0.45  # over the sum of the squared factors; below 0.5 the ascent is stable
+from recon.priors._prior import DUAL_STEP, Prior
 
 
 class GradientPrior(Prior):
@@ -22,7 +20,7 @@ class GradientPrior(Prior):
         return np.zeros((image.ndim, *image.shape), image.dtype)
 
     def step(self, image: Array, target: Array, duals: Array, factors: Sequence[float]) -> Array:
-        size = dual_step(factors)
+        size = DUAL_STEP / sum(factor**2 for factor in factors)
         duals += gradient(image, [size * factor for factor in factors])
         self.shrink(duals, size)
         result = target.copy()
@@ -31,10 +29,6 @@ class GradientPrior(Prior):
             pixels += flow
             pixels[1:] -= flow[:-1]
         return result
-
-
-def dual_step(factors: Sequence[float]) -> float:
-    return _DUAL_STEP / sum(factor**2 for factor in factors)
 
 
 def gradient(image: Array, factors: Sequence[float]) -> Array:

@@ -11,6 +11,8 @@ import numpy as np
 
 from recon._core import Array
 
+# For differences of norm 2. The solver's momentum makes a dual step above 0.4 oscillate.
+DUAL_STEP = 0.35
 Step = Callable[[Array, Array, Array], Array]  # `Prior.step`, with its factors given
 
 
@@ -40,7 +42,8 @@ class Prior(ABC):
 
         That minimiser is the proximal map. A prior that has it in closed form returns it, and
         ignores `image` and `duals`. Any other takes one step of dual ascent from the current
-        `image`, and updates its `duals` in place. The solver applies the bounds afterwards.
+        `image`, and updates its `duals` in place; see `DUAL_STEP`. The solver applies the
+        bounds afterwards.
         """
 
     def new_duals(self, image: Array) -> Array:

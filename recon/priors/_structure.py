@@ -14,10 +14,8 @@ import numpy as np
 from scipy.ndimage import correlate1d
 
 from recon._core import Array
-from recon.priors._prior import Prior, Step
+from recon.priors._prior import DUAL_STEP, Prior, Step
 from recon.priors._total_variation import TotalVariation
-
-CELL_STEP = 0.45  # of the dual ascent; the differences of cells have a norm of 2
 
 
 class Structure(Prior):
@@ -38,14 +36,14 @@ class Structure(Prior):
         eigenvalues, vectors = np.linalg.eigh(_structure_tensor(image, factors))
         slopes = 2 * math.cbrt(self.corner) / np.cbrt(eigenvalues.clip(0) + self.corner**2) ** 2
         diffusion = _blurred(vectors * slopes[..., None, :] @ vectors.mT)
-        gain = diffusion * np.outer(factors, factors) * (self.strength / CELL_STEP)
+        gain = diffusion * np.outer(factors, factors) * (self.strength / DUAL_STEP)
         shrink = np.eye(dimensions) - np.linalg.inv(gain + np.eye(dimensions))
         shrink = np.ascontiguousarray(np.moveaxis(shrink, (-2, -1), (0, 1)), dtype)
         mixed = [sum(gain[..., a, a] for a in axes) for axes in _axes(dimensions)[dimensions:]]
         mixed_shrink = np.array([each / (each + 1) for each in mixed], dtype)
 
         def step(image: Array, target: Array, duals: Array) -> Array:
-            duals += CELL_STEP * _differences(image)
+            duals += DUAL_STEP * _differences(image)
             duals[:dimensions] = np.einsum("ij...,j...->i...", shrink, duals[:dimensions])
             duals[dimensions:] *= mixed_shrink
             return np.asarray(target - _differences_transposed(duals))

@@ -69,8 +69,9 @@ def solve(
         A. A SciPy `LinearOperator` serves "cgls", "landweber", "sart", "cimmino", "cav" and
         "drop". The last three first read its entries, with a product for each column.
     data : array_like
-        b, in the geometry's `data_shape` or flat. A ``(views, slices, rays)`` stack gives a
-        volume, each slice as it would come out alone. float32 data are solved in float32.
+        The right-hand side b, in the geometry's `data_shape` or flat. A ``(views, slices, rays)``
+        stack gives a volume, each slice as it would come out alone. float32 data are solved in
+        float32.
     method : str
         "rs", "rrs", "kaczmarz", "symkaczmarz", "randkaczmarz", "columnaction", "landweber",
         "cimmino", "cav", "drop", "sart", "ossart", "cgls", "fbp", "greedykaczmarz",
@@ -90,8 +91,8 @@ def solve(
     bounds : tuple, optional
         (lower, upper), each a number, an image or None. RRS clips at each restart.
     relaxation : float, callable or str, optional
-        w, or a function of the sweep's number, from 1. The simultaneous methods also take the
-        rules "line", "psi1", "psi2", "psi1mod" and "psi2mod".
+        The factor w, or a function of the sweep's number, from 1. The simultaneous methods also
+        take the rules "line", "psi1", "psi2", "psi1mod" and "psi2mod".
     stop : StoppingRule, optional
         A rule from `recon.stopping`.
     seed : int or numpy.random.Generator, optional

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import sparse
+from scipy import ndimage, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import phantoms
@@ -72,3 +72,12 @@ def test_a_volume_gains_from_its_prior_across_slices():
     whole = recon.reconstruct(a, b, shape=(6, 16, 16), prior="tv", seed=0).x
     apart = recon.reconstruct(scan, b.reshape(6, 12, -1).swapaxes(0, 1), prior="tv", seed=0).x
     assert recon.snr(truth, whole) > recon.snr(truth, apart) + 0.5
+
+
+@pytest.mark.parametrize("strength", [0.003, 0.03])
+def test_a_blur_settles_near_its_minimiser(strength):
+    line = ndimage.gaussian_filter1d(np.eye(16), 1, mode="constant")
+    a, options = np.kron(line, line), {"shape": (16, 16), "strength": strength, "seed": 0}
+    b = recon.add_noise(a @ letter_f(16).ravel(), 0.02, seed=0)
+    exact = recon.reconstruct(a, b, tol=1e-7, sweeps=2000, **options).x
+    close(recon.reconstruct(aslinearoperator(a), b, **options).x, exact, 0.04)

@@ -65,7 +65,7 @@ def reconstruct(
     geometry : Geometry, array, sparse matrix or LinearOperator
         A. Anything but a geometry needs `shape`.
     data : array_like
-        b, in `data_shape`. A ``(views, slices, rays)`` stack gives a volume with one strength.
+        The data b. A ``(views, slices, rays)`` stack gives a volume with one strength.
     prior : {"auto", "tv", "huber", "structure", "quadratic", "none"}
         "auto" leaves it to held-out data, but is "tv" beside a `corner` or a number for `strength`.
         With an automatic strength, "tv" takes a corner where the data show a smooth or textured
@@ -81,7 +81,7 @@ def reconstruct(
     support : array_like of bool, optional
         An image; x is 0 where it is False.
     weights : array_like, optional
-        w, shaped like the data. A weight of 0 leaves a ray out, even if its datum is NaN.
+        The w, shaped like the data. A weight of 0 leaves a ray out, even if its datum is NaN.
     x0 : array_like, optional
         The start; by default 0, or for travel times the best uniform slowness.
     sweeps : int
@@ -89,7 +89,15 @@ def reconstruct(
     tol : float, optional
         Stop when a sweep changes the image by this fraction; by default 0.002 or less, the less
         the cleaner the data. 0 uses all sweeps.
-    history, truth, callback, threads, client
+    history : bool
+        As for `solve`.
+    truth : array_like, optional
+        As for `solve`.
+    callback : callable, optional
+        As for `solve`.
+    threads : int, optional
+        As for `solve`.
+    client : dask.distributed.Client, optional
         As for `solve`.
     shape : tuple of int, optional
         (rows, columns) or (slices, rows, columns) of the image on whose ``ravel()`` A acts.

@@ -87,11 +87,10 @@ def test_rrs_2_is_kaczmarz(case):
 
 
 def test_rows_are_drawn_by_squared_norm():
-    from recon._engine._matrices import matrix_system
-
+    from recon.operators import as_operator
     from recon.solvers._order import row_stream
 
-    blocks = row_stream(matrix_system(np.diag([1, 0, 2, 3, 0.5])), "weighted", 0)
+    blocks = row_stream(as_operator(np.diag([1, 0, 2, 3, 0.5])), "weighted", 0)
     rows = np.concatenate([next(blocks) for _ in range(9)])
     expected = np.array([1, 0, 4, 9, 0.25]) / 14.25
     np.testing.assert_allclose(np.bincount(rows) / len(rows), expected, rtol=0.04)

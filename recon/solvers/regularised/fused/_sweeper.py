@@ -6,12 +6,13 @@ from recon._core import Array
 from recon._engine import aligned_zeros
 from recon._engine.views import image_in, new_buffer
 from recon.operators import Operator, RowOperator
-from recon.priors import CELL_STEP, Huber, Prior, Quadratic, Structure, TotalVariation, dual_step
+from recon.priors import Huber, Prior, Quadratic, Structure, TotalVariation
 from recon.solvers.regularised._sweeper import FEWEST_PRIOR_STEPS, Duals, Sweeper
 from recon.solvers.regularised.fused._diffusion import fill_diffusion
 from recon.solvers.regularised.fused._prior_kernel import Fields, PriorStep
 from recon.solvers.regularised.fused._steps import RaySteps, ViewSteps
 
+_DUAL_STEP = 0.45  # longer than the priors' own, since the centre moves less between two steps
 _LARGEST_RADIUS = 1e15  # its square must fit in float32
 
 
@@ -60,7 +61,7 @@ class FusedSweeper(Sweeper):
             self._fields = fields = fields._replace(mixed=mixed, diffusion=diffusion)
         if size:
             cells = image_in(self._padded, fields.diffusion.reshape(4, size))[:, :-1, :-1]
-            gain = prior.strength / CELL_STEP
+            gain = prior.strength / _DUAL_STEP
             fill_diffusion(oriented_by, prior.corner, self.factors[1], gain, cells)
         return self._steps.sweep(duals, fields, self._numbers(prior, centre_step))
 
@@ -93,9 +94,9 @@ class FusedSweeper(Sweeper):
         return row
 
     def _numbers(self, prior: Prior, centre_step: float) -> PriorStep:
-        step = dual_step(self.factors) if prior.strength else 0.0
+        step = _DUAL_STEP / sum(f**2 for f in self.factors) if prior.strength else 0.0
         if len(self._fields.mixed):
-            step = CELL_STEP
+            step = _DUAL_STEP
         radius = float(np.clip(prior.strength, 1 / _LARGEST_RADIUS, _LARGEST_RADIUS))
         corner, radius = (
             (1, _LARGEST_RADIUS) if type(prior) is Quadratic else (prior.corner, radius)
