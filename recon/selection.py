@@ -14,6 +14,7 @@ from recon._core import Array
 Candidate = TypeVar("Candidate", bound=Hashable)
 Fold = TypeVar("Fold")
 
+_FLAT = 2e-3  # a step that gains less than this share of the score ends a descent
 TIE, CLEAR_WIN = 1.0, 3.0  # margins, in standard errors of a paired difference
 
 
@@ -83,3 +84,22 @@ def select(
     """The best candidate, and the scores of all. See `Selection`."""
     selection = Selection(folds, fit)
     return selection.best(candidates, margin), selection.scores
+
+
+def descend(selection: Selection[int], most: int) -> tuple[float, float]:
+    """(place, score) of the least score on a ladder of candidates, numbered from -most to most.
+
+    It steps downhill from 0, and ends with a parabola through the logarithms of the lowest three
+    scores, so that the place moves smoothly with the data.
+    """
+    score, best = selection.score, 0
+    step = -1 if score(0) > score(-1) else 1
+    while abs(best) < most and score(best + step) < score(best):
+        best += step
+        if score(best) > (1 - _FLAT) * score(best - step) and abs(best) > 2:
+            return best, score(best)
+    if abs(best) == most or not all(0 < score(best + k) < math.inf for k in (-1, 0, 1)):
+        return best, score(best)
+    below, here, above = (math.log(score(best + k)) for k in (-1, 0, 1))
+    shift = (below - above) / (2 * (below + above - 2 * here) or 1)
+    return best + shift, math.exp(here - shift * (below - above) / 4)

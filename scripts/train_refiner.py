@@ -1,8 +1,6 @@
 """Train the net behind `refine=True` on generated scans. Only this script needs PyTorch."""
 
 import argparse
-from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -11,16 +9,8 @@ from training_optimiser import Soap
 from training_scans import random_scan
 
 from recon._core import thread_limit
-from recon.priors import Huber, Prior, Structure, TotalVariation
 from recon.solvers import RegularisedSettings
-from recon.solvers.regularised import (
-    _network,
-    _outliers,
-    _reconstruct,
-    _refine,
-    _run,
-    _strength_rules,
-)
+from recon.solvers.regularised import _choice, _final, _network, _outliers, _reconstruct, _refine
 
 CHANNELS, PATCH, BATCH, RATE = 48, 36, 13, 2.5e-3
 # These balance the sizes that the layers see, and end up in the weights.
@@ -30,42 +20,15 @@ _INPUT_FACTORS, _OUTPUT_FACTOR = torch.tensor([0.3, 0.3, 0.5, 1.0]).repeat_inter
 def example(seed: int) -> np.ndarray:
     """The three images that the net is given, and the truth."""
     geometry, data, truth = random_scan(seed)
-    misfit = _outliers.without_outliers(
-        _reconstruct.prepared(geometry, data, RegularisedSettings(bounds=(0, None), seed=seed))
-    )
-    rng, unpack = np.random.default_rng(seed), misfit.problem.operator.layout.unpack
-
-    @cache
-    def error(penalty: Prior) -> float:
-        run = _run.Regularised(misfit, penalty, tolerance_factor=2)
-        run.settle(10)
-        return float(np.linalg.norm(unpack(run.estimate()) - truth))
-
-    def times(penalty: Prior, factor: float) -> Prior:
-        return replace(penalty, strength=penalty.strength * factor)
-
-    # Quicker than the search, and about as often wrong: the best of a few by the truth, perturbed.
-    tv, structure, smooth = (
-        _strength_rules.first_guess(misfit, kind)
-        for kind in (
-            TotalVariation(),
-            *Structure.candidates(misfit.scale),
-            Huber(corner=misfit.scale),
-        )
-    )
-    best = min(
-        [tv, *[structure] * (rng.random() < 0.9), *[times(smooth, 4)] * (rng.random() < 0.4)],
-        key=error,
-    )
-    for factor in (0.5, 2):
-        for _ in range(4):
-            best = min(best, times(best, factor), key=error)
-    penalty = times(best, np.exp(rng.normal(0, 0.3)))
-    run = _run.Regularised(misfit, penalty)
-    run.settle(30)
-    return (
-        np.array([*_refine.three_images(run, penalty, misfit.scale), truth]) / misfit.scale
-    ).astype("f4")
+    misfit = _reconstruct.prepared(geometry, data, RegularisedSettings(seed=seed))
+    misfit = _outliers.without_outliers(misfit)
+    # The default's own choice, from one fold to save time.
+    kinds = _choice.automatic_priors(misfit.scale)
+    prior, oversample, *_ = _choice.choose(misfit, kinds, (1, 2), most_folds=1)
+    run = _final.FinalRun(misfit, prior, oversample)
+    run.inner.settle(30)
+    images = [*_refine.three_images(run, prior, misfit.scale), truth]
+    return (np.array(images) / misfit.scale).astype("f4")
 
 
 def batch(examples: list[np.ndarray], rng: np.random.Generator) -> torch.Tensor:
@@ -131,8 +94,8 @@ def train(examples: list[np.ndarray], steps: int) -> list[np.ndarray]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--scans", type=int, default=3000)
-    parser.add_argument("--steps", type=int, default=32_000)
+    parser.add_argument("--scans", type=int, default=1000)
+    parser.add_argument("--steps", type=int, default=10_000)
     parser.add_argument("--cache", type=Path, default=Path("results-training"))
     parser.add_argument("-o", "--output", default=Path(_network.__file__).with_name("weights.npz"))
     arguments = parser.parse_args()

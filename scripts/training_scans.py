@@ -158,7 +158,7 @@ def random_scan(seed: int) -> tuple[recon.Geometry, np.ndarray, np.ndarray]:
             )
         return recon.ParallelBeam(size * times, angles, spacing=1 / bins, **lengths)
 
-    bins = int(rng.choice([0, 1, 1, FINER]))  # 0 stands for the solver's own model
+    bins = int(rng.choice([0, 1, FINER, FINER, FINER]))  # 0 stands for the solver's own model
     data = (
         geometry(FINER, bins).project(fine).reshape(views, rays, bins).mean(axis=2)
         if bins

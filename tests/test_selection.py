@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from recon.selection import CLEAR_WIN, Selection, select
+from recon.selection import CLEAR_WIN, Selection, descend, select
 
 X = np.linspace(-1, 1, 200)
 FOLDS = [np.arange(first, 200, 5) for first in range(5)]
@@ -35,3 +35,10 @@ def test_a_candidate_cannot_win_by_dropping_data_or_by_failing():
     with pytest.raises(ValueError, match="same held-out data"):
         select([3, 2], [0], lambda count, _: np.ones(count))
     assert select([np.nan, 1.0], [0], lambda loss, _: np.full(3, loss), margin=3)[0] == 1
+
+
+@pytest.mark.parametrize("least", [-4.3, -0.2, 0.5, 2.7])
+def test_a_descent_finds_the_minimum_between_its_steps(least):
+    selection = Selection([0], lambda step, _: np.exp([(step - least) ** 2 / 10]))
+    assert descend(selection, 10) == pytest.approx((least, 1))
+    assert len(selection.scores) <= abs(least) + 4

@@ -27,6 +27,9 @@ class _Own:
     method: Annotated[str, How(help=_METHODS)] = "rrs-tv"
     strength: Strength = None
     prior: Prior = None
+    oversample: Annotated[
+        str, How(help="For rrs-tv: 2 solves on a grid twice as fine, 1 is quicker, auto chooses.")
+    ] = "auto"
     refine: Annotated[bool, How("--refine", help="End rrs-tv with a small learned step.")] = False
     preview: Annotated[
         bool,

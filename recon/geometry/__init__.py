@@ -16,6 +16,7 @@ from recon.geometry._resample import resampled as resampled
 from recon.geometry._scan import (
     RotatingScan as RotatingScan,
     bin_positions as bin_positions,
+    split_bins as split_bins,
 )
 from recon.geometry._standard import (
     curved_fan as curved_fan,

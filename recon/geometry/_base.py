@@ -151,7 +151,7 @@ class Geometry(ABC):
         object
             An internal form of A, which is not a stable interface.
         """
-        return self._double if np.dtype(dtype) == np.float64 else self._single
+        return self._double.astype(np.dtype(float if np.dtype(dtype) == np.float64 else np.float32))
 
     @property
     def _rays(self) -> Rays:
@@ -171,8 +171,6 @@ class Geometry(ABC):
         return Acquisition(
             spacing=((ymax - ymin) / rows, (xmax - xmin) / columns),
             angles=vars(self).get("angles"),
-            interpolates=self.model == "linear",
-            geometry=self,
         )
 
     def _build_operator(self, stored: bool) -> Operator:
@@ -184,10 +182,6 @@ class Geometry(ABC):
     @cached_property
     def _double(self) -> Operator:
         return self._build_operator(self._stores_rows())
-
-    @cached_property
-    def _single(self) -> Operator:
-        return self._double.astype(np.dtype(np.float32))
 
     def _fix(self, model: str, **attributes: Any) -> None:
         for value in attributes.values():

@@ -11,9 +11,11 @@ from scipy.special import cosdg, sindg
 
 from recon._core import Array, integer, number, positive, real_array
 from recon._engine import Rays
-from recon.geometry._base import Geometry, grid_shape, require_lengths
+from recon.geometry._base import Geometry, changed, grid_shape, require_lengths
 from recon.geometry._fbp import Detector, FilteredBackProjection
-from recon.operators import Acquisition
+from recon.operators import Acquisition, BinnedOperator, Operator, RowOperator
+
+_MOST_SUBRAYS = 4
 
 
 class RotatingScan(Geometry):
@@ -70,7 +72,21 @@ class RotatingScan(Geometry):
     @property
     def _acquisition(self) -> Acquisition:
         about = self._detector, self.image_shape, self.pixel_size, self._beam
-        return replace(super()._acquisition, direct_inverse=partial(FilteredBackProjection, *about))
+        inverse = partial(FilteredBackProjection, *about)
+        return replace(super()._acquisition, direct_inverse=inverse, regridded=self._regridded)
+
+    def _regridded(self, shape: tuple[int, ...], factor: int) -> Operator:
+        """On a finer grid a single ray would be thinner than its bin, and so blur the image."""
+        pixel, model = self.pixel_size / factor, self.model if factor == 1 else "linear"
+        count = (
+            1
+            if factor == 1
+            else int(np.clip(round(self._detector.pitch / pixel), 1, _MOST_SUBRAYS))
+        )
+        scan = split_bins(self, count, shape=shape, pixel_size=pixel, model=model)
+        rays = scan._build_operator(stored=False)  # noqa: SLF001
+        assert isinstance(rays, RowOperator)
+        return rays if count == 1 else BinnedOperator(rays, count)
 
     @abstractmethod
     def _segments(self, positions: Array) -> Array:
@@ -81,6 +97,12 @@ class RotatingScan(Geometry):
         segments, scale = self._segments(bin_positions(self)), 1 / self.pixel_size
         linear = self.model == "linear"
         return Rays(turns(self), segments, *self.image_shape, scale, scale, linear, False)
+
+
+def split_bins(scan: RotatingScan, parts: int, **changes: object) -> RotatingScan:
+    """The scan with each bin cut into equal parts."""
+    bins = {"rays": parts * scan.rays, "center": parts * (scan.center + 0.5) - 0.5}
+    return changed(scan, spacing=scan.spacing / parts, **bins, **changes)
 
 
 def bin_positions(scan: RotatingScan) -> Array:

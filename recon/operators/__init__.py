@@ -1,6 +1,7 @@
 """A, as the solvers see it: dense, sparse, traced, by views, or known by its products alone."""
 
 from recon.operators._acquisition import Acquisition as Acquisition
+from recon.operators._binned import BinnedOperator as BinnedOperator
 from recon.operators._folds import FOLDS as FOLDS
 from recon.operators._matrices import as_operator as as_operator, checked_matrix as checked_matrix
 from recon.operators._on_image import OnImage as OnImage

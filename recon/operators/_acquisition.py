@@ -19,8 +19,9 @@ class Acquisition:
     spacing: tuple[float, ...] | None = None  # a pixel's side along each axis; by default 1
     angles: Array | None = None  # of the views, in degrees
     ray_numbers: Array | None = None  # equal for data that measure the same ray
-    interpolates: bool = False  # whether a ray is shared among the pixels beside it
     has_background: bool = False  # whether the image varies about a level far from 0
     is_signed: bool = False  # whether entries of both signs cancel in a row's sum
     direct_inverse: DirectInverse | None = None  # filtered back-projection
-    geometry: Any = None  # for the rules on the strength alone
+    # From a shape and a factor to the `Operator` of these rays on a grid of that shape, which has
+    # the same middle and pixels that many times as fine.
+    regridded: Callable[[tuple[int, ...], int], Any] | None = None

@@ -16,7 +16,6 @@ from recon.operators._stored import SparseOperator
 
 _JUMP = 0.2  # of the image's side: between neighbours in a view, a row's centroid moves less
 _SHORTEST_VIEW = 8
-_INTERPOLATED = 0.76  # a row's mean weight over its largest: 2/3 if interpolated, 0.86 if exact
 _LENGTH_IN_A_PIXEL = 1.1  # the usual largest weight of a row
 _SAMPLED_ROWS = 24  # of an operator, at one product each
 
@@ -93,10 +92,8 @@ def _acquisition(rows: Any, dimensions: int) -> Acquisition:
     """What some non-empty rows show."""
     sizes = abs(rows)
     sums, largest = sizes.sum(axis=1), sizes.max(axis=1).toarray().ravel()
-    evenness = np.median((sizes * sizes).sum(axis=1) / sums / largest)
     return Acquisition(
         spacing=(float(np.median(largest)) / _LENGTH_IN_A_PIXEL,) * dimensions,
-        interpolates=bool(evenness < _INTERPOLATED),
         is_signed=bool(np.abs(rows.sum(axis=1)).sum() < 0.5 * sums.sum()),
     )
 

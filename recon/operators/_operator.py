@@ -4,7 +4,7 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 
@@ -42,6 +42,7 @@ class Operator(ABC):
         self.layout = Layout(image_shape, tiled=False)
         self.dtype: np.dtype[Any] = np.dtype(float)
         self.exact = self  # the float64 twin, whose sums a float32 one shares
+        self._twins = {self.dtype: self}
         self.row_length = 2 * max(image_shape)  # about the entries in a row, as a measure of work
 
     @abstractmethod
@@ -73,12 +74,15 @@ class Operator(ABC):
 
     def astype(self, dtype: np.dtype[Any]) -> Self:
         """The same operator in float32 or float64."""
-        if dtype == self.dtype:
-            return self
-        twin = copy.copy(self)
-        twin.dtype = dtype
-        vars(twin).pop("inverse_norms", None)
-        return twin
+        if dtype not in self._twins:
+            twin = self._twins[dtype] = copy.copy(self)
+            twin.dtype = dtype
+            vars(twin).pop("inverse_norms", None)
+            twin._convert()  # noqa: SLF001
+        return cast(Self, self._twins[dtype])
+
+    def _convert(self) -> None:  # noqa: B027
+        """Bring what a new twin holds to its `dtype`."""
 
     def part(self, y: Array, subset: Array) -> Array:
         """The values of flat data on a subset."""

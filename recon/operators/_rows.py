@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 
@@ -48,11 +48,8 @@ class RowOperator(Operator):
         """A vector of unknowns as kernels take it beside `rows()`."""
         return x
 
-    def astype(self, dtype: np.dtype[Any]) -> Self:
-        twin = super().astype(dtype)
-        if twin is not self:
-            vars(twin)["_projectors"] = {}
-        return twin
+    def _convert(self) -> None:
+        self._projectors = {}
 
     @property
     def steps_a_call(self) -> int:

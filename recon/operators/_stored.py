@@ -1,6 +1,6 @@
 """Matrices that are held in memory, dense or sparse."""
 
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from scipy import sparse
@@ -21,11 +21,9 @@ class _StoredOperator(RowOperator, Generic[Source]):
     def rows(self, slots: int = 1, *, stack: bool = False) -> Rows:
         return self._source
 
-    def astype(self, dtype: np.dtype[Any]) -> Self:
-        twin = super().astype(dtype)
-        if twin is not self:
-            vars(twin)["_source"] = self._source._replace(values=self._source.values.astype(dtype))
-        return twin
+    def _convert(self) -> None:
+        super()._convert()
+        self._source = self._source._replace(values=self._source.values.astype(self.dtype))
 
 
 class DenseOperator(_StoredOperator[Dense]):

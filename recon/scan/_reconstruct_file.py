@@ -184,6 +184,8 @@ def reconstruct_file(request: ScanRequest) -> ScanResult:
         The total is None if it is not known.
     notify : callable, optional
         Called with each note as soon as it is made.
+    oversample : {"auto", 1, 2}, default "auto"
+        For ``"rrs-tv"``, as for `reconstruct`: 2 solves on a grid twice as fine.
     preview : bool, default False
         Solve one binned slice, write only its page, and note the full run's command, time and
         disk space.

@@ -140,6 +140,7 @@ class Solving:
     seed: Seed = 0
     progress: Progress | None = None
     notify: Notify | None = None
+    oversample: int | str = "auto"
 
     def keywords(self) -> Mapping[str, object]:
         """Those given for the solver, but for the stopping rule, which may need the noise."""
@@ -149,6 +150,7 @@ class Solving:
         keywords = {
             "strength": number_or_word(self.strength),
             "prior": self.prior,
+            "oversample": None if self.oversample == "auto" else number_or_word(self.oversample),
             "refine": self.refine or None,
             "bounds": low_and_high(self.bounds, "bounds"),
             "q": self.q,

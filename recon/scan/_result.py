@@ -97,6 +97,8 @@ class ScanResult:
         if "strength" in settings:
             prior = "" if settings["prior"] == "tv" else f"with the prior {settings['prior']} "
             parts.append(f"{prior}at strength {settings['strength']:.4g}")
+            if settings.get("oversample") == 2:
+                parts.append("on a grid twice as fine")
         if work.sweeps is not None:
             parts.append(f"after {work.sweeps:.4g} sweeps ({work.stop_reason})")
         score = "" if work.snr is None else f"; SNR {work.snr:.2f} dB"

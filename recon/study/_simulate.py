@@ -18,6 +18,7 @@ from recon.geometry import (
     changed,
     fan_angles,
     grid_shape,
+    split_bins,
 )
 from recon.noise import add_noise, add_poisson_noise
 
@@ -150,21 +151,16 @@ def noisy_data(geometry: Geometry, clean: Array, level: dict[str, float], seed: 
     return data
 
 
-def _split_bins(scan: RotatingScan, parts: int, **changes: Any) -> Any:
-    bins = {"rays": parts * scan.rays, "center": parts * (scan.center + 0.5) - 0.5}
-    return changed(scan, spacing=scan.spacing / parts, **bins, **changes)
-
-
 def _fine(geometry: Geometry, image: Array) -> Array:
     if not isinstance(geometry, RotatingScan):
         return changed(geometry, shape=image.shape).project(image)
-    fine = _split_bins(geometry, _FINER, shape=image.shape, pixel_size=geometry.pixel_size / _FINER)
+    fine = split_bins(geometry, _FINER, shape=image.shape, pixel_size=geometry.pixel_size / _FINER)
     return np.asarray(fine.project(image).reshape(*geometry.data_shape, -1).mean(axis=-1))
 
 
 def _exact(scan: RotatingScan) -> Array:
     # Narrow parts of a fan's bin are as good as parallel strips.
-    parts = _split_bins(scan, 4 if isinstance(scan, FanBeam) else 1)
+    parts = split_bins(scan, 4 if isinstance(scan, FanBeam) else 1)
     fan, offsets = fan_angles(parts), bin_positions(parts)
     if isinstance(scan, FanBeam):
         offsets = scan.source_distance * np.sin(fan)

@@ -6,27 +6,12 @@ from itertools import product
 from pathlib import Path
 
 import numpy as np
-import skimage.data
-from skimage.transform import resize
 
 import recon
 from benchmarks import peers
 from benchmarks.common import TEST_DATA, Table, beam, exact_head
 from recon import stopping
 from recon.study import simulate, standard_geometry
-
-_SIZE = 96
-_PHOTOGRAPHS = ("coins", "text", "clock", "gravel", "cell")
-_PHANTOMS = ("shepp_logan", "smooth", "fourphases", "binary")
-# Views, their span in degrees, and the noise.
-_SCANS = (
-    (20, 180, 0.001),
-    (20, 180, 0.03),
-    (60, 180, 0.01),
-    (60, 180, 0.1),
-    (360, 180, 0.003),
-    (90, 120, 0.01),
-)
 
 
 def best_of_svmbir(
@@ -111,32 +96,6 @@ def named_cases(folder: Path) -> Table:
         others = {} if name.startswith("The") else best_of_peers(geometry, data, folder, score)
         rows.append(_row(name, {"RRS-TV": image, **others}, best, score))
     return "SNR in dB on the named cases", rows
-
-
-def wide_set(folder: Path) -> Table:
-    """Half of the pairs of object and scan; every other one has data from a finer grid."""
-    rows = []
-    for index, name in enumerate(_PHOTOGRAPHS + _PHANTOMS):
-        source = name
-        if name in _PHOTOGRAPHS:
-            picture = getattr(skimage.data, name)()
-            source = resize(picture[: min(picture.shape), : min(picture.shape)], (_SIZE, _SIZE))
-        for turn, (views, span, noise) in enumerate(_SCANS[index % 2 :: 2]):
-            geometry = beam(_SIZE, views, span, rays=None, model="linear")
-            projection = ("fine", "same")[(index // 2 + turn) % 2]
-            data, truth = simulate(geometry, source, noise=noise, projection=projection, seed=index)
-            score = partial(recon.snr, truth)
-            image, best = _scores(geometry, data, score)
-            title = f"{name}, {views} views over {span}°, {100 * noise:g}%, {projection}"
-            rows.append(
-                _row(
-                    title,
-                    {"RRS-TV": image, **best_of_peers(geometry, data, folder, score)},
-                    best,
-                    score,
-                )
-            )
-    return f"SNR in dB on a wide set, {_SIZE} x {_SIZE} pixels", rows
 
 
 def stopping_rules(folder: Path) -> Table:

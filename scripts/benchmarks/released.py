@@ -1,4 +1,4 @@
-"""Release 1.0.0, run from this repository's history in a process of its own."""
+"""Release 1.1.0, run from this repository's history in a process of its own."""
 
 import io
 import os
@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-COMMIT = "677566d"
+COMMIT = "6c4272a"
 _TIMED = """
 import re, sys, time, numpy as np, recon
 from functools import partial

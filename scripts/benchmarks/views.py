@@ -1,4 +1,4 @@
-"""The view engine, beside the peers and release 1.0.0."""
+"""The view engine, beside the peers and release 1.1.0."""
 
 from functools import partial
 from pathlib import Path
@@ -21,7 +21,7 @@ def _head(size: int, views: int) -> tuple[np.ndarray, np.ndarray]:
 
 def against_release(size: int, views: int, folder: Path) -> Table:
     (data, truth), rows = _head(size, views), []
-    for name, old in (("Now", False), ("1.0.0", True)):
+    for name, old in (("Now", False), ("1.1.0", True)):
         seconds, peak, image = released.timed(
             data, "rrs-tv", folder, released=old, rounds=1 + (size < 1024)
         )
@@ -57,7 +57,7 @@ def fbp(folder: Path) -> Table:
     ours, old = (
         released.timed(data, "fbp", folder, released=flag, rounds=4)[0] for flag in (False, True)
     )
-    names = ("algotom FBP", "algotom DFI", "release 1.0.0")
+    names = ("algotom FBP", "algotom DFI", "release 1.1.0")
     rows = [timing_row("fbp", ours, *pair) for pair in zip(names, (*others, old), strict=True)]
     return "fbp at 1024 x 1024 from 900 views, float32, two cores", rows
 

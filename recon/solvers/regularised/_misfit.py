@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
-from recon._core import Array, norm
+from recon._core import Array, norm, robust_std
 from recon.operators import FOLDS
 from recon.solvers._problem import Problem
 
 USUAL_STEP = 0.03  # between neighbouring pixels, as a share of the image's contrast
-LARGE_IMAGE = 360**2  # pixels, from which threads share a sweep well
 _EXTREME = 20  # robust standard deviations
 _SAMPLE = 200_000
 _ENTRIES_IN_FOLDS = 8e6  # small problems repeat the hold-out, to steady its score
@@ -25,12 +25,13 @@ class Misfit:
     problem: Problem
     weights: Array
     scale: float  # about the contrast of the image
+    oversample: int = 1  # how much finer its grid is than the pixels asked for
 
     @property
     def data(self) -> Array:
         return self.problem.data.ravel()
 
-    @property
+    @cached_property
     def used(self) -> Array:
         rays = self.problem.operator.nonempty
         return np.asarray(rays[self.weights[rays] > 0])
@@ -38,7 +39,8 @@ class Misfit:
     @property
     def has_views(self) -> bool:
         """Whether the data form a table in which neighbours are alike."""
-        return self.problem.data.ndim == 2 and min(self.problem.data.shape) > 4
+        shape = self.problem.data.shape
+        return len(shape) > 1 and min(shape[0], shape[-1]) > 4
 
     def folds(self) -> list[Array]:
         """The rays that each fold holds out."""
@@ -58,16 +60,42 @@ class Misfit:
         bounds = problem.bounds and (problem.bounds[0].astype("f4"), problem.bounds[1].astype("f4"))
         return replace(self, problem=replace(problem, operator=operator, bounds=bounds))
 
+    def losses(self, rays: Array, residuals: Array) -> Array:
+        """The score of held-out rays, scaled so that white noise gives its variance.
+
+        Whole views get the ramp filter's weight |f| on their residual's spectrum. By the Fourier
+        slice theorem that estimates the squared error of the image, where the plain sum of squares
+        stresses coarse features.
+        """
+        weighted, shape = residuals * np.sqrt(self.weights[rays]), self.problem.data.shape
+        size = math.prod(shape[1:])
+        views, places = np.unique(rays // size, return_inverse=True)
+        whole = np.diff(np.searchsorted(self.used, np.array([views, views + 1]) * size), axis=0)
+        if not self.has_views or len(rays) < whole.sum():
+            return np.asarray(np.square(weighted))
+        table = np.zeros((len(views), size))
+        table[places, rays % size] = weighted
+        length = fft.next_fast_len(2 * shape[-1], real=True)
+        spectra = fft.rfft(table.reshape(-1, shape[-1]), length)
+        power = np.square(np.abs(spectra)) @ fft.rfftfreq(length) * (8 / length)
+        return np.asarray(power.reshape(len(views), -1).sum(axis=1) * len(views) / len(rays))
+
+    @cached_property
+    def white_noise(self) -> float:
+        """In a weighted datum; 0 where the data have no order that would show it."""
+        if not self.has_views:
+            return 0.0
+        data = (self.data * np.sqrt(self.weights)).reshape(self.problem.data.shape)
+        lines = (np.moveaxis(data, axis, -1).reshape(-1, data.shape[axis]) for axis in (0, -1))
+        # Fourth differences of white noise have 70 times its variance; little else survives them.
+        return min(robust_deviation(np.diff(some_rows(each), 4)) for each in lines) / math.sqrt(70)
+
     @cached_property
     def noise(self) -> float:
-        """A first guess at the noise in a weighted datum."""
-        data, used = (self.data * np.sqrt(self.weights)).reshape(self.problem.data.shape), self.used
-        size = norm(data.ravel()[used]) / math.sqrt(len(used))
-        if not self.has_views:
-            return 0.01 * size
-        # Fourth differences of white noise have 70 times its variance; little else survives them.
-        curvature = min(robust_deviation(np.diff(some_rows(each), 4)) for each in (data, data.T))
-        return max(curvature / math.sqrt(70), 0.003 * size)
+        """A first guess at all that the image cannot explain in a weighted datum."""
+        used = self.used
+        size = norm(self.data[used] * np.sqrt(self.weights[used])) / math.sqrt(len(used))
+        return max(self.white_noise, 0.003 * size) if self.has_views else 0.01 * size
 
     @property
     def noise_in_image(self) -> float:
@@ -106,8 +134,7 @@ def second_differences(views: Array) -> Array:
 
 def robust_deviation(values: Array) -> float:
     """The standard deviation, if they are normal but for a few. Zeros do not count."""
-    sizes = np.abs(values[values != 0])
-    return float(np.median(sizes)) / 0.6745 if len(sizes) else 0.0
+    return robust_std(values[values != 0]) if values.any() else 0.0
 
 
 def is_extreme(values: Array) -> Array:

@@ -8,6 +8,7 @@ from scipy.ndimage import uniform_filter
 from recon._core import Array, norm
 from recon.operators import FOLDS
 from recon.priors import Prior, TotalVariation
+from recon.selection import CLEAR_WIN, select
 from recon.solvers.regularised._misfit import (
     Misfit,
     is_extreme,
@@ -23,14 +24,18 @@ _AROUND = np.r_[-5:0, 1:6]
 _SUSPECT, _ALONE = 2.0, 4.0  # times the roughness around a spike
 _VOTES_FOR_A_BODY = 0.6  # of the rays through a pixel
 _FEW_SPIKES = 0.1  # of the noise's energy
-_CLEARLY_LESS = 0.97
+_MOST_FOLDS = 3
 _ROUNDS, _SWEEPS = 4, 8
 
 
 def without_outliers(misfit: Misfit) -> Misfit:
     """Suspects sit out a rough solve, and return if it predicts them. Nothing changes unless that
     predicts held-out rays clearly better."""
-    if len(misfit.used) < 2 * FOLDS or not misfit.data[misfit.used].any():
+    if (
+        misfit.problem.data.ndim > 2
+        or len(misfit.used) < 2 * FOLDS
+        or not misfit.data[misfit.used].any()
+    ):
         return misfit
     roots = np.sqrt(misfit.weights)
     # Rays in no order have no neighbours, so only a solve can tell more than the extreme ones.
@@ -52,11 +57,14 @@ def without_outliers(misfit: Misfit) -> Misfit:
             break
     if not outliers.any():
         return misfit
-    others = (misfit.data - _predicted(misfit.without(held), prior)) * roots
-    without, with_all = (norm((each * ~outliers)[held]) for each in (residuals, others))
-    return (
-        misfit if without > _CLEARLY_LESS * with_all else _leaving_out(misfit, outliers, expected)
-    )
+    candidates = {False: misfit, True: _leaving_out(misfit, outliers, expected)}
+
+    def fit(leaves_out: bool, rays: Array) -> Array:
+        # Absolute residuals let the outliers among the held-out rays count no more than others.
+        predicted = _predicted(candidates[leaves_out].without(rays), prior)
+        return np.asarray((np.abs(misfit.data - predicted.astype(float)) * roots)[rays])
+
+    return candidates[select(candidates, misfit.folds()[:_MOST_FOLDS], fit, margin=CLEAR_WIN)[0]]
 
 
 def _leaving_out(misfit: Misfit, rays: Array, stand_ins: Array) -> Misfit:

@@ -13,18 +13,18 @@ from numpy.typing import ArrayLike
 from recon._core import Array, Seed, fixed_seed, integer, shaped, suggesting, thread_limit
 from recon.geometry import Geometry, grid_shape, is_stack
 from recon.operators import OnImage, Operator
-from recon.priors import PRIORS, Huber, Structure, TotalVariation
+from recon.priors import PRIORS
 from recon.solvers._driver import drive, watch_for
 from recon.solvers._problem import Bounds, build_problem, checked_bounds
 from recon.solvers._result import Result
 from recon.solvers._settings import Callback, Observers
 from recon.solvers._stack import checked_stack, run_stack
+from recon.solvers.regularised._choice import automatic_priors, choose
+from recon.solvers.regularised._final import FinalRun
 from recon.solvers.regularised._misfit import Misfit, misfit_of, uniform_fit
 from recon.solvers.regularised._outliers import without_outliers
 from recon.solvers.regularised._refine import VETO, refined
-from recon.solvers.regularised._run import Regularised
 from recon.solvers.regularised._settings import MOST_SWEEPS, STRENGTH_FACTORS, RegularisedSettings
-from recon.solvers.regularised._strength_rules import choose_penalty
 
 
 @suggesting
@@ -51,6 +51,7 @@ def reconstruct(
     robust: bool | None = None,
     blur: float | None = None,
     refine: bool = False,
+    oversample: int | str = "auto",
 ) -> Result:
     """Find the best image, with a prior and a strength that held-out data choose.
 
@@ -106,11 +107,15 @@ def reconstruct(
         data choose the prior.
     blur : float, optional
         From 0 to 0.125. The result is the minimiser plus this times its five-point Laplacian,
-        which turns the fitted values of a real object into pixel means. It is chosen where the
-        prior is, and is otherwise 0.
+        which turns the fitted values of a real object into pixel means. It is 0 by default, since
+        the finer grid does that better.
     refine : bool
         End with a small learned step, for scans. If that predicts held-out views worse, the plain
         image is kept, with a warning and without `refine` in the result's settings.
+    oversample : {"auto", 1, 2}
+        With 2, solve on a grid twice as fine, with rays as wide as their bins, and return the
+        means over the pixels. It is for scans. "auto" leaves it to held-out data, but is 1 beside
+        a number for `strength`, `corner` or `blur`, and past 640 x 640 pixels.
 
     Returns
     -------
@@ -140,6 +145,7 @@ def reconstruct(
         robust=robust,
         blur=blur,
         refine=refine or None,
+        oversample=oversample,
     )
     observers = Observers(history=history or None, truth=truth, callback=callback)
     with thread_limit(threads):
@@ -168,8 +174,9 @@ def reconstruct_with(
 def automatic_choices(
     geometry: Geometry, data: ArrayLike, settings: RegularisedSettings
 ) -> Mapping[str, Any]:
-    """The prior by name, and its strength, corner and blur as numbers."""
-    return _choices(prepared(geometry, data, settings), settings)[1]
+    """The keywords that one slice chooses for a volume. Each slice looks for its own outliers."""
+    chosen = _choices(prepared(geometry, data, settings), settings)[1]
+    return {**chosen, "robust": True} if "robust" in chosen else chosen
 
 
 def _on_stack(
@@ -221,13 +228,14 @@ def _run(
         raise ValueError("refine was trained on parallel and fan scans with a prior; leave it out")
     watch, started = watch_for(misfit.problem, observers, None), time.perf_counter()
     misfit, chosen = _choices(misfit, settings)
-    choosing, settings = time.perf_counter() - started, replace(settings, **chosen)
+    settings = replace(settings, **chosen)
     prior, blur = settings.fixed_prior(misfit.scale), settings.blur or 0.0
-    run = Regularised(misfit, prior, tol=settings.tol, blur=blur)
+    run = FinalRun(misfit, prior, int(settings.oversample), tol=settings.tol, blur=blur)
+    choosing = time.perf_counter() - started
     result = drive(run, int(settings.sweeps) * run.sweep, watch, settings.keywords(), choosing)
     if not settings.refine:
         return result
-    started, image = time.perf_counter(), refined(run, misfit, prior, blur)
+    started, image = time.perf_counter(), refined(run, misfit, prior, int(settings.oversample))
     result = replace(result, seconds=result.seconds + time.perf_counter() - started)
     if image is not None:
         return replace(result, x=image)
@@ -237,29 +245,30 @@ def _run(
 
 def _choices(misfit: Misfit, settings: RegularisedSettings) -> tuple[Misfit, Mapping[str, Any]]:
     """The misfit to use, and the keywords that repeat what was chosen."""
-    is_open, shape, scale = settings.leaves_prior_open, misfit.problem.x0.shape, misfit.scale
-    if robust := is_open if settings.robust is None else settings.robust:
-        misfit = without_outliers(misfit)
-        scale = misfit.scale
+    problem, is_open = misfit.problem, settings.leaves_prior_open
+    has_finer_grid = problem.operator.acquisition.regridded is not None
+    grids = settings.grids(has_finer_grid)
+    if 2 in grids and not has_finer_grid:
+        raise ValueError("only a scan with straight rays has a finer grid; leave out `oversample`")
+    chosen: dict[str, object] = {"oversample": grids[0]}
+    if is_open if settings.robust is None else settings.robust:
+        whole, misfit = misfit, without_outliers(misfit)
+        chosen["robust"] = bool(settings.robust) or misfit is not whole
     if settings.prior == "none":
-        return misfit, {"strength": 0.0}
-    kinds = settings.priors(scale)
-    kinds[0].require_usable(shape)
-    if is_open and min(shape) > 1:
-        kinds = [TotalVariation(), *Structure.candidates(scale), Huber(corner=scale)]
+        return misfit, {**chosen, "strength": 0.0}
+    kinds = settings.priors(misfit.scale)
+    kinds[0].require_usable(problem.x0.shape)
+    if is_open and min(problem.x0.shape) > 1:
+        kinds = automatic_priors(misfit.scale)
     if isinstance(settings.strength, str):
-        prior, blur = choose_penalty(misfit, kinds, is_open and settings.blur is None)
-        strength = prior.strength * STRENGTH_FACTORS[settings.strength]
+        prior, chosen["oversample"], *_ = choose(misfit, kinds, grids)
+        chosen["strength"] = prior.strength * STRENGTH_FACTORS[settings.strength]
     else:
-        prior, blur, strength = kinds[0], 0.0, settings.strength
-    chosen = {
-        "prior": next(name for name, kind in PRIORS.items() if kind is type(prior)),
-        "strength": float(strength),
-        "corner": prior.corner if prior.corners else None,
-        "robust": robust or None,
-        "blur": blur or None,
-    }
-    return misfit, {name: value for name, value in chosen.items() if value is not None}
+        prior, chosen["strength"] = kinds[0], float(settings.strength)
+    chosen["prior"] = next(name for name, kind in PRIORS.items() if kind is type(prior))
+    if prior.corners:
+        chosen["corner"] = prior.corner
+    return misfit, chosen
 
 
 def prepared(source: Geometry | Operator, data: ArrayLike, settings: RegularisedSettings) -> Misfit:

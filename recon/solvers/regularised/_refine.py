@@ -1,14 +1,13 @@
 """The learned last step, and the data's veto on it."""
 
+from collections.abc import Callable
 from dataclasses import replace
-
-import numpy as np
 
 from recon._core import Array, on_threads
 from recon.priors import Prior, TotalVariation
-from recon.solvers.regularised._misfit import LARGE_IMAGE, USUAL_STEP, Misfit
+from recon.solvers.regularised._final import FinalRun
+from recon.solvers.regularised._misfit import USUAL_STEP, Misfit
 from recon.solvers.regularised._network import correction, features
-from recon.solvers.regularised._run import Regularised, blurred
 
 VETO = "refining predicts held-out views worse, so the plain image is kept"
 _WEAKER, _STRONGER = 1 / 6, 3.0
@@ -18,48 +17,46 @@ _OVERSHOOT, _LEAST_SHARE = 1.9, 0.25
 _MOST_SHARE = 0.75  # on objects unlike its training the net is too sure
 
 
-def three_images(run: Regularised, prior: Prior, scale: float) -> list[Array]:
-    """The run's image, and its likes under a weaker prior and under strong total variation. The run
-    is left elsewhere."""
-    images, weaker = [run.minimiser()], replace(prior, strength=prior.strength * _WEAKER)
+def three_images(run: FinalRun, prior: Prior, scale: float) -> list[Array]:
+    """The run's image, and those under a weaker prior and under strong total variation. The run is
+    left at the last of them."""
+    images, weaker = [run.image()], replace(prior, strength=prior.strength * _WEAKER)
     for other in (weaker, TotalVariation(prior.slope(USUAL_STEP * scale) * _STRONGER)):
-        run.set_prior(other)
-        run.settle(_SWEEPS - (run.problem.x0.size > LARGE_IMAGE))
-        images.append(run.minimiser())
+        run.inner.set_prior(other)
+        run.inner.settle(_SWEEPS)
+        images.append(run.image())
     return images
 
 
-def refined(run: Regularised, misfit: Misfit, prior: Prior, blur: float) -> Array | None:
+def refined(run: FinalRun, misfit: Misfit, prior: Prior, oversample: int) -> Array | None:
     """The finished run's image with as much of the learned step as predicts held-out views no
     worse; None if that is next to nothing."""
     held, sweeps = misfit.folds()[0], max(_SWEEPS_OF_THE_CHECK, run.steps // run.sweep)
+    problem, quick = misfit.problem, misfit.in_float32()
 
-    def image_and_step(run: Regularised | None) -> tuple[Array, Array]:
-        if run is None:
-            run = Regularised(quick.without(held), prior, tolerance_factor=2)
-            run.settle(sweeps)
-        operator, images = run.problem.operator, three_images(run, prior, misfit.scale)
-        step = misfit.scale * correction(features(*(image / misfit.scale for image in images)))
-        plain = blurred(images[0], blur)
-        plain, better = (
-            run.problem.clip(operator.layout.pack(x, operator.dtype))
-            for x in (plain, plain + _beyond(step, plain - images[0]))
+    def step_of(run: FinalRun) -> Array:
+        images = three_images(run, prior, misfit.scale)
+        return misfit.scale * correction(features(*(image / misfit.scale for image in images)))
+
+    def try_step() -> tuple[Array, Array]:
+        """(the held-out residuals, what the step adds to their prediction)."""
+        trial = FinalRun(quick.without(held), prior, oversample, tolerance_factor=2)
+        trial.inner.settle(sweeps)
+        residuals, image = trial.inner.residuals_on(held), trial.image()
+        operator = quick.problem.operator
+        before, after = (
+            quick.problem.clip(operator.layout.pack(x, operator.dtype))
+            for x in (image, image + step_of(trial))
         )
-        return plain, better - plain
+        return residuals, operator.forward(after - before)[held]
 
-    quick, roots = misfit.in_float32(), np.sqrt(misfit.weights[held], dtype=float)
-    trial, (plain, step) = on_threads(image_and_step, (None, run))
-    predicted, moved = (quick.problem.operator.forward(x)[held] * roots for x in trial)
-    best = (misfit.data[held] * roots - predicted) @ moved / (moved @ moved or 1)
-    share = min(_MOST_SHARE, _OVERSHOOT * float(best))
-    if share < _LEAST_SHARE:
+    plain = problem.operator.layout.unpack(run.estimate())
+    jobs: list[Callable[[], tuple[Array, ...]]] = [try_step, lambda: (step_of(run),)]
+    (residuals, moved), (step,) = on_threads(lambda job: job(), jobs)
+    # The score is a parabola in the share of the step, so three values give its minimum.
+    back, still, ahead = (misfit.losses(held, residuals - s * moved).mean() for s in (-1, 0, 1))
+    best = (back - ahead) / (2 * (back + ahead - 2 * still) or 1)
+    if (share := min(_MOST_SHARE, _OVERSHOOT * float(best))) < _LEAST_SHARE:
         return None
-    return run.problem.operator.layout.unpack(misfit.problem.clip(plain + share * step))
-
-
-def _beyond(step: Array, done: Array) -> Array:
-    """The step without what it repeats of the blur."""
-    unit = done / (size := np.abs(done).max() or 1)
-    return np.asarray(
-        step - np.clip((step * unit).sum() / (np.square(unit).sum() or 1), 0, size) * unit
-    )
+    layout = problem.operator.layout
+    return layout.unpack(problem.clip(layout.pack(plain + share * step, problem.operator.dtype)))

@@ -19,14 +19,21 @@ _MOST_RELAXATION, _STABLE = 1.4, 3.5
 # The proximal weight mu, in mean squared row norms, grows with the prior's slope and with the rays
 # for each pixel.
 _PER_SLOPE, _PER_RAY, _LEAST_WEIGHT = 0.06, 0.15, 0.04
+_LEAST_WEIGHT_IF_FINE = 0.25  # of a finer grid's smaller mu; below it weak priors oscillate
 _CENTRE_STEP = 2.0  # how often in a sweep the proximal centre covers its distance to x
 _SLOW_SWEEPS = (12, 24, 48, 96)  # a run that lasts this long gets a smaller mu, and so longer steps
-# In noisy data a prior that is not convex later only follows the noise, and may never rest.
-_SWEEPS_OF_ORIENTING, _NOISY = 48, 0.015
+# A prior that is not convex may chase its own noise and never rest, so after some sweeps it is
+# majorised at a running mean of the images, which takes in ever less of the latest one.
+_SWEEPS_BEFORE_LAG, _LEAST_SHARE = 8, 0.05
+_TOLERANCES = 3e-5, 2e-3  # for clean and for noisy data
+_LEAST_IF_FINE = 1e-4  # the rest of a finer grid's change is lost in the means over the pixels
 
 
 class Regularised(Run):
-    """Works on x over the misfit's scale. `shared` cuts a large image into strips, for threads."""
+    """Works on x over the misfit's scale. `shared` cuts a large image into strips, for threads.
+
+    `start` is an image that is already near the minimiser, which saves the first sweep.
+    """
 
     def __init__(
         self,
@@ -36,14 +43,19 @@ class Regularised(Run):
         tol: float | None = None,
         tolerance_factor: float = 1.0,
         shared: bool = True,
-        blur: float = 0.0,
+        start: Array | None = None,
     ) -> None:
         problem, weights, scale = misfit.problem, misfit.weights, misfit.scale
         super().__init__(problem)
         operator, dtype = problem.operator, problem.operator.dtype
-        self._scale, self._tol, self._blur = scale, tol, blur
-        self._tolerance_factor, used = tolerance_factor, (weights > 0) & (operator.chords > 0)
-        state = operator, used, problem.x0 / scale, self._scaled_bounds(), problem.seed
+        self._scale, self._tol = scale, tol
+        self._tolerance_factor = tolerance_factor * misfit.oversample**2
+        self._least_tolerance = _LEAST_IF_FINE if misfit.oversample > 1 else 0.0
+        self._least_weight = _LEAST_WEIGHT_IF_FINE if misfit.oversample > 1 else _LEAST_WEIGHT
+        used = (weights > 0) & (operator.chords > 0)
+        self._bounds = lower, upper = self._plain_bounds()
+        x0 = problem.x0 if start is None else start
+        state = operator, used, x0 / scale, (lower / scale, upper / scale), problem.seed
         self._sweeper: Sweeper = (
             FusedSweeper(*state, shared) if can_fuse(operator, prior) else SubsetSweeper(*state)
         )
@@ -57,7 +69,9 @@ class Regularised(Run):
         self._data = (problem.data.ravel() / scale).astype(dtype, copy=False)
         self._duals = Duals(self._data.copy(), np.zeros_like(self._data), np.zeros_like(self._data))
         self._before, self._mu = self._sweeper.centre().copy(), 0.0
-        self._centre_step, self._has_started = _CENTRE_STEP, False
+        # The data say little of a finer grid's detail, so there the steps must be longer.
+        self._full_mu = self._norm * math.sqrt(self._sweeper.overlap) / misfit.oversample**2
+        self._centre_step, self._has_started = _CENTRE_STEP, start is not None
         self.set_prior(prior)
 
     def set_prior(self, prior: Prior) -> None:
@@ -69,14 +83,15 @@ class Regularised(Run):
         slope = prior.slope(0.1 * self._scale) if is_convex else 2 * prior.strength
         for_prior = slope / self._scale / (_PER_SLOPE * self._norm)
         for_rays = _PER_RAY * self._rays / self.problem.x0.size
-        self._full_mu = self._norm * math.sqrt(self._sweeper.overlap)
-        self._set_mu(self._full_mu * min(1.0, max(for_prior, for_rays, _LEAST_WEIGHT)))
+        self._set_mu(self._full_mu * min(1.0, max(for_prior, for_rays, self._least_weight)))
 
     def advance(self, until: int) -> None:
         prior, centre = self._prior.rescaled(self._scale, self._mu), self._sweeper.centre()
-        is_due = self._sweeps == _SWEEPS_OF_ORIENTING and self._tol is None
-        if is_due and prior.convex_start() is not prior and self._relative_residual() > _NOISY:
-            self._oriented_by = centre.copy()
+        if prior.convex_start() is not prior and self._sweeps >= _SWEEPS_BEFORE_LAG:
+            if self._oriented_by is None:
+                self._oriented_by = centre.copy()
+            share = max(_SWEEPS_BEFORE_LAG / 2 / self._sweeps, _LEAST_SHARE)
+            self._oriented_by += (centre - self._oriented_by) * share
         if self._has_started:
             oriented_by = centre if self._oriented_by is None else self._oriented_by
             self._duals = self._sweeper.sweep(self._duals, prior, self._centre_step, oriented_by)
@@ -95,33 +110,30 @@ class Regularised(Run):
             self.advance(until)
 
     def estimate(self) -> Array:
-        image = self._sweeper.centre() * self._scale
-        return self._bounded(blurred(image, self._blur) if self._blur else image)
+        operator = self.problem.operator
+        return operator.layout.pack(self.image(), operator.dtype)
 
-    def minimiser(self) -> Array:
-        """The estimate without the blur, as an image."""
+    def image(self) -> Array:
         image = self._sweeper.centre() * self._scale
-        return self.problem.operator.layout.unpack(self._bounded(image))
+        return np.asarray(np.clip(image, *self._bounds, out=image))
+
+    def fitted_noise(self) -> float:
+        """About the RMS of the weighted residuals; it costs no product."""
+        residuals = (self._data - self._duals.target) / np.sqrt(self._variances)
+        return norm(residuals) * self._scale * math.sqrt(self._norm / self._unit / self._rays)
 
     def residuals_on(self, rays: Array) -> Array:
-        """b - Ax on these rays, over the scale."""
-        return np.asarray(self._data[rays] - self._sweeper.predict(rays))
+        """b - Ax on these rays."""
+        residuals = self._data[rays] - self._sweeper.predict(rays)
+        return np.asarray(self._scale * residuals.astype(float))
 
-    def residuals(self) -> Array:
-        """About b - Ax over the scale, and 0 on unused rays; it costs nothing."""
-        return np.asarray(self._data - self._duals.target)
-
-    def _bounded(self, image: Array) -> Array:
-        operator = self.problem.operator
-        return self.problem.clip(operator.layout.pack(image, operator.dtype))
-
-    def _scaled_bounds(self) -> tuple[Array, Array]:
+    def _plain_bounds(self) -> tuple[Array, Array]:
         """Each is an image, or a number where that says it all."""
         if self.problem.bounds is None:
             return np.array(-np.inf), np.array(np.inf)
         sides = map(self.problem.operator.layout.unpack, self.problem.bounds)
         lower, upper = (np.array(s.flat[0]) if s.min() == s.max() else s for s in sides)
-        return lower / self._scale, upper / self._scale
+        return lower, upper
 
     def _set_mu(self, mu: float) -> None:
         """Change the proximal weight, keeping x."""
@@ -159,18 +171,9 @@ class Regularised(Run):
         """Cleaner data deserve more digits."""
         if self._tol is not None:
             return self._tol or -1.0
-        return self._tolerance_factor * float(np.clip(0.15 * self._relative_residual(), 3e-5, 2e-3))
+        tolerance = float(np.clip(0.15 * self._relative_residual(), *_TOLERANCES))
+        return self._tolerance_factor * max(tolerance, self._least_tolerance)
 
     def _relative_residual(self) -> float:
-        return norm(self.residuals()) / (norm(self._data) or 1)
-
-
-def blurred(image: Array, blur: float) -> Array:
-    """Each pixel moves by `blur` of the way to each of its neighbours."""
-    result = image.copy()
-    for axis in range(image.ndim):
-        source, target = np.moveaxis(image, axis, 0), np.moveaxis(result, axis, 0)
-        flow = blur * (source[1:] - source[:-1])
-        target[:-1] += flow
-        target[1:] -= flow
-    return result
+        """A target is about the prediction, so this costs no product."""
+        return norm(self._data - self._duals.target) / (norm(self._data) or 1)

@@ -32,6 +32,7 @@ class RegularisedSettings(Settings):
     robust: bool | None = None
     blur: float | None = None
     refine: bool | None = None
+    oversample: int | str = "auto"
     shape: tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
@@ -52,6 +53,8 @@ class RegularisedSettings(Settings):
             positive(self.corner, "corner", or_zero=True)
         if self.blur is not None and not 0 <= number(self.blur, "blur") <= _MOST_BLUR:
             raise ValueError(f"blur must be from 0 to {_MOST_BLUR}, not {self.blur}")
+        if isinstance(self.oversample, bool) or self.oversample not in ("auto", 1, 2):
+            raise ValueError(f'`oversample` must be "auto", 1 or 2, not {self.oversample!r}')
         if self.tol is not None:
             positive(self.tol, "tol", or_zero=True)
 
@@ -59,6 +62,13 @@ class RegularisedSettings(Settings):
     def leaves_prior_open(self) -> bool:
         """Beside a number for the strength or the corner, "auto" is total variation."""
         return self.prior == "auto" and isinstance(self.strength, str) and self.corner is None
+
+    def grids(self, can_oversample: bool) -> tuple[int, ...]:
+        """The values of `oversample` to try. Numbers keep their formula on the plain grid."""
+        if self.oversample != "auto":
+            return (int(self.oversample),)
+        is_open = isinstance(self.strength, str) and self.corner is None and self.blur is None
+        return (1, 2) if is_open and can_oversample and self.prior != "none" else (1,)
 
     def priors(self, contrast: float) -> list[Prior]:
         """The named prior, with each corner that it may have."""

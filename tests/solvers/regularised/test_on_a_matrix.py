@@ -18,14 +18,14 @@ from helpers import close
         ("seismic", {}, None, "same"),
     ],
 )
-def test_a_matrix_gives_its_geometrys_image(kind, options, phantom, projection):
+def test_a_matrix_gives_its_geometrys_image_on_the_plain_grid(kind, options, phantom, projection):
     geometry = standard_geometry(kind, 40, **options)
     data, truth = simulate(geometry, phantom, projection=projection, seed=0)
     a, b = recon.airtools.purge_rows(geometry.matrix(), data.ravel())
     result = recon.reconstruct(1e-3 * a, 1e-3 * b, shape=(40, 40), seed=0)
     assert (
         recon.snr(truth, result.x)
-        > recon.snr(truth, recon.reconstruct(geometry, data, seed=0).x) - 1
+        > recon.snr(truth, recon.reconstruct(geometry, data, seed=0, oversample=1).x) - 1
     )
 
 

@@ -74,3 +74,11 @@ def test_rays_that_miss_together_are_no_strays():
     )
     left_out, strays = misfit.weights == 0, (bad != clean).ravel()
     assert left_out[strays].mean() > 0.7 and left_out[~strays].sum() <= 4
+
+
+def test_sound_rays_of_few_clean_views_are_kept():
+    geometry = recon.ParallelBeam(96, np.arange(24) * 7.5, model="linear")
+    for projection in ("same", "exact"):
+        data = simulate(geometry, noise=0.0005, projection=projection, seed=0)[0]
+        misfit = _reconstruct.prepared(geometry, data, RegularisedSettings(seed=0))
+        assert _outliers.without_outliers(misfit) is misfit

@@ -140,6 +140,15 @@ def test_misfit_that_lies_at_edges_by_chance_does_not_raise_the_strength():
     assert recon.snr(truth, auto.x) > best - 0.4
 
 
+def test_small_steps_beside_sharp_edges_are_not_wiped_out():
+    geometry = recon.ParallelBeam(96, np.arange(60) * 3, model="linear")
+    data, truth = simulate(geometry, "threephases", noise=0.005, projection="fine", seed=2)
+    auto = recon.reconstruct(geometry, data, seed=0)
+    others = (auto.settings | {"strength": auto.settings["strength"] * f} for f in (0.5, 0.7, 1.4))
+    best = max(recon.snr(truth, recon.reconstruct(geometry, data, **each).x) for each in others)
+    assert recon.snr(truth, auto.x) > best - 0.5
+
+
 @pytest.mark.parametrize(("values", "lengths"), [(1e-6, 1), (1e6, 1), (1, 1e-6), (1e-6, 1e4)])
 def test_units_change_nothing(blobs, values, lengths):
     geometry, data, _, auto = blobs

@@ -77,21 +77,20 @@ def test_a_run_comes_to_rest_although_its_grain_would_follow_the_noise():
     geometry = recon.ParallelBeam(64, np.arange(30) * 6, model="linear")
     picture = transform.resize(pictures.moon()[:190, :190], (64, 64))
     data, truth = simulate(geometry, picture, noise=0.05, seed=0)
-    result, endless = (
+    result, strict = (
         recon.reconstruct(geometry, data, prior="structure", strength=3.25, tol=tol, seed=0)
-        for tol in (None, 0.002)
+        for tol in (None, 0.0005)
     )
-    assert result.sweeps < 100 < endless.sweeps
-    assert recon.snr(truth, result.x) > recon.snr(truth, endless.x)
+    assert result.sweeps < strict.sweeps < 300 and result.sweeps < 100
+    assert recon.snr(truth, result.x) > recon.snr(truth, strict.x) - 0.1
 
 
-def test_it_is_not_chosen_where_it_predicts_by_ringing():
+def test_its_ringing_on_the_plain_grid_is_not_chosen():
     geometry = recon.ParallelBeam(128, np.arange(90) * 2, model="linear")
     fine = transform.resize(color.rgb2gray(pictures.rocket()[48:299, 205:456]), (384, 384))
     rays = recon.ParallelBeam(384, geometry.angles, rays=geometry.rays, spacing=1, pixel_size=1 / 3)
     data = recon.add_noise(rays.project(fine), 0.002, seed=365)
     truth = transform.downscale_local_mean(fine, 3)
     auto = recon.reconstruct(geometry, data, seed=0)
-    blur = auto.settings["blur"]
-    forced = recon.reconstruct(geometry, data, prior="structure", blur=blur, seed=0)
+    forced = recon.reconstruct(geometry, data, prior="structure", oversample=1, seed=0)
     assert recon.snr(truth, auto.x) > recon.snr(truth, forced.x) + 0.5

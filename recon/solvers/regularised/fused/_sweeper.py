@@ -5,12 +5,12 @@ import numpy as np
 from recon._core import Array
 from recon._engine import aligned_zeros
 from recon._engine.views import image_in, new_buffer
-from recon.operators import Operator, RowOperator
+from recon.operators import BinnedOperator, Operator, RowOperator
 from recon.priors import Huber, Prior, Quadratic, Structure, TotalVariation
 from recon.solvers.regularised._sweeper import FEWEST_PRIOR_STEPS, Duals, Sweeper
 from recon.solvers.regularised.fused._diffusion import fill_diffusion
 from recon.solvers.regularised.fused._prior_kernel import Fields, PriorStep
-from recon.solvers.regularised.fused._steps import RaySteps, ViewSteps
+from recon.solvers.regularised.fused._steps import RaySteps, ViewSteps, rays_of
 
 _DUAL_STEP = 0.45  # longer than the priors' own, since the centre moves less between two steps
 _LARGEST_RADIUS = 1e15  # its square must fit in float32
@@ -18,7 +18,9 @@ _LARGEST_RADIUS = 1e15  # its square must fit in float32
 
 def can_fuse(operator: Operator, prior: Prior) -> bool:
     has_kernel = type(prior) in (TotalVariation, Huber, Quadratic, Structure)
-    return has_kernel and isinstance(operator, RowOperator) and operator.layout.tiled
+    return (
+        has_kernel and isinstance(operator, RowOperator | BinnedOperator) and operator.layout.tiled
+    )
 
 
 class FusedSweeper(Sweeper):
@@ -33,11 +35,11 @@ class FusedSweeper(Sweeper):
         seed: int,
         shared: bool,
     ) -> None:
-        assert isinstance(operator, RowOperator)
+        assert isinstance(operator, RowOperator | BinnedOperator)
         super().__init__(operator)
         self._steps = (
             ViewSteps(operator, is_used, seed, shared)
-            if operator.beam
+            if rays_of(operator)[0].beam
             else RaySteps(operator, is_used, seed)
         )
         self._padded, self.norms = self._steps.padded, self._steps.norms
