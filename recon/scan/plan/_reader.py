@@ -56,14 +56,14 @@ class Reader:
             mirror,
             choices.corrections.outliers,
         )
-        self._references, self._beam = dict(scan.references), 1.0
+        self._references, self.beam = dict(scan.references), 1.0
         self._exposures: Array | float = 1.0
         self.kind, self._given = "", choices.data
         if scan.exposures is not None and choices.corrections.beam is not False:
             self._exposures = np.broadcast_to(scan.exposures, views)[self.views, None].astype("f4")
 
-    def decide_kind(self, notes: Notes, slab: Array | None) -> None:
-        """`slab` is the tilt of each view, if the object is one."""
+    def decide_kind(self, notes: Notes, slab: Array | None, voted: str | None = None) -> None:
+        """`slab` is the tilt of each view, if the object is one. `voted` replaces the guess."""
         row = self.rows[len(self.rows) // 2]
         part, given = slice(row, row + 1), self._given
         raw = self._read(self._frames, part)[:, 0]
@@ -78,7 +78,7 @@ class Reader:
         if normalised:
             flats = darks = None
             self._references = {"flats": [], "darks": []}
-        lit = without_borders(raw) if counted or given == "intensity" else raw
+        lit = without_borders(raw) if counted or (given or voted) == "intensity" else raw
         paths = None if slab is None else 1 / np.cos(np.radians(slab))
         means = np.nan_to_num(raw, posinf=0, neginf=0).mean(axis=1)
         trend = (
@@ -86,12 +86,16 @@ class Reader:
             if paths is None or flats is not None or not np.ptp(paths) or not np.ptp(means)
             else np.corrcoef(paths, means)[0, 1]
         )
-        found = given or (
-            "absorption"
-            if trend > 0.8
-            else "intensity"
-            if trend < -0.8 and means.min() > 0
-            else None
+        found = (
+            given
+            or voted
+            or (
+                "absorption"
+                if trend > 0.8
+                else "intensity"
+                if trend < -0.8 and means.min() > 0
+                else None
+            )
         )
         self.kind = choice(
             found or data_kind(lit, counted=counted, has_flats=flats is not None),
@@ -115,14 +119,14 @@ class Reader:
                 )
         else:
             dark = 0 if darks is None else darks.mean()
-            self._beam = positive(open_beam(lit - dark), "the beam")
+            self.beam = positive(open_beam(lit - dark), "the beam")
             if paths is not None and trend < -0.8:
                 # No air is in view, so the beam is extrapolated to a path of length 0.
                 # At each tilt, the same part of the slab fills less of the detector.
                 same = np.abs(np.linspace(-1, 1, raw.shape[1])) * paths[:, None] <= 1
                 logs = np.nanmean(np.where(same, attenuation(raw, dark + 1, dark), np.nan), axis=1)
-                self._beam = float(np.exp(-np.polyfit(paths, np.nan_to_num(logs), 1)[1]))
-            text = f"intensities with no flat field; the open beam is taken as {self._beam:.5g}"
+                self.beam = float(np.exp(-np.polyfit(paths, np.nan_to_num(logs), 1)[1]))
+            text = f"intensities with no flat field; the open beam is taken as {self.beam:.5g}"
         if normalised:
             notes.add(
                 "The data are already normalised, far below the flats, so flats and darks are "
@@ -152,7 +156,11 @@ class Reader:
 
     @property
     def guessed_the_beam(self) -> bool:
-        return self.kind == "intensity" and not self._references["flats"]
+        return self.kind == "intensity" and not self.has_flats
+
+    @property
+    def has_flats(self) -> bool:
+        return bool(self._references["flats"])
 
     def to_binned(self, center: float) -> float:
         position = (center - self.columns.start + 0.5) / self.binning - 0.5
@@ -175,7 +183,7 @@ class Reader:
                 0 if darks is None else darks, raw, "darks", robust=fix_outliers
             )
             flat, more = (
-                (self._beam + dark, 0)
+                (self.beam + dark, 0)
                 if flats is None
                 else mean_frame(flats, raw, "flats", robust=fix_outliers)
             )
