@@ -24,6 +24,10 @@ from recon.prepare._grid import (
     natural_pixel as natural_pixel,
     scan_geometry as scan_geometry,
 )
+from recon.prepare._hardening import (
+    hardening_from_sums as hardening_from_sums,
+    linearised as linearised,
+)
 from recon.prepare._jitter import (
     initial_shifts as initial_shifts,
     shift_views as shift_views,
@@ -37,6 +41,7 @@ from recon.prepare._outliers import (
     stuck_pixels as stuck_pixels,
     zingers as zingers,
 )
+from recon.prepare._phase import paganin as paganin, unwrapped as unwrapped
 from recon.prepare._stripes import remove_stripes, stripe_offsets as stripe_offsets
 
 __all__ = [

@@ -15,6 +15,8 @@ class Corrections:
     beam: bool | None = None
     stripes: bool | None = None
     align: bool | None = None
+    hardening: bool | tuple[float, ...] | None = None  # True finds the coefficients
+    phase_filter: float | None = None  # in square pixels of the file
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class Decisions:
     clockwise: bool | None = None
     thickness: int | None = None
     shifts: list[float] | None = None
+    hardening: list[float] | None = None
+    phase_filter: float | None = None
 
     def recorded(self) -> dict[str, object]:
         return {"center": None, **{k: v for k, v in vars(self).items() if v is not None}}

@@ -19,6 +19,7 @@ class Mark(IntEnum):
     SHADOW = 3
     ZINGER = 4
     STRIPE = 5
+    CLIPPED = 6
 
 
 _LEFT_OUT = {
@@ -73,6 +74,10 @@ class CorrectionCounts:
         outliers = self.marks[Mark.STUCK : Mark.STRIPE].sum() + self.zingers_in_references
         counts = {"outliers": outliers, "beam": self.beam, "stripes": self.striped_bins}
         return [name for name, count in counts.items() if count]
+
+    def warnings(self) -> Iterator[str]:
+        """What the detector's range has cost, which no correction brings back."""
+        yield from ()
 
     def notes(self, verb: str) -> Iterator[str]:
         if self.left_out:
