@@ -129,6 +129,12 @@ def reconstruct_file(request: ScanRequest) -> ScanResult:
     model : {"line", "linear"}, optional
         The projector: exact lengths of intersection, or linear interpolation. The default is
         ``"linear"``, or the model with which simulated data were saved.
+    hardening : bool, str or sequence of float, optional
+        Correct beam hardening with a polynomial. True or ``"auto"`` finds it from the data;
+        numbers c2, c3, ... replace each line integral p by ``p + c2 p^2 + c3 p^3 + ...``.
+    phase_filter : float, optional
+        Paganin's filter: the views' transmission is divided in Fourier space by ``1 + a k^2``, with
+        k in radians per detector pixel. This is a, in pixels squared.
     method : str, default "rrs-tv"
         The regularised solver of `recon.reconstruct`, or any method of `recon.solve`, such as
         ``"rrs"``, ``"sart"``, ``"cgls"`` or ``"fbp"``.
@@ -278,6 +284,8 @@ def _conclusions(request: ScanRequest, job: Job, notes: Notes) -> dict[str, obje
     """Say which corrections were made, and give what the settings record of the run."""
     decisions = job.source.decisions
     notes.add(*job.counts.notes("Left out" if uses(request.method, "weights") else "Interpolated"))
+    for line in job.counts.warnings():
+        notes.warn(line)
     made = job.counts.made() + [
         name for name, done in (("align", decisions.shifts), ("tilt", decisions.tilt)) if done
     ]
@@ -347,6 +355,7 @@ def _run(
         whole = solve_slice(geometry, chosen, sinogram.data, sinogram.usable.astype(whole.dtype)).x
     shown = page_slice(source, sinogram, geometry, whole, source.crop)
     image = shown.image if store is None else store.image(index)
+    conclusions = _conclusions(request, job, notes)  # a fault that it names explains a poor fit
     if request.method == DEFAULT_METHOD and sinogram.data.ndim == 2 and not notes.warnings:
         fit = compared(sinogram.data, shown.fitted, sinogram.usable)
         if is_poor(fit):
@@ -356,7 +365,7 @@ def _run(
             )
     if request.refine and "refine" not in solver:  # the solver has warned; the page must too
         notes.warnings.append(VETO)
-    settings |= {**solver, **_conclusions(request, job, notes)}
+    settings |= {**solver, **conclusions}
     pixel_size = getattr(source.geometry, "pixel_size", 1.0)
     extras = {"pixel_size": pixel_size, "unit": source.decisions.unit}
     if source.truth is not None:
