@@ -11,7 +11,8 @@ from pathlib import Path
 # BLAS would otherwise add threads to the measurements on one core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import baselines, quality, resources, sections, speed, unseen, views
+from benchmarks import baselines, harm, quality, resources, sections, speed, unseen, views
+from benchmarks.common import Table
 
 PARTS = {
     "sweep": speed.paper_sweep,
@@ -36,6 +37,7 @@ PARTS = {
     "bent": sections.simulated,
     "koenigsee": sections.koenigsee,
     "stopping": quality.stopping_rules,
+    "harm": harm.tables,
 }
 
 
@@ -44,6 +46,12 @@ def installed(name: str) -> str:
         return f"{name} {version(name)}"
     except PackageNotFoundError:
         return f"no {name}"
+
+
+def markdown(table: Table) -> str:
+    title, rows = table
+    lines = [list(rows[0]), [":--"] * len(rows[0]), *(row.values() for row in rows)]
+    return f"## {title}\n\n" + "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
 
 
 def main() -> None:
@@ -60,12 +68,11 @@ def main() -> None:
     print(f"{platform.machine()}, {os.cpu_count()} cores; {', '.join(packages)}")
     for name in arguments.parts or PARTS:
         try:
-            title, rows = PARTS[name](arguments.output)
+            found = PARTS[name](arguments.output)
         except ModuleNotFoundError as error:
             print(f"\nSkipped {name}: it needs {error.name}; install the extra rrs-recon[bench].")
             continue
-        lines = [list(rows[0]), [":--"] * len(rows[0]), *(row.values() for row in rows)]
-        text = f"## {title}\n\n" + "".join(f"| {' | '.join(map(str, line))} |\n" for line in lines)
+        text = "\n".join(map(markdown, found if isinstance(found, list) else [found]))
         (arguments.output / f"{name}.md").write_text(text, encoding="utf-8")
         print(f"\n{text}", end="", flush=True)
 

@@ -1,1 +1,1 @@
-"""The parts of benchmark.py. Each returns a title and the rows of a table."""
+"""The parts of benchmark.py. Each returns a title and the rows of a table, or a list of such."""
