@@ -7,7 +7,11 @@ from recon.prepare._axis import (
     fit_axis_tilt as fit_axis_tilt,
     locate_axis as locate_axis,
 )
-from recon.prepare._beam import Air as Air, air_levels as air_levels
+from recon.prepare._beam import (
+    Air as Air,
+    air_levels as air_levels,
+    follows_a_slab as follows_a_slab,
+)
 from recon.prepare._counts import (
     attenuation as attenuation,
     data_kind as data_kind,
@@ -17,6 +21,7 @@ from recon.prepare._counts import (
     open_beam as open_beam,
     without_borders as without_borders,
 )
+from recon.prepare._fringes import fringe_width as fringe_width
 from recon.prepare._grid import (
     Grid as Grid,
     checked_instrument as checked_instrument,
@@ -41,8 +46,25 @@ from recon.prepare._outliers import (
     stuck_pixels as stuck_pixels,
     zingers as zingers,
 )
-from recon.prepare._phase import paganin as paganin, unwrapped as unwrapped
+from recon.prepare._phase import (
+    has_jumps as has_jumps,
+    is_wrapped as is_wrapped,
+    paganin as paganin,
+    retrieved_rows as retrieved_rows,
+    rows_in_reach as rows_in_reach,
+    unwrapped as unwrapped,
+)
+from recon.prepare._range import (
+    capped_rays as capped_rays,
+    dispensable as dispensable,
+    saturated_rays as saturated_rays,
+)
 from recon.prepare._stripes import remove_stripes, stripe_offsets as stripe_offsets
+from recon.prepare._views import (
+    empty_views as empty_views,
+    largest_jump as largest_jump,
+    nearest_views as nearest_views,
+)
 
 __all__ = [
     "fill_gaps",

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from recon._core import Array, robust_std
+from recon.geometry import arc
 from recon.prepare._noise import noise_of, peak_of
 
 _MOST_AIR = 0.25  # of the detector, at each end
@@ -22,8 +23,11 @@ class Air:
     is_off: bool
 
 
-def air_levels(sinogram: Array, usable: Array) -> Air | None:
-    """None unless air is in view. The views are in the order in which they were taken."""
+def air_levels(sinogram: Array, usable: Array, *, one_end: bool = False) -> Air | None:
+    """None unless both ends of the detector, or with `one_end` either, see flat air in all views.
+
+    The views are in the order in which they were taken.
+    """
     columns = np.flatnonzero(usable.mean(axis=0) > 0.5)
     lit = usable[:, columns].mean(axis=1) > 0.5 if len(columns) else np.zeros(0, bool)
     if len(columns) < 16 or lit.sum() < 4:
@@ -35,9 +39,9 @@ def air_levels(sinogram: Array, usable: Array) -> Air | None:
         for end in (_air_at(side, noise, peak) for side in (values, values[:, ::-1]))
         if end is not None
     ]
-    if len(ends) == 2 and abs(ends[0].mean() - ends[1].mean()) > 0.05 * peak + noise:
+    if len(ends) == 2 and not _agree(ends[0], ends[1], noise, peak):
         ends = [min(ends, key=np.mean)]
-    if not ends:
+    if len(ends) < (1 if one_end else 2):
         return None
     air = np.hstack(ends).astype(float)
     levels, error = air.mean(axis=1), noise / math.sqrt(air.shape[1])
@@ -57,6 +61,24 @@ def air_levels(sinogram: Array, usable: Array) -> Air | None:
         smooth if varies else np.full(len(air), levels.mean()),
     )
     return Air(found, bool(offset or varies))
+
+
+def follows_a_slab(levels: Array, angles: Array) -> bool:
+    """Whether the levels grow as the path through a tilted film, which is as flat as air."""
+    start, length, _ = arc(angles)
+    if length > 170:
+        return False
+    paths = 1 / np.cos(np.radians(angles - 90 * round((start + length / 2) / 90))).clip(0.05)
+    return bool(np.ptp(levels) and np.ptp(paths) and abs(np.corrcoef(levels, paths)[0, 1]) > 0.9)
+
+
+def _agree(one: Array, other: Array, noise: float, peak: float) -> bool:
+    """Whether two ends show the same level in every view, but for a tilt of the beam."""
+    gaps = one.mean(axis=1) - other.mean(axis=1)
+    error = noise * math.sqrt(1 / one.shape[1] + 1 / other.shape[1])
+    return bool(
+        abs(gaps.mean()) <= 0.05 * peak + noise and gaps.std() <= 1.5 * error + _SMALLEST * peak
+    )
 
 
 def _air_at(values: Array, noise: float, peak: float) -> Array | None:

@@ -13,7 +13,7 @@ from recon.scan.plan import Plan, Simulated, Sinogram
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_LEGEND = ("unusable", "stuck or dead", "shadow", "bright hit", "stripe")
+_LEGEND = ("unusable", "stuck or dead", "shadow", "bright hit", "stripe", "saturated or capped")
 
 
 @dataclass(frozen=True)
@@ -26,6 +26,7 @@ class PageSlice:
     angles: Array | None = None
     bins: tuple[float, float] | None = None
     curve: Array | None = None
+    trials: tuple[str, ...] = ()
 
 
 def page_slice(
@@ -43,7 +44,8 @@ def page_slice(
     to_file, rays, curve = source.reader.to_file, source.geometry.rays, source.axis.curve
     if curve is not None:
         curve = np.array([list(map(to_file, curve[0])), curve[1]])
-    return replace(shown, bins=(to_file(-0.5), to_file(rays - 0.5)), curve=curve)
+    bins, trials = (to_file(-0.5), to_file(rays - 0.5)), tuple(map(str, source.trials))
+    return replace(shown, bins=bins, curve=curve, trials=trials)
 
 
 def draw_page(
@@ -74,5 +76,6 @@ def draw_page(
             residual[order],
             [worded(note) for note in notes],
             [worded(warning) for warning in warned],
+            shown.trials,
         )
     )

@@ -16,7 +16,7 @@ from recon._core.drawing import line_height, new_figure, styled, type_scale
 
 _WIDTH, _PLOTS_HEIGHT = 8.0, 7.0  # inches
 _MOST_PIXELS = 800  # along a side
-_MARK_COLOURS = ("#56B4E9", "#E69F00", "#009E73", "#D55E00", "#CC79A7")
+_MARK_COLOURS = ("#56B4E9", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#F0E442")
 _WARNING = "#B00020"
 _MOST_LINES = 30
 
@@ -36,6 +36,7 @@ class ScanPage(NamedTuple):
     residual: Array
     notes: Sequence[str]
     warnings: Sequence[str]
+    trials: Sequence[str] = ()  # each hypothesis that was tried, with its score
 
 
 @styled()
@@ -45,6 +46,9 @@ def draw_scan_page(page: ScanPage) -> Figure:
         messages.append(("No warnings.", "#007A50"))
     messages += [(note, "0.2") for note in page.notes]
     texts = [(textwrap.fill(text, 135), colour) for text, colour in messages[:_MOST_LINES]]
+    if page.trials:
+        texts.append(("Tried on held-out views, with the error of their prediction:", "black"))
+        texts += [(f"    {trial}", "0.2") for trial in page.trials[:_MOST_LINES]]
     scale = type_scale()  # the whole page grows with its type
     line = line_height() / scale
     room = sum(text.count("\n") + 1 for text, _ in texts) * line + 0.25

@@ -1,4 +1,4 @@
-"""The direction, the axis and the shifts of the views, from one slice."""
+"""The axis, the shifts of the views and the level of a slab, from one slice."""
 
 import math
 from dataclasses import replace
@@ -8,11 +8,10 @@ import numpy as np
 
 from recon._core import Array, norm
 from recon.prepare import Axis, fan_degrees, locate_axis, shift_views, without_rigid_motion
-from recon.scan.plan._fit import COARSE, Acquisition, Fit, quick_fit
+from recon.scan.plan._fit import COARSE, Acquisition, quick_fit
 from recon.scan.plan._sinogram import Sinogram
 
-_WINNING_RATIO = 0.6  # another reading wins if it leaves less than this of the unexplained share
-_GOOD_ENOUGH = 0.004  # an unexplained share below which no other reading is tried
+_GOOD_ENOUGH = 0.004  # an unexplained share below which no other axis is sought
 _MATCHING_BINS, _MATCHING_ROUNDS = 192, 5
 _STRONG_PRIOR = 12  # times the weak strength, so that the image cannot follow a shifted view
 
@@ -25,37 +24,16 @@ def with_found_axis(sinogram: Sinogram, acquisition: Acquisition) -> tuple[Acqui
     return replace(acquisition, center=axis.center), axis
 
 
-def is_better(other: Fit, fit: Fit) -> bool:
-    return (
-        other.unexplained + _GOOD_ENOUGH / 2 < _WINNING_RATIO * fit.unexplained
-        and other.residual < fit.residual
-    )
-
-
-def turns_clockwise(sinogram: Sinogram, acquisition: Acquisition, finds_axis: bool) -> bool:
-    """Whether a fan's data fit the opposite direction clearly better."""
-
-    def fit(angles: Array) -> Fit:
-        own = replace(acquisition, angles=angles)
-        return quick_fit(
-            sinogram, with_found_axis(sinogram, own)[0] if finds_axis else own, signed=True
-        )
-
-    usual = fit(acquisition.angles)
-    return usual.unexplained > _GOOD_ENOUGH and is_better(fit(-acquisition.angles), usual)
-
-
-def axis_by_fit(sinogram: Sinogram, acquisition: Acquisition) -> float | None:
-    """Where opposite views cannot show the axis: the one that fits clearly better, if any does."""
-    start = quick_fit(sinogram, acquisition)
-    if start.unexplained < _GOOD_ENOUGH:
-        return None
+def axis_by_fit(sinogram: Sinogram, acquisition: Acquisition) -> float:
+    """The axis near the present one that leaves the least residual."""
     fit = cache(lambda center: quick_fit(sinogram, replace(acquisition, center=center)))
     best, step = acquisition.center, sinogram.data.shape[1] / 16
+    if fit(best).unexplained < _GOOD_ENOUGH:
+        return best
     while step > max(0.2, sinogram.data.shape[1] / COARSE / 5):
         best = min((best - step, best, best + step), key=lambda center: fit(center).residual)
         step *= 0.6
-    return best if is_better(fit(best), start) else None
+    return best
 
 
 def refined_shifts(

@@ -14,7 +14,7 @@ from recon.solvers import RegularisedSettings
 from recon.solvers.regularised import reconstruct_with
 
 COARSE = 96  # bins
-_MOST_VIEWS = 120
+MOST_VIEWS = 120
 _SWEEPS = 10
 _WEAK_STRENGTH = 4e-4  # a strength that hardly smooths, for data whose peak is 1 on unit pixels
 
@@ -40,15 +40,18 @@ class Fit:
     fitted: Array
 
 
+def evenly_spread(angles: Array, most: int) -> Array:
+    """The numbers of at most so many views, from all over the angles."""
+    order = np.argsort(angles, kind="stable")
+    return np.sort(order[np.linspace(0, len(order) - 1, min(most, len(order))).round().astype(int)])
+
+
 def binned(
     sinogram: Sinogram, acquisition: Acquisition, bins: int, views: int
 ) -> tuple[Sinogram, Acquisition, int]:
     """The sinogram and its geometry with at most `bins` and `views`, and the binning factor."""
     size = -(-sinogram.data.shape[1] // bins)
-    order = np.argsort(acquisition.angles, kind="stable")
-    kept = np.sort(
-        order[np.linspace(0, len(order) - 1, min(views, len(order))).round().astype(int)]
-    )
+    kept = evenly_spread(acquisition.angles, views)
     data, marks = (
         each[kept, : each.shape[1] // size * size].reshape(len(kept), -1, size)
         for each in (sinogram.data, sinogram.marks)
@@ -97,12 +100,15 @@ def quick_fit(
     *,
     signed: bool = False,
     bins: int = COARSE,
-    views: int = _MOST_VIEWS,
+    views: int = MOST_VIEWS,
     strength: float = 1.0,
+    held_out: Array | None = None,
 ) -> Fit:
-    """With `signed`, the image may be negative."""
+    """With `signed`, the image may be negative. The views `held_out` are predicted, not fitted."""
     small, acquisition, _ = binned(sinogram, acquisition, bins, views)
     peak, weights = float(np.abs(small.data).max()), small.usable.astype("f4")
+    if held_out is not None:
+        weights[held_out] = 0
     data = (small.data / (peak or 1)).astype("f4")
     if not peak or not weights.any():
         return Fit(0.0, 0.0, small.data, small.data)

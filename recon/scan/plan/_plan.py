@@ -4,38 +4,34 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from recon._core import Array, Notes, number, real_array, robust_std, selection
+from recon._core import Array, Notes, number, real_array, selection
 from recon.geometry import Geometry, arc, changed
 from recon.io.scans import Scan
 from recon.prepare import (
-    Air,
     Axis,
-    air_levels,
     angle_unit,
     checked_instrument,
     fit_axis_tilt,
     guess_angles,
-    initial_shifts,
-    shift_views,
-    stripe_offsets,
     subsampled,
     to_degrees,
 )
 from recon.scan.plan._calibration import (
-    axis_by_fit,
-    refined_shifts,
-    slab_offset,
-    turns_clockwise,
     with_found_axis,
 )
 from recon.scan.plan._choices import Choices, Decisions
 from recon.scan.plan._fit import Acquisition, geometry_for
+from recon.scan.plan._hypotheses import CORRECTIONS, Evidence
+from recon.scan.plan._kind import vote_on_kind
 from recon.scan.plan._reader import Reader
-from recon.scan.plan._sinogram import Mark, Sinogram
+from recon.scan.plan._sinogram import Sinogram
+from recon.scan.plan._treatment import Treatment, first_look
+from recon.scan.plan._trial import Model, Trial
 
 _SAMPLES = 5
 _WIDE_CONE = 1.5  # pixels by which a ray climbs or falls within the object's radius
@@ -55,37 +51,45 @@ class Plan:
         lines = [_found(scan), *scan.notes]
         instrument = checked_instrument(scan.instrument, choices.instrument, lines)
         notes.add(*lines)
-        self.reader = reader = Reader(scan, choices, bool(instrument.mirror))
-        self.count, self._axis_slope, self._slab_offset = reader.count, 0.0, 0.0
-        self._air: Air | None = None
-        self._shifts: Array | None = None
+        new_reader = partial(Reader, scan, choices, bool(instrument.mirror))
+        self.reader = reader = new_reader()
+        self.count, self._axis_slope = reader.count, 0.0
+        self.trials: list[Trial] = []
         angles = self._listed_angles()
         if choices.grid.thickness is not None and angles is None:
             raise ValueError("`thickness` needs the tilt of each view; give `angles`")
-        reader.decide_kind(notes, None if choices.grid.thickness is None else angles)
+        lengths = replace(instrument, spacing=(instrument.spacing or 1) * reader.binning)
+        turn = 180 if instrument.mirror else 0
+        known = np.zeros(0) if angles is None else angles + turn
+        acquisition = Acquisition(known, self._given_center(), lengths, choices.grid)
         if angles is not None:
             reader.order = np.argsort(angles, kind="stable")
-        samples = self._levelled_samples()
-        self.sample = self._best(samples)
-        angles = self._guessed_angles(samples[self.sample].data) if angles is None else angles
-        lengths = replace(instrument, spacing=(instrument.spacing or 1) * reader.binning)
-        if instrument.mirror:
-            angles = angles + 180
-        self.acquisition = Acquisition(angles, self._given_center(), lengths, choices.grid)
-        clockwise = self._settle_direction(samples[self.sample])
-        if choices.grid.thickness and reader.guessed_the_beam and choices.corrections.beam is None:
-            self._slab_offset = slab_offset(samples[self.sample], self.acquisition)
-            samples = {index: self._levelled(each) for index, each in samples.items()}
-        self._settle_shifts(samples[self.sample])
-        samples = {index: self._aligned(each) for index, each in samples.items()}
-        self._settle_axis(samples)
+        if choices.data or reader.has_flats or choices.grid.thickness is not None:
+            reader.decide_kind(notes, None if choices.grid.thickness is None else angles)
+        else:
+            voted = vote_on_kind(new_reader, acquisition, choices.center is None, self.trials)
+            reader.decide_kind(notes, None, voted)
+        # The middle slice first; also the first, the last and two between.
+        places = np.linspace(0, self.count - 1, _SAMPLES).round().astype(int).tolist()
+        self._as_read = {
+            index: reader.read(index, index + 1)[0]
+            for index in dict.fromkeys([self.count // 2, *places])
+        }
+        self.sample = self._best(self._as_read)
+        if angles is None:
+            acquisition = replace(acquisition, angles=self._guessed_angles(acquisition) + turn)
+        self._treatment = self._corrections(Treatment(acquisition))
+        self.acquisition = self._treatment.acquisition
+        self._settle_axis()
         self.samples = {
-            index: self._without_stripes(each, index) for index, each in samples.items()
+            index: self._treatment_of(index).applied(each) for index, each in self._as_read.items()
         }
         lines = []
         self.geometry, self.crop = geometry_for(self.samples[self.sample], self.acquisition, lines)
         notes.add(*lines)
+        self._note_a_lack_of_air()
         self._warn_of_a_cone()
+        shifts = self._treatment.shifts
         rows, views = reader.rows, choices.views
         magnification = (instrument.detector_distance or 1) / (instrument.source_distance or 1)
         self.slice_spacing = (lengths.spacing or 1) / magnification * rows.step
@@ -104,11 +108,11 @@ class Plan:
             if choices.rays == slice(None)
             else [reader.columns.start, reader.columns.stop],
             tilt=self._tilt() if self._axis_slope else None,
-            clockwise=clockwise or None,
+            clockwise=self._treatment.clockwise or None,
             thickness=choices.grid.thickness,
-            shifts=None
-            if self._shifts is None
-            else (self._shifts * reader.binning).round(3).tolist(),
+            shifts=None if shifts is None else (shifts * reader.binning).round(3).tolist(),
+            hardening=list(self._treatment.hardening) or None,
+            phase_filter=choices.corrections.phase_filter,
         )
 
     def read(self, first: int, last: int) -> list[Sinogram]:
@@ -116,10 +120,11 @@ class Plan:
         if last == first + 1 and first in self.samples:
             return [self.samples[first]]
         found = enumerate(self.reader.read(first, last), first)
-        return [
-            self._without_stripes(self._aligned(self._levelled(each)), index)
-            for index, each in found
-        ]
+        return [self._treatment_of(index).applied(each) for index, each in found]
+
+    def evidence(self, index: int, signed: bool) -> Evidence:
+        """One of the samples as it will be solved, for further hypotheses to look at."""
+        return self._evidence(index, replace(self._treatment_of(index), signed=signed))
 
     def center_of(self, index: int) -> float:
         return self.acquisition.center + self._axis_slope * (index - (self.count - 1) / 2)
@@ -131,54 +136,36 @@ class Plan:
             else self.geometry
         )
 
-    def _levelled_samples(self) -> dict[int, Sinogram]:
-        """The middle slice first; also the first, the last and two between."""
-        places = np.linspace(0, self.count - 1, _SAMPLES).round().astype(int).tolist()
-        samples = {
-            index: self.reader.read(index, index + 1)[0]
-            for index in dict.fromkeys([self.count // 2, *places])
-        }
-        wanted = self.choices.corrections.beam
-        if wanted is False or (wanted is None and self.choices.grid.thickness):
-            return samples
-        seen = [air for each in samples.values() if (air := air_levels(each.data, each.usable))]
-        if wanted and not seen:
-            raise ValueError(
-                "`fix_beam=True` needs air at an end of the detector, but none is in view"
+    def _treatment_of(self, index: int) -> Treatment:
+        return self._treatment.aimed(center=self.center_of(index))
+
+    def _evidence(self, index: int, treatment: Treatment) -> Evidence:
+        beam = self.reader.beam if self.reader.kind == "intensity" else None
+        model = Model.of(self._as_read[index], beam, treatment)
+        return Evidence(model, self._as_read, self.reader, self.choices)
+
+    def _corrections(self, nothing: Treatment) -> Treatment:
+        """Each correction of the table that earns its place."""
+        seen = self._evidence(self.sample, nothing)
+        # The fit must not fail for a bound that the user may have lifted.
+        nothing = replace(nothing, signed=bool(seen.data.mean() < 0))
+        seen = self._evidence(self.sample, seen.with_its_axis(nothing))
+        for entry in CORRECTIONS:
+            for hypothesis in entry(seen):
+                if other := seen.accepted(hypothesis, self.trials):
+                    seen = replace(seen, model=other)
+                    self._notes.add(*filter(None, [hypothesis.says]))
+        return seen.treatment
+
+    def _note_a_lack_of_air(self) -> None:
+        sinogram = self.samples[self.sample]
+        ends = np.median(sinogram.data[:, [0, -1]], axis=0)
+        covered = ends.min() > 0.1 * np.median(sinogram.data.max(axis=1)) > 0
+        if covered and self.choices.grid.thickness is None:
+            self._notes.add(
+                "No air is seen at the detector's ends, so the data cannot tell a level from the "
+                "sample: none is removed, and values inside are not quantitative."
             )
-        if wanted or 2 * sum(air.is_off for air in seen) > len(seen):
-            self._air = Air(np.median([air.levels for air in seen], axis=0), True)
-        return {index: self._levelled(each) for index, each in samples.items()}
-
-    def _levelled(self, sinogram: Sinogram) -> Sinogram:
-        if self._air is None:
-            return replace(sinogram, data=sinogram.data - self._slab_offset)
-        levels = (air_levels(sinogram.data, sinogram.usable) or self._air).levels
-        return replace(
-            sinogram, data=sinogram.data - levels[:, None].astype(sinogram.data.dtype), beam=levels
-        )
-
-    def _aligned(self, sinogram: Sinogram) -> Sinogram:
-        if self._shifts is None:
-            return sinogram
-        rays = sinogram.data.shape[1]
-        sources = np.arange(rays) + np.rint(self._shifts).astype(int)[:, None]
-        marks = np.take_along_axis(sinogram.marks, sources.clip(0, rays - 1), axis=1)
-        return replace(sinogram, data=shift_views(sinogram.data, self._shifts), marks=marks)
-
-    def _without_stripes(self, sinogram: Sinogram, index: int) -> Sinogram:
-        if (wanted := self.choices.corrections.stripes) is False:
-            return sinogram
-        offsets = stripe_offsets(sinogram.data, self.center_of(index), forced=bool(wanted))
-        if not offsets.any():
-            return sinogram
-        clear = np.abs(offsets) > 2 * robust_std(offsets)
-        marks = np.where(
-            clear & (sinogram.marks == Mark.VALID), np.uint8(Mark.STRIPE), sinogram.marks
-        )
-        return replace(
-            sinogram, data=sinogram.data - offsets.astype(sinogram.data.dtype), marks=marks
-        )
 
     def _best(self, samples: Mapping[int, Sinogram]) -> int:
         """The middle slice, unless another has more than twice its contrast."""
@@ -218,8 +205,9 @@ class Plan:
                 self._notes.add(f"The slab is taken to face the beam at {level % 360} degrees.")
         return angles
 
-    def _guessed_angles(self, sinogram: Array) -> Array:
-        angles = guess_angles(sinogram)
+    def _guessed_angles(self, acquisition: Acquisition) -> Array:
+        read = self._as_read[self.sample]
+        angles = guess_angles(first_look(read, acquisition, self.reader.order).applied(read).data)
         turn = "a full turn" if angles[-1] > 270 else "a half turn"
         self._notes.add(
             f"Angles: none were found; the data look like {turn}, 0 to {angles[-1]:.5g} "
@@ -235,47 +223,14 @@ class Plan:
             )
         return self.reader.to_binned((rays - 1) / 2 if given is None else given)
 
-    def _settle_direction(self, sinogram: Sinogram) -> bool:
-        """A parallel beam fits either way, with the image mirrored."""
-        clockwise = self.choices.clockwise
-        if (
-            clockwise is None
-            and self.acquisition.lengths.source_distance
-            and turns_clockwise(sinogram, self.acquisition, self.choices.center is None)
-        ):
-            clockwise = True
-            self._notes.add(
-                "Direction: the fan fits only if it turns clockwise; `clockwise=False` "
-                "overrides it."
-            )
-        if clockwise:
-            self.acquisition = replace(self.acquisition, angles=-self.acquisition.angles)
-        return bool(clockwise)
-
-    def _settle_shifts(self, sinogram: Sinogram) -> None:
-        if (wanted := self.choices.corrections.align) is False:
-            return
-        if (
-            first := initial_shifts(sinogram.data, self.acquisition.angles, forced=bool(wanted))
-        ) is not None:
-            self._shifts = refined_shifts(
-                sinogram, self.acquisition, first, self.choices.center is None
-            )
-            size = self._shifts * self.reader.binning
-            self._notes.add(
-                f"Aligned the views, which were shifted by {size.std():.2f} bins RMS and up to "
-                f"{np.abs(size).max():.2f}; `align=False` leaves them."
-            )
-
-    def _settle_axis(self, samples: Mapping[int, Sinogram]) -> None:
-        sinogram, given, reader = samples[self.sample], self.choices.center, self.reader
-        found, self.axis = with_found_axis(sinogram, self.acquisition)
-        if (
-            given is None
-            and self.axis.doubt
-            and (fitted := axis_by_fit(sinogram, found)) is not None
-        ):
-            found, self.axis = replace(found, center=fitted), Axis(fitted)
+    def _settle_axis(self) -> None:
+        given, reader, found = self.choices.center, self.reader, self.acquisition
+        with_stripes = replace(self._treatment, stripes=False)
+        samples = {index: with_stripes.applied(each) for index, each in self._as_read.items()}
+        sinogram = samples[self.sample]
+        self.axis = with_found_axis(sinogram, found)[1]
+        if given is None and self.axis.center != found.center:  # the fit has overruled it
+            self.axis = Axis(found.center)
         center, middle = found.center, (self.count - 1) / 2
         if self.choices.tilt is not None:
             tilt = math.radians(number(self.choices.tilt, "`tilt`"))

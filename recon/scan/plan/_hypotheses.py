@@ -1,0 +1,381 @@
+"""The table of hypotheses: when each can apply, what it does, and what the user is told.
+
+An entry looks at a slice under the present treatment, and proposes other treatments. Each is
+compared with the present one on held-out views. A correction that wins is applied, with a note.
+A remedy that wins is named in a warning, since it goes against what was given, or needs the
+user's judgement.
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from recon._core import Array
+from recon.geometry import is_full_turn
+from recon.prepare import (
+    Air,
+    air_levels,
+    attenuation,
+    empty_views,
+    follows_a_slab,
+    fringe_width,
+    hardening_from_sums,
+    initial_shifts,
+    largest_jump,
+    linearised,
+    nearest_views,
+    open_beam,
+    paganin,
+)
+from recon.scan.plan._calibration import axis_by_fit, refined_shifts, slab_offset, with_found_axis
+from recon.scan.plan._choices import Choices
+from recon.scan.plan._reader import Reader
+from recon.scan.plan._sinogram import Sinogram
+from recon.scan.plan._treatment import Treatment
+from recon.scan.plan._trial import GIVEN, UNLESS_REFUTED, Model, Trial, compare
+from recon.selection import CLEAR_WIN
+
+_VISIBLE_CUPPING = 0.1  # of the densest ray: less hardening than this is not worth a warning
+_BAD_VIEW = 4  # times the median view's residual
+_MOST_NAMED = 8  # runs of views
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What an entry may look at. `slices` are a few from all over the scan, as they were read."""
+
+    model: Model
+    slices: Mapping[int, Sinogram]
+    reader: Reader
+    choices: Choices
+
+    @property
+    def treatment(self) -> Treatment:
+        return self.model.treatment
+
+    @property
+    def angles(self) -> Array:
+        return self.treatment.acquisition.angles
+
+    @property
+    def data(self) -> Array:
+        return self.model.sinogram.data
+
+    def with_its_axis(self, treatment: Treatment) -> Treatment:
+        """Another account of the data may show another axis."""
+        if self.choices.center is not None:
+            return treatment
+        found = with_found_axis(treatment.applied(self.model.read), treatment.acquisition)[0]
+        return replace(treatment, acquisition=found)
+
+    def accepted(self, hypothesis: "Hypothesis", trials: list[Trial]) -> Model | None:
+        """The slice under that hypothesis, if it wins by its margin. The trial is recorded."""
+        other = self.model.under(hypothesis.treatment)
+        if hypothesis.margin == GIVEN:
+            return other
+        if hypothesis.margin == UNLESS_REFUTED and np.array_equal(other.sinogram.data, self.data):
+            return other  # it changes only other slices
+        trials.append(trial := compare(hypothesis.name, self.model, other, hypothesis.margin))
+        return other if trial.accepted else None
+
+    def numbers(self, views: Array) -> str:
+        """These views as the file counts them, such as "views 0, 57 to 59"."""
+        numbers = np.sort(self.reader.views[views])
+        runs = np.split(numbers, np.flatnonzero(np.diff(numbers) > 1) + 1)
+        texts = [f"{run[0]} to {run[-1]}" if len(run) > 1 else str(run[0]) for run in runs]
+        if len(texts) > _MOST_NAMED:
+            texts[_MOST_NAMED:] = ["and more"]
+        return f"{'views' if len(numbers) > 1 else 'view'} {', '.join(texts)}"
+
+
+class Hypothesis(NamedTuple):
+    name: str
+    treatment: Treatment
+    says: str = ""
+    margin: float = CLEAR_WIN
+
+
+Entry = Callable[[Evidence], Iterator[Hypothesis]]
+
+
+def views_without_a_sample(seen: Evidence) -> Iterator[Hypothesis]:
+    if seen.choices.corrections.outliers is False:
+        return
+    order = seen.reader.order
+    if (empty := empty_views(seen.data, order)).any():
+        named = seen.numbers(np.flatnonzero(empty))
+        yield Hypothesis(
+            f"Leaving out {named}",
+            seen.with_its_axis(replace(seen.treatment, stand_ins=nearest_views(empty, order))),
+            f"No sample is seen in {named}, now left out; `fix_outliers=False` keeps all.",
+            UNLESS_REFUTED,
+        )
+
+
+def level_of_air(seen: Evidence) -> Iterator[Hypothesis]:
+    """Removing a constant can fit as well as keeping it, so both ends must show flat air."""
+    wanted = seen.choices.corrections.beam
+    if wanted is False or (wanted is None and seen.choices.grid.thickness):
+        return
+    slices = map(seen.treatment.levelled, seen.slices.values())
+    airs = (air_levels(each.data, each.usable, one_end=bool(wanted)) for each in slices)
+    found = [air for air in airs if air]
+    if wanted and not found:
+        raise ValueError("`fix_beam=True` needs air at an end of the detector, but none is in view")
+    if wanted or 2 * sum(air.is_off for air in found) > len(found):
+        levels = np.median([air.levels for air in found], axis=0)
+        if wanted or not follows_a_slab(levels, seen.angles):
+            treatment = seen.with_its_axis(replace(seen.treatment, air=Air(levels, True)))
+            margin = GIVEN if wanted else UNLESS_REFUTED
+            yield Hypothesis("Removing the level of air", treatment, margin=margin)
+
+
+def clockwise_fan(seen: Evidence) -> Iterator[Hypothesis]:
+    """A parallel beam fits either way, with the image mirrored."""
+    wanted = seen.choices.clockwise
+    if wanted or (wanted is None and seen.treatment.acquisition.lengths.source_distance):
+        says = "Direction: the fan fits only if it turns clockwise; `clockwise=False` overrides it."
+        turned = replace(seen.treatment.aimed(angles=-seen.angles), clockwise=True)
+        found = Hypothesis("A clockwise turn", seen.with_its_axis(turned), says)
+        yield found._replace(says="", margin=GIVEN) if wanted else found
+
+
+def level_of_a_slab(seen: Evidence) -> Iterator[Hypothesis]:
+    """With no air and no flat field, the open beam is an estimate, which the fit refines."""
+    choices = seen.choices
+    if choices.grid.thickness and seen.reader.guessed_the_beam and choices.corrections.beam is None:
+        offset = slab_offset(seen.model.sinogram, seen.treatment.acquisition)
+        treatment = seen.with_its_axis(replace(seen.treatment, offset=offset))
+        yield Hypothesis("The open beam behind the slab", treatment, margin=GIVEN)
+
+
+def given_hardening(seen: Evidence) -> Iterator[Hypothesis]:
+    if not (wanted := seen.choices.corrections.hardening):
+        return
+    found = hardening_from_sums(seen.data, seen.model.sinogram.usable) if wanted is True else wanted
+    if found is None:
+        raise ValueError(
+            "the sums of the views show no beam hardening, as happens with a round object or one "
+            "that is wider than the detector; give the coefficients in `hardening`, or leave it out"
+        )
+    terms = " ".join(f"{value:+.4g} p^{power}" for power, value in enumerate(found, 2))
+    treatment = seen.with_its_axis(replace(seen.treatment, hardening=found))
+    says = f"Hardening: each line integral p becomes p {terms}."
+    yield Hypothesis("Beam hardening", treatment, says, GIVEN)
+
+
+def shifted_views(seen: Evidence) -> Iterator[Hypothesis]:
+    if (wanted := seen.choices.corrections.align) is False:
+        return
+    if (first := initial_shifts(seen.data, seen.angles, forced=bool(wanted))) is None:
+        return
+    finds_axis = seen.choices.center is None
+    shifts = refined_shifts(seen.model.sinogram, seen.treatment.acquisition, first, finds_axis)
+    size = shifts * seen.reader.binning
+    yield Hypothesis(
+        "Aligning the views",
+        seen.with_its_axis(replace(seen.treatment, shifts=shifts)),
+        f"Aligned the views, which were shifted by {size.std():.2f} bins RMS and up to "
+        f"{np.abs(size).max():.2f}; `align=False` leaves them.",
+        GIVEN if wanted else CLEAR_WIN,
+    )
+
+
+def unseen_axis(seen: Evidence) -> Iterator[Hypothesis]:
+    """Where opposite views cannot show the axis, it is sought by the fit."""
+    sinogram, acquisition = seen.model.sinogram, seen.treatment.acquisition
+    if seen.choices.center is None and with_found_axis(sinogram, acquisition)[1].doubt:
+        center = axis_by_fit(sinogram, acquisition)
+        if center != acquisition.center:
+            name = f"The axis at bin {seen.reader.to_file(center):.2f}"
+            yield Hypothesis(name, seen.treatment.aimed(center=center))
+
+
+def stripes(seen: Evidence) -> Iterator[Hypothesis]:
+    """A true ring fits as well as a stripe; the evidence is that no bin opposite shares it."""
+    if (wanted := seen.choices.corrections.stripes) is not False:
+        treatment = replace(seen.treatment, stripes=wanted)
+        yield Hypothesis("Removing stripes", treatment, margin=GIVEN if wanted else UNLESS_REFUTED)
+
+
+def dropped_frames(seen: Evidence) -> Iterator[Hypothesis]:
+    steps = np.diff(seen.angles)
+    if len(steps) < 16 or np.ptp(steps) > 1e-6 or (jump := largest_jump(seen.data)) is None:
+        return
+    view, size = jump
+    count, numbers = len(seen.angles), seen.reader.views[view : view + 2]
+    # Views that are far apart differ less than in proportion, so the gap may be wider.
+    for missing in dict.fromkeys(round(size * factor) - 1 for factor in (1, 1.6)):
+        places = np.delete(np.arange(count + missing), slice(view + 1, view + 1 + missing))
+        angles = seen.angles[0] + places * steps[0] * count / (count + missing)
+        yield Hypothesis(
+            f"A gap of {missing} after view {numbers[0]}",
+            seen.with_its_axis(seen.treatment.aimed(angles=angles)),
+            f"the sinogram jumps between views {numbers[0]} and {numbers[1]}, and fits better if "
+            f"frames were dropped there, about {missing}; give each view's angle in `angles`",
+        )
+
+
+def phase_contrast(seen: Evidence) -> Iterator[Hypothesis]:
+    """The evidence is in rays brighter than the open beam, which binning would hide."""
+    if seen.choices.corrections.phase_filter is not None or seen.reader.kind != "intensity":
+        return
+    if width := fringe_width(seen.data):
+
+        def retrieved(data: Array) -> Array:
+            return np.asarray(-np.log(paganin(np.exp(-data), width).clip(1e-6)))
+
+        value = f"{width * seen.reader.binning**2:.2g}"
+        yield Hypothesis(
+            "Paganin's filter",
+            replace(seen.treatment, curve=retrieved, fringes=width),
+            "beside edges the views are brighter than the open beam, as with phase-contrast "
+            f"fringes; try `phase_filter={float(value):g}`, or more",
+            UNLESS_REFUTED,
+        )
+
+
+def beam_hardening(seen: Evidence) -> Iterator[Hypothesis]:
+    lengths = seen.treatment.acquisition.lengths
+    if seen.choices.corrections.hardening is not None or lengths.source_distance:
+        return
+    if (found := hardening_from_sums(seen.data, seen.model.sinogram.usable)) is not None:
+        top = np.quantile(seen.data[seen.model.views], [0.999])
+        if (lost := float(1 - top[0] / linearised(top, found)[0])) > _VISIBLE_CUPPING:
+            yield Hypothesis(
+                "Beam hardening",
+                replace(seen.treatment, hardening=found),
+                f"the densest rays read about {lost:.0%} too low, as with beam hardening, which "
+                "cups the image; try `hardening=True`",
+            )
+
+
+def another_axis(seen: Evidence) -> Iterator[Hypothesis]:
+    acquisition = seen.treatment.acquisition
+    found = with_found_axis(seen.model.sinogram, acquisition)[0].center
+    if abs(found - acquisition.center) > 0.5:
+        where = f"{seen.reader.to_file(found):.2f}"
+        yield Hypothesis(
+            f"The axis at bin {where}",
+            seen.treatment.aimed(center=found),
+            f"with the axis at bin {where}; try `center={where}`",
+        )
+
+
+def another_direction(seen: Evidence) -> Iterator[Hypothesis]:
+    given = seen.choices.clockwise
+    if given is not None and seen.treatment.acquisition.lengths.source_distance:
+        yield Hypothesis(
+            "The other direction",
+            seen.with_its_axis(seen.treatment.aimed(angles=-seen.angles)),
+            f"if the fan turns in the other direction; try `clockwise={not given}`",
+        )
+
+
+def another_reading(seen: Evidence) -> Iterator[Hypothesis]:
+    def reading(name: str, curve: Callable[[Array], Array], says: str) -> Hypothesis:
+        return Hypothesis(name, seen.with_its_axis(replace(seen.treatment, curve=curve)), says)
+
+    kind, data = seen.reader.kind, seen.data
+    if kind != "intensity" and data.mean() < 0:
+        opposite = "absorption" if kind == "negated" else "negated"
+        says = f'with the opposite sign; try `data="{opposite}"`, or `bounds=":"` to keep it'
+        yield reading("The opposite sign", np.negative, says)
+    if kind != "intensity" and (read := seen.model.read.data).min() > 0:
+        curve = partial(attenuation, flat=open_beam(read), dark=0)
+        yield Hypothesis(
+            "The logarithm",
+            seen.with_its_axis(replace(seen.treatment, air=None, curve=curve)),
+            'after a logarithm; try `data="intensity"`',
+        )
+    if seen.reader.guessed_the_beam and seen.choices.data:
+        says = 'without the logarithm; try `data="absorption"`'
+        yield reading("No logarithm", lambda values: np.exp(-values.clip(-30, 30)), says)
+
+
+def negative_values(seen: Evidence) -> Iterator[Hypothesis]:
+    if not seen.treatment.signed and seen.data.min() < 0:
+        says = 'if the image may be negative; try `bounds=":"`'
+        yield Hypothesis("Negative values", replace(seen.treatment, signed=True), says)
+
+
+def bad_views(seen: Evidence) -> Iterator[Hypothesis]:
+    if len(worst := worst_views(seen.model)):
+        bad = np.isin(np.arange(len(seen.angles)), worst)
+        if seen.treatment.stand_ins is not None:
+            bad |= seen.treatment.stand_ins != np.arange(len(bad))
+        treatment = replace(seen.treatment, stand_ins=nearest_views(bad, seen.reader.order))
+        named = seen.numbers(worst)
+        says = f"without {named}; choose the others with `use_views`"
+        yield Hypothesis(f"Leaving out {named}", seen.with_its_axis(treatment), says)
+
+
+def worst_views(model: Model) -> Array:
+    errors = np.linalg.norm((model.fit.data - model.fit.fitted) * model.usable, axis=1)
+    return np.asarray(model.views[errors > _BAD_VIEW * np.median(errors)])
+
+
+def other_angles(seen: Evidence) -> Iterator[Hypothesis]:
+    for name, angles, says in _other_angles(seen.angles, seen.choices.views is None):
+        yield Hypothesis(name, seen.with_its_axis(seen.treatment.aimed(angles=angles)), says)
+
+
+def _other_angles(angles: Array, every_view: bool) -> Iterator[tuple[str, Array, str]]:
+    count, first, span = len(angles), angles[0], np.ptp(angles)
+    for turn, name in ((360, "a full turn"), (180, "a half turn")):
+        for dots, last in ((":", turn - turn / count), ("..", turn)):
+            if abs(last - span) > 2 * turn / count:
+                option = f'try `angles="0{dots}{turn}"`' if every_view else "check `angles`"
+                says = f"with the angles of {name}; {option}"
+                yield f"Angles 0{dots}{turn}", first + np.linspace(0, last, count), says
+    if span < 4 * np.pi:
+        says = 'with the angles as radians; try `angle_unit="radians"`'
+        yield "Angles in radians", np.degrees(angles), says
+    elif span > 1000:
+        says = 'with the angles as degrees; try `angle_unit="degrees"`'
+        yield "Angles in degrees", np.radians(angles), says
+    if not (np.diff(angles) > 0).all() and not (np.diff(angles) < 0).all():
+        says = "with the angles in rising order; check the list in `angles`"
+        yield "Angles in rising order", np.sort(angles), says
+    if not is_full_turn(angles):
+        for turn in (90, 120, 150, 210, 240, 270):
+            if abs(turn - span) > 10:
+                says = f"if the angles span about {turn} degrees; check `angles`"
+                yield f"Angles over {turn} degrees", first + np.linspace(0, turn, count), says
+
+
+def faint_jitter(seen: Evidence) -> Iterator[Hypothesis]:
+    if seen.treatment.shifts is None:
+        shifts = initial_shifts(seen.data, seen.angles, forced=True)
+        treatment = seen.with_its_axis(replace(seen.treatment, shifts=shifts))
+        yield Hypothesis(
+            "Aligning the views", treatment, "with the views aligned; try `align=True`"
+        )
+
+
+# Applied in this order, each on top of those accepted before it.
+CORRECTIONS: tuple[Entry, ...] = (
+    views_without_a_sample,
+    level_of_air,
+    clockwise_fan,
+    level_of_a_slab,
+    given_hardening,
+    shifted_views,
+    unseen_axis,
+    stripes,
+)
+# Tried on every scan that shows their sign. Each says a whole warning.
+FAULTS: tuple[Entry, ...] = (dropped_frames, phase_contrast, beam_hardening)
+# Tried where the fit is poor, the likeliest first. Each says the end of a warning.
+REMEDIES: tuple[Entry, ...] = (
+    another_axis,
+    another_direction,
+    another_reading,
+    negative_values,
+    other_angles,
+    bad_views,
+    faint_jitter,
+)

@@ -1,0 +1,140 @@
+"""Two accounts of a slice, compared by how well each predicts views that it was not fitted to."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import ndimage
+
+from recon._core import Array
+from recon.scan.plan._fit import COARSE, MOST_VIEWS, Fit, binned, evenly_spread, quick_fit
+from recon.scan.plan._sinogram import Sinogram
+from recon.scan.plan._treatment import Treatment
+from recon.selection import CLEAR_WIN, Selection
+
+# The margin of a hypothesis with evidence of its own: it stands unless it clearly loses.
+UNLESS_REFUTED = -CLEAR_WIN
+GIVEN = -math.inf  # the margin of what the user asks for, which is not tried
+_FOLDS = 5
+_FEWEST_HELD_OUT = 16  # views; fewer leave the standard error itself too uncertain
+
+
+@dataclass(frozen=True)
+class Trial:
+    """The scores are the RMS error of a held-out view, over the spread of the measurement."""
+
+    name: str
+    before: float
+    after: float
+    lead: float  # in standard errors
+    accepted: bool
+
+    def __str__(self) -> str:
+        return (
+            f"{self.name}: {self.after:.2%} against {self.before:.2%} without, a lead of "
+            f"{self.lead:+.1f} standard errors; {'accepted' if self.accepted else 'rejected'}"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A slice as it was read, under one treatment. It is fitted when that is first needed.
+
+    `beam` is the open beam if the measurement is an intensity, and None if it is a line integral.
+    `views` are those that are fitted; models that are compared must share them.
+    """
+
+    read: Sinogram
+    beam: float | None
+    treatment: Treatment
+    views: Array
+
+    @classmethod
+    def of(cls, read: Sinogram, beam: float | None, treatment: Treatment) -> "Model":
+        return cls(read, beam, treatment, evenly_spread(treatment.acquisition.angles, MOST_VIEWS))
+
+    def under(self, treatment: Treatment) -> "Model":
+        return replace(self, treatment=treatment)
+
+    @cached_property
+    def sinogram(self) -> Sinogram:
+        return self.treatment.applied(self.read)
+
+    @cached_property
+    def fit(self) -> Fit:
+        """To all views."""
+        return self._fitted(None)
+
+    @cached_property
+    def usable(self) -> Array:
+        return self._small(self.sinogram.data[self.views]).usable
+
+    @cached_property
+    def spread(self) -> float:
+        """The standard deviation of the measurement."""
+        return float(self._measured.std(dtype=float)) or 1.0
+
+    @cached_property
+    def folds(self) -> list[Array]:
+        count = len(self.views)
+        needed = min(_FOLDS, math.ceil(_FEWEST_HELD_OUT * _FOLDS / count))
+        return [np.arange((2 + 2 * fold) % _FOLDS, count, _FOLDS) for fold in range(needed)]
+
+    @cached_property
+    def errors(self) -> list[Array]:
+        """Of each fold's held-out views, binned, in the units of the measurement."""
+        slopes, found = self._small(self._slopes()).data, []
+        size = -(-self.read.data.shape[1] // COARSE)
+        for fold in self.folds:
+            fit = self._fitted(fold)
+            errors = (fit.data - fit.fitted)[fold] * slopes[fold].astype(float)
+            if fringes := self.treatment.fringes / size**2:
+                errors = ndimage.convolve1d(errors, [-fringes, 1 + 2 * fringes, -fringes])
+            found.append(errors)
+        return found
+
+    @cached_property
+    def _measured(self) -> Array:
+        data = self.read.data[self.views].astype(float)
+        return data if self.beam is None else self.beam * np.exp(-data.clip(-30, 30))
+
+    def _slopes(self) -> Array:
+        """How much the measurement changes with each corrected line integral."""
+        slopes = np.ones_like(self._measured) if self.beam is None else self._measured
+        if self.treatment.curve is None and not self.treatment.hardening:
+            return slopes
+        curve = self.treatment.curved
+        data = self.treatment.levelled(self.read).data[self.views].astype(float)
+        step = 1e-4 * (float(np.abs(data).max()) or 1)
+        return np.asarray(slopes * step / (np.abs(curve(data + step) - curve(data)) + 1e-6 * step))
+
+    def _small(self, values: Array) -> Sinogram:
+        treatment = self.treatment.aimed(angles=self.treatment.acquisition.angles[self.views])
+        sinogram = Sinogram(values, self.sinogram.marks[self.views])
+        return binned(sinogram, treatment.acquisition, COARSE, MOST_VIEWS)[0]
+
+    def _fitted(self, held_out: Array | None) -> Fit:
+        treatment = self.treatment.aimed(angles=self.treatment.acquisition.angles[self.views])
+        sinogram = Sinogram(self.sinogram.data[self.views], self.sinogram.marks[self.views])
+        return quick_fit(
+            sinogram, treatment.acquisition, signed=treatment.signed, held_out=held_out
+        )
+
+
+def compare(name: str, model: Model, other: Model, margin: float = CLEAR_WIN) -> Trial:
+    """Whether `other` displaces `model`. Both are scored on the rays that both use."""
+    shared = model.usable & other.usable
+
+    def losses(candidate: Model, fold: int) -> Array:
+        rays, errors = shared[model.folds[fold]], candidate.errors[fold] / model.spread
+        counts = rays.sum(axis=1)
+        return np.asarray(
+            np.sqrt(np.sum(rays * errors**2, axis=1)[counts > 0] / counts[counts > 0])
+        )
+
+    selection = Selection(range(len(model.folds)), losses)
+    if not len(selection.losses(model)):
+        return Trial(name, math.nan, math.nan, 0.0, margin < 0)
+    lead = selection.lead(other, model)
+    return Trial(name, selection.score(model), selection.score(other), lead, lead > margin)
