@@ -1,5 +1,6 @@
 """A command's help, grouped by what the user is trying to settle."""
 
+import re
 import shlex
 import textwrap
 from dataclasses import fields
@@ -11,7 +12,7 @@ from typer import Option
 from typer.core import TyperCommand
 
 from recon._core import COMMAND_LINE, WORDING
-from recon.cli._wording import Wording
+from recon.cli._wording import AUTO_OR_NUMBERS, Wording
 
 _GROUPS = ("Input", "Geometry", "Corrections", "Method", "Output", "Running")
 
@@ -23,12 +24,17 @@ Input, Where, Correction, How, Out, Running = (
 # The metavar of values parted by commas, which may also be given by repeating the flag.
 LIST = "LIST"
 
+_AUTO_OR_NUMBERS = re.compile(r"auto|none|-?\.?\d[\d.eE+-]*|.*\d,[\d.,eE+ -]*")
+
 
 class Grouped(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         line = shlex.join(["recon", self.name or "", *args])
         ctx.call_on_close(partial(COMMAND_LINE.reset, COMMAND_LINE.set(line)))
         ctx.call_on_close(partial(WORDING.reset, WORDING.set(Wording(self.params))))
+        for parameter in self.params:
+            if parameter.metavar == AUTO_OR_NUMBERS:
+                args = _with_value(parameter.opts[0], args)
         flags = [parameter.opts[0] for parameter in self.params if parameter.metavar == LIST]
         lists: dict[str, list[str]] = {}
         others, pending = [], iter(args)
@@ -55,6 +61,19 @@ class Grouped(TyperCommand):
 
     def format_epilog(self, ctx: Any, formatter: Any) -> None:
         formatter.write(f"\nExamples:\n{textwrap.indent(self.epilog or '', '  ')}\n")
+
+
+def _with_value(flag: str, args: list[str]) -> list[str]:
+    """Spell out the value of a flag that stands alone, so that it does not take the next word."""
+    words = []
+    for word, following in zip(args, [*args[1:], ""], strict=False):
+        if word == flag and not _AUTO_OR_NUMBERS.fullmatch(following):
+            words.append(f"{flag}=auto")
+        elif word == f"--no-{flag[2:]}":
+            words.append(f"{flag}=none")
+        else:
+            words.append(word)
+    return words
 
 
 def keywords(flags: object, *groups: type) -> dict[str, Any]:

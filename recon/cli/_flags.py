@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Annotated
 
 from recon.cli._command import LIST, Correction, How, Input, Out, Running, Where, only_if_given
+from recon.cli._wording import AUTO_OR_NUMBERS
 
 Seed = Annotated[int, Running(min=0, help="Seed of all random numbers.")]
 Dataset = Annotated[
@@ -282,3 +283,18 @@ class ScanFlags:
         ),
     ] = False
     keep_stripes: Annotated[bool, Correction("--keep-stripes", help="Remove none.")] = False
+    hardening: Annotated[
+        str | None,
+        Correction(
+            metavar=AUTO_OR_NUMBERS,
+            help="Undo beam hardening with p + C2 p^2 + C3 p^3 + ...; alone, it finds them.",
+        ),
+    ] = None
+    phase_filter: Annotated[
+        float | None,
+        Correction(
+            metavar="A",
+            help="Undo phase-contrast fringes: divide the views by 1 + A k^2, with k in radians "
+            "per pixel.",
+        ),
+    ] = None

@@ -15,6 +15,9 @@ _OPTION_OF_KEYWORD = {
     "systems": "system",
 }
 
+# The metavar of an option that is also a switch: alone it means auto, and --no-NAME means none.
+AUTO_OR_NUMBERS = "[auto|C2,C3,...]"
+
 _KEYWORD = re.compile(r"`(\w+)(?:=([^`]+))?`")
 
 
@@ -33,8 +36,8 @@ class Wording:
         self._flags = {
             option.name: _Flag(
                 name=max(option.opts, key=len),
-                is_switch=option.is_flag,
-                opposite=next(iter(option.secondary_opts), None),
+                is_switch=option.is_flag or option.metavar == AUTO_OR_NUMBERS,
+                opposite=_opposite(option),
                 separator=":" if option.metavar in ("LOW:HIGH", "A:B") else ",",
             )
             for option in parameters
@@ -57,6 +60,12 @@ class Wording:
         if flag.is_switch and value == "False":
             return flag.opposite or f"no {flag.name}"
         return f"{flag.name} {_as_typed(value, flag.separator)}"
+
+
+def _opposite(option: Any) -> str | None:
+    if option.metavar == AUTO_OR_NUMBERS:
+        return f"--no-{option.name}"
+    return next(iter(option.secondary_opts), None)
 
 
 def _as_typed(source: str, separator: str) -> str:

@@ -1,12 +1,18 @@
 """Phase: the fringes of propagation, and phase that is wrapped."""
 
+import math
+from collections.abc import Iterable, Mapping
+
 import numpy as np
-from scipy import fft
+from scipy import fft, sparse
+from scipy.sparse import csgraph
 
 from recon._core import Array
 from recon.prepare._counts import fill_gaps
 
 _TURN = 2 * np.pi
+_REACH = 4  # in lengths of sqrt(a), over each of which the filter falls by a factor of e
+_DENSEST = 30  # a line integral whose transmission is lost in rounding
 
 
 def paganin(transmission: Array, a: float) -> Array:
@@ -15,26 +21,124 @@ def paganin(transmission: Array, a: float) -> Array:
     `transmission` is finite, and (views, rays) or (views, rows, rays).
     """
     axes = tuple(range(1, transmission.ndim))
-    squares = sum(np.ix_(*(_frequencies(size) ** 2 for size in transmission.shape[1:])))
     spectrum = fft.dctn(transmission, axes=axes)
-    spectrum /= 1 + a * squares
+    spectrum /= _sharpening(transmission.shape[1:], a)
     return np.asarray(fft.idctn(spectrum, axes=axes))
 
 
-def _frequencies(size: int) -> Array:
-    return np.pi * np.arange(size) / size
+def _sharpening(shape: tuple[int, ...], a: float) -> Array:
+    return np.asarray(1 + a * sum(np.ix_(*((np.pi * np.arange(n) / n) ** 2 for n in shape))))
+
+
+def rows_in_reach(row: int, count: int, a: float) -> range:
+    """The rows of a detector that the filter mixes into this one."""
+    margin = math.ceil(_REACH * math.sqrt(a)) + 2
+    return range(max(0, row - margin), min(count, row + margin + 1))
+
+
+def retrieved_rows(
+    wanted: Mapping[int, Array], rows: Iterable[tuple[int, Array]], count: int, a: float
+) -> dict[int, Array]:
+    """`paganin` for the line integrals of the `wanted` rows, each with just the rows in its reach.
+
+    `rows` gives all of those in order, so that only one need be in memory. Gaps (NaN) stay gaps.
+    """
+    spectra = {row: _spectrum(data) for row, data in wanted.items()}
+    rays = next(iter(wanted.values())).shape[1]
+    totals = {row: spectrum / _sharpening((rays,), a) for row, spectrum in spectra.items()}
+    reaches = {row: rows_in_reach(row, count, a) for row in wanted}
+    weights = {}
+    for row, reach in reaches.items():
+        impulse = fft.dct(np.equal(reach, row).astype(float))[:, None]
+        weights[row] = fft.idct(impulse / _sharpening((len(reach), rays), a), axis=0)
+    densest = dict.fromkeys(wanted, 0.0)
+    for other, data in rows:
+        spectrum, blank = _spectrum(data), np.isnan(data).all(axis=1)
+        top = np.fmax.reduce(data, axis=None, initial=0)
+        for row, reach in reaches.items():
+            if other in reach:
+                change = spectrum - spectra[row]
+                change[blank] = 0  # a dead row is no air
+                totals[row] += weights[row][reach.index(other)] * change
+                densest[row] = max(densest[row], float(top))
+    found = {}
+    for row, data in wanted.items():
+        # The filter averages, so anything darker than the darkest ray is its ringing.
+        transmission = np.maximum(fft.idct(totals[row]), math.exp(-densest[row]))
+        found[row] = np.where(np.isnan(data), np.nan, -np.log(transmission)).astype(data.dtype)
+    return found
+
+
+def _spectrum(data: Array) -> Array:
+    filled = fill_gaps(data)[0].astype(float)
+    if (top := np.abs(filled).max()) > _DENSEST:
+        raise ValueError(
+            f"`phase_filter` needs intensities or -log(transmission), but the line integrals "
+            f"reach {top:.3g}; scale them, or check `data`"
+        )
+    return np.asarray(fft.dct(np.exp(-filled)))
 
 
 def unwrapped(data: Array) -> Array | None:
     """A sinogram of wrapped phase made continuous, with air at about 0; None for other data.
 
-    Gaps (NaN) stay gaps.
+    Gaps (NaN) stay gaps. Steep edges need the views in the order of their angles.
     """
-    span = np.fmax.reduce(data, axis=None) - np.fmin.reduce(data, axis=None)
-    if not 0.9 * _TURN < span < 1.01 * _TURN:
+    if not _looks_wrapped(data):
         return None
-    if (np.abs(np.diff(data, axis=1)) > 0.75 * _TURN).any(axis=1).mean() < 0.05:
+    wrapped = np.arctan2(fill_gaps(np.sin(data))[0], fill_gaps(np.cos(data))[0]).astype(float)
+    phase = np.unwrap(wrapped, axis=1)
+    phase += (np.unwrap(phase[:, 0]) - phase[:, 0])[:, None]
+    if np.abs(np.diff(phase, axis=0)).max(initial=0) > np.pi:
+        phase = min(phase, _along_smoothest_paths(wrapped), key=_unevenness)
+    # All views of an object have one sum, so unwrapping real edges would show in them.
+    before, after = _unevenness(fill_gaps(data)[0]), _unevenness(phase)
+    if not (after < 0.9 * before or (after < before + 0.01 and np.ptp(phase) > _TURN)):
         return None
-    waves = fill_gaps(np.cos(data))[0] + 1j * fill_gaps(np.sin(data))[0]
-    phase = np.unwrap(np.angle(waves), axis=1)
+    phase -= np.median(phase[:, [0, -1]])
     return np.where(np.isnan(data), np.nan, phase).astype(data.dtype)
+
+
+def is_wrapped(data: Array) -> bool:
+    """Whether the values fill an interval of 2 pi so exactly that they must be wrapped phase."""
+    return _looks_wrapped(data) and bool(np.nanmax(data) - np.nanmin(data) > 0.99 * _TURN)
+
+
+def has_jumps(data: Array) -> bool:
+    """Whether more than a few views have a step of about 2 pi."""
+    return bool((np.abs(np.diff(data, axis=1)) > 0.75 * _TURN).any(axis=1).mean() > 0.05)
+
+
+def _looks_wrapped(data: Array) -> bool:
+    low, high = np.fmin.reduce(data, axis=None), np.fmax.reduce(data, axis=None)
+    return bool(
+        0.9 * _TURN < high - low < 1.01 * _TURN
+        and has_jumps(data)
+        and min(np.mean(data < low + 1), np.mean(data > high - 1)) > 0.003
+        and (data % 1 > 0).any()  # counts of 0 to 6 are no phase
+    )
+
+
+def _unevenness(phase: Array) -> float:
+    return float(phase.mean(axis=1, dtype=float).std())
+
+
+def _along_smoothest_paths(wrapped: Array) -> Array:
+    """An edge that is too steep to cross within a view passes a bin slowly from view to view."""
+    values, index = wrapped.ravel(), np.arange(wrapped.size).reshape(wrapped.shape)
+    steps = [(np.diff(wrapped, axis=axis) + np.pi) % _TURN - np.pi for axis in (0, 1)]
+    # A step of nearly a turn looks small, but unlike the steps around it.
+    rough = np.zeros(wrapped.shape)
+    rough[1:-1] += np.abs(np.diff(steps[0], axis=0))
+    rough[:, 1:-1] += np.abs(np.diff(steps[1], axis=1))
+    starts, ends = np.append(index[:-1], index[:, :-1]), np.append(index[1:], index[:, 1:])
+    costs = (
+        1 + np.abs(np.append(steps[0], steps[1])) + 0.25 * (rough.flat[starts] + rough.flat[ends])
+    )
+    graph = sparse.csr_matrix((costs, (starts, ends)), shape=(values.size,) * 2)
+    parents = csgraph.breadth_first_order(csgraph.minimum_spanning_tree(graph), 0, False)[1]
+    parents[0] = 0
+    turns = np.rint((values[parents] - values) / _TURN)
+    while parents.any():  # each pass doubles the length of path that has been summed
+        turns, parents = turns + turns[parents], parents[parents]
+    return np.asarray(wrapped + _TURN * turns.reshape(wrapped.shape))

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from recon._core import (
@@ -15,7 +16,9 @@ from recon._core import (
     fixed_seed,
     listed,
     low_and_high,
+    number,
     number_or_word,
+    positive,
     real_array,
     selection,
     sides,
@@ -76,6 +79,8 @@ class Reading:
     detector: str | None = None
     mirror: bool | None = None
     model: str | None = None
+    hardening: bool | str | Sequence[float] | None = None
+    phase_filter: float | None = None
 
     def names(self) -> Names:
         angles: Any = self.angles
@@ -93,6 +98,7 @@ class Reading:
             raise ValueError("give `remove_stripes=True` or `keep_stripes=True`, not both")
         stripes = True if self.remove_stripes else False if self.keep_stripes else None
         distances = self.source_distance, self.detector_distance
+        phase = None if self.phase_filter is None else positive(self.phase_filter, "`phase_filter`")
         return Choices(
             slices=selection(self.slices, "slices"),
             views=self.use_views,
@@ -103,7 +109,14 @@ class Reading:
             data=self.data,
             angle_unit=self.angle_unit,
             center=self.center,
-            corrections=Corrections(self.fix_outliers, self.fix_beam, stripes, self.align),
+            corrections=Corrections(
+                self.fix_outliers,
+                self.fix_beam,
+                stripes,
+                self.align,
+                _hardening(self.hardening),
+                phase,
+            ),
             grid=Grid(
                 None if self.size is None else grid_shape(sides(self.size, "size")),
                 self.pixel_size,
@@ -112,6 +125,24 @@ class Reading:
             ),
             instrument=Instrument(self.spacing, self.unit, *distances, self.detector, self.mirror),
         )
+
+
+def _hardening(given: Any) -> bool | tuple[float, ...] | None:
+    if given is None or isinstance(given, bool):
+        return given
+    if isinstance(given, str) and given in ("auto", "none"):
+        return given == "auto"
+    try:
+        values = np.ravel(listed(given, float, "hardening")).tolist()
+        coefficients = tuple(number(value, "hardening") for value in values)
+    except ValueError:
+        coefficients = ()
+    if not coefficients:
+        raise ValueError(
+            '`hardening` takes "auto", or the numbers C2,C3,... of p + C2 p^2 + C3 p^3 + ..., '
+            f"not {given!r}"
+        )
+    return coefficients
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

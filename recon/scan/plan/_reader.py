@@ -1,5 +1,8 @@
 """From a scan's frames to line integrals, with each slice's outliers left out."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 from scipy import ndimage
 
@@ -9,12 +12,20 @@ from recon.prepare import (
     FEWEST_VIEWS,
     attenuation,
     blank_views,
+    capped_rays,
     data_kind,
+    dispensable,
     fill_gaps,
+    has_jumps,
+    is_wrapped,
     mean_frame,
     open_beam,
+    retrieved_rows,
+    rows_in_reach,
+    saturated_rays,
     shadows,
     stuck_pixels,
+    unwrapped,
     without_borders,
     zingers,
 )
@@ -25,6 +36,7 @@ KINDS = ("intensity", "absorption", "negated")
 _WIDE_GAP = 0.08  # of a view
 _DEAD = 0.02  # of the usual beam, in the flat field
 _NORMALISED = 0.02  # data whose brightest are this much of the flats' are on another scale
+_MARGIN_A_READ = 8  # rows
 
 
 class Reader:
@@ -59,6 +71,7 @@ class Reader:
         self._references, self.beam = dict(scan.references), 1.0
         self._exposures: Array | float = 1.0
         self.kind, self._given = "", choices.data
+        self._phase_filter = choices.corrections.phase_filter
         if scan.exposures is not None and choices.corrections.beam is not False:
             self._exposures = np.broadcast_to(scan.exposures, views)[self.views, None].astype("f4")
 
@@ -71,9 +84,7 @@ class Reader:
             raise ValueError(f"slice {row} holds no finite value; check the file, or use `slices`")
         flats, darks = (self._reference(role, part) for role in ("flats", "darks"))
         counted = self._frames.array.dtype.kind in "iu"
-        top = float(
-            np.nanquantile(np.where(np.isfinite(raw), raw, np.nan)[:: len(raw) // 50 + 1], 0.99)
-        )
+        top = float(np.nanquantile(_finite(raw)[:: len(raw) // 50 + 1], 0.99))
         normalised = flats is not None and not counted and top < _NORMALISED * np.nanmedian(flats)
         if normalised:
             flats = darks = None
@@ -88,6 +99,7 @@ class Reader:
         )
         found = (
             given
+            or (self._kind_of_phase(raw) if flats is None else None)
             or voted
             or (
                 "absorption"
@@ -133,25 +145,54 @@ class Reader:
                 "not used."
             )
         notes.add(f"Data: {text}{'.' if given else '; `data` overrides it.'}")
+        if self._phase_filter:
+            notes.add(f"Phase contrast: retrieved with `phase_filter={self._phase_filter:g}`.")
+
+    def _kind_of_phase(self, raw: Array) -> str | None:
+        """Wrapped phase can look like either kind, and its sign is a convention."""
+        if self._fix_outliers is False or (phase := unwrapped(_finite(raw))) is None:
+            return "absorption" if is_wrapped(_finite(raw)) else None
+        return "absorption" if np.nanmean(phase) > 0 else "negated"
 
     def read(self, first: int, last: int) -> list[Sinogram]:
         rows = self.rows[first * self.binning : last * self.binning]
+        found = self._rows(rows)
+        if self._phase_filter:
+            found = self._retrieved(dict(zip(rows, found, strict=True)), self._phase_filter)
+        return [
+            self._joined(found[start : start + self.binning])
+            for start in range(0, len(found), self.binning)
+        ]
+
+    def _retrieved(self, own: dict[int, Sinogram], a: float) -> list[Sinogram]:
+        """With the neighbouring rows of the file, whether or not they were selected."""
+        count = self._frames.shape[1]
+        needed = sorted({other for row in own for other in rows_in_reach(row, count, a)})
+
+        def neighbours() -> Iterator[tuple[int, Array]]:
+            held = own
+            for row in needed:
+                if row not in held:
+                    rows = range(row, min(row + _MARGIN_A_READ, needed[-1] + 1))
+                    held = own | dict(zip(rows, self._rows(rows), strict=True))
+                yield row, held[row].data
+
+        data = retrieved_rows({row: each.data for row, each in own.items()}, neighbours(), count, a)
+        return [replace(each, data=data[row]) for row, each in own.items()]
+
+    def _rows(self, rows: range) -> list[Sinogram]:
         part = slice(rows.start, rows.stop, rows.step)
         block = self._read(self._frames, part)
         flats, darks = (
             self._reference(role, part) if self.kind == "intensity" else None
             for role in ("flats", "darks")
         )
-        found = [
+        return [
             self._row(
                 np.ascontiguousarray(block[:, row]),
                 *(None if frames is None else frames[:, row] for frames in (flats, darks)),
             )
             for row in range(len(rows))
-        ]
-        return [
-            self._joined(found[start : start + self.binning])
-            for start in range(0, len(found), self.binning)
         ]
 
     @property
@@ -178,7 +219,9 @@ class Reader:
             0,
             np.zeros(raw.shape[1], bool),
         )
+        saturated, capped, phase = np.zeros(raw.shape, bool), np.zeros(raw.shape, bool), None
         if self.kind == "intensity":
+            saturated[self.order] = saturated_rays(raw[self.order], flats)
             dark, in_references = mean_frame(
                 0 if darks is None else darks, raw, "darks", robust=fix_outliers
             )
@@ -194,7 +237,14 @@ class Reader:
             beam = np.broadcast_to(np.nan_to_num(flat - dark), dead.shape)
             dead = (beam > 0) & (beam < _DEAD * np.quantile(beam, 0.75))
         else:
-            data = np.where(np.isfinite(raw), -raw if self.kind == "negated" else raw, np.nan)
+            data = _finite(-raw if self.kind == "negated" else raw)
+            if fix_outliers and (phase := unwrapped(data[self.order])) is not None:
+                data[self.order] = phase
+            capped = capped_rays(data)
+        clipped = saturated | capped
+        jumps = (
+            has_jumps(data) if phase is not None else self.kind != "intensity" and is_wrapped(data)
+        )
         marks = np.isnan(data).astype(np.uint8)
 
         def leave_out(mask: Array, mark: Mark) -> None:
@@ -207,9 +257,20 @@ class Reader:
                 leave_out(blank_views(data), Mark.UNUSABLE)
                 leave_out(dead, Mark.STUCK)
                 leave_out(shadows(data), Mark.SHADOW)
-            leave_out(stuck_pixels(raw, data), Mark.STUCK)
+            at_limit = clipped.any(axis=0) & (np.ptp(raw, axis=0) == 0)
+            leave_out(stuck_pixels(raw, data) & ~at_limit, Mark.STUCK)
             leave_out(zingers(data, self.order), Mark.ZINGER)
-        return Sinogram(data, marks, in_references)
+            if clipped.any():  # these keep their value, a bound that is nearer than interpolation
+                marks[dispensable(saturated, capped, data) & (marks == Mark.VALID)] = Mark.CLIPPED
+        return Sinogram(
+            data,
+            marks,
+            in_references,
+            saturated=int(saturated.sum()),
+            capped=int(capped.sum()),
+            unwrapped=phase is not None,
+            phase_jumps=jumps,
+        )
 
     def _joined(self, rows: list[Sinogram]) -> Sinogram:
         """Binned, mirrored and filled. Columns that do not fill a bin are dropped."""
@@ -222,10 +283,11 @@ class Reader:
                 for parts in ([row.data for row in rows], [row.marks for row in rows])
             )
             with np.errstate(invalid="ignore"):
-                data = (np.nansum(blocks, axis=(1, 3)) / (marked == 0).sum(axis=(1, 3))).astype(
-                    data.dtype
-                )
+                data = (
+                    np.nansum(blocks, axis=(1, 3)) / np.isfinite(blocks).sum(axis=(1, 3))
+                ).astype(data.dtype)
             marks = np.where(np.isnan(data), marked.max(axis=(1, 3)), 0)
+            marks[(marked == Mark.CLIPPED).any(axis=(1, 3))] = Mark.CLIPPED
         direction = -1 if self._mirror else 1
         filled = fill_gaps(data[:, ::direction])[0]
         missing = np.isnan(data[self.order, ::direction])
@@ -237,7 +299,13 @@ class Reader:
             own, other = self.order[gappy], self.order[nearest[gappy]]
             filled[own] = np.where(missing[gappy], filled[other], filled[own])
         return Sinogram(
-            filled, marks[:, ::direction].copy(), sum(row.zingers_in_references for row in rows)
+            filled,
+            marks[:, ::direction].copy(),
+            sum(row.zingers_in_references for row in rows),
+            saturated=sum(row.saturated for row in rows),
+            capped=sum(row.capped for row in rows),
+            unwrapped=any(row.unwrapped for row in rows),
+            phase_jumps=any(row.phase_jumps for row in rows),
         )
 
     def _read(self, frames: Frames, part: slice) -> Array:
@@ -249,3 +317,7 @@ class Reader:
     def _reference(self, role: str, part: slice) -> Array | None:
         found = [self._read(frames, part) for frames in self._references[role]]
         return np.concatenate(found) if found else None
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, np.nan)

@@ -27,17 +27,22 @@ _LEFT_OUT = {
     Mark.STUCK: "of stuck or dead pixels",
     Mark.SHADOW: "in the shadow of a border or shutter",
     Mark.ZINGER: "bright hits",
+    Mark.CLIPPED: "saturated or capped",
 }
 
 
 @dataclass(frozen=True)
 class Sinogram:
-    """`data` is finite: rays that are left out are interpolated."""
+    """`data` is finite: rays that are left out are interpolated, or keep their clipped value."""
 
     data: Array
     marks: Array
     zingers_in_references: int = 0
     beam: Array | None = None  # the level of air that was subtracted from each view
+    saturated: int = 0  # rays of the file, whether or not they are left out
+    capped: int = 0
+    unwrapped: bool = False
+    phase_jumps: bool = False
 
     @classmethod
     def unmarked(cls, data: Array) -> Self:
@@ -56,11 +61,19 @@ class CorrectionCounts:
     zingers_in_references: int = 0
     striped_bins: int = 0
     beam: tuple[float, float] | None = None  # its least and largest level
+    saturated: int = 0
+    capped: int = 0
+    unwrapped: bool = False
+    phase_jumps: bool = False
 
     def add(self, sinogram: Sinogram) -> None:
         self.marks += np.bincount(sinogram.marks[sinogram.marks > 0], minlength=len(Mark))
         self.zingers_in_references += sinogram.zingers_in_references
         self.striped_bins += int((sinogram.marks == Mark.STRIPE).any(axis=0).sum())
+        self.saturated += sinogram.saturated
+        self.capped += sinogram.capped
+        self.unwrapped |= sinogram.unwrapped
+        self.phase_jumps |= sinogram.phase_jumps
         if sinogram.beam is not None:
             levels = [sinogram.beam.min(), sinogram.beam.max(), *(self.beam or ())]
             self.beam = float(min(levels)), float(max(levels))
@@ -72,14 +85,36 @@ class CorrectionCounts:
     def made(self) -> list[str]:
         """The names of the corrections that changed something."""
         outliers = self.marks[Mark.STUCK : Mark.STRIPE].sum() + self.zingers_in_references
+        outliers += self.marks[Mark.CLIPPED]
         counts = {"outliers": outliers, "beam": self.beam, "stripes": self.striped_bins}
         return [name for name, count in counts.items() if count]
 
     def warnings(self) -> Iterator[str]:
-        """What the detector's range has cost, which no correction brings back."""
-        yield from ()
+        """What the range of the detector or the file has cost."""
+        if self.saturated:
+            yield (
+                f"the detector is saturated: {self.saturated:,} rays have a count or a flat at "
+                "its ceiling, so thin parts are lost and values may be too low; scan again with "
+                "a shorter exposure"
+            )
+        if self.capped:
+            yield (
+                f"the line integrals are capped: {self.capped:,} rays have the same largest "
+                "value, as behind metal, so the densest parts are unreliable; use the counts "
+                "from before the cap, or scan with a harder beam"
+            )
+        if self.phase_jumps:
+            yield (
+                "the data look like wrapped phase, and jumps of 2 pi remain, so the image may "
+                "be wrong; unwrap the projections first, or sample their edges more finely"
+            )
 
     def notes(self, verb: str) -> Iterator[str]:
+        if self.unwrapped:
+            yield (
+                "Phase: the data were wrapped into an interval of 2 pi, and are now unwrapped; "
+                "`fix_outliers=False` keeps them."
+            )
         if self.left_out:
             parts = (
                 f"{self.marks[mark]:,} {why}" for mark, why in _LEFT_OUT.items() if self.marks[mark]
