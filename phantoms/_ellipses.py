@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phantoms._size import Image, checked_size
+from phantoms._size import Image, affordable_size, checked_size
 
 # Value, half-axes, centre, and anticlockwise tilt in degrees, on [-1, 1]^2.
 _SHEPP_LOGAN = (
@@ -44,7 +44,7 @@ def shepp_logan(n: int, *, oversample: int = 1) -> Image:
     >>> head.shape, float(head.max())
     ((64, 64), 1.0)
     """
-    n, points = checked_size(n), checked_size(oversample)
+    n, points = affordable_size(n), checked_size(oversample)
     centres, shifts = np.arange(n) - (n - 1) / 2, (np.arange(points) + 0.5) / points - 0.5
     image = np.zeros((n, n))
     for right in shifts:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phantoms._size import Image, checked_size
+from phantoms._size import Image, affordable_size
 
 # Height, and the centre's column and row as fractions of the side.
 _BUMPS = ((1.0, 0.6, 0.6), (0.5, 0.5, 0.3), (0.7, 0.2, 0.7), (0.9, 0.8, 0.2))
@@ -21,7 +21,7 @@ def smooth(n: int) -> Image:
     numpy.ndarray
         An ``(n, n)`` float64 image in [0, 1], with row 0 at the top.
     """
-    n = checked_size(n)
+    n = affordable_size(n)
     x = np.arange(1, n + 1) / n
     image = np.zeros((n, n))
     for height, u, v in _BUMPS:
@@ -42,7 +42,7 @@ def tectonic(n: int) -> Image:
     numpy.ndarray
         An ``(n, n)`` float64 image in [0, 1], with row 0 at the top.
     """
-    n = checked_size(n)
+    n = affordable_size(n)
     top, unit, thickness, bevel = (int(n / part + 0.5) for part in (5, 13, 7, 20))
     trench = 5 * unit
     row, column = np.ogrid[1 : n + 1, 1 : n + 1]  # counted from 1, as in the definition

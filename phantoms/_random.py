@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from phantoms._size import Image, checked_size
+from phantoms._size import Image, affordable_size
 
 Seed = int | np.random.Generator | None
 
@@ -29,7 +29,7 @@ def grains(n: int, *, seed: Seed = None) -> Image:
     >>> np.array_equal(phantoms.grains(32, seed=1), phantoms.grains(32, seed=1))
     True
     """
-    n, rng = checked_size(n), np.random.default_rng(seed)
+    n, rng = affordable_size(n), np.random.default_rng(seed)
     cells = round(3 * n**0.5)
     centres = (np.indices((n, n)).reshape(2, -1).T + 0.5) / n
     nearest = KDTree(rng.random((cells, 2))).query(centres)[1]
@@ -130,7 +130,7 @@ def ppower(n: int, *, seed: Seed = None) -> Image:
     numpy.ndarray
         An ``(n, n)`` float64 image in [0, 1], with row 0 at the top.
     """
-    n, rng = checked_size(n), np.random.default_rng(seed)
+    n, rng = affordable_size(n), np.random.default_rng(seed)
     frequency = np.hypot(np.fft.fftfreq(n, 1 / n)[:, None], np.fft.rfftfreq(n, 1 / n))
     spectrum = np.fft.rfft2(rng.standard_normal((n, n))) / np.maximum(frequency, 2) ** 2
     field = _normalised(np.fft.irfft2(spectrum, (n, n)))
@@ -139,7 +139,7 @@ def ppower(n: int, *, seed: Seed = None) -> Image:
 
 def _waves(n: int, rng: np.random.Generator, across: float = 2.5, down: float = 2.5) -> Image:
     """A smooth field with about `across` and `down` periods a side, the same at every size."""
-    n, count = checked_size(n), 80
+    n, count = affordable_size(n), 80
     along = 2j * np.pi * (np.arange(n) + 0.5)[:, None] / n
     rows, columns = (np.exp(along * rng.normal(0, waves, count)) for waves in (down, across))
     return np.asarray(((rows * np.exp(2j * np.pi * rng.random(count))) @ columns.T).real)

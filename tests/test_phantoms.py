@@ -49,6 +49,14 @@ def test_exact_projections_match_a_fine_grid_and_keep_the_mass():
     np.testing.assert_allclose(exact.sum(axis=1), image.sum(), rtol=1e-3)
 
 
+@pytest.mark.parametrize("name", [name for name in phantoms.__all__ if "project" not in name])
+def test_a_phantom_too_large_for_the_memory_is_refused(name, monkeypatch):
+    monkeypatch.setattr("recon._core._limits.memory_limit", lambda: 10**8)
+    with pytest.raises(ValueError, match=r"2000 x 2000 would take about 0.3 GB.*smaller size"):
+        getattr(phantoms, name)(2000)
+    assert phantoms.project_shepp_logan(2000, 0, 0) > 0
+
+
 def test_bad_sizes_are_refused():
     for size in (0, 2.5, "8", 10**6):
         with pytest.raises(ValueError, match="whole number"):

@@ -1,20 +1,20 @@
 """How much memory a job may take."""
 
-import os
+import sys
 from contextlib import suppress
 from pathlib import Path
 
 
 def memory_limit() -> int:
     """The bytes that this process may use: the least of RAM, a cgroup's limit and a ulimit."""
-    try:
+    import psutil
+
+    limits = [psutil.virtual_memory().total, *cgroup_limits()]
+    if sys.platform != "win32":
         import resource
 
-        limits = [os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")]
         limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
-    except (ImportError, ValueError, OSError):  # Windows has neither sysconf nor resource
-        return 16 * 2**30
-    return min(limit for limit in (*limits, *cgroup_limits()) if limit > 0)
+    return min(limit for limit in limits if limit > 0)
 
 
 def cgroup_limits(root: Path = Path("/")) -> list[int]:
