@@ -10,6 +10,7 @@ from recon._core._checks import (
     fixed_seed as fixed_seed,
     integer as integer,
     kernel_ready as kernel_ready,
+    magnitude as magnitude,
     norm as norm,
     number as number,
     positive as positive,

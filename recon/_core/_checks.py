@@ -15,6 +15,7 @@ Seed = int | np.random.Generator | None
 FileName = str | os.PathLike[str]
 Progress = Callable[[float, float | None], object]  # the work done, and its total if it is known
 Notify = Callable[[str], object]  # gets each line that says what was decided
+_LEAST_SQUARES = 1e-280  # a smaller sum may have lost terms to underflow
 
 
 def precision(array: Any) -> np.dtype[Any]:
@@ -26,7 +27,20 @@ def precision(array: Any) -> np.dtype[Any]:
 def norm(array: Array) -> float:
     """The 2-norm, summed in float64 and without starting BLAS's threads."""
     flat = array.ravel()
-    return float(np.sqrt(np.einsum("i,i->", flat, flat, dtype=float)))
+    squares = float(np.einsum("i,i->", flat, flat, dtype=float))
+    if _LEAST_SQUARES < squares < math.inf:
+        return math.sqrt(squares)
+    flat = np.divide(flat, unit := magnitude(flat), dtype=float)
+    return unit * math.sqrt(np.einsum("i,i->", flat, flat))
+
+
+def magnitude(array: Array) -> float:
+    """A power of two near the largest |value|, or 1 if that is 0 or not finite.
+
+    Dividing by it is exact, and keeps squares from overflow and underflow.
+    """
+    largest = float(np.abs(array).max(initial=0))
+    return math.ldexp(0.5, math.frexp(largest)[1]) if 0 < largest < math.inf else 1.0
 
 
 def require_real(dtype: np.dtype[Any], name: str) -> None:

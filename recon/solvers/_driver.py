@@ -60,7 +60,7 @@ def packed_target(problem: Problem, stop: StoppingRule | None) -> tuple[Array, f
     if not isinstance(stop, Error):
         return np.empty(0, operator.dtype), 0.0
     truth, threshold = error_target(stop, problem.x0)
-    return operator.layout.pack(truth, operator.dtype), float(threshold)
+    return operator.layout.pack(truth, operator.dtype), threshold * threshold
 
 
 def watch_for(problem: Problem, observers: Observers, stop: StoppingRule | None) -> Watch:

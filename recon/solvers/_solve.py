@@ -13,6 +13,7 @@ from recon.geometry import Geometry, is_stack
 from recon.operators import require_rows
 from recon.solvers._driver import drive, watch_for
 from recon.solvers._problem import Bounds, Problem, build_problem, side_by_side
+from recon.solvers._rescaled import started, unit_of
 from recon.solvers._result import Result
 from recon.solvers._settings import Callback, Observers, Relaxation, RestartLength
 from recon.solvers._stack import FEWEST_IN_LANES, checked_stack, chunk_size, run_stack
@@ -215,7 +216,7 @@ def _solve_chunk(geometry: Geometry, chunk: tuple[Array, MethodSettings]) -> Res
     x0 = settings.get("x0")
     starts = list(np.asarray(x0)) if np.ndim(x0) == 3 else [x0] * len(stack)
     problems = [_problem(geometry, *pair, settings) for pair in zip(stack, starts, strict=True)]
-    if len(stack) >= FEWEST_IN_LANES:
+    if len(stack) >= FEWEST_IN_LANES and all(unit_of(problem) == 1 for problem in problems):
         result = _run(side_by_side(problems), settings, Observers())
         return replace(result, x=result.x[: len(stack)])
     results = [_run(problem, settings, Observers()) for problem in problems]
@@ -234,4 +235,4 @@ def _run(problem: Problem, settings: MethodSettings, observers: Observers) -> Re
     watch = watch_for(problem, observers, settings.get("stop"))
     if max(watch.snapshots, default=0) * sweep > budget:
         raise ValueError(f"a snapshot at sweep {max(watch.snapshots)} is past the budget; raise it")
-    return drive(settings.start(problem, budget), budget, watch, settings.keywords())
+    return drive(started(settings, problem, budget), budget, watch, settings.keywords())

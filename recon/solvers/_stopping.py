@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._core import Array, choice, norm, positive, real_array, shaped
+from recon._core import Array, choice, magnitude, norm, positive, real_array, shaped
 from recon.solvers._result import StopReason
 
 # Gets functions for the present x and residual, so that a rule pays only for what it reads.
@@ -124,9 +124,9 @@ class NCP(StoppingRule):
 
 
 def error_target(rule: Error, x0: Array) -> tuple[Array, float]:
-    """The truth in the shape of x, and the largest |x - truth|^2 that stops the run."""
+    """The truth in the shape of x, and the largest |x - truth| that stops the run."""
     truth = shaped(rule.truth, x0.shape, "the truth of the Error rule")
-    return truth, rule.tol * norm(x0 - truth) ** 2
+    return truth, math.sqrt(rule.tol) * norm(x0 - truth)
 
 
 def check_of(rule: StoppingRule, data: Array, x0: Array) -> tuple[Check, StopReason]:
@@ -134,7 +134,7 @@ def check_of(rule: StoppingRule, data: Array, x0: Array) -> tuple[Check, StopRea
     match rule:
         case Error():
             truth, threshold = error_target(rule, x0)
-            return lambda x, _: norm(x() - truth) ** 2 <= threshold, StopReason.ERROR
+            return lambda x, _: norm(x() - truth) <= threshold, StopReason.ERROR
         case Residual():
             return _small_residual(rule.tol * norm(data)), StopReason.RESIDUAL
         case Discrepancy():
@@ -175,7 +175,7 @@ def _monotone(limit: float) -> Check:
 
     def check(x: Callable[[], Array], residual: Callable[[], Array]) -> bool:
         residuals.append(residual().astype(float))
-        before = residuals[0]
+        before = residuals[0] / magnitude(residuals[0])
         return len(residuals) > 1 and bool(np.sum(before * sum(residuals)) <= limit * norm(before))
 
     return check
@@ -188,7 +188,8 @@ def _whiteness(data: Array) -> Check:
     distances = deque([math.inf] * 3, maxlen=3)
 
     def check(x: Callable[[], Array], residual: Callable[[], Array]) -> bool:
-        spectra = np.fft.rfft(residual().astype(float).reshape(-1, rays))[:, 1:]
+        values = residual().astype(float).reshape(-1, rays)
+        spectra = np.fft.rfft(values / magnitude(values))[:, 1:]
         power = np.cumsum(np.abs(spectra) ** 2, axis=1)
         power, line = power[power[:, -1] > 0], np.arange(1, rays // 2 + 1) / (rays // 2)
         if not len(power):

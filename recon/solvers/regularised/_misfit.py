@@ -8,13 +8,14 @@ import numpy as np
 from scipy import fft
 from scipy.ndimage import maximum_filter1d
 
-from recon._core import Array, norm, robust_std
+from recon._core import Array, magnitude, norm, robust_std
 from recon.operators import FOLDS
 from recon.solvers._problem import Problem
 
 USUAL_STEP = 0.03  # between neighbouring pixels, as a share of the image's contrast
 _EXTREME = 20  # robust standard deviations
 _SAMPLE = 200_000
+_LARGEST_IN_FLOAT32, _LARGEST = 1e32, 1e130  # beyond the second, sums of squares overflow
 _ENTRIES_IN_FOLDS = 8e6  # small problems repeat the hold-out, to steady its score
 
 
@@ -54,11 +55,22 @@ class Misfit:
         return replace(self, weights=weights)
 
     def in_float32(self) -> "Misfit":
-        """For trial solves."""
+        """For trial solves; unchanged if the image's values would leave float32's range."""
+        if not 1 / _LARGEST_IN_FLOAT32 < self.scale < _LARGEST_IN_FLOAT32:
+            return self
         problem = self.problem
         operator = problem.operator.astype(np.dtype(np.float32))
         bounds = problem.bounds and (problem.bounds[0].astype("f4"), problem.bounds[1].astype("f4"))
         return replace(self, problem=replace(problem, operator=operator, bounds=bounds))
+
+    def require_range(self, is_scored: bool) -> None:
+        """Tiny values harm only scores, so a nearly empty slice of a volume passes."""
+        for size in (self.scale, magnitude(self.data)):
+            if size > _LARGEST or (is_scored and size < 1 / _LARGEST):
+                raise ValueError(
+                    f"the data or the image have values of about {size:.0e}, which are too "
+                    f"{'large' if size > 1 else 'small'} to square; rescale the data to about 1"
+                )
 
     def losses(self, rays: Array, residuals: Array) -> Array:
         """The score of held-out rays, scaled so that white noise gives its variance.

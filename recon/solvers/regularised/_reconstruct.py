@@ -246,6 +246,7 @@ def _run(
 def _choices(misfit: Misfit, settings: RegularisedSettings) -> tuple[Misfit, Mapping[str, Any]]:
     """The misfit to use, and the keywords that repeat what was chosen."""
     problem, is_open = misfit.problem, settings.leaves_prior_open
+    misfit.require_range(is_scored=isinstance(settings.strength, str))
     has_finer_grid = problem.operator.acquisition.regridded is not None
     grids = settings.grids(has_finer_grid)
     if 2 in grids and not has_finer_grid:

@@ -4,6 +4,7 @@
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,6 +28,17 @@ _SLOW_SWEEPS = (12, 24, 48, 96)  # a run that lasts this long gets a smaller mu,
 _SWEEPS_BEFORE_LAG, _LEAST_SHARE = 8, 0.05
 _TOLERANCES = 3e-5, 2e-3  # for clean and for noisy data
 _LEAST_IF_FINE = 1e-4  # the rest of a finer grid's change is lost in the means over the pixels
+_LARGEST_CORNER, _LARGEST_STRENGTH = 1e9, 1e15  # in units of the image; both square in float32
+
+
+def _in_range(prior: Prior) -> Prior:
+    """For a nearly empty slice, which gets the prior of a whole volume.
+
+    Far below its corner, a prior depends only on the strength over the corner.
+    """
+    excess = max(prior.corner / _LARGEST_CORNER, 1.0)
+    strength = min(prior.strength / excess, _LARGEST_STRENGTH)
+    return replace(prior, strength=strength, corner=prior.corner / excess)
 
 
 class Regularised(Run):
@@ -86,7 +98,10 @@ class Regularised(Run):
         self._set_mu(self._full_mu * min(1.0, max(for_prior, for_rays, self._least_weight)))
 
     def advance(self, until: int) -> None:
-        prior, centre = self._prior.rescaled(self._scale, self._mu), self._sweeper.centre()
+        prior, centre = (
+            _in_range(self._prior.rescaled(self._scale, self._mu)),
+            self._sweeper.centre(),
+        )
         if prior.convex_start() is not prior and self._sweeps >= _SWEEPS_BEFORE_LAG:
             if self._oriented_by is None:
                 self._oriented_by = centre.copy()
