@@ -2,13 +2,14 @@
 
 import math
 import time
+from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from recon._core import Array, Notes, called_as, cluster, thread_limit
+from recon._core import Array, Notes, called_as, cluster, magnitude, thread_limit
 from recon.geometry import description
 from recon.io import (
     ARRAY_WRITERS,
@@ -28,7 +29,7 @@ from recon.scan._page import page_slice
 from recon.scan._preview import duration, full_command, preview
 from recon.scan._request import ScanRequest
 from recon.scan._result import ScanResult, Work
-from recon.scan._store import MemoryStore, SliceStore
+from recon.scan._store import MemoryStore, SliceStore, locked
 from recon.scan.plan import (
     UNKNOWN_CAUSE,
     Plan,
@@ -42,6 +43,8 @@ from recon.solvers import DEFAULT_METHOD, VETO, settings_for, uses
 
 # Raised when a method's images change, so that slices of two releases are never mixed in a volume.
 _SOLVERS = {DEFAULT_METHOD: {"solver": 2}, "fbp": {"solver": 2}}
+# The search for the axis and for faults squares the data, and most outputs are float32.
+_RANGES = {"float32": (1e-17, 1e15), "float64": (1e-34, 1e34)}
 _PAGE_DPI, _PAGE_MARK = 130, {"Software": "rrs-recon page"}
 
 
@@ -60,8 +63,8 @@ def reconstruct_file(request: ScanRequest) -> ScanResult:
         A scan, a sinogram, or a folder of projections.
     output : str or path-like, optional
         A file to write, whose extension picks the format: .tif, .npy, .npz, .h5, .mat or .png. A
-        volume is then streamed a few slices at a time, and the same call resumes it. Without one,
-        nothing is written.
+        volume is then streamed a few slices at a time, and the same call resumes it. A second run
+        on it is refused while the first lasts. Without one, nothing is written.
     angles : array_like, str or path-like, optional
         The angle of each view: the values, a file or an array in the scan that lists them,
         ``"START:STOP[:STEP]"`` without STOP, or ``"FIRST..LAST"`` with both ends. By default the
@@ -232,21 +235,38 @@ def reconstruct_file(request: ScanRequest) -> ScanResult:
         checked_suffix(output, ARRAY_WRITERS)
         check_output(output, [path])
     bounds = settings_for(request.method, keywords).get("bounds")
-    with thread_limit(request.threads), cluster(request.scheduler, request.client) as client:
+    with (
+        thread_limit(request.threads),
+        cluster(request.scheduler, request.client) as client,
+        ExitStack() as writing,
+    ):
         # A method that ignores the sign must not hide a wrong one, so only bounds allow it.
         signed = bounds is not None and (bounds[0] is None or np.min(bounds[0]) < 0)
         source = open_source(path, request.names(), request.choices(), notes, bool(signed))
+        _require_range(source)
         stop = request.rule(source.noise_norm)
         job = Job(source, settings_for(request.method, {**keywords, "stop": stop}))
         files = _outputs(request, source)
+        if files:
+            writing.enter_context(locked(files[0]))
         result = (
             _preview(request, job, notes)
             if request.preview
             else _run(request, job, files, client, notes)
         )
-    if files and (request.page or request.preview):
-        write_figure(files[-1], result.plot(), dpi=_PAGE_DPI, metadata=_PAGE_MARK)
+        if files and (request.page or request.preview):
+            write_figure(files[-1], result.plot(), dpi=_PAGE_DPI, metadata=_PAGE_MARK)
     return replace(result, files=files)
+
+
+def _require_range(source: Plan | Simulated) -> None:
+    data = source.samples[source.sample].data
+    size, (least, most) = magnitude(data), _RANGES[data.dtype.name]
+    if not least < size < most:
+        raise ValueError(
+            f"the line integrals reach about {size:.0e}, but in {data.dtype} their largest must be "
+            f"from {least:.0e} to {most:.0e}; rescale the data to about 1"
+        )
 
 
 def _outputs(request: ScanRequest, source: Plan | Simulated) -> tuple[Path, ...]:
