@@ -9,10 +9,13 @@ from scipy import ndimage
 
 from benchmarks.sound_scans import Arrays, Scan
 
+_PHASE = 5.0  # radians: the largest shift of a phase that wraps
+
 
 class Fault(NamedTuple):
     put: Callable[[Scan, Generator], Arrays | None]
     words: str  # a pattern that a message matches if it names this fault
+    peak: float | None = None  # the data are scaled to this largest line integral
 
 
 def _zingers(scan: Scan, rng: Generator) -> Arrays:
@@ -103,10 +106,11 @@ def _capped_integrals(scan: Scan, rng: Generator) -> Arrays | None:
 
 
 def _wrapped_phase(scan: Scan, rng: Generator) -> Arrays | None:
-    if scan.reading != "line integrals" or scan.peak < 1.1 * np.pi:
+    if scan.reading != "line integrals":
         return None
     arrays = scan.arrays()
-    return arrays | {"data": (arrays["data"] + np.pi) % (2 * np.pi) - np.pi}
+    phase = arrays["data"] * _PHASE / scan.peak
+    return arrays | {"data": (phase + np.pi) % (2 * np.pi) - np.pi}
 
 
 def _beam_hardening(scan: Scan, rng: Generator) -> Arrays | None:
@@ -138,7 +142,7 @@ FAULTS = {
     "dropped frames": Fault(_dropped_frames, r"dropped|jump|missing"),
     "saturation": Fault(_saturation, r"saturat|overexpos"),
     "capped integrals": Fault(_capped_integrals, r"capped|clipped|saturat"),
-    "wrapped phase": Fault(_wrapped_phase, r"wrap"),
+    "wrapped phase": Fault(_wrapped_phase, r"wrap", _PHASE),
     "beam hardening": Fault(_beam_hardening, r"harden"),
     "phase fringes": Fault(_phase_fringes, r"fringe|phase.contrast|phase_filter"),
 }

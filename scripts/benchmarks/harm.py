@@ -13,6 +13,7 @@ import tempfile
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -127,7 +128,8 @@ def faulty(seed: int, fault: str) -> Faulty | None:
     arrays = FAULTS[fault].put(scan, np.random.default_rng([2, seed]))
     if arrays is None:
         return None
-    return Faulty(scan, fault, reconstructed(scan, arrays), _told(seed).error)
+    scaled = replace(scan, peak=FAULTS[fault].peak or scan.peak)
+    return Faulty(scan, fault, reconstructed(scaled, arrays), _told(seed).error)
 
 
 def _with_fault(seeds: Iterable[int], fault: str) -> Iterator[Faulty]:
