@@ -11,6 +11,7 @@ METRES = {
     "um": 1e-6,
     "nm": 1e-9,
     "angstrom": 1e-10,
+    "pm": 1e-12,
 }
 SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9}
 _SPELLINGS = (
@@ -22,6 +23,7 @@ _SPELLINGS = (
     ("^centi", "c"),
     ("^kilo", "k"),
     ("^nano", "n"),
+    ("^pico", "p"),
     ("met(er|re)s?$", "m"),
     ("sec(ond)?s?$", "s"),
     ("^f(ee|oo)t$", "ft"),

@@ -133,3 +133,31 @@ def test_a_missing_source_two_levels_down_is_named(lost):
     Path("raw.h5").unlink() if lost == "file" else write({"other": DATA}, "raw.h5")
     with pytest.raises(ValueError, match=r"raw\.h5"):
         read_scan("a.h5")
+
+
+@pytest.mark.parametrize(
+    "version, field, vector, axes",
+    [
+        ("2.0", "transformations/ry", [0, 1, 0], [2]),
+        ("2.0", "transformations/rx", [1, 0, 0], [1]),
+        ("2.0", "transformations/rz", [0, 0, 1], [1, 2]),
+        ("1.3", "transformations/rz", [0, 0, 1], [2]),
+        ("1.3", "transformations/ry", [0, 1, 0], [1]),
+        ("1.1", "x_flipped", None, [2]),
+        ("1.1", "y_flipped", None, [1]),
+    ],
+)
+def test_a_stated_flip_of_the_detector_is_undone(version, field, vector, axes):
+    frames = np.arange(13 * 6 * 9).reshape(13, 6, 9)
+    with h5py.File("a.nx", "w") as file:
+        camera = file.create_group("entry/instrument/detector")
+        file["entry"].attrs["version"] = version
+        camera["data"], camera["image_key"] = np.flip(frames, axes), [1] + [0] * 12
+        camera[field], camera["transformations/unturned"] = 180 if vector else True, 0
+        camera["transformations/unturned"].attrs.update(vector=[0, 1, 0], units="deg")
+        if vector:
+            camera[field].attrs.update(vector=vector, units="deg")
+    scan = read_scan("a.nx", slices=slice(0, 5, 2))
+    assert np.array_equal(scan.data, frames[1:, 0:5:2])
+    assert np.array_equal(scan.flats, frames[:1, 0:5:2])
+    assert "flipped" in " ".join(find_scan(open_file(Path("a.nx")), Names()).notes)

@@ -1,7 +1,11 @@
 """A file for each format, which knows nothing of scans or picks."""
 
 from recon.io.formats._cells import PLAIN_NUMBER as PLAIN_NUMBER, number as number
-from recon.io.formats._folder import FRAME_SUFFIXES as FRAME_SUFFIXES
+from recon.io.formats._folder import (
+    FRAME_SUFFIXES as FRAME_SUFFIXES,
+    array_or_series as array_or_series,
+    with_headers_of as with_headers_of,
+)
 from recon.io.formats._lazy import (
     Contents as Contents,
     Lazy as Lazy,

@@ -119,7 +119,9 @@ def _add(contents: Contents, name: str, files: list[_File]) -> None:
             yield from _frames(file, wanted.tolist())
 
     unit = "HU" if first.get("Modality") == "CT" else ""
-    contents.arrays[name] = by_frames(contents.path, name, shape, np.float32, frames, units=unit)
+    contents.arrays[name] = by_frames(
+        contents.path, name, shape, np.float32, frames, units=unit, scale=_relationship(first, 0)[0]
+    )
     contents.add_stated("angles", [angle for file in files for angle in _angles(file)], "degrees")
     distances = [first.get(f"DistanceSourceTo{end}") for end in ("Patient", "Detector")]
     spacing, at_detector = (
@@ -155,6 +157,15 @@ def _of_frame(header: Any, index: int, sequence: str) -> Any:
     return header
 
 
+def _relationship(header: Any, index: int) -> tuple[str, int]:
+    """How stored values follow the beam: LIN or LOG, and a sign. Blank or 0 if not stated."""
+    stated = _of_frame(header, index, "FramePixelDataPropertiesSequence")
+    return (
+        str(stated.get("PixelIntensityRelationship") or ""),
+        int(stated.get("PixelIntensityRelationshipSign") or 0),
+    )
+
+
 def _frames(file: _File, indices: list[int]) -> Iterator[Array]:
     syntax = file.header.file_meta.TransferSyntaxUID
     if not pixels.get_decoder(syntax).is_available:
@@ -175,9 +186,11 @@ def _values(header: Any, index: int, stored: Array) -> Array:
     if stored.ndim == 3:
         return grey(stored[..., :3], 1)
     shown = stored.astype(float)
-    if kind == "MONOCHROME1":  # the lowest value is white
-        shown = (-1 if header.PixelRepresentation else 2**header.BitsStored - 1) - shown
     rescale = _of_frame(header, index, "PixelValueTransformationSequence")
+    # MONOCHROME1 only tells a viewer how to draw. Whether values fall as the beam rises is
+    # stated apart (PS3.3 C.8.11.3.1.2), and a negative slope already turns them round.
+    if _relationship(header, index) == ("LIN", -1) and float(rescale.get("RescaleSlope") or 1) > 0:
+        shown = (-1 if header.PixelRepresentation else 2**header.BitsStored - 1) - shown
     if "ModalityLUTSequence" in rescale:
         shown = pixels.apply_modality_lut(shown.astype(int), rescale).astype(float)
     else:

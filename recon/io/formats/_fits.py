@@ -4,7 +4,7 @@ import math
 import re
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -26,6 +26,8 @@ from recon.io.formats._lazy import (
 from recon.io.formats._raw import is_packed, unpacked
 
 _ANGLES = ("ROT_ANG", "ROTANGLE", "ROT_ANGL", "ANGLE", "THETA", "OMEGA", "TILT", "ROTATION")
+_NUMBERS = ("CDELT1", "CD1_1", "CDELT3", "CRPIX3", "CRVAL3")
+_TEXTS = ("BUNIT", "CUNIT1", "CUNIT3")
 
 
 @contextmanager
@@ -44,7 +46,8 @@ def open_fits(path: Path) -> Contents:
         pictures = []
         # Each size is checked before Astropy seeks past the data to the next header.
         for at, unit in enumerate(units):
-            place = unit.fileinfo()
+            # Astropy 7.0.0 knows a compressed image's place only through the table that holds it.
+            place = unit.fileinfo() or unit._bintable.fileinfo()  # noqa: SLF001
             if is_packed(path):
                 require_memory_for(place["datSpan"] / 16, path)
             elif place["datLoc"] + place["datSpan"] - 2879 > path.stat().st_size:
@@ -68,8 +71,8 @@ def open_fits(path: Path) -> Contents:
             )
             contents.add_stated(
                 "angles",
-                [_angle(unit.header)[0] for _, unit in pictures],
-                _angle(pictures[0][1].header)[1],
+                [_angle(_header(unit))[0] for _, unit in pictures],
+                _angle(_header(pictures[0][1]))[1],
             )
         else:
             for at, unit in pictures:
@@ -82,10 +85,20 @@ def open_fits(path: Path) -> Contents:
                 if name in contents.arrays:
                     name += str(at)
                 contents.arrays[name] = _image(path, name, at, unit)
-        header = units[0].header.copy()
-        header.update(pictures[0][1].header)
+        header = _header(units[0])
+        header.update(_header(pictures[0][1]))
     _add_header(contents, header, pictures[0][1].shape)
     return contents
+
+
+def _header(unit: Any) -> Any:
+    """The cards that are used, less any that have no value or do not parse."""
+    header = fits.Header()
+    for key in (*_ANGLES, *_NUMBERS, *_TEXTS):
+        with suppress(KeyError, fits.VerifyError):
+            if isinstance(value := unit.header[key], str if key in _TEXTS else int | float):
+                header[key] = value, unit.header.comments[key]
+    return header
 
 
 def _extensions(path: Path, places: list[int], numbers: range) -> Iterator[Array]:
@@ -109,12 +122,12 @@ def _image(path: Path, name: str, at: int, unit: Any) -> Lazy:
             )
 
     dtype = np.dtype(np.float32 if unit.header["BITPIX"] in (8, 16, -32) else float)
-    return Lazy(path, name, shape, dtype, fetch, {"units": str(unit.header.get("BUNIT", ""))})
+    return Lazy(path, name, shape, dtype, fetch, {"units": str(_header(unit).get("BUNIT", ""))})
 
 
 def _angle(header: Any) -> tuple[float, str]:
     for key in _ANGLES:
-        if isinstance(header.get(key), int | float):
+        if key in header:
             unit = "radians" if re.search(r"\brad", header.comments[key]) else "degrees"
             return float(header[key]), unit
     return math.nan, "degrees"

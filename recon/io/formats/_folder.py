@@ -15,6 +15,7 @@ from recon.io.formats._lazy import (
     Index,
     Lazy,
     ReadError,
+    listing,
     natural_order,
     readable,
 )
@@ -29,6 +30,7 @@ _KINDS = (
     (".png",),
 )
 FRAME_SUFFIXES = tuple(suffix for kind in _KINDS for suffix in kind)
+_NUMBERS = rf"{NUMBER_SIGN}(?<!^i)\d+((\.|_[+-]?)\d+)*"  # as in 0007_-52.5, but not in i0
 
 
 def open_folder(path: Path) -> Contents:
@@ -50,7 +52,7 @@ def open_folder(path: Path) -> Contents:
                 add_series(contents, place, dicoms)
                 continue
         for file in found:
-            stem = re.sub(rf"{NUMBER_SIGN}(?<!^i)\d+([._]\d+)*", "#", _plain(file).stem.lower())
+            stem = re.sub(_NUMBERS, "#", _plain(file).stem.lower())
             series[(place / stem).as_posix()].append(file)
     if not series and not contents.arrays:
         raise ReadError(
@@ -64,6 +66,46 @@ def open_folder(path: Path) -> Contents:
     if series:
         _add_headers(contents, max(series.values(), key=len))
     return contents
+
+
+def array_or_series(contents: Contents, name: str) -> Lazy:
+    """The array of this name; or else, in a folder, the files whose names start with it."""
+    try:
+        return contents.named(name)
+    except ValueError:
+        # Whole words are tried first, so that ct1 is not ct10, nor ct the references ct_ob.
+        prefix = re.escape(name.lower().rstrip("*#"))
+        ends = (r"(?!\d)" if name[-1:].isdigit() else r"[\W_]*\d", "")
+        found = next(filter(None, (_starting(contents, prefix + end) for end in ends)), None)
+        if not found:
+            raise
+    if len(found) > 1:
+        raise ValueError(
+            f"several series in {contents.path} start with {name!r}: "
+            f"{listing([contents.arrays[key] for key in found])}; give more of the name"
+        )
+    [(key, files)] = found.items()
+    return _stack(contents.path, key, files)
+
+
+def _starting(contents: Contents, pattern: str) -> dict[str, list[Path]]:
+    """Of each series, the files whose name, or path within the folder, starts with `pattern`."""
+    found = defaultdict(list)
+    for key, array in contents.arrays.items():
+        for file in array.files:
+            names = (file.name, file.relative_to(contents.path).as_posix())
+            if any(re.match(pattern, name.lower()) for name in names):
+                found[key].append(file)
+    return found
+
+
+def with_headers_of(contents: Contents, data: Lazy) -> Contents:
+    """A folder's contents with the angles and pixel size of this series, not of the longest."""
+    if not data.files or data.files == max((a.files for a in contents.arrays.values()), key=len):
+        return contents
+    own = replace(contents, arrays={key: a for key, a in contents.arrays.items() if a.files})
+    _add_headers(own, list(data.files))
+    return own
 
 
 def _plain(file: Path) -> Path:
@@ -103,7 +145,7 @@ def _stack(path: Path, name: str, files: list[Path]) -> Lazy:
 
     first = image(files[0])
     if len(files) == 1:
-        return replace(first, path=path, name=name)
+        return replace(first, path=path, name=name, files=tuple(files))
     single = len(first.shape) == 3 and first.shape[0] == 1
 
     def part(file: Path, index: Index) -> Array:
@@ -119,4 +161,4 @@ def _stack(path: Path, name: str, files: list[Path]) -> Lazy:
         return np.stack([part(file, index[1:]) for file in files[index[0]]])
 
     frame_shape = first.shape[1:] if single else first.shape
-    return Lazy(path, name, (len(files), *frame_shape), first.dtype, fetch)
+    return Lazy(path, name, (len(files), *frame_shape), first.dtype, fetch, files=tuple(files))

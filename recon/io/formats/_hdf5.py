@@ -24,6 +24,7 @@ from recon.io.formats._lazy import (
 
 _MOST_OBJECTS = 50_000
 _DEEPEST = 8  # virtual datasets within each other
+_OF_THE_ENTRY = ("version", "NeXus_Coordinate_System")
 
 
 def open_hdf5(path: Path) -> Contents:
@@ -111,12 +112,15 @@ def _add_dataset(contents: Contents, name: str, dataset: Any) -> None:
         contents.dangling[name] = missing
         return
     contents.files.append(Path(dataset.file.filename))
-    wanted = ("units", "unit", "axes", "MATLAB_class")
+    wanted = ("units", "unit", "axes", "vector", "MATLAB_class")
     attributes = {
         key: ":".join(map(as_text, np.ravel(dataset.attrs[key])))
         for key in wanted
         if key in dataset.attrs
     }
+    if "vector" in attributes:  # the entry says in which coordinates
+        entry = dataset.file[f"/{dataset.name.split('/')[1]}"].attrs
+        attributes |= {key: as_text(entry[key]) for key in _OF_THE_ENTRY if key in entry}
     matlab = attributes.get("MATLAB_class")
     if "MATLAB_empty" in dataset.attrs:
         return

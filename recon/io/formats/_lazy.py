@@ -26,6 +26,7 @@ class Lazy:
     dtype: np.dtype[Any]
     fetch: Callable[[Index], Any]
     attributes: Mapping[str, str] = field(default_factory=dict)
+    files: tuple[Path, ...] = ()  # of a folder's series, in the order of its frames
 
     def read(self, *index: slice) -> Array:
         whole = (*index, *[slice(None)] * (len(self.shape) - len(index)))

@@ -3,6 +3,7 @@
 import math
 import posixpath
 import re
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -25,6 +26,7 @@ _NAMES = r"(rotation|rot|proj|projection|view|scan)?(angles?|thetas?|phi|omega)(
 _MOTORS = r"theta|angle|omega|(?<![a-z])phi|(?<!p)rot"
 _OTHERS = r"time|key|index|frame|exposure|current|flat|dark|white|^[xyzs]$|offset|speed|bragg"
 _IMOD = (".tlt", ".rawtlt")  # always in degrees
+_ROUNDING = 0.02  # degrees; those lists have two decimals
 _FORMS = 'give `angles="START:STOP"` (STOP excluded, as in 0:180), FIRST..LAST, or a file'
 
 
@@ -129,7 +131,34 @@ def _varies(array: Lazy) -> bool:
     return math.prod(array.shape) < 1e7 and len(np.unique(array.read())) > 1
 
 
-def tilts_beside(contents: Contents) -> AngleList | None:
+def stated_angles(contents: Contents, data: Lazy, notes: list[str]) -> AngleList | None:
+    """The file's own angles or IMOD's list beside it, with a word if the two disagree."""
+    beside, own = _tilts_beside(contents), angles_in(contents, data)
+    if beside is None or own is None:
+        return beside or own
+    degrees = np.degrees(own.values) if own.unit == "radians" else own.values
+    agree = degrees.shape == beside.values.shape and np.allclose(
+        degrees, beside.values, rtol=0, atol=_ROUNDING
+    )
+    # IMOD works on MRC stacks and corrects their angles in its lists. A list beside a DM file
+    # may well belong to a converted copy.
+    if contents.format != "DigitalMicrograph":
+        if not agree:
+            notes.append(
+                f"{beside.source} differs from the angles in the header, and is used; "
+                f'`angles="{own.source}"` takes those of the header.'
+            )
+        return beside
+    if not agree:
+        warnings.warn(
+            f"{beside.source} differs from the angles in {contents.path.name}, and is not used; "
+            f'to use it give `angles="{beside.files[0]}"`',
+            stacklevel=2,
+        )
+    return own
+
+
+def _tilts_beside(contents: Contents) -> AngleList | None:
     """IMOD's list for this stack; the refined one comes before the raw one."""
     if contents.format not in ("MRC", "TIFF", "DigitalMicrograph"):
         return None

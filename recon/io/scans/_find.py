@@ -10,17 +10,18 @@ from pathlib import Path
 import numpy as np
 
 from recon._core import Array
-from recon.io.formats import Contents, Lazy, bare_name, listing
+from recon.io.formats import Contents, Lazy, array_or_series, bare_name, listing, with_headers_of
 from recon.io.scans._angles import (
     AngleList,
     angles_beside,
-    angles_in,
     common_path_length,
     given_angles,
-    tilts_beside,
+    stated_angles,
 )
 from recon.io.scans._axes import as_stated, by_content, by_count
 from recon.io.scans._exposure import exposure_ratios
+from recon.io.scans._file_names import angles_in_names
+from recon.io.scans._flips import stated_flips
 from recon.io.scans._frames import Frames
 from recon.io.scans._instrument import Instrument, stated_instrument
 from recon.io.scans._references import (
@@ -37,6 +38,7 @@ from recon.io.scans._references import (
 )
 
 _DATA_NAMES = (r"sino.*", r"proj.*|counts|intensit.*", r"data|raw|(img)?tomo|frames")
+_SHORT = 30  # frames; a longer series beside the scan may be a scan too
 
 
 @dataclass(frozen=True)
@@ -75,8 +77,14 @@ class _Draft:
 
 
 def find_scan(contents: Contents, names: Names) -> Scan:
-    data = contents.named(names.dataset) if names.dataset else _find_data(contents)
-    scan = _Draft(contents.format, as_stated(data, names.axes), [contents.path, *contents.files])
+    notes: list[str] = []
+    data = (
+        array_or_series(contents, names.dataset) if names.dataset else _find_data(contents, notes)
+    )
+    contents = with_headers_of(contents, data)
+    scan = _Draft(
+        contents.format, as_stated(data, names.axes), [contents.path, *contents.files], notes=notes
+    )
     whole, contents = contents, _entry_of(contents, data)
     scan.instrument = stated_instrument(contents)
     if data.name.endswith("exchange/data"):
@@ -87,9 +95,9 @@ def find_scan(contents: Contents, names: Names) -> Scan:
         scan.angles = given_angles(names.angles, whole, scan.frames.shape[0])
     else:
         scan.angles = (
-            tilts_beside(contents)
-            or angles_in(contents, data)
+            stated_angles(contents, data, notes)
             or angles_beside(contents.path, around is not None)
+            or angles_in_names(scan.frames)
         )
     may_transpose = not names.axes and keys is None
     if may_transpose and len(data.shape) == 2:
@@ -108,9 +116,28 @@ def find_scan(contents: Contents, names: Names) -> Scan:
     for role in REFERENCE_ROLES:
         given = getattr(names, role)
         _add_references(scan, role, given, whole if given else contents, around)
+    _undo_flips(scan, stated_flips(contents, data))
+    if data.attributes.get("scale") == "LOG":
+        notes.append(
+            "The file says that its values are logarithms of the beam, so they need "
+            '`data="absorption"` if air is lowest, and else `data="negated"`.'
+        )
     return Scan(
         **vars(scan),
         exposures=exposure_ratios(contents, keys) if names.flats is None else None,
+    )
+
+
+def _undo_flips(scan: _Draft, axes: tuple[str, ...]) -> None:
+    if not axes:
+        return
+    scan.frames = replace(scan.frames, flipped=axes)
+    for role, found in scan.references.items():
+        scan.references[role] = [replace(frames, flipped=axes) for frames in found]
+    ways = " and ".join("left to right" if axis == "rays" else "upside down" for axis in axes)
+    scan.notes.append(
+        f"The file says that the detector is flipped {ways}. That is undone, and "
+        f"{' and '.join(axes)} are numbered as after it."
     )
 
 
@@ -139,7 +166,7 @@ def _entry_of(contents: Contents, data: Lazy) -> Contents:
     )
 
 
-def _find_data(contents: Contents) -> Lazy:
+def _find_data(contents: Contents, notes: list[str]) -> Lazy:
     pictures = [a for a in contents.numbers() if sum(side > 1 for side in a.shape) in (2, 3)]
     found = [array for array in pictures if not own_role(array)]
     for rule in (r"(.*/)?exchange/data", r".*/detector/data"):
@@ -154,6 +181,14 @@ def _find_data(contents: Contents) -> Lazy:
     named = [a for a in found if re.fullmatch("|".join(_DATA_NAMES), bare_name(a.name))]
     if len(found) == 1 or len(named) == 1:
         return (named or found)[0]
+    if found and contents.path.is_dir():
+        longest, *others = sorted(found, key=lambda array: -array.shape[0])
+        if len(longest.shape) == 3 and others[0].shape[0] <= min(_SHORT, longest.shape[0] / 3):
+            notes.append(
+                f"Too short to be the scan, and not used: {listing(others)}; "
+                "`dataset`, `flats` and `darks` take the start of a series' file names."
+            )
+            return longest
     if found:
         raise ValueError(
             f"{contents.path} holds several arrays that could be the scan: {listing(found)}; "
@@ -199,7 +234,7 @@ def _add_references(
     if given is not None and Path(given).exists():
         found = references_in_file(Path(given), role, scan.files)
     elif given is not None:
-        found = [] if given == "none" else [contents.named(given)]
+        found = [] if given == "none" else [array_or_series(contents, given)]
     elif role in scan.references:
         return
     else:

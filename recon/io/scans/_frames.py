@@ -15,6 +15,7 @@ class Frames:
     array: Lazy
     axes: tuple[str, ...]  # of the stored array; "" for an axis of length 1
     picked: Array | None = None  # rising indices of the views, if not all
+    flipped: tuple[str, ...] = ()  # slices or rays, if they are stored in reverse
 
     def __post_init__(self) -> None:
         require_real(self.array.dtype, f"{self.array.name} in {self.array.path}")
@@ -45,9 +46,13 @@ class Frames:
         return replace(self, picked=every[views])
 
     def read(self, slices: slice) -> Array:
+        if "slices" in self.flipped:
+            rows = range(self.shape[1])[::-1][slices][::-1]
+            slices = slice(rows.start, rows.stop, rows.step)
         runs = [slice(None)] if self.picked is None else _runs(self.picked)
         parts = [self._read({"views": run, "slices": slices}) for run in runs]
-        return np.concatenate(parts) if len(parts) > 1 else parts[0]
+        block = np.concatenate(parts) if len(parts) > 1 else parts[0]
+        return np.flip(block, [AXES.index(axis) for axis in self.flipped])
 
     def _read(self, index: dict[str, slice]) -> Array:
         block = self.array.read(*(index.get(axis, slice(None)) for axis in self.axes))

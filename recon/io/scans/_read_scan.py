@@ -15,6 +15,8 @@ from recon.io.scans._find import Names, find_scan
 class ScanArrays:
     """A scan's arrays as its file has them, with no correction.
 
+    A flip of the detector that the file states is undone.
+
     Parameters
     ----------
     data : numpy.ndarray
@@ -55,7 +57,8 @@ def read_scan(
     slices : slice, optional
         The detector rows to read, from 0. By default all.
     dataset : str, optional
-        The name of the array of projections, if several could be it.
+        The name of the array of projections, if several could be it. In a folder, the start
+        of the files' names.
     flats, darks : str, optional
         The name of an array in the scan, another file, or ``"none"``.
     angles : str, optional

@@ -16,10 +16,14 @@ REFERENCE_ROLES = {
     "flats": r"(?<![a-z])(flat|white|bright|open.?beam|(ob|ff|io|i0|refs?|refhst|bkg)(?![a-z]))",
     "darks": r"(?<![a-z])(dark|(df|di|dc|drk)(?![a-z]))",
 }
+# Neutron scans measure scatter behind a grid of absorbers. Such an open beam is no flat field.
+_BLACK_BODIES = r"(?<![a-z])(bb|black.?bod(y|ies))(?![a-z])"
 
 
 def role_of(name: str) -> str | None:
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()
+    if re.search(_BLACK_BODIES, words):
+        return None
     return next(
         (role for role, pattern in REFERENCE_ROLES.items() if re.search(pattern, words)), None
     )

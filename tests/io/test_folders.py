@@ -1,0 +1,78 @@
+"""Folders with several series, and with angles in the names of their files."""
+
+import numpy as np
+import pytest
+import tifffile
+
+from recon.io import read_scan
+
+GOLDEN = np.arange(24) * 137.508
+TILTS = np.array([0, 20, -20, 40, -40, 60, -60.0])
+
+
+def write(folder, names, value=None):
+    for index, name in enumerate(names):
+        tifffile.imwrite(folder / f"{name}.tif", np.full((2, 5), value or index, "u2"))
+
+
+def series(folder, **counts):
+    """Each series holds its own number, from 1."""
+    for value, (prefix, count) in enumerate(counts.items(), 1):
+        write(folder, [f"{prefix}_{index:03}" for index in range(count)], value)
+
+
+def test_short_series_beside_the_scan_are_passed_over(tmp_path):
+    series(tmp_path, ct5s=12, ob=2, bb_ob=2, bbs=3)
+    scan = read_scan(tmp_path)
+    assert np.array_equal(scan.data, np.ones((12, 2, 5)))
+    assert np.array_equal(scan.flats, np.full((2, 2, 5), 2))
+    assert np.array_equal(read_scan(tmp_path, flats="bbs").flats, np.full((3, 2, 5), 4))
+
+
+def test_a_prefix_chooses_among_scans(tmp_path):
+    series(tmp_path, ct1=4, ct10=5, wet=6, wet_again=7)
+    for value, prefix in enumerate(["ct1", "CT10_", "wet", "wet_a*"], 1):
+        expected = np.full((value + 3, 2, 5), value)
+        assert np.array_equal(read_scan(tmp_path, dataset=prefix).data, expected)
+    for prefix, cause in ((None, "several arrays"), ("we", "several series"), ("x", "no array")):
+        with pytest.raises(ValueError, match=cause):
+            read_scan(tmp_path, dataset=prefix)
+
+
+def test_the_chosen_series_has_its_own_headers(tmp_path):
+    fits = pytest.importorskip("astropy.io.fits")
+    for prefix, step in (("a", 10), ("b", 30)):
+        for index in range(4):
+            header = fits.Header({"ROT_ANG": step * index})
+            fits.writeto(tmp_path / f"{prefix}{index}.fits", np.ones((2, 5)), header)
+    assert read_scan(tmp_path, dataset="b").angles.tolist() == [0, 30, 60, 90]
+
+
+@pytest.mark.parametrize(
+    "pattern, angles, unit",
+    [
+        ("scan_{0:04}_{1:.3f}", GOLDEN % 360, "degrees"),
+        ("scan_{0:04}_{1:.3f}", GOLDEN, "degrees"),
+        ("scan_{0:04}_{1:03.0f}", np.round(GOLDEN % 180), "degrees"),
+        ("scan_{1:.3f}", GOLDEN % 180, "degrees"),
+        ("scan_{0}_{1:.4f}", np.radians(GOLDEN % 360), "radians"),
+        ("TS_01_{0:03}_{1:.2f}", TILTS, "degrees"),
+        ("p{0}_{1:.0f}deg_0.5s", np.array([0, 7, 9, 30]), "degrees"),
+        ("run_0070_{2:03}_{3:03}_{0:04}", GOLDEN % 360, "degrees"),
+    ],
+)
+def test_angles_in_file_names(tmp_path, pattern, angles, unit):
+    parts = [divmod(round(1000 * angle), 1000) for angle in angles]
+    write(tmp_path, [pattern.format(k, angle, *parts[k]) for k, angle in enumerate(angles)])
+    scan = read_scan(tmp_path)
+    assert len(scan.data) == len(angles) and scan.angle_unit == unit
+    assert np.allclose(scan.angles, angles[scan.data[:, 0, 0]], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    "pattern, step",
+    [("tilt_{0:03}", 0), ("p{0}_{1:.1f}s", 15), ("p{0}_z{1:.1f}", 15), ("p{0}_{1:.2f}", 9.1)],
+)
+def test_other_numbers_in_file_names_are_no_angles(tmp_path, pattern, step):
+    write(tmp_path, [pattern.format(k, k * step) for k in range(12)])
+    assert read_scan(tmp_path).angles is None
