@@ -13,7 +13,7 @@ from numpy.lib import format as npy
 
 from recon._core import Array, real_array
 from recon.io._atomic import checked_suffix, is_input, replacing, unused
-from recon.io._saved import Metadata, as_saved, result_metadata
+from recon.io._saved import Metadata, as_saved, result_metadata, to_json
 from recon.io._systems import require_mat_size
 from recon.io._units import METRES, symbol
 from recon.io.formats import Contents, Lazy, listing, open_file, require_memory_for
@@ -151,17 +151,30 @@ def _tiff(path: Path, array: Pieces, metadata: Metadata) -> None:
     centimetres = size * 100 * METRES.get(symbol(unit), 0)
     per_unit = min(max(1 / (centimetres or size), 2.0**-31), 2.0**31)
     planes = (plane for part in array.parts for plane in part.reshape(-1, *array.shape[-2:]))
-    tifffile.imwrite(
-        path,
-        (plane.astype(np.float32) for plane in planes),
-        shape=array.shape,
-        dtype=np.float32,
-        bigtiff=array.size > 2**32 - 2**26,
-        photometric="minisblack",
-        resolution=(per_unit, per_unit),
-        resolutionunit="CENTIMETER" if centimetres else "NONE",
-        metadata={"pixel_size": size, "unit": unit, **metadata},
-    )
+    stated = {"shape": array.shape, "pixel_size": size, "unit": unit, **metadata}
+    is_volume = len(array.shape) == 3
+    with tifffile.TiffWriter(path, bigtiff=array.size > 2**32 - 2**26) as file:
+        # A volume has two descriptions: tifffile reads the first, and ImageJ the last.
+        file.write(
+            (plane.astype(np.float32) for plane in planes),
+            shape=array.shape,
+            dtype=np.float32,
+            photometric="minisblack",
+            resolution=(per_unit, per_unit),
+            resolutionunit="CENTIMETER" if centimetres else "NONE",
+            description=to_json(stated),
+            metadata={} if is_volume else None,
+        )
+        if is_volume:
+            depth = (array.slice_spacing or size) * (centimetres / size or 1)
+            file.overwrite_description(
+                _imagej_description(array.shape[0], depth, "cm" if centimetres else "unit")
+            )
+
+
+def _imagej_description(slices: int, spacing: float, unit: str) -> str:
+    """TIFF has no tag for the distance between slices. `unit` is that of the resolution tags."""
+    return f"ImageJ=1.11a\nimages={slices}\nslices={slices}\nunit={unit}\nspacing={spacing:.9g}\n"
 
 
 def _mrc(path: Path, array: Pieces, metadata: Metadata) -> None:

@@ -10,12 +10,14 @@ import mrcfile
 import numpy as np
 import pydicom
 import pytest
+import tifffile
 from hypothesis import given, settings, strategies as st
 from pydicom import uid
 
 import phantoms
 import recon
 from recon.io import read_image, read_scan
+from recon.io._images import Pieces, write_image
 from recon.io.formats import open_file
 
 STACK = np.random.default_rng(0).integers(1, 3000, (12, 34, 37)).astype("u2")
@@ -192,7 +194,7 @@ def test_fits(run, kind):
     assert pixel(name) == (0.05, "mm")
 
 
-def gatan(version):
+def gatan(version, unit="µm", log=0):
     """A thumbnail and a calibrated stack, in the tree of tags that DM3 and DM4 share."""
     word = "I" if version == 3 else "Q"
 
@@ -227,13 +229,14 @@ def gatan(version):
             }
         }
 
-    length = (0.0, 0.25, "µm")
+    length = (0.0, 0.25, unit)
     body = group(
         {
             "ImageList": [
                 image(np.zeros((2, 2), "u4"), 23, [length] * 2),
                 image(STACK, 10, [length, length, (5.5, 10.0, "deg")]),
-            ]
+            ],
+            "Log": [{"Value": k} for k in range(log)],
         }
     )
     return struct.pack(f">I{word}I", version, len(body), 1) + body + bytes(8)
@@ -247,6 +250,58 @@ def test_digital_micrograph(tmp_path, version):
         read_scan(path).angles, ANGLES
     )
     assert pixel(path) == (0.25, "um")
+
+
+@pytest.mark.filterwarnings("error")
+def test_digital_micrograph_with_many_tags_and_picometres(tmp_path):
+    pytest.importorskip("ncempy")
+    (path := tmp_path / "a.dm3").write_bytes(gatan(3, "pm", log=300))
+    assert pixel(path) == (0.25, "pm")
+
+
+def test_a_list_beside_a_dm_file_does_not_override_its_angles(tmp_path):
+    pytest.importorskip("ncempy")
+    (path := tmp_path / "a.dm3").write_bytes(gatan(3))
+    np.savetxt(beside := tmp_path / "a.rawtlt", ANGLES / 2)
+    with pytest.warns(UserWarning, match="a.rawtlt differs"):
+        assert np.allclose(read_scan(path).angles, ANGLES)
+    assert np.allclose(read_scan(path, angles=str(beside)).angles, ANGLES / 2)
+
+
+@pytest.mark.parametrize("kind", ["MONOCHROME1", "MONOCHROME2"])
+@pytest.mark.parametrize("sign", [1, -1, None])
+def test_dicom_counts_follow_the_stated_sign_and_not_the_display(tmp_path, kind, sign):
+    tags = {"PixelIntensityRelationship": "LIN", "PixelIntensityRelationshipSign": sign}
+    stored = 65535 - STACK if sign == -1 else STACK
+    write_dicom(tmp_path / "a.dcm", stored, PhotometricInterpretation=kind, **tags)
+    assert np.array_equal(read_scan(tmp_path / "a.dcm").data, STACK)
+
+
+@pytest.mark.parametrize(
+    "card",
+    [b"HIERARCH a/b = b'1.5 mm'", b"ROT_ANG = 0.25, 0.75", b"BUNIT   = counts", b"CDELT1  ="],
+)
+def test_a_fits_card_that_does_not_parse_is_passed_over(tmp_path, card):
+    fits = pytest.importorskip("astropy.io.fits")
+    path = tmp_path / "a.fits"
+    fits.writeto(path, STACK, fits.Header({"CUNIT1": "mm", "SPARE": 1}))
+    raw = path.read_bytes()
+    at = raw.index(b"SPARE   =")
+    path.write_bytes(raw[:at] + card.ljust(80) + raw[at + 80 :])
+    assert np.array_equal(read_scan(path).data, STACK)
+
+
+@pytest.mark.parametrize("unit, stated", [("mm", (0.01, "cm")), ("", (0.1, "unit"))])
+def test_a_tiff_volume_states_its_slice_spacing_for_imagej(tmp_path, unit, stated):
+    extras = {"pixel_size": 0.05, "unit": unit}
+    volume = Pieces("image", STACK.shape, STACK.dtype, iter(STACK), extras, 0.1)
+    write_image(path := tmp_path / "v.tif", volume, {"method": "fbp"})
+    with tifffile.TiffFile(path) as file:
+        assert (file.imagej_metadata["spacing"], file.imagej_metadata["unit"]) == stated
+        assert file.pages[0].resolution[0] == pytest.approx(2 / stated[0])
+        assert file.pages[0].tags.getall(270)[-1].value.startswith("ImageJ")
+        assert np.array_equal(file.asarray(), STACK)
+    assert "fbp" in open_file(path).arrays["settings"].text()
 
 
 def test_a_missing_extra_is_named_and_the_file_is_not_blamed(run, monkeypatch):
