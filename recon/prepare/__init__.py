@@ -2,6 +2,7 @@
 
 from recon.prepare._angles import angle_unit as angle_unit, guess_angles, to_degrees
 from recon.prepare._axis import (
+    UNSEEN as UNSEEN,
     Axis as Axis,
     find_center,
     fit_axis_tilt as fit_axis_tilt,

@@ -6,11 +6,14 @@ from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
 
 from recon._core import Array, real_array
 from recon.geometry import arc, is_full_turn
 from recon.prepare._mirror import at_angles, best_mirror, smoothed
+from recon.prepare._noise import noise_of
 
+UNSEEN = "these views cannot show it, so the detector's middle is used"
 _MOST_VIEWS = 720
 _SMALLEST_DRIFT = 0.4  # bins that the axis moves from the first slice to the last
 _STEEPEST_TILT = 2.0  # bins a slice
@@ -88,15 +91,25 @@ def locate_axis(sinogram: Array, angles: Array, fan: Array) -> Axis:
             [at_angles(views, angles, grid + turn) for turn in (0, 180)], 0.1
         )
         return Axis(center, at_edge if edge else "", curve)
-    by_mass, error = _axis_from_centroids(views, angles) if not fan.any() else (middle, np.inf)
+    by_mass, error = middle, np.inf
+    if not fan.any():
+        by_mass, error = _axis_from_centroids(views * _shadow(sinogram), angles)
     if length + 3 * step < 180 + 0.5 * np.ptp(fan) or count < 16:
         if error < 1:
             return Axis(by_mass)
-        return Axis(middle, "these views cannot show it, so the detector's middle is used")
+        return Axis(middle, UNSEEN)
     center, edge, curve = best_mirror(_across_seam(views, angles, fan), 0.3)
     if error < 0.2 or (error < 0.6 and abs(center - by_mass) < 0.6):
         return Axis(by_mass, "", curve)
     return Axis(center, at_edge if edge else "", curve)
+
+
+def _shadow(sinogram: Array) -> Array:
+    """The rays in and beside the object; noise in the air pulls hardest on a centre of mass."""
+    blurred = ndimage.uniform_filter1d(sinogram, 5, axis=1)
+    return np.asarray(
+        ndimage.maximum_filter1d(np.abs(blurred), 7, axis=1) >= 1.8 * noise_of(sinogram)
+    )
 
 
 def _across_seam(views: Array, angles: Array, fan: Array) -> list[Array]:

@@ -7,11 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from recon._core import Array, real_array
+from recon.prepare._beam import air_levels
 from recon.prepare._noise import subsampled
 from recon.prepare._outliers import FEWEST_VIEWS, blank_views, stuck_pixels
 
 _ZINGER_IN_FRAME = 8  # times the median mixed difference: about 11 standard deviations
 _FEW_COUNTS = 5  # a dark pixel may read this much by chance
+_DIMMEST_TRANSMISSION = 0.01  # data that stay below this are intensities in some other unit
 _UNCLEAR = 'say which with `data="intensity"` or `data="absorption"`'
 
 
@@ -117,8 +119,13 @@ def open_beam(signal: Array) -> float:
     level, top = max(_edges(signal)), float(np.percentile(signal[np.isfinite(signal)], 99))
     if not level > 0:
         raise ValueError("the detector's edges see no beam; give a flat field with `flats`")
-    covered = level < 0.9 and 0.1 < top < 1.1  # transmissions of an object that fills the view
-    return 1.0 if covered and level < 0.9 * top else level
+    if _DIMMEST_TRANSMISSION < top < 1.1:  # transmissions, unless air shows another level
+        views = signal.reshape(len(signal), -1, signal.shape[-1])
+        middle = views[:, views.shape[1] // 2]
+        # A weak absorber looks as flat as air, so a level near 1 must be seen at both ends.
+        if air_levels(-np.nan_to_num(middle), np.isfinite(middle), one_end=level < 0.9) is None:
+            return max(1.0, level) if min(middle.shape) >= 16 else level
+    return level
 
 
 def data_kind(sinogram: Array, *, counted: bool, has_flats: bool) -> str:

@@ -7,6 +7,7 @@ from recon.prepare._noise import noise_of, peak_of, subsampled
 from recon.prepare._phase import paganin
 
 _FAINTEST = 0.03  # of the peak; fainter fringes hardly change the image
+_DENSEST = 10  # larger line integrals are no logarithm of a transmission
 _PARAMETERS = 2.0 ** np.arange(-1, 9, 0.5)  # of Paganin's filter, in square bins
 
 
@@ -16,7 +17,7 @@ def fringe_width(sinogram: Array) -> float | None:
     None unless most views have such rays on both sides, and the filter removes them.
     """
     views, peak = subsampled(sinogram), peak_of(sinogram)
-    if views.shape[1] < 16 or views.mean() <= 0:
+    if views.shape[1] < 16 or views.mean() <= 0 or peak > _DENSEST:
         return None
     noise = noise_of(sinogram)
     if _overshoot(views) < 4 * noise + _FAINTEST * peak:

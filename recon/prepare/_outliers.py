@@ -110,7 +110,8 @@ def zingers(integrals: Array, order: Array) -> Array:
     views, rays = np.nonzero(np.fmin(values[:-2], values[2:]) - values[1:-1] > least)
     if not len(views) or not least:
         return found
-    near = np.clip(rays[:, None] + np.arange(-7, 8), 0, values.shape[1] - 1)
+    last = values.shape[1] - 1  # reflected there, so that a ray at an end is not its own neighbour
+    near = np.abs(last - np.abs(last - np.abs(rays[:, None] + np.arange(-7, 8)))).clip(0, last)
     before, own, after = (values[views[:, None] + step, near] for step in range(3))
     lowest = np.sort(np.hstack([before[:, 6:9], after[:, 6:9]]), axis=1)[:, 1]
     depth = np.fmin(lowest, np.sort(own[:, 4:11], axis=1)[:, 3]) - own[:, 7]

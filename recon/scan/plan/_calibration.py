@@ -1,6 +1,7 @@
 """The axis, the shifts of the views and the level of a slab, from one slice."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
@@ -36,6 +37,24 @@ def axis_by_fit(sinogram: Sinogram, acquisition: Acquisition) -> float:
     return best
 
 
+def refined_axis(sinogram: Sinogram, acquisition: Acquisition) -> float:
+    """The axis within a bin of the present one, by a parabola through the misfit."""
+    step = 0.4 * -(-sinogram.data.shape[1] // COARSE)
+
+    def misfit(shift: float) -> float:
+        return quick_fit(sinogram, replace(acquisition, center=acquisition.center + shift)).residual
+
+    return acquisition.center + _vertex(lambda shift: misfit(shift) ** 2, step, 1)
+
+
+def _vertex(function: Callable[[float], float], step: float, most_steps: float) -> float:
+    """Where the parabola through the function at -step, 0 and step is least."""
+    below, at, above = map(function, (-step, 0.0, step))
+    if (curvature := below - 2 * at + above) <= 0:
+        return 0.0
+    return step * float(np.clip(0.5 * (below - above) / curvature, -most_steps, most_steps))
+
+
 def refined_shifts(
     sinogram: Sinogram, acquisition: Acquisition, shifts: Array, finds_axis: bool
 ) -> Array:
@@ -69,6 +88,4 @@ def slab_offset(sinogram: Sinogram, acquisition: Acquisition) -> float:
         )
         return norm(fit.data - fit.fitted) ** 2
 
-    below, at, above = map(misfit, (-step, 0.0, step))
-    curvature = below - 2 * at + above
-    return step * float(np.clip(0.5 * (below - above) / curvature, -3, 3)) if curvature > 0 else 0.0
+    return _vertex(misfit, step, 3)

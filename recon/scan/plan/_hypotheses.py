@@ -30,8 +30,15 @@ from recon.prepare import (
     open_beam,
     paganin,
 )
-from recon.scan.plan._calibration import axis_by_fit, refined_shifts, slab_offset, with_found_axis
+from recon.scan.plan._calibration import (
+    axis_by_fit,
+    refined_axis,
+    refined_shifts,
+    slab_offset,
+    with_found_axis,
+)
 from recon.scan.plan._choices import Choices
+from recon.scan.plan._fit import COARSE
 from recon.scan.plan._reader import Reader
 from recon.scan.plan._sinogram import Sinogram
 from recon.scan.plan._treatment import Treatment
@@ -39,6 +46,7 @@ from recon.scan.plan._trial import GIVEN, UNLESS_REFUTED, Model, Trial, compare
 from recon.selection import CLEAR_WIN
 
 _VISIBLE_CUPPING = 0.1  # of the densest ray: less hardening than this is not worth a warning
+_AXIS_PRECISION = 0.04  # bins; the fit is no more exact than this
 _BAD_VIEW = 4  # times the median view's residual
 _MOST_NAMED = 8  # runs of views
 
@@ -194,6 +202,22 @@ def unseen_axis(seen: Evidence) -> Iterator[Hypothesis]:
             yield Hypothesis(name, seen.treatment.aimed(center=center))
 
 
+def finer_axis(seen: Evidence) -> Iterator[Hypothesis]:
+    """A half turn shows its axis only to a tenth of a bin, which blurs a clean scan's edges.
+
+    The fit knows better if it sees the whole object, on bins that are nearly the detector's.
+    """
+    sinogram, acquisition = seen.model.sinogram, seen.treatment.acquisition
+    if seen.choices.center is not None or is_full_turn(seen.angles) or seen.choices.grid.thickness:
+        return
+    is_small = sinogram.data.shape[1] <= 2 * COARSE
+    if is_small and air_levels(sinogram.data, sinogram.usable) and not seen.treatment.signed:
+        center = refined_axis(sinogram, acquisition)
+        if abs(center - acquisition.center) > _AXIS_PRECISION:
+            name = f"The axis at bin {seen.reader.to_file(center):.2f}"
+            yield Hypothesis(name, seen.treatment.aimed(center=center), margin=UNLESS_REFUTED)
+
+
 def stripes(seen: Evidence) -> Iterator[Hypothesis]:
     """A true ring fits as well as a stripe; the evidence is that no bin opposite shares it."""
     if (wanted := seen.choices.corrections.stripes) is not False:
@@ -221,9 +245,7 @@ def dropped_frames(seen: Evidence) -> Iterator[Hypothesis]:
 
 def phase_contrast(seen: Evidence) -> Iterator[Hypothesis]:
     """The evidence is in rays brighter than the open beam, which binning would hide."""
-    if seen.choices.corrections.phase_filter is not None or seen.reader.kind != "intensity":
-        return
-    if width := fringe_width(seen.data):
+    if seen.choices.corrections.phase_filter is None and (width := fringe_width(seen.data)):
 
         def retrieved(data: Array) -> Array:
             return np.asarray(-np.log(paganin(np.exp(-data), width).clip(1e-6)))
@@ -366,6 +388,7 @@ CORRECTIONS: tuple[Entry, ...] = (
     shifted_views,
     unseen_axis,
     stripes,
+    finer_axis,
 )
 # Tried on every scan that shows their sign. Each says a whole warning.
 FAULTS: tuple[Entry, ...] = (dropped_frames, phase_contrast, beam_hardening)
@@ -374,8 +397,8 @@ REMEDIES: tuple[Entry, ...] = (
     another_axis,
     another_direction,
     another_reading,
-    negative_values,
     other_angles,
     bad_views,
     faint_jitter,
+    negative_values,
 )

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from recon._core import Notes
-from recon.prepare import guess_angles, subsampled
+from recon.prepare import air_levels, guess_angles, subsampled
 from recon.scan.plan._calibration import with_found_axis
 from recon.scan.plan._fit import Acquisition
 from recon.scan.plan._reader import Reader
@@ -50,6 +50,8 @@ def _rivals(
         plain = readers["absorption"].read(index, index + 1)[0]
         if np.mean(subsampled(plain.data) < 0) > _MOST_ZEROS or len(plain.data) < 8:
             return
+        if air_levels(plain.data, plain.usable, one_end=True) is None:
+            continue  # without air, either reading can pass for a wide object
         order = readers["absorption"].order
         if not len(acquisition.angles):
             angles = guess_angles(first_look(plain, acquisition, order).applied(plain).data)

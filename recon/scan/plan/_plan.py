@@ -13,6 +13,7 @@ from recon._core import Array, Notes, number, real_array, selection
 from recon.geometry import Geometry, arc, changed
 from recon.io.scans import Scan
 from recon.prepare import (
+    UNSEEN,
     Axis,
     angle_unit,
     checked_instrument,
@@ -230,7 +231,7 @@ class Plan:
         sinogram = samples[self.sample]
         self.axis = with_found_axis(sinogram, found)[1]
         if given is None and self.axis.center != found.center:  # the fit has overruled it
-            self.axis = Axis(found.center)
+            self.axis = Axis(found.center, curve=self.axis.curve)
         center, middle = found.center, (self.count - 1) / 2
         if self.choices.tilt is not None:
             tilt = math.radians(number(self.choices.tilt, "`tilt`"))
@@ -264,7 +265,12 @@ class Plan:
                 f"Rotation axis: bin {reader.to_file(self.acquisition.center):.2f}{where}; "
                 "`center` overrides it."
             )
-            if self.axis.doubt:
+            if self.axis.doubt == UNSEEN:
+                self._notes.add(
+                    "These views cannot show the axis, and no other fits them clearly better than "
+                    "the detector's middle."
+                )
+            elif self.axis.doubt:
                 self._notes.warn(self.axis.warning())
 
     def _signed_row_step(self) -> int:

@@ -55,6 +55,8 @@ def counted(name, beam=1.0, **options):
 
 def solved(arrays, **options):
     np.savez("scan.npz", **arrays)
+    if "method" not in options:  # the corrections are under test, and the plain grid is quicker
+        options["oversample"] = 1
     with warnings.catch_warnings(action="ignore"):
         return recon.reconstruct_file("scan.npz", **options)
 

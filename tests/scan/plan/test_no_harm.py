@@ -17,7 +17,7 @@ FAULTY = {
     "saturation": 174,
     "capped integrals": 62,
     "wrapped phase": 62,
-    "beam hardening": 278,
+    "beam hardening": 6,
     "phase fringes": 62,
 }
 
