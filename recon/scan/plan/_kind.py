@@ -50,7 +50,7 @@ def _rivals(
         plain = readers["absorption"].read(index, index + 1)[0]
         if np.mean(subsampled(plain.data) < 0) > _MOST_ZEROS or len(plain.data) < 8:
             return
-        if air_levels(plain.data, plain.usable, one_end=True) is None:
+        if not any(air_levels(sign * plain.data, plain.usable, one_end=True) for sign in (1, -1)):
             continue  # without air, either reading can pass for a wide object
         order = readers["absorption"].order
         if not len(acquisition.angles):
