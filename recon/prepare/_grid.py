@@ -11,6 +11,7 @@ from recon._core import Array, integer, positive
 from recon.geometry import FanBeam, ParallelBeam, RotatingScan, fan_angles, grid_shape, is_full_turn
 from recon.io import factor
 from recon.io.scans import Instrument
+from recon.prepare._noise import noise_of
 
 _FAN = ("source_distance", "detector_distance")
 _STEEPEST_SLOPE = 5.7  # the tangent of 80 degrees
@@ -69,6 +70,7 @@ def scan_geometry(
     rays, natural = sinogram.shape[1], natural_pixel(lengths)
     pixel = natural if choices.pixel_size is None else positive(choices.pixel_size, "`pixel_size`")
     profile = np.quantile(sinogram[:: max(1, len(sinogram) // 200)], 0.9, axis=0)
+    profile = profile - 1.5 * noise_of(sinogram)  # noise alone lifts that quantile above air
     distances = np.abs(np.arange(rays) - center) + 0.5
     seen = float(distances[profile > _OBJECT * profile.max()].max(initial=0))  # in bins
     width, full = rays, is_full_turn(angles)

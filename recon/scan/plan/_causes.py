@@ -28,6 +28,7 @@ UNKNOWN_CAUSE = (
     "be the scanner's; look at the residual on the page"
 )
 
+Winner = tuple[Model, str]  # the slice under a hypothesis that won, and what the user is told
 Replan = Callable[[tuple[str, ...]], Plan]  # reads the scan with its axes in another order
 
 
@@ -46,20 +47,18 @@ def check_plan(plan: Plan, replan: Replan, signed: bool, notes: Notes) -> None:
         f"the image would leave {fit.unexplained:.1%} of the data unexplained{where}, "
         "beyond the noise"
     )
-    found = list(_faults(plan, shown[plan.sample]))
+    faults = _faults(plan, shown[plan.sample])
+    for _, says in faults:
+        notes.warn(says)
     if fit.unexplained > _SUSPECT:
-        found += [
-            (other, f"{start}, but only {other.fit.unexplained:.1%} {says}")
-            for other, says in _remedies(plan, seen)
-        ]
-        if other_order := _other_order(plan, replan, signed, [fit, *(m.fit for m, _ in found)]):
+        remedies = list(_remedies(plan, seen))
+        rivals = [fit, *(other.fit for other, _ in faults + remedies)]
+        if other_order := _other_order(plan, replan, signed, rivals):
             return notes.warn(f"{start}, but only {other_order}")
-    if found:
-        best, warning = found[0]
-        for other, says in found[1:]:  # on a tie, the earlier is the likelier
-            if _is_worth_a_warning(other.fit, best.fit) and compare("", best, other).accepted:
-                best, warning = other, says
-        return notes.warn(warning)
+        if remedies and (best := _best(faults + remedies)) in remedies:
+            return notes.warn(f"{start}, but only {best[0].fit.unexplained:.1%} {best[1]}")
+    if faults:
+        return None
     if is_poor(fit):
         worst = worst_views(seen.model)
         named = f", most of all in {seen.numbers(worst)}" if len(worst) else ""
@@ -71,14 +70,28 @@ def is_poor(fit: Fit) -> bool:
     return fit.unexplained > max(POOR, 0.6 * fit.residual)
 
 
-def _faults(plan: Plan, seen: Evidence) -> Iterator[tuple[Model, str]]:
-    for entry in FAULTS:
-        for hypothesis in entry(seen):
-            if other := seen.accepted(hypothesis, plan.trials):
-                yield other, hypothesis.says
+def _faults(plan: Plan, seen: Evidence) -> list[Winner]:
+    """The best account of each fault that the data show."""
+    winners = (
+        [(other, each.says) for each in entry(seen) if (other := seen.accepted(each, plan.trials))]
+        for entry in FAULTS
+    )
+    return [_best(found) for found in winners if found]
 
 
-def _remedies(plan: Plan, seen: Evidence) -> Iterator[tuple[Model, str]]:
+def _best(winners: list[Winner]) -> Winner:
+    """On a tie, the earlier is the likelier."""
+    best = winners[0]
+    for other in winners[1:]:
+        if (
+            _is_worth_a_warning(other[0].fit, best[0].fit)
+            and compare("", best[0], other[0]).accepted
+        ):
+            best = other
+    return best
+
+
+def _remedies(plan: Plan, seen: Evidence) -> Iterator[Winner]:
     for entry in REMEDIES:
         with suppress(ValueError):  # a reading that the data refuse is no remedy
             for hypothesis in entry(seen):
