@@ -52,7 +52,7 @@ class Frames:
         runs = [slice(None)] if self.picked is None else _runs(self.picked)
         parts = [self._read({"views": run, "slices": slices}) for run in runs]
         block = np.concatenate(parts) if len(parts) > 1 else parts[0]
-        return np.flip(block, [AXES.index(axis) for axis in self.flipped])
+        return np.flip(block, tuple(map(AXES.index, self.flipped)))
 
     def _read(self, index: dict[str, slice]) -> Array:
         block = self.array.read(*(index.get(axis, slice(None)) for axis in self.axes))
