@@ -30,6 +30,9 @@ class _Own:
     oversample: Annotated[
         str, How(help="For rrs-tv: 2 solves on a grid twice as fine, 1 is quicker, auto chooses.")
     ] = "auto"
+    footprint: Annotated[
+        str | None, How(help="On the finer grid, a datum is the mean over its bin, or one ray.")
+    ] = None
     refine: Annotated[bool, How("--refine", help="End rrs-tv with a small learned step.")] = False
     preview: Annotated[
         bool,

@@ -75,14 +75,12 @@ class RotatingScan(Geometry):
         inverse = partial(FilteredBackProjection, *about)
         return replace(super()._acquisition, direct_inverse=inverse, regridded=self._regridded)
 
-    def _regridded(self, shape: tuple[int, ...], factor: int) -> Operator:
-        """On a finer grid a single ray would be thinner than its bin, and so blur the image."""
+    def _regridded(self, shape: tuple[int, ...], factor: int, thin: bool) -> Operator:
+        """On a finer grid a bin gets rays all over its width, or if `thin` one at its middle."""
         pixel, model = self.pixel_size / factor, self.model if factor == 1 else "linear"
-        count = (
-            1
-            if factor == 1
-            else int(np.clip(round(self._detector.pitch / pixel), 1, _MOST_SUBRAYS))
-        )
+        count = int(np.clip(round(self._detector.pitch / pixel), 1, _MOST_SUBRAYS))
+        if factor == 1 or thin:
+            count = 1
         scan = split_bins(self, count, shape=shape, pixel_size=pixel, model=model)
         rays = scan._build_operator(stored=False)  # noqa: SLF001
         assert isinstance(rays, RowOperator)

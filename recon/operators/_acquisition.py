@@ -24,4 +24,4 @@ class Acquisition:
     direct_inverse: DirectInverse | None = None  # filtered back-projection
     # From a shape and a factor to the `Operator` of these rays on a grid of that shape, which has
     # the same middle and pixels that many times as fine.
-    regridded: Callable[[tuple[int, ...], int], Any] | None = None
+    regridded: Callable[[tuple[int, ...], int, bool], Any] | None = None

@@ -195,6 +195,8 @@ def reconstruct_file(request: ScanRequest) -> ScanResult:
         Called with each note as soon as it is made.
     oversample : {"auto", 1, 2}, default "auto"
         For ``"rrs-tv"``, as for `reconstruct`: 2 solves on a grid twice as fine.
+    footprint : {"bin", "ray"}, optional
+        What a datum is on that finer grid, as in `reconstruct`.
     preview : bool, default False
         Solve one binned slice, write only its page, and note the full run's command, time and
         disk space.

@@ -172,6 +172,7 @@ class Solving:
     progress: Progress | None = None
     notify: Notify | None = None
     oversample: int | str = "auto"
+    footprint: str | None = None
 
     def keywords(self) -> Mapping[str, object]:
         """Those given for the solver, but for the stopping rule, which may need the noise."""
@@ -182,6 +183,7 @@ class Solving:
             "strength": number_or_word(self.strength),
             "prior": self.prior,
             "oversample": None if self.oversample == "auto" else number_or_word(self.oversample),
+            "footprint": self.footprint,
             "refine": self.refine or None,
             "bounds": low_and_high(self.bounds, "bounds"),
             "q": self.q,

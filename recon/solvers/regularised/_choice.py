@@ -35,6 +35,9 @@ _LARGE_IMAGE = 640**2  # pixels, beyond which the finer grid must be asked for
 _LARGEST_SIDE_BY_SIDE = 1500**2  # pixels; beyond it, two searches at once take too much memory
 _SCORE = attrgetter("score")
 _WITHIN_NOISE = 1.05  # times the noise's own score: then a finer grid has nothing left to explain
+# Thin rays can also explain a bin's mean, by a blurred image, and so score up to a twentieth better
+# on any data. They are taken only where wide ones fail: if they leave less than this of the score.
+_THIN_RAYS_WIN = 0.9
 
 
 class Choice(NamedTuple):
@@ -43,6 +46,7 @@ class Choice(NamedTuple):
     score: float = math.nan
     fitted_noise: float = math.nan  # the RMS residual of the data that the best trial was fitted to
     images: Sequence[Array] = ()  # of the best trial, one for each fold
+    thin_rays: bool = False
 
 
 def first_guess(misfit: Misfit, kind: Prior) -> Prior:
@@ -57,7 +61,12 @@ def automatic_priors(contrast: float) -> list[Prior]:
 
 
 def choose(
-    misfit: Misfit, kinds: Sequence[Prior], grids: Sequence[int], most_folds: int = _MOST_FOLDS
+    misfit: Misfit,
+    kinds: Sequence[Prior],
+    grids: Sequence[int],
+    most_folds: int = _MOST_FOLDS,
+    *,
+    try_thin_rays: bool = False,
 ) -> Choice:
     """`grids` are the values of `oversample` to choose from."""
     used, is_large = misfit.used, misfit.problem.x0.size > _LARGE_IMAGE
@@ -74,11 +83,18 @@ def choose(
     is_affordable = trial.problem.x0.size <= _LARGE_IMAGE
     if grids == (2,) or (2 in grids and is_affordable and best.score > _WITHIN_NOISE * noise**2):
         guesses = [regridded_prior(choice.prior, 2) for choice in plain[:2]]
-        fine = _search(oversampled(trial), folds, list(map(upsampled, best.images)), guesses)
+        starts = list(map(upsampled, best.images))
+        fine = _search(oversampled(trial), folds, starts, guesses)
         if trial.problem.x0.size == misfit.problem.x0.size and len(folds) == 1:
             # Few sweeps leave a trial unfinished, so the plain grid gets as many more as the fine.
             [best] = _search(trial, folds, best.images, [best.prior])
         best = min(fine if grids == (2,) else [best, *fine], key=_SCORE)
+        if try_thin_rays and best.oversample == 2 and _THIN_RAYS_WIN * best.score > noise**2:
+            [thin] = _search(
+                oversampled(replace(trial, thin_rays=True)), folds, starts, [best.prior]
+            )
+            if thin.score < _THIN_RAYS_WIN * best.score:
+                best = thin
     if is_large and best.oversample == 2 and 1 in grids:
         # The whole finer grid would take four times as long. The next best is the candidate on the
         # plain grid whose image is nearest to the fine one.
@@ -138,4 +154,6 @@ def _best_strength(
 
     octave, score = descend(Selection(list(zip(runs, folds, strict=True)), fit), _MOST_OCTAVES)
     nearest = round(octave)
-    return Choice(at(octave), misfit.oversample, score, noises[nearest], images[nearest])
+    return Choice(
+        at(octave), misfit.oversample, score, noises[nearest], images[nearest], misfit.thin_rays
+    )

@@ -84,7 +84,8 @@ def _regridded(
     """`moved` takes an image to the new grid."""
     problem, old = misfit.problem, misfit.problem.operator
     assert old.acquisition.regridded is not None
-    new, bounds = old.acquisition.regridded(shape, factor).astype(old.dtype), problem.bounds
+    new = old.acquisition.regridded(shape, factor, misfit.thin_rays).astype(old.dtype)
+    bounds = problem.bounds
     if bounds is not None:
         lower, upper = (new.layout.pack(moved(old.layout.unpack(b)), new.dtype) for b in bounds)
         bounds = lower, upper

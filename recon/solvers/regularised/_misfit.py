@@ -27,6 +27,7 @@ class Misfit:
     weights: Array
     scale: float  # about the contrast of the image
     oversample: int = 1  # how much finer its grid is than the pixels asked for
+    thin_rays: bool = False  # on the finer grid: whether a datum is one ray, not a bin's mean
 
     @property
     def data(self) -> Array:

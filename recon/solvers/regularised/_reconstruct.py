@@ -52,6 +52,7 @@ def reconstruct(
     blur: float | None = None,
     refine: bool = False,
     oversample: int | str = "auto",
+    footprint: str | None = None,
 ) -> Result:
     """Find the best image, with a prior and a strength that held-out data choose.
 
@@ -116,6 +117,10 @@ def reconstruct(
         With 2, solve on a grid twice as fine, with rays as wide as their bins, and return the
         means over the pixels. It is for scans. "auto" leaves it to held-out data, but is 1 beside
         a number for `strength`, `corner` or `blur`, and past 640 x 640 pixels.
+    footprint : {"bin", "ray"}, optional
+        What a datum is on the finer grid: the mean over its bin, as a detector measures it, or one
+        ray through the bin's middle, as formulas give it. It is "bin" unless the automatic choice
+        finds that rays predict held-out data much better.
 
     Returns
     -------
@@ -146,6 +151,7 @@ def reconstruct(
         blur=blur,
         refine=refine or None,
         oversample=oversample,
+        footprint=footprint,
     )
     observers = Observers(history=history or None, truth=truth, callback=callback)
     with thread_limit(threads):
@@ -251,6 +257,8 @@ def _choices(misfit: Misfit, settings: RegularisedSettings) -> tuple[Misfit, Map
     grids = settings.grids(has_finer_grid)
     if 2 in grids and not has_finer_grid:
         raise ValueError("only a scan with straight rays has a finer grid; leave out `oversample`")
+    if settings.footprint == "ray":
+        misfit = replace(misfit, thin_rays=True)
     chosen: dict[str, object] = {"oversample": grids[0]}
     if is_open if settings.robust is None else settings.robust:
         whole, misfit = misfit, without_outliers(misfit)
@@ -262,7 +270,10 @@ def _choices(misfit: Misfit, settings: RegularisedSettings) -> tuple[Misfit, Map
     if is_open and min(problem.x0.shape) > 1:
         kinds = automatic_priors(misfit.scale)
     if isinstance(settings.strength, str):
-        prior, chosen["oversample"], *_ = choose(misfit, kinds, grids)
+        best = choose(misfit, kinds, grids, try_thin_rays=settings.footprint is None)
+        prior, chosen["oversample"] = best.prior, best.oversample
+        if best.thin_rays:
+            misfit, chosen["footprint"] = replace(misfit, thin_rays=True), "ray"
         chosen["strength"] = prior.strength * STRENGTH_FACTORS[settings.strength]
     else:
         prior, chosen["strength"] = kinds[0], float(settings.strength)

@@ -33,6 +33,7 @@ class RegularisedSettings(Settings):
     blur: float | None = None
     refine: bool | None = None
     oversample: int | str = "auto"
+    footprint: str | None = None
     shape: tuple[int, ...] | None = None
 
     def __post_init__(self) -> None:
@@ -55,6 +56,8 @@ class RegularisedSettings(Settings):
             raise ValueError(f"blur must be from 0 to {_MOST_BLUR}, not {self.blur}")
         if isinstance(self.oversample, bool) or self.oversample not in ("auto", 1, 2):
             raise ValueError(f'`oversample` must be "auto", 1 or 2, not {self.oversample!r}')
+        if self.footprint is not None:
+            choice(self.footprint, ("bin", "ray"), "footprint")
         if self.tol is not None:
             positive(self.tol, "tol", or_zero=True)
 

@@ -123,3 +123,16 @@ def test_the_snr_does_not_jump_as_one_object_fades_into_another():
 def test_a_blur_out_of_range_is_refused(gravel, blur):
     with pytest.raises(ValueError, match="blur must be"):
         recon.reconstruct(SCAN, gravel[1], blur=blur)
+
+
+def test_data_of_thin_rays_are_not_sharpened_as_if_they_were_a_bins_mean():
+    geometry = recon.ParallelBeam(48, np.arange(60) * 3.0, rays=48, model="linear")
+    turn, bins = np.radians(geometry.angles)[:, None], np.arange(48) - 23.5
+    chords = 2 * np.sqrt(np.maximum(15**2 - (bins - 3 * np.cos(turn)) ** 2, 0))
+    y, x = (np.indices((384, 384)) - 191.5) / 8
+    disc = (np.hypot(x - 3, y) < 15).reshape(48, 8, 48, 8).mean(axis=(1, 3))
+    result = recon.reconstruct(geometry, chords, seed=0)
+    assert result.settings["footprint"] == "ray"
+    wide = recon.reconstruct(geometry, chords, seed=0, footprint="bin")
+    assert recon.snr(disc, result.x) > recon.snr(disc, wide.x) + 2
+    close(recon.reconstruct(geometry, chords, **result.settings).x, result.x, 1e-6)
