@@ -76,3 +76,12 @@ def test_angles_in_file_names(tmp_path, pattern, angles, unit):
 def test_other_numbers_in_file_names_are_no_angles(tmp_path, pattern, step):
     write(tmp_path, [pattern.format(k, k * step) for k in range(12)])
     assert read_scan(tmp_path).angles is None
+
+
+def test_a_folder_beside_the_scan_that_holds_no_frames_is_passed_over(tmp_path):
+    frames = np.arange(12 * 6 * 9, dtype="u2").reshape(12, 6, 9)
+    for name in ("scan", "flat_notes"):
+        (tmp_path / name).mkdir()
+    for number, frame in enumerate(frames):
+        tifffile.imwrite(tmp_path / "scan" / f"p{number}.tif", frame)
+    assert np.array_equal(read_scan(tmp_path / "scan").data, frames)

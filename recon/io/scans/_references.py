@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from recon.io.formats import Contents, Lazy, listing, open_file
+from recon.io.formats import Contents, Lazy, ReadError, listing, open_file
 from recon.io.scans._axes import SCAN_ORDERS
 from recon.io.scans._frames import AXES, Frames
 
@@ -53,7 +53,12 @@ def references_above(contents: Contents) -> Contents | None:
             or item.is_dir()
         )
         if picture and role_of(item.stem) and not item.samefile(contents.path):
-            opened = open_file(item)
+            try:
+                opened = open_file(item)
+            except ReadError:
+                if item.is_dir():  # another folder with such a name, which holds no frames
+                    continue
+                raise
             around.files += [item, *opened.files]
             for array in _pictures(opened):
                 name = f"{item.name}/{array.name}"

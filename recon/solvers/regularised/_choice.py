@@ -35,9 +35,9 @@ _LARGE_IMAGE = 640**2  # pixels, beyond which the finer grid must be asked for
 _LARGEST_SIDE_BY_SIDE = 1500**2  # pixels; beyond it, two searches at once take too much memory
 _SCORE = attrgetter("score")
 _WITHIN_NOISE = 1.05  # times the noise's own score: then a finer grid has nothing left to explain
-# Thin rays can also explain a bin's mean, by a blurred image, and so score up to a twentieth better
-# on any data. They are taken only where wide ones fail: if they leave less than this of the score.
-_THIN_RAYS_WIN = 0.9
+# Thin rays can also explain a bin's mean, by a blurred image, and so score somewhat better on any
+# data. So wide ones stand unless they leave far more than noise, and thin ones clearly less.
+_FAR_FROM_NOISE, _THIN_RAYS_WIN = 2.0, 0.9
 
 
 class Choice(NamedTuple):
@@ -89,7 +89,7 @@ def choose(
             # Few sweeps leave a trial unfinished, so the plain grid gets as many more as the fine.
             [best] = _search(trial, folds, best.images, [best.prior])
         best = min(fine if grids == (2,) else [best, *fine], key=_SCORE)
-        if try_thin_rays and best.oversample == 2 and _THIN_RAYS_WIN * best.score > noise**2:
+        if try_thin_rays and best.oversample == 2 and best.score > _FAR_FROM_NOISE * noise**2:
             [thin] = _search(
                 oversampled(replace(trial, thin_rays=True)), folds, starts, [best.prior]
             )

@@ -56,7 +56,7 @@ def counted(name, beam=1.0, **options):
 def solved(arrays, **options):
     np.savez("scan.npz", **arrays)
     if "method" not in options:  # the corrections are under test, and the plain grid is quicker
-        options["oversample"] = 1
+        options.setdefault("oversample", 1)
     with warnings.catch_warnings(action="ignore"):
         return recon.reconstruct_file("scan.npz", **options)
 
@@ -66,8 +66,8 @@ def error(name, result):
 
 
 @cache
-def clean_error(name):
-    return error(name, solved(counted(name)))
+def clean_error(name, oversample=1):
+    return error(name, solved(counted(name), oversample=oversample))
 
 
 def hits(name):
@@ -202,12 +202,12 @@ def test_a_stack_in_another_order_is_named(run, order, axes):
 def test_a_leaning_axis_gives_each_slice_its_own_on_any_threads(run):
     stack = np.stack([integrals("letter", shifts=by) for by in np.linspace(-2.5, 2.5, 7)], axis=1)
     arrays = {"data": recon.add_noise(stack, 0.005, seed=0), "angles": ANGLES}
-    result = solved(arrays)
+    result = solved(arrays, oversample="auto")
     assert result.settings["tilt"] == pytest.approx(np.degrees(np.arctan(5 / 6)), abs=1)
     for image in result.x:
-        close(image, truth("letter"), 1.5 * clean_error("letter"))
-    np.testing.assert_array_equal(solved(arrays, threads=1).x, result.x)
-    assert solved(arrays, tilt=0).warnings
+        close(image, truth("letter"), 1.5 * clean_error("letter", "auto"))
+    np.testing.assert_array_equal(solved(arrays, oversample="auto", threads=1).x, result.x)
+    assert solved(arrays, tilt=0, method="fbp").warnings
 
 
 def test_a_fans_direction_is_found_and_its_cone_is_named(run):
