@@ -47,7 +47,7 @@ def draw_scan_page(page: ScanPage) -> Figure:
     messages += [(note, "0.2") for note in page.notes]
     texts = [(textwrap.fill(text, 135), colour) for text, colour in messages[:_MOST_LINES]]
     if page.trials:
-        texts.append(("Tried on held-out views, with the error of their prediction:", "black"))
+        texts.append(("Errors on held-out views; the notes say what was applied:", "black"))
         texts += [(f"    {trial}", "0.2") for trial in page.trials[:_MOST_LINES]]
     scale = type_scale()  # the whole page grows with its type
     line = line_height() / scale

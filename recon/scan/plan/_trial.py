@@ -33,7 +33,7 @@ class Trial:
     def __str__(self) -> str:
         return (
             f"{self.name}: {self.after:.2%} against {self.before:.2%} without, a lead of "
-            f"{self.lead:+.1f} standard errors; {'accepted' if self.accepted else 'rejected'}"
+            f"{self.lead:+.1f} standard errors; {'passed' if self.accepted else 'failed'}"
         )
 
 

@@ -102,4 +102,4 @@ def test_a_changing_sample_is_warned_of_with_no_untried_remedy(run):
 def test_the_page_lists_what_was_tried(run):
     figure = solved({"data": counted(integrals())["data"]}).plot()
     [line] = (text.get_text() for text in figure.texts if "The logarithm" in text.get_text())
-    assert "standard errors; accepted" in line
+    assert "standard errors; passed" in line
