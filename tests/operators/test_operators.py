@@ -20,7 +20,7 @@ OPERATORS = {
     "stored scan": lambda: with_rows(PARALLEL, True).to_engine(),
     "by views": lambda: with_rows(PARALLEL, False).to_engine(),
     "traced": lambda: with_rows(standard_geometry("fan", 10, views=18), False).to_engine(),
-    "oversampled": lambda: PARALLEL.to_engine().acquisition.regridded((18, 26), 2),
+    "oversampled": lambda: PARALLEL.to_engine().acquisition.regridded((18, 26), 2, False),
     "travel times": lambda: standard_geometry("seismic", 8).to_engine(),
     "matrix on a volume": lambda: OnImage(A, (2, 3, 4)).operator,
     "products on an image": lambda: OnImage(PARALLEL.operator(), (9, 13)).operator,
