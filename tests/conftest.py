@@ -27,6 +27,13 @@ class Command:
 
 
 @pytest.fixture
+def tmp_path(tmp_path):
+    """With no other test's folder beside it, since flats and darks are looked for there."""
+    (folder := tmp_path / "work").mkdir()
+    return folder
+
+
+@pytest.fixture
 def run(tmp_path, monkeypatch):
     """The command, in an empty folder."""
     monkeypatch.chdir(tmp_path)
