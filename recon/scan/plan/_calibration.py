@@ -9,10 +9,11 @@ import numpy as np
 
 from recon._core import Array, norm
 from recon.prepare import Axis, fan_degrees, locate_axis, shift_views, without_rigid_motion
-from recon.scan.plan._fit import COARSE, Acquisition, quick_fit
+from recon.scan.plan._fit import COARSE, Acquisition, Fit, quick_fit
 from recon.scan.plan._sinogram import Sinogram
 
 _GOOD_ENOUGH = 0.004  # an unexplained share below which no other axis is sought
+_FIRM_PRIOR = 4  # times the weak strength: streaks cost more, and small features still show
 _MATCHING_BINS, _MATCHING_ROUNDS = 192, 5
 _STRONG_PRIOR = 12  # times the weak strength, so that the image cannot follow a shifted view
 
@@ -26,8 +27,15 @@ def with_found_axis(sinogram: Sinogram, acquisition: Acquisition) -> tuple[Acqui
 
 
 def axis_by_fit(sinogram: Sinogram, acquisition: Acquisition) -> float:
-    """The axis near the present one that leaves the least residual."""
-    fit = cache(lambda center: quick_fit(sinogram, replace(acquisition, center=center)))
+    """The axis near the present one that leaves the least residual.
+
+    Under a weak prior, the image of a limited angle absorbs a wrong axis as streaks.
+    """
+
+    @cache
+    def fit(center: float) -> Fit:
+        return quick_fit(sinogram, replace(acquisition, center=center), strength=_FIRM_PRIOR)
+
     best, step = acquisition.center, sinogram.data.shape[1] / 16
     if fit(best).unexplained < _GOOD_ENOUGH:
         return best

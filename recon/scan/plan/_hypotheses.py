@@ -193,13 +193,16 @@ def shifted_views(seen: Evidence) -> Iterator[Hypothesis]:
 
 
 def unseen_axis(seen: Evidence) -> Iterator[Hypothesis]:
-    """Where opposite views cannot show the axis, it is sought by the fit."""
+    """Where opposite views cannot show the axis, the least misfit is the evidence for it.
+
+    A held-out view lies between fitted ones, which predict it nearly as well about any axis.
+    """
     sinogram, acquisition = seen.model.sinogram, seen.treatment.acquisition
     if seen.choices.center is None and with_found_axis(sinogram, acquisition)[1].doubt:
         center = axis_by_fit(sinogram, acquisition)
         if center != acquisition.center:
             name = f"The axis at bin {seen.reader.to_file(center):.2f}"
-            yield Hypothesis(name, seen.treatment.aimed(center=center))
+            yield Hypothesis(name, seen.treatment.aimed(center=center), margin=UNLESS_REFUTED)
 
 
 def finer_axis(seen: Evidence) -> Iterator[Hypothesis]:

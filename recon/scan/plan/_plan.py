@@ -267,7 +267,7 @@ class Plan:
             )
             if self.axis.doubt == UNSEEN:
                 self._notes.add(
-                    "These views cannot show the axis, and no other fits them clearly better than "
+                    "These views show the axis only weakly, and no other fits them better than "
                     "the detector's middle."
                 )
             elif self.axis.doubt:

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from recon._core import Array, Notes, choice, chosen_indices, integer, positive, real_array
 from recon.io.scans import Frames, Scan
@@ -19,6 +18,7 @@ from recon.prepare import (
     has_jumps,
     is_wrapped,
     mean_frame,
+    nearest_views,
     open_beam,
     retrieved_rows,
     rows_in_reach,
@@ -290,14 +290,10 @@ class Reader:
             marks[(marked == Mark.CLIPPED).any(axis=(1, 3))] = Mark.CLIPPED
         direction = -1 if self._mirror else 1
         filled = fill_gaps(data[:, ::direction])[0]
-        missing = np.isnan(data[self.order, ::direction])
+        missing = np.isnan(data[:, ::direction])
         gappy = missing.mean(axis=1) > np.median(missing.mean(axis=1)) + _WIDE_GAP
         if gappy.any():  # the nearest view is a better stand-in than the ends of the gap
-            nearest = ndimage.distance_transform_edt(
-                gappy, return_distances=False, return_indices=True
-            )[0]
-            own, other = self.order[gappy], self.order[nearest[gappy]]
-            filled[own] = np.where(missing[gappy], filled[other], filled[own])
+            filled = np.where(missing, filled[nearest_views(gappy, self.order)], filled)
         return Sinogram(
             filled,
             marks[:, ::direction].copy(),

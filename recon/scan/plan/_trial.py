@@ -8,7 +8,15 @@ import numpy as np
 from scipy import ndimage
 
 from recon._core import Array
-from recon.scan.plan._fit import COARSE, MOST_VIEWS, Fit, binned, evenly_spread, quick_fit
+from recon.scan.plan._fit import (
+    COARSE,
+    MOST_VIEWS,
+    Acquisition,
+    Fit,
+    binned,
+    evenly_spread,
+    quick_fit,
+)
 from recon.scan.plan._sinogram import Sinogram
 from recon.scan.plan._treatment import Treatment
 from recon.selection import CLEAR_WIN, Selection
@@ -110,16 +118,17 @@ class Model:
         return np.asarray(slopes * step / (np.abs(curve(data + step) - curve(data)) + 1e-6 * step))
 
     def _small(self, values: Array) -> Sinogram:
-        treatment = self.treatment.aimed(angles=self.treatment.acquisition.angles[self.views])
+        return binned(*self._chosen(values), COARSE, MOST_VIEWS)[0]
+
+    def _chosen(self, values: Array) -> tuple[Sinogram, Acquisition]:
+        """These values of the fitted views, with their marks and geometry."""
+        acquisition = self.treatment.acquisition
         sinogram = Sinogram(values, self.sinogram.marks[self.views])
-        return binned(sinogram, treatment.acquisition, COARSE, MOST_VIEWS)[0]
+        return sinogram, replace(acquisition, angles=acquisition.angles[self.views])
 
     def _fitted(self, held_out: Array | None) -> Fit:
-        treatment = self.treatment.aimed(angles=self.treatment.acquisition.angles[self.views])
-        sinogram = Sinogram(self.sinogram.data[self.views], self.sinogram.marks[self.views])
-        return quick_fit(
-            sinogram, treatment.acquisition, signed=treatment.signed, held_out=held_out
-        )
+        chosen = self._chosen(self.sinogram.data[self.views])
+        return quick_fit(*chosen, signed=self.treatment.signed, held_out=held_out)
 
 
 def compare(name: str, model: Model, other: Model, margin: float = CLEAR_WIN) -> Trial:
