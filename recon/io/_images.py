@@ -2,7 +2,7 @@
 
 import math
 import zipfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -144,13 +144,30 @@ def _mat(path: Path, array: Pieces, metadata: Metadata) -> None:
         savemat(file, {array.name: whole, **array.extras, **metadata}, oned_as="column")
 
 
+def _within_float32(array: Pieces) -> Iterator[Array]:
+    """The parts, unless float32 would turn a value into infinity or lose them all."""
+    limits, peak, left = np.finfo(np.float32), 0.0, math.prod(array.shape)
+    for part in array.parts:
+        peak = max(peak, float(np.abs(part).max(initial=0, where=np.isfinite(part))))
+        left -= part.size
+        # One faint slice is no loss, so underflow is judged at the last.
+        if peak > float(limits.max) or (not left and 0 < peak < float(limits.tiny)):
+            raise ValueError(
+                f"the values reach a size of {peak:.3g}, but TIFF and MRC are written in float32, "
+                f"which holds {limits.tiny:.1e} to {limits.max:.1e}; write .npy, .npz or .h5, "
+                "or rescale the data"
+            )
+        yield part
+
+
 def _tiff(path: Path, array: Pieces, metadata: Metadata) -> None:
     import tifffile
 
     size, unit = array.extras.get("pixel_size", 1.0), array.extras.get("unit", "")
     centimetres = size * 100 * METRES.get(symbol(unit), 0)
     per_unit = min(max(1 / (centimetres or size), 2.0**-31), 2.0**31)
-    planes = (plane for part in array.parts for plane in part.reshape(-1, *array.shape[-2:]))
+    parts = _within_float32(array)
+    planes = (plane for part in parts for plane in part.reshape(-1, *array.shape[-2:]))
     stated = {"shape": array.shape, "pixel_size": size, "unit": unit, **metadata}
     is_volume = len(array.shape) == 3
     with tifffile.TiffWriter(path, bigtiff=array.size > 2**32 - 2**26) as file:
@@ -192,7 +209,7 @@ def _mrc(path: Path, array: Pieces, metadata: Metadata) -> None:
     summaries = []
     with path.open("wb") as file:
         file.seek(header.nbytes)
-        for part in array.parts:
+        for part in _within_float32(array):
             file.write(part.astype(np.float32).tobytes())
             summaries.append(
                 [part.min(), part.max(), part.mean(dtype=float), part.var(dtype=float)]

@@ -63,3 +63,19 @@ def test_the_files_of_format_3_open_and_repeat(run):
             score = "snr_mean" if name == "study" else "steps_mean"
             assert new[score] == pytest.approx(old[score])
         assert kept.plot_error(quantity="step").axes[0].lines
+
+
+@pytest.mark.parametrize("suffix", ["tif", "mrc"])
+def test_values_beyond_float32_are_refused(tmp_path, suffix):
+    def write(*levels):
+        slices = (np.full((2, 3), float(level)) for level in levels)
+        write_image(path, Pieces("image", (2, 2, 3), np.dtype(float), slices), {})
+
+    path = tmp_path / f"a.{suffix}"
+    for levels in (1, -1e60), (1e-60, 0):
+        with pytest.raises(ValueError, match="float32"):
+            write(*levels)
+        assert not path.exists()
+    for levels in (1e-60, 2), (0, 0):
+        write(*levels)
+        assert find_image(open_file(path)).read()[:, 0, 0].tolist() == [0, levels[1]]
