@@ -15,6 +15,7 @@ _LEAST_CAPPED, _FEWEST_CAPPED = 0.001, 10
 _PILE = 8  # times as many rays as have any one of the next values
 _MOST_VIEWS = 200
 _WIDEST_TAILS = 6.5  # the 90th percentile over the 30th, which is 4.3 for normal noise
+_WIDEST_8_BIT_TAILS = 5.5
 _MOST_CAPPED_VIEWS = 0.8
 _MOST_LEFT_OUT = 0.3  # of the rays of the object
 
@@ -68,10 +69,13 @@ def _is_noisy(counts: Array, ceiling: float, full_scale: bool) -> bool:
     )
     # An object's detail is gathered at its edges, and cancels in the sum of a view. Noise is not.
     small, large = np.quantile(np.abs(changes), [0.3, 0.9])
+    tails, share = _WIDEST_TAILS, 0.35 if full_scale else 0.5
+    if ceiling <= 255:  # exact pictures put air and flats at white, so the noise must be clear
+        tails, share = _WIDEST_8_BIT_TAILS, 0.5
     return bool(
         of_rays > max(0.25, 1 / math.sqrt(np.nanmedian(below)))  # more than rounding
-        and large < _WIDEST_TAILS * small
-        and of_sums > (0.35 if full_scale else 0.5) * of_rays
+        and large < tails * small
+        and of_sums > share * of_rays
     )
 
 

@@ -99,3 +99,12 @@ def test_removing_stripes_mends_a_dead_pixel_and_spares_edges():
     faulty = recon.add_noise(clean, 0.002, seed=0)
     faulty[:, 40] = 0
     close(prepare.remove_stripes(faulty), clean, 0.02)
+
+
+@pytest.mark.parametrize("size", [32, 128])
+def test_exact_8_bit_data_with_white_flats_are_not_saturated(size):
+    lines = recon.ParallelBeam(size, HALF[::2]).project(phantoms.shepp_logan(size))
+    passed, flats = np.exp(-2 * lines / lines.max()), np.full((2, lines.shape[1]), 255.0)
+    assert not prepare.saturated_rays(np.round(255 * passed), flats).any()
+    overexposed = np.random.default_rng(0).poisson(330 * passed).clip(0, 255).astype(float)
+    assert prepare.saturated_rays(overexposed, flats).any()
