@@ -1,10 +1,14 @@
 """Folders with several series, and with angles in the names of their files."""
 
+import re
+
 import numpy as np
 import pytest
 import tifffile
 
 from recon.io import read_scan
+from recon.io.formats import open_file
+from recon.io.scans import Names, find_scan
 
 GOLDEN = np.arange(24) * 137.508
 TILTS = np.array([0, 20, -20, 40, -40, 60, -60.0])
@@ -85,3 +89,51 @@ def test_a_folder_beside_the_scan_that_holds_no_frames_is_passed_over(tmp_path):
     for number, frame in enumerate(frames):
         tifffile.imwrite(tmp_path / "scan" / f"p{number}.tif", frame)
     assert np.array_equal(read_scan(tmp_path / "scan").data, frames)
+
+
+@pytest.mark.parametrize("pattern", ["scan{}_{:03}", "s_{}_{}", "{}-p{:02}_5ms"])
+def test_series_that_differ_in_a_number_are_not_merged(tmp_path, pattern):
+    for scan in (1, 2):
+        write(tmp_path, [pattern.format(scan, k) for k in range(3 + scan)], scan)
+    with pytest.raises(ValueError, match="2 series") as refusal:
+        read_scan(tmp_path)
+    one, both = re.findall('dataset="(.*?)"', str(refusal.value))
+    assert np.array_equal(read_scan(tmp_path, dataset=one).data, np.ones((4, 2, 5)))
+    with pytest.warns(UserWarning, match="read as one scan"):
+        assert len(read_scan(tmp_path, dataset=both).data) == 9
+
+
+def test_series_that_are_numbered_after_the_index_are_warned_of(tmp_path):
+    write(tmp_path, [f"p{k}_cam{camera}" for k in range(4) for camera in (1, 2)])
+    with pytest.warns(UserWarning, match="2 series"):
+        read_scan(tmp_path)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("pattern", ["tomo_{0:04}_{3}deg", "part{1}_{0:03}", "p_{3}deg_{2}"])
+def test_a_running_index_or_angles_make_one_series(tmp_path, pattern):
+    write(tmp_path, [pattern.format(k, k // 4, k % 2, k // 2 * 12.5) for k in range(8)])
+    assert len(read_scan(tmp_path).data) == 8
+
+
+@pytest.mark.parametrize(
+    "name, rays, taken, noted",
+    [
+        ("darks", 5, True, False),
+        ("darkfield_after2", 5, True, False),
+        ("test_multi0", 5, False, False),
+        ("darkfield_study2", 5, False, True),
+        ("flatworm", 5, False, True),
+        ("dark_run", 7, False, True),
+    ],
+)
+def test_a_folder_beside_the_scan_needs_a_whole_word_and_frames_that_fit(
+    tmp_path, name, rays, taken, noted
+):
+    for folder in ("scan", name):
+        (tmp_path / folder).mkdir()
+    series(tmp_path / "scan", p=4)
+    tifffile.imwrite(tmp_path / name / "a0.tif", np.ones((2, rays), "u2"))
+    scan = find_scan(open_file(tmp_path / "scan"), Names())
+    assert any(scan.references.values()) == taken
+    assert any(name in note for note in scan.notes) == noted

@@ -7,6 +7,7 @@ from recon.io.formats._folder import (
     with_headers_of as with_headers_of,
 )
 from recon.io.formats._lazy import (
+    NUMBER_SIGN as NUMBER_SIGN,
     Contents as Contents,
     Lazy as Lazy,
     ReadError as ReadError,

@@ -13,7 +13,8 @@ _SPELLINGS = (
     r"((?:(?<![a-z0-9])[+-])?\d+(?:[.,p]\d+)?)(_?(?:deg|rad)|°|[a-zµ]*)",
     r"_(\d{3}_\d{3})()_\d+\.",  # degrees and thousandths before the index, as at Oak Ridge
 )
-_LABEL = r"(?<![a-z])(angle|ang|theta|omega|phi|tilt|rot|rotation|deg)[_= -]?$"
+# In 12.5deg_1, deg is the unit of the first number and no label of the second.
+_LABEL = r"(?<![a-z])(angle|ang|theta|omega|phi|tilt|rot|rotation|(?<!\d)deg)[_= -]?$"
 _OTHER_LABEL = r"(?<![a-z])([txyze]|time|exp|exposure|temp|pos|energy)[_= -]?$"
 _GOLDEN_STEPS = (55.623, 68.754, 111.246, 137.508, 222.492)
 

@@ -35,7 +35,9 @@ from recon.io.scans._references import (
     references_in_file,
     role_of,
     stated_level,
+    without_misfits,
 )
+from recon.io.scans._series import check_one_series
 
 _DATA_NAMES = (r"sino.*", r"proj.*|counts|intensit.*", r"data|raw|(img)?tomo|frames")
 _SHORT = 30  # frames; a longer series beside the scan may be a scan too
@@ -64,6 +66,15 @@ class Scan:
     notes: Sequence[str]
     exposures: Array | None  # of the projections, over that of the flats
 
+    def warnings_for(self, kind: str) -> list[str]:
+        """What the file states against reading its values as this kind of data."""
+        if kind != "intensity" or self.frames.array.attributes.get("scale") != "LOG":
+            return []
+        return [
+            "the file says that its values are logarithms of the beam, but their logarithm is "
+            'taken again; give `data="absorption"` if air is lowest, and else `data="negated"`'
+        ]
+
 
 @dataclass
 class _Draft:
@@ -90,7 +101,7 @@ def find_scan(contents: Contents, names: Names) -> Scan:
     if data.name.endswith("exchange/data"):
         scan.format = "Data Exchange"
     keys = _apply_image_key(contents, scan)
-    around = references_above(contents)
+    around = references_above(contents, notes)
     if names.angles is not None:
         scan.angles = given_angles(names.angles, whole, scan.frames.shape[0])
     else:
@@ -99,6 +110,7 @@ def find_scan(contents: Contents, names: Names) -> Scan:
             or angles_beside(contents.path, around is not None)
             or angles_in_names(scan.frames)
         )
+    check_one_series(scan.frames, scan.angles, chosen=bool(names.dataset))
     may_transpose = not names.axes and keys is None
     if may_transpose and len(data.shape) == 2:
         scan.frames = by_content(scan.frames, scan.angles, scan.notes)
@@ -242,6 +254,8 @@ def _add_references(
         named = references_by_name(around or contents, scan.frames.array, role)
         contents.refuse_dangling(lambda link: role_of(link.rpartition("/")[2]) == role)
         found = [array for array in named if not is_placeholder(array)]
+        if around:
+            found = without_misfits(found, scan.frames, role, scan.notes)
         if not found:
             scan.references[role] = stated_level(contents, scan.frames, role, scan.notes)
             return

@@ -18,10 +18,22 @@ REFERENCE_ROLES = {
 }
 # Neutron scans measure scatter behind a grid of absorbers. Such an open beam is no flat field.
 _BLACK_BODIES = r"(?<![a-z])(bb|black.?bod(y|ies))(?![a-z])"
+# A folder beside the scan may belong to other work, so its name must have a whole word. A compound
+# must also end the name, but for words that say when or how: darkfield_after, not darkfield_study.
+_WHOLE_WORD = (
+    r"(?<![a-z])((flat|white|bright|dark|open.?beam)s?|ob|ff|io|i0|refs?|refhst|bkg|df|di|dc|drk)"
+    r"(?![a-z])|(?<![a-z])(flat|white|bright|dark|openbeam)"
+    r"(field|frame|image|img|current|ref|scan|before|after|pre|post|start|end)s?"
+    r"([^a-z]|before|after|pre|post|start|end|images|frames|raw|tiff?|m?s|sec)*$"
+)
+
+
+def _words(name: str) -> str:
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()
 
 
 def role_of(name: str) -> str | None:
-    words = re.sub(r"(?<=[a-z])(?=[A-Z])", "_", name).lower()
+    words = _words(name)
     if re.search(_BLACK_BODIES, words):
         return None
     return next(
@@ -41,7 +53,7 @@ def distinct(arrays: list[Lazy]) -> list[Lazy]:
     return list({a.attributes.get("identity", a.name): a for a in reversed(arrays)}.values())[::-1]
 
 
-def references_above(contents: Contents) -> Contents | None:
+def references_above(contents: Contents, notes: list[str]) -> Contents | None:
     """A folder of projections alone may have its flats and darks in the folder above."""
     if not contents.path.is_dir() or sum(len(a.shape) > 1 for a in contents.numbers()) > 1:
         return None
@@ -53,6 +65,13 @@ def references_above(contents: Contents) -> Contents | None:
             or item.is_dir()
         )
         if picture and role_of(item.stem) and not item.samefile(contents.path):
+            if item.is_dir() and not re.search(_WHOLE_WORD, _words(item.name)):
+                role = role_of(item.stem)
+                notes.append(
+                    f"The folder {item.name} beside the scan is not taken for {role} by its name; "
+                    f"`{role}` takes its path."
+                )
+                continue
             try:
                 opened = open_file(item)
             except ReadError:
@@ -64,6 +83,23 @@ def references_above(contents: Contents) -> Contents | None:
                 name = f"{item.name}/{array.name}"
                 around.arrays[name] = replace(array, name=name, path=parent)
     return around
+
+
+def without_misfits(arrays: list[Lazy], frames: Frames, role: str, notes: list[str]) -> list[Lazy]:
+    """Of `references_above`, all but those from folders with frames of another size."""
+    kept = []
+    for array in arrays:
+        try:
+            if (array.path / array.name.partition("/")[0]).is_dir():
+                as_reference(array, frames, role)
+        except ValueError:
+            notes.append(
+                f"Not used as {role}: {listing([array])} beside the scan, since a view has shape "
+                f"{frames.shape[1:]}; `{role}` names others."
+            )
+        else:
+            kept.append(array)
+    return kept
 
 
 def _pictures(contents: Contents) -> list[Lazy]:

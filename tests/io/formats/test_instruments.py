@@ -19,6 +19,7 @@ import recon
 from recon.io import read_image, read_scan
 from recon.io._images import Pieces, write_image
 from recon.io.formats import open_file
+from recon.io.scans import Names, find_scan
 
 STACK = np.random.default_rng(0).integers(1, 3000, (12, 34, 37)).astype("u2")
 ANGLES = np.linspace(-55, 55, 12)
@@ -346,3 +347,11 @@ def test_fuzzed_mrc_headers(tmp_path_factory, words):
         assert read_scan(path).data.size
     except ValueError as error:
         assert "fuzz.mrc" in str(error) or "--" in str(error)
+
+
+@pytest.mark.parametrize("scale", ["LOG", "LIN"])
+def test_a_second_logarithm_of_dicom_values_is_warned_of(tmp_path, scale):
+    write_dicom(tmp_path / "a.dcm", STACK, PixelIntensityRelationship=scale)
+    scan = find_scan(open_file(tmp_path / "a.dcm"), Names())
+    assert bool(scan.warnings_for("intensity")) == (scale == "LOG")
+    assert not scan.warnings_for("absorption")
