@@ -70,6 +70,8 @@ class Plan:
         else:
             voted = vote_on_kind(new_reader, acquisition, choices.center is None, self.trials)
             reader.decide_kind(notes, None, voted)
+        for text in scan.warnings_for(reader.kind):
+            notes.warn(text)
         # The middle slice first; also the first, the last and two between.
         places = np.linspace(0, self.count - 1, _SAMPLES).round().astype(int).tolist()
         self._as_read = {
