@@ -11,6 +11,9 @@ from recon.prepare._noise import noise_of, peak_of
 
 _MOST_AIR = 0.25  # of the detector, at each end
 _FLATNESS = 0.05  # air's level may rise by this share of itself over half the detector
+# Of the peak, over half the detector. A wide object rises by about its peak, so bins that are too
+# few or too noisy to rule that out are not taken for air.
+_SHOWN_FLAT = 1 / 3
 _SMALLEST = 0.003  # of the peak: less than this harms no image
 _SIGNIFICANT = 4  # standard deviations
 
@@ -103,6 +106,8 @@ def _air_at(values: Array, noise: float, peak: float) -> Array | None:
         bin_noise / math.sqrt(bins @ bins),
     )
     level = abs(float(part[:, :width].mean()))
+    if (slope + standard_error) * rays / 2 > _SHOWN_FLAT * peak:
+        return None
     rise = (slope - 2.5 * standard_error) * rays / 2
     return part[:, :width] if rise < _FLATNESS * level + _SMALLEST * peak else None
 
