@@ -16,6 +16,17 @@ class GradientPrior(Prior):
     def shrink(self, duals: Array, size: float) -> None:
         """In place, the proximal map of the conjugate function, for a dual step of this size."""
 
+    @abstractmethod
+    def penalty(self, t: Array) -> Array:
+        """That function."""
+
+    @abstractmethod
+    def diffusivity(self, t: Array) -> Array:
+        """Its derivative over t: the weight of t^2 / 2 in iteratively reweighted least squares."""
+
+    def value(self, image: Array, factors: Sequence[float]) -> float:
+        return float(self.penalty(lengths(gradient(image, factors))).sum())
+
     def new_duals(self, image: Array) -> Array:
         return np.zeros((image.ndim, *image.shape), image.dtype)
 

@@ -3,22 +3,23 @@
 With a corner c, t is rounded off below it: t^2 / (2 c) up to c, and t - c / 2 beyond.
 """
 
-from collections.abc import Sequence
 from typing import ClassVar
 
 import numpy as np
 
 from recon._core import Array
-from recon.priors._gradient import GradientPrior, gradient, lengths
+from recon.priors._gradient import GradientPrior, lengths
 
 
 class TotalVariation(GradientPrior):
     corners: ClassVar[tuple[float, ...]] = (0.0, 0.04, 0.2)
 
-    def value(self, image: Array, factors: Sequence[float]) -> float:
-        t = lengths(gradient(image, factors))
+    def penalty(self, t: Array) -> Array:
         inner = np.minimum(t, self.corner)
-        return float((t - inner).sum() + np.square(inner).sum() / (2 * self.corner or 1))
+        return np.asarray(t - inner + np.square(inner) / (2 * self.corner or 1))
+
+    def diffusivity(self, t: Array) -> Array:
+        return np.asarray(1 / np.maximum(t, self.corner))
 
     def shrink(self, duals: Array, size: float) -> None:
         duals *= self.strength / (self.strength + size * self.corner)

@@ -12,7 +12,7 @@ from recon.io.formats import Contents, listing, open_file
 from recon.io.picks import Picks, read_picks
 from recon.scan._request import Reading
 from recon.scan.plan import kept_shape, open_source
-from recon.traveltime import arrange
+from recon.traveltime import arrange, first_grid
 
 
 @dataclass(frozen=True)
@@ -68,8 +68,8 @@ def _matrix(path: Path, dataset: str | None) -> Inspection:
 
 
 def _picks(picks: Picks) -> Inspection:
-    survey = arrange(picks, None, None, None)
-    rows, columns = shape = survey.geometry.image_shape
+    survey = arrange(picks, None, None)
+    rows, columns = shape = first_grid(survey, None).image_shape
     text = f"{len(picks.times)} picks, for recon traveltime.\n"
     text += f"The section would have {rows} x {columns} cells."
     return Inspection(

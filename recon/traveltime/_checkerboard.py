@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from recon._core import Array, positive
-from recon.traveltime._bent import InversionOptions, fit_path
-from recon.traveltime._descent import medium_of, state_at
+from recon.traveltime._network import Tracer
 from recon.traveltime._rays import Rays
+from recon.traveltime.fit import Problem, Search, cells_of, folds_of
 
 _AMPLITUDE = 0.1  # of log velocity
 
@@ -34,9 +34,8 @@ def checkerboard_test(
     pattern = _AMPLITUDE * (1 - 2 * ((x // side + y // side) % 2))
     rows = rays.rows() @ sparse.diags_array(1 / velocity.ravel())
     times = rows @ np.exp(-pattern.ravel()) + np.random.default_rng(seed).normal(0, errors)
-    medium = medium_of(grid, lambda _: rows, "tv", (-1.0, 1.0), rays.ground)
-    start = state_at(medium, np.zeros(medium.expansion.shape[1]))
-    state = fit_path(
-        medium, start, times, 1 / errors, InversionOptions("tv", "auto", (0, 0), seed, None), True
-    )[0]
-    return pattern, -(medium.expansion @ state.m).reshape(velocity.shape)
+    cells, tracer = cells_of(grid, rays.ground), Tracer(rows, np.zeros(len(times)))
+    no_delays = sparse.csr_array((len(times), 0))
+    problem = Problem(tracer, cells, "tv", (-1.0, 1.0), times, 1 / errors, no_delays)
+    state = Search(problem, np.zeros(len(cells.centres)), folds_of(grid, seed)).best()[0]
+    return pattern, -(cells.expansion @ state.m).reshape(velocity.shape)

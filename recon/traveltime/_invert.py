@@ -1,26 +1,22 @@
 """From picks to a section, along straight rays or bent ones."""
 
+import itertools
 import math
 import warnings
-from collections.abc import Mapping
-from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from recon._core import Array, Progress, Seed, choice, fixed_seed, positive, suggesting
+from recon._core import Array, Progress, Seed, choice, fixed_seed, positive, real_array, suggesting
 from recon.io.picks import Picks
 from recon.solvers import RegularisedSettings
-from recon.solvers.regularised import reconstruct
-from recon.traveltime._bent import InversionOptions, fit_bent, has_diving_rays
-from recon.traveltime._descent import residual_std
+from recon.traveltime._findings import findings, warnings_of
 from recon.traveltime._section import Section
-from recon.traveltime._survey import Survey, arrange, first_numbers, under_ground
+from recon.traveltime._survey import Survey, arrange
+from recon.traveltime.fit import Fit, InversionOptions, Terms, fit_survey
 
-_CONTRAST = 10  # by default no cell may be this many times faster or slower than the mean
-# Bending matters if it changes the times by this much of their errors. It must change them by more
-# where straight rays already fit closely.
-_BENDING_MATTERS, _BENDING_MATTERS_IN_CLOSE_FIT = 0.3, 1.0
-_POOR = {"straight": 3.0, "bent": 2.0}  # larger misfits come with a warning
+_CONTRAST = 30  # by default no cell may be this many times faster or slower than the mean
+_OTHER_UNIT = 100  # a given velocity that is this many times off the picks' is in another unit
 
 
 @suggesting
@@ -36,6 +32,9 @@ def invert(
     rays: str = "auto",
     bounds: tuple[float | None, float | None] | None = None,
     progress: Progress | None = None,
+    delays: bool | str = "auto",
+    anisotropy: bool | str = "auto",
+    known: ArrayLike | None = None,
 ) -> Section:
     """A velocity section from first arrivals, with picks weighted by 1 / error^2.
 
@@ -50,12 +49,12 @@ def invert(
         Cells along the longer side; by default about two for each gap between stations.
     error : float, optional
         The standard error of every time, in its unit, in place of the picks' own. Without either,
-        straight rays assume 1% of the median time, and bent ones take the error with which
-        held-out picks are predicted.
+        it is the error with which held-out picks are predicted. Errors weigh the picks against
+        each other and scale the misfit; their common size does not change the section.
     vertical : {"depth", "elevation"}, optional
         Whether the vertical coordinate grows downwards or upwards; by default from the data.
     prior : {"tv", "huber", "quadratic", "none"}
-        As for `reconstruct`. With bent rays the prior is on log slowness.
+        As for `reconstruct`, but on log slowness.
     strength : float or str
         The regularisation parameter, as for `reconstruct`.
     seed : int or numpy.random.Generator, optional
@@ -64,9 +63,17 @@ def invert(
         "auto" bends them where that changes the times. With a number for `strength`, it bends
         them only under a surface line.
     bounds : tuple of float, optional
-        The lowest and the highest velocity. None stands for a factor of 10 from the median.
+        The lowest and the highest velocity. None stands for a factor of 30 from the median.
     progress : callable, optional
-        Is told the work done and its total, while rays are bent.
+        Is told the work done and its total, which may grow.
+    delays : bool or "auto"
+        Whether to fit a delay of the trigger: one for all picks, or one for each shot if that
+        predicts held-out picks clearly better. "auto" may also choose none.
+    anisotropy : bool or "auto"
+        Whether to fit one ratio of the horizontal to the vertical velocity, as an ellipse.
+    known : array_like, optional
+        Rows of x, z and velocity from a borehole log, in the section's coordinates and units. The
+        cells that they fall in take these velocities.
 
     Returns
     -------
@@ -90,41 +97,45 @@ def invert(
     RegularisedSettings(
         prior=choice(prior, ("tv", "huber", "quadratic", "none"), "prior"), strength=strength
     )
-    survey = arrange(picks, size, error, vertical)
-    options = InversionOptions(
-        prior, strength, _slowness_bounds(survey, bounds), fixed_seed(seed), progress
-    )
+    survey = arrange(picks, error, vertical)
     if survey.is_line and rays == "straight":
         raise ValueError(
             "the stations lie along one surface line, as in a refraction survey, whose waves bend "
             "back up; straight rays do not describe that, so "
             'use `rays="bent"`'
         )
-    if rays == "bent" or survey.is_line:
-        section = _bent(survey, options, size, "Rays are bent.")[0]
-    elif rays == "straight" or not isinstance(strength, str):
-        section = _straight(survey, options, "Rays are straight.")
-    else:
-        section = _straight_or_bent(survey, options, size)
+    options = InversionOptions(
+        rays,
+        size,
+        prior,
+        strength,
+        _slowness_bounds(survey, bounds),
+        _candidates(delays, anisotropy),
+        _checked_log(known, survey, bounds),
+        fixed_seed(seed),
+        progress,
+    )
+    fit, note_on_rays = fit_survey(survey, options)
+    section = _section(survey, fit, options, note_on_rays)
     if bounds:  # rounding in 1 / slowness must not cross them
         np.clip(section.velocity, bounds[0] or 0, bounds[1] or np.inf, out=section.velocity)
     section.settings.update(time_unit=picks.time_unit, length_unit=picks.length_unit)
-    _warn_of_a_poor_fit(section)
+    for text in warnings_of(section, survey, fit, options):
+        warnings.warn(text, stacklevel=3)
     return section
 
 
 def _slowness_bounds(
     survey: Survey, bounds: tuple[float | None, float | None] | None
 ) -> tuple[float, float]:
-    grid, (lowest, highest) = survey.geometry, bounds or (None, None)
-    mean = float(np.median(survey.times / np.linalg.norm(grid.sources - grid.receivers, axis=1)))
+    mean, (lowest, highest) = survey.mean_slowness, bounds or (None, None)
     low = (
         1 / positive(highest, "the highest velocity")
         if highest not in (None, math.inf)
         else mean / _CONTRAST
     )
     high = 1 / positive(lowest, "the lowest velocity") if lowest else mean * _CONTRAST
-    if low >= high or not low / _CONTRAST < mean < high * _CONTRAST:
+    if low >= high or not low / 10 < mean < high * 10:
         raise ValueError(
             f"bounds must be a lowest and a highest velocity near the picks' {1 / mean:.4g}; "
             "check their units"
@@ -132,161 +143,69 @@ def _slowness_bounds(
     return low, high
 
 
-def _straight_or_bent(survey: Survey, options: InversionOptions, size: int | None) -> Section:
-    note_on_rays = 'Rays are straight, since bending would not matter; `rays="bent"` bends them.'
-    straight = _straight(survey, options, note_on_rays)
-    residuals = np.abs(straight.residuals / straight.errors)
-    suspects = residuals > 5 * max(residual_std(residuals), 0.5)
-    if not suspects.any() and not has_diving_rays(survey) and not _would_bend(straight):
-        return straight
-    bent, outliers = _bent(
-        survey,
-        options,
-        size,
-        'Rays are bent, since that changes the times; `rays="straight"` keeps them straight.',
-    )
-    # Outliers count at the cap, so that bent rays cannot win by dropping the picks they fit badly.
-    scores = [
-        np.minimum(each, 5.0) ** 2
-        for each in (np.abs(bent.residuals) / survey.errors[~outliers], residuals)
-    ]
-    fits_worse = (scores[0].sum() + 25 * outliers.sum()) / len(outliers) > max(
-        1.2, 4 * scores[1].mean()
-    )
-    if (outliers := outliers & suspects).any():
-        straight = _straight(_without_outliers(survey, outliers), options, note_on_rays)
-    if not has_diving_rays(survey) and not _would_bend(straight):
-        return straight
-    if fits_worse:
-        straight.settings["notes"][-1] = (
-            "Rays are straight, since bent ones fit the picks far worse."
+def _candidates(delays: bool | str, anisotropy: bool | str) -> list[Terms]:
+    """The first has only the terms that the user asks for, and the last all that are allowed."""
+
+    def allowed(value: bool | str, name: str) -> tuple[bool, ...]:
+        if value not in (True, False, "auto"):
+            raise ValueError(f'`{name}` must be True, False or "auto", not {value!r}')
+        return (False, True) if value == "auto" else (bool(value),)
+
+    shots = (False, True) if delays else (False,)
+    choices = allowed(delays, "delays"), shots, allowed(anisotropy, "anisotropy")
+    return [Terms(*each) for each in itertools.product(*choices)]
+
+
+def _checked_log(
+    known: ArrayLike | None, survey: Survey, bounds: tuple[float | None, float | None] | None
+) -> Array:
+    """With y up."""
+    if known is None:
+        return np.empty((0, 3))
+    rows = np.atleast_2d(real_array(known, "`known`")).astype(float)
+    if rows.shape[1:] != (3,) or not len(rows):
+        raise ValueError(f"`known` must have rows of x, z and velocity, not the shape {rows.shape}")
+    mean, (lowest, highest) = 1 / survey.mean_slowness, bounds or (None, None)
+    low, high = lowest or mean / _OTHER_UNIT, highest or mean * _OTHER_UNIT
+    for velocity in rows[(rows[:, 2] < low) | (rows[:, 2] > high), 2][:1]:
+        raise ValueError(
+            f"`known` has a velocity of {velocity:.4g}, outside {low:.4g} to {high:.4g}; give it "
+            f"in the picks' units, in which the mean is {mean:.4g}, and within any `bounds`"
         )
-        return straight
-    return bent
+    return np.asarray(rows * [*survey.flip, 1])
 
 
-def _would_bend(straight: Section) -> bool:
-    bent = replace(straight, settings=straight.settings | {"rays": "bent"})
-    gains = straight.times - straight.residuals - bent.predict(bent.sources, bent.receivers)
-    limit = _BENDING_MATTERS_IN_CLOSE_FIT if straight.misfit < 0.5 else _BENDING_MATTERS
-    return bool(np.sqrt(np.mean((gains.clip(0) / straight.errors) ** 2)) > limit)
-
-
-def _without_outliers(survey: Survey, outliers: Array) -> Survey:
-    numbers = survey.numbers[outliers].tolist()
-    if not numbers:
-        return survey
-    note = f"Dropped picks that the others contradict: number {first_numbers(numbers, 30)}."
-    return replace(
-        survey.without(outliers), notes=[*survey.notes, note], outliers=survey.outliers + numbers
-    )
-
-
-def _straight(survey: Survey, options: InversionOptions, note_on_rays: str) -> Section:
-    grid = survey.geometry
-    result = reconstruct(
-        grid,
-        survey.times,
-        prior=options.prior,
-        strength=options.strength,
-        seed=options.seed,
-        bounds=options.slowness_bounds,
-        weights=survey.errors**-2.0,
-        robust=isinstance(options.strength, str) or None,
-    )
-    notes = list(survey.notes)
-    if not survey.has_errors:
-        notes.append(
-            f"No errors are given, so {survey.errors[0]:.3g} is assumed for all; "
-            "`error` overrides it."
-        )
-    survey = replace(survey, notes=[*notes, note_on_rays])
-    settings = {name: value for name, value in result.settings.items() if name != "weights"}
-    coverage = grid.backproject(np.ones(len(survey.times)))
-    return _section(
-        survey, result.x, grid.project(result.x), coverage, settings | {"rays": "straight"}
-    )
-
-
-def _bent(
-    survey: Survey, options: InversionOptions, size: int | None, note_on_rays: str
-) -> tuple[Section, Array]:
-    if survey.ground and has_diving_rays(survey) and not survey.is_line:
-        old = survey.geometry
-        survey = replace(
-            survey,
-            geometry=under_ground(survey.ground, old.sources, old.receivers, survey.times, size),
-        )
-    fit, notes = fit_bent(survey, options), [note_on_rays]
-    if fit.held_out_error is not None and not survey.has_errors:
-        survey = replace(survey, errors=survey.errors * fit.held_out_error)
-        notes.insert(
-            0,
-            f"No errors are given; held-out picks are predicted to {survey.errors[0]:.3g}, "
-            "which stands in.",
-        )
-    elif fit.held_out_error is not None:
-        notes.insert(
-            0,
-            "The picks cannot be fitted within their errors, so held-out picks chose the strength.",
-        )
-    survey, rows = _without_outliers(survey, fit.outliers), fit.rows[~fit.outliers]
+def _section(survey: Survey, fit: Fit, options: InversionOptions, note_on_rays: str) -> Section:
+    plane, flip, kept, coverage = survey.plane, survey.flip, ~fit.outliers, fit.coverage
+    left, right, *levels = fit.grid.extent
+    errors, notes, fitted = findings(survey, fit, options)
     settings = {
         "prior": options.prior,
         "strength": fit.strength,
         "bounds": options.slowness_bounds,
         "seed": options.seed,
-        "rays": "bent",
+        "rays": fit.rays,
+        **fitted,
+        "vertical": survey.vertical,
+        "horizontal": plane.label,
+        "dropped": survey.dropped + int(fit.outliers.sum()),
+        "wild": survey.numbers[fit.outliers].tolist(),
+        "origin": plane.origin.tolist(),
+        "direction": plane.direction.tolist(),
+        "notes": [*survey.notes, note_on_rays, *notes],
     }
-    if survey.ground:
-        settings["ground"] = (survey.ground.points * survey.flip).tolist()
-    coverage = rows.sum(axis=0).reshape(fit.slowness.shape)
-    survey = replace(survey, notes=survey.notes + notes)
-    return _section(
-        survey, fit.slowness, rows @ fit.slowness.ravel(), coverage, settings
-    ), fit.outliers
-
-
-def _section(
-    survey: Survey, slowness: Array, fitted: Array, coverage: Array, settings: Mapping[str, object]
-) -> Section:
-    grid, plane, flip = survey.geometry, survey.plane, survey.flip
-    left, right, *levels = grid.extent
-    least = 1e-9 if settings["rays"] == "straight" else 1e-6
+    if survey.ground and fit.rays == "bent":
+        settings["ground"] = (survey.ground.points * flip).tolist()
+    if survey.is_plan:
+        settings["plan"] = True
     return Section(
-        velocity=1 / slowness,
-        coverage=np.where(coverage > least * coverage.max(), coverage, 0),
+        velocity=1 / fit.slowness,
+        coverage=np.where(coverage > 1e-6 * coverage.max(), coverage, 0),
         extent=np.array([left, right, *sorted(flip[1] * level for level in levels)]),
-        sources=grid.sources * flip,
-        receivers=grid.receivers * flip,
-        times=survey.times,
-        errors=survey.errors,
-        residuals=survey.times - fitted,
-        settings={
-            **settings,
-            "vertical": survey.vertical,
-            "horizontal": plane.label,
-            "dropped": survey.dropped,
-            "wild": sorted(survey.outliers),
-            "origin": plane.origin.tolist(),
-            "direction": plane.direction.tolist(),
-            "notes": survey.notes,
-        },
-    )
-
-
-def _warn_of_a_poor_fit(section: Section) -> None:
-    share = float(np.sqrt(np.mean(section.residuals**2) / np.mean(section.times**2)))
-    if section.misfit > _POOR[section.settings["rays"]]:
-        size = f"{section.misfit:.3g} times the errors"
-    elif share > 0.12:
-        size = f"{share:.0%} of the times"
-    else:
-        return
-    worst = np.argmax(np.abs(section.residuals / section.errors))
-    ends = section.sources[worst], section.receivers[worst]
-    ray = " to ".join(f"({x:.10g}, {z:.10g})" for x, z in ends)
-    warnings.warn(
-        f"the misfit is {size}, and worst from {ray}; check the picks, or give a larger `error`",
-        stacklevel=3,
+        sources=survey.sources[kept] * flip,
+        receivers=survey.receivers[kept] * flip,
+        times=survey.times[kept],
+        errors=errors[kept],
+        residuals=(survey.times - fit.state.times)[kept],
+        settings=settings,
     )

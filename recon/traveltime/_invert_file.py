@@ -18,8 +18,6 @@ from recon.io.picks import in_units, read_picks
 from recon.traveltime._invert import invert
 from recon.traveltime._section import Section
 
-_CLOSE_FIT = 0.5  # times the errors
-
 
 @dataclass(frozen=True, kw_only=True)
 class PicksRequest:
@@ -76,11 +74,6 @@ def invert_file(request: PicksRequest) -> tuple[Section, list[Path]]:
     notes.add(*section.settings["notes"])
     if not (picks.time_unit and picks.length_unit):
         notes.add("Velocity is in the file's units; `unit` and `time_unit` name them.")
-    if section.misfit < _CLOSE_FIT and section.settings["rays"] == "straight":
-        notes.add(
-            "The picks predict each other better than their errors say; "
-            'for a plainer section use `strength="smoother"`.'
-        )
     for file in (path, *tables):
         section.save(file)
     figure = section.plot(width=width)

@@ -1,11 +1,11 @@
-"""First arrivals as shortest paths on a graph of short straight rays.
+"""Rays that are straight, or shortest paths on a graph of short straight rays.
 
 The nodes are the cells' corners, the stations and points on the ground. An edge's time is a row of
 a `TravelTime` matrix times the slowness, so a bent ray's row is the sum of its edges' rows.
 """
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -24,7 +24,52 @@ _NUDGE = 1e-6  # of a cell
 _ENTRIES_AT_ONCE = 4_000_000
 
 
-class Network:
+class Paths(NamedTuple):
+    rows: Any  # sparse `(picks, cells)`; the times are rows @ the horizontal slowness
+    by_log_ratio: Array  # their derivatives by the logarithm of the ratio
+
+
+class Tracer:
+    """Rays that are made of straight pieces; by default each pick has one of its own.
+
+    `pieces` holds their lengths in the cells, and `sines` the sines of their slopes. The `ratio` of
+    the horizontal to the vertical velocity gives an ellipse: a piece of (dx, dz) takes the
+    horizontal slowness times sqrt(dx^2 + ratio^2 dz^2).
+    """
+
+    def __init__(self, pieces: Any, sines: Array) -> None:
+        self._pieces, self._steepness = pieces, sines**2
+
+    def paths(self, slowness: Array, ratio: float = 1.0) -> Paths:
+        times, factors = self._piece_times(slowness, ratio)
+        used = self._used(times)
+        rows = (used @ sparse.diags_array(factors)) @ self._pieces
+        return Paths(rows, used @ (times * self._steepness * (ratio / factors) ** 2))
+
+    def rows(self, slowness: Array, ratio: float = 1.0) -> Any:
+        return self.paths(slowness, ratio).rows
+
+    def coverage(self, slowness: Array, ratio: float, picks: Array) -> Array:
+        """The length of the rays of a mask of picks, in each cell."""
+        counts = picks.astype(float) @ self._used(self._piece_times(slowness, ratio)[0])
+        return np.asarray((counts @ self._pieces).reshape(slowness.shape))
+
+    def _piece_times(self, slowness: Array, ratio: float) -> tuple[Array, Array]:
+        factors = np.sqrt(1 + (ratio**2 - 1) * self._steepness)
+        return factors * (self._pieces @ slowness.ravel()), factors
+
+    def _used(self, times: Array) -> Any:
+        """Sparse `(picks, pieces)`."""
+        return sparse.eye_array(len(times), format="csr")
+
+
+class StraightRays(Tracer):
+    def __init__(self, rays: TravelTime) -> None:
+        offsets = rays.receivers - rays.sources
+        super().__init__(rays.matrix(), np.sin(np.arctan2(offsets[:, 1], offsets[:, 0])))
+
+
+class Network(StraightRays):
     """The graph on which a survey's rays are shortest paths; y is up."""
 
     def __init__(self, survey: TravelTime, ground: Ground | None) -> None:
@@ -62,9 +107,9 @@ class Network:
         nudge = _NUDGE * cell
         pieces = np.vstack([nodes[edges] - nudge, nodes[edges[self._on_sides]] + nudge])
         pieces = pieces.clip(np.add([left, low], nudge), np.subtract([right, top], nudge))
-        self._pieces = TravelTime(
-            (rows, columns), pieces[:, 0], pieces[:, 1], extent=survey.extent
-        ).matrix()
+        super().__init__(
+            TravelTime((rows, columns), pieces[:, 0], pieces[:, 1], extent=survey.extent)
+        )
         numbers = sparse.csr_array(
             (np.arange(len(edges)) + 1, edges.T.astype(np.int32)), (len(nodes),) * 2
         )
@@ -76,9 +121,8 @@ class Network:
             + self._numbers.indices
         )
 
-    def rows(self, slowness: Array) -> Any:
-        """The sparse `(picks, cells)` lengths of the rays in this slowness."""
-        times, piece_of = self._edge_times(slowness)
+    def _used(self, times: Array) -> Any:
+        times, piece_of = self._edge_times(times)
         parts, order = [], []
         for chosen, picks, starts, stops in self._path_edges(times):
             edges = self._numbers.data[
@@ -88,17 +132,18 @@ class Network:
                 (np.ones(len(picks)), (picks, piece_of[edges])),
                 (len(chosen), self._pieces.shape[0]),
             )
-            parts.append(used @ self._pieces)
+            parts.append(used)
             order.append(chosen)
         return sparse.vstack(parts, format="csr")[np.argsort(np.concatenate(order))]
 
-    def segments(self, slowness: Array) -> Array:
+    def segments(self, slowness: Array, ratio: float = 1.0) -> Array:
         """`(k, 2, 2)`: the straight pieces of all rays."""
-        path_edges = self._path_edges(self._edge_times(slowness)[0])
+        path_edges = self._path_edges(self._edge_times(self._piece_times(slowness, ratio)[0])[0])
         return np.asarray(self.nodes[np.vstack([np.column_stack(each[2:]) for each in path_edges])])
 
-    def _edge_times(self, slowness: Array) -> tuple[Array, Array]:
-        times, piece_of = self._pieces @ slowness.ravel(), np.arange(self._count)
+    def _edge_times(self, times: Array) -> tuple[Array, Array]:
+        """From the times of the pieces: those of the edges, and the piece that each takes."""
+        piece_of = np.arange(self._count)
         faster = np.flatnonzero(times[self._count :] < times[self._on_sides])
         piece_of[self._on_sides[faster]] = self._count + faster
         return times[piece_of], piece_of

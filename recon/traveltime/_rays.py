@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.spatial import KDTree
 
 from recon._core import Array, real_array
 from recon.geometry import TravelTime
 from recon.traveltime._ground import Ground
-from recon.traveltime._network import Network
+from recon.traveltime._network import Network, StraightRays
 
 
 class Rays:
@@ -25,6 +26,7 @@ class Rays:
     ) -> None:
         self._flip = flip = np.array([1, -1 if settings["vertical"] == "depth" else 1])
         self._slowness, self._bent = 1 / velocity, settings.get("rays") == "bent"
+        self._ratio = settings.get("anisotropy", 1.0)
         self.ground = Ground(np.array(settings["ground"]) * flip) if "ground" in settings else None
         box = np.array([extent[:2], sorted(extent[2:] * flip[1])]).T
         given = [
@@ -47,6 +49,7 @@ class Rays:
                 f"({x:.10g}, {z:.10g}) is outside the section or in the air; keep within its "
                 f"extent, {extent.tolist()}"
             )
+        self._delays = _delays(settings, ends[0] * flip, cell.min())
         # The short part of a ray outside the grid gets the mean slowness of the rest.
         inside = ends.clip(*box)
         lengths = [np.linalg.norm(each[0] - each[1], axis=1) for each in (ends, inside)]
@@ -54,17 +57,26 @@ class Rays:
         self.grid = TravelTime(velocity.shape, *inside, extent=tuple(box.T.ravel()))
 
     def rows(self) -> Any:
-        return (
-            Network(self.grid, self.ground).rows(self._slowness)
-            if self._bent
-            else self.grid.matrix()
-        )
+        """Sparse `(picks, cells)`: times the slowness, the times without their delays."""
+        tracer = Network(self.grid, self.ground) if self._bent else StraightRays(self.grid)
+        return tracer.rows(self._slowness, self._ratio)
 
     def times(self) -> Array:
-        return np.asarray(self.rows() @ self._slowness.ravel() * self._stretch)
+        return np.asarray(self.rows() @ self._slowness.ravel() * self._stretch + self._delays)
 
     def segments(self) -> Array:
         """`(k, 2, 2)` straight pieces, in the user's coordinates."""
         if self._bent:
-            return np.asarray(Network(self.grid, self.ground).segments(self._slowness) * self._flip)
+            pieces = Network(self.grid, self.ground).segments(self._slowness, self._ratio)
+            return np.asarray(pieces * self._flip)
         return np.asarray(np.stack([self.grid.sources, self.grid.receivers], axis=1) * self._flip)
+
+
+def _delays(settings: Mapping[str, Any], sources: Array, cell: float) -> Array:
+    """A shot that the survey did not fire gets the mean delay."""
+    common = np.full(len(sources), settings.get("delay", 0.0))
+    if "shot_delays" not in settings:
+        return common
+    shots = np.array(settings["shot_delays"])
+    gaps, nearest = KDTree(shots[:, :2]).query(sources)
+    return np.where(gaps < 0.01 * cell, shots[nearest, 2], common)

@@ -29,7 +29,7 @@ class Section:
     ----------
     velocity : numpy.ndarray
         Of shape (rows, columns). Where `coverage` is 0 it comes from the prior alone, and in the
-        air it repeats the ground's.
+        air it repeats the ground's. With anisotropy it is the horizontal one.
     coverage : numpy.ndarray
         The length of all rays in each cell, in the shape of `velocity`.
     extent : numpy.ndarray
@@ -41,6 +41,8 @@ class Section:
     settings : dict
         The solver's choices, the plane, the units and notes. Its "rays" is "straight" or "bent",
         "ground" is any surface as points (x, z), and "wild" lists the outliers, counted from 1.
+        If they were fitted, "anisotropy" is the horizontal over the vertical velocity, "delay" is
+        the mean delay of the shots, and "shot_delays" has rows of x, z and delay.
     """
 
     velocity: Array
@@ -66,6 +68,8 @@ class Section:
 
     def predict(self, sources: ArrayLike, receivers: ArrayLike) -> Array:
         """The first-arrival times through the section, along its own kind of rays.
+
+        They include any anisotropy and delays. A new shot gets the mean delay.
 
         Parameters
         ----------
@@ -113,7 +117,7 @@ class Section:
         -------
         matplotlib.figure.Figure
         """
-        from recon.traveltime._drawing import Drawn, draw, draw_checkerboard
+        from recon.traveltime.output import Drawn, draw, draw_checkerboard
 
         drawn = Drawn(*(getattr(self, name) for name in Drawn._fields))
         if checkerboard:

@@ -1,0 +1,121 @@
+"""What the user is told of a fit: its errors, terms and outliers, and any doubts."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from recon._core import Array
+from recon.traveltime._section import Section
+from recon.traveltime._survey import Survey
+from recon.traveltime.fit import PLACEHOLDER, Fit, InversionOptions
+
+_POOR = {"straight": 3.0, "bent": 2.0}  # larger misfits come with a warning
+_POOR_SHARE = 0.12  # of the times, whatever the errors say
+_CLOSE_FIT = 0.5  # times the errors
+_MOST_NAMED = 30
+_TERMS = (
+    ("a common delay", "`delays=True` fits it"),
+    ("a delay for each shot", "check the trigger"),
+    ("anisotropy", "`anisotropy=True` fits it"),
+)
+
+
+class Findings(NamedTuple):
+    errors: Array
+    notes: list[str]
+    settings: dict[str, object]
+
+
+def findings(survey: Survey, fit: Fit, options: InversionOptions) -> Findings:
+    errors, notes, settings = survey.errors, [], dict[str, object]()
+    if not survey.has_errors and fit.held_out_error:
+        errors = errors * fit.held_out_error
+        notes.append(
+            f"No errors are given; held-out picks are predicted to {errors[0]:.3g}, which "
+            "stands in."
+        )
+    elif not survey.has_errors:
+        notes.append(
+            f"No errors are given, so {errors[0]:.3g} is assumed for all; `error` overrides it."
+        )
+    elif fit.held_out_error and fit.held_out_error < _CLOSE_FIT:
+        notes.append(
+            "The picks predict each other better than their errors say; "
+            'for a plainer section use `strength="smoother"`.'
+        )
+    if fit.terms.delay or fit.terms.shots:
+        firsts = np.unique(survey.shots, return_index=True)[1]
+        delays = fit.delays[firsts]
+        settings["delay"] = float(delays.mean()) if fit.terms.delay else 0.0
+        text = f"a delay of {delays.mean():.3g} in all picks"
+        if fit.terms.shots:
+            rows = np.column_stack([survey.sources[firsts] * survey.flip, delays])
+            settings["shot_delays"] = rows.tolist()
+            text = f"a delay for each shot, from {delays.min():.3g} to {delays.max():.3g}"
+        notes.append(f"Fitted {text}, as from the trigger; `delays=False` leaves it out.")
+    if survey.is_line and options.terms[-1].delay:
+        notes.append(
+            "Under a surface line, the picks may not tell a common delay from a thin slow layer "
+            "at the top."
+        )
+    if fit.terms.anisotropy:
+        settings["anisotropy"] = fit.ratio
+        notes.append(
+            f"Fitted anisotropy: the horizontal velocity, which the section shows, is "
+            f"{fit.ratio:.3f} times the vertical; `anisotropy=False` leaves it out."
+        )
+    if fit.undecided:
+        name, option = next(
+            each
+            for each, tried, used in zip(_TERMS, fit.undecided, fit.terms, strict=True)
+            if tried and not used
+        )
+        notes.append(f"Held-out picks hint at {name}, but do not decide; {option}.")
+    if len(fit.known):
+        settings["known"] = (fit.known * [*survey.flip, 1]).tolist()
+    if numbers := survey.numbers[fit.outliers].tolist():
+        more = ", ..." if len(numbers) > _MOST_NAMED else ""
+        listed = ", ".join(map(str, numbers[:_MOST_NAMED]))
+        notes.append(f"Dropped picks that the others contradict: number {listed}{more}.")
+    return Findings(errors, notes, settings)
+
+
+def warnings_of(
+    section: Section, survey: Survey, fit: Fit, options: InversionOptions
+) -> Iterator[str]:
+    sizes = np.abs(survey.times - fit.state.times) / survey.errors
+
+    def worst(picks: Array) -> str:
+        ends = (end[np.argmax(sizes * picks)] for end in (survey.sources, survey.receivers))
+        return " to ".join("({:.10g}, {:.10g})".format(*end * survey.flip + 0.0) for end in ends)
+
+    share = float(np.sqrt(np.mean(section.residuals**2) / np.mean(section.times**2)))
+    if section.misfit > _POOR[fit.rays]:
+        yield (
+            f"the misfit is {section.misfit:.3g} times the errors, and worst from "
+            f"{worst(~fit.outliers)}; check the picks, or give a larger `error`"
+        )
+    elif share > _POOR_SHARE:
+        yield (
+            f"the misfit is {share:.0%} of the times, and worst from {worst(~fit.outliers)}; "
+            "check the picks and the stations"
+        )
+    elif survey.has_errors and fit.held_out_error and fit.held_out_error < 1 / PLACEHOLDER:
+        found = fit.held_out_error * np.median(survey.errors)
+        yield (
+            f"the errors of about {np.median(survey.errors):.3g} look too large, as held-out picks "
+            f"are predicted to {found:.2g}. The section fits the picks that closely; "
+            f"`error={found:.2g}` would give a true misfit"
+        )
+    if options.rays == "straight" and fit.outliers.any():
+        yield (
+            f"straight rays cannot fit {fit.outliers.sum()} of the picks, worst from "
+            f'{worst(fit.outliers)}, and they are dropped; if they are right, try `rays="bent"`'
+        )
+    if outside := len(options.known) - len(fit.known):
+        yield (
+            f"{outside} of the {len(options.known)} rows of `known` lie outside the section or in "
+            f"the air, and are not used; its extent is {section.extent.round(3).tolist()}, with z "
+            f"as {survey.vertical}"
+        )

@@ -1,0 +1,233 @@
+"""The choices around the loop: straight or bent rays, the terms, and which picks are outliers."""
+
+import itertools
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from recon._core import Array, Progress
+from recon.geometry import TravelTime
+from recon.selection import CLEAR_WIN, Selection
+from recon.solvers.regularised import STRENGTH_FACTORS
+from recon.traveltime._ground import along_ground
+from recon.traveltime._network import Network, StraightRays
+from recon.traveltime._survey import ASSUMED_ERROR, Survey
+from recon.traveltime.fit._cells import BEDDED, EVEN, LAYERED, cells_of
+from recon.traveltime.fit._gauss_newton import (
+    SMALL_DIFFERENCE,
+    Problem,
+    State,
+    residual_std,
+    unit_prior,
+)
+from recon.traveltime.fit._grid import first_grid, under_ground
+from recon.traveltime.fit._known import honoured, is_inside
+from recon.traveltime.fit._search import Search, folds_of
+from recon.traveltime.fit._start import Layers, best_profile
+from recon.traveltime.fit._terms import PLACEHOLDER, Terms, vote_on_terms, with_terms
+
+_OUTLIER_LIMIT = 5.0  # in standard deviations
+_BENDING_MATTERS = 0.3  # if it changes the times by this share of their errors
+_MEAN_SIZE = 0.8  # of a normal variable, in standard deviations
+_DIVING_SHARE = 0.15  # of the picks, with both ends at the ground: then rays must dive
+_PICKS_A_SHOT = 4  # on average; with fewer, shots get no delays of their own
+_USUAL_STEPS = 20  # of a search, for the progress
+
+
+class InversionOptions(NamedTuple):
+    rays: str
+    size: int | None
+    prior: str
+    strength: float | str
+    slowness_bounds: tuple[float, float]
+    terms: list[Terms]  # the candidates, from the simplest on
+    known: Array  # rows of x, y and velocity
+    seed: int
+    progress: Progress | None
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """`strength` is for weights of 1 / error, and `held_out_error` is in units of the errors."""
+
+    grid: TravelTime
+    rays: str
+    terms: Terms
+    search: Search
+    start: Array
+    state: State
+    strength: float
+    held_out_error: float | None
+    outliers: Array  # a mask of the picks
+    known: Array  # the rows that lie in the section
+    undecided: Terms | None = None
+
+    @property
+    def slowness(self) -> Array:
+        slowness = self.search.problem.cells.expansion @ np.exp(self.state.m)
+        return np.asarray(slowness.reshape(self.grid.image_shape))
+
+    @property
+    def ratio(self) -> float:
+        return self.search.problem.ratio(self.state.terms)
+
+    @property
+    def delays(self) -> Array:
+        """Of each pick."""
+        return self.search.problem.added_delays(self.state.terms)
+
+    @property
+    def coverage(self) -> Array:
+        tracer = self.search.problem.tracer
+        return tracer.coverage(self.slowness, self.ratio, ~self.outliers)
+
+
+def fit_survey(survey: Survey, options: InversionOptions) -> tuple[Fit, str]:
+    """The fit, and the reason for its kind of rays."""
+    steps = itertools.count()
+
+    def step() -> None:
+        if options.progress:
+            done = next(steps)
+            options.progress(done, max(_USUAL_STEPS, done + _USUAL_STEPS // 4))
+
+    candidates = [each for each in options.terms if _can_show(survey, each, options.terms[0])]
+
+    def along(rays: str) -> Fit:
+        return _fitted(survey, options, rays, candidates[0], survey.times, step)
+
+    # The rays come first, since terms can mimic some of their bending.
+    fit, reason = _straight_or_bent(survey, options, along)
+    if len(candidates) > 1:
+        vote = vote_on_terms(survey, fit.search, fit.start, candidates)
+        if vote.terms != fit.terms:
+            undelayed = np.maximum(survey.times - vote.delays, 0.1 * survey.times)
+            rival = _fitted(survey, options, fit.rays, vote.terms, undelayed, step)
+            # The vote held the rays fixed, so the whole fits must bear it out.
+            if _lead(rival, fit) <= 0:
+                return replace(fit, undecided=vote.terms), reason
+            fit = rival
+        fit = replace(fit, undecided=vote.undecided)
+    return fit, reason
+
+
+def _straight_or_bent(
+    survey: Survey, options: InversionOptions, along: Callable[[str], Fit]
+) -> tuple[Fit, str]:
+    if options.rays == "bent" or survey.is_line:
+        return along("bent"), "Rays are bent."
+    straight = along("straight")
+    if options.rays == "straight" or not isinstance(options.strength, str):
+        return straight, "Rays are straight."
+    if not _has_diving_rays(survey) and not _would_bend(survey, straight):
+        reason = 'Rays are straight, since bending would not matter; `rays="bent"` bends them.'
+        return straight, reason
+    bent = along("bent")
+    # Waves do bend, so that stands unless it is refuted.
+    if _lead(straight, bent) > CLEAR_WIN:
+        return straight, "Rays are straight, since bent ones predict held-out picks far worse."
+    return bent, 'Rays are bent, since that changes the times; `rays="straight"` overrides it.'
+
+
+def _lead(fit: Fit, rival: Fit) -> float:
+    """In standard errors, on the same held-out picks."""
+    selection: Selection[Fit] = Selection([None], lambda each, _: each.search.losses)
+    return selection.lead(fit, rival)
+
+
+def _can_show(survey: Survey, terms: Terms, given: Terms) -> bool:
+    """Under a surface line, anisotropy gives the same times as a stretch of all depths."""
+    if terms.anisotropy and survey.is_line and not given.anisotropy:
+        return False
+    return not terms.shots or 1 < survey.shots.max() + 1 <= len(survey.times) / _PICKS_A_SHOT
+
+
+def _fitted(
+    survey: Survey,
+    options: InversionOptions,
+    rays: str,
+    terms: Terms,
+    undelayed: Array,
+    step: Callable[[], None],
+) -> Fit:
+    times, slowness = survey.times, survey.mean_slowness
+    ground = survey.ground if rays == "bent" else None
+    if ground and _has_diving_rays(survey):
+        profile = best_profile(ground, survey.sources, survey.receivers, undelayed)
+        grid = under_ground(survey, profile, options.size)
+        cells = cells_of(grid, ground, LAYERED)._replace(is_sharp=isinstance(profile, Layers))
+        height = (grid.extent[3] - grid.extent[2]) / grid.image_shape[0]
+        m = np.log(profile.slowness(cells.centres[:, 0], ground.depth(cells.centres), height))
+    else:
+        grid = first_grid(survey, options.size)
+        cells = cells_of(grid, ground, EVEN if survey.is_plan else BEDDED)
+        m = np.full(len(cells.centres), np.log(replace(survey, times=undelayed).mean_slowness))
+    known = options.known[is_inside(options.known, grid, ground)]
+    low, high = np.log(options.slowness_bounds)
+    m, bounds = honoured(known, cells, ground, m, (low, high))
+    # Only the ratios of the errors are used, so that a wrong size of theirs does no harm.
+    unit = float(np.median(times))
+    scale = float(np.median(survey.errors)) / (ASSUMED_ERROR * unit)
+    prior = "quadratic" if options.prior == "none" else options.prior
+    problem = Problem(
+        Network(grid, ground) if rays == "bent" else StraightRays(grid),
+        cells,
+        prior,
+        bounds,
+        times,
+        scale / survey.errors,
+        None,
+    )
+    problem = with_terms(problem, survey, terms)
+    search, held_out_error = Search(problem, m, folds_of(grid, options.seed), step), None
+    # A strength for straight rays refers to the slowness itself, as that of `reconstruct` does.
+    factor = scale**2
+    if rays == "straight":
+        plain = unit_prior(prior)
+        factor *= replace(plain, strength=slowness**plain.degree).slope(SMALL_DIFFERENCE)
+    if isinstance(options.strength, str) and options.prior != "none":
+        state, strength = search.best(STRENGTH_FACTORS[options.strength])
+        held_out_error = search.held_out_error / scale
+    else:
+        strength = 0.0 if isinstance(options.strength, str) else options.strength * factor
+        state = search.at(strength)
+    residuals = problem.residuals(state) / scale
+    least = 1.0 if survey.has_errors else 0.25
+    limit = _OUTLIER_LIMIT * max(residual_std(residuals), held_out_error or least)
+    outliers = np.abs(residuals) > max(limit, least)
+    if outliers.any():
+        state = problem.descend(state, max(strength, search.strengths[-1]), 2, ~outliers)
+    return Fit(
+        grid,
+        rays,
+        terms,
+        search,
+        m,
+        state,
+        strength / factor,
+        held_out_error,
+        outliers,
+        known,
+    )
+
+
+def _has_diving_rays(survey: Survey) -> bool:
+    ground = survey.ground
+    return survey.is_line or bool(
+        ground and along_ground(ground, survey.sources, survey.receivers).mean() > _DIVING_SHARE
+    )
+
+
+def _would_bend(survey: Survey, straight: Fit) -> bool:
+    """Judged on the plainest section that the errors allow, since noise bends rays too."""
+    search, error = straight.search, straight.held_out_error or 1.0
+    problem = search.problem
+    if survey.has_errors:
+        error = np.clip(1.0, error, PLACEHOLDER * error)
+    errors = error * survey.errors
+    state = search.plainest(_MEAN_SIZE * float(np.median(errors * problem.weights)))
+    slowness, ratio = problem.cells.expansion @ np.exp(state.m), problem.ratio(state.terms)
+    rows = problem.tracer.rows(slowness, ratio) - Network(straight.grid, None).rows(slowness, ratio)
+    return bool(np.sqrt(np.mean(((rows @ slowness).clip(0) / errors) ** 2)) > _BENDING_MATTERS)
