@@ -35,6 +35,7 @@ PARTS = {
     "unseen": unseen.quality,
     "refine": unseen.times,
     "bent": sections.simulated,
+    "depths": sections.depths,
     "koenigsee": sections.koenigsee,
     "stopping": quality.stopping_rules,
     "harm": harm.tables,

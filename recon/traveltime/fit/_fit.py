@@ -166,7 +166,8 @@ def _fitted(
         m = np.full(len(cells.centres), np.log(replace(survey, times=undelayed).mean_slowness))
     known = options.known[is_inside(options.known, grid, ground)]
     low, high = np.log(options.slowness_bounds)
-    m, bounds = honoured(known, cells, ground, m, (low, high))
+    from_log, bounds = honoured(known, cells, ground, m, (low, high))
+    m = m + from_log
     # Only the ratios of the errors are used, so that a wrong size of theirs does no harm.
     unit = float(np.median(times))
     scale = float(np.median(survey.errors)) / (ASSUMED_ERROR * unit)
@@ -179,6 +180,7 @@ def _fitted(
         times,
         scale / survey.errors,
         None,
+        reference=from_log,
     )
     problem = with_terms(problem, survey, terms)
     search, held_out_error = Search(problem, m, folds_of(grid, options.seed), step), None

@@ -54,6 +54,7 @@ class Problem:
     weights: Array  # 1 / error, up to a common factor
     delays: Any  # sparse `(picks, delays)`: the time that each adds to each pick, for a term of 1
     anisotropic: bool = False
+    reference: Array | float = 0.0  # the prior is on m less this, which a log supplies
 
     def start(self, m: Array) -> State:
         """With the delays that best explain what it leaves, which are 0 if there are none."""
@@ -109,7 +110,7 @@ class Problem:
     def _prior_at(self, state: State, strength: float) -> tuple[GradientPrior, float, Array]:
         """The prior, its edge, and the sizes that it penalises."""
         prior = unit_prior(self.prior).with_slope(strength, SMALL_DIFFERENCE)
-        differences = (self.cells.differences @ state.m).reshape(2, -1)
+        differences = (self.cells.differences @ (state.m - self.reference)).reshape(2, -1)
         sizes = np.abs(differences) if self.cells.is_sharp else lengths(differences)
         return prior, _EDGES[self.prior], sizes
 
@@ -131,7 +132,8 @@ class Problem:
         )
         of_terms = sparse.eye_array(len(state.terms)) / TERM_STD**2
         hessian = sparse.block_diag([self.roughness_hessian(state, strength), of_terms], "csr")
-        descent = jacobian.T @ (robust_weights * residuals) - hessian @ np.r_[state.m, state.terms]
+        unknowns = np.r_[state.m - self.reference, state.terms]
+        descent = jacobian.T @ (robust_weights * residuals) - hessian @ unknowns
         count, (low, high) = len(state.m), self.bounds
         at_bound = np.where(descent[:count] < 0, state.m <= low, state.m >= high)
         move = _solved(jacobian, hessian, descent, at_bound).clip(-_LONGEST_STEP, _LONGEST_STEP)

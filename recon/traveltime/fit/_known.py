@@ -22,10 +22,10 @@ def is_inside(known: Array, grid: TravelTime, ground: Ground | None) -> Array:
 def honoured(
     known: Array, cells: Cells, ground: Ground | None, m: Array, bounds: tuple[float, float]
 ) -> tuple[Array, tuple[Array, Array]]:
-    """A start that follows the log near it, and bounds that hold each logged cell at its value."""
+    """What the log adds to the start `m` near it, and bounds that hold each logged cell at its value."""
     low, high = (np.full(len(m), bound) for bound in bounds)
     if not len(known):
-        return m, (low, high)
+        return np.zeros(len(m)), (low, high)
     logged, of_row = np.unique(KDTree(cells.centres).query(known[:, :2])[1], return_inverse=True)
     low[logged] = high[logged] = np.log(np.bincount(of_row, 1 / known[:, 2]) / np.bincount(of_row))
     x, y = cells.centres.T
@@ -35,4 +35,4 @@ def honoured(
     places = np.column_stack([x / (_REACH * np.ptp(x)), depths / (0.6 * height)])
     distances, nearest = KDTree(places[logged]).query(places)
     share = np.exp(-(distances**4))
-    return m + share * (low[logged][nearest] - m), (low, high)
+    return share * (low[logged][nearest] - m), (low, high)

@@ -70,14 +70,10 @@ class Profile(ABC):
     def fitted(self, line: Line) -> Self:
         unit, count = np.median(line.times), len(self.speeds)
 
-        def unpacked(logs: Array) -> Self:
-            values = np.exp(logs)
-            lateral = values[count:].reshape(self.lateral.shape)
-            return replace(self, speeds=values[:count], lateral=lateral)
-
         def residuals(logs: Array) -> Array:
             steps = np.diff(logs[count:].reshape(self.lateral.shape)).ravel()
-            return np.r_[(unpacked(logs).times(line) - line.times) / unit, _EVENNESS * steps]
+            errors = (self._with_logs(logs).times(line) - line.times) / unit
+            return np.concatenate([errors, _EVENNESS * steps])
 
         start = np.log(np.r_[self.speeds, self.lateral.ravel()])
         found = least_squares(
@@ -88,7 +84,11 @@ class Profile(ABC):
             ftol=1e-4,
             max_nfev=40,
         )
-        return unpacked(start + found.x.clip(-5, 4))
+        return self._with_logs(start + found.x.clip(-5, 4))
+
+    def _with_logs(self, logs: Array) -> Self:
+        speeds, lateral = np.split(np.exp(logs), [len(self.speeds)])
+        return replace(self, speeds=speeds, lateral=lateral.reshape(self.lateral.shape))
 
 
 class Gradient(Profile):
