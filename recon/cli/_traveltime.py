@@ -8,19 +8,21 @@ import numpy as np
 from typer import Argument
 
 from recon._core import called_as
-from recon.cli._command import Input, Out, Where, keywords
+from recon.cli._command import Correction, Input, Out, Where, keywords
 from recon.cli._flags import Printing, Prior, Seed, Size, Strength, Unit, Width
 from recon.cli._report import Report
 
 EXAMPLES = """recon traveltime picks.csv
-recon traveltime picks.txt --columns sx,sz,rx,rz,t --error 0.8 --time-unit ns --unit m"""
+recon traveltime picks.txt --columns sx,sz,rx,rz,t --error 0.8 --time-unit ns --unit m
+recon traveltime line.sgt --known borehole.csv --depth-to 1500 -o line.vtk"""
 
 
 @dataclass(frozen=True, kw_only=True)
 class _Own:
     picks: Annotated[Path, Argument(help="A table of picks: .csv, .txt, .sgt, .eas, .mat or .npz.")]
     output: Annotated[
-        Path | None, Out("--output", "-o", help="A .npz or .csv file; the figure goes beside it.")
+        Path | None,
+        Out("--output", "-o", help="A .npz, .csv, .vtk or .grd file; figures go beside it."),
     ] = None
     columns: Annotated[
         str | None, Input(help="The file's columns in order, from sx,sy,sz,rx,ry,rz,t,err and -.")
@@ -36,6 +38,23 @@ class _Own:
     size: Size = None
     rays: Annotated[str, Where(help="straight, bent, or auto: bent where that matters.")] = "auto"
     bounds: Annotated[str | None, Where(metavar="LOW:HIGH", help="Bounds on the velocity.")] = None
+    known: Annotated[
+        Path | None, Input(metavar="FILE", help="A borehole log: rows of x, z and velocity.")
+    ] = None
+    delays: Annotated[
+        bool | None,
+        Correction("--delays/--no-delays", help="Fit the trigger's delays. [default: if found]"),
+    ] = None
+    anisotropy: Annotated[
+        bool | None,
+        Correction(
+            "--anisotropy/--no-anisotropy",
+            help="Fit a ratio of horizontal to vertical velocity. [default: if found]",
+        ),
+    ] = None
+    depth_to: Annotated[
+        float | None, Out(metavar="V", help="List and draw the depth to this velocity.")
+    ] = None
     checkerboard: Annotated[
         bool, Out("--checkerboard", help="Also draw what the survey's rays resolve.")
     ] = False

@@ -25,6 +25,7 @@ from recon.geometry._standard import (
     ray_count as ray_count,
     standard_geometry as standard_geometry,
 )
+from recon.geometry._traced import TracedRays as TracedRays
 from recon.geometry._traveltime import TravelTime, border_stations as border_stations
 
 __all__ = ["FanBeam", "Geometry", "ParallelBeam", "TravelTime"]

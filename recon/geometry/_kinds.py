@@ -8,12 +8,14 @@ from recon.geometry._circles import Circles
 from recon.geometry._fan import FanBeam
 from recon.geometry._fresnel import Fresnel
 from recon.geometry._parallel import ParallelBeam
+from recon.geometry._traced import TracedRays
 from recon.geometry._traveltime import TravelTime
 
 _KINDS: dict[str, type[Geometry]] = {
     "parallel": ParallelBeam,
     "fan": FanBeam,
     "traveltime": TravelTime,
+    "traced": TracedRays,
     "fresnel": Fresnel,
     "spherical": Circles,
 }

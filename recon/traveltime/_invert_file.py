@@ -1,9 +1,13 @@
 """A file of picks to a saved section and its figures."""
 
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
+
 from recon._core import (
+    Array,
     Notes,
     Notify,
     Progress,
@@ -12,11 +16,13 @@ from recon._core import (
     listed,
     low_and_high,
     number_or_word,
+    positive,
 )
-from recon.io import check_output, checked_suffix, unused, write_figure
-from recon.io.picks import in_units, read_picks
+from recon.io import check_output, checked_suffix, unused, write_figure, write_text
+from recon.io.picks import Picks, in_units, read_known, read_picks
 from recon.traveltime._invert import invert
 from recon.traveltime._section import Section
+from recon.traveltime._survey import arrange
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -36,6 +42,10 @@ class PicksRequest:
     rays: str = "auto"
     bounds: str | None = None
     checkerboard: bool = False
+    delays: bool | None = None
+    anisotropy: bool | None = None
+    known: Path | None = None
+    depth_to: float | None = None
     notify: Notify | None = None
     progress: Progress | None = None
 
@@ -43,22 +53,27 @@ class PicksRequest:
 @called_as(PicksRequest)
 def invert_file(request: PicksRequest) -> tuple[Section, list[Path]]:
     """What `recon traveltime` does. Returns the section and the files that were written."""
+    from recon.traveltime.output import FORMATS, depth_table
+
     path = request.output or unused(Path(f"{request.picks.stem}-section.npz"), [".png", ".pdf"])
-    checked_suffix(path, [".npz", ".csv"])
     ends = [".png", ".pdf"]
     if request.checkerboard:
         ends.append("-checkerboard.png")
-    figures = [path.with_name(path.stem + end) for end in ends]
-    figures = figures if path.exists() else [unused(file) for file in figures]
-    table = path.with_name(f"{path.stem}-table.csv")
-    tables = []
-    if path.suffix.lower() == ".npz":
-        tables.append(table if path.exists() else unused(table))
-    for file in (path, *figures, *tables):
-        check_output(file, [request.picks])
+    if checked_suffix(path, [".npz", *FORMATS]) == ".npz":
+        ends.append("-table.csv")
+    if request.depth_to is not None:
+        positive(request.depth_to, "`depth_to`")
+        ends.append("-depth.csv")
+    beside = {end: path.with_name(path.stem + end) for end in (*ends, "-report.pdf")}
+    if not path.exists():
+        beside = {end: unused(file) for end, file in beside.items()}
+    for file in (path, *beside.values()):
+        check_output(file, filter(None, [request.picks, request.known]))
     width, notes = figure_inches(number_or_word(request.width)), Notes(request.notify)
     picks = read_picks(request.picks, listed(request.columns, str, "columns"))
     picks = in_units(picks, request.time_unit, request.unit)
+    if request.depth_to is not None and arrange(picks, request.error, request.vertical).is_plan:
+        raise ValueError("the stations lie in a horizontal plane, with no depth; omit `depth_to`")
     section = invert(
         picks,
         size=request.size,
@@ -70,15 +85,54 @@ def invert_file(request: PicksRequest) -> tuple[Section, list[Path]]:
         rays=request.rays,
         bounds=low_and_high(request.bounds),
         progress=request.progress,
+        delays="auto" if request.delays is None else request.delays,
+        anisotropy="auto" if request.anisotropy is None else request.anisotropy,
+        known=_known(request, picks, notes),
     )
     notes.add(*section.settings["notes"])
     if not (picks.time_unit and picks.length_unit):
         notes.add("Velocity is in the file's units; `unit` and `time_unit` name them.")
-    for file in (path, *tables):
-        section.save(file)
-    figure = section.plot(width=width)
-    for file in figures[:2]:
-        write_figure(file, figure)
-    for file in figures[2:]:
-        write_figure(file, section.plot(width=width, checkerboard=True))
-    return section, [path, *figures, *tables]
+    section.save(path)
+    if file_of_cells := beside.get("-table.csv"):
+        section.save(file_of_cells)
+    if request.depth_to is not None:
+        write_text(beside["-depth.csv"], depth_table(*_depths(section, request.depth_to)))
+    figure = section.plot(width=width, depth_to=request.depth_to)
+    for end in (".png", ".pdf"):
+        write_figure(beside[end], figure)
+    report = section.plot(width=width, report=True, depth_to=request.depth_to)
+    write_figure(beside["-report.pdf"], report)
+    if request.checkerboard:
+        write_figure(beside["-checkerboard.png"], section.plot(width=width, checkerboard=True))
+    return section, [path, *beside.values()]
+
+
+def _known(request: PicksRequest, picks: Picks, notes: Notes) -> Array | None:
+    """The borehole log in the section's coordinates."""
+    if request.known is None:
+        return None
+    rows, vertical = read_known(request.known, picks.length_unit, picks.time_unit)
+    survey = arrange(picks, request.error, request.vertical)
+    if vertical in (None, survey.vertical):
+        return rows
+    if vertical == "elevation" or survey.ground is None:
+        raise ValueError(
+            f"{request.known} gives {vertical}s, but the stations' z is {survey.vertical}; give "
+            "the log in the stations' z, or correct `vertical`"
+        )
+    notes.add(f"The depths in {request.known.name} count from the ground.")
+    rows[:, 1] = survey.ground.level(rows[:, 0]) - rows[:, 1]
+    return rows
+
+
+def _depths(section: Section, velocity: float) -> tuple[Array, Array]:
+    x, depth = section.depth_to(velocity)
+    if not (depth > 0).any():
+        seen = section.velocity[section.coverage > 0]
+        outcome = "blank everywhere" if np.isnan(depth).all() else "0 wherever rays pass"
+        warnings.warn(
+            f"the depth to {velocity:g} is {outcome}, as the rays meet velocities of "
+            f"{seen.min():.4g} to {seen.max():.4g} {section.unit}; give `depth_to` in that unit",
+            stacklevel=2,
+        )
+    return x, depth

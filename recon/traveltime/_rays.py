@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from scipy.spatial import KDTree
 
 from recon._core import Array, real_array
-from recon.geometry import TravelTime
+from recon.geometry import TracedRays, TravelTime
 from recon.traveltime._ground import Ground
 from recon.traveltime._network import Network, StraightRays
 
@@ -60,6 +61,23 @@ class Rays:
         """Sparse `(picks, cells)`: times the slowness, the times without their delays."""
         tracer = Network(self.grid, self.ground) if self._bent else StraightRays(self.grid)
         return tracer.rows(self._slowness, self._ratio)
+
+    def geometry(self) -> TravelTime:
+        grid = self.grid
+        if not self._bent and self._ratio == 1 and np.allclose(self._stretch, 1, rtol=1e-9, atol=0):
+            return grid
+        rows = sparse.csr_array(sparse.diags_array(self._stretch) @ self.rows())
+        rows.sum_duplicates()
+        return TracedRays(
+            grid.image_shape,
+            grid.sources,
+            grid.receivers,
+            extent=grid.extent,
+            traced_on=grid.image_shape,
+            lengths=rows.data,
+            cells=rows.indices,
+            starts=rows.indptr,
+        )
 
     def times(self) -> Array:
         return np.asarray(self.rows() @ self._slowness.ravel() * self._stretch + self._delays)

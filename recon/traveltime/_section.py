@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from recon._core import Array, Seed, fixed_seed
-from recon.io import load_saved, replacing, save_npz
+from recon.geometry import Geometry
+from recon.io import load_saved, save_npz, write_text
 from recon.traveltime._checkerboard import checkerboard_test
 from recon.traveltime._rays import Rays
 
@@ -42,7 +43,8 @@ class Section:
         The solver's choices, the plane, the units and notes. Its "rays" is "straight" or "bent",
         "ground" is any surface as points (x, z), and "wild" lists the outliers, counted from 1.
         If they were fitted, "anisotropy" is the horizontal over the vertical velocity, "delay" is
-        the mean delay of the shots, and "shot_delays" has rows of x, z and delay.
+        the mean delay of the shots, and "shot_delays" has rows of x, z and delay. With "plan" the
+        plane is horizontal, and z stands for y.
     """
 
     velocity: Array
@@ -103,7 +105,48 @@ class Section:
         rays = self._rays(self.sources, self.receivers)
         return checkerboard_test(rays, self.velocity, self.errors, square, fixed_seed(seed))
 
-    def plot(self, *, width: str | float = "double", checkerboard: bool = False) -> "Figure":
+    def depth_to(self, velocity: float) -> tuple[Array, Array]:
+        """The depth below the ground at which a velocity is first reached, as at the top of rock.
+
+        The velocity is interpolated linearly between the cells' centres. Without a ground, a depth
+        counts from z = 0, or from the top of the section if z is an elevation.
+
+        Parameters
+        ----------
+        velocity : float
+            In the section's `unit`. For a boundary, take one between those of its two sides.
+
+        Returns
+        -------
+        x, depth : numpy.ndarray
+            For the centre of each column. The depth is 0 where the top cell is fast enough, and NaN
+            where none is, or where no ray passes that place.
+        """
+        from recon.traveltime.output import depth_to
+
+        return depth_to(self, velocity)
+
+    def geometry(self) -> Geometry:
+        """The section's rays, for `recon.solve`, `recon.reconstruct` and `recon.study.compare`.
+
+        Bent rays keep their paths through this section, whatever image is projected.
+
+        Returns
+        -------
+        Geometry
+            Its image is a slowness in the shape of `velocity`, and its y points up.
+            ``project(1 / velocity)`` gives the fitted times without any delays.
+        """
+        return self._rays(self.sources, self.receivers).geometry()
+
+    def plot(
+        self,
+        *,
+        width: str | float = "double",
+        checkerboard: bool = False,
+        report: bool = False,
+        depth_to: float | None = None,
+    ) -> "Figure":
         """Draw the section, its rays, and the picked and fitted times.
 
         Parameters
@@ -112,18 +155,29 @@ class Section:
             3.4 inches, 7 inches, or inches.
         checkerboard : bool
             Draw the checkerboard test instead.
+        report : bool
+            Draw the section alone, at a stated scale, with contours, any borehole log and the
+            numbers of the fit.
+        depth_to : float, optional
+            A velocity, whose depth is drawn as a line on the section.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
-        from recon.traveltime.output import Drawn, draw, draw_checkerboard
+        from recon.traveltime.output import draw, draw_checkerboard, draw_report
 
-        drawn = Drawn(*(getattr(self, name) for name in Drawn._fields))
         if checkerboard:
-            return draw_checkerboard(drawn, *self.checkerboard(), width)
+            if report or depth_to is not None:
+                raise ValueError(
+                    "`checkerboard` is a figure of its own; leave out `report` and `depth_to`"
+                )
+            return draw_checkerboard(self, *self.checkerboard(), width)
+        if report:
+            return draw_report(self, depth_to, width)
         some = np.random.default_rng(0).permutation(len(self.times))[:_MOST_RAYS_DRAWN]
-        return draw(drawn, self._rays(self.sources[some], self.receivers[some]).segments(), width)
+        rays = self._rays(self.sources[some], self.receivers[some])
+        return draw(self, rays.segments(), depth_to, width)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the section to a file.
@@ -132,32 +186,17 @@ class Section:
         ----------
         path : str or path
             An .npz file keeps all of it. A .csv file lists the x, z, velocity and coverage of each
-            cell that is not in the air.
+            cell that is not in the air. A .vtk file holds these cells, at their place on the map if
+            the stations had three coordinates. A .grd file is Surfer's text grid of the velocity,
+            blank in the air. In these two the vertical points up, so a depth of 5 lies at -5.
         """
-        if Path(path).suffix.lower() != ".csv":
-            save_npz(
-                path, "section", self.settings, **{name: getattr(self, name) for name in _ARRAYS}
-            )
-            return
-        rays, (rows, columns) = self._rays(self.sources, self.receivers), self.velocity.shape
-        left, right, low, top = rays.grid.extent
-        x, y = np.meshgrid(
-            np.linspace(left, right, 2 * columns + 1)[1::2],
-            np.linspace(top, low, 2 * rows + 1)[1::2],
-        )
-        solid = (self.coverage > 0) | (y <= rays.ground.level(x) if rays.ground else True)
-        table = np.stack(
-            [x, -y if self.settings["vertical"] == "depth" else y, self.velocity, self.coverage]
-        )
-        with replacing(path) as temporary:
-            np.savetxt(
-                temporary,
-                table[:, solid].T,
-                "%.10g",
-                ",",
-                header="x,z,velocity,coverage",
-                comments="",
-            )
+        from recon.traveltime.output import FORMATS
+
+        if as_text := FORMATS.get(Path(path).suffix.lower()):
+            write_text(Path(path), as_text(self))
+        else:
+            arrays = {name: getattr(self, name) for name in _ARRAYS}
+            save_npz(path, "section", self.settings, **arrays)
 
     def _rays(self, sources: ArrayLike, receivers: ArrayLike) -> Rays:
         return Rays(self.velocity, self.extent, self.settings, sources, receivers)

@@ -1,3 +1,4 @@
 """Finding travel-time picks in a file."""
 
+from recon.io.picks._known import read_known as read_known
 from recon.io.picks._read import Picks as Picks, in_units as in_units, read_picks as read_picks

@@ -1,0 +1,106 @@
+"""What the figures share: the section's image, its stations and its labels."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.patheffects import withStroke
+from scipy import ndimage
+
+from recon._core import Array
+from recon._core.drawing import line_style, roomy_ticks, wrapped
+from recon.traveltime.output._cells import Cells, SectionLike
+from recon.traveltime.output._depth import depth_to
+
+
+def aspect_of(section: SectionLike) -> float:
+    left, right, low, high = section.extent
+    return float(np.clip((high - low) / (right - left), 0.2, 2.5))
+
+
+def shift_of(section: SectionLike) -> float:
+    """An offset for x, where map coordinates would be too long for tick labels."""
+    left, right = section.extent[:2]
+    return float(np.floor(left)) if abs(left) > 1000 * (right - left) else 0.0
+
+
+def box_of(section: SectionLike) -> tuple[float, float, float, float]:
+    left, right, low, high = section.extent
+    bottom, top = (high, low) if section.settings["vertical"] == "depth" else (low, high)
+    return left - shift_of(section), right - shift_of(section), bottom, top
+
+
+def unit_of(section: SectionLike, key: str) -> str:
+    unit = section.settings[key]
+    return f" ({unit})" if unit else ""
+
+
+def draw_image(section: SectionLike, axes: Any, values: Array, label: str, **style: Any) -> Any:
+    picture = axes.imshow(values, extent=box_of(section), interpolation="nearest", **style)
+    axes.figure.colorbar(
+        picture, cax=axes.inset_axes([1.03, 0, 0.02 + 0.02 * aspect_of(section), 1]), format="%.4g"
+    ).set_label(label, parse_math=False)
+    return picture
+
+
+def draw_frame(section: SectionLike, axes: Any) -> list[Any]:
+    """The ground, the stations and the labels. Returns the stations' handles."""
+    (left, right, bottom, top), shift, settings = (
+        box_of(section),
+        shift_of(section),
+        section.settings,
+    )
+    if "ground" in settings:
+        x, z = (np.array(settings["ground"]) - (shift, 0)).T
+        x, z = np.r_[left, x, right], np.r_[z[0], z, z[-1]]
+        axes.fill_between(x, z, top, color="w", linewidth=0)
+        axes.plot(x, z, "k", linewidth=0.5)
+    stations = [
+        axes.plot(
+            *np.unique(points - (shift, 0), axis=0).T, clip_on=False, zorder=5 - index, **style
+        )[0]
+        for index, points in enumerate((section.sources, section.receivers), 1)
+        for style in [line_style(index, markers=True) | {"linestyle": "", "markersize": 2}]
+    ]
+    axes.set(xlim=(left, right), ylim=(bottom, top), aspect="auto")
+    axes.set_box_aspect(aspect_of(section))
+    roomy_ticks(axes)
+    across = settings["horizontal"]
+    if shift:
+        across += f" \u2212 {shift:.10g}"
+    across += unit_of(section, "length_unit")
+    inches = axes.figure.bbox.width / axes.figure.dpi
+    axes.set_xlabel(
+        wrapped(across, 1.6 if axes.get_gridspec().ncols > 1 else inches - 1.5), parse_math=False
+    )
+    upwards = "y" if settings.get("plan") else settings["vertical"]
+    axes.set_ylabel(upwards + unit_of(section, "length_unit"), parse_math=False)
+    return stations
+
+
+def resolved(section: SectionLike) -> Array:
+    """Cells between neighbouring rays are resolved about as well as those on them."""
+    padded = np.pad(section.coverage > 0, 2, "edge")
+    return np.asarray(ndimage.binary_closing(padded, iterations=2)[2:-2, 2:-2])
+
+
+def draw_velocity(section: SectionLike, axes: Any) -> Any:
+    seen = section.velocity[section.coverage > 0]
+    style = {"vmin": seen.min(), "vmax": seen.max(), "alpha": np.where(resolved(section), 1, 0.25)}
+    label = f"velocity ({section.unit})"
+    return draw_image(section, axes, section.velocity, label, cmap="viridis", **style)
+
+
+def draw_rock_line(section: SectionLike, axes: Any, velocity: float | None) -> dict[str, Any]:
+    """Returns its handle by its label, if there is a velocity."""
+    if velocity is None:
+        return {}
+    cells, (x, depth) = Cells(section), depth_to(section, velocity)
+    (line,) = axes.plot(
+        x - shift_of(section),
+        cells.surface - cells.up * depth,
+        color="#D7191C",
+        linewidth=1.2,
+        path_effects=[withStroke(linewidth=2.2, foreground="w")],
+        zorder=2.5,
+    )
+    return {f"depth to {velocity:g} {section.unit}": line}
