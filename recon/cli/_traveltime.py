@@ -12,9 +12,8 @@ from recon.cli._command import Correction, Input, Out, Where, keywords
 from recon.cli._flags import Printing, Prior, Seed, Size, Strength, Unit, Width
 from recon.cli._report import Report
 
-EXAMPLES = """recon traveltime picks.csv
-recon traveltime picks.txt --columns sx,sz,rx,rz,t --error 0.8 --time-unit ns --unit m
-recon traveltime line.sgt --known borehole.csv --depth-to 1500 -o line.vtk"""
+EXAMPLES = """recon traveltime picks.csv --depth-to 1500
+recon traveltime picks.txt --columns sx,sz,rx,rz,t --error 0.8 --time-unit ns --unit m"""
 
 
 @dataclass(frozen=True, kw_only=True)

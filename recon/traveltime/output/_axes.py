@@ -64,6 +64,7 @@ def draw_frame(section: SectionLike, axes: Any) -> list[Any]:
     axes.set(xlim=(left, right), ylim=(bottom, top), aspect="auto")
     axes.set_box_aspect(aspect_of(section))
     roomy_ticks(axes)
+    axes.ticklabel_format(axis="y", style="plain", useOffset=False)  # a plan's y may be a northing
     across = settings["horizontal"]
     if shift:
         across += f" \u2212 {shift:.10g}"
