@@ -8,6 +8,10 @@ from recon._core import Array
 
 _STEEPEST = 1.5  # slope of the ground; a steeper chain of stations is a borehole
 _FEWEST = 4  # stations that make a surface
+_STEEPEST_LINE = 1.3  # its mean slope
+_STRAIGHT = 0.01, 0.02, 0.04  # of a line's length: how far stations may scatter about it
+_BESIDE = 0.1  # of a line's length: how far to its side a shot may stand
+_MOST_WINDING = 1.45  # a line's length over its chord; a right angle gives 1.41
 
 
 class Ground(NamedTuple):
@@ -41,15 +45,30 @@ def _spread_and_shots(sources: Array, receivers: Array) -> tuple[Array, Array]:
     )
 
 
+def _levelled(points: Array) -> Array:
+    """Less their mean slope, if they lie along one hillside."""
+    x, y = (points - points.mean(axis=0)).T
+    slope = x @ y / (x @ x) if x @ x else np.inf
+    if not 0.3 < abs(slope) <= _STEEPEST_LINE or np.ptp(y - slope * x) > 0.15 * np.ptp(x):
+        return points
+    return np.column_stack([points[:, 0], y - slope * x])
+
+
 def sense_of_a_line(sources: Array, receivers: Array) -> str | None:
     """For a refraction line, the likely sense of the vertical; None for any other survey."""
-    spread, shots = _spread_and_shots(sources, receivers)
+    offsets = np.linalg.norm(sources - receivers, axis=1)
+    spread, shots = _spread_and_shots(*np.split(_levelled(np.vstack([sources, receivers])), 2))
     line, spans = _uncovered(spread), np.ptp(np.vstack([spread, shots]), axis=0)
-    if len(line) < max(_FEWEST, 0.95 * len(spread)) or spans[0] <= 2 * spans[1]:
+    if len(line) < max(_FEWEST, 0.95 * len(spread)) or spans[1] > _STEEPEST_LINE * spans[0]:
         return None
     among = (shots[:, 0] >= line[0, 0]) & (shots[:, 0] <= line[-1, 0])
+    # Only shots among the receivers tell steep ground from two slanting boreholes.
+    if spans[0] <= 2 * spans[1] and among.mean() < 0.5:
+        return None
+    to_one_side = shots[-1, 0] < line[0, 0] or shots[0, 0] > line[-1, 0]
+    if to_one_side and np.ptp(line[:, 1]) > 0.5 * np.ptp(line[:, 0]):
+        return None
     heights = -Ground(line).depth(shots[among])
-    offsets = np.linalg.norm(sources - receivers, axis=1)
     if (
         np.abs(heights).max(initial=0) > 0.1 * offsets.max()
         or len(_uncovered(shots)) < len(shots) / 3
@@ -90,3 +109,55 @@ def along_ground(ground: Ground, sources: Array, receivers: Array) -> Array:
     """Which picks have both ends near the ground."""
     offsets = np.linalg.norm(sources - receivers, axis=1)
     return np.asarray(np.maximum(ground.depth(sources), ground.depth(receivers)) < 0.1 * offsets)
+
+
+def find_track(sources: Array, receivers: Array) -> Array | None:
+    """The `(k, 2)` corners of the line that stations follow on a map; None if there is none."""
+    spread, shots = (np.unique(points, axis=0) for points in (receivers, sources))
+    if len(shots) > len(spread):
+        spread, shots = shots, spread
+    if len(spread) < _FEWEST:
+        return None
+    first = spread[np.argmax(np.hypot(*(spread - spread.mean(axis=0)).T))]
+    chord = spread[np.argmax(np.hypot(*(spread - first).T))] - first
+    chord = chord * np.sign(chord[0] or chord[1])
+    length, reach = float(np.hypot(*chord)), spread @ chord
+    # Shots may stand beside the spread, and show the line only well beyond its ends.
+    beyond = np.abs(shots @ chord - (reach.min() + reach.max()) / 2) > 0.6 * np.ptp(reach)
+    points = np.vstack([spread, shots[beyond]])
+    points = points[np.argsort(points @ chord)]
+    tracks = (_corners(points, share * length) for share in _STRAIGHT)
+    track = next((each for each in tracks if each is not None), None)
+    if track is None:
+        return None
+    steps = np.hypot(*np.diff(track, axis=0).T)
+    along, off = along_track(track, np.vstack([spread, shots]))
+    winding = steps.sum() / np.hypot(*(track[-1] - track[0]))
+    if winding > _MOST_WINDING or off.max() > _BESIDE * length:
+        return None
+    track[0] += along.min() * (track[1] - track[0]) / steps[0]
+    return track
+
+
+def _corners(points: Array, tolerance: float) -> Array | None:
+    """Douglas and Peucker's simplification; None if it would zigzag from station to station."""
+    corners = [0, len(points) - 1]
+    for _ in range(min(2 + len(points) // 3, 30)):
+        off = along_track(points[corners], points)[1]
+        if off.max() <= tolerance:
+            return np.asarray(points[corners])
+        corners = sorted([*corners, int(off.argmax())])
+    return None
+
+
+def along_track(track: Array, points: Array) -> tuple[Array, Array]:
+    """Each point's distance along the track, which runs on past its ends, and from it."""
+    along, off, start = np.zeros(len(points)), np.full(len(points), np.inf), 0.0
+    for at, step in enumerate(np.diff(track, axis=0)):
+        length = float(np.hypot(*step))
+        limits = 0 if at else -np.inf, length if at < len(track) - 2 else np.inf
+        here = np.clip((points - track[at]) @ step / length, *limits)
+        distance = np.hypot(*(points - track[at] - np.outer(here, step / length)).T)
+        along, off = np.where(distance < off, start + here, along), np.minimum(distance, off)
+        start += length
+    return along, off

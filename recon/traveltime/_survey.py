@@ -3,13 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.optimize import nnls
 
 from recon._core import Array, choice, positive, real_array
 from recon.io.picks import Picks
 from recon.traveltime._ground import Ground, find_ground, sense_of_a_line
-from recon.traveltime._stations import Plane, fit_plane, require_crossing_rays, vertical_sense
+from recon.traveltime._stations import (
+    Plane,
+    locate,
+    ray_lengths,
+    require_crossing_rays,
+    vertical_sense,
+)
 
 _FEWEST_PICKS = 4
+_LEAST_IN_SECTION = 0.5  # of a ray's length
 ASSUMED_ERROR = 0.01  # of the median time
 
 
@@ -59,15 +67,27 @@ def arrange(picks: Picks, error: float | None, vertical: str | None) -> Survey:
         )
     if usable.sum() < _FEWEST_PICKS:
         raise ValueError(f"only {usable.sum()} of {len(times)} picks are usable; check `columns`")
-    stations = ends[:, usable].reshape(-1, ends.shape[2])
-    if stations.shape[1] == 3 and not np.ptp(stations[:, 2]):
-        stations = stations[:, :2]  # a plane given as x, y and a constant z
-    plane, on_a_map = fit_plane(stations), stations.shape[1] == 3
+    if vertical is not None:
+        choice(vertical, ("depth", "elevation"), "vertical")
+    stations, plane = locate(np.vstack(ends[:, usable]), picks, vertical, notes)
     points = plane.flatten(stations)
-    line_sense = sense_of_a_line(*np.split(points, 2))
+    inside = ray_lengths(points) > _LEAST_IN_SECTION * lengths[usable]
+    if inside.sum() < _FEWEST_PICKS:
+        raise ValueError("the rays run across the stations' plane, not in it; check `columns`")
+    if not inside.all():
+        notes.append(f"Dropped {np.sum(~inside)} picks whose rays run across the section.")
+        usable[usable], points = inside, points[np.tile(inside, 2)]
+    line_sense = None if plane.is_plan else sense_of_a_line(*np.split(points, 2))
     if line_sense is None:
         require_crossing_rays(points)
-    if vertical is None:
+    on_a_map = stations.shape[1] == 3
+    if plane.is_plan:
+        vertical = "elevation"
+        notes.append(
+            "The stations lie in plan, so the section is horizontal, with y up the page. For a "
+            'vertical one, name the columns as in `columns=["sx", "sz", "rx", "rz", "t"]`.'
+        )
+    elif vertical is None:
         vertical = (
             (picks.vertical or line_sense)
             if line_sense
@@ -77,22 +97,26 @@ def arrange(picks: Picks, error: float | None, vertical: str | None) -> Survey:
         notes.append(
             f"The vertical coordinate is {vertical}, positive {way}; `vertical` overrides it."
         )
-    if on_a_map:
-        notes.append(
-            f"The section lies in the stations' plane; its horizontal axis is {plane.label}."
-        )
-    if choice(vertical, ("depth", "elevation"), "vertical") == "depth":
+    if on_a_map and not plane.is_plan:
+        place = "lies in the stations' plane" if plane.track is None else "follows the line's bends"
+        notes.append(f"The section {place}; its horizontal axis is {plane.label}.")
+    if vertical == "depth":
         points[:, 1] *= -1
     sources, receivers = np.split(points, 2)
-    # A ray that leans out of the plane keeps its mean slowness.
-    times = times[usable] * np.linalg.norm(sources - receivers, axis=1) / lengths[usable]
-    ground = find_ground(sources, receivers, is_line=line_sense is not None)
+    times, is_line = times[usable], line_sense is not None
+    factors = _time_factors(times, lengths[usable], ray_lengths(points), is_line=is_line)
+    if (change := np.abs(factors - 1).max()) > 0.005:
+        notes.append(
+            f"Times and errors are scaled by up to {change:.1%}, from the rays' true lengths to "
+            "those in the section."
+        )
+    ground = None if plane.is_plan else find_ground(sources, receivers, is_line=is_line)
     has_errors = error is not None or bool(np.any(errors[usable] > 0))
     return Survey(
         sources,
         receivers,
-        times,
-        _errors(errors[usable], error, times, notes),
+        times * factors,
+        _errors(errors[usable], error, times, notes) * factors,
         plane,
         vertical,
         int(np.sum(~usable)),
@@ -100,8 +124,27 @@ def arrange(picks: Picks, error: float | None, vertical: str | None) -> Survey:
         np.flatnonzero(usable) + 1,
         has_errors,
         ground,
-        line_sense is not None and ground is not None,
+        is_line and ground is not None,
+        plane.is_plan,
     )
+
+
+def _time_factors(times: Array, true: Array, in_section: Array, *, is_line: bool) -> Array:
+    """A ray keeps its mean slowness, but under a line it moves along the mean travel-time curve.
+
+    A head wave that goes further spends the added time in the rock, and none of it in the cover.
+    """
+    if np.allclose(in_section, true, rtol=1e-9, atol=0):
+        return np.ones(len(times))
+    if not is_line:
+        return np.asarray(in_section / true)
+    groups = np.array_split(np.argsort(true), min(len(true), 24))
+    offsets, typical = (np.array([np.median(a[group]) for group in groups]) for a in (true, times))
+    # Sums of these ramps rise ever more slowly, as first arrivals do.
+    knees = np.r_[offsets[: 3 * len(offsets) // 4], np.inf]
+    slopes = nnls(np.minimum.outer(offsets, knees), typical, maxiter=1000)[0]
+    after, before = (np.minimum.outer(each, knees) @ slopes for each in (in_section, true))
+    return np.asarray(after / before)
 
 
 def _checked(picks: Picks) -> tuple[Array, Array, Array]:

@@ -26,9 +26,14 @@ _ERROR = (
     r"(err|errors?|std|stddev|stdev|sd|sig|sigma|unc|uncertainty)t?|dt"
 )
 _UNITS = r"[(\[]\s*([^)\]]*?)\s*[)\]]|[_ /](ns|[uμ]s|ms|s|sec|seconds|m|km|cm|mm|ft)$"
+_STATION_NUMBER = (
+    r"(s|src|source|shot|shotpoint|sp|tx|r|rec|rcv|receiver|g|geo|geophone|rx|station|sensor"
+    r"|channel|chan|trace|from|to)(station|point)?(id|no|nr|num|number|index|idx)?"
+)
 _LAYOUTS = {4: ("sx sz rx rz", "sx rx sz rz"), 6: ("sx sy sz rx ry rz", "sx rx sy ry sz rz")}
 _MOST_COLUMNS = 14  # of a table without a header
 _MOST_SCATTER = 0.7  # of the logarithm of time over distance
+_PLAIN_GROWTH = 0.9  # rank correlation of time and distance
 REMEDY = (
     'name the columns in order, as in `columns=["sx", "sz", "rx", "rz", "t", "err"]`, '
     "with - for one to skip"
@@ -71,9 +76,11 @@ def _role(text: str) -> str | None:
 
 
 def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
-    """Role -> column. Numbers that contradict the header win, and a note says so."""
+    """Role -> column. A header is believed, unless only another order explains the times."""
     roles = [heading(name).role for name in names]
     named = {role: column for column, role in enumerate(roles) if role and roles.count(role) == 1}
+    if is_complete(named) and _growth(values, named) > 0.5:
+        return named
     layouts = _layouts(values)
     plausible = [layout for layout in layouts if _explains_times(values, layout)]
     best = min(plausible, key=lambda layout: _scatter(values, layout), default={})
@@ -87,7 +94,11 @@ def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
     )
     first = named if is_complete(named) else layouts[0] if layouts else {}
     chosen = best if _is_plainly_better(values, best, first) else first
-    if _scatter(values, chosen) > _MOST_SCATTER:
+    _refuse_station_numbers(values, names, chosen)
+    if is_complete(named) and not _follows_distance(values, chosen):
+        notes.append("The times do not grow with distance; check that the header is right.")
+        return named
+    if not _follows_distance(values, chosen):
         found = f"the columns {', '.join(names)}" if names else f"its {values.shape[1]} columns"
         if not first:
             raise ValueError(
@@ -113,7 +124,7 @@ def given(values: Array, names: Sequence[str]) -> dict[str, int]:
     if repeated or len(names) > values.shape[1] or not is_complete(found):
         raise ValueError(f"`columns` must fit its {values.shape[1]} columns; {REMEDY}")
     if len(names) < values.shape[1] and (
-        _scatter(values, found) > _MOST_SCATTER
+        not _follows_distance(values, found)
         or any(_is_plainly_better(values, layout, found) for layout in _layouts(values))
     ):
         raise ValueError(
@@ -121,6 +132,17 @@ def given(values: Array, names: Sequence[str]) -> dict[str, int]:
             "not follow the distances; name them all, with - for one to skip"
         )
     return found
+
+
+def named_axes(names: list[str], columns: dict[str, int]) -> str:
+    """As in `Picks.axes`."""
+    axes = {role[1]: names[at] if names else "" for role, at in columns.items() if role[0] == "s"}
+    if not {"x", "y"} <= axes.keys():
+        return ""
+    northing = re.search(r"north|(?<![a-z])[sr]?n(?![a-z])", axes["y"].lower())
+    if northing or heading(axes.get("z", "")).vertical:
+        return "map"
+    return "" if "z" in axes else "xy"
 
 
 def is_complete(columns: dict[str, int]) -> bool:
@@ -156,7 +178,57 @@ def _layouts(values: Array) -> list[dict[str, int]]:
 
 def _is_plainly_better(values: Array, other: dict[str, int], expected: dict[str, int]) -> bool:
     """A difference in scatter must be plain before it overrules a header or the usual order."""
-    return _scatter(values, expected) > 2 * _scatter(values, other) + 0.05
+    scatter = _scatter(values, expected)
+    # Slow soil on rock scatters the slowness widely, in the right columns too.
+    if _MOST_SCATTER / 2 < scatter < np.inf and _growth(values, expected) > max(
+        _PLAIN_GROWTH, _growth(values, other)
+    ):
+        return False
+    return scatter > 2 * _scatter(values, other) + 0.05
+
+
+def _follows_distance(values: Array, columns: dict[str, int]) -> bool:
+    scatter = _scatter(values, columns)
+    return scatter <= _MOST_SCATTER or (
+        scatter < np.inf and _growth(values, columns) > _PLAIN_GROWTH
+    )
+
+
+def _growth(values: Array, columns: dict[str, int]) -> float:
+    """The rank correlation of time and distance, with the columns in these roles."""
+    if not columns:
+        return 0.0
+    with np.errstate(all="ignore"):
+        distances = np.linalg.norm(np.subtract(*ends(values, columns)), axis=1)
+    pairs = np.array([distances, values[:, columns["t"]]])
+    pairs = pairs[:, (np.isfinite(pairs) & (pairs > 0)).all(axis=0)]
+    if not pairs.size or not np.ptp(pairs, axis=1).all():
+        return 0.0
+    return float(np.corrcoef([np.searchsorted(np.sort(row), row) for row in pairs])[0, 1])
+
+
+def _refuse_station_numbers(values: Array, names: list[str], chosen: dict[str, int]) -> None:
+    """Numbers of stations grow along a line much as coordinates do, and would pass for them."""
+    whole = [
+        at
+        for at, column in enumerate(values.T)
+        if not (np.isfinite(column) & (column != np.floor(column))).any()
+    ]
+    if any(names):
+        bare = [re.sub(r"[^a-z]", "", name.lower()) for name in names]
+        numbers = [at for at in whole if re.fullmatch(_STATION_NUMBER, bare[at])]
+        numbers = [at for at in numbers if not heading(names[at]).role]
+    else:
+        numbers = [at for at in whole if at < 2 and 3 <= values.shape[1] <= 4]
+        numbers = [at for at in numbers if np.ptp(values[:, at])]
+    misread = not _follows_distance(values, chosen) or set(numbers) & set(chosen.values())
+    if len(numbers) > 1 and misread:
+        which = " and ".join(names[at] if any(names) else str(at + 1) for at in numbers)
+        raise ValueError(
+            f"the columns {which} hold station numbers, and the stations' coordinates are "
+            "missing; add sx, sz, rx and rz to each row, or list the stations first as in a .sgt "
+            f"file. If the coordinates are there, {REMEDY}"
+        )
 
 
 def _explains_times(values: Array, columns: dict[str, int]) -> bool:

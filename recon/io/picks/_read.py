@@ -1,4 +1,4 @@
-"""Travel-time picks in text tables, pyGIMLi's .sgt, GSLIB's .eas, and files of arrays."""
+"""Travel-time picks in text tables, pyGIMLi's .sgt, SeisImager's .vs, GSLIB's .eas, and arrays."""
 
 import os
 import re
@@ -12,6 +12,7 @@ from recon._core import Array, real_array
 from recon.io._units import METRES, SECONDS, factor
 from recon.io.formats import (
     Contents,
+    Table,
     bare_name,
     is_text,
     listing,
@@ -19,8 +20,9 @@ from recon.io.formats import (
     parse_table,
     read_lines,
 )
-from recon.io.picks._columns import assign, ends, given, heading
+from recon.io.picks._columns import assign, ends, given, heading, named_axes
 from recon.io.picks._sgt import read_sgt
+from recon.io.picks._vs import is_vs, read_vs
 
 _STATIONS = {"s": r"s|src|sources?|shots?|tx", "r": r"r|rec|rcv|receivers?|geophones?|rx"}
 _Columns = tuple[Array, list[str]]
@@ -45,6 +47,9 @@ class Picks:
         Such as ``"ms"`` and ``"m"``; empty if they are not stated.
     notes : tuple of str, optional
         What was decided while reading.
+    axes : {"", "xy", "map"}, optional
+        What is stated of the first two coordinates: that they are x and y, so that a ring of
+        stations lies in plan, or that they are an easting and a northing.
     """
 
     sources: Array
@@ -55,10 +60,11 @@ class Picks:
     time_unit: str = ""
     length_unit: str = ""
     notes: tuple[str, ...] = ()
+    axes: str = ""
 
 
 def read_picks(path: str | os.PathLike[str], columns: Sequence[str] | None = None) -> Picks:
-    r"""Read a table, .sgt, .eas, .mat, .npz or HDF5 file of picks.
+    r"""Read a table, .sgt, .vs, .eas, .mat, .npz or HDF5 file of picks.
 
     Parameters
     ----------
@@ -67,7 +73,7 @@ def read_picks(path: str | os.PathLike[str], columns: Sequence[str] | None = Non
     columns : sequence of str, optional
         The file's columns in order, from ``sx``, ``sy``, ``sz`` (the source), ``rx``, ``ry``,
         ``rz`` (the receiver), ``t`` and ``err``, with ``"-"`` for one to skip. By default the
-        header names them, if the numbers agree with it.
+        header names them, unless only another order explains the times.
 
     Returns
     -------
@@ -85,8 +91,8 @@ def read_picks(path: str | os.PathLike[str], columns: Sequence[str] | None = Non
     ([1.5, 2.5, 1.5], 'ms')
     """
     file, notes = Path(path), list[str]()
-    values, names, stated_vertical = (
-        _from_text(file, notes) if is_text(file) else (*_from_arrays(open_file(file)), None)
+    values, names, stated_vertical, axes = (
+        _from_text(file, notes) if is_text(file) else (*_from_arrays(open_file(file)), None, "")
     )
     values = _in_common_units(values, names, columns)
     try:
@@ -99,7 +105,10 @@ def read_picks(path: str | os.PathLike[str], columns: Sequence[str] | None = Non
     sources, receivers = ends(values, found)
     vertical = next((head.vertical for head in places if head.vertical), stated_vertical)
     units = heads["t"].unit, next((head.unit for head in places if head.unit), "")
-    return Picks(sources, receivers, values[:, found["t"]], errors, vertical, *units, tuple(notes))
+    if columns is not None or not axes:
+        axes = named_axes(names, found)
+    times = values[:, found["t"]]
+    return Picks(sources, receivers, times, errors, vertical, *units, tuple(notes), axes)
 
 
 def in_units(picks: Picks, time: str | None, length: str | None) -> Picks:
@@ -135,15 +144,18 @@ def _in_common_units(values: Array, names: list[str], roles: Sequence[str] | Non
     return values
 
 
-def _from_text(path: Path, notes: list[str]) -> tuple[Array, list[str], str | None]:
-    """The table, its headings, and which way its format has the vertical."""
+def _from_text(path: Path, notes: list[str]) -> tuple[Array, list[str], str | None, str]:
+    """The table, its headings, and the vertical and the axes that its format states."""
     lines = read_lines(path)
+    if is_vs(path, lines):
+        return *read_vs(path, lines, notes), "elevation", ""
     filled = [index for index, line in enumerate(lines) if line.split("#")[0].strip()]
     counts = [index for index in filled if re.fullmatch(r"\s*\d{1,9}[\s,;]*(#.*)?", lines[index])]
     if len(counts) > 1 and not any(
         re.match(r"\s*[-+.\d]", lines[at]) for at in filled if at < counts[0]
     ):
-        return *read_sgt(path, lines, counts), "elevation"
+        values, names, axes = read_sgt(path, lines, counts)
+        return values, names, "elevation", axes
     # GSLIB: a title, the number of columns (and perhaps a grid's sizes), and a line for each name.
     width = (
         int(found[1]) if (found := re.match(r"\s*(\d{1,2})(?![.\d])", "".join(lines[1:2]))) else 0
@@ -159,12 +171,34 @@ def _from_text(path: Path, notes: list[str]) -> tuple[Array, list[str], str | No
             width
         ):
             names = [name.strip() for name in table.above[-width:]]
+    _note_unread(lines, table, names, notes)
     if table.units:
         names = [
             re.sub(r"[(\[].*", "", name) + f" ({table.units[at]})" if at in table.units else name
             for at, name in enumerate(names or [""] * width)
         ]
-    return _without_totals(table.values, notes), names, None
+    return _without_totals(table.values, notes), names, None, ""
+
+
+def _note_unread(lines: list[str], table: Table, names: list[str], notes: list[str]) -> None:
+    """What was taken for a title or a footer may be a damaged pick."""
+    roles = [name for name in names if heading(name).role]
+    above = lines[: table.lines[0] - 1]
+    header = max((at for at, line in enumerate(above, 1) if roles and roles[-1] in line), default=0)
+    read = set(table.lines)
+    unread = [
+        number
+        for number, line in enumerate(lines, 1)
+        if number > header
+        and number not in read
+        and re.search(r"\w" if number > len(above) else r"(?<![\w.])[-+.]*\d", line)
+        and not re.match(r"\s*(#|%|//|!)", line)
+        and not (header and line == lines[header - 1])
+    ]
+    if unread:
+        shown = ", ".join(f"{number} ({lines[number - 1].strip()[:40]!r})" for number in unread[:5])
+        more = f" and {len(unread) - 5} more" if len(unread) > 5 else ""
+        notes.append(f"Left out, as they are not rows of the table: line {shown}{more}.")
 
 
 def _without_totals(values: Array, notes: list[str]) -> Array:

@@ -11,8 +11,11 @@ from recon.io.formats import Table, parse_table
 _ALIASES = {"error": "err", "std": "err", "time": "t", "shot": "s", "geophone": "g"}
 
 
-def read_sgt(path: Path, lines: list[str], counts: list[int]) -> tuple[Array, list[str]]:
-    """A count and a table of stations, then the same for picks, which number them from 1."""
+def read_sgt(path: Path, lines: list[str], counts: list[int]) -> tuple[Array, list[str], str]:
+    """A count and a table of stations, then the same for picks, which number them from 1.
+
+    Returns a table, its headings and the axes as in `Picks`.
+    """
     tables = []
     for at, end in zip(counts[:2], [*counts[1:], len(lines)], strict=False):
         table = parse_table(lines[at + 1 : end], path, at + 2)
@@ -50,7 +53,12 @@ def read_sgt(path: Path, lines: list[str], counts: list[int]) -> tuple[Array, li
     heads += [f"{name} ({tokens[name] or seconds})" for name in ("t", "err") if name in column]
     if "err" in column:
         parts.append(column["err"])
-    return np.column_stack(parts), heads
+    # pyGIMLi saves a section as x and y, with a z of 0 or none.
+    if places.shape[1] == 3:
+        in_xy = not places[:, 2].any()
+    else:
+        in_xy = _tokens(stations.names).keys() == {"x", "y"}
+    return np.column_stack(parts), heads, "xy" if in_xy else ""
 
 
 def _tokens(names: list[str]) -> dict[str, str]:

@@ -1,0 +1,112 @@
+"""Headers, damaged rows and SeisImager's files of picks."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from recon.io.picks import read_picks
+
+S, G = (each.ravel() for each in np.meshgrid(np.arange(0, 24, 4), np.arange(24), indexing="ij"))
+SX, GX = 2.0 * S - 1, 2.0 * G
+# 3 m of soil at 150 m/s on rock at 4000 m/s, in ms.
+TIMES = np.minimum(abs(SX - GX) / 0.15, abs(SX - GX) / 4 + 39.97).round(3)
+TABLE, HEAD = np.c_[SX, 0 * S, GX, 0 * S, TIMES], "sx,sz,rx,rz,t"
+
+
+def rows(table, between=","):
+    return [between.join(f"{v:g}" for v in row) for row in table]
+
+
+def vs():
+    lines = ["1996 0 3.000000", "0 6 2.000000"]
+    for shot in np.unique(SX):
+        lines += [f"{shot} 24 0.0", *rows(np.c_[GX, TIMES, 0 * S + 1][shot == SX], " ")]
+    return [*lines, "0 0 ", " 0 ", " 0 0 "]
+
+
+def read(tmp_path, lines, name="a.csv"):
+    (tmp_path / name).write_text("\n".join(lines) + "\n")
+    return read_picks(tmp_path / name)
+
+
+def table_of(picks):
+    return np.c_[picks.sources, picks.receivers, picks.times]
+
+
+@pytest.mark.parametrize("header", [HEAD, ""])
+def test_slow_soil_is_read(tmp_path, header):
+    picks = read(tmp_path, [header, *rows(TABLE)])
+    assert np.array_equal(table_of(picks), TABLE) and bool(picks.notes) != bool(header)
+
+
+def test_a_header_is_believed_over_errors_that_exceed_the_times(tmp_path):
+    picks = read(tmp_path, [HEAD + ",err", *rows(np.c_[TABLE, 0 * S + 100])])
+    assert np.array_equal(table_of(picks), TABLE) and np.all(picks.errors == 100)
+
+
+@pytest.mark.parametrize(
+    "header, columns",
+    [
+        ("shot,geophone,t", [S, G, TIMES]),
+        ("", [S, G, TIMES]),
+        ("line,Shot No,spread,Receiver No,time", [0 * S + 1, S, 0 * S + 1, G, TIMES]),
+        ("s,g,offset,t,err", [S, G, abs(SX - GX), TIMES, 0 * S + 0.5]),
+    ],
+)
+def test_station_numbers_are_no_coordinates(tmp_path, header, columns):
+    with pytest.raises(ValueError, match=r"station numbers.*coordinates"):
+        read(tmp_path, [header, *rows(np.column_stack(columns))])
+
+
+@pytest.mark.parametrize("header", [[HEAD], []])
+@pytest.mark.parametrize("at", [0, 50, 143])
+@pytest.mark.parametrize(
+    "row",
+    ["1,0", "7", "1,0,4,0", "1,0,4,0,late", "l,O,4,O,x", "x1,0,4,0,2", "1;0;4;0;2", "1 0 4 0 2"],
+)
+def test_a_damaged_row_is_named(tmp_path, header, at, row):
+    lines = rows(TABLE)
+    lines[at] = row
+    try:
+        said = " ".join(read(tmp_path, header + lines).notes)
+    except ValueError as refusal:
+        said = str(refusal)
+    assert f"line {len(header) + at + 1} " in said
+
+
+def test_a_footer_is_named_and_a_title_is_not(tmp_path):
+    picks = read(tmp_path, ["Line 7", HEAD, *rows(TABLE), "# a remark", "no,pick,for,this,one"])
+    assert len(picks.times) == 144 and len(picks.notes) == 1 and "line 148 " in picks.notes[0]
+
+
+@pytest.mark.parametrize("name", ["a.vs", "a.txt"])
+def test_seisimager(run, name):
+    picks = read(Path(), vs(), name)
+    assert np.array_equal(table_of(picks), TABLE) and picks.time_unit == "ms" and not picks.notes
+    assert run.json(f"info {name}")["picks"] == 144
+
+
+def test_seisimagers_flags_and_closing_rows_are_named(tmp_path):
+    lines = [*vs()[:-3], "0 0", "2", "0 101.5", "46 103"]
+    lines[4] = "2 20 0"
+    picks = read(tmp_path, lines, "a.vs")
+    assert np.flatnonzero(np.isnan(picks.times)).tolist() == [1]
+    assert "flag 0" in picks.notes[0] and "line 154" in picks.notes[1]
+
+
+@pytest.mark.parametrize(
+    "at, row, cause",
+    [
+        (1, "0 5 2", "line 128 "),
+        (1, "0 7 2", "line 153 "),
+        (9, "12 late 1", "line 10 "),
+        (9, "", "line 29 "),
+        (slice(60, None), [], "truncated"),
+    ],
+)
+def test_a_damaged_seisimager_file_is_refused(tmp_path, at, row, cause):
+    lines = vs()
+    lines[at] = row
+    with pytest.raises(ValueError, match=cause):
+        read(tmp_path, lines, "a.vs")
