@@ -69,7 +69,7 @@ def arrange(picks: Picks, error: float | None, vertical: str | None) -> Survey:
         raise ValueError(f"only {usable.sum()} of {len(times)} picks are usable; check `columns`")
     if vertical is not None:
         choice(vertical, ("depth", "elevation"), "vertical")
-    stations, plane = locate(np.vstack(ends[:, usable]), picks, vertical, notes)
+    stations, plane = locate(np.vstack([*ends[:, usable]]), picks, vertical, notes)
     points = plane.flatten(stations)
     inside = ray_lengths(points) > _LEAST_IN_SECTION * lengths[usable]
     if inside.sum() < _FEWEST_PICKS:

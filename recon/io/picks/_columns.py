@@ -204,7 +204,8 @@ def _growth(values: Array, columns: dict[str, int]) -> float:
     pairs = pairs[:, (np.isfinite(pairs) & (pairs > 0)).all(axis=0)]
     if not pairs.size or not np.ptp(pairs, axis=1).all():
         return 0.0
-    return float(np.corrcoef([np.searchsorted(np.sort(row), row) for row in pairs])[0, 1])
+    ranks = [np.searchsorted(np.sort(row), row) for row in pairs]
+    return float(np.asarray(np.corrcoef(ranks))[0, 1])
 
 
 def _refuse_station_numbers(values: Array, names: list[str], chosen: dict[str, int]) -> None:
@@ -220,7 +221,7 @@ def _refuse_station_numbers(values: Array, names: list[str], chosen: dict[str, i
         numbers = [at for at in numbers if not heading(names[at]).role]
     else:
         numbers = [at for at in whole if at < 2 and 3 <= values.shape[1] <= 4]
-        numbers = [at for at in numbers if np.ptp(values[:, at])]
+        numbers = [at for at in numbers if len(np.unique(values[:, at])) > 1]
     misread = not _follows_distance(values, chosen) or set(numbers) & set(chosen.values())
     if len(numbers) > 1 and misread:
         which = " and ".join(names[at] if any(names) else str(at + 1) for at in numbers)
