@@ -22,7 +22,7 @@ def is_inside(known: Array, grid: TravelTime, ground: Ground | None) -> Array:
 def honoured(
     known: Array, cells: Cells, ground: Ground | None, m: Array, bounds: tuple[float, float]
 ) -> tuple[Array, tuple[Array, Array]]:
-    """What the log adds to the start `m` near it, and bounds that hold each logged cell at its value."""
+    """What the log adds to the start `m` near it, and bounds that hold the logged cells."""
     low, high = (np.full(len(m), bound) for bound in bounds)
     if not len(known):
         return np.zeros(len(m)), (low, high)
