@@ -30,7 +30,7 @@ def inspect_file(reading: Reading) -> Inspection:
     path = Path(reading.path)
     if is_matrix_market(path):
         return _matrix(path, reading.dataset)
-    if path.suffix.lower() == ".sgt":
+    if path.suffix.lower() in (".sgt", ".vs"):
         return _picks(read_picks(path))
     try:
         contents = open_file(path)

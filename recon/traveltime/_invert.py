@@ -196,6 +196,8 @@ def _section(survey: Survey, fit: Fit, options: InversionOptions, note_on_rays: 
     }
     if survey.ground and fit.rays == "bent":
         settings["ground"] = (survey.ground.points * flip).tolist()
+    if plane.track is not None:
+        settings["track"] = plane.track.tolist()
     if survey.is_plan:
         settings["plan"] = True
     return Section(

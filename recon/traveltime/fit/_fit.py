@@ -190,7 +190,12 @@ def _fitted(
         plain = unit_prior(prior)
         factor *= replace(plain, strength=slowness**plain.degree).slope(SMALL_DIFFERENCE)
     if isinstance(options.strength, str) and options.prior != "none":
-        state, strength = search.best(STRENGTH_FACTORS[options.strength])
+        # Picks cannot tell uniform layers from ones that stiffen with depth and lie deeper, and a
+        # free fit drifts towards those. So the layers themselves are a candidate.
+        if cells.is_sharp and options.strength == "auto" and search.start_is_best:
+            state, strength = search.held_to_start()
+        else:
+            state, strength = search.best(STRENGTH_FACTORS[options.strength])
         held_out_error = search.held_out_error / scale
     else:
         strength = 0.0 if isinstance(options.strength, str) else options.strength * factor

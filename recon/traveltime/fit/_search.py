@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -43,6 +44,7 @@ class Search:
         self.strengths, self._held_out = first * _RATIO ** np.arange(_LEVELS), folds
         self._states = [[self._start] for _ in self._held_out]
         self._selection: Selection[int] = Selection(range(len(folds)), self._losses)
+        self._every = np.ones(len(problem.times), bool)
         self._level: int | None = None
 
     @property
@@ -75,6 +77,16 @@ class Search:
         strength = float(self.strengths[self.level]) * factor
         return self._finished(self.problem.state(m, terms), strength), strength
 
+    @property
+    def start_is_best(self) -> bool:
+        return self._selection.best([-1, self.level]) == -1
+
+    def held_to_start(self) -> tuple[State, float]:
+        """The fit whose prior is on its departure from the start, and the strength of that."""
+        problem, every = replace(self.problem, reference=self._start.m), self._every
+        strength = float(self.strengths[0])
+        return problem.descend(self._start, strength, _STEPS, every), strength
+
     def plainest(self, loss: float) -> State:
         """A fold's fit at the strongest prior that predicts this well, or else at the best."""
         score = self._selection.score
@@ -88,19 +100,21 @@ class Search:
 
     def down_to(self, problem: Problem, strength: float) -> State:
         """A quick fit of a problem on the same cells, through every other strength."""
-        state, every = problem.start(self._start.m), np.ones(len(problem.times), bool)
+        state = problem.start(self._start.m)
         for stronger in self.strengths[self.strengths >= strength][::2]:
             self._step()
-            state = problem.descend(state, stronger, _STEPS, every)
+            state = problem.descend(state, stronger, _STEPS, self._every)
         return state
 
     def _finished(self, state: State, strength: float) -> State:
-        return self.problem.descend(state, strength, _LAST_STEPS, np.ones(len(state.times), bool))
+        return self.problem.descend(state, strength, _LAST_STEPS, self._every)
 
     def _losses(self, level: int, fold: int) -> Array:
-        path, held_out = self._states[fold], self._held_out[fold]
-        self._step()
-        state = self.problem.descend(path[level], self.strengths[level], _STEPS, ~held_out)
-        path[level] = path[level]._replace(rows=None)  # only the last needs its rays
-        path.append(state)
+        """Level -1 is the start."""
+        path, held_out, state = self._states[fold], self._held_out[fold], self._start
+        if level >= 0:
+            self._step()
+            state = self.problem.descend(path[level], self.strengths[level], _STEPS, ~held_out)
+            path[level] = path[level]._replace(rows=None)  # only the last needs its rays
+            path.append(state)
         return np.minimum(np.abs(self.problem.residuals(state)[held_out]), _LARGEST_LOSS)

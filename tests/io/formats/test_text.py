@@ -35,7 +35,7 @@ def test_fuzzed_text(tmp_path_factory, text, edits, encoding):
         text = text[:at] + piece + text[at + length :]
     path = tmp_path_factory.getbasetemp() / "fuzz.dat"
     path.write_bytes(text.encode(encoding, "replace"))
-    for read in (_from_file, read_system, lambda path: arrange(read_picks(path), None, None, None)):
+    for read in (_from_file, read_system, lambda path: arrange(read_picks(path), None, None)):
         try:
             assert read(path)
         except ValueError as error:
