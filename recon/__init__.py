@@ -7,13 +7,14 @@ __version__ = "1.1.0"
 
 if _TYPE_CHECKING:
     from recon import airtools, io, metrics, prepare, stopping, study, theory, traveltime
-    from recon.geometry import FanBeam, Geometry, ParallelBeam, TravelTime
+    from recon.geometry import ConeBeam, FanBeam, Geometry, ParallelBeam, TravelTime
     from recon.metrics import compare_images, snr
     from recon.noise import add_noise, add_poisson_noise
     from recon.scan import reconstruct_file
     from recon.solvers import History, Result, StopReason, reconstruct, solve
 
 __all__ = [
+    "ConeBeam",
     "FanBeam",
     "Geometry",
     "History",
@@ -40,7 +41,7 @@ __all__ = [
 
 # Names load on first use, so that `recon --help` waits for neither Numba nor Matplotlib.
 _HOMES = {
-    "geometry": ("FanBeam", "Geometry", "ParallelBeam", "TravelTime"),
+    "geometry": ("ConeBeam", "FanBeam", "Geometry", "ParallelBeam", "TravelTime"),
     "metrics": ("compare_images", "snr"),
     "noise": ("add_noise", "add_poisson_noise"),
     "scan": ("reconstruct_file",),

@@ -27,5 +27,6 @@ from recon.geometry._standard import (
 )
 from recon.geometry._traced import TracedRays as TracedRays
 from recon.geometry._traveltime import TravelTime, border_stations as border_stations
+from recon.geometry.cone import ConeBeam, Fdk as Fdk, cone_of as cone_of, untilted as untilted
 
-__all__ = ["FanBeam", "Geometry", "ParallelBeam", "TravelTime"]
+__all__ = ["ConeBeam", "FanBeam", "Geometry", "ParallelBeam", "TravelTime"]

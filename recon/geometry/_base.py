@@ -245,7 +245,7 @@ def changed(geometry: Shape, **changes: object) -> Shape:
 
 def is_stack(geometry: Geometry, data: Any) -> bool:
     shape, single = np.shape(data), geometry.data_shape
-    return len(shape) == len(single) + 1 and shape != (math.prod(single), 1)
+    return len(shape) == len(single) + 1 <= 3 and shape != (math.prod(single), 1)
 
 
 def grid_shape(shape: Any) -> tuple[int, int]:

@@ -80,7 +80,8 @@ class FilteredBackProjection:
     ) -> None:
         self._detector, self._shape, self._pixel_size = detector, shape, pixel_size
         window, radius = FILTERS[choice(filter, FILTERS, "filter")], math.hypot(*shape) / 2
-        self._filter, self._projector = _Filter(detector, radius * pixel_size, window, dtype), None
+        self._filter = RampFilter(detector, radius * pixel_size, window, dtype)
+        self._projector = None
         if beam and suits_views(beam):
             pad = self._filter.pad
             wide = beam._replace(rays=beam.rays + 2 * pad, first=beam.first - pad * beam.step)
@@ -91,7 +92,7 @@ class FilteredBackProjection:
 
     def __call__(self, data: Array) -> Array:
         views = np.empty((len(data), self._detector.rays + 2 * self._filter.pad), data.dtype)
-        shares = _shares(self._detector).astype(data.dtype)
+        shares = angular_shares(self._detector).astype(data.dtype)
 
         def filter_some(first: int) -> None:
             part = slice(first, first + _VIEWS_AT_ONCE)
@@ -114,7 +115,7 @@ class FilteredBackProjection:
         _smear(views, detector.turns, x, -y[rows], center, curvature, detector.curved, image[rows])
 
 
-class _Filter:
+class RampFilter:
     """Filtered views reach `pad` bins past the detector, where the image's corners need them."""
 
     def __init__(
@@ -157,7 +158,7 @@ def _extended(views: Array, pad: int) -> Array:
     return np.hstack([left * fade[::-1], views, right * fade])
 
 
-def _shares(scan: Detector) -> Array:
+def angular_shares(scan: Detector) -> Array:
     """The radians that each ray stands for; rays on the same line share them."""
     offsets, full = np.arange(scan.rays) - scan.center, is_full_turn(scan.angles)
     fan = np.degrees(scan.fan)

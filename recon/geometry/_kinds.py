@@ -10,10 +10,12 @@ from recon.geometry._fresnel import Fresnel
 from recon.geometry._parallel import ParallelBeam
 from recon.geometry._traced import TracedRays
 from recon.geometry._traveltime import TravelTime
+from recon.geometry.cone import ConeBeam
 
 _KINDS: dict[str, type[Geometry]] = {
     "parallel": ParallelBeam,
     "fan": FanBeam,
+    "cone": ConeBeam,
     "traveltime": TravelTime,
     "traced": TracedRays,
     "fresnel": Fresnel,

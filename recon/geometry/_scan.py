@@ -37,7 +37,7 @@ class RotatingScan(Geometry):
         model: str = "line",
     ) -> None:
         rows, columns = grid_shape(shape)
-        degrees = _checked_angles(angles)
+        degrees = checked_angles(angles)
         rays = round(2**0.5 * max(rows, columns)) if rays is None else integer(rays, "rays")
         pixel_size = positive(pixel_size, "pixel_size")
         if spacing is None:
@@ -114,7 +114,7 @@ def turns(scan: RotatingScan) -> Array:
     return np.column_stack([cosdg(degrees), sindg(degrees)])
 
 
-def _checked_angles(angles: ArrayLike) -> Array:
+def checked_angles(angles: ArrayLike) -> Array:
     degrees = np.array(real_array(angles, "angles"), float)
     if degrees.ndim == 0:
         raise ValueError(

@@ -2,6 +2,8 @@
 
 from recon.operators._acquisition import Acquisition as Acquisition
 from recon.operators._binned import BinnedOperator as BinnedOperator
+from recon.operators._columns import ColumnOperator as ColumnOperator
+from recon.operators._cone import Cone as Cone, ConeOperator as ConeOperator
 from recon.operators._folds import FOLDS as FOLDS
 from recon.operators._matrices import as_operator as as_operator, checked_matrix as checked_matrix
 from recon.operators._on_image import OnImage as OnImage

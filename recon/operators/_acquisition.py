@@ -25,3 +25,8 @@ class Acquisition:
     # From a shape and a factor to the `Operator` of these rays on a grid of that shape, which has
     # the same middle and pixels that many times as fine.
     regridded: Callable[[tuple[int, ...], int, bool], Any] | None = None
+    # For a volume. From some rows of the detector to the `Operator` of those rows and the slices
+    # that they see, and those slices.
+    slab: Callable[[slice], tuple[Any, slice]] | None = None
+    # From some rows of the detector to the number of slices that they see beyond either end.
+    margin: Callable[[slice], int] | None = None

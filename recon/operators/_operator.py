@@ -84,6 +84,10 @@ class Operator(ABC):
     def _convert(self) -> None:  # noqa: B027
         """Bring what a new twin holds to its `dtype`."""
 
+    def with_rows(self) -> "Operator":
+        """For methods that take a ray at a time: itself, or a twin that stores its rows."""
+        return self
+
     def part(self, y: Array, subset: Array) -> Array:
         """The values of flat data on a subset."""
         return y.reshape(self.data_shape[0], -1)[subset].ravel()

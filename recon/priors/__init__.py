@@ -6,7 +6,7 @@ from recon.priors._gradient import (
     lengths as lengths,
 )
 from recon.priors._huber import Huber as Huber
-from recon.priors._prior import Prior as Prior, axis_factors as axis_factors
+from recon.priors._prior import Prior as Prior, Step as Step, axis_factors as axis_factors
 from recon.priors._quadratic import Quadratic as Quadratic
 from recon.priors._structure import Structure as Structure
 from recon.priors._table import PRIORS as PRIORS

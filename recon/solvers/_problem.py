@@ -1,5 +1,6 @@
 """An operator with its data, start and bounds, checked once for every method."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 from recon._core import Array, real_array, shaped
 from recon._engine import LANES
 from recon.geometry import Geometry
-from recon.operators import Operator, RowOperator, as_operator
+from recon.operators import ColumnOperator, Operator, RowOperator, as_operator
 
 Bounds = tuple[ArrayLike | None, ArrayLike | None]
 
@@ -51,7 +52,13 @@ class Problem:
 
 
 def build_problem(
-    source: Any, data: ArrayLike, x0: ArrayLike | None, bounds: Bounds | None, seed: int
+    source: Any,
+    data: ArrayLike,
+    x0: ArrayLike | None,
+    bounds: Bounds | None,
+    seed: int,
+    *,
+    with_rows: bool = False,
 ) -> Problem:
     values = real_array(data, "the data")
     if isinstance(source, Geometry):
@@ -64,18 +71,45 @@ def build_problem(
                 f"the matrix has {operator.count} rows but the data have shape {values.shape}; "
                 "give one value for each row"
             )
+    operator = operator.with_rows() if with_rows else operator
     _require_entries(operator)
     shape = operator.layout.shape
-    start = np.zeros(shape, operator.dtype) if x0 is None else shaped(x0, shape, "x0")
+    start = np.zeros((), operator.dtype) if x0 is None else shaped(x0, shape, "x0")
     packed = None
     if bounds is not None:
         lower, upper = checked_bounds(bounds, shape)
         start = np.clip(start, lower, upper)
-        packed = (
-            operator.layout.pack(lower, operator.dtype),
-            operator.layout.pack(upper, operator.dtype),
-        )
+        packed = packed_bound(operator, lower), packed_bound(operator, upper)
+    if not start.ndim:
+        is_lean = isinstance(operator, ColumnOperator)
+        start = np.broadcast_to(start, shape) if is_lean else np.full(shape, start)
     return Problem(operator, values, start, packed, seed)
+
+
+def packed_bound(operator: Operator, bound: Array) -> Array:
+    """A volume leaves no room to repeat one number for each voxel."""
+    if isinstance(operator, ColumnOperator) and not bound.ndim:
+        return np.broadcast_to(bound.astype(operator.dtype), operator.layout.size)
+    return operator.layout.pack(bound, operator.dtype)
+
+
+def moved_bounds(
+    problem: Problem, operator: Operator, moved: Callable[[Array], Array]
+) -> tuple[Array, Array]:
+    """Its bounds for another operator, to whose grid `moved` takes an image."""
+    sides = (moved(side) if side.ndim else side for side in plain_bounds(problem))
+    lower, upper = (packed_bound(operator, side) for side in sides)
+    return lower, upper
+
+
+def plain_bounds(problem: Problem) -> tuple[Array, Array]:
+    """Each is an image, or a number where that says it all."""
+    if problem.bounds is None:
+        return np.array(-np.inf), np.array(np.inf)
+    unpack = problem.operator.layout.unpack
+    sides = (unpack(side) if any(side.strides) else side[:1] for side in problem.bounds)
+    lower, upper = (np.array(s.flat[0]) if s.min() == s.max() else s for s in sides)
+    return lower, upper
 
 
 def side_by_side(problems: list[Problem]) -> Problem:

@@ -205,8 +205,9 @@ def checked_settings(
 
 
 def _problem(system: Any, data: ArrayLike, x0: Any, settings: MethodSettings) -> Problem:
-    problem = build_problem(system, data, x0, settings.get("bounds"), settings.seed or 0)
-    if settings.needs_rows:
+    bounds, needs_rows = settings.get("bounds"), settings.takes_rows(system)
+    problem = build_problem(system, data, x0, bounds, settings.seed or 0, with_rows=needs_rows)
+    if needs_rows:
         require_rows(problem.operator, settings.name)
     return problem
 

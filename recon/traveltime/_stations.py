@@ -137,7 +137,8 @@ def _is_warped(plane: Plane, stations: Array) -> bool:
     spans = np.ptp(points, axis=0)
     if not spans.all():
         return False
-    terms = np.polynomial.polynomial.polyvander2d(*((points - points[0]) / spans).T, [1, 2])
+    scaled = (points - points[0]) / spans
+    terms = np.polynomial.polynomial.polyvander2d(scaled[:, 0], scaled[:, 1], [1, 2])
     misfit = np.abs(terms @ np.linalg.lstsq(terms, off, rcond=None)[0] - off).max()
     kept = ray_lengths(points) / ray_lengths(stations)
     return bool(misfit <= _MOST_OFF_PLANE * spans[0] and np.quantile(kept, 0.02) > _LEAST_IN_PLANE)

@@ -14,3 +14,7 @@ class MethodSettings(Settings, ABC):
     @abstractmethod
     def start(self, problem: Problem, budget: int) -> Run:
         """A run that will be asked for at most `budget` steps."""
+
+    def takes_rows(self, system: object) -> bool:
+        """Whether it needs the rows of this system."""
+        return self.needs_rows

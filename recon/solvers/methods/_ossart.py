@@ -25,6 +25,7 @@ from recon._engine.views import (
     parallel_region,
     project_in_parallel,
 )
+from recon.operators import RowOperator
 from recon.solvers._driver import Run
 from recon.solvers._problem import Problem
 from recon.solvers._relaxation import relaxation_schedule
@@ -109,7 +110,12 @@ class OsSart(Relaxed, MethodSettings):
 
     block: int | None = None
 
+    def takes_rows(self, system: object) -> bool:
+        return self.block is not None or len(getattr(system, "data_shape", ())) < 3
+
     def start(self, problem: Problem, budget: int) -> Run:
+        if not isinstance(problem.operator, RowOperator):
+            return _ByProducts(problem, self.relaxation)
         operator, block = problem.row_operator, self.block
         if block is None and len(operator.data_shape) < 2 and problem.data.ndim != 2:
             block = math.ceil(math.sqrt(operator.count))
@@ -118,6 +124,39 @@ class OsSart(Relaxed, MethodSettings):
         run = kind(problem, size, self.relaxation)
         run.filled_in = {} if block is None else {"block": block}
         return run
+
+
+class _ByProducts(Run):
+    """For an operator that takes a view at a time, and has no negative entries."""
+
+    def __init__(self, problem: Problem, relaxation: Relaxation | None) -> None:
+        super().__init__(problem)
+        operator = problem.operator
+        self._relaxation, self._x = relaxation_schedule(relaxation, 2), problem.start()
+        self._rng = np.random.default_rng(problem.seed)
+        self._gains = _inverse(operator.forward(operator.layout.pack(1.0, operator.dtype)), 1e-6)
+        operator.adjoint(operator.part(self._gains, np.arange(1)), np.arange(1))  # compiles it
+
+    def advance(self, until: int) -> None:
+        operator, data = self.problem.operator, self.problem.data.ravel()
+        relaxation = self._relaxation(self.steps // self.sweep + 1)
+        for view in self._rng.permutation(operator.data_shape[0])[:, None]:
+            checkpoint()
+            gains = operator.part(self._gains, view)
+            residuals = (operator.part(data, view) - operator.forward(self._x, view)) * gains
+            move = operator.adjoint(relaxation * residuals, view)
+            move *= _inverse(operator.adjoint((gains > 0).astype(data.dtype), view), _LEAST_WEIGHT)
+            self._x += move
+            self.problem.clip(self._x)
+        self.steps += self.sweep
+
+    def estimate(self) -> Array:
+        return self._x
+
+
+def _inverse(sums: Array, least: float) -> Array:
+    """0 below that share of the largest: a ray that grazes a corner would only amplify noise."""
+    return np.asarray(np.divide(1, sums, out=np.zeros_like(sums), where=sums > least * sums.max()))
 
 
 class _Sweeps(Run):
@@ -129,10 +168,7 @@ class _Sweeps(Run):
             np.random.default_rng(problem.seed),
             kernel_ready(problem.data.ravel(), operator.dtype),
         )
-        # A ray that grazes a corner would only amplify noise.
-        self._gains = np.divide(
-            1, chords, out=np.zeros(len(chords), operator.dtype), where=chords > 1e-6 * chords.max()
-        )
+        self._gains = _inverse(chords, 1e-6).astype(operator.dtype)
         self._prepare()
         self._take(np.arange(0), 1.0)
 

@@ -10,3 +10,4 @@ from recon.solvers.regularised._settings import (
     STRENGTH_FACTORS as STRENGTH_FACTORS,
     RegularisedSettings as RegularisedSettings,
 )
+from recon.solvers.regularised.volumes import volume_bytes as volume_bytes

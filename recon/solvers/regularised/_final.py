@@ -3,9 +3,16 @@
 import numpy as np
 
 from recon._core import Array
+from recon.operators import ColumnOperator
 from recon.priors import Prior
 from recon.solvers._driver import Run
-from recon.solvers.regularised._grids import downsampled, oversampled, regridded_prior, upsampled
+from recon.solvers.regularised._grids import (
+    downsampled,
+    lengthened,
+    oversampled,
+    regridded_prior,
+    upsampled,
+)
 from recon.solvers.regularised._misfit import Misfit
 from recon.solvers.regularised._run import Regularised
 
@@ -27,6 +34,10 @@ class FinalRun(Run):
     ) -> None:
         super().__init__(misfit.problem)
         self._is_fine, self._blur, start = oversample == 2, blur, None
+        self._finished: Array | None = None
+        if tol is None and isinstance(misfit.problem.operator, ColumnOperator):
+            misfit = misfit.in_float32()
+        misfit = lengthened(misfit)
         if self._is_fine:
             plain = Regularised(
                 misfit.in_float32(), regridded_prior(prior, 0.5), tolerance_factor=2
@@ -42,10 +53,15 @@ class FinalRun(Run):
     def advance(self, until: int) -> None:
         self.inner.settle(1)
         self.steps, self.ended = self.steps + self.sweep, self.inner.ended
+        if self.ended and self.problem.x0.ndim == 3:  # the result's copies need the room
+            self._finished = self.inner.finish()
 
     def image(self) -> Array:
         """On the pixels asked for, without the blur."""
-        return downsampled(self.inner.image()) if self._is_fine else self.inner.image()
+        image = self.inner.image() if self._finished is None else self._finished
+        image = downsampled(image) if self._is_fine else image
+        margin = (len(image) - len(self.problem.x0)) // 2
+        return image[margin : len(image) - margin]
 
     def estimate(self) -> Array:
         operator, image = self.problem.operator, self.image()

@@ -1,16 +1,20 @@
-"""The same data on other grids: one twice as fine, and a strip for cheap trials.
+"""The same data on other grids: one twice as fine, a longer one, and a part for cheap trials.
 
 A real edge does not lie on the pixel grid, so the image that predicts best on that grid rings. On a
 grid twice as fine it does not, and its means over the pixels are the result.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from recon._core import Array
+from recon.operators import Operator
 from recon.priors import Prior, gradient, lengths
+from recon.solvers._problem import moved_bounds
 from recon.solvers.regularised._misfit import Misfit
 from recon.solvers.regularised._run import Regularised
 
@@ -21,6 +25,8 @@ _LEAST_DETAIL = 0.5  # in the strip, of the whole image's, for it to stand for t
 # favours the more flexible candidates. Only a large image must put up with it.
 _NEAR_NOISE = 2.0
 _SWEEPS_OUTSIDE = 3
+_WORK_IN_A_SLAB, _FEWEST_IN_A_SLAB = 2e7, 10  # voxels times views; rows of the detector
+_IN_SHADOW = 3.0  # the mean of rays that meet the object, over the noise in one
 
 
 def upsampled(image: Array) -> Array:
@@ -59,7 +65,12 @@ def trial_strip(
     entries = len(operator.nonempty) * operator.row_length
     height = max(_FEWEST_ROWS, int(rows * _ENTRIES_IN_A_STRIP / entries))
     is_dense = len(misfit.used) >= _DENSE * misfit.problem.x0.size
-    if operator.acquisition.regridded is None or not is_dense or rows < 2 * height:
+    if (
+        operator.acquisition.regridded is None
+        or len(others) > 1
+        or not is_dense
+        or rows < 2 * height
+    ):
         return misfit, []
     margin = (rows - height) // 2
     rough = Regularised(misfit.without(held), prior)
@@ -78,17 +89,73 @@ def trial_strip(
     ), [start]
 
 
+def lengthened(misfit: Misfit) -> Misfit:
+    """With more slices at both ends, if the object goes on where the rays leave the volume."""
+    operator, data = misfit.problem.operator, misfit.problem.data
+    if operator.acquisition.margin is None:
+        return misfit
+    views = slice(None, None, 1 + len(data) // 32)
+    meets = operator.rough_norms.reshape(data.shape)[views] > 0
+    rows = np.flatnonzero(meets.any(axis=(0, 2)))
+    if not len(rows):
+        return misfit
+    # The object is too long if the rows that just miss the volume, or else the last, still see it.
+    ends = [max(rows[0] - 1, 0), min(rows[-1] + 1, data.shape[1] - 1)]
+    lines = data[views][:, ends].astype(float)
+    noise = np.abs(np.diff(lines)).mean() if data.shape[2] > 1 else 0.0
+    if np.abs(lines.mean(axis=(0, 2))).max() <= _IN_SHADOW * noise:
+        return misfit
+    if not (margin := operator.acquisition.margin(slice(ends[0], ends[1] + 1))):
+        return misfit
+    slices, *others = operator.image_shape
+    padded = partial(np.pad, pad_width=((margin, margin), (0, 0), (0, 0)), mode="edge")
+    longer = _regridded(misfit, (slices + 2 * margin, *others), 1, padded)
+    weights = np.zeros(data.shape[1:2], "f4")
+    weights[ends[0] : ends[1] + 1] = 1
+    if weights.all():
+        return longer
+    return replace(longer, weights=(misfit.weights.reshape(data.shape) * weights[:, None]).ravel())
+
+
+def trial_slab(misfit: Misfit) -> Misfit:
+    """Some rows of the detector with all slices that they see, if the volume is large.
+
+    Rows near the source's plane see the fewest slices, so they serve unless they show little.
+    """
+    problem, operator = misfit.problem, misfit.problem.operator
+    if operator.acquisition.slab is None:
+        return misfit
+    views, rows, _ = operator.data_shape
+    work = views * math.prod(operator.image_shape[1:])
+    height = max(_FEWEST_IN_A_SLAB, int(_WORK_IN_A_SLAB / work))
+    if operator.image_shape[0] < 2 * height or rows < 2 * height:
+        return misfit
+    sample = problem.data[:: 1 + views // 16].astype(float)
+    contrasts = np.convolve(sample.std(axis=(0, 2)), np.ones(height), "valid")
+    firsts = np.flatnonzero(contrasts >= _LEAST_DETAIL * contrasts.max())
+    first = firsts[np.abs(firsts - (rows - height) / 2).argmin()]
+    part = np.s_[:, first : first + height]
+    new, slices = operator.acquisition.slab(part[1])
+    inside = _moved(misfit, new, lambda whole: whole[slices])
+    return replace(
+        inside,
+        problem=replace(inside.problem, data=np.ascontiguousarray(problem.data[part])),
+        weights=misfit.weights.reshape(operator.data_shape)[part].ravel(),
+    )
+
+
 def _regridded(
     misfit: Misfit, shape: tuple[int, ...], factor: int, moved: Callable[[Array], Array]
 ) -> Misfit:
     """`moved` takes an image to the new grid."""
-    problem, old = misfit.problem, misfit.problem.operator
-    assert old.acquisition.regridded is not None
-    new = old.acquisition.regridded(shape, factor, misfit.thin_rays).astype(old.dtype)
-    bounds = problem.bounds
-    if bounds is not None:
-        lower, upper = (new.layout.pack(moved(old.layout.unpack(b)), new.dtype) for b in bounds)
-        bounds = lower, upper
-    return replace(
-        misfit, problem=replace(problem, operator=new, x0=moved(problem.x0), bounds=bounds)
-    )
+    regridded = misfit.problem.operator.acquisition.regridded
+    assert regridded is not None
+    return _moved(misfit, regridded(shape, factor, misfit.thin_rays), moved)
+
+
+def _moved(misfit: Misfit, operator: Operator, moved: Callable[[Array], Array]) -> Misfit:
+    problem, x0 = misfit.problem, misfit.problem.x0
+    operator = operator.astype(problem.operator.dtype)
+    x0 = moved(x0) if any(x0.strides) else np.broadcast_to(x0.flat[0], operator.image_shape)
+    bounds = problem.bounds and moved_bounds(problem, operator, moved)
+    return replace(misfit, problem=replace(problem, operator=operator, x0=x0, bounds=bounds))

@@ -10,7 +10,7 @@ from scipy.ndimage import maximum_filter1d
 
 from recon._core import Array, magnitude, norm, robust_std
 from recon.operators import FOLDS
-from recon.solvers._problem import Problem
+from recon.solvers._problem import Problem, moved_bounds
 
 USUAL_STEP = 0.03  # between neighbouring pixels, as a share of the image's contrast
 _EXTREME = 20  # robust standard deviations
@@ -36,7 +36,13 @@ class Misfit:
     @cached_property
     def used(self) -> Array:
         rays = self.problem.operator.nonempty
-        return np.asarray(rays[self.weights[rays] > 0])
+        return rays if self.weights.min() > 0 else np.asarray(rays[self.weights[rays] > 0])
+
+    @property
+    def weighted_norms(self) -> float:
+        """The sum of the rays' weights times their squared norms."""
+        norms = self.problem.operator.rough_norms
+        return float(np.einsum("i,i->", self.weights, norms, dtype=float))
 
     @property
     def has_views(self) -> bool:
@@ -61,7 +67,7 @@ class Misfit:
             return self
         problem = self.problem
         operator = problem.operator.astype(np.dtype(np.float32))
-        bounds = problem.bounds and (problem.bounds[0].astype("f4"), problem.bounds[1].astype("f4"))
+        bounds = problem.bounds and moved_bounds(problem, operator, np.asarray)
         return replace(self, problem=replace(problem, operator=operator, bounds=bounds))
 
     def require_range(self, is_scored: bool) -> None:
@@ -113,8 +119,7 @@ class Misfit:
     @property
     def noise_in_image(self) -> float:
         """That in a pixel of A'W b, which is about the strength that it takes."""
-        norms = self.weights @ self.problem.operator.rough_norms
-        return self.noise * math.sqrt(norms / self.problem.x0.size)
+        return self.noise * math.sqrt(self.weighted_norms / self.problem.x0.size)
 
 
 def misfit_of(problem: Problem, weights: Array) -> Misfit:

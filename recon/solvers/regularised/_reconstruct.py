@@ -1,5 +1,6 @@
 """`reconstruct`: the best image, with nothing to tune."""
 
+import math
 import time
 import warnings
 from collections.abc import Mapping
@@ -10,9 +11,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._core import Array, Seed, fixed_seed, integer, shaped, suggesting, thread_limit
+from recon._core import (
+    Array,
+    Seed,
+    fixed_seed,
+    integer,
+    require_memory,
+    shaped,
+    suggesting,
+    thread_limit,
+)
 from recon.geometry import Geometry, grid_shape, is_stack
-from recon.operators import OnImage, Operator
+from recon.operators import ColumnOperator, OnImage, Operator
 from recon.priors import PRIORS
 from recon.solvers._driver import drive, watch_for
 from recon.solvers._problem import Bounds, build_problem, checked_bounds
@@ -21,10 +31,14 @@ from recon.solvers._settings import Callback, Observers
 from recon.solvers._stack import checked_stack, run_stack
 from recon.solvers.regularised._choice import automatic_priors, choose
 from recon.solvers.regularised._final import FinalRun
+from recon.solvers.regularised._grids import lengthened, trial_slab
 from recon.solvers.regularised._misfit import Misfit, misfit_of, uniform_fit
 from recon.solvers.regularised._outliers import without_outliers
 from recon.solvers.regularised._refine import VETO, refined
 from recon.solvers.regularised._settings import MOST_SWEEPS, STRENGTH_FACTORS, RegularisedSettings
+from recon.solvers.regularised.volumes import has_kernel, volume_bytes
+
+_MOST_VOXELS_IF_FINE = 40**3  # the finer grid has eight times as many, unless it is asked for
 
 
 @suggesting
@@ -228,6 +242,10 @@ def _run(
     settings: RegularisedSettings,
     observers: Observers,
 ) -> Result:
+    if len(source.data_shape) == 3:
+        size = volume_bytes(math.prod(source.image_shape), math.prod(source.data_shape))
+        what = f"an iterative reconstruction of {source.image_shape} voxels"
+        require_memory(size, what, 'bin the data, or use the method "fbp"')
     misfit = prepared(source, data, settings)
     is_scan = misfit.problem.operator.acquisition.angles is not None and misfit.problem.x0.ndim == 2
     if settings.refine and (not is_scan or settings.prior == "none"):
@@ -254,7 +272,9 @@ def _choices(misfit: Misfit, settings: RegularisedSettings) -> tuple[Misfit, Map
     problem, is_open = misfit.problem, settings.leaves_prior_open
     misfit.require_range(is_scored=isinstance(settings.strength, str))
     has_finer_grid = problem.operator.acquisition.regridded is not None
-    grids = settings.grids(has_finer_grid)
+    is_volume = isinstance(problem.operator, ColumnOperator)
+    is_affordable = not is_volume or problem.x0.size <= _MOST_VOXELS_IF_FINE
+    grids = settings.grids(has_finer_grid and is_affordable)
     if 2 in grids and not has_finer_grid:
         raise ValueError("only a scan with straight rays has a finer grid; leave out `oversample`")
     if settings.footprint == "ray":
@@ -269,8 +289,10 @@ def _choices(misfit: Misfit, settings: RegularisedSettings) -> tuple[Misfit, Map
     kinds[0].require_usable(problem.x0.shape)
     if is_open and min(problem.x0.shape) > 1:
         kinds = automatic_priors(misfit.scale)
+        kinds = [kind for kind in kinds if not is_volume or has_kernel(kind)]
     if isinstance(settings.strength, str):
-        best = choose(misfit, kinds, grids, try_thin_rays=settings.footprint is None)
+        trial, may_be_thin = trial_slab(lengthened(misfit)), settings.footprint is None
+        best = choose(trial, kinds, grids, try_thin_rays=may_be_thin and not is_volume)
         prior, chosen["oversample"] = best.prior, best.oversample
         if best.thin_rays:
             misfit, chosen["footprint"] = replace(misfit, thin_rays=True), "ray"
@@ -285,7 +307,8 @@ def _choices(misfit: Misfit, settings: RegularisedSettings) -> tuple[Misfit, Map
 
 def prepared(source: Geometry | Operator, data: ArrayLike, settings: RegularisedSettings) -> Misfit:
     values = shaped(data, source.data_shape, "the data", finite=False)
-    weights, bounds, seed = np.ones(values.size, np.float32), settings.bounds, settings.seed or 0
+    weights = np.broadcast_to(np.float32(1), values.size)
+    bounds, seed = settings.bounds, settings.seed or 0
     if settings.weights is not None:
         weights = shaped(settings.weights, source.data_shape, "weights").ravel()
         if weights.min() < 0:

@@ -9,25 +9,27 @@ from dataclasses import replace
 import numpy as np
 
 from recon._core import Array, checkpoint, norm
+from recon.operators import ColumnOperator
 from recon.priors import Prior
 from recon.solvers._driver import Run
+from recon.solvers._problem import plain_bounds
 from recon.solvers._result import StopReason
 from recon.solvers.regularised._misfit import Misfit
-from recon.solvers.regularised._sweeper import Duals, SubsetSweeper, Sweeper
+from recon.solvers.regularised._sweeper import CENTRE_STEP, Duals, StepRule, SubsetSweeper, Sweeper
 from recon.solvers.regularised.fused import FusedSweeper, can_fuse
+from recon.solvers.regularised.volumes import BlockSweeper
 
-_MOST_RELAXATION, _STABLE = 1.4, 3.5
 # The proximal weight mu, in mean squared row norms, grows with the prior's slope and with the rays
 # for each pixel.
 _PER_SLOPE, _PER_RAY, _LEAST_WEIGHT = 0.06, 0.15, 0.04
 _LEAST_WEIGHT_IF_FINE = 0.25  # of a finer grid's smaller mu; below it weak priors oscillate
-_CENTRE_STEP = 2.0  # how often in a sweep the proximal centre covers its distance to x
 _SLOW_SWEEPS = (12, 24, 48, 96)  # a run that lasts this long gets a smaller mu, and so longer steps
 # A prior that is not convex may chase its own noise and never rest, so after some sweeps it is
 # majorised at a running mean of the images, which takes in ever less of the latest one.
 _SWEEPS_BEFORE_LAG, _LEAST_SHARE = 8, 0.05
 _TOLERANCES = 3e-5, 2e-3  # for clean and for noisy data
 _LEAST_IF_FINE = 1e-4  # the rest of a finer grid's change is lost in the means over the pixels
+_AT_ONCE = 5_000_000  # values; a large volume leaves no room for temporary copies
 _LARGEST_CORNER, _LARGEST_STRENGTH = 1e9, 1e15  # in units of the image; both square in float32
 
 
@@ -64,26 +66,26 @@ class Regularised(Run):
         self._tolerance_factor = tolerance_factor * misfit.oversample**2
         self._least_tolerance = _LEAST_IF_FINE if misfit.oversample > 1 else 0.0
         self._least_weight = _LEAST_WEIGHT_IF_FINE if misfit.oversample > 1 else _LEAST_WEIGHT
-        used = (weights > 0) & (operator.chords > 0)
-        self._bounds = lower, upper = self._plain_bounds()
+        used = (weights > 0) & (operator.rough_norms > 0)
+        self._bounds = lower, upper = plain_bounds(problem)
         x0 = problem.x0 if start is None else start
-        state = operator, used, x0 / scale, (lower / scale, upper / scale), problem.seed
-        self._sweeper: Sweeper = (
-            FusedSweeper(*state, shared) if can_fuse(operator, prior) else SubsetSweeper(*state)
-        )
-        self._rays = np.count_nonzero(used)
-        self._norm = float(np.sum(operator.rough_norms * weights, where=used)) / self._rays
-        # In these units mu is about 1, so nothing leaves the range of float32.
-        self._unit = self._norm / float(weights.max())
-        self._norms = (self._sweeper.norms / self._unit).astype(dtype)
-        self._variances = (1 / np.maximum(weights / weights.max(), 1e-12)).astype(dtype, copy=False)
-        self._gate = used / dtype.type(self._unit)
-        self._data = (problem.data.ravel() / scale).astype(dtype, copy=False)
-        self._duals = Duals(self._data.copy(), np.zeros_like(self._data), np.zeros_like(self._data))
-        self._before, self._mu = self._sweeper.centre().copy(), 0.0
+        x0 = x0 / scale if any(x0.strides) else np.broadcast_to(x0.flat[0] / scale, x0.shape)
+        state = used, x0, (lower / scale, upper / scale), problem.seed
+        if isinstance(operator, ColumnOperator):
+            self._sweeper: Sweeper = BlockSweeper(operator, *state)
+        elif can_fuse(operator, prior):
+            self._sweeper = FusedSweeper(operator, *state, shared)
+        else:
+            self._sweeper = SubsetSweeper(operator, *state)
+        self._rays, heaviest = np.count_nonzero(used), float(weights.max())
+        self._norm = misfit.weighted_norms / self._rays
+        self._rule = StepRule(weights, used, heaviest, self._norm / heaviest, 0.0, False, dtype)
+        target = (misfit.data / scale).astype(dtype, copy=False)
+        self._duals, self._data_norm = Duals(target, target[:0], target[:0]), norm(target)
+        self._before, self._mu = self._watched().copy(), 0.0
         # The data say little of a finer grid's detail, so there the steps must be longer.
         self._full_mu = self._norm * math.sqrt(self._sweeper.overlap) / misfit.oversample**2
-        self._centre_step, self._has_started = _CENTRE_STEP, start is not None
+        self._centre_step, self._has_started = CENTRE_STEP, start is not None
         self.set_prior(prior)
 
     def set_prior(self, prior: Prior) -> None:
@@ -132,41 +134,46 @@ class Regularised(Run):
         image = self._sweeper.centre() * self._scale
         return np.asarray(np.clip(image, *self._bounds, out=image))
 
+    def finish(self) -> Array:
+        """The image, after which the run cannot go on."""
+        self._sweeper.release()
+        return self.image()
+
     def fitted_noise(self) -> float:
         """About the RMS of the weighted residuals; it costs no product."""
-        residuals = (self._data - self._duals.target) / np.sqrt(self._variances)
-        return norm(residuals) * self._scale * math.sqrt(self._norm / self._unit / self._rays)
+        return self._residual_norm(weighted=True) * self._scale / math.sqrt(self._rays)
 
     def residuals_on(self, rays: Array) -> Array:
         """b - Ax on these rays."""
-        residuals = self._data[rays] - self._sweeper.predict(rays)
-        return np.asarray(self._scale * residuals.astype(float))
+        predicted = self._scale * self._sweeper.predict(rays).astype(float)
+        return np.asarray(self.problem.data.ravel()[rays] - predicted)
 
-    def _plain_bounds(self) -> tuple[Array, Array]:
-        """Each is an image, or a number where that says it all."""
-        if self.problem.bounds is None:
-            return np.array(-np.inf), np.array(np.inf)
-        sides = map(self.problem.operator.layout.unpack, self.problem.bounds)
-        lower, upper = (np.array(s.flat[0]) if s.min() == s.max() else s for s in sides)
-        return lower, upper
+    def _residual_norm(self, *, weighted: bool) -> float:
+        """Over the scale. A target is about the prediction, so this costs no product."""
+        data, norms = self.problem.data.ravel(), []
+        for first in range(0, len(data), _AT_ONCE):
+            part = slice(first, first + _AT_ONCE)
+            residuals = data[part] / self._scale - self._duals.target[part]
+            if weighted:
+                residuals = residuals * np.sqrt(self._rule.weights[part])
+            norms.append(norm(residuals))
+        return math.hypot(*norms)
+
+    def _watched(self) -> Array:
+        """The centre, or enough of its rows to tell how fast it changes."""
+        centre = self._sweeper.centre()
+        return centre[..., :: 1 + centre.size // _AT_ONCE, :]
 
     def _set_mu(self, mu: float) -> None:
         """Change the proximal weight, keeping x."""
         ratio, self._mu = self._mu / mu, mu
         if ratio not in (0, 1):
             self._sweeper.rescale(ratio)
-        # Between two visits the centre carries x on. A ray alone would swing ever wider at a
-        # relaxation of 4 / (2 + centre step * share), so each stays well below its own limit.
-        gain, memory = self._duals.gain, self._duals.memory
-        np.multiply(self._variances, mu / self._norm, out=memory)
-        np.multiply(self._norms, (2 + _CENTRE_STEP) / _STABLE, out=gain)
-        gain += memory * (2 / _STABLE)
-        np.maximum(gain, (self._norms + memory) / _MOST_RELAXATION, out=gain)
-        np.divide(self._gate, gain, out=gain)
-        memory *= self._unit if self._has_started else 0
+        self._rule = replace(self._rule, mu=mu / self._norm, remembers=self._has_started)
+        self._duals = Duals(self._duals.target, *self._sweeper.step_sizes(self._rule))
 
     def _end_sweep(self) -> None:
-        centre, pixels = self._sweeper.centre(), self.problem.x0.size
+        centre, pixels = self._watched(), self._before.size
         self._before -= centre
         moved, self._before[...] = norm(self._before), centre
         spread = norm(self._before) ** 2 - float(self._before.sum(dtype=float)) ** 2 / pixels
@@ -186,9 +193,6 @@ class Regularised(Run):
         """Cleaner data deserve more digits."""
         if self._tol is not None:
             return self._tol or -1.0
-        tolerance = float(np.clip(0.15 * self._relative_residual(), *_TOLERANCES))
+        residual = self._residual_norm(weighted=False) / (self._data_norm or 1)
+        tolerance = float(np.clip(0.15 * residual, *_TOLERANCES))
         return self._tolerance_factor * max(tolerance, self._least_tolerance)
-
-    def _relative_residual(self) -> float:
-        """A target is about the prediction, so this costs no product."""
-        return norm(self._data - self._duals.target) / (norm(self._data) or 1)

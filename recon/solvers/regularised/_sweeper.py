@@ -9,7 +9,9 @@ consistent, so the steps die away instead of jittering with the noise.
 
 import math
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,6 +20,8 @@ from recon.operators import Operator
 from recon.priors import Prior, axis_factors
 
 FEWEST_PRIOR_STEPS = 4  # in a pass over the data
+CENTRE_STEP = 2.0  # how often in a sweep the proximal centre covers its distance to x
+_MOST_RELAXATION, _STABLE = 1.4, 3.5
 _POWER_ITERATIONS, _NORM_MARGIN = 8, 1.1
 
 
@@ -28,6 +32,35 @@ class Duals(NamedTuple):
     target: Array
     gain: Array
     memory: Array
+
+
+@dataclass(frozen=True)
+class StepRule:
+    """The rays' step sizes for one proximal weight mu.
+
+    Norms are counted in `unit`, in which mu is about 1, so nothing leaves the range of float32.
+    """
+
+    weights: Array
+    is_used: Array
+    heaviest: float  # of the weights
+    unit: float
+    mu: float  # over the mean weighted squared norm
+    remembers: bool  # False in the first sweep, which takes plain steps
+    dtype: np.dtype[Any]
+
+    def of(self, norms: Array, part: Callable[[Array], Array] = np.asarray) -> tuple[Array, Array]:
+        """The `gain` and `memory` of the rays that `part` picks, which have these `norms`."""
+        norms = (norms / self.unit).astype(self.dtype, copy=False)
+        shares = np.maximum(part(self.weights) / self.heaviest, 1e-12)
+        memory = (self.mu / shares).astype(self.dtype, copy=False)
+        # Between two visits the centre carries x on. A ray alone would swing ever wider at a
+        # relaxation of 4 / (2 + centre step * share), so each stays well below its own limit.
+        gain = norms * ((2 + CENTRE_STEP) / _STABLE) + memory * (2 / _STABLE)
+        np.maximum(gain, (norms + memory) / _MOST_RELAXATION, out=gain)
+        np.divide(part(self.is_used) / self.dtype.type(self.unit), gain, out=gain)
+        memory *= self.unit if self.remembers else 0
+        return gain, memory
 
 
 class Sweeper(ABC):
@@ -57,10 +90,20 @@ class Sweeper(ABC):
     def rescale(self, ratio: float) -> None:
         """Keep x and the true dual variables while mu is divided by `ratio`."""
 
+    def step_sizes(self, rule: StepRule) -> tuple[Array, Array]:
+        """The `gain` and `memory` of the duals that `sweep` is to get."""
+        return rule.of(self.norms)
+
+    def release(self) -> None:  # noqa: B027
+        """Free all but the centre. No sweep may follow."""
+
+    def packed_centre(self) -> Array:
+        return self.operator.layout.pack(self.centre(), self.operator.dtype)
+
     def predict(self, rays: Array) -> Array:
         """A times the centre, on these rays."""
         operator, size = self.operator, self.operator.count // self.operator.data_shape[0]
-        x = operator.layout.pack(self.centre(), operator.dtype)
+        x = self.packed_centre()
         if size == 1:
             return np.asarray(operator.forward(x)[rays])
         views, places = np.unique(rays // size, return_inverse=True)

@@ -1,0 +1,251 @@
+"""The projection of columns of voxels onto cone views, and its exact adjoint.
+
+The model is distance-driven (De Man and Basu, 2004): a voxel casts a box across the detector and a
+box along it, and a bin takes the share that it overlaps. Along a column of voxels the magnification
+is constant. So, with running sums, the overlaps along z are a linear resampling in either
+direction, and neither pass scatters. Views are held as (bins, rows), with the rows contiguous.
+"""
+
+import math
+from typing import NamedTuple
+
+from recon._core import Array, helper, kernel
+from recon._engine._lanes import LANES, at_least, at_most, lane_numbers, like, load_pack, store_pack
+from recon._engine.cone._resample import (
+    ONE_WINDOW,
+    TWO_WINDOWS,
+    sample_anywhere,
+    sample_apart,
+    sample_close,
+)
+
+SIDE = 4  # of a tile of columns, which stays in the first cache while its views are taken
+# Running sums are continued by their end values, since packs reach past what they need.
+BEFORE, AFTER = LANES, 4 * LANES
+
+
+class Optics(NamedTuple):
+    """Lengths are in voxels. Places on the detector count from its first bin and row."""
+
+    curvature: float  # 1 over the distance from the source to the axis
+    per_bin: float  # bins for a voxel at the axis
+    per_row: float  # rows for a voxel at the axis
+    center: float  # of the central ray
+    row_center: float
+    bottom: float  # the height of the volume's lower face over the source
+    bins: int
+    rows: int
+    is_fdk: bool = False  # weigh the mean over the box by the squared magnification
+
+
+@helper
+def _footprints(
+    optics: Optics, cos: float, sin: float, left: float, top: float, found: Array
+) -> None:
+    """For each column of a tile: its box's first edge and width, rows for a voxel, and weight."""
+    curvature = optics.curvature
+    for cell in range(SIDE * SIDE):
+        x, y = left + cell % SIDE, top - cell // SIDE
+        magnification = 1 / (1 + (x * sin - y * cos) * curvature)
+        dx, dy = x * curvature + sin, y * curvature - cos  # the ray, from the source
+        longer = max(abs(dx), abs(dy))
+        width, per_row = longer * magnification**2 * optics.per_bin, magnification * optics.per_row
+        weight = math.sqrt(dx * dx + dy * dy) / longer
+        if optics.is_fdk:
+            width = max(width, 1.0)
+            weight = magnification**2 / (width * per_row)
+        middle = optics.center + magnification * (x * cos + y * sin) * optics.per_bin
+        found[0, cell], found[1, cell] = middle - width / 2, width
+        found[2, cell], found[3, cell] = per_row, weight
+
+
+@helper
+def _overlap(edge: float, width: float, index: int) -> float:
+    return min(edge + width, index + 1.0) - max(edge, float(index))
+
+
+@helper
+def _resample(
+    sums: Array, start: int, length: int, place: float, step: float, count: int, out: Array, to: int
+) -> None:
+    """out[to + k] += sums(place + k step), in whole packs, of `length` steps from `start`."""
+    first, stride = like(out, place + BEFORE), like(out, step)
+    lanes, origin = lane_numbers(out), start - BEFORE
+    if step < ONE_WINDOW and out.itemsize == 4:
+        for k in range(0, count, LANES):
+            value = sample_close(sums, origin, (lanes + k) * stride + first)
+            store_pack(out, to + k, load_pack(out, to + k) + value)
+    elif step < TWO_WINDOWS and out.itemsize == 4:
+        for k in range(0, count, LANES):
+            value = sample_apart(sums, origin, (lanes + k) * stride + first)
+            store_pack(out, to + k, load_pack(out, to + k) + value)
+    else:
+        for k in range(0, count, LANES):
+            places = at_most(at_least((lanes + k) * stride + first, BEFORE), BEFORE + length)
+            value = sample_anywhere(sums, origin, places)
+            store_pack(out, to + k, load_pack(out, to + k) + value)
+
+
+@kernel
+def project_tiles(
+    optics: Optics,
+    turns: Array,
+    volume: Array,
+    first: int,
+    last: int,
+    found: Array,
+    sums: Array,
+    edges: Array,
+    views: Array,
+) -> None:
+    """Add the projection of these rows of tiles to flat `views`, whose bins have equal shares."""
+    height, width, slices = volume.shape
+    pitch, line = len(sums) // SIDE**2, len(views) // max(1, len(turns) * optics.bins)
+    for row in range(SIDE * first, SIDE * last, SIDE):
+        for column in range(0, width, SIDE):
+            filled = 0  # a bit for each column that is not all zero
+            for cell in range(SIDE * SIDE):
+                if row + cell // SIDE < height and column + cell % SIDE < width:
+                    voxels, start = volume[row + cell // SIDE, column + cell % SIDE], cell * pitch
+                    if _running_sums(voxels, sums[start + BEFORE + 1 : start + pitch]):
+                        filled |= 1 << cell
+            left, top = column - (width - 1) / 2, (height - 1) / 2 - row
+            for view in range(len(turns) if filled else 0):
+                _footprints(optics, turns[view, 0], turns[view, 1], left, top, found)
+                for cell in range(SIDE * SIDE):
+                    edge, span, per_row = found[0, cell], found[1, cell], found[2, cell]
+                    lowest = optics.row_center + optics.bottom * per_row
+                    low = max(math.floor(lowest), 0)
+                    count = min(math.ceil(lowest + slices * per_row), optics.rows) - low
+                    if count <= 0 or edge + span <= 0 or edge >= optics.bins:
+                        continue
+                    if not filled >> cell & 1:
+                        continue
+                    start, step = cell * pitch + BEFORE, 1 / per_row
+                    _resample(sums, start, slices, (low - lowest) * step, step, count + 1, edges, 0)
+                    _spread(edges, count, sums[start + slices])
+                    for index in range(max(int(edge), 0), min(math.ceil(edge + span), optics.bins)):
+                        share = like(views, _overlap(edge, span, index) * found[3, cell] * per_row)
+                        to = (view * optics.bins + index) * line + low
+                        for k in range(0, count, LANES):
+                            value = load_pack(views, to + k) + load_pack(edges, k) * share
+                            store_pack(views, to + k, value)
+                    for k in range(0, count + 1, LANES):
+                        store_pack(edges, k, 0)
+
+
+@helper
+def _running_sums(voxels: Array, sums: Array) -> bool:
+    total, size = like(sums, 0), like(sums, 0)
+    for k in range(len(voxels)):
+        size += abs(voxels[k])
+    if size == 0:
+        return False
+    for k in range(len(voxels)):
+        total += voxels[k]
+        sums[k] = total
+    for k in range(len(voxels), len(sums)):
+        sums[k] = total
+    return True
+
+
+@helper
+def _spread(edges: Array, count: int, total: float) -> None:
+    """From running sums to what lies between them. Past `count` it is 0, or off the detector."""
+    edges[(count // LANES + 1) * LANES] = total
+    for k in range(0, count, LANES):
+        store_pack(edges, k, load_pack(edges, k + 1) - load_pack(edges, k))
+    edges[(count // LANES + 1) * LANES] = 0
+
+
+@kernel
+def backproject_tiles(
+    optics: Optics,
+    turns: Array,
+    sums: Array,
+    first: int,
+    last: int,
+    found: Array,
+    mixed: Array,
+    totals: Array,
+    volume: Array,
+) -> None:
+    """Add to these rows of tiles the adjoint of views, given as flat running sums."""
+    height, width, slices = volume.shape
+    pitch, line = len(totals) // SIDE**2, len(sums) // max(1, len(turns) * optics.bins)
+    for row in range(SIDE * first, SIDE * last, SIDE):
+        for column in range(0, width, SIDE):
+            for k in range(0, len(totals), LANES):
+                store_pack(totals, k, 0)
+            left, top = column - (width - 1) / 2, (height - 1) / 2 - row
+            for view in range(len(turns)):
+                _footprints(optics, turns[view, 0], turns[view, 1], left, top, found)
+                for cell in range(SIDE * SIDE):
+                    edge, span, per_row = found[0, cell], found[1, cell], found[2, cell]
+                    lowest = optics.row_center + optics.bottom * per_row
+                    # Of the voxels' faces, those from `low` to `high` lie on the detector.
+                    low = max(math.ceil(-lowest / per_row), 0)
+                    high = min(math.ceil((optics.rows - lowest) / per_row), slices + 1)
+                    if low > slices or high <= 0 or edge + span <= 0 or edge >= optics.bins:
+                        continue
+                    if row + cell // SIDE >= height or column + cell % SIDE >= width:
+                        continue
+                    place, count = lowest + low * per_row, -((low - high) // LANES) * LANES
+                    begin = min(int(place), optics.rows) + BEFORE - 1
+                    end = (
+                        min(int(place + count * per_row), optics.rows + 2 * LANES + 2) + BEFORE + 3
+                    )
+                    for k in range(begin, end, LANES):
+                        store_pack(mixed, k, 0)
+                    whole = like(sums, 0)
+                    for index in range(max(int(edge), 0), min(math.ceil(edge + span), optics.bins)):
+                        share = like(sums, _overlap(edge, span, index) * found[3, cell])
+                        start = (view * optics.bins + index) * line
+                        whole += share * sums[start + BEFORE + optics.rows]
+                        for k in range(begin, end, LANES):
+                            value = load_pack(mixed, k) + load_pack(sums, start + k) * share
+                            store_pack(mixed, k, value)
+                    to = cell * pitch + low
+                    _resample(mixed, BEFORE, optics.rows, place, per_row, count, totals, to)
+                    for k in range(to + count, cell * pitch + slices + 1, LANES):
+                        store_pack(totals, k, load_pack(totals, k) + whole)
+            for cell in range(SIDE * SIDE):
+                if row + cell // SIDE < height and column + cell % SIDE < width:
+                    voxels = volume[row + cell // SIDE, column + cell % SIDE]
+                    below, above = totals[cell * pitch :], totals[cell * pitch + 1 :]
+                    for k in range(slices):
+                        voxels[k] += above[k] - below[k]
+
+
+@kernel
+def list_entries(
+    optics: Optics,
+    turn: Array,
+    shape: tuple[int, int, int],
+    found: Array,
+    places: Array,
+    values: Array,
+) -> int:
+    """One view's matrix, from voxels in ravelled (z, y, x) to (bin, row). Returns the number of its
+    entries, which are written only as far as there is room."""
+    (slices, height, width), count = shape, 0
+    for row in range(0, height, SIDE):
+        for column in range(0, width, SIDE):
+            left, top = column - (width - 1) / 2, (height - 1) / 2 - row
+            _footprints(optics, turn[0], turn[1], left, top, found)
+            for cell in range(SIDE * SIDE):
+                y, x = row + cell // SIDE, column + cell % SIDE
+                edge, span, per_row = found[0, cell], found[1, cell], found[2, cell]
+                for z in range(slices if y < height and x < width else 0):
+                    low = optics.row_center + (optics.bottom + z) * per_row
+                    for index in range(max(int(edge), 0), min(math.ceil(edge + span), optics.bins)):
+                        share = _overlap(edge, span, index) * found[3, cell]
+                        for k in range(
+                            max(int(low), 0), min(math.ceil(low + per_row), optics.rows)
+                        ):
+                            if count < len(values):
+                                places[0, count] = index * optics.rows + k
+                                places[1, count] = (z * height + y) * width + x
+                                values[count] = share * _overlap(low, per_row, k)
+                            count += 1
+    return count

@@ -1,0 +1,104 @@
+"""The buffers and threads of the cone's two passes."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from recon._core import Array, checkpoint, on_threads, streamed
+from recon._engine._lanes import LANES
+from recon._engine._layout import aligned_zeros
+from recon._engine.cone._passes import (
+    AFTER,
+    BEFORE,
+    SIDE,
+    Optics,
+    backproject_tiles,
+    list_entries,
+    project_tiles,
+)
+
+_WORK_A_PART = 1_500_000  # voxels times views; less does not repay a thread
+_VOXELS_A_CALL = 2_000_000  # so that a kernel ends within a fraction of a second
+_MOST_PARTS = 8
+
+
+class ConeProjector:
+    """Volumes are `(rows, columns, slices)` and views `(views, bins, rows)`. `turns` holds the
+    cosine and sine of each view. The lengths of rays are in voxels, and in the plane."""
+
+    def __init__(self, optics: Optics) -> None:
+        self.optics = optics
+
+    def forward(self, volume: Array, turns: Array) -> Array:
+        optics, dtype = self.optics, volume.dtype
+        line = _whole_packs(optics.rows + LANES)
+
+        def part(tiles: range) -> Array:
+            views = aligned_zeros((len(turns), optics.bins, line), dtype)
+            sums = aligned_zeros((SIDE**2 * _padded(volume.shape[2]),), dtype)
+            buffers = _footprints(), sums, aligned_zeros((line + 2 * LANES,), dtype), views.ravel()
+            for first, last in _calls(tiles, volume):
+                project_tiles(optics, turns, volume, first, last, *buffers)
+            return views
+
+        # The problem alone fixes the parts, so threads never change a result.
+        parts = _parts(volume, len(turns))
+        results = streamed(part, parts, len(parts))
+        views = next(results)
+        for other in results:
+            views += other
+        return views[..., : optics.rows]
+
+    def add_adjoint(self, views: Array, turns: Array, volume: Array) -> None:
+        optics, dtype = self.optics, volume.dtype
+        sums = aligned_zeros((*views.shape[:2], _padded(optics.rows)), dtype)
+        end = BEFORE + 1 + optics.rows
+        np.cumsum(views, axis=2, out=sums[..., BEFORE + 1 : end])
+        sums[..., end:] = sums[..., end - 1 : end]
+
+        def part(tiles: range) -> None:
+            mixed = aligned_zeros(sums.shape[2:], dtype)
+            totals = aligned_zeros((SIDE**2 * _whole_packs(volume.shape[2] + 1 + LANES),), dtype)
+            for first, last in _calls(tiles, volume):
+                buffers = _footprints(), mixed, totals
+                backproject_tiles(optics, turns, sums.ravel(), first, last, *buffers, volume)
+
+        on_threads(part, _parts(volume, len(turns)))
+
+    def matrix(self, turn: Array, shape: tuple[int, ...]) -> Any:
+        """Of one view, from a ravelled `(slices, rows, columns)` volume to its `(bins, rows)`."""
+        count, sides = 0, (shape[0], shape[1], shape[2])
+        for _ in range(2):  # the first pass only counts
+            places, values = np.empty((2, count), np.int32), np.empty(count)
+            count = list_entries(self.optics, turn, sides, _footprints(), places, values)
+        size = self.optics.bins * self.optics.rows, int(np.prod(shape))
+        return sparse.csr_array((values, tuple(places)), size)
+
+
+def _whole_packs(count: int) -> int:
+    return -(-count // LANES) * LANES
+
+
+def _padded(count: int) -> int:
+    """The room for the running sums of so many values."""
+    return _whole_packs(BEFORE + count + 1 + AFTER)
+
+
+def _footprints() -> Array:
+    return np.empty((4, SIDE**2))
+
+
+def _parts(volume: Array, views: int) -> list[range]:
+    """Rows of tiles. Each part takes every so many, since an object fills the middle ones most."""
+    rows = -(-len(volume) // SIDE)
+    count = min(volume.size * views // _WORK_A_PART, _MOST_PARTS, rows // 4)
+    count = 1 << max(count, 1).bit_length() - 1
+    return [range(first, rows, count) for first in range(count)]
+
+
+def _calls(tiles: range, volume: Array) -> list[tuple[int, int]]:
+    checkpoint()
+    if tiles.step == 1 and volume.size <= _VOXELS_A_CALL:
+        return [(tiles.start, tiles.stop)]
+    return [(first, first + 1) for first in tiles]
