@@ -35,6 +35,7 @@ class RegularisedSettings(Settings):
     oversample: int | str = "auto"
     footprint: str | None = None
     shape: tuple[int, ...] | None = None
+    coupled: bool | None = None
 
     def __post_init__(self) -> None:
         prior = choice(self.prior, ("auto", *PRIORS, "none"), "prior")
