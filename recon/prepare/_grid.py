@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from recon.io.scans import Instrument
 from recon.prepare._noise import noise_of
 
 _FAN = ("source_distance", "detector_distance")
+_LENGTHS = ("spacing", "row_spacing", *_FAN)
 _STEEPEST_SLOPE = 5.7  # the tangent of 80 degrees
 _OBJECT = 0.08  # of the densest bin: a bin above this has met the object
 
@@ -32,20 +33,23 @@ def checked_instrument(in_file: Instrument, asked: Instrument, notes: list[str])
     """The file's lengths, overridden by the user's."""
     stated, given = in_file.stated(), asked.stated()
     if "spacing" in given and "source_distance" not in stated:
-        stated = {}  # the file's unit belongs to the file's spacing
+        stated.pop("unit", None)  # the file's unit belongs to the file's spacing
     scale = factor(stated.get("unit", ""), given.get("unit", ""))
-    stated = {k: v * scale if k in ("spacing", *_FAN) else v for k, v in stated.items()}
+    stated = {k: v * scale if k in _LENGTHS else v for k, v in stated.items()}
+    if "spacing" in given and "row_spacing" in stated:  # the pixels keep their shape
+        stated["row_spacing"] *= given["spacing"] / stated["spacing"]
     found = {**stated, **given}
     fan = [key for key in _FAN if key in found]
     if len(fan) == 1 or ("detector" in found and not fan) or (fan and "spacing" not in found):
         raise ValueError("a fan beam needs `source_distance`, `detector_distance` and `spacing`")
-    if read := [key for key in ("spacing", *_FAN) if key in stated and key not in given]:
+    if read := [key for key in _LENGTHS if key in stated and key not in given]:
         lengths = (
-            f"{key.replace('_', ' ')} {found[key]:g} {found['unit']}".strip() for key in read
+            f"{key.replace('_', ' ')} {found[key]:g} {found.get('unit', '')}".strip()
+            for key in read
         )
-        beam = "a fan beam, " if fan else ""
+        beam = f"a {found.get('beam', 'fan')} beam, " if fan else ""
         notes.append(f"From the file: {beam}{', '.join(lengths)}.")
-    lengths_given = {key: positive(found[key], key) for key in ("spacing", *_FAN) if key in found}
+    lengths_given = {key: positive(found[key], key) for key in _LENGTHS if key in found}
     return Instrument(**{"spacing": 1.0, "unit": "", "mirror": False, **found, **lengths_given})
 
 
@@ -139,7 +143,7 @@ def _beam(
     lengths: Instrument,
     model: str,
 ) -> Any:
-    named = replace(lengths, unit=None, mirror=None).stated()
+    named = {k: v for k, v in lengths.stated().items() if k in ("spacing", "detector", *_FAN)}
     kind = FanBeam if lengths.source_distance else ParallelBeam
     with warnings.catch_warnings(action="ignore"):  # the unit of the angles is settled
         return kind(size, angles, rays=rays, center=center, pixel_size=pixel, model=model, **named)

@@ -43,6 +43,9 @@ class Instrument:
     detector_distance: float | None = None
     detector: str | None = None
     mirror: bool | None = None
+    beam: str | None = None  # "cone" where a maker's file says so
+    row_center: float | None = None  # the detector row of the central ray, as a start
+    row_spacing: float | None = None  # None if equal to `spacing`
 
     def stated(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}
