@@ -7,6 +7,10 @@ from recon.metrics.figures._curves import (
     mean_curve as mean_curve,
 )
 from recon.metrics.figures._grid import GridRow as GridRow, draw_grid as draw_grid
+from recon.metrics.figures._planes import (
+    orthogonal_slices as orthogonal_slices,
+    planes_of as planes_of,
+)
 from recon.metrics.figures._ranges import (
     checked_zoom as checked_zoom,
     error_limits as error_limits,
