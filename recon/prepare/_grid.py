@@ -32,13 +32,22 @@ class Grid:
 def checked_instrument(in_file: Instrument, asked: Instrument, notes: list[str]) -> Instrument:
     """The file's lengths, overridden by the user's."""
     stated, given = in_file.stated(), asked.stated()
-    if "spacing" in given and "source_distance" not in stated:
+    missing, at_axis = stated.pop("missing", ()), stated.pop("spacing_at_axis", None)
+    gaps = [(key, why) for key, why in missing if key not in given]
+    if gaps and given.get("beam") != "parallel":
+        keys = " and ".join(f"`{key}`" for key, _ in gaps)
+        unit = given.get("unit") or in_file.unit
+        raise ValueError(f"{', and '.join(why for _, why in gaps)}; give {keys}, in {unit}")
+    if "spacing" in given and not stated.keys() & {"source_distance", "beam"}:
         stated.pop("unit", None)  # the file's unit belongs to the file's spacing
     scale = factor(stated.get("unit", ""), given.get("unit", ""))
     stated = {k: v * scale if k in _LENGTHS else v for k, v in stated.items()}
     if "spacing" in given and "row_spacing" in stated:  # the pixels keep their shape
         stated["row_spacing"] *= given["spacing"] / stated["spacing"]
     found = {**stated, **given}
+    if at_axis and "spacing" not in found:
+        source, detector = (positive(found.get(key, 1), key) for key in _FAN)
+        found["spacing"] = stated["spacing"] = at_axis * scale * detector / source
     fan = [key for key in _FAN if key in found]
     if len(fan) == 1 or ("detector" in found and not fan) or (fan and "spacing" not in found):
         raise ValueError("a fan beam needs `source_distance`, `detector_distance` and `spacing`")

@@ -3,7 +3,9 @@
 from recon.io.formats._cells import PLAIN_NUMBER as PLAIN_NUMBER, number as number
 from recon.io.formats._folder import (
     FRAME_SUFFIXES as FRAME_SUFFIXES,
+    SETTINGS as SETTINGS,
     array_or_series as array_or_series,
+    stack_of as stack_of,
     with_headers_of as with_headers_of,
 )
 from recon.io.formats._lazy import (

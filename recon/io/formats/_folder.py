@@ -29,6 +29,7 @@ _KINDS = (
     (".mrc",),
     (".png",),
 )
+SETTINGS = "a scanner's settings"
 FRAME_SUFFIXES = tuple(suffix for kind in _KINDS for suffix in kind)
 _NUMBERS = rf"{NUMBER_SIGN}(?<!^i)\d+((\.|_[+-]?)\d+)*"  # as in 0007_-52.5, but not in i0
 
@@ -62,10 +63,15 @@ def open_folder(path: Path) -> Contents:
     for name, files in series.items():
         files.sort(key=natural_order)
         contents.files += files
-        contents.arrays[name] = _stack(path, name, files)
+        contents.arrays[name] = stack_of(path, name, files)
     if series:
         _add_headers(contents, max(series.values(), key=len))
     return contents
+
+
+def open_settings(path: Path) -> Contents:
+    """A scanner's settings hold no arrays; its images lie beside them."""
+    return Contents(path, SETTINGS)
 
 
 def array_or_series(contents: Contents, name: str) -> Lazy:
@@ -85,7 +91,7 @@ def array_or_series(contents: Contents, name: str) -> Lazy:
             f"{listing([contents.arrays[key] for key in found])}; give more of the name"
         )
     [(key, files)] = found.items()
-    return _stack(contents.path, key, files)
+    return stack_of(contents.path, key, files)
 
 
 def _starting(contents: Contents, pattern: str) -> dict[str, list[Path]]:
@@ -133,7 +139,8 @@ def _add_headers(contents: Contents, files: list[Path]) -> None:
         )
 
 
-def _stack(path: Path, name: str, files: list[Path]) -> Lazy:
+def stack_of(path: Path, name: str, files: list[Path]) -> Lazy:
+    """These files of the folder `path` as one array."""
     opened: dict[Path, Lazy] = {}
 
     def image(file: Path) -> Lazy:

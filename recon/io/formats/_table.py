@@ -53,6 +53,8 @@ _FORMATS = (
     ),
 )
 _TEXT_SUFFIXES = (".txt", ".csv", ".tsv", ".sgt", ".eas")
+_SETTINGS_SUFFIXES = (".xtekct", ".xtekhelixct", ".log", ".pca")
+_INI = rb"(?i)\[\W*(xtek\w*|system|acquisition|general|geometry|ct)\W*]"  # one of their sections
 _NOT_READ = {
     b"\x0e\x03\x13\x01": "HDF4; convert it with h4toh5",
     b"CDF\x01": "classic NetCDF; convert it with nccopy -k nc4",
@@ -121,4 +123,6 @@ def _reader(path: Path) -> str:
         raise ValueError(
             f"{path} is not {promised[-1].name}, as its name says; it is misnamed or damaged"
         )
+    if suffix in _SETTINGS_SUFFIXES and re.search(_INI, head.replace(b"\0", b"")):
+        return "_folder.open_settings"
     return "_text.open_text"

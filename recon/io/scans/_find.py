@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -10,7 +11,18 @@ from pathlib import Path
 import numpy as np
 
 from recon._core import Array
-from recon.io.formats import Contents, Lazy, array_or_series, bare_name, listing, with_headers_of
+from recon.io.formats import (
+    SETTINGS,
+    Contents,
+    Lazy,
+    array_or_series,
+    bare_name,
+    listing,
+    open_file,
+    readable,
+    stack_of,
+    with_headers_of,
+)
 from recon.io.scans._angles import (
     AngleList,
     angles_beside,
@@ -35,9 +47,11 @@ from recon.io.scans._references import (
     references_in_file,
     role_of,
     stated_level,
+    uniform_reference,
     without_misfits,
 )
 from recon.io.scans._series import check_one_series
+from recon.io.scans.makers import Located, locate, views_of
 
 _DATA_NAMES = (r"sino.*", r"proj.*|counts|intensit.*", r"data|raw|(img)?tomo|frames")
 _SHORT = 30  # frames; a longer series beside the scan may be a scan too
@@ -65,9 +79,15 @@ class Scan:
     instrument: Instrument
     notes: Sequence[str]
     exposures: Array | None  # of the projections, over that of the flats
+    kind: str | None = None  # "intensity" where the format holds nothing else
 
     def warnings_for(self, kind: str) -> list[str]:
         """What the file states against reading its values as this kind of data."""
+        if self.kind not in (None, kind):
+            return [
+                f"the projections of a {self.format} scanner are intensities, but no logarithm is "
+                'taken; give `data="intensity"` unless they were converted'
+            ]
         if kind != "intensity" or self.frames.array.attributes.get("scale") != "LOG":
             return []
         return [
@@ -88,6 +108,56 @@ class _Draft:
 
 
 def find_scan(contents: Contents, names: Names) -> Scan:
+    is_settings = contents.format == SETTINGS
+    if is_settings or contents.path.is_dir():
+        chosen = array_or_series(_folder(contents), names.dataset).files if names.dataset else ()
+        if located := locate(contents.path, chosen):
+            return _laboratory_scan(located, contents, names)
+    if is_settings:
+        raise ValueError(
+            f"{contents.path} does not hold the settings of a Nikon, Bruker SkyScan or Waygate "
+            "phoenix scan; give the folder of projections instead"
+        )
+    return _scan_among_arrays(contents, names)
+
+
+def _folder(contents: Contents) -> Contents:
+    return contents if contents.path.is_dir() else open_file(contents.path.parent)
+
+
+def _laboratory_scan(located: Located, contents: Contents, names: Names) -> Scan:
+    """The scanner has flat-fielded its images, so references beside them are used only if named."""
+    path, setup = located.path, located.setup
+    notes: list[str] = []
+    files, angles = views_of(located, names.angles, notes)
+    with readable(files[0]):
+        data = stack_of(path.parent, re.sub(r"\d+$", "#", files[0].stem), files)
+    frames = as_stated(data, names.axes)
+    if setup.columns and setup.columns not in data.shape[-2:]:
+        warnings.warn(
+            f"{path.name} states {setup.columns} columns but the images have {data.shape[-1]}; if "
+            "they were binned since, give their pitch in `spacing`",
+            stacklevel=2,
+        )
+    instrument = setup.instrument
+    if (instrument.row_center or 0) > frames.shape[1] - 1:
+        instrument = replace(instrument, row_center=None)
+    angles = replace(angles, values=angles.values[names.angle_entries or slice(None)])
+    frames = by_count(frames, angles, False, notes)
+    read = [path.parent, path, *files, *angles.files]
+    scan = _Draft(setup.maker, frames, read, {"flats": [], "darks": []}, angles, instrument, notes)
+    for role in REFERENCE_ROLES:
+        if (given := getattr(names, role)) is not None:
+            _add_references(scan, role, given, _folder(contents), None)
+    if names.flats is None and setup.white:
+        scan.references["flats"] = uniform_reference(setup.white, setup.white_key, frames)
+        notes.append(f"The flat field is the file's {setup.white_key}, {setup.white:g}.")
+    elif names.flats is None:
+        notes.append(f"{path.name} does not state {setup.white_key}; `flats` gives a flat field.")
+    return Scan(**vars(scan), exposures=None, kind="intensity")
+
+
+def _scan_among_arrays(contents: Contents, names: Names) -> Scan:
     notes: list[str] = []
     data = (
         array_or_series(contents, names.dataset) if names.dataset else _find_data(contents, notes)

@@ -46,6 +46,8 @@ class Instrument:
     beam: str | None = None  # "cone" where a maker's file says so
     row_center: float | None = None  # the detector row of the central ray, as a start
     row_spacing: float | None = None  # None if equal to `spacing`
+    spacing_at_axis: float | None = None  # in place of `spacing`, while a distance is missing
+    missing: tuple[tuple[str, str], ...] | None = None  # fields that the user must give, and why
 
     def stated(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if value is not None}

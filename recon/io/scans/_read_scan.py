@@ -53,7 +53,7 @@ def read_scan(
     Parameters
     ----------
     path : str or os.PathLike
-        A file, or a folder of projections.
+        A file, a folder of projections, or a laboratory scanner's settings file beside them.
     slices : slice, optional
         The detector rows to read, from 0. By default all.
     dataset : str, optional

@@ -157,6 +157,10 @@ def stated_level(contents: Contents, frames: Frames, role: str, notes: list[str]
     if not level or not math.isfinite(level):
         return []
     notes.append(f"No {role} were taken; the file's {name}, {level:g}, stands in for them.")
-    uniform = Contents(contents.path, "")
+    return uniform_reference(level, name, frames)
+
+
+def uniform_reference(level: float, name: str, frames: Frames) -> list[Frames]:
+    uniform = Contents(frames.array.path, "")
     uniform.add(name, np.broadcast_to(np.float32(level), (1, *frames.shape[1:])))
     return [Frames(uniform.arrays[name], AXES)]
