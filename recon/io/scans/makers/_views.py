@@ -47,10 +47,9 @@ def views_of(
 def _numbers(scan: Located) -> range:
     """Those of the images that should be there, without one that repeats the first at 360."""
     setup, first, last = scan.setup, scan.setup.first, max(scan.images)
-    if min(scan.images) in (0, 1) and len(scan.images) == setup.count == last + 1 - min(
-        scan.images
-    ):
-        first = min(scan.images)
+    lowest = min(scan.images)
+    if lowest in (0, 1) and len(scan.images) == setup.count == last + 1 - lowest:
+        first = lowest
     count = setup.count or max(1, last + 1 - first)
     step = abs(setup.step or 0)
     is_closed = abs((count - 1) * step - 360) < step / 4
