@@ -1,6 +1,11 @@
-"""Test images. Each is an `(n, n)` float64 array in [0, 1], with row 0 at the top."""
+"""Test images and a test volume, of side `n`: float64 in [0, 1], with row 0 at the top."""
 
 from phantoms._ellipses import project_shepp_logan, shepp_logan
+from phantoms._ellipsoids import (
+    averaged_head as averaged_head,
+    project_shepp_logan_3d,
+    shepp_logan_3d,
+)
 from phantoms._fixed import smooth, tectonic
 from phantoms._random import binary, fourphases, grains, ppower, threephases, threephasessmooth
 
@@ -10,7 +15,9 @@ __all__ = [
     "grains",
     "ppower",
     "project_shepp_logan",
+    "project_shepp_logan_3d",
     "shepp_logan",
+    "shepp_logan_3d",
     "smooth",
     "tectonic",
     "threephases",

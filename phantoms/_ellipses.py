@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from phantoms._size import Image, affordable_size, checked_size
 
 # Value, half-axes, centre, and anticlockwise tilt in degrees, on [-1, 1]^2.
-_SHEPP_LOGAN = (
+SHEPP_LOGAN = (
     (1.0, 0.69, 0.92, 0.0, 0.0, 0.0),
     (-0.8, 0.6624, 0.874, 0.0, -0.0184, 0.0),
     (-0.2, 0.11, 0.31, 0.22, 0.0, -18.0),
@@ -46,10 +46,10 @@ def shepp_logan(n: int, *, oversample: int = 1) -> Image:
     """
     n, points = affordable_size(n), checked_size(oversample)
     centres, shifts = np.arange(n) - (n - 1) / 2, (np.arange(points) + 0.5) / points - 0.5
-    image = np.zeros((n, n))
+    image, unit = np.zeros((n, n)), unit_length(n)
     for right in shifts:
         for up in shifts:
-            image += _sample((centres + right) / _unit(n), (centres[::-1, None] + up) / _unit(n))
+            image += _sample((centres + right) / unit, (centres[::-1, None] + up) / unit)
     return image / points**2
 
 
@@ -80,10 +80,10 @@ def project_shepp_logan(n: int, angles: ArrayLike, offsets: ArrayLike, width: fl
     >>> phantoms.project_shepp_logan(64, angles, offsets).shape
     (90, 65)
     """
-    unit = _unit(checked_size(n))
+    unit = unit_length(checked_size(n))
     t, s, half = np.radians(angles), np.asarray(offsets, float) / unit, abs(width) / unit / 2
     total = np.zeros(np.broadcast_shapes(t.shape, s.shape))
-    for value, a, b, x0, y0, tilt in _SHEPP_LOGAN:
+    for value, a, b, x0, y0, tilt in SHEPP_LOGAN:
         half_width = np.hypot(a * np.cos(t - np.radians(tilt)), b * np.sin(t - np.radians(tilt)))
         u = (s - x0 * np.cos(t) - y0 * np.sin(t)) / half_width
         if half:
@@ -99,14 +99,14 @@ def _disc_area(u: Image) -> Image:
     return u * np.sqrt(1 - u**2) + np.arcsin(u)
 
 
-def _unit(n: int) -> float:
+def unit_length(n: int) -> float:
     """Pixels in one unit of the ellipses' coordinates."""
     return (n - 1) / 2 or 1
 
 
 def _sample(x: Image, y: Image) -> Image:
     image = np.zeros(np.broadcast_shapes(x.shape, y.shape))
-    for value, a, b, x0, y0, tilt in _SHEPP_LOGAN:
+    for value, a, b, x0, y0, tilt in SHEPP_LOGAN:
         cos, sin = np.cos(np.radians(tilt)), np.sin(np.radians(tilt))
         u, v = (x - x0) * cos + (y - y0) * sin, (y - y0) * cos - (x - x0) * sin
         image[u**2 / a**2 + v**2 / b**2 <= 1] += value

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 Image = NDArray[np.float64]
 _LARGEST = 16384
 _BYTES_A_PIXEL = 64  # the image and the arrays that it is made from
+_BYTES_A_VOXEL = 9  # a volume is made slice by slice
 _LARGEST_UNCHECKED = 1024
 
 
@@ -24,4 +25,15 @@ def affordable_size(n: int) -> int:
         from recon._core import require_memory
 
         require_memory(_BYTES_A_PIXEL * n**2, f"a phantom of {n} x {n}", "choose a smaller size")
+    return n
+
+
+def affordable_cube(n: int) -> int:
+    """`checked_size`, for a volume that is to be made."""
+    n = checked_size(n)
+    if n**3 > _LARGEST_UNCHECKED**2:
+        from recon._core import require_memory
+
+        what = f"a phantom of {n} x {n} x {n}"
+        require_memory(_BYTES_A_VOXEL * n**3, what, "choose a smaller size")
     return n

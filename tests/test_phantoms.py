@@ -49,12 +49,49 @@ def test_exact_projections_match_a_fine_grid_and_keep_the_mass():
     np.testing.assert_allclose(exact.sum(axis=1), image.sum(), rtol=1e-3)
 
 
-@pytest.mark.parametrize("name", [name for name in phantoms.__all__ if "project" not in name])
+@pytest.mark.parametrize("name", ["shepp_logan", "smooth", "tectonic", *RANDOM])
 def test_a_phantom_too_large_for_the_memory_is_refused(name, monkeypatch):
     monkeypatch.setattr("recon._core._limits.memory_limit", lambda: 10**8)
     with pytest.raises(ValueError, match=r"2000 x 2000 would take about 0.3 GB.*smaller size"):
         getattr(phantoms, name)(2000)
     assert phantoms.project_shepp_logan(2000, 0, 0) > 0
+
+
+def test_the_solid_head_has_the_plane_one_as_its_outline_and_z_along_the_slices():
+    head, plane = phantoms.shepp_logan_3d(81), phantoms.shepp_logan(81)
+    assert head.shape == (81, 81, 81)
+    assert (head.min(), head.max()) == (0, 1)
+    # Three ellipsoids lie off the middle plane; all are within 0.25 of x = 0 and above y = -0.15.
+    for part in (np.s_[47:], np.s_[:, :30], np.s_[:, 51:]):
+        np.testing.assert_allclose(head[40][part], plane[part], atol=1e-12)
+    np.testing.assert_allclose(head[[30, 50], 44, 40], [0.2, 0.3])  # y = -0.1, z = -0.25 and 0.25
+    np.testing.assert_allclose(head[[20, 60], 26, 40], [0.3, 0.2])  # y = 0.35, z = -0.5 and 0.5
+    assert np.flatnonzero(head[:, 40, 40])[[0, -1]].tolist() == [8, 72]  # z = 0.81 at most
+    assert [phantoms.shepp_logan_3d(n).shape for n in (1, 2)] == [(1, 1, 1), (2, 2, 2)]
+
+
+def test_exact_projections_of_the_solid_head_match_its_sums_along_each_axis():
+    head, places = phantoms.averaged_head(96, 2), np.arange(96) - 47.5
+    points = np.stack(np.meshgrid(places, -places, places, indexing="ij")[::-1], axis=-1)
+    for axis, direction in enumerate([(0, 0, 1), (0, -3, 0), (0.5, 0, 0)]):
+        exact = phantoms.project_shepp_logan_3d(96, points.take(0, axis), direction)
+        close(head.sum(axis), exact, 0.07)
+        assert exact.sum() == pytest.approx(head.sum(), rel=0.005)
+    # In the plane z = 0, the line y = -0.605 meets only ellipsoids that are centred there.
+    line = phantoms.project_shepp_logan_3d(201, [7, -60.5, 0], [1, 0, 0])
+    assert line == pytest.approx(phantoms.project_shepp_logan(201, 90, -60.5))
+
+
+def test_bad_input_for_the_solid_head_is_refused(monkeypatch):
+    monkeypatch.setattr("recon._core._limits.memory_limit", lambda: 10**8)
+    with pytest.raises(ValueError, match=r"300 x 300 x 300 would take.*smaller size"):
+        phantoms.shepp_logan_3d(300)
+    with pytest.raises(ValueError, match="whole number"):
+        phantoms.shepp_logan_3d(2.5)
+    with pytest.raises(ValueError, match="last axis"):
+        phantoms.project_shepp_logan_3d(8, [0, 0], [1, 0])
+    with pytest.raises(ValueError, match="no direction may be 0"):
+        phantoms.project_shepp_logan_3d(8, [0, 0, 0], [0, 0, 0])
 
 
 def test_bad_sizes_are_refused():
