@@ -225,9 +225,10 @@ class ConeOperator(ColumnOperator):
         heights, across = cone.positions() / cone.detector_distance
         across = across if cone.tilt else across[:1]
         # At the depth t from the source, a ray is at the height t `heights`. A bin has a width, so
-        # the volume is taken as half a voxel or half a bin larger.
-        spare = cone.pixel_size * max(1, 1 / optics.per_bin) / 2
-        half = cone.voxel_height * (cone.shape[0] + max(1, 1 / optics.per_row)) / 2
+        # the volume is taken as half a voxel or half a bin larger; resampling a tilt adds a bin.
+        blur = 3 if cone.tilt else 1
+        spare = cone.pixel_size * blur * max(1, 1 / optics.per_bin) / 2
+        half = cone.voxel_height * (cone.shape[0] + blur * max(1, 1 / optics.per_row)) / 2
         low, high = (each.astype("f4") for each in _between(-cone.lift, heights, half))
         height, width = np.array(cone.shape[1:]) * cone.pixel_size / 2 + spare
         distance, norms = cone.source_distance, np.empty(self.data_shape, "f4")

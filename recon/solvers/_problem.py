@@ -121,7 +121,7 @@ def side_by_side(problems: list[Problem]) -> Problem:
 
 
 def _require_entries(operator: Operator) -> None:
-    largest, limits = operator.rough_norms.max(), np.finfo(operator.dtype)
+    largest, limits = float(operator.rough_norms.max()), np.finfo(operator.dtype)
     if largest == 0:
         raise ValueError(
             "no ray meets the image; check center, spacing and pixel_size, or the extent"
