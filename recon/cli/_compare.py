@@ -67,8 +67,9 @@ def compare(flags: _Flags) -> None:
 
     The defaults are the paper's experiment, on 50 x 50 pixels. Lists are parted by commas. --vary
     also takes views, rays, size and noise. A rerun into the same folder computes only what is new.
+    A cone has 32 x 32 x 32 voxels and 25 views by default.
     """
-    from recon.study import Design, Scene, run_study
+    from recon.study import Design, Scene, nonempty_rays, run_study
     from recon.study.methods import parse_vary
     from recon.study.report import Folder, Look
 
@@ -106,7 +107,7 @@ def compare(flags: _Flags) -> None:
     heading: list[str] = []
     about: dict[str, object] = {"systems": study.settings.get("systems")}
     if geometry:
-        rows, pixels = len(geometry.to_engine().nonempty), math.prod(geometry.image_shape)
+        rows, pixels = len(nonempty_rays(geometry)), math.prod(geometry.image_shape)
         shape = "" if study.settings["scenes"] else f", {rows:,} x {pixels:,}"
         heading.append(f"The {flags.geometry} problem{shape}")
         about = {"geometry": flags.geometry, "shape": [rows, pixels]}

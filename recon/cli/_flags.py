@@ -98,13 +98,13 @@ class SolverFlags:
 @dataclass(frozen=True, kw_only=True)
 class SceneFlags:
     geometry: Annotated[
-        str, Where(help="parallel, seismic, fan, fan-curved, fresnel or spherical.")
+        str, Where(help="parallel, seismic, fan, fan-curved, cone, fresnel or spherical.")
     ] = "parallel"
     size: Size = None
     views: Annotated[int | None, Where(min=1, help="The number of angles, or of sources.")] = None
     rays: Annotated[int | None, Where(min=1, help="The number of bins, or of receivers.")] = None
     span: Annotated[
-        float | None, Where(help="Degrees that the views cover. [default: 180; fan 360]")
+        float | None, Where(help="Degrees that the views cover. [default: 180; fan, cone 360]")
     ] = None
     model: Model = "line"
 
@@ -237,11 +237,14 @@ class ScanFlags:
     pixel_size: Annotated[
         float | None, Where(help="Side of a pixel. [default: a bin's width at the axis]")
     ] = None
+    beam: Annotated[
+        str | None, Where(help="parallel, fan or cone. [default: the file's; fan with distances]")
+    ] = None
     source_distance: Annotated[
-        float | None, Where(help="Fan beam: from the source to the axis.")
+        float | None, Where(help="Fan or cone: from the source to the axis.")
     ] = None
     detector_distance: Annotated[
-        float | None, Where(help="Fan beam: from the source to the detector.")
+        float | None, Where(help="Fan or cone: from the source to the detector.")
     ] = None
     detector: Annotated[str | None, Where(help="Fan beam: flat or curved. [default: flat]")] = None
     mirror: Annotated[
@@ -251,7 +254,7 @@ class ScanFlags:
         bool | None,
         Where(
             "--clockwise/--anticlockwise",
-            help="The way that the angles turn. [default: found for a fan]",
+            help="The way that the angles turn. [default: found for a fan or cone]",
         ),
     ] = None
     model: Model = None

@@ -59,7 +59,8 @@ class _Flags(Printing, PanelFlags, _Plot, _Files):
 def panel(flags: _Flags) -> None:
     """Draw a figure from saved results, with nothing solved again.
 
-    Of a volume it shows the middle slice. Writes .pdf, .svg, .eps or .png.
+    Of a stack it shows the middle slice, and of a cone beam's volume three orthogonal slices.
+    Writes .pdf, .svg, .eps or .png.
     """
     from recon.study import Plot, redraw
     from recon.study.report import Look

@@ -49,8 +49,9 @@ def simulate(flags: _Flags) -> None:
         seed=flags.seed,
         notify=report.note,
     )
+    cells = "voxels" if len(made.image_shape) == 3 else "pixels"
     report.say(
-        f"Simulated {made.phantom} on {made.image_shape} pixels; "
+        f"Simulated {made.phantom} on {made.image_shape} {cells}; "
         f"the data have shape {made.data_shape}."
     )
     report.finish(files, **{name: value for name, value in vars(made).items() if value is not None})

@@ -6,8 +6,9 @@ import numpy as np
 
 from recon._core import Array, integer
 from recon.geometry._arcs import arc
-from recon.geometry._base import Geometry, changed, grid_shape
+from recon.geometry._base import Geometry, changed
 from recon.geometry._scan import RotatingScan
+from recon.geometry.cone import ConeBeam
 
 _SNAP = 1.6  # steps: a span this near a half or full turn is one
 
@@ -20,23 +21,28 @@ def resampled(
     rays: int | None = None,
 ) -> Geometry:
     """A standard geometry is made again. Any other keeps its span and its field of view."""
-    shape = geometry.image_shape
-    ratio = 1.0 if size is None else integer(size, "size") / max(shape)
-    shape = grid_shape([max(1, round(side * ratio)) for side in shape])
+    ratio = 1.0 if size is None else integer(size, "size") / max(geometry.image_shape)
+    shape = tuple(max(1, round(side * ratio)) for side in geometry.image_shape)
     counts = {
         name: count for name, count in (("views", views), ("rays", rays)) if count is not None
     }
     if recipe := vars(geometry).get("_recipe"):
         return cast(Geometry, recipe(shape, **counts))
-    if not isinstance(geometry, RotatingScan):
+    if not isinstance(geometry, RotatingScan | ConeBeam):
         if counts:
             raise ValueError(
-                "only a parallel or fan beam, or a standard_geometry, can vary its "
+                "only a parallel, fan or cone beam, or a standard_geometry, can vary its "
                 f"{', '.join(counts)}"
             )
         return changed(geometry, shape=shape)
-    count = max(1, round(geometry.rays * ratio)) if rays is None else integer(rays, "rays")
-    finer = count / geometry.rays
+    before = geometry.data_shape[-1]
+    count = max(1, round(before * ratio)) if rays is None else integer(rays, "rays")
+    finer = count / before
+    detector: dict[str, object]
+    if isinstance(geometry, ConeBeam):
+        detector = _cone_detector(geometry, count, finer)
+    else:
+        detector = {"rays": count, "spacing": geometry.spacing / finer}
     return changed(
         geometry,
         shape=shape,
@@ -44,10 +50,20 @@ def resampled(
         angles=geometry.angles
         if views is None
         else _spread(geometry.angles, integer(views, "views")),
-        rays=count,
-        spacing=geometry.spacing / finer,
         center=(geometry.center + 0.5) * finer - 0.5,
+        **detector,
     )
+
+
+def _cone_detector(cone: ConeBeam, rays: int, finer: float) -> dict[str, object]:
+    """Both pitches shrink alike, so that the tilt stays the same."""
+    before = cone.detector_shape[0]
+    rows = max(1, round(before * finer)) if before > 1 else 1
+    return {
+        "detector_shape": (rows, rays),
+        "spacing": (cone.spacing[0] / finer, cone.spacing[1] / finer),
+        "row_center": (cone.row_center - (before - 1) / 2) * finer + (rows - 1) / 2,
+    }
 
 
 def _spread(angles: Array, views: int) -> Array:

@@ -8,17 +8,21 @@ from typing import Any
 import numpy as np
 
 from recon._core import Array, choice, integer, positive
-from recon.geometry._base import Geometry, grid_shape
+from recon.geometry._base import MODELS, Geometry, changed, grid_shape
 from recon.geometry._circles import Circles
 from recon.geometry._fan import FanBeam
 from recon.geometry._fresnel import Fresnel
 from recon.geometry._parallel import ParallelBeam
 from recon.geometry._traveltime import TravelTime, border_stations
+from recon.geometry.cone import ConeBeam
+
+# Few, since the row methods store the rows of a cone; odd, so that no view faces another.
+_CONE_VIEWS = 25
 
 
 def standard_geometry(
     kind: str = "parallel",
-    size: int | tuple[int, int] = 50,
+    size: int | tuple[int, ...] = 50,
     *,
     views: int | None = None,
     rays: int | None = None,
@@ -30,19 +34,20 @@ def standard_geometry(
     Parameters
     ----------
     kind : str, default "parallel"
-        One of "parallel", "seismic", "fan" (flat detector), "fan-curved", "fresnel" and
+        One of "parallel", "seismic", "fan" (flat detector), "fan-curved", "cone", "fresnel" and
         "spherical".
-    size : int or (int, int), default 50
-        The image's side, or its rows and columns.
+    size : int or tuple of int, default 50
+        The image's side, or its rows and columns; for a cone, the cube's side, or the slices, rows
+        and columns.
     views : int, optional
-        The number of angles, or of sources.
+        The number of angles, or of sources. A cone has 25 by default.
     rays : int, optional
-        The number of bins, circles or receivers.
+        The number of bins, circles or receivers; for a cone, of the detector's columns.
     span : float, optional
         The degrees that the views cover, the end excluded; by default 180 for a parallel beam, and
-        360 for a fan or circles.
+        360 for a fan, a cone or circles.
     model : {"line", "linear"}, default "line"
-        Exact lengths of intersection, or Joseph's interpolation.
+        Exact lengths of intersection, or Joseph's interpolation. A cone has only its own model.
 
     Returns
     -------
@@ -56,7 +61,7 @@ def standard_geometry(
     (20, 48)
     """
     build = _BUILDERS[choice(kind, _BUILDERS, "geometry")]
-    geometry = build(grid_shape(size), views, rays, span, model)
+    geometry = build(size if build is _cone else grid_shape(size), views, rays, span, model)
     vars(geometry)["_recipe"] = partial(
         standard_geometry, kind, views=views, rays=rays, span=span, model=model
     )
@@ -143,6 +148,24 @@ def _fan(curved: bool, shape: Any, views: Any, rays: Any, span: Any, model: str)
     return flat_fan(shape, angles, count, 2, 2.5, 3, model)
 
 
+def _cone(shape: Any, views: Any, rays: Any, span: Any, model: str) -> Geometry:
+    """The detector has square pixels, and covers the volume at a magnification of 2."""
+    choice(model, MODELS, "model")
+    size = max((integer(side, "each side of shape") for side in np.ravel(shape)), default=1)
+    angles = _angles(_CONE_VIEWS if views is None else views, 360 if span is None else span)
+    cone = ConeBeam(shape, angles, source_distance=3 * size, detector_distance=6 * size)
+    if rays is None:
+        return cone
+    (rows, columns), count = cone.detector_shape, integer(rays, "rays")
+    return changed(
+        cone,
+        detector_shape=(math.ceil(rows * count / columns), count),
+        spacing=cone.spacing[1] * columns / count,
+        center=None,
+        row_center=None,
+    )
+
+
 def _seismic(kind: Any, shape: Any, views: Any, rays: Any, span: Any, model: str) -> Geometry:
     if span is not None:
         raise ValueError("a seismic geometry has no span of angles; leave it out")
@@ -165,6 +188,7 @@ _BUILDERS: dict[str, Callable[..., Geometry]] = {
     "seismic": partial(_seismic, TravelTime),
     "fan": partial(_fan, False),
     "fan-curved": partial(_fan, True),
+    "cone": _cone,
     "fresnel": partial(_seismic, Fresnel),
     "spherical": _spherical,
 }

@@ -7,13 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._core import Array, figure_inches, integer, real_array, suggesting
+from recon._core import PAGE_HEIGHT, Array, figure_inches, integer, real_array, suggesting
 from recon.metrics._scores import snr
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_IMAGES = 60
+_CAPTION_ROOM = 0.45  # inches
 
 
 @suggesting
@@ -40,9 +41,10 @@ def compare_images(
     ----------
     images : dict of str to array_like
         Labels and their ``(rows, columns)`` images, 60 at most. Labels are plain text, unless
-        `math` is set.
+        `math` is set. Of ``(slices, rows, columns)`` volumes, the three orthogonal slices through
+        the middle are shown, with z up; `zoom` and `profile` refer to the middle x-y slice.
     truth : array_like, optional
-        The exact image. It is shown first, and adds the SNR under each image.
+        The exact image. It is shown first, and adds the SNR under each image or whole volume.
     width : {"double", "single"} or float, default "double"
         The figure's width: 7 inches, 3.4 inches, or a number of inches.
     columns : int, optional
@@ -56,7 +58,7 @@ def compare_images(
     profile : int, optional
         A row to plot through all images.
     sinogram : array_like, optional
-        Data of shape ``(views, rays)`` to show as well.
+        Data of shape ``(views, rays)`` to show as well; of a cone beam's, the middle detector row.
     cmap : str, default "gray"
         The name of a Matplotlib colour map.
     serif : bool, default False
@@ -87,6 +89,8 @@ def compare_images(
     if not isinstance(images, Mapping) or not 0 < len(images) <= MOST_IMAGES:
         raise ValueError(f"images must be a dict of 1 to {MOST_IMAGES} labels and their images")
     shown = [(str(label), _image(image, f"the image {label!r}")) for label, image in images.items()]
+    if len({image.ndim for _, image in shown}) > 1:
+        raise ValueError("a panel shows images or volumes, not both; choose a slice of each volume")
     notes, maps = [""] * len(shown), []
     if truth is not None:
         exact = _image(truth, "the truth")
@@ -95,7 +99,7 @@ def compare_images(
         shown.insert(0, ("Truth", exact))
     elif errors:
         raise ValueError("error maps need the truth; give it, or leave them out")
-    smallest = np.min([image.shape for _, image in shown], axis=0)
+    smallest = np.min([image.shape[-2:] for _, image in shown], axis=0)
     zoom = None if zoom is None else checked_zoom(zoom, smallest)
     if profile is not None and integer(profile, "profile", 0) >= smallest[0]:
         raise ValueError(f"profile must be a row from 0 to {smallest[0] - 1}, not {profile}")
@@ -103,26 +107,49 @@ def compare_images(
     labels = [label for label, _ in shown]
     if styles is not None:
         _check_styles(styles, labels, profile)
+    planes, error_planes = _by_plane(shown), _by_plane(maps)
+    shown = next(iter(planes.values()))
     with styled(serif=serif, math=math, font_size=font_size):
-        blocks = 1  # of images: the whole ones, their enlargements and their errors
+        blocks = len(planes)  # of images: the whole ones, their enlargements and their errors
         if zoom:
             blocks += 1
         if errors:
-            blocks += 1
+            blocks += len(planes)
         aspect = blocks * min(2, smallest[0] / smallest[1])
         sheet = Sheet(figure_inches(width), labels, columns and integer(columns, "columns"), aspect)
-        sheet.add_images(shown, notes, scale, zoom=zoom, row=profile, cmap=colour_map(cmap))
+        if len(planes) > 1:
+            sheet.tallest = max(1.0, PAGE_HEIGHT / blocks - _CAPTION_ROOM)
+        for name, plane in planes.items():
+            if plane is shown:
+                sheet.add_images(
+                    plane, notes, scale, zoom=zoom, row=profile, cmap=colour_map(cmap), name=name
+                )
+            else:
+                sheet.add_images(plane, [""] * len(plane), scale, cmap=cmap, name=name)
         if zoom:
             parts = [(label, image[slice(*zoom[:2]), slice(*zoom[2:])]) for label, image in shown]
             sheet.add_images(parts, [""] * len(parts), scale, cmap=cmap, name="enlarged")
         if errors:
             span, blank = error_limits(image for _, image in maps), [""] * len(maps)
-            sheet.add_images(maps, blank, span, skip=1, cmap="magma_r", name="|error|", roots=True)
+            for name, plane in error_planes.items():
+                title = f"|error| {name}".strip()
+                sheet.add_images(plane, blank, span, skip=1, cmap="magma_r", name=title, roots=True)
         if profile is not None:
             sheet.add_profile(shown, int(profile), styles)
         if sinogram is not None:
-            sheet.add_sinogram(_image(sinogram, "the sinogram"))
+            data = _image(sinogram, "the sinogram")
+            sheet.add_sinogram(data[:, data.shape[1] // 2] if data.ndim == 3 else data)
         return sheet.finish()
+
+
+def _by_plane(images: list[tuple[str, Array]]) -> dict[str, list[tuple[str, Array]]]:
+    from recon.metrics.figures import planes_of
+
+    planes: dict[str, list[tuple[str, Array]]] = {}
+    for label, image in images:
+        for name, plane in planes_of(image).items():
+            planes.setdefault(name, []).append((label, plane))
+    return planes
 
 
 def _check_styles(styles: object, labels: list[str], profile: int | None) -> None:
@@ -136,9 +163,9 @@ def _check_styles(styles: object, labels: list[str], profile: int | None) -> Non
 
 def _image(image: ArrayLike, name: str) -> Array:
     array = real_array(image, name, finite=False)
-    if array.ndim != 2 or not array.size or not np.isfinite(array).any():
+    if array.ndim not in (2, 3) or not array.size or not np.isfinite(array).any():
         raise ValueError(
-            f"{name} must be a (rows, columns) array with finite values, but has shape "
-            f"{array.shape}; reshape a vector, or choose one slice of a volume"
+            f"{name} must be a (rows, columns) array or a volume, with finite values, but has "
+            f"shape {array.shape}; reshape a vector first"
         )
     return array

@@ -12,5 +12,6 @@ from recon.study._study import Study
 from recon.study._tabulate import tabulate as tabulate
 from recon.study.convergence import Convergence, converge
 from recon.study.methods import Method
+from recon.study.runs import nonempty_rays as nonempty_rays
 
 __all__ = ["Convergence", "Method", "Study", "compare", "converge", "simulate", "standard_geometry"]

@@ -5,12 +5,13 @@ from dataclasses import dataclass, field, replace
 from itertools import product
 from typing import Any
 
-from recon.study._simulate import PHANTOMS
+from recon.study._simulate import HEAD_3D, PHANTOMS
 
 SCENE_OPTIONS = ("views", "rays", "size")
 LEVEL_OPTIONS = ("noise", "photons", "outliers", "matrix_noise")
 _TITLES = {
     "shepp_logan": "Shepp-Logan",
+    HEAD_3D: "Shepp-Logan 3-D",
     "threephases": "Three phases",
     "threephasessmooth": "Three smooth phases",
     "fourphases": "Four phases",
@@ -33,7 +34,7 @@ class Case:
     def parts(self) -> dict[str, str]:
         """Its `values` in words."""
         name = self.name
-        if self.kind == "phantom" and name in PHANTOMS:
+        if self.kind == "phantom" and name in (*PHANTOMS, HEAD_3D):
             name = _TITLES.get(name, name.capitalize())
         numbers = {**self.level, **self.scene}
         return {self.kind: name} | {key: _in_words(key, value) for key, value in numbers.items()}

@@ -70,7 +70,8 @@ def compare(
     geometry : Geometry or systems
         A geometry for the phantoms, or any systems that `converge` takes.
     phantoms : str, array, list or dict, optional
-        Names in the package `phantoms`, images, or a dict of either by label.
+        Names in the package `phantoms`, images (volumes for a cone beam), or a dict of either by
+        label.
     methods : list or dict
         Names of `solve`'s methods or "rrs-tv", generator functions and `Method` values; in a dict,
         by label.

@@ -1,17 +1,24 @@
 """The images of several saved results, for one panel."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from recon._core import Array
 from recon.io import as_saved, find_image, read_image
-from recon.io.formats import open_file
+from recon.io.formats import Lazy, open_file
 from recon.solvers import method_label
 from recon.study._cases import cases_of
 from recon.study._choice import Choice
+from recon.study._scene import read_volume
 from recon.study._study import read_study, shown_pictures
 from recon.study.methods import Variant
 from recon.study.outcome import chosen_methods
+
+_MOST_VOXELS = 512**3  # of a larger volume with no truth, only the middle slice is read
 
 
 @dataclass(frozen=True)
@@ -25,10 +32,10 @@ def gather(
     files: list[Path], case: int, labels: list[str] | None, truth: Path | None, choice: Choice
 ) -> Gathered:
     """Images are labelled by their method, and by their file where that is not enough."""
-    variants: list[tuple[str, Path, Array]] = []
+    variants: list[tuple[str, Path, Array | Lazy]] = []
     described: list[Variant] = []
     truths: list[Array] = []
-    data = None
+    data, are_cones = None, True
     for file in files:
         contents = open_file(file)
         saved = as_saved(contents)
@@ -43,17 +50,17 @@ def gather(
         if saved and "truth" in saved:
             truths.append(saved["truth"])
         if saved and saved.kind == "simulation":
-            data = saved["data"].reshape(-1, contents.arrays["data"].shape[-1])
+            data = np.atleast_2d(saved["data"])
             continue
         name, stored = file.stem, contents.arrays.get("velocity") or find_image(contents)
         if saved and saved.kind == "reconstruction":
             name = method_label(saved.settings["method"], saved.settings.get("q"))
-        middle = [slice(side // 2, side // 2 + 1) for side in stored.shape[:-2]]
-        variants.append((name, file, stored.read(*middle).reshape(stored.shape[-2:])))
+        is_cone = saved is not None and _is_of_a_cone(saved.settings) and len(stored.shape) == 3
+        are_cones = are_cones and is_cone and math.prod(stored.shape) <= _MOST_VOXELS
+        variants.append((name, file, stored))
         described.append(Variant(name, None, name, name))
     if truth is not None:
-        saved = as_saved(open_file(truth))
-        truths = [saved["truth"] if saved and "truth" in saved else read_image(truth)]
+        truths = [_truth_in(truth)]
     if any(other.shape != truths[0].shape or (other != truths[0]).any() for other in truths):
         raise ValueError("the files have different truths; draw them apart, or give `truth`")
     if not variants and truths:
@@ -66,9 +73,31 @@ def gather(
     kept, described = chosen_methods(described, *choice.resolved(described))
     if labels and len(labels) != len(kept):
         raise ValueError(f"there are {len(kept)} images but {len(labels)} labels; give one each")
-    images = {}
+    images, whole = {}, truths[0].ndim == 3 if truths else are_cones
     for text, index in zip(labels or [each.name() for each in described], kept, strict=True):
         while text in images:
             text += " "
-        images[text] = variants[index][2]
+        images[text] = _shown(variants[index][2], whole)
     return Gathered(images, truths[0] if truths else None, data)
+
+
+def _is_of_a_cone(settings: Mapping[str, object]) -> bool:
+    geometry = settings.get("geometry")
+    return isinstance(geometry, Mapping) and geometry.get("kind") == "cone"
+
+
+def _truth_in(path: Path) -> Array:
+    contents = open_file(path)
+    if (saved := as_saved(contents)) and "truth" in saved:
+        return saved["truth"]
+    return read_volume(path) if len(find_image(contents).shape) == 3 else read_image(path)
+
+
+def _shown(stored: Array | Lazy, whole: bool) -> Array:
+    """Of a volume in a file, all or the middle slice."""
+    if isinstance(stored, np.ndarray):
+        return stored
+    if whole:
+        return stored.read()
+    middle = [slice(side // 2, side // 2 + 1) for side in stored.shape[:-2]]
+    return stored.read(*middle).reshape(stored.shape[-2:])

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from recon._core import Array, Notes, integer
+from recon._core import Array, Notes, integer, real_array
 from recon.geometry import Geometry, standard_geometry
-from recon.io import read_image
+from recon.io import find_image, read_image
+from recon.io.formats import open_file
 from recon.study._simulate import fitted_image, phantom_name
 
 _PAPERS_SIZE = 50
+_CONE_SIZE = 32  # at which the row methods end in seconds
 
 
 @dataclass(frozen=True)
@@ -41,9 +43,14 @@ class Scene:
         names = self.phantoms or ()
         sizes = [integer(size, "size") for size in (vary or {}).get("size", [])]
         size = max(sizes, default=self.size)  # images are resampled down from the largest
-        shape: Any = (size or _PAPERS_SIZE,) * 2 if names or not self.images else size
+        is_cone = self.geometry == "cone"
+        if is_cone:
+            size = size or _CONE_SIZE
+        shape: Any = size
+        if names or not self.images:
+            shape = (size or _PAPERS_SIZE,) * (3 if is_cone else 2)
         for file in self.images:
-            image = read_image(file)
+            image = read_volume(file) if is_cone else read_image(file)
             label = str(file) if file.stem in (*names, *images) else file.stem
             images[label] = fitted_image(image, shape)
             shape = images[label].shape
@@ -56,3 +63,15 @@ class Scene:
             self.geometry, shape, views=self.views, rays=self.rays, span=self.span, model=self.model
         )
         return geometry, {**{phantom_name(geometry, name): name for name in names}, **images}
+
+
+def read_volume(path: Path) -> Array:
+    """As for an image, pictures of integers are scaled to [0, 1]."""
+    found = find_image(open_file(path))
+    if len(found.shape) != 3:
+        raise ValueError(
+            f"{path} holds an image of shape {found.shape}, but a cone beam needs a volume"
+        )
+    volume: Array = real_array(found.read(), f"the volume in {path}").astype(float)
+    volume /= float(found.attributes.get("full_scale", 1))
+    return volume

@@ -1,6 +1,7 @@
 """Simulated data: an object, its projections by one of three routes, and noise."""
 
 import inspect
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 import phantoms
 from recon._core import Array, Seed, choice, fixed_seed, shaped
 from recon.geometry import (
+    ConeBeam,
     FanBeam,
     Geometry,
     RotatingScan,
@@ -16,15 +18,22 @@ from recon.geometry import (
     bin_positions,
     bin_width,
     changed,
+    cone_of,
     fan_angles,
-    grid_shape,
     split_bins,
 )
 from recon.noise import add_noise, add_poisson_noise
+from recon.study.runs import nonempty_rays
 
-PHANTOMS = {name: getattr(phantoms, name) for name in phantoms.__all__ if "project" not in name}
+HEAD_3D = "shepp_logan_3d"
+PHANTOMS = {
+    name: getattr(phantoms, name)
+    for name in phantoms.__all__
+    if "project" not in name and name != HEAD_3D
+}
 _PROJECTIONS = ("same", "fine", "exact")
 _FINER = 3
+_RAYS_ACROSS = 256  # exact rays over a cone's detector, at least, so that the skull is resolved
 _THICKEST = 2.0  # attenuation along the densest ray, which lets 14% of the photons through
 
 
@@ -45,7 +54,7 @@ def simulate(
         The grid and the rays.
     phantom : str or array_like, optional
         The name of a function in `phantoms`, or an image. By default Shepp-Logan, or the tectonic
-        phantom for travel times.
+        phantom for travel times. A cone beam takes a volume, or by default `shepp_logan_3d`.
     noise : float, optional
         The relative level of Gaussian noise on the rays that meet the image; 0.01 by default.
     photons : float, optional
@@ -53,8 +62,8 @@ def simulate(
         densest ray passes exp(-2) of them.
     projection : {"same", "fine", "exact"}
         "same" uses the solver's own model. "fine" projects a grid three times as fine, and "exact"
-        integrates Shepp-Logan's ellipses; both average over each detector bin, and their truth
-        over each pixel.
+        integrates Shepp-Logan's ellipses or ellipsoids; both average over each detector bin, and
+        their truth over each pixel.
     seed : int or numpy.random.Generator, optional
         Fixes the noise, and the phantom if it is random.
 
@@ -88,22 +97,29 @@ def noise_levels(noise: Any, photons: Any) -> list[dict[str, float]]:
 
 def phantom_name(geometry: Geometry, name: str | None) -> str:
     if name is None:
-        return "tectonic" if isinstance(geometry, TravelTime) else "shepp_logan"
-    spellings = {known.replace("_", ""): known for known in PHANTOMS}
+        name = "tectonic" if isinstance(geometry, TravelTime) else "shepp_logan"
+    spellings = {known.replace("_", ""): known for known in (*PHANTOMS, HEAD_3D)}
     bare = name.lower().replace("-", "").replace("_", "")
-    return spellings.get(bare) or choice(name, PHANTOMS, "phantom")
+    name = spellings.get(bare) or choice(name, [*PHANTOMS, HEAD_3D], "phantom")
+    if not isinstance(geometry, ConeBeam):
+        if name == HEAD_3D:
+            raise ValueError(f"{name} is a volume, so it needs a cone beam; choose shepp_logan")
+        return name
+    if name not in ("shepp_logan", HEAD_3D):
+        raise ValueError(f"{name} is a 2-D phantom; a cone beam takes {HEAD_3D}, or a volume")
+    return HEAD_3D
 
 
-def fitted_image(image: Array, size: int | tuple[int, int] | None) -> Array:
+def fitted_image(image: Array, size: int | tuple[int, ...] | None) -> Array:
     """A user's image resampled to a longer side (by default at most 128), or padded to a shape."""
     from skimage.transform import resize
 
     if not isinstance(size, tuple):
         ratio = (size or min(128, max(image.shape))) / max(image.shape)
-        size = grid_shape([max(1, round(side * ratio)) for side in image.shape])
+        size = tuple(max(1, round(side * ratio)) for side in image.shape)
     if size == image.shape:
         return image
-    ratio = min(size[0] / image.shape[0], size[1] / image.shape[1])
+    ratio = min(new / old for new, old in zip(size, image.shape, strict=True))
     inner = [max(1, round(side * ratio)) for side in image.shape]
     margins = [((a - b) // 2, (a - b + 1) // 2) for a, b in zip(size, inner, strict=True)]
     return np.pad(resize(image, inner, mode="edge"), margins)
@@ -112,20 +128,25 @@ def fitted_image(image: Array, size: int | tuple[int, int] | None) -> Array:
 def clean_data(geometry: Geometry, phantom: Any, projection: str, seed: int) -> tuple[Array, Array]:
     if not isinstance(geometry, Geometry):
         raise ValueError(f"data are simulated on a geometry, not on {type(geometry).__name__}")
-    rows, columns = geometry.image_shape
+    shape, side = geometry.image_shape, geometry.image_shape[0]
     factor = _FINER if choice(projection, _PROJECTIONS, "projection") == "fine" else 1
     name = phantom_name(geometry, phantom) if isinstance(phantom, str | None) else None
-    if name and rows != columns:
-        raise ValueError(f"phantoms are square but the grid is {rows} x {columns}; give an image")
+    if name and len(set(shape)) > 1:
+        form, remedy = ("cubes", "a volume") if name == HEAD_3D else ("square", "an image")
+        grid = " x ".join(map(str, shape))
+        raise ValueError(f"phantoms are {form} but the grid is {grid}; give {remedy}")
     if projection == "exact":
+        if name == HEAD_3D and isinstance(geometry, ConeBeam):
+            return _exact_cone(geometry), phantoms.averaged_head(side, 4)
         if name != "shepp_logan" or not isinstance(geometry, RotatingScan):
             raise ValueError(
-                "exact projections need shepp_logan and a parallel or fan beam; use fine"
+                "exact projections need shepp_logan and a parallel, fan or cone beam; use fine"
             )
-        return _exact(geometry), phantoms.shepp_logan(rows, oversample=8)
+        return _exact(geometry), phantoms.shepp_logan(side, oversample=8)
     if name:
-        seeded = "seed" in inspect.signature(PHANTOMS[name]).parameters
-        image = PHANTOMS[name](factor * rows, **({"seed": seed} if seeded else {}))
+        make = getattr(phantoms, name)
+        seeded = "seed" in inspect.signature(make).parameters
+        image = make(factor * side, **({"seed": seed} if seeded else {}))
     else:
         image = shaped(phantom, geometry.image_shape, "the image").copy()
         if factor > 1:
@@ -134,11 +155,12 @@ def clean_data(geometry: Geometry, phantom: Any, projection: str, seed: int) -> 
             image = rescale(image, factor, order=3, mode="edge")
     if factor == 1:
         return geometry.project(image), image
-    return _fine(geometry, image), image.reshape(rows, factor, columns, factor).mean(axis=(1, 3))
+    blocks = image.reshape([count for side in shape for count in (side, factor)])
+    return _fine(geometry, image), blocks.mean(axis=tuple(range(1, blocks.ndim, 2)))
 
 
 def noisy_data(geometry: Geometry, clean: Array, level: dict[str, float], seed: Seed) -> Array:
-    data, rays = clean.copy(), geometry.to_engine().nonempty
+    data, rays = clean.copy(), nonempty_rays(geometry)
     if "noise" in level:
         data.flat[rays] = add_noise(clean.flat[rays], level["noise"], seed=seed)
         return data
@@ -152,6 +174,10 @@ def noisy_data(geometry: Geometry, clean: Array, level: dict[str, float], seed: 
 
 
 def _fine(geometry: Geometry, image: Array) -> Array:
+    if isinstance(geometry, ConeBeam):  # its data are means over the bins already
+        volume = image.mean(axis=0, keepdims=True) if cone_of(geometry).is_fan else image
+        cone = changed(geometry, shape=volume.shape, pixel_size=geometry.pixel_size / _FINER)
+        return cone.project(volume)
     if not isinstance(geometry, RotatingScan):
         return changed(geometry, shape=image.shape).project(image)
     fine = split_bins(geometry, _FINER, shape=image.shape, pixel_size=geometry.pixel_size / _FINER)
@@ -168,3 +194,18 @@ def _exact(scan: RotatingScan) -> Array:
     width = bin_width(parts) / scan.pixel_size
     data = phantoms.project_shepp_logan(scan.image_shape[0], angles, offsets, width)
     return np.asarray(scan.pixel_size * data.reshape(*scan.data_shape, -1).mean(axis=-1))
+
+
+def _exact_cone(beam: ConeBeam) -> Array:
+    cone, data = cone_of(beam), np.zeros(beam.data_shape)
+    side, distance = beam.image_shape[0], beam.source_distance / beam.pixel_size
+    parts = int(np.clip(_RAYS_ACROSS // beam.data_shape[-1], 2, 8))
+    shifts = (np.arange(parts) + 0.5) / parts - 0.5
+    for shift in product(shifts, shifts):
+        offset = cone.roll @ np.multiply(shift, beam.spacing)
+        heights, across = cone.positions() + offset[:, None, None]
+        rays = np.stack([across, np.full_like(across, -beam.detector_distance), heights], axis=-1)
+        for view, (cos, sin) in enumerate(cone.turns):
+            turn = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+            data[view] += phantoms.project_shepp_logan_3d(side, distance * turn[1], rays @ turn)
+    return data * (beam.pixel_size / parts**2)

@@ -93,7 +93,8 @@ class Systems:
 def _objects(geometry: Geometry, given: Any) -> dict[str, object]:
     if isinstance(given, Mapping):
         return {str(label): item for label, item in given.items()}
-    several = isinstance(given, list | tuple) and all(np.ndim(item) != 1 for item in given)
+    part = len(geometry.image_shape) - 1  # the dimensions of an item of one nested image
+    several = isinstance(given, list | tuple) and all(np.ndim(item) != part for item in given)
     listed = list(given) if several else [given]
     return {
         phantom_name(geometry, item) if isinstance(item, str | None) else f"image {number}": item

@@ -55,7 +55,7 @@ class Trial:
 
     def measure(self, runner: Runner) -> Measured:
         instance, (sweeps, limit) = self.instance, self.budget
-        truth, sweep = instance.truth, len(instance.rows)
+        truth, sweep = instance.truth, instance.sweep(runner)
         if limit is None:
             trace = Trace(instance, sweeps * sweep, sweep // _FIRST_LOOK, sweep)
         else:
@@ -76,7 +76,7 @@ class Trial:
     def _ours(self, runner: Runner, trace: Trace) -> tuple[Array, float]:
         method, options = runner.variant.method, dict[str, int]()
         if uses(method, "sweeps") and not runner.options.keys() & {"steps", "sweeps"}:
-            endless = _ENDLESS // len(self.instance.rows)
+            endless = _ENDLESS // self.instance.sweep(runner)
             options["sweeps"] = self.budget.sweeps if self.budget.seconds is None else endless
         with suppress(OutOfTime):
             result = self.instance.solve(runner, trace, **options)

@@ -18,6 +18,7 @@ from recon._core.drawing import (
     word_width,
     wrapped,
 )
+from recon.metrics.figures._planes import planes_of
 from recon.metrics.figures._ranges import checked_zoom, error_limits, grey_limits
 from recon.metrics.figures._sheet import mark_zoom
 
@@ -58,7 +59,8 @@ def draw_grid(
 ) -> Figure:
     """Without `limits`, a row has the scale of its truth. Columns that do not fit go on below."""
     if zoom is not None:
-        zoom = checked_zoom(zoom, np.min([np.asarray(row.images[0]).shape for row in rows], axis=0))
+        shapes = [np.asarray(row.images[0]).shape[-2:] for row in rows]
+        zoom = checked_zoom(zoom, np.min(shapes, axis=0))
     strips = [strip for row in rows for strip in _strips(row, cmap, limits, errors, zoom)]
     line, largest = line_height(), _LARGEST * max(1, type_scale())
     side_room = _TITLE_LINES * line + _GAP
@@ -122,14 +124,20 @@ def _strips(
     truth, no_notes = np.asarray(row.images[0]), [""] * len(row.images)
     images = [np.full(truth.shape, np.nan) if image is None else image for image in row.images]
     scale = Normalize(*grey_limits(limits, [truth]))
-    yield _Strip(row.title, images, row.notes, scale, cmap, zoom)
+    planes = {name: [planes_of(image)[name] for image in images] for name in planes_of(truth)}
+    first, *others = planes
+    yield _Strip(row.title, planes[first], row.notes, scale, cmap, zoom)
+    for name in others:
+        yield _Strip(name, planes[name], no_notes, scale, cmap)
     if zoom:
-        parts = [image[slice(*zoom[:2]), slice(*zoom[2:])] for image in images]
+        parts = [image[slice(*zoom[:2]), slice(*zoom[2:])] for image in planes[first]]
         yield _Strip("enlarged", parts, no_notes, scale, cmap)
     if errors:
         maps = [np.abs(image - truth) for image in images[1:]]
         roots = PowerNorm(0.5, *error_limits(maps))
-        yield _Strip("|error|", [None, *maps], no_notes, roots, "magma_r")
+        for name in planes:
+            shown = [None, *(planes_of(each)[name] for each in maps)]
+            yield _Strip(f"|error| {name}".strip(), shown, no_notes, roots, "magma_r")
 
 
 def _row_title(title: str, height: float) -> str:

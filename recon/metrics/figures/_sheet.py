@@ -46,6 +46,7 @@ class Sheet:
     def __init__(self, width: float, labels: list[str], columns: int | None, aspect: float) -> None:
         """`aspect` is the height of a cell's pictures over its width."""
         self._width, self._top = width, _GAP
+        self.tallest = 4.0  # the most that an image may take, in inches
         self._bar_room = _BAR_ROOM * type_scale()
         self._figure = new_figure(width, width, automatic=False)
         self._boxes: list[tuple[Axes, tuple[float, float, float, float]]] = []
@@ -85,7 +86,7 @@ class Sheet:
         With `roots`, colours follow the square root of the values, so that small ones show too.
         """
         tallest = max(image.shape[0] / image.shape[1] for _, image in images)
-        height = min(max(self._cell * tallest, 0.6), 2 * self._cell, 4.0)
+        height = min(max(self._cell * tallest, 0.6), 2 * self._cell, self.tallest)
         scale = PowerNorm(0.5, *limits) if roots else Normalize(*limits)
         first = self._top
         cells: list[Any] = [None] * (skip % self._columns) + list(zip(images, notes, strict=True))

@@ -5,7 +5,7 @@ from recon.study.runs._function import (
     Failure as Failure,
     estimates as estimates,
 )
-from recon.study.runs._instance import Instance as Instance
+from recon.study.runs._instance import Instance as Instance, nonempty_rays as nonempty_rays
 from recon.study.runs._provenance import provenance as provenance, python_call as python_call
 from recon.study.runs._runs import (
     RUNS_FOLDER as RUNS_FOLDER,
