@@ -38,6 +38,7 @@ from recon.scan.plan._calibration import (
     with_found_axis,
 )
 from recon.scan.plan._choices import Choices
+from recon.scan.plan._fan import best_fan, shows_a_fan
 from recon.scan.plan._fit import COARSE
 from recon.scan.plan._reader import Reader
 from recon.scan.plan._sinogram import Sinogram
@@ -246,6 +247,27 @@ def dropped_frames(seen: Evidence) -> Iterator[Hypothesis]:
         )
 
 
+def unstated_fan(seen: Evidence) -> Iterator[Hypothesis]:
+    lengths = seen.treatment.acquisition.lengths
+    if lengths.source_distance or lengths.beam or seen.choices.grid.thickness:
+        return
+    if len(seen.angles) < 16 or not shows_a_fan(seen.model):
+        return
+    if fan := best_fan(seen.model, seen.choices.center is None):
+        spacing = (lengths.spacing or 1) / seen.reader.binning
+        distance = fan.lengths.source_distance or 0
+        bins, length = (f"{float(f'{each:.3g}'):g}" for each in (distance / spacing, distance))
+        kind, also = ("cone", ' with `beam="cone"`') if seen.reader.count > 1 else ("fan", "")
+        yield Hypothesis(
+            f"A fan from {bins} bins away",
+            replace(seen.treatment, acquisition=fan),
+            f"the beam was taken to be parallel, but the data fit a {kind} better, with its source "
+            f"roughly {bins} bins from the axis; give the scanner's `source_distance`, "
+            f"`detector_distance` and `spacing`{also}, or else try `source_distance={length}`, "
+            f"`detector_distance={length}` and `spacing={spacing:g}`",
+        )
+
+
 def phase_contrast(seen: Evidence) -> Iterator[Hypothesis]:
     """The evidence is in rays brighter than the open beam, which binning would hide."""
     if seen.choices.corrections.phase_filter is None and (width := fringe_width(seen.data)):
@@ -394,7 +416,7 @@ CORRECTIONS: tuple[Entry, ...] = (
     finer_axis,
 )
 # Tried on every scan that shows their sign. Each says a whole warning.
-FAULTS: tuple[Entry, ...] = (dropped_frames, phase_contrast, beam_hardening)
+FAULTS: tuple[Entry, ...] = (dropped_frames, unstated_fan, phase_contrast, beam_hardening)
 # Tried where the fit is poor, the likeliest first. Each says the end of a warning.
 REMEDIES: tuple[Entry, ...] = (
     another_axis,

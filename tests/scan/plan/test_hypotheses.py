@@ -103,3 +103,20 @@ def test_the_page_lists_what_was_tried(run):
     figure = solved({"data": counted(integrals())["data"]}).plot()
     [line] = (text.get_text() for text in figure.texts if "The logarithm" in text.get_text())
     assert "standard errors; passed" in line
+
+
+@pytest.mark.parametrize(("span", "sense", "slices"), [(360, -1, 1), (220, 1, 3)])
+def test_an_unstated_fan_is_named_with_its_distance(run, span, sense, slices):
+    angles, distance = np.arange(0, span, 5.0), 90
+    # The fan's ray at angle w in view t is the parallel ray of view t + w.
+    w = np.arctan((np.arange(SIZE) - 24.5) / distance)
+    s, t = distance * np.sin(w) / (SIZE / 2), np.radians(sense * angles)[:, None] + w
+    lines = 0
+    for value, a, b, x, y in BODY:
+        reach = (a * np.cos(t)) ** 2 + (b * np.sin(t)) ** 2
+        chord = np.sqrt(np.maximum(reach - (s - x * np.cos(t) - y * np.sin(t)) ** 2, 0))
+        lines = lines + value * a * b / reach * chord
+    [said] = solved({"data": np.repeat(lines[:, None], slices, axis=1)}, angles).warnings
+    assert ('`beam="cone"`' in said) == (slices > 1)
+    estimate = float(said.partition("`source_distance=")[2].partition("`")[0])
+    assert estimate == pytest.approx(distance, rel=0.3)
