@@ -30,3 +30,4 @@ class Acquisition:
     slab: Callable[[slice], tuple[Any, slice]] | None = None
     # From some rows of the detector to the number of slices that they see beyond either end.
     margin: Callable[[slice], int] | None = None
+    bins_a_pixel: tuple[float, float] | None = None  # at the axis, along the rows and the rays

@@ -10,7 +10,16 @@ import math
 from typing import NamedTuple
 
 from recon._core import Array, helper, kernel
-from recon._engine._lanes import LANES, at_least, at_most, lane_numbers, like, load_pack, store_pack
+from recon._engine._lanes import (
+    LANES,
+    at_least,
+    at_most,
+    lane_numbers,
+    like,
+    load,
+    load_pack,
+    store_pack,
+)
 from recon._engine.cone._resample import (
     ONE_WINDOW,
     TWO_WINDOWS,
@@ -21,7 +30,8 @@ from recon._engine.cone._resample import (
 
 SIDE = 4  # of a tile of columns, which stays in the first cache while its views are taken
 # Running sums are continued by their end values, since packs reach past what they need.
-BEFORE, AFTER = LANES, 4 * LANES
+BEFORE, AFTER = 2 * LANES, 4 * LANES
+_ALIGNED = 8  # numbers; a store that starts at a multiple of it stays within a cache line
 
 
 class Optics(NamedTuple):
@@ -66,24 +76,42 @@ def _overlap(edge: float, width: float, index: int) -> float:
 
 @helper
 def _resample(
-    sums: Array, start: int, length: int, place: float, step: float, count: int, out: Array, to: int
+    sums: Array,
+    start: int,
+    length: int,
+    place: float,
+    step: float,
+    count: int,
+    out: Array,
+    to: int,
+    adds: bool,
 ) -> None:
-    """out[to + k] += sums(place + k step), in whole packs, of `length` steps from `start`."""
+    """out[to + k] = or += sums(place + k step), in whole packs, of `length` steps from `start`."""
     first, stride = like(out, place + BEFORE), like(out, step)
     lanes, origin = lane_numbers(out), start - BEFORE
     if step < ONE_WINDOW and out.itemsize == 4:
-        for k in range(0, count, LANES):
-            value = sample_close(sums, origin, (lanes + k) * stride + first)
-            store_pack(out, to + k, load_pack(out, to + k) + value)
+        for k in range(to, to + count, LANES):
+            value = sample_close(sums, origin, lanes * stride + first)
+            store_pack(out, k, load_pack(out, k) + value if adds else value)
+            lanes = lanes + LANES
     elif step < TWO_WINDOWS and out.itemsize == 4:
-        for k in range(0, count, LANES):
-            value = sample_apart(sums, origin, (lanes + k) * stride + first)
-            store_pack(out, to + k, load_pack(out, to + k) + value)
+        for k in range(to, to + count, LANES):
+            value = sample_apart(sums, origin, lanes * stride + first)
+            store_pack(out, k, load_pack(out, k) + value if adds else value)
+            lanes = lanes + LANES
     else:
-        for k in range(0, count, LANES):
-            places = at_most(at_least((lanes + k) * stride + first, BEFORE), BEFORE + length)
+        for k in range(to, to + count, LANES):
+            places = at_most(at_least(lanes * stride + first, BEFORE), BEFORE + length)
             value = sample_anywhere(sums, origin, places)
-            store_pack(out, to + k, load_pack(out, to + k) + value)
+            store_pack(out, k, load_pack(out, k) + value if adds else value)
+            lanes = lanes + LANES
+
+
+@helper
+def _pair(edge: float, width: float, index: int, bins: int, weight: float) -> tuple[float, float]:
+    """The shares of this bin and the next. Bins go in pairs, which halves the passes."""
+    second = max(_overlap(edge, width, index + 1), 0.0) if index + 1 < bins else 0.0
+    return _overlap(edge, width, index) * weight, second * weight
 
 
 @kernel
@@ -98,9 +126,9 @@ def project_tiles(
     edges: Array,
     views: Array,
 ) -> None:
-    """Add the projection of these rows of tiles to flat `views`, whose bins have equal shares."""
+    """Add the projection of these rows of tiles to flat `views`, which end with a spare bin."""
     height, width, slices = volume.shape
-    pitch, line = len(sums) // SIDE**2, len(views) // max(1, len(turns) * optics.bins)
+    pitch, line = len(sums) // SIDE**2, len(views) // (len(turns) * optics.bins + 1)
     for row in range(SIDE * first, SIDE * last, SIDE):
         for column in range(0, width, SIDE):
             filled = 0  # a bit for each column that is not all zero
@@ -115,23 +143,33 @@ def project_tiles(
                 for cell in range(SIDE * SIDE):
                     edge, span, per_row = found[0, cell], found[1, cell], found[2, cell]
                     lowest = optics.row_center + optics.bottom * per_row
-                    low = max(math.floor(lowest), 0)
+                    low = max(int(lowest), 0) & -_ALIGNED
                     count = min(math.ceil(lowest + slices * per_row), optics.rows) - low
-                    if count <= 0 or edge + span <= 0 or edge >= optics.bins:
+                    if count <= 0 or lowest >= optics.rows or not filled >> cell & 1:
                         continue
-                    if not filled >> cell & 1:
+                    if edge + span <= 0 or edge >= optics.bins:
                         continue
                     start, step = cell * pitch + BEFORE, 1 / per_row
-                    _resample(sums, start, slices, (low - lowest) * step, step, count + 1, edges, 0)
-                    _spread(edges, count, sums[start + slices])
-                    for index in range(max(int(edge), 0), min(math.ceil(edge + span), optics.bins)):
-                        share = like(views, _overlap(edge, span, index) * found[3, cell] * per_row)
+                    place, weight = (low - lowest) * step, found[3, cell] * per_row
+                    _resample(sums, start, slices, place, step, count, edges, 0, False)
+                    # A pack's last difference needs one more sum, which is the next pack's first.
+                    past = -(-count // LANES) * LANES
+                    edges[past] = _sum_at(sums, start, min(place + past * step, slices))
+                    end = min(math.ceil(edge + span), optics.bins)
+                    for index in range(max(int(edge), 0), end, 2):
+                        a, b = _pair(edge, span, index, optics.bins, weight)
                         to = (view * optics.bins + index) * line + low
                         for k in range(0, count, LANES):
-                            value = load_pack(views, to + k) + load_pack(edges, k) * share
-                            store_pack(views, to + k, value)
-                    for k in range(0, count + 1, LANES):
-                        store_pack(edges, k, 0)
+                            rise = load_pack(edges, k + 1) - load_pack(edges, k)
+                            here, beside = to + k, to + line + k
+                            store_pack(views, here, load_pack(views, here) + rise * a)
+                            store_pack(views, beside, load_pack(views, beside) + rise * b)
+
+
+@helper
+def _sum_at(sums: Array, start: int, place: float) -> float:
+    below, above = load(sums, start + int(place)), load(sums, start + int(place) + 1)
+    return float(below + like(sums, place - int(place)) * (above - below))
 
 
 @helper
@@ -149,15 +187,6 @@ def _running_sums(voxels: Array, sums: Array) -> bool:
     return True
 
 
-@helper
-def _spread(edges: Array, count: int, total: float) -> None:
-    """From running sums to what lies between them. Past `count` it is 0, or off the detector."""
-    edges[(count // LANES + 1) * LANES] = total
-    for k in range(0, count, LANES):
-        store_pack(edges, k, load_pack(edges, k + 1) - load_pack(edges, k))
-    edges[(count // LANES + 1) * LANES] = 0
-
-
 @kernel
 def backproject_tiles(
     optics: Optics,
@@ -170,9 +199,9 @@ def backproject_tiles(
     totals: Array,
     volume: Array,
 ) -> None:
-    """Add to these rows of tiles the adjoint of views, given as flat running sums."""
+    """Add to these rows of tiles the adjoint of views, as running sums with a spare bin."""
     height, width, slices = volume.shape
-    pitch, line = len(totals) // SIDE**2, len(sums) // max(1, len(turns) * optics.bins)
+    pitch, line = len(totals) // SIDE**2, len(sums) // (len(turns) * optics.bins + 1)
     for row in range(SIDE * first, SIDE * last, SIDE):
         for column in range(0, width, SIDE):
             for k in range(0, len(totals), LANES):
@@ -191,22 +220,24 @@ def backproject_tiles(
                     if row + cell // SIDE >= height or column + cell % SIDE >= width:
                         continue
                     place, count = lowest + low * per_row, -((low - high) // LANES) * LANES
-                    begin = min(int(place), optics.rows) + BEFORE - 1
-                    end = (
-                        min(int(place + count * per_row), optics.rows + 2 * LANES + 2) + BEFORE + 3
-                    )
-                    for k in range(begin, end, LANES):
-                        store_pack(mixed, k, 0)
-                    whole = like(sums, 0)
-                    for index in range(max(int(edge), 0), min(math.ceil(edge + span), optics.bins)):
-                        share = like(sums, _overlap(edge, span, index) * found[3, cell])
+                    begin = (min(int(place), optics.rows) + BEFORE - 1) & -_ALIGNED
+                    end = min(int(place + count * per_row), optics.rows + 2 * LANES) + BEFORE + 3
+                    whole, lowest_bin = like(sums, 0), max(int(edge), 0)
+                    for index in range(lowest_bin, min(math.ceil(edge + span), optics.bins), 2):
+                        a, b = _pair(edge, span, index, optics.bins, found[3, cell])
                         start = (view * optics.bins + index) * line
-                        whole += share * sums[start + BEFORE + optics.rows]
                         for k in range(begin, end, LANES):
-                            value = load_pack(mixed, k) + load_pack(sums, start + k) * share
+                            value = load_pack(sums, start + k) * a
+                            value = value + load_pack(sums, start + line + k) * b
+                            if index > lowest_bin:
+                                value = value + load_pack(mixed, k)
                             store_pack(mixed, k, value)
+                        last_sum = start + BEFORE + optics.rows
+                        whole += like(
+                            sums, a * load(sums, last_sum) + b * load(sums, last_sum + line)
+                        )
                     to = cell * pitch + low
-                    _resample(mixed, BEFORE, optics.rows, place, per_row, count, totals, to)
+                    _resample(mixed, BEFORE, optics.rows, place, per_row, count, totals, to, True)
                     for k in range(to + count, cell * pitch + slices + 1, LANES):
                         store_pack(totals, k, load_pack(totals, k) + whole)
             for cell in range(SIDE * SIDE):

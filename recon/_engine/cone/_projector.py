@@ -35,7 +35,7 @@ class ConeProjector:
         line = _whole_packs(optics.rows + LANES)
 
         def part(tiles: range) -> Array:
-            views = aligned_zeros((len(turns), optics.bins, line), dtype)
+            views = aligned_zeros((len(turns) * optics.bins + 1, line), dtype)
             sums = aligned_zeros((SIDE**2 * _padded(volume.shape[2]),), dtype)
             buffers = _footprints(), sums, aligned_zeros((line + 2 * LANES,), dtype), views.ravel()
             for first, last in _calls(tiles, volume):
@@ -48,11 +48,12 @@ class ConeProjector:
         views = next(results)
         for other in results:
             views += other
-        return views[..., : optics.rows]
+        return views[:-1].reshape(len(turns), optics.bins, line)[..., : optics.rows]
 
     def add_adjoint(self, views: Array, turns: Array, volume: Array) -> None:
         optics, dtype = self.optics, volume.dtype
-        sums = aligned_zeros((*views.shape[:2], _padded(optics.rows)), dtype)
+        lines = aligned_zeros((len(turns) * optics.bins + 1, _padded(optics.rows)), dtype)
+        sums = lines[:-1].reshape(len(turns), optics.bins, lines.shape[1])
         end = BEFORE + 1 + optics.rows
         np.cumsum(views, axis=2, out=sums[..., BEFORE + 1 : end])
         sums[..., end:] = sums[..., end - 1 : end]
@@ -62,7 +63,7 @@ class ConeProjector:
             totals = aligned_zeros((SIDE**2 * _whole_packs(volume.shape[2] + 1 + LANES),), dtype)
             for first, last in _calls(tiles, volume):
                 buffers = _footprints(), mixed, totals
-                backproject_tiles(optics, turns, sums.ravel(), first, last, *buffers, volume)
+                backproject_tiles(optics, turns, lines.ravel(), first, last, *buffers, volume)
 
         on_threads(part, _parts(volume, len(turns)))
 

@@ -167,7 +167,7 @@ class ConeBeam(Geometry):
             A new float64 array with a row for each ray, and about four entries for each voxel and
             view.
         """
-        return _operator(cone_of(self)).matrix()
+        return cone_operator(cone_of(self)).matrix()
 
     def plot(self) -> "Figure":
         """Draw the grid and a sample of the rays in the plane of the source.
@@ -190,7 +190,7 @@ class ConeBeam(Geometry):
 
     @cached_property
     def _double(self) -> Operator:
-        return _operator(cone_of(self))
+        return cone_operator(cone_of(self))
 
 
 def cone_of(beam: ConeBeam) -> Cone:
@@ -209,13 +209,13 @@ def cone_of(beam: ConeBeam) -> Cone:
     )
 
 
-def _operator(cone: Cone) -> ConeOperator:
+def cone_operator(cone: Cone) -> ConeOperator:
     def regridded(shape: tuple[int, ...], factor: int, thin: bool) -> Operator:
-        return _operator(replace(cone, shape=shape, pixel_size=cone.pixel_size / factor))
+        return cone_operator(replace(cone, shape=shape, pixel_size=cone.pixel_size / factor))
 
     def slab(rows: slice) -> tuple[Operator, slice]:
         slices = cone.slices_seen(rows)
-        return _operator(cone.part(slices, rows)), slices
+        return cone_operator(cone.part(slices, rows)), slices
 
     acquisition = Acquisition(
         spacing=(cone.pixel_size,) * 3,
@@ -223,6 +223,7 @@ def _operator(cone: Cone) -> ConeOperator:
         direct_inverse=partial(Fdk, cone),
         regridded=regridded,
         slab=slab,
+        bins_a_pixel=(0.0 if cone.is_fan else cone.optics.per_row, cone.optics.per_bin),
         margin=None if cone.is_fan else partial(_margin, cone),
     )
     return ConeOperator(cone, acquisition)

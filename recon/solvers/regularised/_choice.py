@@ -18,8 +18,10 @@ from recon.priors import Huber, Prior, Structure, TotalVariation
 from recon.selection import Selection, descend
 from recon.solvers.regularised._grids import (
     downsampled,
+    fewer_views,
     oversampled,
     regridded_prior,
+    sharpened,
     trial_strip,
     upsampled,
 )
@@ -33,6 +35,11 @@ _MOST_OCTAVES = 10
 _MOST_FOLDS = 5  # more cost their time, and steady the choice little
 _LARGE_IMAGE = 640**2  # pixels, beyond which the finer grid must be asked for
 _LARGEST_SIDE_BY_SIDE = 1500**2  # pixels; beyond it, two searches at once take too much memory
+# The blur of a real object's voxels: 1/12 if a datum is the mean over its bin, 1/8 for a thin ray.
+_REAL_OBJECT = 0.11
+# Predicting a real object rewards some ringing, which its means lack. Against the best predictor,
+# this factor on the strength gains up to 1.5 dB, loses up to 0.4, and halves the sweeps.
+_FOR_MEANS = 2.0
 _SCORE = attrgetter("score")
 _WITHIN_NOISE = 1.05  # times the noise's own score: then a finer grid has nothing left to explain
 # Thin rays can also explain a bin's mean, by a blurred image, and so score somewhat better on any
@@ -47,6 +54,7 @@ class Choice(NamedTuple):
     fitted_noise: float = math.nan  # the RMS residual of the data that the best trial was fitted to
     images: Sequence[Array] = ()  # of the best trial, one for each fold
     thin_rays: bool = False
+    blur: float = 0.0
 
 
 def first_guess(misfit: Misfit, kind: Prior) -> Prior:
@@ -67,8 +75,10 @@ def choose(
     most_folds: int = _MOST_FOLDS,
     *,
     try_thin_rays: bool = False,
+    blur: float | None = 0.0,
 ) -> Choice:
-    """`grids` are the values of `oversample` to choose from."""
+    """`grids` are the values of `oversample` to choose from. A `blur` of None is chosen too."""
+    whole, misfit = misfit, fewer_views(misfit)
     used, is_large = misfit.used, misfit.problem.x0.size > _LARGE_IMAGE
     if len(used) < 2 * FOLDS or not misfit.data[used].any():  # nothing can be learnt
         norm = float(np.mean(misfit.weights[used] * misfit.problem.operator.rough_norms[used]))
@@ -76,7 +86,10 @@ def choose(
     folds, guesses = misfit.folds()[:most_folds], [first_guess(misfit, kind) for kind in kinds]
     trial, starts = trial_strip(misfit.in_float32(), folds[0], guesses[0], is_large)
     folds = folds[:1] if starts else folds
-    plain = sorted(_search(trial, folds, starts, guesses), key=_SCORE)
+    if trial.problem.operator.acquisition.bins_a_pixel and grids == (1,):
+        plain = _search_in_volume(trial, folds, guesses, blur)
+    else:
+        plain = sorted(_search(trial, folds, starts, guesses), key=_SCORE)
     best = plain[0]
     # Texture passes for noise in the data, and the grid's error in the fit: the less is nearer.
     noise = min(misfit.white_noise, best.fitted_noise)
@@ -101,8 +114,27 @@ def choose(
         guesses, target = [choice.prior for choice in plain], downsampled(best.images[0])
         best = min(_search(trial, folds, plain[0].images, guesses, target), key=_SCORE)
     # The noise in A'b grows with the root of the number of rays, and now none is held out.
-    growth = math.sqrt(len(used) / (len(used) - len(folds[0])))
+    growth = math.sqrt(len(whole.used) / (len(used) - len(folds[0])))
     return best._replace(prior=replace(best.prior, strength=best.prior.strength * growth))
+
+
+def _search_in_volume(
+    misfit: Misfit, folds: Sequence[Array], guesses: Sequence[Prior], blur: float | None
+) -> list[Choice]:
+    """A finer grid costs too much here. The first prior tells a real object from uniform voxels."""
+
+    def search(candidate: tuple[Prior, float]) -> Choice:
+        model = sharpened(misfit, candidate[1]) if candidate[1] else misfit
+        best = _best_strength(model, folds, [], None, candidate[0])
+        if not candidate[1]:
+            return best
+        prior = replace(best.prior, strength=_FOR_MEANS * best.prior.strength)
+        return best._replace(prior=prior, blur=candidate[1])
+
+    candidates = [(guess, _REAL_OBJECT if blur is None else blur) for guess in guesses]
+    if blur is None:
+        candidates.insert(0, (guesses[0], 0.0))
+    return sorted(on_threads(search, candidates), key=_SCORE)
 
 
 def _search(

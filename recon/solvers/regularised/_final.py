@@ -11,12 +11,14 @@ from recon.solvers.regularised._grids import (
     lengthened,
     oversampled,
     regridded_prior,
+    sharpened,
     upsampled,
 )
 from recon.solvers.regularised._misfit import Misfit
 from recon.solvers.regularised._run import Regularised
 
 _SWEEPS_OF_THE_START = 100
+_VOLUME_TOLERANCE = 3.0  # times the usual: its sweeps are dear, and the last gain under 0.1 dB
 
 
 class FinalRun(Run):
@@ -36,8 +38,10 @@ class FinalRun(Run):
         self._is_fine, self._blur, start = oversample == 2, blur, None
         self._finished: Array | None = None
         if tol is None and isinstance(misfit.problem.operator, ColumnOperator):
-            misfit = misfit.in_float32()
+            misfit, tolerance_factor = misfit.in_float32(), _VOLUME_TOLERANCE * tolerance_factor
         misfit = lengthened(misfit)
+        if blur and not self._is_fine and misfit.problem.operator.acquisition.bins_a_pixel:
+            misfit, self._blur = sharpened(misfit, blur), 0.0
         if self._is_fine:
             plain = Regularised(
                 misfit.in_float32(), regridded_prior(prior, 0.5), tolerance_factor=2

@@ -12,7 +12,7 @@ from functools import partial
 import numpy as np
 
 from recon._core import Array
-from recon.operators import Operator
+from recon.operators import ColumnOperator, Operator, SharpenedOperator
 from recon.priors import Prior, gradient, lengths
 from recon.solvers._problem import moved_bounds
 from recon.solvers.regularised._misfit import Misfit
@@ -25,7 +25,8 @@ _LEAST_DETAIL = 0.5  # in the strip, of the whole image's, for it to stand for t
 # favours the more flexible candidates. Only a large image must put up with it.
 _NEAR_NOISE = 2.0
 _SWEEPS_OUTSIDE = 3
-_WORK_IN_A_SLAB, _FEWEST_IN_A_SLAB = 2e7, 10  # voxels times views; rows of the detector
+_WORK_IN_A_SLAB, _FEWEST_IN_A_SLAB = 1.2e7, 10  # voxels times views; rows of the detector
+_FEWEST_VIEWS = 120
 _IN_SHADOW = 3.0  # the mean of rays that meet the object, over the noise in one
 
 
@@ -115,6 +116,29 @@ def lengthened(misfit: Misfit) -> Misfit:
     if weights.all():
         return longer
     return replace(longer, weights=(misfit.weights.reshape(data.shape) * weights[:, None]).ravel())
+
+
+def sharpened(misfit: Misfit, blur: float) -> Misfit:
+    """For a volume whose voxels are to hold the means of a real object."""
+    operator = misfit.problem.operator
+    assert isinstance(operator, ColumnOperator)
+    return _moved(misfit, SharpenedOperator(operator, blur), np.asarray)
+
+
+def fewer_views(misfit: Misfit) -> Misfit:
+    """For trials in a large volume: views from all around, about half as many as it is wide."""
+    operator = misfit.problem.operator
+    angles, width = operator.acquisition.angles, max(operator.image_shape[1:])
+    if angles is None or operator.acquisition.slab is None:
+        return misfit
+    weights = misfit.weights.reshape(len(angles), -1)
+    views = np.flatnonzero(weights.any(axis=1))
+    most = max(_FEWEST_VIEWS, width // 2)
+    if len(views) <= most:
+        return misfit
+    ranks = np.linspace(0, len(views), most, endpoint=False).astype(int)
+    kept = views[np.argsort(angles[views] % 180, kind="stable")][ranks]
+    return replace(misfit, weights=(weights * np.isin(range(len(angles)), kept)[:, None]).ravel())
 
 
 def trial_slab(misfit: Misfit) -> Misfit:

@@ -21,15 +21,16 @@ from recon._core import (
     suggesting,
     thread_limit,
 )
-from recon.geometry import Geometry, grid_shape, is_stack
-from recon.operators import ColumnOperator, OnImage, Operator
-from recon.priors import PRIORS
+from recon.geometry import ConeBeam, Geometry, grid_shape, is_stack
+from recon.operators import ColumnOperator, OnImage, Operator, StackOperator
+from recon.priors import PRIORS, Structure
 from recon.solvers._driver import drive, watch_for
 from recon.solvers._problem import Bounds, build_problem, checked_bounds
 from recon.solvers._result import Result
 from recon.solvers._settings import Callback, Observers
 from recon.solvers._stack import checked_stack, run_stack
 from recon.solvers.regularised._choice import automatic_priors, choose
+from recon.solvers.regularised._coupled import as_volume, without_outliers_in_slices
 from recon.solvers.regularised._final import FinalRun
 from recon.solvers.regularised._grids import lengthened, trial_slab
 from recon.solvers.regularised._misfit import Misfit, misfit_of, uniform_fit
@@ -38,7 +39,7 @@ from recon.solvers.regularised._refine import VETO, refined
 from recon.solvers.regularised._settings import MOST_SWEEPS, STRENGTH_FACTORS, RegularisedSettings
 from recon.solvers.regularised.volumes import has_kernel, volume_bytes
 
-_MOST_VOXELS_IF_FINE = 40**3  # the finer grid has eight times as many, unless it is asked for
+_STRUCTURE_BYTES, _MOST_VOXELS_IF_STRUCTURE = 64, 200**3  # what that prior adds for each voxel
 
 
 @suggesting
@@ -67,6 +68,7 @@ def reconstruct(
     refine: bool = False,
     oversample: int | str = "auto",
     footprint: str | None = None,
+    coupled: bool = False,
 ) -> Result:
     """Find the best image, with a prior and a strength that held-out data choose.
 
@@ -135,6 +137,9 @@ def reconstruct(
         What a datum is on the finer grid: the mean over its bin, as a detector measures it, or one
         ray through the bin's middle, as formulas give it. It is "bin" unless the automatic choice
         finds that rays predict held-out data much better.
+    coupled : bool
+        Solve a stack of a parallel or fan beam as one volume, with its slices a pixel apart, so
+        that the prior acts across them too. A cone beam is always solved so.
 
     Returns
     -------
@@ -166,6 +171,7 @@ def reconstruct(
         refine=refine or None,
         oversample=oversample,
         footprint=footprint,
+        coupled=coupled or None,
     )
     observers = Observers(history=history or None, truth=truth, callback=callback)
     with thread_limit(threads):
@@ -183,6 +189,12 @@ def reconstruct_with(
     is_on_image = isinstance(source, Geometry | Operator)
     if is_on_image and settings.shape is not None:
         raise ValueError("a geometry knows its image; shape is for a matrix")
+    if settings.coupled and not isinstance(source, ConeBeam):
+        operator, for_volume = as_volume(source, data, settings, client)
+        result = _run(operator, data, for_volume, observers)
+        given = {name: settings.get(name) for name in ("weights", "bounds", "x0", "support")}
+        keywords = {name: given.get(name, value) for name, value in result.settings.items()}
+        return replace(result, settings=keywords)
     if isinstance(source, Geometry) and is_stack(source, data):
         stack = checked_stack(source, data, observers, finite=False)
         return _on_stack(source, stack, settings, client)
@@ -243,7 +255,10 @@ def _run(
     observers: Observers,
 ) -> Result:
     if len(source.data_shape) == 3:
-        size = volume_bytes(math.prod(source.image_shape), math.prod(source.data_shape))
+        voxels = math.prod(source.image_shape) * (8 if settings.oversample == 2 else 1)
+        size = volume_bytes(voxels, math.prod(source.data_shape))
+        if settings.prior == "structure":
+            size += _STRUCTURE_BYTES * voxels
         what = f"an iterative reconstruction of {source.image_shape} voxels"
         require_memory(size, what, 'bin the data, or use the method "fbp"')
     misfit = prepared(source, data, settings)
@@ -273,15 +288,16 @@ def _choices(misfit: Misfit, settings: RegularisedSettings) -> tuple[Misfit, Map
     misfit.require_range(is_scored=isinstance(settings.strength, str))
     has_finer_grid = problem.operator.acquisition.regridded is not None
     is_volume = isinstance(problem.operator, ColumnOperator)
-    is_affordable = not is_volume or problem.x0.size <= _MOST_VOXELS_IF_FINE
-    grids = settings.grids(has_finer_grid and is_affordable)
+    is_coupled = isinstance(problem.operator, StackOperator)
+    grids = settings.grids(has_finer_grid and not is_volume)
     if 2 in grids and not has_finer_grid:
         raise ValueError("only a scan with straight rays has a finer grid; leave out `oversample`")
     if settings.footprint == "ray":
         misfit = replace(misfit, thin_rays=True)
     chosen: dict[str, object] = {"oversample": grids[0]}
     if is_open if settings.robust is None else settings.robust:
-        whole, misfit = misfit, without_outliers(misfit)
+        cleaned = without_outliers_in_slices if is_coupled else without_outliers
+        whole, misfit = misfit, cleaned(misfit)
         chosen["robust"] = bool(settings.robust) or misfit is not whole
     if settings.prior == "none":
         return misfit, {**chosen, "strength": 0.0}
@@ -290,10 +306,17 @@ def _choices(misfit: Misfit, settings: RegularisedSettings) -> tuple[Misfit, Map
     if is_open and min(problem.x0.shape) > 1:
         kinds = automatic_priors(misfit.scale)
         kinds = [kind for kind in kinds if not is_volume or has_kernel(kind)]
+        # Coupled slices need it to beat separate ones on smooth objects. A cone gains too little.
+        voxels = problem.x0.size * max(grids) ** 3
+        if is_volume and (not is_coupled or voxels > _MOST_VOXELS_IF_STRUCTURE):
+            kinds = [kind for kind in kinds if not isinstance(kind, Structure)]
     if isinstance(settings.strength, str):
-        trial, may_be_thin = trial_slab(lengthened(misfit)), settings.footprint is None
-        best = choose(trial, kinds, grids, try_thin_rays=may_be_thin and not is_volume)
+        trial = trial_slab(lengthened(misfit))
+        may_be_thin = settings.footprint is None and (is_coupled or not is_volume)
+        best = choose(trial, kinds, grids, try_thin_rays=may_be_thin, blur=settings.blur)
         prior, chosen["oversample"] = best.prior, best.oversample
+        if best.blur:
+            chosen["blur"] = best.blur
         if best.thin_rays:
             misfit, chosen["footprint"] = replace(misfit, thin_rays=True), "ray"
         chosen["strength"] = prior.strength * STRENGTH_FACTORS[settings.strength]
