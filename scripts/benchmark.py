@@ -11,7 +11,18 @@ from pathlib import Path
 # BLAS would otherwise add threads to the measurements on one core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-from benchmarks import baselines, harm, quality, resources, sections, speed, unseen, views
+from benchmarks import (
+    baselines,
+    cones,
+    coupled,
+    harm,
+    quality,
+    resources,
+    sections,
+    speed,
+    unseen,
+    views,
+)
 from benchmarks.common import Table
 
 PARTS = {
@@ -34,6 +45,10 @@ PARTS = {
     "cases": quality.named_cases,
     "unseen": unseen.quality,
     "refine": unseen.times,
+    "coupled": coupled.gain,
+    "cone": cones.many_views,
+    "cone-few": cones.few_views,
+    "cone-growth": cones.growth,
     "bent": sections.simulated,
     "depths": sections.depths,
     "koenigsee": sections.koenigsee,
@@ -64,7 +79,17 @@ def main() -> None:
         parser.error(f"unknown part {unknown.pop()}; choose from {', '.join(PARTS)}")
     arguments.output.mkdir(parents=True, exist_ok=True)
     packages = map(
-        installed, ("numba", "scipy", "scikit-image", "astra-toolbox", "svmbir", "pygimli")
+        installed,
+        (
+            "numba",
+            "scipy",
+            "scikit-image",
+            "astra-toolbox",
+            "svmbir",
+            "pygimli",
+            "itk-rtk",
+            "mbirjax",
+        ),
     )
     print(f"{platform.machine()}, {os.cpu_count()} cores; {', '.join(packages)}")
     for name in arguments.parts or PARTS:
