@@ -33,6 +33,10 @@ class _Own:
     footprint: Annotated[
         str | None, How(help="On the finer grid, a datum is the mean over its bin, or one ray.")
     ] = None
+    coupled: Annotated[
+        bool,
+        How("--coupled", help="For rrs-tv: solve a stack at once, with a prior across slices."),
+    ] = False
     refine: Annotated[bool, How("--refine", help="End rrs-tv with a small learned step.")] = False
     preview: Annotated[
         bool,

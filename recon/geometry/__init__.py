@@ -27,6 +27,12 @@ from recon.geometry._standard import (
 )
 from recon.geometry._traced import TracedRays as TracedRays
 from recon.geometry._traveltime import TravelTime, border_stations as border_stations
-from recon.geometry.cone import ConeBeam, Fdk as Fdk, cone_of as cone_of, untilted as untilted
+from recon.geometry.cone import (
+    ConeBeam,
+    Fdk as Fdk,
+    cone_of as cone_of,
+    cone_operator as cone_operator,
+    untilted as untilted,
+)
 
 __all__ = ["ConeBeam", "FanBeam", "Geometry", "ParallelBeam", "TravelTime"]

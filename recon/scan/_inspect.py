@@ -10,8 +10,10 @@ from recon.geometry import description
 from recon.io import as_saved, is_matrix_market, read_system
 from recon.io.formats import Contents, listing, open_file
 from recon.io.picks import Picks, read_picks
+from recon.scan._open import opened
 from recon.scan._request import Reading
-from recon.scan.plan import kept_shape, open_source
+from recon.scan.cone import ConePlan
+from recon.scan.plan import kept_shape
 from recon.traveltime import arrange, first_grid
 
 
@@ -77,9 +79,22 @@ def _picks(picks: Picks) -> Inspection:
     )
 
 
+def _cone(plan: ConePlan, notes: Notes) -> Inspection:
+    facts: dict[str, object] = {
+        "kind": "scan",
+        "shape": (len(plan.cone.angles), *plan.cone.detector_shape),
+        "image_shape": plan.shape,
+    }
+    facts |= {**plan.decisions.recorded(), "geometry": plan.description()}
+    text = f"recon reconstruct would make {' x '.join(map(str, plan.shape))} voxels of it."
+    return Inspection(text, facts, notes.lines)
+
+
 def _scan(reading: Reading) -> Inspection:
     notes = Notes()
-    source = open_source(Path(reading.path), reading.names(), reading.choices(), notes)
+    source = opened(reading, notes)
+    if isinstance(source, ConePlan):
+        return _cone(source, notes)
     views, rays = source.geometry.data_shape
     rows, columns = kept_shape(source)
     facts: dict[str, object] = {

@@ -13,6 +13,7 @@ import numpy as np
 from recon._core import Array, Progress, spread
 from recon._engine import LANES
 from recon.geometry import Geometry
+from recon.prepare import shift_views
 from recon.scan._store import MemoryStore, SliceStore, digest
 from recon.scan.plan import CorrectionCounts, Plan, Simulated, Sinogram
 from recon.solvers import (
@@ -79,6 +80,20 @@ class Job:
                 progress(len(store), source.count)
         return replace(solver, **store.chosen)
 
+    def run_coupled(self, observers: Observers) -> Result:
+        """All slices at once, on their whole grid and about one axis."""
+        source, slices = self.source, list(self._slices(lambda index: True))
+        data, weights = (np.stack([each[part] for each in slices], axis=1) for part in (1, 2))
+        del slices
+        if isinstance(source, Plan) and source.decisions.tilt:
+            views, _, rays = data.shape
+            for index in range(source.count):
+                shift = source.center_of(index) - source.geometry.center
+                data[:, index] = shift_views(data[:, index], np.full(views, shift))
+                sources = (np.arange(rays) + round(shift)).clip(0, rays - 1)
+                weights[:, index] = weights[:, index, sources]
+        return solve_slice(source.geometry, self.solver, data, weights, observers)
+
     def _slices(self, wanted: Callable[[int], bool]) -> Iterator[_Slice]:
         count, binning = self.source.count, self.source.decisions.binning or 1
         step = int(
@@ -112,7 +127,7 @@ def solve_slice(
 
 
 def _solve_chunk(
-    solver: Settings, crop: tuple[slice, slice], chunk: tuple[Geometry, list[_Slice]]
+    solver: Settings, crop: tuple[slice, ...], chunk: tuple[Geometry, list[_Slice]]
 ) -> tuple[list[tuple[int, str, Array]], Mapping[str, Any]]:
     """Each slice's index, digest and image; and the defaults that the solver filled in."""
     indices, data, weights = zip(*chunk[1], strict=True)

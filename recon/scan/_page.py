@@ -13,6 +13,7 @@ from recon.scan.plan import Plan, Simulated, Sinogram
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+_WIDER = 1.45  # a page with a third column
 _LEGEND = ("unusable", "stuck or dead", "shadow", "bright hit", "stripe", "saturated or capped")
 
 
@@ -27,6 +28,12 @@ class PageSlice:
     bins: tuple[float, float] | None = None
     curve: Array | None = None
     trials: tuple[str, ...] = ()
+    sections: tuple[Array, ...] = ()  # a volume's, through the middle row and column of `image`
+    is_binned: bool = False  # whether the sinogram and its fit are a binned copy's
+
+
+def middle_sections(volume: Array) -> list[Array]:
+    return [volume.take(side // 2, axis) for axis, side in enumerate(volume.shape)]
 
 
 def page_slice(
@@ -34,8 +41,14 @@ def page_slice(
     sinogram: Sinogram,
     geometry: Geometry,
     whole: Array,
-    crop: tuple[slice, slice],
+    crop: tuple[slice, ...],
 ) -> PageSlice:
+    if whole.ndim == 3:  # a simulated cone
+        row = sinogram.data.shape[1] // 2
+        data, fitted = Sinogram.unmarked(sinogram.data[:, row]), geometry.project(whole)[:, row]
+        image, *sections = middle_sections(whole)
+        angles = getattr(geometry, "angles", None)
+        return PageSlice(data, image, fitted, angles, sections=tuple(sections))
     shown = PageSlice(
         sinogram, whole[crop], geometry.project(whole), getattr(geometry, "angles", None)
     )
@@ -62,7 +75,7 @@ def draw_page(
     order, bins = np.argsort(angles, kind="stable"), shown.bins or (-0.5, data.shape[1] - 0.5)
     half = (np.ptp(angles) / max(1, len(angles) - 1) or 1) / 2
     span = float(angles.min() - half), float(angles.max() + half)
-    return draw_scan_page(
+    figure = draw_scan_page(
         ScanPage(
             title,
             data[order],
@@ -79,3 +92,31 @@ def draw_page(
             shown.trials,
         )
     )
+    if shown.is_binned:
+        figure.axes[0].set_title("(a) Sinogram of one row, binned")
+        figure.axes[1].set_title("(c) Residual of a binned fit")
+    if shown.sections:
+        _add_sections(figure, shown)
+    return figure
+
+
+def _add_sections(figure: "Figure", shown: PageSlice) -> None:
+    """In a third column, on the grey scale of the image."""
+    _, _, image, search = figure.axes
+    figure.set_figwidth(figure.get_figwidth() * _WIDER)
+    for text in figure.texts[1:]:  # the title stays in the middle
+        text.set_x(text.get_position()[0] / _WIDER)
+    for axes in figure.axes:
+        left, bottom, width, height = axes.get_position(original=True).bounds
+        axes.set_position((left / _WIDER, bottom, width / _WIDER, height))
+    values = np.concatenate([each.ravel() for each in (shown.image, *shown.sections)])
+    image.images[0].set_clim(*np.quantile(values, [0.001, 0.999]))
+    image.set_title("(b) The middle slice")
+    names = ("(e) Through its middle row", "column"), ("(f) Through its middle column", "row")
+    for beside, section, (title, across) in zip(
+        (image, search), shown.sections, names, strict=True
+    ):
+        _, bottom, width, height = beside.get_position(original=True).bounds
+        box = 0.98 - width, bottom, width, height
+        axes = figure.add_axes(box, title=title, xlabel=across, ylabel="slice")
+        axes.imshow(section, norm=image.images[0].norm, interpolation="auto")

@@ -11,7 +11,7 @@ from recon.geometry import Geometry
 from recon.scan._job import solve_slice
 from recon.scan._page import PageSlice, page_slice
 from recon.scan._request import ScanRequest
-from recon.scan.plan import Plan, Simulated, binned, geometry_for
+from recon.scan.plan import Decisions, Plan, Simulated, binned, geometry_for
 from recon.solvers import RegularisedSettings, Result, Settings
 
 _BINS, _VIEWS = 320, 400
@@ -28,6 +28,8 @@ def preview(source: Plan | Simulated, solver: Settings) -> tuple[PageSlice, Resu
     geometry, crop = geometry_for(small, coarse)
     # A strength that was given for the full size does not carry over to binned data.
     own = solver
+    if isinstance(own, RegularisedSettings):
+        own = replace(own, coupled=None)
     if size > 1 and isinstance(own, RegularisedSettings) and not isinstance(own.strength, str):
         own = replace(own, strength="auto")
     result = solve_slice(geometry, own, small.data, small.usable.astype(small.data.dtype))
@@ -53,13 +55,13 @@ def _work(geometry: Geometry) -> float:
     return math.prod(geometry.data_shape) * max(geometry.image_shape)
 
 
-def full_command(request: ScanRequest, source: Plan | Simulated) -> str:
+def full_command(request: ScanRequest, decisions: Decisions) -> str:
     """The options that differ from their defaults, and the axis that was found."""
     words = ["recon", "reconstruct", str(request.path)]
     values = {
         **vars(request),
-        "center": source.decisions.center,
-        "tilt": source.decisions.tilt or request.tilt,
+        "center": decisions.center,
+        "tilt": decisions.tilt or request.tilt,
     }
     for each in fields(request):
         value, flag = values[each.name], f"--{each.name.replace('_', '-')}"

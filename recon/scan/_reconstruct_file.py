@@ -3,7 +3,8 @@
 import math
 import time
 from contextlib import ExitStack
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -23,13 +24,18 @@ from recon.io import (
     write_image,
 )
 from recon.io.formats import open_file
+from recon.io.scans import Scan
 from recon.metrics import snr
+from recon.scan._cone_job import ConeJob
 from recon.scan._job import Job, solve_slice
-from recon.scan._page import page_slice
+from recon.scan._memory import lack_of_room, stack_sizes
+from recon.scan._open import opened
+from recon.scan._page import PageSlice, middle_sections, page_slice
 from recon.scan._preview import duration, full_command, preview
 from recon.scan._request import ScanRequest
 from recon.scan._result import ScanResult, Work
 from recon.scan._store import MemoryStore, SliceStore, locked
+from recon.scan.cone import ConePlan, nominal_sizes
 from recon.scan.plan import (
     UNKNOWN_CAUSE,
     Plan,
@@ -37,15 +43,24 @@ from recon.scan.plan import (
     compared,
     is_poor,
     kept_shape,
-    open_source,
 )
-from recon.solvers import DEFAULT_METHOD, VETO, settings_for, uses
+from recon.solvers import DEFAULT_METHOD, VETO, Result, settings_for, uses
 
 # Raised when a method's images change, so that slices of two releases are never mixed in a volume.
 _SOLVERS = {DEFAULT_METHOD: {"solver": 2}, "fbp": {"solver": 2}}
 # The search for the axis and for faults squares the data, and most outputs are float32.
 _RANGES = {"float32": (1e-17, 1e15), "float64": (1e-34, 1e34)}
 _PAGE_DPI, _PAGE_MARK = 130, {"Software": "rrs-recon page"}
+
+
+@dataclass(frozen=True)
+class _Outcome:
+    kept: Array | SliceStore | MemoryStore
+    pixel_size: float
+    shown: PageSlice
+    settings: dict[str, Any]
+    work: Work
+    truth: Array | None = None
 
 
 @called_as(ScanRequest)
@@ -103,9 +118,11 @@ def reconstruct_file(request: ScanRequest) -> ScanResult:
         Read the scan as a tilt series of a slab that is this many pixels thick.
     tilt : float, optional
         The tilt of the rotation axis in the detector's plane, in degrees; each slice then has its
-        own `center`. By default it is found, and 0 keeps the axis upright.
+        own `center`, or a cone's views are resampled. By default it is found, and 0 keeps the axis
+        upright.
     clockwise : bool, optional
-        Whether the angles turn clockwise. By default they do not, unless a fan fits only that way.
+        Whether the angles turn clockwise. By default they do not, unless a fan or cone fits only
+        that way.
     fix_outliers : bool, optional
         Leave out stuck pixels, shadows and zingers (bright hits). By default they are left out
         where found. False keeps every finite ray, and turns off the robust fit of ``"rrs-tv"``.
@@ -122,9 +139,9 @@ def reconstruct_file(request: ScanRequest) -> ScanResult:
     unit : str, optional
         The unit of length, such as ``"mm"``. A file's own lengths are converted to it.
     source_distance : float, optional
-        For a fan beam, the distance from the source to the axis, in `unit`.
+        For a fan or cone, the distance from the source to the axis, in `unit`.
     detector_distance : float, optional
-        For a fan beam, the distance from the source to the detector, in `unit`.
+        For a fan or cone, the distance from the source to the detector, in `unit`.
     detector : {"flat", "curved"}, optional
         For a fan beam, the shape of the detector. The default is flat.
     mirror : bool, optional
@@ -138,6 +155,9 @@ def reconstruct_file(request: ScanRequest) -> ScanResult:
     phase_filter : float, optional
         Paganin's filter: the views' transmission is divided in Fourier space by ``1 + a k^2``, with
         k in radians per detector pixel. This is a, in pixels squared.
+    beam : {"parallel", "fan", "cone"}, optional
+        The shape of the beam. By default it is a cone if the scanner's file says so, a fan if
+        there are distances, and else parallel. A cone needs both distances and `spacing`.
     method : str, default "rrs-tv"
         The regularised solver of `recon.reconstruct`, or any method of `recon.solve`, such as
         ``"rrs"``, ``"sart"``, ``"cgls"`` or ``"fbp"``.
@@ -189,8 +209,8 @@ def reconstruct_file(request: ScanRequest) -> ScanResult:
     seed : int, numpy.random.Generator or None, default 0
         The seed of all random numbers; None draws a new one.
     progress : callable, optional
-        Called as ``progress(done, total)``, in slices for a volume and in sweeps for one slice.
-        The total is None if it is not known.
+        Called as ``progress(done, total)``, in slices for a volume and in sweeps for one slice
+        or for a volume that is solved at once. The total is None if it is not known.
     notify : callable, optional
         Called with each note as soon as it is made.
     oversample : {"auto", 1, 2}, default "auto"
@@ -202,6 +222,9 @@ def reconstruct_file(request: ScanRequest) -> ScanResult:
         disk space.
     page : bool, default True
         Also write the result's ``plot()`` as a PNG beside the output.
+    coupled : bool, default False
+        For ``"rrs-tv"`` on a parallel or fan stack: solve all slices at once, in memory, with a
+        prior that also acts across them.
     threads : int, optional
         The most threads to use. The default is all cores.
     scheduler : str, optional
@@ -244,21 +267,49 @@ def reconstruct_file(request: ScanRequest) -> ScanResult:
     ):
         # A method that ignores the sign must not hide a wrong one, so only bounds allow it.
         signed = bounds is not None and (bounds[0] is None or np.min(bounds[0]) < 0)
-        source = open_source(path, request.names(), request.choices(), notes, bool(signed))
-        _require_range(source)
-        stop = request.rule(source.noise_norm)
-        job = Job(source, settings_for(request.method, {**keywords, "stop": stop}))
+        source = opened(request, notes, bool(signed), partial(_admit, request, notes))
+        job: Job | ConeJob
+        if isinstance(source, ConePlan):
+            job = ConeJob(
+                source, settings_for(request.method, {**keywords, "stop": request.rule()})
+            )
+        else:
+            _require_range(source)
+            stop = request.rule(source.noise_norm)
+            job = Job(source, settings_for(request.method, {**keywords, "stop": stop}))
         files = _outputs(request, source)
         if files:
             writing.enter_context(locked(files[0]))
-        result = (
-            _preview(request, job, notes)
-            if request.preview
-            else _run(request, job, files, client, notes)
-        )
+        if request.preview:
+            result = _preview(request, job, notes)
+        elif isinstance(job, ConeJob):
+            result = _run_cone(request, job, files, client, notes)
+        else:
+            result = _run(request, job, files, client, notes)
         if files and (request.page or request.preview):
             write_figure(files[-1], result.plot(), dpi=_PAGE_DPI, metadata=_PAGE_MARK)
     return replace(result, files=files)
+
+
+def _admit(request: ScanRequest, notes: Notes, scan: Scan, is_cone: bool) -> None:
+    """Refuse what the method cannot do with this scan."""
+    for name in ("refine", "coupled"):
+        if is_cone and getattr(request, name):
+            raise ValueError(
+                f"`{name}` is for parallel and fan beams, not for a cone; leave it out"
+            )
+    if not request.coupled and (not is_cone or request.method == "fbp"):
+        return
+    otherwise = 'use `method="fbp"`' if is_cone else "leave out `coupled`"
+    if request.scheduler or request.client:
+        raise ValueError(
+            f"this volume is solved at once, on one machine; leave out `scheduler`, or {otherwise}"
+        )
+    room = scan, request.choices(), nominal_sizes if is_cone else stack_sizes
+    if refusal := lack_of_room(*room, otherwise):
+        if not request.preview:
+            raise ValueError(refusal)
+        notes.warn(refusal)
 
 
 def _require_range(source: Plan | Simulated) -> None:
@@ -271,7 +322,7 @@ def _require_range(source: Plan | Simulated) -> None:
         )
 
 
-def _outputs(request: ScanRequest, source: Plan | Simulated) -> tuple[Path, ...]:
+def _outputs(request: ScanRequest, source: Plan | Simulated | ConePlan) -> tuple[Path, ...]:
     """The result, its picture if that is another file, and the page."""
     if request.output is None:
         return ()
@@ -281,10 +332,11 @@ def _outputs(request: ScanRequest, source: Plan | Simulated) -> tuple[Path, ...]
         _PAGE_MARK,
         source.files,
     )
+    count = math.prod(_shape(source)[:-2])
     if request.preview:
         files = [page]
-    elif source.count > 1 and output.suffix.lower() == ".png":
-        raise ValueError(f"a PNG holds one of the {source.count} slices; use `slices`, or .tif")
+    elif count > 1 and output.suffix.lower() == ".png":
+        raise ValueError(f"a PNG holds one of the {count} slices; use `slices`, or .tif")
     else:
         files = list(dict.fromkeys([output, preview_path(output, source.files)]))
         if request.page:
@@ -294,15 +346,21 @@ def _outputs(request: ScanRequest, source: Plan | Simulated) -> tuple[Path, ...]
     return tuple(files)
 
 
-def _settings(request: ScanRequest, source: Plan | Simulated) -> dict[str, object]:
+def _shape(source: Plan | Simulated | ConePlan) -> tuple[int, ...]:
+    return source.shape if isinstance(source, ConePlan) else (source.count, *kept_shape(source))
+
+
+def _settings(request: ScanRequest, source: Plan | Simulated | ConePlan) -> dict[str, object]:
     return {
         **source.decisions.recorded(),
-        "geometry": description(source.geometry),
+        "geometry": source.description()
+        if isinstance(source, ConePlan)
+        else description(source.geometry),
         "method": request.method,
     }
 
 
-def _conclusions(request: ScanRequest, job: Job, notes: Notes) -> dict[str, object]:
+def _conclusions(request: ScanRequest, job: Job | ConeJob, notes: Notes) -> dict[str, object]:
     """Say which corrections were made, and give what the settings record of the run."""
     decisions = job.source.decisions
     notes.add(*job.counts.notes("Left out" if uses(request.method, "weights") else "Interpolated"))
@@ -314,19 +372,31 @@ def _conclusions(request: ScanRequest, job: Job, notes: Notes) -> dict[str, obje
     return {
         "corrections": made,
         "input": Path(request.path).name,
-        "crop": job.source.crop[0].start or 0,
+        "crop": job.source.crop[-2].start or 0,
     }
 
 
-def _preview(request: ScanRequest, job: Job, notes: Notes) -> ScanResult:
+def _preview(request: ScanRequest, job: Job | ConeJob, notes: Notes) -> ScanResult:
     source, started = job.source, time.perf_counter()
-    shown, result, seconds = preview(source, job.solver)
-    job.counts.add(source.samples[source.sample])
-    settings = _settings(request, source) | result.settings | _conclusions(request, job, notes)
-    size = source.count * math.prod(kept_shape(source)) * result.x.itemsize
-    if source.count > 1:
+    if isinstance(job, ConeJob):
+        image, pixel, seconds = job.preview()
+        middle, *sections = middle_sections(image)
+        shown, solver = job.page(middle, tuple(sections)), {"method": "fbp"}
+        notes.add(
+            "The preview is a binned volume by FDK, with the air's level as its one correction."
+        )
+    else:
+        shown, result, seconds = preview(job.source, job.solver)
+        job.counts.add(job.source.samples[job.source.sample])
+        image, solver, geometry = shown.image, result.settings, job.source.geometry
+        pixel = getattr(geometry, "pixel_size", 1.0) * round(
+            geometry.data_shape[1] / shown.fitted.shape[1]
+        )
+    settings = _settings(request, source) | solver | _conclusions(request, job, notes)
+    size = math.prod(_shape(source)) * image.itemsize
+    if _shape(source)[0] > 1:
         size *= 2  # the finished slices stay on disk until the volume is written
-    command = full_command(request, source)
+    command = full_command(request, source.decisions)
     notes.add(
         f"The full run takes about {duration(seconds)} and {size / 1e6:,.0f} MB of disk: {command}"
     )
@@ -337,46 +407,81 @@ def _preview(request: ScanRequest, job: Job, notes: Notes) -> ScanResult:
         estimated_seconds=seconds,
         estimated_bytes=size,
     )
-    pixel = getattr(source.geometry, "pixel_size", 1.0) * round(
-        source.geometry.data_shape[1] / shown.fitted.shape[1]
-    )
     said = tuple(notes.lines), settings, (), work, tuple(notes.warnings)
-    return ScanResult(
-        shown.image.shape, pixel, source.decisions.center, *said, shown, lambda: shown.image
-    )
+    return ScanResult(image.shape, pixel, source.decisions.center, *said, shown, lambda: image)
+
+
+def _store_for(
+    request: ScanRequest, job: Job | ConeJob, files: tuple[Path, ...], notes: Notes
+) -> SliceStore | MemoryStore:
+    shape = _shape(job.source)
+    if not files:
+        return MemoryStore(shape)
+    given = {*request.keywords(), "stop"}  # defaults are left out, since releases add to them
+    record = _settings(request, job.source)
+    record |= {k: v for k, v in job.solver.keywords().items() if k in given}
+    store = SliceStore(files[0], record | _SOLVERS.get(request.method, {}))
+    if len(store):
+        notes.add(f"Resuming: {len(store)} of {shape[0]} slices are in {store.folder}.")
+    return store
+
+
+def _work_of(result: Result) -> Work:
+    return Work(steps=result.steps, sweeps=result.sweeps, stop_reason=result.stop_reason)
+
+
+def _run_cone(
+    request: ScanRequest, job: ConeJob, files: tuple[Path, ...], client: Any, notes: Notes
+) -> ScanResult:
+    plan, started = job.source, time.perf_counter()
+    volume: Array | SliceStore | MemoryStore
+    if request.method == "fbp":
+        slabs, size = job.slabs()
+        notes.add(
+            f"FDK runs in slabs of up to {len(slabs[0])} slices, which take about "
+            f"{math.ceil(size / 1e6):,} MB with their rows."
+        )
+        volume = _store_for(request, job, files, notes)
+        solver, work = job.solver.keywords(), Work(resumed_slices=len(volume))
+        job.run_slabs(volume, client, request.progress or (lambda *_: None))
+        image = volume.image(len(volume) // 2)
+    else:
+        result = job.run_whole(request.observers(job.solver))
+        volume, solver, work = result.x, result.settings, _work_of(result)
+        image = result.x[len(result.x) // 2]
+    images = volume if isinstance(volume, np.ndarray) else volume.images()
+    lines = [(each[len(each) // 2].copy(), each[:, each.shape[1] // 2].copy()) for each in images]
+    shown = job.page(image, tuple(np.array(each) for each in zip(*lines, strict=True)))
+    settings = _settings(request, plan) | solver | _conclusions(request, job, notes)
+    outcome = _Outcome(volume, plan.cone.pixel_size, shown, settings, work)
+    return _delivered(request, job, outcome, files, notes, started)
 
 
 def _run(
     request: ScanRequest, job: Job, files: tuple[Path, ...], client: Any, notes: Notes
 ) -> ScanResult:
     source, started, settings = job.source, time.perf_counter(), _settings(request, job.source)
-    store: SliceStore | MemoryStore | None = None
+    kept: Array | SliceStore | MemoryStore
     index = source.count // 2
     geometry, sinogram = source.geometry_of(index), source.samples[index]
     if source.count == 1:
         result = job.run_slice(request.observers(job.solver))
-        solver, work = (
-            result.settings,
-            Work(steps=result.steps, sweeps=result.sweeps, stop_reason=result.stop_reason),
-        )
+        whole, kept = result.x, result.x[source.crop]
+        solver, work = result.settings, _work_of(result)
+    elif request.coupled:
+        result = job.run_coupled(request.observers(job.solver))
+        whole, kept = result.x[index], result.x[:, *source.crop]
+        solver, work = result.settings, _work_of(result)
     else:
-        shape = (source.count, *source.geometry.image_shape)
-        given = {*request.keywords(), "stop"}  # defaults are left out, since releases add to them
-        record = settings | {k: v for k, v in job.solver.keywords().items() if k in given}
-        record |= _SOLVERS.get(request.method, {})
-        store = SliceStore(files[0], record) if files else MemoryStore(shape)
-        work = Work(resumed_slices=len(store))
-        if isinstance(store, SliceStore) and len(store):
-            notes.add(f"Resuming: {len(store)} of {source.count} slices are in {store.folder}.")
-        chosen = job.run_volume(store, client, request.progress or (lambda *_: None))
+        kept = _store_for(request, job, files, notes)
+        work = Work(resumed_slices=len(kept))
+        chosen = job.run_volume(kept, client, request.progress or (lambda *_: None))
         solver = chosen.keywords()
-    if store is None:
-        whole = result.x
-    elif (whole := store.image(index)).shape != geometry.image_shape:
-        # The stored slice is cropped, but the page's residual needs the margins too.
-        whole = solve_slice(geometry, chosen, sinogram.data, sinogram.usable.astype(whole.dtype)).x
+        if (whole := kept.image(index)).shape != geometry.image_shape:
+            # The stored slice is cropped, but the page's residual needs the margins too.
+            weights = sinogram.usable.astype(whole.dtype)
+            whole = solve_slice(geometry, chosen, sinogram.data, weights).x
     shown = page_slice(source, sinogram, geometry, whole, source.crop)
-    image = shown.image if store is None else store.image(index)
     conclusions = _conclusions(request, job, notes)  # a fault that it names explains a poor fit
     if request.method == DEFAULT_METHOD and sinogram.data.ndim == 2 and not notes.warnings:
         fit = compared(sinogram.data, shown.fitted, sinogram.usable)
@@ -388,31 +493,50 @@ def _run(
     if request.refine and "refine" not in solver:  # the solver has warned; the page must too
         notes.warnings.append(VETO)
     settings |= {**solver, **conclusions}
-    pixel_size = getattr(source.geometry, "pixel_size", 1.0)
-    extras = {"pixel_size": pixel_size, "unit": source.decisions.unit}
     if source.truth is not None:
-        extras["truth"], work = source.truth, replace(work, snr=snr(source.truth, image))
+        work = replace(work, snr=snr(source.truth, whole))
+    pixel_size = getattr(source.geometry, "pixel_size", 1.0)
+    outcome = _Outcome(kept, pixel_size, shown, settings, work, source.truth)
+    return _delivered(request, job, outcome, files, notes, started)
+
+
+def _delivered(
+    request: ScanRequest,
+    job: Job | ConeJob,
+    outcome: _Outcome,
+    files: tuple[Path, ...],
+    notes: Notes,
+    started: float,
+) -> ScanResult:
+    """Write the result and its picture. One slice is an image, not a volume."""
+    source, kept = job.source, outcome.kept
+    extras = {"pixel_size": outcome.pixel_size, "unit": source.decisions.unit}
+    if outcome.truth is not None:
+        extras["truth"] = outcome.truth
+    if isinstance(kept, np.ndarray):
+        volume = kept.reshape(-1, *kept.shape[-2:])
+        count, image, images = len(volume), volume[len(volume) // 2], partial(iter, volume)
+    else:
+        count, image, images = len(kept), kept.image(len(kept) // 2), kept.images
     middle = pieces = Pieces.of("image", image, **extras)
-    if store is not None:
-        pieces = Pieces(
-            "image",
-            (source.count, *image.shape),
-            image.dtype,
-            store.images(),
-            extras,
-            source.slice_spacing,
-        )
+    if count > 1:
+        shape = (count, *image.shape)
+        pieces = Pieces("image", shape, image.dtype, images(), extras, source.slice_spacing)
     image_files = files[:-1] if request.page else files
     for file, content in zip(image_files, (pieces, middle), strict=False):
-        write_image(file, content, settings)
-    if isinstance(store, SliceStore):
-        store.remove()
+        write_image(file, content, outcome.settings)
+    if isinstance(kept, SliceStore):
+        kept.remove()
 
     def load() -> Array:
-        if isinstance(store, SliceStore):
+        if count == 1:
+            return image
+        if isinstance(kept, SliceStore):
             return find_image(open_file(files[0])).read()
-        return image if store is None else np.array(list(store.images()))
+        return kept if isinstance(kept, np.ndarray) else np.array(list(images()))
 
-    work = replace(work, seconds=time.perf_counter() - started, rays_left_out=job.counts.left_out)
-    said = tuple(notes.lines), settings, files, work, tuple(notes.warnings)
-    return ScanResult(pieces.shape, pixel_size, source.decisions.center, *said, shown, load)
+    seconds = time.perf_counter() - started
+    work = replace(outcome.work, seconds=seconds, rays_left_out=job.counts.left_out)
+    said = tuple(notes.lines), outcome.settings, files, work, tuple(notes.warnings)
+    center = source.decisions.center
+    return ScanResult(pieces.shape, outcome.pixel_size, center, *said, outcome.shown, load)

@@ -81,6 +81,7 @@ class Reading:
     model: str | None = None
     hardening: bool | str | Sequence[float] | None = None
     phase_filter: float | None = None
+    beam: str | None = None
 
     def names(self) -> Names:
         angles: Any = self.angles
@@ -123,7 +124,9 @@ class Reading:
                 self.model,
                 self.thickness,
             ),
-            instrument=Instrument(self.spacing, self.unit, *distances, self.detector, self.mirror),
+            instrument=Instrument(
+                self.spacing, self.unit, *distances, self.detector, self.mirror, self.beam
+            ),
         )
 
 
@@ -223,10 +226,16 @@ class ScanRequest(Solving, Reading):
     _: KW_ONLY
     preview: bool = False
     page: bool = True
+    coupled: bool = False
     threads: int | None = None
     scheduler: str | None = None
     client: Any = None
 
     def keywords(self) -> Mapping[str, object]:
         keeps_outliers = self.fix_outliers is False and uses(self.method, "robust")
-        return {**super().keywords(), **({"robust": False} if keeps_outliers else {})}
+        keywords = dict(super().keywords())
+        if keeps_outliers:
+            keywords["robust"] = False
+        if self.coupled:
+            keywords["coupled"] = True
+        return keywords

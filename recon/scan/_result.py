@@ -91,7 +91,8 @@ class ScanResult:
 
     def __repr__(self) -> str:
         work, settings = self.work, self.settings
-        parts = [f"{self._label}: {' x '.join(map(str, self.shape))} pixels"]
+        cells = "voxels" if settings.get("beam") == "cone" and len(self.shape) == 3 else "pixels"
+        parts = [f"{self._label}: {' x '.join(map(str, self.shape))} {cells}"]
         if self.pixel_size != 1:
             parts.append(f"of {self.pixel_size:.4g} {settings['unit']}".strip())
         if "strength" in settings:

@@ -56,6 +56,9 @@ class Decisions:
     shifts: list[float] | None = None
     hardening: list[float] | None = None
     phase_filter: float | None = None
+    beam: str | None = None  # this and the next two are a cone's
+    transposed: bool | None = None
+    height: float | None = None  # of the volume's middle over the source's plane
 
     def recorded(self) -> dict[str, object]:
         return {"center": None, **{k: v for k, v in vars(self).items() if v is not None}}

@@ -49,20 +49,20 @@ class Plan:
 
     def __init__(self, scan: Scan, choices: Choices, notes: Notes) -> None:
         self.scan, self.choices, self.files, self._notes = scan, choices, list(scan.files), notes
-        lines = [_found(scan), *scan.notes]
+        lines = [scan_line(scan), *scan.notes]
         instrument = checked_instrument(scan.instrument, choices.instrument, lines)
         notes.add(*lines)
         new_reader = partial(Reader, scan, choices, bool(instrument.mirror))
         self.reader = reader = new_reader()
         self.count, self._axis_slope = reader.count, 0.0
         self.trials: list[Trial] = []
-        angles = self._listed_angles()
+        angles = listed_angles(scan, choices, reader.views, notes)
         if choices.grid.thickness is not None and angles is None:
             raise ValueError("`thickness` needs the tilt of each view; give `angles`")
         lengths = replace(instrument, spacing=(instrument.spacing or 1) * reader.binning)
         turn = 180 if instrument.mirror else 0
         known = np.zeros(0) if angles is None else angles + turn
-        acquisition = Acquisition(known, self._given_center(), lengths, choices.grid)
+        acquisition = Acquisition(known, given_center(scan, choices, reader), lengths, choices.grid)
         if angles is not None:
             reader.order = np.argsort(angles, kind="stable")
         if choices.data or reader.has_flats or choices.grid.thickness is not None:
@@ -95,7 +95,8 @@ class Plan:
         shifts = self._treatment.shifts
         rows, views = reader.rows, choices.views
         magnification = (instrument.detector_distance or 1) / (instrument.source_distance or 1)
-        self.slice_spacing = (lengths.spacing or 1) / magnification * rows.step
+        row_pitch = (instrument.row_spacing or instrument.spacing or 1) * reader.binning
+        self.slice_spacing = row_pitch / magnification * rows.step
         self.decisions = Decisions(
             center=reader.to_file(self.acquisition.center)
             if choices.center is None
@@ -103,7 +104,7 @@ class Plan:
             unit=instrument.unit or "",
             data=reader.kind,
             slices=[rows.start, rows.stop, rows.step],
-            views=_recorded(views, reader.views, scan.frames.shape[0]),
+            views=recorded_views(views, reader.views, scan.frames.shape[0]),
             binning=reader.binning,
             stripes=bool(choices.corrections.stripes),
             mirror=bool(instrument.mirror),
@@ -182,32 +183,6 @@ class Plan:
             )
         return best[1]
 
-    def _listed_angles(self) -> Array | None:
-        if (listed := self.scan.angles) is None:
-            if len(self.reader.views) != self.scan.frames.shape[0]:
-                raise ValueError(
-                    "`use_views` picks from known angles, but none were found; give `angles`"
-                )
-            return None
-        values = real_array(listed.values, f"the angles in {listed.source}")
-        unit = self.choices.angle_unit or listed.unit or angle_unit(values)
-        angles = to_degrees(values, unit)[self.reader.views]
-        if len(angles) > 1 and not np.ptp(angles):
-            raise ValueError(f"all angles in {listed.source} are {angles[0]:g}; give `angles`")
-        self._notes.add(
-            f"Angles: {len(angles)} from {listed.source}, read as {unit}: {angles.min():.5g} "
-            f"to {angles.max():.5g} degrees."
-        )
-        if self.choices.grid.thickness is not None:
-            start, length, _ = arc(angles)
-            level = 90 * round((start + length / 2) / 90)
-            angles = (angles - level + 180) % 360 - 180
-            if np.abs(angles).max() >= 90:
-                raise ValueError("`thickness` is for a slab that is tilted by less than 90 degrees")
-            if level % 360:
-                self._notes.add(f"The slab is taken to face the beam at {level % 360} degrees.")
-        return angles
-
     def _guessed_angles(self, acquisition: Acquisition) -> Array:
         read = self._as_read[self.sample]
         angles = guess_angles(first_look(read, acquisition, self.reader.order).applied(read).data)
@@ -217,14 +192,6 @@ class Plan:
             "degrees; `angles` overrides it."
         )
         return angles
-
-    def _given_center(self) -> float:
-        rays, given = self.scan.frames.shape[2], self.choices.center
-        if given is not None and not -0.5 <= number(given, "`center`") <= rays - 0.5:
-            raise ValueError(
-                f"`center={given:g}` is off the detector, whose bins are 0 to {rays - 1}"
-            )
-        return self.reader.to_binned((rays - 1) / 2 if given is None else given)
 
     def _settle_axis(self) -> None:
         given, reader, found = self.choices.center, self.reader, self.acquisition
@@ -297,17 +264,52 @@ class Plan:
             self._notes.warn(
                 f"the outer slices lie {math.degrees(math.atan(slope)):.1f} degrees off the "
                 "source's plane, and a cone beam is only approximated there by a fan; choose "
-                "`slices` near the middle row"
+                '`slices` near the middle row, or give `beam="cone"`'
             )
 
 
-def _found(scan: Scan) -> str:
+def listed_angles(scan: Scan, choices: Choices, views: Array, notes: Notes) -> Array | None:
+    if (listed := scan.angles) is None:
+        if len(views) != scan.frames.shape[0]:
+            raise ValueError(
+                "`use_views` picks from known angles, but none were found; give `angles`"
+            )
+        return None
+    values = real_array(listed.values, f"the angles in {listed.source}")
+    unit = choices.angle_unit or listed.unit or angle_unit(values)
+    angles = to_degrees(values, unit)[views]
+    if len(angles) > 1 and not np.ptp(angles):
+        raise ValueError(f"all angles in {listed.source} are {angles[0]:g}; give `angles`")
+    notes.add(
+        f"Angles: {len(angles)} from {listed.source}, read as {unit}: {angles.min():.5g} "
+        f"to {angles.max():.5g} degrees."
+    )
+    if choices.grid.thickness is not None:
+        start, length, _ = arc(angles)
+        level = 90 * round((start + length / 2) / 90)
+        angles = (angles - level + 180) % 360 - 180
+        if np.abs(angles).max() >= 90:
+            raise ValueError("`thickness` is for a slab that is tilted by less than 90 degrees")
+        if level % 360:
+            notes.add(f"The slab is taken to face the beam at {level % 360} degrees.")
+    return angles
+
+
+def given_center(scan: Scan, choices: Choices, reader: Reader) -> float:
+    """In the reader's bins; the detector's middle if none is given."""
+    rays, given = scan.frames.shape[2], choices.center
+    if given is not None and not -0.5 <= number(given, "`center`") <= rays - 0.5:
+        raise ValueError(f"`center={given:g}` is off the detector, whose bins are 0 to {rays - 1}")
+    return reader.to_binned((rays - 1) / 2 if given is None else given)
+
+
+def scan_line(scan: Scan) -> str:
     views, slices, rays = scan.frames.shape
     shape = f"{views} views, {slices} {'slice' if slices == 1 else 'slices'}, {rays} rays"
     return f"Scan: {scan.frames.array.name} ({scan.format}), {shape}."
 
 
-def _recorded(given: Any, views: Array, count: int) -> list[int] | str:
+def recorded_views(given: Any, views: Array, count: int) -> list[int] | str:
     """Start, stop and step; or, for any other choice of views, their list as text."""
     with suppress(ValueError):
         return list(selection(given, "use_views").indices(count))

@@ -1,0 +1,157 @@
+"""The axis, its tilt and the sense of rotation of a cone scan, from its survey."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy import stats
+
+from recon._core import Array
+from recon.geometry import arc, is_full_turn
+from recon.prepare import Axis, locate_axis
+from recon.scan.cone._opposite import OppositeViews
+from recon.scan.cone._survey import Alignment, Survey
+from recon.scan.plan import Trial
+from recon.selection import CLEAR_WIN, TIE, Selection
+
+_BANDS = 7
+_FAINT = 0.25  # of the strongest band's contrast: a band with less is not searched
+_MIRROR_BINS = 96
+_ROUGH, _FINE = (32, 48), (96, 90)  # the rays and views of fits
+_HELD_OUT = slice(2, None, 4)
+_UNRELATED = 0.7  # a mismatch of opposite views above which they show no axis
+_PROBE, _LONGEST_STEP = 0.25, 3.0  # pixels
+_SHORTEST_ARC = 170  # degrees
+
+
+@dataclass
+class Search:
+    """`free` says whether the axis, and the roll, are to be found. `width` is the volume's."""
+
+    survey: Survey
+    free: Array
+    width: Callable[[Alignment], float]
+    trials: list[Trial] = field(default_factory=list)
+    curve: Array | None = None  # (2, points): places across the detector, and their mismatch
+    doubt: str = ""
+    sense_is_clear: bool = True
+    _curves: dict[bool, Array] = field(default_factory=dict)  # for each sense
+
+    def run(self, given: Alignment, senses: tuple[bool, ...]) -> Alignment:
+        if not self.free.any() and len(senses) == 1:
+            return given
+        starts = [replace(given, clockwise=sense) for sense in senses]
+        if is_full_turn(self.survey.angles):
+            return self._by_opposite_views(starts)
+        if self.free[0] and sum(arc(self.survey.angles)[1:]) < _SHORTEST_ARC:
+            self.doubt = "views over less than half a turn show it only weakly"
+        return self._by_fits(starts)
+
+    def better_height(self, found: Alignment, height: float) -> Alignment:
+        """With the source's plane at this other height, if that is clearly better."""
+        pair = [found, replace(found, height=height)]
+        name = "The central row counted from the other end"
+        return self._chosen(name, pair, self._held_out_errors, CLEAR_WIN)
+
+    def _by_opposite_views(self, starts: list[Alignment]) -> Alignment:
+        small = self.survey.binned(_MIRROR_BINS).blurred(1.0)
+        views = {start.clockwise: OppositeViews(small, start.clockwise) for start in starts}
+
+        def mismatch(alignment: Alignment) -> Array:
+            return views[alignment.clockwise].mismatch(alignment)
+
+        rough = [
+            views[start.clockwise].refined(
+                min(self._guesses(start), key=lambda guess: mismatch(guess).mean()), self.free
+            )
+            for start in starts
+        ]
+        found = self._sense(rough, lambda alignment: np.sqrt(mismatch(alignment)))
+        if self.free[0] and mismatch(found).mean() > _UNRELATED:
+            self.doubt = "opposite views hardly mirror each other about it"
+        if small.data.shape == self.survey.data.shape:
+            return found
+        return OppositeViews(self.survey.blurred(1.0), found.clockwise).refined(found, self.free)
+
+    def _by_fits(self, starts: list[Alignment]) -> Alignment:
+        """A short scan has few opposite rays, so they give only the start."""
+        rough = self.survey.binned(*_ROUGH)
+        found = [self._least_misfit(rough, self._guesses(start)[0], 3) for start in starts]
+        best = self._sense(found, self._held_out_errors)
+        return self._least_misfit(self.survey.binned(*_FINE), best, 1)
+
+    def _guesses(self, start: Alignment) -> list[Alignment]:
+        """From the axes of bands of rows: those near the source's plane, and a line through all."""
+        if not self.free[0]:
+            return [start]
+        survey, (down, across) = self.survey, self.survey.spacing
+        rows = survey.data.shape[1]
+        parts = np.array_split(np.arange(rows), min(_BANDS, rows))
+        middles = np.array([part[len(part) // 2] for part in parts])
+        reach = rows // 64
+        bands = [survey.data[:, row - reach : row + reach + 1].mean(axis=1) for row in middles]
+        contrasts = np.array([band.std(axis=1).mean() for band in bands])
+        heights = (middles + 0.5) * down - start.height
+        used = [i for i in np.argsort(np.abs(heights)) if contrasts[i] >= _FAINT * contrasts.max()]
+        axes: list[Axis] = [
+            locate_axis(bands[i], survey.turned(start.clockwise), survey.fan()) for i in used
+        ]
+        if (curve := axes[0].curve) is not None:
+            self._curves[start.clockwise] = np.array([(curve[0] + 0.5) * across, curve[1]])
+        places = (np.array([axis.center for axis in axes]) + 0.5) * across
+        levelled = places - math.tan(start.roll) * heights[used]
+        guesses = [
+            replace(start, across=float(at)) for at in (np.median(levelled[:3]), levelled[0])
+        ]
+        if self.free[1] and len(used) > 2:
+            slope = float(stats.theilslopes(places, heights[used])[0])
+            at = float(np.median(places - slope * heights[used]))
+            guesses.append(replace(start, across=at, roll=math.atan(slope)))
+        return guesses
+
+    def _least_misfit(self, survey: Survey, alignment: Alignment, rounds: int) -> Alignment:
+        """Gauss-Newton steps on the residual of a fit, two with each Jacobian."""
+        survey, width = survey.blurred(0.7), self.width(alignment)
+        pitch, lever = survey.spacing[1], max(survey.data.shape[1:]) / 2
+
+        def moved(step: Array) -> Alignment:
+            across, roll = alignment.across + step[0] * pitch, alignment.roll + step[1] / lever
+            return replace(alignment, across=float(across), roll=float(np.clip(roll, -0.3, 0.3)))
+
+        for _ in range(rounds if self.free.any() else 0):
+            here = survey.fitted(alignment, width)
+            probes = _PROBE * np.eye(2)[self.free]
+            slopes = [(survey.fitted(moved(probe), width) - here).ravel() for probe in probes]
+            jacobian, step = np.array(slopes, float) / _PROBE, np.zeros(2)
+            inverse = np.linalg.pinv(jacobian @ jacobian.T, 1e-5)
+            for is_second in (False, True):
+                here = survey.fitted(alignment, width) if is_second else here
+                step[self.free] = inverse @ (jacobian @ (survey.data - here).ravel())
+                alignment = moved(step.clip(-_LONGEST_STEP, _LONGEST_STEP))
+                if np.abs(step).max() < _PROBE / 5:
+                    return alignment
+        return alignment
+
+    def _held_out_errors(self, alignment: Alignment) -> Array:
+        survey = self.survey.binned(*_ROUGH).blurred(0.7)
+        errors = survey.data - survey.fitted(alignment, self.width(alignment), _HELD_OUT)
+        size = survey.data.std() or 1
+        return np.asarray(np.sqrt(np.mean(errors[_HELD_OUT] ** 2, axis=(1, 2))) / size)
+
+    def _sense(self, found: list[Alignment], losses: Callable[[Alignment], Array]) -> Alignment:
+        best = found[0]
+        if len(found) > 1:
+            best = self._chosen("Clockwise rotation", found, losses, TIE)
+            self.sense_is_clear = abs(self.trials[-1].lead) > CLEAR_WIN
+        self.curve = self._curves.get(best.clockwise)
+        return best
+
+    def _chosen(
+        self, name: str, pair: list[Alignment], losses: Callable[[Alignment], Array], margin: float
+    ) -> Alignment:
+        selection: Selection[Alignment] = Selection([None], lambda each, _: losses(each))
+        best, (first, second) = selection.best(pair, margin), pair
+        scores = selection.score(first), selection.score(second)
+        self.trials.append(Trial(name, *scores, selection.lead(second, first), best is second))
+        return best

@@ -1,0 +1,105 @@
+"""A small copy of a cone scan, on which its geometry is found and checked."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy import ndimage
+
+from recon._core import Array
+from recon.geometry import ConeBeam
+from recon.solvers import reconstruct
+
+_SWEEPS = 8
+# Of total variation, over the data's peak and the root of the views: it suits about 2% of noise.
+_STRENGTH = 0.01
+
+
+@dataclass(frozen=True)
+class Alignment:
+    """Lengths are from the detector's first edges, so that they hold for any binning."""
+
+    across: float  # to the axis, at the height of the source
+    height: float  # to the source's plane
+    roll: float = 0.0  # radians
+    clockwise: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    data: Array  # (views, rows, rays)
+    angles: Array
+    source_distance: float
+    detector_distance: float
+    spacing: tuple[float, float]
+
+    def binned(self, rays: int, views: int | None = None) -> Self:
+        """With at most this many rows and rays, and about this many views."""
+        count, rows, columns = self.data.shape
+        step = max(1, round(count / (views or count)))
+        across = -(-columns // rays)
+        down = max(-(-rows // rays), min(across, rows // 8))
+        whole = self.data[::step, : rows // down * down, : columns // across * across]
+        blocks = whole.reshape(len(whole), rows // down, down, -1, across)
+        return replace(
+            self,
+            data=blocks.mean(axis=2).mean(axis=3),
+            angles=self.angles[::step],
+            spacing=(self.spacing[0] * down, self.spacing[1] * across),
+        )
+
+    def blurred(self, pixels: float) -> Self:
+        data = ndimage.gaussian_filter(self.data, (0, pixels, pixels), mode="nearest")
+        return replace(self, data=data)
+
+    def turned(self, clockwise: bool) -> Array:
+        return -self.angles if clockwise else self.angles
+
+    def middle(self, alignment: Alignment) -> tuple[float, float]:
+        """The row and the column of the central ray."""
+        return alignment.height / self.spacing[0] - 0.5, alignment.across / self.spacing[1] - 0.5
+
+    def fan(self) -> Array:
+        """The angle of each column, in degrees from the detector's middle."""
+        rays = self.data.shape[2]
+        offsets = (np.arange(rays) - (rays - 1) / 2) * self.spacing[1]
+        return np.asarray(np.degrees(np.arctan(offsets / self.detector_distance)))
+
+    def beam(self, alignment: Alignment, width: float) -> ConeBeam:
+        """In voxels, with a volume of this width that holds all that the rows see."""
+        pixel = self.spacing[1] * self.source_distance / self.detector_distance
+        near, rows = self.source_distance / pixel, self.data.shape[1]
+        side = min(math.ceil(width / pixel), int(1.3 * near))
+        top = max(alignment.height, rows * self.spacing[0] - alignment.height)
+        row_center, center = self.middle(alignment)
+        slope = math.tan(alignment.roll) * self.spacing[0] / self.spacing[1]
+        return ConeBeam(
+            (2 * math.ceil(top * (near + 0.71 * side) / self.detector_distance) + 2, side, side),
+            self.turned(alignment.clockwise),
+            source_distance=near,
+            detector_distance=self.detector_distance / pixel,
+            detector_shape=self.data.shape[1:],
+            spacing=(self.spacing[0] / pixel, self.spacing[1] / pixel),
+            center=center,
+            row_center=row_center,
+            tilt=math.degrees(math.atan(slope)),
+        )
+
+    def fitted(self, alignment: Alignment, width: float, held_out: slice | None = None) -> Array:
+        """The projections of a quick fit, whose fixed budget makes them smooth in the axis."""
+        beam, weights = self.beam(alignment, width), np.ones_like(self.data)
+        if held_out:
+            weights[held_out] = 0
+        peak = float(np.abs(self.data).max()) or 1.0
+        strength = _STRENGTH * math.sqrt(len(self.data))
+        volume = reconstruct(
+            beam,
+            self.data / peak,
+            strength=strength,
+            weights=weights,
+            sweeps=_SWEEPS,
+            tol=0,
+            seed=0,
+        ).x
+        return beam.project(volume) * peak
