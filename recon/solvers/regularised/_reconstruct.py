@@ -40,6 +40,7 @@ from recon.solvers.regularised._settings import MOST_SWEEPS, STRENGTH_FACTORS, R
 from recon.solvers.regularised.volumes import has_kernel, volume_bytes
 
 _STRUCTURE_BYTES, _MOST_VOXELS_IF_STRUCTURE = 64, 200**3  # what that prior adds for each voxel
+_MOST_COUPLED_IF_FINE = 100**3  # without that grid they may lose to separate slices, which have it
 
 
 @suggesting
@@ -289,7 +290,8 @@ def _choices(misfit: Misfit, settings: RegularisedSettings) -> tuple[Misfit, Map
     has_finer_grid = problem.operator.acquisition.regridded is not None
     is_volume = isinstance(problem.operator, ColumnOperator)
     is_coupled = isinstance(problem.operator, StackOperator)
-    grids = settings.grids(has_finer_grid and not is_volume)
+    is_affordable = not is_volume or (is_coupled and problem.x0.size <= _MOST_COUPLED_IF_FINE)
+    grids = settings.grids(has_finer_grid and is_affordable)
     if 2 in grids and not has_finer_grid:
         raise ValueError("only a scan with straight rays has a finer grid; leave out `oversample`")
     if settings.footprint == "ray":

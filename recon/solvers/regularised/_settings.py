@@ -89,4 +89,6 @@ class RegularisedSettings(Settings):
         """For `reconstruct`, which has no method, and whose default bounds are not None."""
         keywords = super().keywords() | {"bounds": self.bounds}
         del keywords["method"]
+        if not self.coupled:
+            keywords.pop("coupled", None)
         return keywords

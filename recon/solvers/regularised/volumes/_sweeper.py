@@ -13,9 +13,14 @@ from scipy import fft
 
 from recon._core import Array, checkpoint, norm
 from recon.operators import ColumnOperator
-from recon.priors import Huber, Prior, Quadratic, Step, TotalVariation
+from recon.priors import Huber, Prior, Quadratic, Step, Structure, TotalVariation
 from recon.solvers.regularised._sweeper import FEWEST_PRIOR_STEPS, Duals, StepRule, Sweeper
 from recon.solvers.regularised.volumes._prior_kernel import Fields, GradientStep, take_step
+from recon.solvers.regularised.volumes._prior_structure import (
+    duals_shape,
+    shrinkage,
+    take_structure_step,
+)
 
 _BLOCKS, _MOST_VIEWS = 12, 10  # a block should repay its passes over the volume
 _DUAL_STEP = 0.45
@@ -29,7 +34,7 @@ def volume_bytes(voxels: int, rays: int) -> int:
 
 
 def has_kernel(prior: Prior) -> bool:
-    return type(prior) in (TotalVariation, Huber, Quadratic)
+    return type(prior) in (TotalVariation, Huber, Quadratic, Structure)
 
 
 class BlockSweeper(Sweeper):
@@ -114,10 +119,16 @@ class BlockSweeper(Sweeper):
     def _prior_step(self, prior: Prior, share: float, oriented_by: Array) -> Callable[[], None]:
         fields, dtype = self._fields, self.operator.dtype
         shape = (3, *fields.x.shape) if has_kernel(prior) else prior.new_duals(self.centre()).shape
+        shape = duals_shape(fields.x.shape) if type(prior) is Structure else shape
         if self._prior_duals.shape != shape:
             self._prior_duals = np.zeros(shape, dtype)
         if not has_kernel(prior):
             return partial(self._plain_step, prior.for_sweep(oriented_by, self.factors), share)
+        if type(prior) is Structure:
+            columns = np.ascontiguousarray(np.moveaxis(oriented_by, 0, -1), dtype)
+            tensors = shrinkage(columns, prior, (*self.factors[1:], self.factors[0]), _DUAL_STEP)
+            duals = self._prior_duals
+            return partial(take_structure_step, fields, duals, tensors, _DUAL_STEP, share)
         size = _DUAL_STEP / sum(factor**2 for factor in self.factors) if prior.strength else 0.0
         corner, radius = prior.corner, np.clip(prior.strength, 1 / _LARGEST_RADIUS, _LARGEST_RADIUS)
         if type(prior) is Quadratic:
