@@ -103,7 +103,7 @@ def lengthened(misfit: Misfit) -> Misfit:
     # The object is too long if the rows that just miss the volume, or else the last, still see it.
     ends = [max(rows[0] - 1, 0), min(rows[-1] + 1, data.shape[1] - 1)]
     lines = data[views][:, ends].astype(float)
-    noise = np.abs(np.diff(lines)).mean() if data.shape[2] > 1 else 0.0
+    noise = np.median(np.abs(np.diff(lines, 2))) / 1.5 if data.shape[2] > 2 else 0.0
     if np.abs(lines.mean(axis=(0, 2))).max() <= _IN_SHADOW * noise:
         return misfit
     if not (margin := operator.acquisition.margin(slice(ends[0], ends[1] + 1))):
