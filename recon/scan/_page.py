@@ -64,6 +64,7 @@ def page_slice(
 def draw_page(
     shown: PageSlice, title: str, center: float | None, notes: Sequence[str], warned: Sequence[str]
 ) -> "Figure":
+    from recon._core.drawing import styled
     from recon.metrics.figures import ScanPage, draw_scan_page
 
     sinogram = shown.sinogram
@@ -92,11 +93,12 @@ def draw_page(
             shown.trials,
         )
     )
-    if shown.is_binned:
-        figure.axes[0].set_title("(a) Sinogram of one row, binned")
-        figure.axes[1].set_title("(c) Residual of a binned fit")
-    if shown.sections:
-        _add_sections(figure, shown)
+    with styled():
+        if shown.is_binned:
+            figure.axes[0].set_title("(a) Sinogram of one row, binned")
+            figure.axes[1].set_title("(c) Residual of a binned fit")
+        if shown.sections:
+            _add_sections(figure, shown)
     return figure
 
 

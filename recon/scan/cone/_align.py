@@ -21,7 +21,7 @@ _MIRROR_BINS = 96
 _ROUGH, _FINE = (32, 48), (96, 90)  # the rays and views of fits
 _HELD_OUT = slice(2, None, 4)
 _UNRELATED = 0.7  # a mismatch of opposite views above which they show no axis
-_PROBE, _LONGEST_STEP = 0.25, 3.0  # pixels
+_PROBE, _LONGEST_STEP, _BLUR = 0.25, 3.0, 0.8  # pixels
 _SHORTEST_ARC = 170  # degrees
 
 
@@ -79,7 +79,7 @@ class Search:
         rough = self.survey.binned(*_ROUGH)
         found = [self._least_misfit(rough, self._guesses(start)[0], 3) for start in starts]
         best = self._sense(found, self._held_out_errors)
-        return self._least_misfit(self.survey.binned(*_FINE), best, 1)
+        return self._least_misfit(self.survey.binned(*_FINE), best, 2)
 
     def _guesses(self, start: Alignment) -> list[Alignment]:
         """From the axes of bands of rows: those near the source's plane, and a line through all."""
@@ -112,29 +112,40 @@ class Search:
 
     def _least_misfit(self, survey: Survey, alignment: Alignment, rounds: int) -> Alignment:
         """Gauss-Newton steps on the residual of a fit, two with each Jacobian."""
-        survey, width = survey.blurred(0.7), self.width(alignment)
+        survey, width = survey.blurred(_BLUR), self.width(alignment)
         pitch, lever = survey.spacing[1], max(survey.data.shape[1:]) / 2
 
         def moved(step: Array) -> Alignment:
             across, roll = alignment.across + step[0] * pitch, alignment.roll + step[1] / lever
             return replace(alignment, across=float(across), roll=float(np.clip(roll, -0.3, 0.3)))
 
+        def residual(step: Array) -> Array:
+            """The views are resampled: a tilted projector would blur the fit, and so bias it."""
+            upright = survey.upright(moved(step))
+            errors = upright.data - upright.fitted(moved(step), width)
+            return np.asarray(errors[:, rim:-rim, rim:-rim].ravel(), float)
+
         for _ in range(rounds if self.free.any() else 0):
-            here = survey.fitted(alignment, width)
-            probes = _PROBE * np.eye(2)[self.free]
-            slopes = [(survey.fitted(moved(probe), width) - here).ravel() for probe in probes]
-            jacobian, step = np.array(slopes, float) / _PROBE, np.zeros(2)
+            rim = min(1 + int(abs(alignment.roll) * lever), (min(survey.data.shape[1:]) - 1) // 2)
+            if not rim:
+                break
+            sideways, turn = _PROBE * np.eye(2)
+            # Resampled noise changes with the roll, and only a central difference is fair to it.
+            ends = [residual(-turn), residual(turn)] if self.free[1] else [residual(np.zeros(2))]
+            here, step = np.mean(ends, axis=0), np.zeros(2)
+            slopes = [residual(sideways) - here] if self.free[0] else []
+            jacobian = np.array(slopes + [end - here for end in ends[1:]]) / _PROBE
             inverse = np.linalg.pinv(jacobian @ jacobian.T, 1e-5)
             for is_second in (False, True):
-                here = survey.fitted(alignment, width) if is_second else here
-                step[self.free] = inverse @ (jacobian @ (survey.data - here).ravel())
+                here = residual(np.zeros(2)) if is_second else here
+                step[self.free] = -inverse @ (jacobian @ here)
                 alignment = moved(step.clip(-_LONGEST_STEP, _LONGEST_STEP))
                 if np.abs(step).max() < _PROBE / 5:
                     return alignment
         return alignment
 
     def _held_out_errors(self, alignment: Alignment) -> Array:
-        survey = self.survey.binned(*_ROUGH).blurred(0.7)
+        survey = self.survey.binned(*_ROUGH).blurred(_BLUR).upright(alignment)
         errors = survey.data - survey.fitted(alignment, self.width(alignment), _HELD_OUT)
         size = survey.data.std() or 1
         return np.asarray(np.sqrt(np.mean(errors[_HELD_OUT] ** 2, axis=(1, 2))) / size)

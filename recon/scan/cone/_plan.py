@@ -157,8 +157,8 @@ class ConePlan:
 
     @cached_property
     def fit(self) -> tuple[Survey, Array]:
-        """A binned copy, and its projections from a quick fit."""
-        small = self.survey.binned(*_CHECK)
+        """A binned, upright copy, and its projections from a quick fit."""
+        small = self.survey.binned(*_CHECK).upright(self.alignment)
         return small, small.fitted(self.alignment, self.width(self.alignment))
 
     def check(self) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from recon._core import Array
-from recon.geometry import ConeBeam
+from recon.geometry import ConeBeam, cone_of, untilted
 from recon.solvers import reconstruct
 
 _SWEEPS = 8
@@ -66,14 +66,19 @@ class Survey:
         offsets = (np.arange(rays) - (rays - 1) / 2) * self.spacing[1]
         return np.asarray(np.degrees(np.arctan(offsets / self.detector_distance)))
 
+    def upright(self, alignment: Alignment) -> Self:
+        """As a detector without the roll would see it."""
+        slope = math.tan(alignment.roll) * self.spacing[0] / self.spacing[1]
+        cone = replace(cone_of(self.beam(alignment, 0)), tilt=math.degrees(math.atan(slope)))
+        return replace(self, data=np.array([untilted(view, cone) for view in self.data]))
+
     def beam(self, alignment: Alignment, width: float) -> ConeBeam:
-        """In voxels, with a volume of this width that holds all that the rows see."""
+        """Upright and in voxels, with a volume of this width that holds all that the rows see."""
         pixel = self.spacing[1] * self.source_distance / self.detector_distance
         near, rows = self.source_distance / pixel, self.data.shape[1]
-        side = min(math.ceil(width / pixel), int(1.3 * near))
+        side = max(1, min(math.ceil(width / pixel), int(1.3 * near)))
         top = max(alignment.height, rows * self.spacing[0] - alignment.height)
         row_center, center = self.middle(alignment)
-        slope = math.tan(alignment.roll) * self.spacing[0] / self.spacing[1]
         return ConeBeam(
             (2 * math.ceil(top * (near + 0.71 * side) / self.detector_distance) + 2, side, side),
             self.turned(alignment.clockwise),
@@ -83,11 +88,10 @@ class Survey:
             spacing=(self.spacing[0] / pixel, self.spacing[1] / pixel),
             center=center,
             row_center=row_center,
-            tilt=math.degrees(math.atan(slope)),
         )
 
     def fitted(self, alignment: Alignment, width: float, held_out: slice | None = None) -> Array:
-        """The projections of a quick fit, whose fixed budget makes them smooth in the axis."""
+        """The projections of a quick fit to upright views; its fixed budget keeps them smooth."""
         beam, weights = self.beam(alignment, width), np.ones_like(self.data)
         if held_out:
             weights[held_out] = 0
