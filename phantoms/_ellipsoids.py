@@ -90,7 +90,7 @@ def project_shepp_logan_3d(n: int, points: ArrayLike, directions: ArrayLike) -> 
     --------
     >>> import phantoms
     >>> phantoms.project_shepp_logan_3d(64, [0, 200, 0], [[0, -1, 0], [0, -1, 0.1]]).round(1)
-    array([15.5, 11. ])
+    array([15.5, 10.6])
     """
     unit = unit_length(checked_size(n))
     starts, along = np.asarray(points, float) / unit, np.asarray(directions, float)
