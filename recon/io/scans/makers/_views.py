@@ -55,7 +55,7 @@ def _numbers(scan: Located) -> range:
     is_closed = abs((count - 1) * step - 360) < step / 4
     if is_closed or (setup.counts_a_preview and last == first + count - 2 and _has_preview(scan)):
         count -= 1
-    return range(first, first + count)
+    return range(first, first + max(1, count))
 
 
 def _has_preview(scan: Located) -> bool:
