@@ -187,10 +187,10 @@ def test_a_missing_image_is_named(tmp_path, maker):
         read_scan(tmp_path)
 
 
-def test_settings_with_too_few_views_draw_a_warning(tmp_path):
+def test_settings_with_too_few_views_are_refused(tmp_path):
     written(tmp_path, "nikon", "8\nInitialAngle=0\nAngularStep=45.0", "1\nAngularStep=9999")
-    with pytest.warns(UserWarning, match="8 more images are not used"):
-        assert len(read_scan(tmp_path).data) == 1
+    with pytest.raises(ValueError, match="fewer than two views"):
+        read_scan(tmp_path)
 
 
 def test_two_settings_files_must_agree(tmp_path):

@@ -21,6 +21,11 @@ def views_of(
     every, numbers = list(scan.images.values()), _numbers(scan)
     missing = next((index for index in numbers if index not in scan.images), None)
     files = every if missing is not None else [scan.images[index] for index in numbers]
+    if len(files) < 2:
+        raise ValueError(
+            f"{scan.path} and its images give fewer than two views; check the number of images "
+            "that it states, and that all were copied"
+        )
     if given is not None:
         angles = given_angles(given, Contents(scan.path, ""), len(files))
         if len(angles.values) == len(every) or (angles.spread and np.ptp(angles.values) == 360):
@@ -55,7 +60,7 @@ def _numbers(scan: Located) -> range:
     is_closed = abs((count - 1) * step - 360) < step / 4
     if is_closed or (setup.counts_a_preview and last == first + count - 2 and _has_preview(scan)):
         count -= 1
-    return range(first, first + max(1, count))
+    return range(first, first + count)
 
 
 def _has_preview(scan: Located) -> bool:
