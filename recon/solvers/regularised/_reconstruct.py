@@ -314,7 +314,7 @@ def _choices(misfit: Misfit, settings: RegularisedSettings) -> tuple[Misfit, Map
             kinds = [kind for kind in kinds if not isinstance(kind, Structure)]
     if isinstance(settings.strength, str):
         trial = trial_slab(lengthened(misfit))
-        may_be_thin = settings.footprint is None and (is_coupled or not is_volume)
+        may_be_thin = settings.footprint is None and not is_volume
         best = choose(trial, kinds, grids, try_thin_rays=may_be_thin, blur=settings.blur)
         prior, chosen["oversample"] = best.prior, best.oversample
         if best.blur:
