@@ -16,6 +16,9 @@ from recon.operators._columns import ColumnOperator
 from recon.operators._stored import SparseOperator
 
 _VIEWS_AT_ONCE = 16  # for each pass over the volume, or memory would set the pace
+_LEAST_WORK = 25_000_000  # entries that would take as long as the calls of a sweep themselves
+# The upright detector's pitch, over the tilted one's. Interpolation blurs it, and finer is slower.
+_FINER = 0.7
 _NEGLIGIBLE = 1e-9  # of a voxel's side: smaller entries are rounding errors
 
 
@@ -137,7 +140,7 @@ class ConeOperator(ColumnOperator):
         self._sampling: Any
         upright, self._sampling = _upright(cone) if cone.tilt else (cone, None)
         self._projector = ConeProjector(upright.optics)
-        self.row_length = 2 * max(cone.shape[1:])
+        self.row_length = max(2 * max(cone.shape[1:]), _LEAST_WORK // self.count)
 
     def forward(self, x: Array, subset: Array | None = None) -> Array:
         turns = self._turns if subset is None else self._turns[subset]
@@ -221,7 +224,7 @@ class ConeOperator(ColumnOperator):
         """
         if self.exact is not self:
             return self.exact.rough_norms
-        cone, optics = self.cone, self._projector.optics
+        cone, optics = self.cone, self.cone.optics
         heights, across = cone.positions() / cone.detector_distance
         across = across if cone.tilt else across[:1]
         # At the depth t from the source, a ray is at the height t `heights`. A bin has a width, so
@@ -254,9 +257,9 @@ def _between(start: float, direction: Array, half: float) -> tuple[Array, Array]
 
 def _upright(cone: Cone) -> tuple[Cone, Any]:
     """The detector without a tilt that covers it, and the matrix from its (bins, rows) to this."""
-    places = cone.positions().reshape(2, -1) / np.array(cone.spacing)[:, None]
-    middle = np.array([cone.row_center, cone.center])
-    middle += np.ceil(-places.min(axis=1) - middle) + 1  # its pixels coincide near the central ray
+    spacing = _FINER * cone.spacing[0], _FINER * cone.spacing[1]
+    places = cone.positions().reshape(2, -1) / np.array(spacing)[:, None]
+    middle = np.ceil(-places.min(axis=1)) + 1
     whole, share = np.divmod(places + middle[:, None], 1)
     rows, bins = (int(side) + 2 for side in whole.max(axis=1))
     corners = [(0, 0), (0, 1), (1, 0), (1, 1)]
@@ -266,7 +269,6 @@ def _upright(cone: Cone) -> tuple[Cone, Any]:
     indices = [(whole[1] + right) * rows + whole[0] + up for up, right in corners]
     pixels = np.tile(np.arange(places.shape[1]), 4)
     entries = np.concatenate(weights), (pixels, np.concatenate(indices).astype(int))
-    upright = replace(
-        cone, tilt=0.0, detector_shape=(rows, bins), row_center=middle[0], center=middle[1]
-    )
+    upright = replace(cone, tilt=0.0, spacing=spacing, detector_shape=(rows, bins))
+    upright = replace(upright, row_center=middle[0], center=middle[1])
     return upright, sparse.csr_array(entries, (places.shape[1], rows * bins))

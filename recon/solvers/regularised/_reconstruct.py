@@ -126,14 +126,15 @@ def reconstruct(
     blur : float, optional
         From 0 to 0.125. The result is the minimiser plus this times its five-point Laplacian,
         which turns the fitted values of a real object into pixel means. It is 0 by default, since
-        the finer grid does that better.
+        the finer grid does that better. In a cone beam it is part of the model instead, so that the
+        prior and the bounds hold for the means, and held-out data choose between 0 and 0.11.
     refine : bool
         End with a small learned step, for scans. If that predicts held-out views worse, the plain
         image is kept, with a warning and without `refine` in the result's settings.
     oversample : {"auto", 1, 2}
         With 2, solve on a grid twice as fine, with rays as wide as their bins, and return the
         means over the pixels. It is for scans. "auto" leaves it to held-out data, but is 1 beside
-        a number for `strength`, `corner` or `blur`, and past 640 x 640 pixels.
+        a number for `strength`, `corner` or `blur`, past 640 x 640 pixels, and for a volume.
     footprint : {"bin", "ray"}, optional
         What a datum is on the finer grid: the mean over its bin, as a detector measures it, or one
         ray through the bin's middle, as formulas give it. It is "bin" unless the automatic choice
