@@ -298,6 +298,8 @@ def _choices(misfit: Misfit, settings: RegularisedSettings) -> tuple[Misfit, Map
     if settings.footprint == "ray":
         misfit = replace(misfit, thin_rays=True)
     chosen: dict[str, object] = {"oversample": grids[0]}
+    if settings.robust and problem.data.ndim > 2 and not is_coupled:
+        raise ValueError("outliers are not sought in a cone beam; give them `weights` of 0 instead")
     if is_open if settings.robust is None else settings.robust:
         cleaned = without_outliers_in_slices if is_coupled else without_outliers
         whole, misfit = misfit, cleaned(misfit)
