@@ -47,7 +47,26 @@ def scan() -> Figure:
     return recon.compare_images({"A tooth, with no options": np.squeeze(result.x)}, width=3.4)
 
 
-PICTURES = {"panel": panel, "phantoms": gallery, "peers": peers, "section": section, "scan": scan}
+def cylinder() -> Figure:
+    """A cone scan from the repository thmspllgr/CBCT-Reconstruction, cut through its two beads."""
+    lengths = {"source_distance": 308.7, "detector_distance": 457.7, "spacing": 0.3703}
+    volume = recon.reconstruct_file(TEST_DATA / "cone_cylinder", beam="cone", bin=2, **lengths).x
+    sections = {
+        "Across the axis": volume[62],
+        "Along it, through one bead": volume[:, 101],
+        "And through the other": volume[:, :, 84],
+    }
+    return recon.compare_images(sections, columns=3, width=7.5, limits=(0, 0.04))
+
+
+PICTURES = {
+    "panel": panel,
+    "phantoms": gallery,
+    "peers": peers,
+    "section": section,
+    "scan": scan,
+    "cylinder": cylinder,
+}
 
 
 def main() -> None:

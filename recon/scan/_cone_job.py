@@ -9,9 +9,11 @@ from functools import partial
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from recon._core import (
     Array,
+    Notes,
     Progress,
     available_threads,
     memory_limit,
@@ -31,6 +33,7 @@ SLAB_BYTES = 2**30  # for a slab and its rows, or an eighth of the memory if tha
 # Thin slabs lose little in a kill, but each filters again the rows that it shares with the next.
 _SLABS, _FEWEST_SLICES, _MOST_SLICES = 4, 8, 128
 _IN_SHADOW = 0.5  # the mean of a row that sees the object, over the mean step between its bins
+_START_BLUR = 1.5  # voxels; it leaves the detail, and the noise, to the method
 _PREVIEW_BINS = 128
 _SECONDS_A_VOXEL_AND_VIEW, _SECONDS_A_RAY, _USUAL_SWEEPS = 2e-9, 3e-7, 20  # on one core
 
@@ -89,7 +92,7 @@ class ConeJob:
                 progress(len(store), count)
         self._held.clear()
 
-    def run_whole(self, observers: Observers) -> Result:
+    def run_whole(self, observers: Observers, notes: Notes) -> Result:
         """On an upright detector, with all further slices that the rows see."""
         plan = self.source
         cone, rows = self._part(range(plan.shape[0]), cropped=False)
@@ -117,8 +120,16 @@ class ConeJob:
         if isinstance(solver, RegularisedSettings) and not usable.all():
             solver = replace(solver, weights=usable.astype("f4"))
         del usable
+        if (below or above) and not isinstance(solver, RegularisedSettings) and solver.uses("x0"):
+            # Few rays cross the further slices. From 0, and with no prior to fill those slices,
+            # their matter would pile up in the last ones that are kept.
+            start: dict[str, Any] = {"x0": ndimage.gaussian_filter(Fdk(cone)(data), _START_BLUR)}
+            solver = replace(solver, **start)
+            notes.add("The object goes on beyond the slices, so the start is a blurred FDK volume.")
         result = run_named(cone_operator(cone), data, solver, observers)
-        settings = {name: value for name, value in result.settings.items() if name != "weights"}
+        settings = {
+            name: value for name, value in result.settings.items() if name not in ("weights", "x0")
+        }
         return replace(
             result, x=result.x.reshape(cone.shape)[kept, *plan.crop[1:]], settings=settings
         )

@@ -446,7 +446,7 @@ def _run_cone(
         job.run_slabs(volume, client, request.progress or (lambda *_: None))
         image = volume.image(len(volume) // 2)
     else:
-        result = job.run_whole(request.observers(job.solver))
+        result = job.run_whole(request.observers(job.solver), notes)
         volume, solver, work = result.x, result.settings, _work_of(result)
         image = result.x[len(result.x) // 2]
     images = volume if isinstance(volume, np.ndarray) else volume.images()
