@@ -112,7 +112,8 @@ def _add_sections(figure: "Figure", shown: PageSlice) -> None:
         left, bottom, width, height = axes.get_position(original=True).bounds
         axes.set_position((left / _WIDER, bottom, width / _WIDER, height))
     values = np.concatenate([each.ravel() for each in (shown.image, *shown.sections)])
-    image.images[0].set_clim(*np.quantile(values, [0.001, 0.999]))
+    black, white = np.quantile(values, [0.001, 0.999])
+    image.images[0].set_clim(black, white)
     image.set_title("(b) The middle slice")
     names = ("(e) Through its middle row", "column"), ("(f) Through its middle column", "row")
     for beside, section, (title, across) in zip(
@@ -121,4 +122,4 @@ def _add_sections(figure: "Figure", shown: PageSlice) -> None:
         _, bottom, width, height = beside.get_position(original=True).bounds
         box = 0.98 - width, bottom, width, height
         axes = figure.add_axes(box, title=title, xlabel=across, ylabel="slice")
-        axes.imshow(section, norm=image.images[0].norm, interpolation="auto")
+        axes.imshow(section, vmin=black, vmax=white, interpolation="auto")

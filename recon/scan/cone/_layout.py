@@ -57,7 +57,7 @@ def lies_on_its_side(frames: Frames, angles: Array | None, focal_length: float) 
         values = np.nan_to_num(values, posinf=0, neginf=0)
         return Survey(values, np.zeros(1), focal_length, focal_length, (1, 1)).binned(_BINS)
 
-    views = [small(view) for view in picked]
+    views = [small(view) for view in picked.tolist()]
     data = np.concatenate([view.data for view in views])
     low, high = np.quantile(data, [0.05, 0.99])
     if low > 0.01 * high > 0:  # intensities, whose logarithms add up
