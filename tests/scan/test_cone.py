@@ -180,6 +180,7 @@ def test_what_would_not_fit_is_refused_before_reading(plain, monkeypatch, option
         ({"spacing": None, "source_distance": None}, "needs `source_distance` and `spacing`"),
         ({"beam": "parallel"}, "a parallel beam has no"),
         ({"beam": "helix"}, "beam"),
+        ({"use_views": "0:2"}, "at least 3 views"),
         ({"thickness": 4}, "`thickness` does not apply"),
         ({"detector": "curved"}, "does not apply"),
         ({"align": True}, "does not apply"),

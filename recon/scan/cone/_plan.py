@@ -45,6 +45,7 @@ _CHECK = 48, 60  # the rays and views of the fit that checks the geometry
 _RAYS_A_READ = 2**24
 _BAND = 4  # rows whose mean shows the air and the turn
 _FEWEST_FOR_A_TILT = 8  # rows
+_FEWEST_VIEWS = 3
 _LEAST_TILT, _LARGEST_TILT = 0.04, 45.0  # degrees; less is not worth the blur of resampling
 _RANGE = 1e-17, 1e15  # of the largest line integral, whose square must fit float32
 
@@ -115,6 +116,11 @@ class ConePlan:
         self._pitches = lengths.row_spacing or pitch, pitch
         counted = None if scan.angles else angles_counted(scan.frames)
         views = Reader(scan, replace(choices, slices=slice(None), rays=slice(None)), False).views
+        if len(views) < _FEWEST_VIEWS:
+            raise ValueError(
+                f"a cone beam needs at least {_FEWEST_VIEWS} views, not {len(views)}; check "
+                "`use_views` and `axes`"
+            )
         if counted is None:
             angles = listed_angles(scan, choices, views, said := Notes())
             lines += said.lines
@@ -321,6 +327,8 @@ class ConePlan:
                 f"The axis leans by {tilt:.3g} degrees, so the views are resampled; `tilt=0` keeps "
                 "it upright."
             )
+        if choices.tilt is None and not finds_tilt:
+            notes.add("So few rows show no tilt, so the axis is taken as upright; `tilt` sets it.")
         if choices.clockwise is None:
             way = "clockwise" if found.clockwise else "anticlockwise"
             how = "as the data show" if search.sense_is_clear else "though the data hardly show it"
