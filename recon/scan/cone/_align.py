@@ -19,6 +19,7 @@ _BANDS = 7
 _FAINT = 0.25  # of the strongest band's contrast: a band with less is not searched
 _MIRROR_BINS = 96
 _ROUGH, _FINE = (32, 48), (96, 90)  # the rays and views of fits
+_FOR_THE_ROLL, _MOST_BIAS = (64, 45), math.radians(0.25)
 _HELD_OUT = slice(2, None, 4)
 _UNRELATED = 0.7  # a mismatch of opposite views above which they show no axis
 _PROBE, _LONGEST_STEP, _BLUR = 0.25, 3.0, 0.8  # pixels
@@ -47,6 +48,15 @@ class Search:
         if self.free[0] and sum(arc(self.survey.angles)[1:]) < _SHORTEST_ARC:
             self.doubt = "views over less than half a turn show it only weakly"
         return self._by_fits(starts)
+
+    def with_fitted_roll(self, found: Alignment) -> Alignment:
+        """Slanted edges far from the source's plane bias the roll of opposite views a little."""
+        if not self.free[1] or not is_full_turn(self.survey.angles):
+            return found
+        only_roll = replace(self, free=np.array([False, True]))
+        fitted = only_roll._least_misfit(self.survey.binned(*_FOR_THE_ROLL), found, 1)  # noqa: SLF001
+        # A larger change is no such bias: the fit is misled by what no volume explains.
+        return fitted if abs(fitted.roll - found.roll) < _MOST_BIAS else found
 
     def better_height(self, found: Alignment, height: float) -> Alignment:
         """With the source's plane at this other height, if that is clearly better."""

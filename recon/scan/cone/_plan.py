@@ -302,6 +302,7 @@ class ConePlan:
         )
         if abs(2 * found.height / down - rows) > 2:  # makers count this row from either end
             found = search.better_height(found, rows * down - found.height)
+        found = search.with_fitted_roll(found)
         if stated is not None:
             notes.add(f"The source's plane meets row {found.height / down - 0.5:.1f}.")
         if finds_tilt:
