@@ -15,10 +15,12 @@ from benchmarks.common import Table
 
 _MBIRJAX_SHARPNESS = (-1.0, 0.0, 1.0)
 _PEAK = """
-import numpy as np, recon, sys
+import numpy as np, recon, sys, time
 from benchmarks.cones import cone
 data = np.load(sys.argv[1])
-print(recon.reconstruct(cone(data.shape[2], len(data)), data, seed=0).seconds)
+started = time.process_time()
+recon.reconstruct(cone(data.shape[2], len(data)), data, seed=0)
+print(time.process_time() - started)
 print(open("/proc/self/status").read())
 """
 
@@ -117,7 +119,7 @@ def growth(folder: Path, sizes: tuple[int, ...] = (128, 256, 512)) -> Table:
         rows.append(
             {
                 "Size": size,
-                "Time (s)": f"{seconds:.0f}",
+                "Time, summed over the cores (s)": f"{seconds:.0f}",
                 "ns a voxel and view": f"{1e9 * seconds / size**3 / 360:.1f}",
                 "Peak (GB)": f"{peak / 1e9:.2f}",
                 "Over the volume and data": f"{peak / (4 * size**2 * (size + 360)):.1f}",

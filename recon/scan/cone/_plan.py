@@ -71,7 +71,8 @@ def nominal_sizes(scan: Scan, choices: Choices) -> tuple[int, int]:
 
 def _lengths(scan: Scan, choices: Choices, lines: list[str]) -> Instrument:
     known = scan.instrument.stated() | choices.instrument.stated()
-    if missing := [f"`{name}`" for name in _NEEDED if name not in known]:
+    missing = [f"`{name}`" for name in _NEEDED if name not in known]
+    if missing and not scan.instrument.missing:  # the check below names a settings file's own key
         raise ValueError(
             f"a cone beam needs {' and '.join(missing)}, which the file does not state; both "
             "distances are from the source, and the spacing is the detector's pitch"

@@ -160,8 +160,13 @@ class Regularised(Run):
         return math.hypot(*norms)
 
     def _watched(self) -> Array:
-        """The centre, or enough of its rows to tell how fast it changes."""
+        """The centre, or enough of it to tell how fast it changes.
+
+        Few rays meet the ends and corners of a volume, so those drift long after the rest.
+        """
         centre = self._sweeper.centre()
+        if self.problem.operator.acquisition.margin:
+            centre = centre[tuple(slice(side // 6, side - side // 6) for side in centre.shape)]
         return centre[..., :: 1 + centre.size // _AT_ONCE, :]
 
     def _set_mu(self, mu: float) -> None:

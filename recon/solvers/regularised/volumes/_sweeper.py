@@ -69,7 +69,7 @@ class BlockSweeper(Sweeper):
 
     def step_sizes(self, rule: StepRule) -> tuple[Array, Array]:
         self._rule = rule
-        return self._prior_duals[:0], self._prior_duals[:0]
+        return np.empty(0, rule.dtype), np.empty(0, rule.dtype)
 
     def sweep(self, duals: Duals, prior: Prior, centre_step: float, oriented_by: Array) -> Duals:
         repeats = -(-FEWEST_PRIOR_STEPS // len(self._blocks))
