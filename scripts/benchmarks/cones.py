@@ -13,7 +13,7 @@ import numpy as np
 import recon
 from benchmarks.common import Table
 
-_MBIRJAX_SHARPNESS = (-1.0, 0.0, 1.0)
+_MBIRJAX_SHARPNESS = (-2.0, -1.0, 0.0, 1.0)
 _PEAK = """
 import numpy as np, recon, sys, time
 from benchmarks.cones import cone

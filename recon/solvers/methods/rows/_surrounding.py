@@ -124,20 +124,29 @@ class DouglasRachford(_Reflecting):
     name, label = "douglasrachford", "Douglas-Rachford"
 
     q: int = 10
+    momentum: float | None = None
+
+    @property
+    def in_lanes(self) -> bool:
+        return super().in_lanes and not self.momentum
 
     def start(self, problem: Problem, budget: int) -> Run:
         q = integer(self.q, "q", 2)
         require_memory(8 * q, f"a restart of {q} points", "use a smaller q")
         weights = np.zeros(q)
         weights[[0, -1]] = 0.5
-        return self._plain(problem)(
+        if momentum := _checked_momentum(self.momentum):
+            variant = partial(VariantRun, momentum=momentum, budget=budget)
+            kind: Callable[..., Run] = partial(variant, problem, self.order)
+        else:
+            kind = partial(self._plain(problem), open_weight=0.5)
+        return kind(
             Restarts(q),
             reflection_factor=2.0,
             start_weight=0.5,
             relaxation=self.relaxation,
             stop=self.stop,
             point_weights=weights,
-            open_weight=0.5,
         )
 
 
