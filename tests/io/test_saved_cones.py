@@ -1,0 +1,24 @@
+"""The cones and the sections with terms that release 1.2 saved."""
+
+from pathlib import Path
+
+import recon
+from recon.io._saved import load_saved
+
+from helpers import close
+
+SAVED = Path(__file__).parents[1] / "saved/3"
+
+
+def test_a_simulated_cone_and_its_volume_open():
+    kept = load_saved(SAVED / "cone-reconstruction.npz", "reconstruction", "")
+    again = recon.reconstruct_file(SAVED / "cone-simulation.npz", method="fbp")
+    assert kept.settings["geometry"]["kind"] == "cone"
+    close(again.x, kept["image"], 0.05)
+
+
+def test_a_section_keeps_its_delays_and_anisotropy():
+    section = recon.traveltime.Section.load(SAVED / "section.npz")
+    assert {"delay", "shot_delays", "anisotropy", "known"} <= section.settings.keys()
+    predicted = section.predict(section.sources, section.receivers)
+    close(predicted, section.times - section.residuals, 1e-6)
