@@ -11,7 +11,15 @@ from PIL import Image
 
 import recon
 from recon._core.drawing import styled, text_width, wrapped
-from recon.metrics.figures import Across, Curve, GridRow, draw_curves, draw_grid
+from recon.metrics.figures import (
+    Across,
+    Curve,
+    GridRow,
+    ScanPage,
+    draw_curves,
+    draw_grid,
+    draw_scan_page,
+)
 from recon.solvers.methods._table import METHODS
 
 from helpers import letter_f
@@ -337,3 +345,17 @@ def test_captions_break_after_punctuation_first():
     labels = [f"Overpreconditioned {k}" for k in range(12)]
     figure = recon.compare_images(dict.fromkeys(labels, TRUTH), font_size=10)
     assert all("Overpreconditioned" in image.axes.get_xlabel() for image in pictures(figure))
+
+
+def test_a_scan_pages_colour_bars_state_their_ticks_exactly():
+    values = np.linspace(0, 1.95, 16).reshape(4, 4)
+    page = ScanPage(
+        "", values, 0 * values, [], (0, 4), (0, 180), None, None, 1000 + values, values, [], []
+    )
+    figure = draw_scan_page(page)
+    figure.draw_without_rendering()
+    bars = [image.colorbar.ax for axes in figure.axes for image in axes.images if image.colorbar]
+    assert len(bars) == 3
+    for bar in bars:
+        stated = [float(text.get_text().replace("\u2212", "-")) for text in bar.get_yticklabels()]
+        assert stated == pytest.approx(bar.get_yticks())

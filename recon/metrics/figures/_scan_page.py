@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 from scipy import ndimage
 
 from recon._core import Array
@@ -66,7 +67,8 @@ def draw_scan_page(page: ScanPage) -> Figure:
 
     def show(axes: Any, values: Array, **options: Any) -> None:
         picture = axes.imshow(values, interpolation="auto", **options)
-        figure.colorbar(picture, cax=axes.inset_axes((1.03, 0, 0.04, 1)), format="%.2g")
+        bar, ticks = axes.inset_axes((1.03, 0, 0.04, 1)), MaxNLocator(6, steps=[1, 2, 5, 10])
+        figure.colorbar(picture, cax=bar, ticks=ticks, format="%.6g")
 
     figure.text(
         0.5,
