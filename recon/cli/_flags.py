@@ -75,10 +75,10 @@ class SolverFlags:
         str | None, How(help="For fbp: ramp, shepp-logan, cosine, hamming or hann.")
     ] = None
     block: Annotated[
-        int | None, How(help="Rows in a block of the block methods. [default: 10]")
+        int | None, How(help="Rows in a block of the block methods. [default: 10; ossart, a view]")
     ] = None
     momentum: Annotated[
-        float | None, How(help="For rrs: the share of its last move to repeat.")
+        float | None, How(help="For rrs and douglasrachford: the share of the last move to repeat.")
     ] = None
     point_weights: Annotated[
         str | None, How(help="For rrs: circumcenter, or q weights parted by commas.")

@@ -57,8 +57,8 @@ class _Flags(Printing, Workers, SolverFlags, ScanFlags, _Own):
 def reconstruct(flags: _Flags) -> None:
     """Reconstruct an image or a volume. What is not given is found, and said.
 
-    Writes .tif, .npy, .npz, .h5, .mat or .png, with a picture and a page beside it. An interrupted
-    volume is resumed by the same command.
+    Writes .tif, .npy, .npz, .h5, .mat, .mrc or .png, with a picture and a page beside it. An
+    interrupted volume is resumed by the same command, unless it is solved as a whole.
     """
     from recon.io import unused
 

@@ -51,7 +51,7 @@ class Report:
             _JSON.get().append(
                 to_json({**fields, "notes": self._notes, "warnings": _WARNED.get(), "files": files})
             )
-        elif len(files) > 3:
+        elif len(files) > 3 and files[0].parent != Path():
             self.say(f"Wrote to {files[0].parent}: {', '.join(file.name for file in files)}")
         elif files:
             self.say(f"Wrote {', '.join(map(str, files))}")

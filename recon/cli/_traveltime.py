@@ -8,8 +8,8 @@ import numpy as np
 from typer import Argument
 
 from recon._core import called_as
-from recon.cli._command import Correction, Input, Out, Where, keywords
-from recon.cli._flags import Printing, Prior, Seed, Size, Strength, Unit, Width
+from recon.cli._command import Correction, How, Input, Out, Where, keywords
+from recon.cli._flags import Printing, Seed, Size, Strength, Unit, Width
 from recon.cli._report import Report
 
 EXAMPLES = """recon traveltime picks.csv --depth-to 1500
@@ -58,7 +58,7 @@ class _Own:
         bool, Out("--checkerboard", help="Also draw what the survey's rays resolve.")
     ] = False
     strength: Strength = "auto"
-    prior: Prior = "tv"
+    prior: Annotated[str, How(help="tv, huber, quadratic or none.")] = "tv"
     width: Width = "double"
     seed: Seed = 0
 

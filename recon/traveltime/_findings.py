@@ -114,8 +114,11 @@ def warnings_of(
             f'{worst(fit.outliers)}, and they are dropped; if they are right, try `rays="bent"`'
         )
     if outside := len(options.known) - len(fit.known):
+        remedy = ""
+        if survey.ground is not None and survey.vertical == "elevation":
+            remedy = ". If a log's file holds depths below the ground, name that column depth"
         yield (
             f"{outside} of the {len(options.known)} rows of `known` lie outside the section or in "
             f"the air, and are not used; its extent is {section.extent.round(3).tolist()}, with z "
-            f"as {survey.vertical}"
+            f"as {survey.vertical}{remedy}"
         )
