@@ -101,6 +101,7 @@ class ScanResult:
             if settings.get("oversample") == 2:
                 parts.append("on a grid twice as fine")
         if work.sweeps is not None:
-            parts.append(f"after {work.sweeps:.4g} sweeps ({work.stop_reason})")
+            unit = "sweep" if work.sweeps == 1 else "sweeps"
+            parts.append(f"after {work.sweeps:.4g} {unit} ({work.stop_reason})")
         score = "" if work.snr is None else f"; SNR {work.snr:.2f} dB"
         return f"{' '.join(parts)} in {work.seconds:.3g} s{score}."
