@@ -35,7 +35,19 @@ def kernel(function: Function) -> Function:
     # A full disk must cost only the cached copy, not the run.
     disk = compiled._cache  # noqa: SLF001
     disk.save_overload = partial(_unless_unwritable, disk.save_overload)
+    if hasattr(disk, "_load_overload"):
+        disk.load_overload = partial(_load_without_compiler, disk)
     return cast(Function, compiled)
+
+
+def _load_without_compiler(disk: Any, signature: object, context: object) -> object:
+    """Numba would first import all that it can compile, which a cached kernel does not need."""
+    from numba.core.runtime import rtsys
+
+    rtsys.initialize(context)  # the symbols that machine code may refer to
+    with suppress(PermissionError):  # on Windows, while another process writes the file
+        return disk._load_overload(signature, context)  # noqa: SLF001
+    return None
 
 
 def _unless_unwritable(save: Callable[..., None], *arguments: object) -> None:
