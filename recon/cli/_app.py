@@ -1,5 +1,7 @@
 """The table of commands."""
 
+import gc
+import sys
 from typing import Annotated
 
 import typer
@@ -57,5 +59,22 @@ def _root(
     """
 
 
+def _exempt_imports_from_collection() -> None:
+    """Modules last until the end, so searching them for garbage again and again is wasted.
+
+    Once the imports are over, garbage is collected as usual.
+    """
+    modules = 0
+
+    def freeze(phase: str, _: object) -> None:
+        nonlocal modules
+        if phase == "stop" and len(sys.modules) > modules:
+            modules = len(sys.modules)
+            gc.freeze()
+
+    gc.callbacks.append(freeze)
+
+
 def main() -> None:
+    _exempt_imports_from_collection()
     app(prog_name="recon")
