@@ -1,6 +1,7 @@
 """Labels and legends, measured and broken into lines."""
 
 import re
+from functools import lru_cache
 from typing import Any
 
 from matplotlib.font_manager import FontProperties
@@ -19,12 +20,17 @@ def text_width(text: str) -> float:
     font, widths = FontProperties(size=TYPE_SIZE * type_scale()), []
     for line in text.split("\n"):
         try:
-            widths.append(text_to_path.get_text_width_height_descent(line, font, _is_math(line))[0])
+            widths.append(_points_wide(line, font, _is_math(line)))
         except ValueError:
             raise ValueError(
                 f"the formula in the label {text!r} cannot be set; mend it, or leave out math"
             ) from None
     return 1.06 * max(widths) / 72
+
+
+@lru_cache(maxsize=4096)
+def _points_wide(line: str, font: FontProperties, is_math: bool) -> float:
+    return text_to_path.get_text_width_height_descent(line, font, is_math)[0]
 
 
 def _is_math(text: str) -> bool:

@@ -63,7 +63,9 @@ def draw_scan_page(page: ScanPage) -> Figure:
             2.7 / _WIDTH,
             2.7 / height,
         )
-        return figure.add_axes(box, title=title)
+        axes = figure.add_axes(box)
+        axes.set_title(title, y=1)  # a given height spares measuring the axes
+        return axes
 
     def show(axes: Any, values: Array, **options: Any) -> None:
         picture = axes.imshow(values, interpolation="auto", **options)
@@ -169,4 +171,4 @@ def _draw_axis_search(axes: Any, page: ScanPage) -> None:
     axes.yaxis.set_minor_formatter(lambda value, _: "")
     dip = places[near & (misfit < 2 * misfit.min())]
     width = max(float(np.ptp(dip)) / 2, abs(places[1] - places[0])) if len(dip) else math.inf
-    axes.set_title(f"(d) Axis at bin {page.center:.2f}; mismatch doubles within ±{width:.2g}")
+    axes.set_title(f"(d) Axis at bin {page.center:.2f}; mismatch doubles within ±{width:.2g}", y=1)

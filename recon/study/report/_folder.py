@@ -150,6 +150,8 @@ def _stage(findings: Findings, copies: Mapping[str, bytes], stage: Path, record:
 
 
 def _draw(drawing: Drawing, folder: Path) -> Picture | None:
+    from recon._core.drawing import styled
+
     try:
         figure = drawing.draw()
     except ValueError as error:  # the tables must not be lost to one figure
@@ -157,6 +159,8 @@ def _draw(drawing: Drawing, folder: Path) -> Picture | None:
         return None
     png, path = io.BytesIO(), folder / f"{drawing.stem}.pdf"
     write_figure(path, figure)
+    with styled():  # under the user's settings, None might mean another layout
+        figure.set_layout_engine(None)  # the picture keeps the layout of the PDF
     if drawing.also_png:
         write_figure(path.with_suffix(".png"), figure)
         png.write(path.with_suffix(".png").read_bytes())
