@@ -1,7 +1,6 @@
 """Random phantoms of the kinds that AIR Tools II has. One seed gives one image."""
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from phantoms._size import Image, affordable_size
 
@@ -29,6 +28,8 @@ def grains(n: int, *, seed: Seed = None) -> Image:
     >>> np.array_equal(phantoms.grains(32, seed=1), phantoms.grains(32, seed=1))
     True
     """
+    from scipy.spatial import KDTree
+
     n, rng = affordable_size(n), np.random.default_rng(seed)
     cells = round(3 * n**0.5)
     centres = (np.indices((n, n)).reshape(2, -1).T + 0.5) / n

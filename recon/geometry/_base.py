@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
 
 from recon._core import Array, choice, integer, require_memory, shaped
 from recon._engine import MOST_INDICES, Rays, assemble, estimated_entries
@@ -19,6 +18,7 @@ from recon.operators import Acquisition, Operator, SparseOperator, traced_operat
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+    from scipy.sparse.linalg import LinearOperator
 
 MODELS = ("line", "linear")
 _LONGEST_SIDE = 32768
@@ -108,7 +108,7 @@ class Geometry(ABC):
         """
         return assemble(self._rays)
 
-    def operator(self) -> LinearOperator:
+    def operator(self) -> "LinearOperator":
         """The system matrix A as a SciPy operator on flat vectors.
 
         Returns
@@ -116,6 +116,8 @@ class Geometry(ABC):
         scipy.sparse.linalg.LinearOperator
             Its products are `project` and `backproject`.
         """
+        from scipy.sparse.linalg import LinearOperator
+
         return LinearOperator(
             (math.prod(self.data_shape), math.prod(self.image_shape)),
             matvec=lambda x: self.project(x).ravel(),

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import io, sparse
+from scipy import sparse
 
 from recon._core import Array
 from recon.io._atomic import checked_suffix, replacing
@@ -82,6 +82,8 @@ def write_system(
     path: Path, matrix: Any, b: Array, x: Array, settings: Mapping[str, object]
 ) -> None:
     """A, b and x in one file; Matrix Market needs three, see `companions`."""
+    from scipy import io
+
     suffix, metadata = checked_suffix(path, SYSTEM_SUFFIXES), result_metadata("system", settings)
     if suffix == ".mtx":
         for target, value in zip(
@@ -136,6 +138,8 @@ def _scipy_matrix(contents: Contents) -> Any:
 
 
 def _read_matrix_market(path: Path) -> Any:
+    from scipy import io
+
     with readable(path), unpacked(path) as file:
         text = file.read(_LARGEST_CHECKED + 1)
         whole = len(text) <= _LARGEST_CHECKED

@@ -4,7 +4,6 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
-from scipy import io
 
 from recon._core import Array
 from recon.io._atomic import checked_suffix, replacing
@@ -15,6 +14,8 @@ VECTOR_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".mtx", ".txt", ".csv
 
 
 def write_vector(path: Path, x: Array, settings: Mapping[str, object]) -> None:
+    from scipy import io
+
     suffix, metadata = checked_suffix(path, VECTOR_SUFFIXES), result_metadata("solution", settings)
     with replacing(path) as temporary:
         if suffix in (".txt", ".csv"):

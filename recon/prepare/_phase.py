@@ -5,7 +5,6 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 from scipy import fft, sparse
-from scipy.sparse import csgraph
 
 from recon._core import Array
 from recon.prepare._counts import fill_gaps
@@ -125,6 +124,8 @@ def _unevenness(phase: Array) -> float:
 
 def _along_smoothest_paths(wrapped: Array) -> Array:
     """An edge that is too steep to cross within a view passes a bin slowly from view to view."""
+    from scipy.sparse import csgraph
+
     values, index = wrapped.ravel(), np.arange(wrapped.size).reshape(wrapped.shape)
     steps = [(np.diff(wrapped, axis=axis) + np.pi) % _TURN - np.pi for axis in (0, 1)]
     # A step of nearly a turn looks small, but unlike the steps around it.

@@ -12,7 +12,6 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import fft, ndimage, sparse
-from scipy.sparse.linalg import spsolve
 
 from recon._core import Array, real_array, robust_std
 from recon.prepare._counts import fill_gaps, sinograms
@@ -182,6 +181,8 @@ def _sparse_offsets(second_diffs: Array, object_std: Array, free: Array) -> Arra
 
     Their usual sizes are 0 and `object_std`, but either may be large where `free`.
     """
+    from scipy.sparse.linalg import spsolve
+
     count = len(free)
     second = sparse.diags_array(
         [1.0, -2.0, 1.0], offsets=[0, 1, 2], shape=(count - 2, count)

@@ -14,7 +14,6 @@ from recon.scan._open import opened
 from recon.scan._request import Reading
 from recon.scan.cone import ConePlan
 from recon.scan.plan import kept_shape
-from recon.traveltime import arrange, first_grid
 
 
 @dataclass(frozen=True)
@@ -70,6 +69,8 @@ def _matrix(path: Path, dataset: str | None) -> Inspection:
 
 
 def _picks(picks: Picks) -> Inspection:
+    from recon.traveltime import arrange, first_grid
+
     survey = arrange(picks, None, None)
     rows, columns = shape = first_grid(survey, None).image_shape
     text = f"{len(picks.times)} picks, for recon traveltime.\n"

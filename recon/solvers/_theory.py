@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from recon._core import integer, require_memory
 from recon.geometry import Geometry
@@ -76,6 +76,8 @@ def rs_bound(system: Any, steps: int) -> float:
 
 def scaled_condition(system: Any) -> float:
     """|A|_F / sigma_min."""
+    from scipy import linalg
+
     matrix = system.matrix() if isinstance(system, Geometry) else checked_matrix(system)
     what = f"the SVD of a {matrix.shape[0]} x {matrix.shape[1]} matrix"
     require_memory(24 * math.prod(matrix.shape), what, "use a smaller problem")

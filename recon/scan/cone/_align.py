@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from scipy import stats
 
 from recon._core import Array
 from recon.geometry import arc, is_full_turn
@@ -115,7 +114,9 @@ class Search:
             replace(start, across=float(at)) for at in (np.median(levelled[:3]), levelled[0])
         ]
         if self.free[1] and len(used) > 2:
-            slope = float(stats.theilslopes(places, heights[used])[0])
+            from scipy.stats import theilslopes
+
+            slope = float(theilslopes(places, heights[used])[0])
             at = float(np.median(places - slope * heights[used]))
             guesses.append(replace(start, across=at, roll=math.atan(slope)))
         return guesses

@@ -6,7 +6,6 @@ from functools import partial
 from typing import ClassVar
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator, eigsh
 
 from recon._core import Array, choice, norm
 from recon.operators import Operator
@@ -130,6 +129,8 @@ def _inverse(denominators: Array | float, size: int) -> Array:
 
 
 def _spectral_radius(operator: Operator, d: Array, m: Array) -> float:
+    from scipy.sparse.linalg import LinearOperator, eigsh
+
     root, zeros, size = np.sqrt(d), np.zeros(operator.count), operator.layout.size
 
     def product(x: Array) -> Array:

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import lsmr
 
 from recon._core import Array, memory_limit, norm, real_array
 from recon.geometry import Geometry
@@ -141,6 +140,8 @@ def _sparse_vector(rng: np.random.Generator, count: int, length: int) -> Array:
 
 def _least_norm(a: Any, b: Array, name: str, needed: bool) -> tuple[Array | None, Array]:
     """The solution, and the non-zero singular values if A is small enough to decompose."""
+    from scipy.sparse.linalg import lsmr
+
     rows, columns = a.shape
     entries = rows * columns
     if entries * min(rows, columns) <= _LARGEST_DENSE and 64 * entries < memory_limit():
