@@ -47,6 +47,11 @@ from recon._core._parsing import (
     selection as selection,
     sides as sides,
 )
+from recon._core._start import (
+    defer_numpy_tools as defer_numpy_tools,
+    exempt_imports_from_collection as exempt_imports_from_collection,
+    skip_matplotlib_help as skip_matplotlib_help,
+)
 from recon._core._statistics import robust_std as robust_std
 from recon._core._threads import (
     available_threads as available_threads,

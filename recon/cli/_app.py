@@ -1,12 +1,11 @@
 """The table of commands."""
 
-import gc
-import sys
 from typing import Annotated
 
 import typer
 
 from recon import __version__
+from recon._core import defer_numpy_tools, exempt_imports_from_collection
 from recon.cli import (
     _compare,
     _converge,
@@ -59,22 +58,7 @@ def _root(
     """
 
 
-def _exempt_imports_from_collection() -> None:
-    """Modules last until the end, so searching them for garbage again and again is wasted.
-
-    Once the imports are over, garbage is collected as usual.
-    """
-    modules = 0
-
-    def freeze(phase: str, _: object) -> None:
-        nonlocal modules
-        if phase == "stop" and len(sys.modules) > modules:
-            modules = len(sys.modules)
-            gc.freeze()
-
-    gc.callbacks.append(freeze)
-
-
 def main() -> None:
-    _exempt_imports_from_collection()
+    exempt_imports_from_collection()
+    defer_numpy_tools()
     app(prog_name="recon")

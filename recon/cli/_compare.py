@@ -5,7 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from recon._core import Notes, called_as, cluster, fraction, listed, thread_limit
+from recon._core import (
+    Notes,
+    called_as,
+    cluster,
+    fraction,
+    listed,
+    skip_matplotlib_help,
+    thread_limit,
+)
 from recon.cli._command import LIST, How, Input, Out, keywords
 from recon.cli._flags import (
     SYSTEMS_HELP,
@@ -73,6 +81,7 @@ def compare(flags: _Flags) -> None:
     from recon.study.methods import parse_vary
     from recon.study.report import Folder, Look
 
+    skip_matplotlib_help()
     report = Report(flags, compiles=True)
     images, vary = flags.image or [], parse_vary(flags.vary or [])
     scene = Scene(listed(flags.phantom, str, "phantom"), images, **keywords(flags, SceneFlags))

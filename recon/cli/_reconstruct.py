@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument
 
 import recon
-from recon._core import called_as
+from recon._core import called_as, skip_matplotlib_help
 from recon.cli._command import How, Out, keywords
 from recon.cli._flags import Output, Printing, Prior, ScanFlags, SolverFlags, Strength, Workers
 from recon.cli._report import Report
@@ -62,6 +62,8 @@ def reconstruct(flags: _Flags) -> None:
     """
     from recon.io import unused
 
+    if flags.page:
+        skip_matplotlib_help()
     report = Report(flags, compiles=True)
     output = flags.output or unused(Path(f"{flags.file.resolve().stem}-recon.tif"), [".png"])
     given = keywords(flags, _Own, ScanFlags, SolverFlags, Workers)

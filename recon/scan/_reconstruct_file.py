@@ -36,6 +36,7 @@ from recon.solvers import settings_for
 # The search for the axis and for faults squares the data, and most outputs are float32.
 _RANGES = {"float32": (1e-17, 1e15), "float64": (1e-34, 1e34)}
 _PAGE_DPI, _PAGE_MARK = 130, {"Software": "rrs-recon page"}
+_PAGE_PNG = {"compress_level": 2}  # noise hardly shrinks at the slower levels
 
 
 @called_as(ScanRequest)
@@ -262,7 +263,9 @@ def reconstruct_file(request: ScanRequest) -> ScanResult:
         else:
             result = run_stack(request, job, files, client, notes)
         if files and (request.page or request.preview):
-            write_figure(files[-1], result.plot(), dpi=_PAGE_DPI, metadata=_PAGE_MARK)
+            write_figure(
+                files[-1], result.plot(), dpi=_PAGE_DPI, metadata=_PAGE_MARK, pil_kwargs=_PAGE_PNG
+            )
     return replace(result, files=files)
 
 
