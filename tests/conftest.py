@@ -1,3 +1,4 @@
+import gc
 import json
 import shlex
 
@@ -7,8 +8,17 @@ from typer.testing import CliRunner
 
 from recon.cli._app import app
 
+from helpers import figures_saved_blank
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
+
+# Imports, Numba's compiler and Matplotlib make millions of objects that live on.
+gc.set_threshold(50_000)
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 class Command:
@@ -31,6 +41,13 @@ def tmp_path(tmp_path):
     """With no other test's folder beside it, since flats and darks are looked for there."""
     (folder := tmp_path / "work").mkdir()
     return folder
+
+
+@pytest.fixture
+def blank_figures():
+    """For tests that look at no figure's file."""
+    with figures_saved_blank():
+        yield
 
 
 @pytest.fixture

@@ -1,8 +1,10 @@
 import os
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from scipy import sparse
 
 import phantoms
@@ -21,6 +23,19 @@ def shared(name):
         pytest.skip(f"needs {name}; set RECON_TEST_DATA to the folder that holds it")
     assert path.exists(), f"{path} is missing"
     return path
+
+
+@contextmanager
+def figures_saved_blank():
+    """Figures are still built, but their files hold an empty one: rendering is most of the cost."""
+    save = Figure.savefig
+
+    def save_blank(_, file, **options):
+        save(Figure((0.1, 0.1)), file, **options)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Figure, "savefig", save_blank)
+        yield
 
 
 def with_rows(geometry, stored):

@@ -2,6 +2,7 @@
 
 import importlib.util
 import re
+from contextlib import nullcontext
 from pathlib import Path
 
 import h5py
@@ -12,7 +13,7 @@ from PIL import Image
 import phantoms
 import recon
 
-from helpers import ROOT, letter_f
+from helpers import ROOT, figures_saved_blank, letter_f
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -43,7 +44,11 @@ def test_examples_run_and_links_hold(page, run, users_files):
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
         if language == "sh":
             for line in re.findall(r"^recon ([^#\n]*)", code, re.M):
-                run(line)
+                # A folder's figures are rendered in the tests of studies, and for the README.
+                is_study = line.split()[0] in ("compare", "converge", "run")
+                blank = is_study and page.name != "README.md"
+                with figures_saved_blank() if blank else nullcontext():
+                    run(line)
         elif named := re.match(r"# (\w+\.py)\n", code):
             Path(named[1]).write_text(code)
         elif language == "python":

@@ -76,6 +76,7 @@ def test_mistakes_are_refused_and_leave_nothing(run, line, message):
 
 
 @pytest.mark.parametrize("kind", ["fan-curved", "fresnel"])
+@pytest.mark.usefixtures("blank_figures")
 def test_baselines_stand_beside_rrs_tv(run, kind):
     methods = "rrs-tv,kaczmarz,sart,cgls" + ",fbp" * (kind != "fresnel")
     rows = run.json(f"compare --geometry {kind} --size 20 --methods {methods} --trials 1")[
@@ -85,6 +86,7 @@ def test_baselines_stand_beside_rrs_tv(run, kind):
 
 
 @pytest.mark.parametrize("rule", ["discrepancy", "monotone", "ncp"])
+@pytest.mark.usefixtures("blank_figures")
 def test_stopping_rules_from_the_command(run, rule):
     run("simulate --size 24 --views 24 --phantom smooth --noise 0.05 -o s.npz")
     found = run.json(f"reconstruct s.npz --method sart --relaxation 1 --stop {rule}")

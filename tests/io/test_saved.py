@@ -55,6 +55,7 @@ def test_older_studies_take_the_newer_tables_and_plots():
         assert "Ours" in chosen.table(across="case") and chosen.plot_error("seconds").axes
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_files_of_format_3_open_and_repeat(run):
     for name, kind in (("study", recon.study.Study), ("converge", recon.study.Convergence)):
         kept = kind.load(SAVED / f"3/{name}/{name}.npz")

@@ -40,9 +40,9 @@ def test_a_study_survives_a_killed_worker(cluster):
 
     studies = (
         recon.study.compare(GEOMETRY, **options, **where)
-        for where in ({"client": client, "progress": kill}, {})
+        for where in ({}, {"client": client, "progress": kill})
     )
-    remote, local = ([row["snr"] for row in study.rows(per_trial=True)] for study in studies)
+    local, remote = ([row["snr"] for row in study.rows(per_trial=True)] for study in studies)
     assert remote == local and len(client.nthreads()) == 1
 
 
@@ -51,8 +51,9 @@ def test_a_volume_survives_a_killed_worker(cluster, run, monkeypatch):
 
     (client, workers), add = cluster, SliceStore.add
     for solver, options in ((recon.solve, {"sweeps": 3}), (recon.reconstruct, {})):
-        remote, local = (
-            solver(GEOMETRY, STACK, seed=0, client=c, **options).x for c in (client, None)
+        # The local run comes first, or each worker would compile the kernels too.
+        local, remote = (
+            solver(GEOMETRY, STACK, seed=0, client=c, **options).x for c in (None, client)
         )
         np.testing.assert_allclose(remote, local, atol=1e-10)
 
@@ -62,9 +63,10 @@ def test_a_volume_survives_a_killed_worker(cluster, run, monkeypatch):
         add(store, index, *rest)
 
     np.save("in.npy", STACK)
-    run("reconstruct in.npy --angles 0:180 -o local.npy")
+    line = "reconstruct in.npy --angles 0:180 --oversample 1 --no-page"
+    run(f"{line} -o local.npy")
     monkeypatch.setattr(SliceStore, "add", kill)
-    run(f"reconstruct in.npy --angles 0:180 --scheduler {client.scheduler.address} -o remote.npy")
+    run(f"{line} --scheduler {client.scheduler.address} -o remote.npy")
     np.testing.assert_array_equal(np.load("remote.npy"), np.load("local.npy"))
     assert len(client.nthreads()) == 1
 

@@ -24,6 +24,7 @@ SINOGRAM = STACK[:, 0]
 FLAT = np.random.default_rng(0).integers(30_000, 50_000, (1, 3, 32)).astype("u2").repeat(2, 0)
 DARK = np.full((2, 3, 32), 900, "u2")
 COUNTS = np.round(900 + (FLAT[0] - 900) * np.exp(-STACK)).astype("u2")
+QUICK = "--strength 1e-4"  # where reading is under test, no strength need be searched for
 
 
 def hdf5(name, arrays, attributes=(), **options):
@@ -106,18 +107,22 @@ SINOGRAMS = {
 
 
 @pytest.mark.parametrize("name", [*STACKS, *SINOGRAMS])
+@pytest.mark.usefixtures("blank_figures")
 def test_every_format_gives_the_image(run, name):
     {**STACKS, **SINOGRAMS}[name](name)
     assert run.json(f"info {name}")["shape"] == [45, 3 if name in STACKS else 1, 32]
-    assert run.json(f"reconstruct {name} -o out.npy")["center"] == pytest.approx(15.5, abs=0.05)
+    found = run.json(f"reconstruct {name} {QUICK} -o out.npy")
+    assert found["center"] == pytest.approx(15.5, abs=0.05)
     close(np.load("out.npy"), VOLUME if name in STACKS else TRUTH, 0.05)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_options_name_and_pick_everything(run):
     hdf5("a.h5", {"one": COUNTS, "two": COUNTS, "w": FLAT, "t": np.r_[0, 0, ANGLES]})
     np.save("d.npy", DARK)
     assert "one (45, 3, 32), two (45, 3, 32)" in run.refusal("reconstruct a.h5")
     names = "--dataset two --flats w --darks d.npy --angles t --angle-entries 2:"
+    names += f" {QUICK}"
     run(f"reconstruct a.h5 {names} --slices 1:3 --use-views ::2 --center 15.5 -o out.npy")
     close(np.load("out.npy"), VOLUME[1:], 0.05)
     assert run.json(f"reconstruct a.h5 {names} --slices 0 --bin 2 -o out.npy")[
@@ -126,6 +131,7 @@ def test_options_name_and_pick_everything(run):
     close(np.load("out.npy"), TRUTH.reshape(16, 2, 16, 2).mean(axis=(1, 3)), 0.2)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_outputs_keep_values_orientation_and_settings(run):
     np.save("a.npy", SINOGRAM / 50)
     for suffix in ("npy", "npz", "tif", "h5", "mat"):
@@ -143,12 +149,17 @@ def test_outputs_keep_values_orientation_and_settings(run):
         assert run.json(f"info {name}")["settings"]["strength"] == 1e-6
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_preview_never_replaces_another_picture(run):
     SINOGRAMS["counts.png"]("a.png")
     before = Path("a.png").read_bytes()
-    assert run.json("reconstruct a.png -o a.tif")["files"] == ["a.tif", "a-2.png", "a-page.png"]
+    assert run.json(f"reconstruct a.png {QUICK} -o a.tif")["files"] == [
+        "a.tif",
+        "a-2.png",
+        "a-page.png",
+    ]
     assert Path("a.png").read_bytes() == before
-    assert [run.json("reconstruct a.png")["files"][0] for _ in "12"] == [
+    assert [run.json(f"reconstruct a.png {QUICK}")["files"][0] for _ in "12"] == [
         "a-recon.tif",
         "a-recon-2.tif",
     ]
@@ -217,7 +228,7 @@ def test_a_scan_larger_than_the_memory_is_read_in_slices(run):
     with h5py.File("big.h5", "w") as file:  # 12 GB, nearly all of it unwritten
         data = file.create_dataset("exchange/data", (45, 2**21, 32), "f4", chunks=(45, 1, 32))
         data[:, 1000:1003] = STACK
-    line = "reconstruct big.h5 --slices 1000:1003 --angles 0:180 --threads 1 -o out.npy"
+    line = f"reconstruct big.h5 --slices 1000:1003 --angles 0:180 --threads 1 {QUICK} -o out.npy"
     limit = "ulimit -v 3000000; OPENBLAS_NUM_THREADS=1"
     subprocess.run(["bash", "-c", f'{limit} "$0" -m recon {line}', sys.executable], check=True)
     close(np.load("out.npy"), VOLUME, 0.05)
@@ -241,6 +252,7 @@ def test_the_neutron_rods(run):
     assert ndimage.label(ndimage.binary_opening(image > 0.15 * image.max(), iterations=4))[1] == 4
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_folder_with_too_many_angles(run):
     path = shared("data/savu_tiffs")
     message = run.refusal(f"reconstruct {path}")

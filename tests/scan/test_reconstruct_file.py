@@ -37,6 +37,7 @@ def as_flag(keyword):
         ("--method rrs --sweeps 3 --bounds 0:1", {"method": "rrs", "sweeps": 3, "bounds": (0, 1)}),
     ],
 )
+@pytest.mark.usefixtures("blank_figures")
 def test_the_library_gives_the_commands_result(run, line, options):
     np.save("in.npy", STACK)
     said = []

@@ -12,8 +12,11 @@ import recon
 
 from helpers import close, letter_f
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 ANGLES = np.arange(60) * 3.0
 TRUTH = 0.03 * letter_f(48)
+QUICK = "--strength 1e-4"  # where reading is under test, no strength need be searched for
 
 
 def sinogram(angles=ANGLES, image=TRUTH, rays=48, **options):
@@ -82,8 +85,10 @@ def test_bad_counts_are_left_out_and_counted(run, method):
 
 def test_the_kind_of_data_is_said_and_can_be_overridden(run):
     bright = np.exp(-sinogram())
-    assert any("intensities with no flat" in note for note in image_of(run, bright)[0]["notes"])
-    assert image_of(run, bright, "--data absorption --angles 0:180")[0]["data"] == "absorption"
+    notes = image_of(run, bright, QUICK)[0]["notes"]
+    assert any("intensities with no flat" in note for note in notes)
+    found, _ = image_of(run, bright, f"--data absorption --angles 0:180 {QUICK}")
+    assert found["data"] == "absorption"
     np.save("flat.npy", np.ones((60, 48)))
     assert "--data" in run.refusal("reconstruct flat.npy")
 
@@ -101,17 +106,18 @@ def test_the_kind_of_data_is_said_and_can_be_overridden(run):
 def test_golden_angles_in_any_list(run, write):
     golden = np.arange(60) * 111.246118
     Path("angles.txt").write_text(write(golden), encoding="utf-8", newline="")
-    close(image_of(run, sinogram(golden), "--angles angles.txt")[1], TRUTH, 0.03)
+    close(image_of(run, sinogram(golden), f"--angles angles.txt {QUICK}")[1], TRUTH, 0.03)
 
 
 def test_mistaken_angles_and_turned_arrays(run):
     np.savetxt("short.txt", ANGLES[:59])
     np.savetxt("all.txt", ANGLES)
-    found, image = image_of(run, sinogram().T, "--angles all.txt")
+    found, image = image_of(run, sinogram().T, f"--angles all.txt {QUICK}")
     assert any("transposed" in note for note in found["notes"])
     close(image, TRUTH, 0.03)
     assert any(
-        "square" in note for note in image_of(run, sinogram(np.arange(48) * 3.75))[0]["notes"]
+        "square" in note
+        for note in image_of(run, sinogram(np.arange(48) * 3.75), QUICK)[0]["notes"]
     )
     np.save("in.npy", sinogram())
     assert "60 views but short.txt lists 59" in run.refusal("reconstruct in.npy --angles short.txt")
@@ -122,7 +128,7 @@ def test_mistaken_angles_and_turned_arrays(run):
 
 @pytest.mark.parametrize("options", ["", "--angles 0:180"])
 def test_a_transposed_sinogram_is_told_without_a_list_of_angles(run, options):
-    found, image = image_of(run, sinogram().T, options)
+    found, image = image_of(run, sinogram().T, f"{options} {QUICK}")
     assert any("transposed" in note for note in found["notes"])
     close(image, TRUTH, 0.05)
 
@@ -144,7 +150,8 @@ def test_data_that_the_geometry_cannot_explain_give_a_warning(run):
 
 def test_a_stated_unit_is_converted(run):
     np.savez("in.npz", sinogram=sinogram(), pixel_size=5e-5, distance_unit="metres")
-    assert run.json("reconstruct in.npz --unit mm -o out.npy")["pixel_size"] == pytest.approx(0.05)
+    found = run.json(f"reconstruct in.npz --unit mm {QUICK} -o out.npy")
+    assert found["pixel_size"] == pytest.approx(0.05)
     close(0.05 * np.load("out.npy"), TRUTH, 0.05)
     assert "converted" in run.refusal("reconstruct in.npz --unit ms")
 

@@ -16,6 +16,8 @@ from recon.scan._store import SliceStore
 
 from helpers import ROOT, close, with_rows
 
+pytestmark = pytest.mark.usefixtures("blank_figures")
+
 GEOMETRY = recon.ParallelBeam(24, np.arange(30) * 6.0, rays=24, model="linear")
 DISC = np.hypot(*np.indices((24, 24)) - 11.5) < 10
 VOLUME = np.array([phantoms.grains(24, seed=seed) * DISC for seed in range(19)])
@@ -57,11 +59,18 @@ def test_a_stack_of_the_wrong_shape_is_refused():
         recon.solve(GEOMETRY, STACK.swapaxes(0, 1))
 
 
+@pytest.fixture(scope="module")
+def uninterrupted(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("whole")
+    np.save(folder / "in.npy", STACK)
+    recon.reconstruct_file(folder / "in.npy", folder / "out.npy", angles="0:180", page=False)
+    return np.load(folder / "out.npy")
+
+
 @pytest.fixture
-def expected(run):
+def expected(run, uninterrupted):
     np.save("in.npy", STACK)
-    run(LINE.replace("out.npy", "whole.npy").replace("--threads 1", ""))
-    return np.load("whole.npy")
+    return uninterrupted
 
 
 def test_an_interrupted_run_resumes_and_mixes_in_nothing_else(run, expected, monkeypatch):
@@ -118,9 +127,11 @@ def test_a_full_disk_leaves_only_whole_slices(run, expected, monkeypatch):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the size of files")
 @pytest.mark.parametrize("suffix", ["npy", "tif", "h5"])
-def test_an_output_that_does_not_fit_is_not_left_half_written(run, expected, suffix):
-    line = LINE.replace("out.npy", f"out.{suffix}")
-    command = ["bash", "-c", f'ulimit -f 20; "$0" -m recon {line}', sys.executable]
+def test_an_output_that_does_not_fit_is_not_left_half_written(run, suffix):
+    np.save("in.npy", STACK)
+    line = LINE.replace("out.npy", f"out.{suffix} --strength 0.1")
+    # Without -B, the limit would leave cut-off bytecode for later processes to load.
+    command = ["bash", "-c", f'ulimit -f 20; "$0" -B -m recon {line}', sys.executable]
     failed = subprocess.run(command, capture_output=True, text=True)
     assert (
         failed.returncode == 2

@@ -13,7 +13,7 @@ from recon.metrics.figures import orthogonal_slices
 from recon.study import Plot, Study, compare, redraw, simulate, standard_geometry
 from recon.study.report import Look
 
-from helpers import close
+from helpers import close, figures_saved_blank
 
 CONE = standard_geometry("cone", 10, views=7)
 CROOKED = recon.ConeBeam(
@@ -130,7 +130,8 @@ def test_the_slices_have_y_and_z_up():
 def test_the_command_compares_and_repeats_a_study(run, tmp_path):
     first = run.json("compare --geometry cone --size 8 --methods cgls --sweeps 2 -o first")
     assert first["shape"][1] == 8**3
-    again = run.json("run first/study.toml -o again")
+    with figures_saved_blank():
+        again = run.json("run first/study.toml -o again")
     for key in ("phantom", "snr_mean"):
         assert [row[key] for row in again["results"]] == [row[key] for row in first["results"]]
     run("panel again --errors --sinogram --zoom 1:5,2:6 --profile 3 -o panel.svg")

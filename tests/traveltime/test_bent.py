@@ -1,3 +1,4 @@
+from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -9,7 +10,7 @@ from recon.traveltime import Picks, Section, invert, read_picks
 from recon.traveltime._ground import Ground
 from recon.traveltime._network import Network
 
-from helpers import close, shared
+from helpers import close, figures_saved_blank, shared
 
 X = np.arange(0.0, 47, 2)
 DEPTHS = np.arange(0.25, 30, 0.5)
@@ -134,7 +135,8 @@ def test_rays_bend_where_it_matters(run, fast, rays):
     ends = every_pair(*(np.c_[np.full(11, x), np.arange(11)] for x in (0, 7)))
     times = layered(np.where(DEPTHS < 5, 1000.0, fast)).predict(*ends)
     np.savetxt("p.csv", np.c_[*ends, times, 0.01 * times], delimiter=",")
-    report = run.json("traveltime p.csv --checkerboard -o s.npz")
+    with figures_saved_blank() if rays == "straight" else nullcontext():
+        report = run.json("traveltime p.csv --checkerboard -o s.npz")
     assert report["rays"] == rays and Path("s-checkerboard.png").exists()
     x, z, velocity, _ = np.loadtxt("s-table.csv", delimiter=",", skiprows=1).T
     close(velocity, np.where(z < 5, 1000, fast), 0.1)

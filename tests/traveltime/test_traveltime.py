@@ -16,6 +16,7 @@ LENGTHS = np.hypot(5, SZ - RZ)
 UPPER = np.clip((4.5 - np.minimum(SZ, RZ)) / (abs(SZ - RZ) + 1e-12), 0, 1)
 TIMES = np.round(LENGTHS * (0.5 + 0.5 * UPPER), 4)
 TABLE = np.c_[0 * SZ, SZ, 0 * SZ + 5, RZ, TIMES, 0 * SZ + 0.02]
+PICKS = Picks(TABLE[:, :2], TABLE[:, 2:4], TIMES, TABLE[:, 5])
 
 
 def text(header="sx,sz,rx,rz,t,err", table=TABLE, separator=","):
@@ -51,7 +52,7 @@ FILES = {
 
 @pytest.fixture(scope="module")
 def section():
-    return invert(Picks(TABLE[:, :2], TABLE[:, 2:4], TIMES, TABLE[:, 5]), seed=0)
+    return invert(PICKS, seed=0)
 
 
 def test_two_layers_come_out_with_the_surface_on_top(section):
@@ -61,8 +62,14 @@ def test_two_layers_come_out_with_the_surface_on_top(section):
     assert section.coverage.sum() == pytest.approx(LENGTHS.sum()) and section.misfit < 1
 
 
+def quick_velocity(picks):
+    """With no choices to search for, where reading is under test."""
+    fixed = {"rays": "straight", "strength": 0.01, "delays": False, "anisotropy": False}
+    return invert(picks, seed=0, **fixed).velocity
+
+
 @pytest.mark.parametrize("name", [*FILES, "a.mat", "table.npy"])
-def test_every_layout_gives_the_same_section(tmp_path, section, name):
+def test_every_layout_gives_the_same_section(tmp_path, name):
     savemat(
         tmp_path / "a.mat",
         {"S": TABLE[:, :2], "R": TABLE[:, 2:4], "d_obs": TIMES, "d_std": TABLE[:, 5]},
@@ -72,9 +79,10 @@ def test_every_layout_gives_the_same_section(tmp_path, section, name):
         (tmp_path / name).write_bytes(FILES[name])
     picks = read_picks(tmp_path / name)
     assert any("contradicted" in note for note in picks.notes) == (name == "wrong.csv")
-    close(invert(picks, seed=0).velocity, section.velocity, 1e-9)
+    close(quick_velocity(picks), quick_velocity(PICKS), 1e-9)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_boreholes_on_a_map(run, section):
     def on_map(x, z):
         return 512_345 + 0.6 * x, 6_123_456 + 0.8 * x, 240 - z
@@ -92,6 +100,7 @@ def test_boreholes_on_a_map(run, section):
     assert "plane" in run.refusal("traveltime a.csv")
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_unusable_picks_are_dropped_and_repeats_kept(run):
     extra = "0,2,0,2,1,0.02\n0,2,5,3,,0.02\n0,2,5,3,-1,0.02\n0,2,5,3,NaN,0.02\n"
     Path("a.csv").write_text(text("a,b,c,d,e,f", np.vstack([TABLE, TABLE[:7]])) + extra)
@@ -134,6 +143,7 @@ def test_arrenaes():
     assert np.sqrt(np.mean((predicted - picks.times[~kept]) ** 2)) < 0.45
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_stated_units_are_converted(run, section):
     header = "sx (m),sz (ft),rx (m),rz [cm],Traveltime [µs],error (%)"
     table = np.c_[TABLE[:, :5] * [1, 1 / 0.3048, 1, 100, 1], 2 / TIMES]

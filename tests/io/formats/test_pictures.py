@@ -97,6 +97,7 @@ def test_deep_colour_keeps_its_low_byte(tmp_path):
     assert np.allclose(read_image(tmp_path / "a.png"), deep / 65535)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_wide_picture_is_padded_beside_a_phantom(run):
     Image.fromarray(np.uint8(255) * (np.hypot(*np.ogrid[-11.5:12, -23.5:24]) < 9)).save("wide.png")
     run(

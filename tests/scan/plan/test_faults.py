@@ -187,6 +187,7 @@ def test_a_wrong_reading_is_named_with_its_option(run, method, change, options, 
 @pytest.mark.parametrize(
     ("order", "axes"), [((1, 0, 2), "slices,views,rays"), ((0, 2, 1), "views,rays,slices")]
 )
+@pytest.mark.usefixtures("blank_figures")
 def test_a_stack_in_another_order_is_named(run, order, axes):
     volume = np.array(
         [np.roll(truth("letter")[::2, ::2], k // 8, 1) * (1 + np.sin(k / 4) / 2) for k in range(40)]

@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from scipy import ndimage
@@ -17,14 +19,20 @@ def spoilt(data, share, height):
     return data + (rng.random(data.shape) < share) * rng.normal(0, height * data.max(), data.shape)
 
 
+@cache
+def without_strays(geometry):
+    data, truth = simulate(geometry, "threephases", noise=0.01, seed=0)
+    return data, truth, recon.reconstruct(geometry, data, seed=0)
+
+
 @pytest.mark.parametrize(
     "geometry", [SCAN, *(standard_geometry(k, 32) for k in ("fan", "seismic"))]
 )
 @pytest.mark.parametrize(("share", "height"), [(0.02, 0.5), (0.003, 1e6)])
 def test_stray_rays_are_left_out(geometry, share, height):
-    data, truth = simulate(geometry, "threephases", noise=0.01, seed=0)
+    data, truth, clean = without_strays(geometry)
     bad = spoilt(data, share, height)
-    clean, robust = (recon.reconstruct(geometry, each, seed=0) for each in (data, bad))
+    robust = recon.reconstruct(geometry, bad, seed=0)
     plain = recon.reconstruct(geometry, bad, robust=False, seed=0)
     assert (
         recon.snr(truth, plain.x) + 3 < recon.snr(truth, robust.x) > recon.snr(truth, clean.x) - 2.5

@@ -62,6 +62,7 @@ def test_an_inconsistent_system_is_named():
     assert [row["converged"] for row in race.rows()] == [1, 0]
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_the_command(run):
     np.save("a.npy", A)
     run(

@@ -138,6 +138,7 @@ def test_mistakes_are_refused_before_the_work(options, message):
         compare(GEOMETRY, **options)
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_rerun_computes_only_what_is_new_and_equals_a_fresh_study(run):
     def calls(options):
         Path("calls").write_text("")
@@ -158,6 +159,7 @@ def test_a_rerun_computes_only_what_is_new_and_equals_a_fresh_study(run):
     assert "mine" in run.refusal(f"{LINE} --methods mine.py:mien")
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_a_killed_study_resumes_under_its_default_name(run):
     kill = 'log.write("x")\n        if log.tell() == 4: raise KeyboardInterrupt'
     Path("mine.py").write_text(SOURCE.replace('log.write("x")', kill))

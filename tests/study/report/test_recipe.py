@@ -15,6 +15,8 @@ from scipy import sparse
 import recon
 from recon.study import Method, compare, converge
 
+from helpers import figures_saved_blank
+
 MINE = """import numpy as np
 def mine(A, b, rng):
     import helper
@@ -49,18 +51,22 @@ def scores(rows, name="snr_mean"):
 
 
 def test_a_moved_folder_repeats_its_study_with_each_methods_own_helper(run, two_methods):
-    first = scores(run.json(f"{two_methods} --vary views=6,8 --serif -o out")["results"])
+    with figures_saved_blank():
+        first = scores(run.json(f"{two_methods} --vary views=6,8 --serif -o out")["results"])
     assert first[0][1] < first[1][1]
     for folder in ("v1", "v2", "out/runs"):
         shutil.rmtree(folder)
     Path("out").rename("moved")
     recipe = Path("moved/study.toml").read_bytes()
-    for line in ("moved/study.toml", "moved -o again", "again/study.toml -o third"):
-        assert scores(run.json(f"run {line}")["results"]) == first
+    with figures_saved_blank():
+        for line in ("moved/study.toml", "moved -o again"):
+            assert scores(run.json(f"run {line}")["results"]) == first
+    assert scores(run.json("run again/study.toml -o third")["results"]) == first
     assert Path("moved/study.toml").read_bytes() == recipe
     assert b"DejaVuSans" not in Path("third/geometry.pdf").read_bytes()
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_what_python_gave_is_written_down(run):
     geometry = recon.FanBeam(8, np.arange(0, 360, 12), source_distance=30, detector_distance=50)
     methods = {
@@ -76,6 +82,7 @@ def test_what_python_gave_is_written_down(run):
     assert scores(again, "steps_mean") == scores(found.rows(), "steps_mean")
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_what_cannot_be_written_down_is_named(run):
     method = Method(lambda A, b, rng, thing: iter([(1, b)]), thing=object())
     with pytest.warns(UserWarning, match="cannot repeat"):

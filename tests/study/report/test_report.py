@@ -17,6 +17,7 @@ PROBE = """<script>onload = () => document.body.append("drawn: " +
 [...document.images].filter(image => image.naturalWidth > 100).length)</script>"""
 
 
+@pytest.mark.usefixtures("blank_figures")
 def test_figures_of_an_earlier_run_do_not_linger(run):
     line = "compare --size 10 --views 10 --sweeps 2 --trials 1 -o out"
     run(f"{line} --noise 0.01 --noise 0.1 --vary relaxation=0.5,1 --q 2 --q 3 --serif --cmap magma")
