@@ -38,7 +38,7 @@ PARTS = {
     "methods": speed.row_methods,
     "baselines": baselines.baseline_steps,
     "cores": speed.two_cores,
-    "compile": resources.compile_time,
+    "start": resources.start,
     "scaling": resources.scaling,
     "volume": resources.volume_memory,
     "large": partial(views.against_release, 2048, 1800),

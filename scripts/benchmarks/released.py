@@ -28,17 +28,23 @@ print(seconds, re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[
 """
 
 
-def timed(
-    data: np.ndarray, method: str, folder: Path, *, released: bool, rounds: int = 1
-) -> tuple[float, float, np.ndarray]:
-    """(seconds, peak GB, image) of a half turn on two threads. Needs Linux and git."""
-    root, work = Path(__file__).parents[2], folder.resolve() / "timed"
-    work.mkdir(exist_ok=True)
+def source_of(folder: Path, *, released: bool) -> Path:
+    """For PYTHONPATH: this checkout, or the release, which is unpacked into `folder`."""
+    root = Path(__file__).resolve().parents[2]
     source = folder.resolve() / COMMIT if released else root
     if not source.exists():
         archive = subprocess.check_output(["git", "archive", COMMIT, "recon", "phantoms"], cwd=root)
         with tarfile.open(fileobj=io.BytesIO(archive)) as files:
             files.extractall(source, filter="data")
+    return source
+
+
+def timed(
+    data: np.ndarray, method: str, folder: Path, *, released: bool, rounds: int = 1
+) -> tuple[float, float, np.ndarray]:
+    """(seconds, peak GB, image) of a half turn on two threads. Needs Linux and git."""
+    work, source = folder.resolve() / "timed", source_of(folder, released=released)
+    work.mkdir(exist_ok=True)
     np.save(work / "in.npy", data)
     command, environment = (
         [sys.executable, "-c", _TIMED, method, str(rounds)],

@@ -1,4 +1,4 @@
-"""Memory, growth and compile time, each measured in a new process."""
+"""Memory, growth and the time of whole commands, each measured in a new process."""
 
 import os
 import subprocess
@@ -13,6 +13,7 @@ import numpy as np
 import phantoms
 import recon
 from benchmarks.common import Table
+from benchmarks.released import source_of
 
 # The kernel's own record of the peak; a child's ru_maxrss starts from its parent's.
 _MEASURED = """
@@ -20,6 +21,13 @@ import atexit, re, sys
 from recon.cli import main
 atexit.register(lambda: print(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]))
 main()
+"""
+# An install comes with its bytecode, so that is made before anything is timed.
+_IMPORTS = """
+import recon.cli, recon.study, recon.metrics.figures, matplotlib.backends.backend_pdf
+import fontTools.subset, numba.core.registry, skimage.metrics, typer
+numba.core.registry.cpu_target.target_context.refresh()
+recon.cli._app.app(["info", "in.npy", "--quiet"])
 """
 
 
@@ -38,16 +46,40 @@ def _sinogram(size: int, views: int) -> np.ndarray:
     ).astype("f4")
 
 
-def compile_time(folder: Path) -> Table:
-    rows = []
-    for line in ("compare", "reconstruct in.npy"):
-        with tempfile.TemporaryDirectory() as work:
-            np.save(f"{work}/in.npy", _sinogram(256, 180))
-            first, second = (_command(line, work, NUMBA_CACHE_DIR=work)[0] for _ in range(2))
-        rows.append(
-            {"Command": f"recon {line}", "First (s)": f"{first:.1f}", "Second (s)": f"{second:.1f}"}
-        )
-    return "The first run, which compiles, and the second", rows
+def start(folder: Path) -> Table:
+    """The two versions take turns, so that a change in the machine's load meets both."""
+    with tempfile.TemporaryDirectory() as work:
+        np.save(f"{work}/in.npy", _sinogram(256, 180))
+        environments = [
+            {
+                "PYTHONPATH": str(source_of(folder, released=released)),
+                "NUMBA_CACHE_DIR": f"{work}/kernels-{released}",
+                "PYTHONPYCACHEPREFIX": f"{work}/bytecode",
+                "PYTHONDONTWRITEBYTECODE": "",
+            }
+            for released in (False, True)
+        ]
+        for environment in environments:
+            command = [sys.executable, "-c", _IMPORTS]
+            subprocess.run(command, cwd=work, env=os.environ | environment, check=True)
+
+        def least(lines: tuple[str, str], rounds: int) -> np.ndarray:
+            turns = list(zip(lines, environments, strict=True)) * rounds
+            seconds = [_command(line, work, **environment)[0] for line, environment in turns]
+            return np.reshape(seconds, (rounds, 2)).min(axis=0)
+
+        compare = ("compare", "compare")
+        # The release has only the one grid, and no flag for it.
+        reconstruct = ("reconstruct in.npy --oversample 1", "reconstruct in.npy")
+        times = {"The first compare": least(compare, 1), "Warm compare": least(compare, 2)}
+        # The first of these rounds compiles, so it is never the least.
+        times["Warm reconstruct, 256 x 256"] = least(reconstruct, 4)
+    rows = [
+        {"Command": name, "Now (s)": f"{now:.2f}", "Release 1.1 (s)": f"{then:.2f}"}
+        | {"Ratio": f"{now / then:.2f}"}
+        for name, (now, then) in times.items()
+    ]
+    return "Whole commands with their figures, in wall time", rows
 
 
 def scaling(folder: Path) -> Table:
