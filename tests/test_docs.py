@@ -44,9 +44,8 @@ def test_examples_run_and_links_hold(page, run, users_files):
     for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.M | re.S):
         if language == "sh":
             for line in re.findall(r"^recon ([^#\n]*)", code, re.M):
-                # A folder's figures are rendered in the tests of studies, and for the README.
-                is_study = line.split()[0] in ("compare", "converge", "run")
-                blank = is_study and page.name != "README.md"
+                # Figures that come beside a result are rendered for the README and in other tests.
+                blank = not line.startswith("panel") and page.name != "README.md"
                 with figures_saved_blank() if blank else nullcontext():
                     run(line)
         elif named := re.match(r"# (\w+\.py)\n", code):

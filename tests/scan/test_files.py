@@ -246,7 +246,7 @@ def test_the_neutron_rods(run):
     from scipy import ndimage
 
     path = shared("data/neutron360/sinogram_360_neutron_image.tif")
-    found = run.json(f"reconstruct {path} --bin 2 -o out.npy")
+    found = run.json(f"reconstruct {path} --bin 2 --oversample 1 -o out.npy")
     assert found["center"] == pytest.approx(245.3, abs=1) and found["data"] == "intensity"
     image = np.load("out.npy")
     assert ndimage.label(ndimage.binary_opening(image > 0.15 * image.max(), iterations=4))[1] == 4
@@ -258,7 +258,9 @@ def test_the_folder_with_too_many_angles(run):
     message = run.refusal(f"reconstruct {path}")
     assert "91 views" in message and "111 angles" in message
     for place in (path, path / "tiffs"):
-        found = run.json(f"reconstruct {place} --slices 67 {message.split('perhaps')[1]}")
+        found = run.json(
+            f"reconstruct {place} --slices 67 --oversample 1 {message.split('perhaps')[1]}"
+        )
         assert found["center"] == pytest.approx(85.9, abs=0.5)
 
 

@@ -66,7 +66,7 @@ def test_a_fan_measures_a_disc(run):
     disc = 0.3 * (np.hypot(*(np.indices((240, 240)) - [[[110]], [[125]]])) * 0.02 < 2)
     data = recon.FanBeam(240, np.arange(90) * 4, rays=96, pixel_size=0.02, **lengths).project(disc)
     options = " ".join(f"--{key.replace('_', '-')} {value}" for key, value in lengths.items())
-    found, image = image_of(run, data, f"--angles 0:360 {options}")
+    found, image = image_of(run, data, f"--angles 0:360 {options} --oversample 1")
     assert found["pixel_size"] == pytest.approx(0.0585, abs=5e-5)
     assert 2 * np.sqrt(np.sum(image > 0.15) / np.pi) * found["pixel_size"] == pytest.approx(
         4, abs=0.03

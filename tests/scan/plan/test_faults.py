@@ -137,11 +137,13 @@ FAULTS = {
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_fault_is_mended_said_and_can_be_left(run, fault, name):
     make, corrections, switches = FAULTS[fault]
-    result = solved(make(name))
+    result = solved(scan := make(name))
     assert result.settings["corrections"] == corrections and not result.warnings
     assert error(name, result) < (2.1 if "align" in corrections else 1.3) * clean_error(name)
     assert any("=False`" in note or "`keep_stripes=True`" in note for note in result.notes)
-    assert error(name, solved(make(name), **switches)) > 1.2 * error(name, result)
+    # With the same prior, only the switches can make the difference.
+    chosen = {key: result.settings[key] for key in ("prior", "strength")}
+    assert error(name, solved(scan, **switches, **chosen)) > 1.2 * error(name, result)
 
 
 @pytest.mark.parametrize("name", OBJECTS)
