@@ -1,38 +1,20 @@
 """The table of commands."""
 
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from recon import __version__
 from recon._core import defer_numpy_tools, exempt_imports_from_collection
-from recon.cli import (
-    _compare,
-    _converge,
-    _info,
-    _panel,
-    _reconstruct,
-    _run,
-    _simulate,
-    _solve,
-    _table,
-    _traveltime,
-)
 from recon.cli._command import Grouped
 from recon.cli._report import guarded
 
-app = typer.Typer(
-    name="recon",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
-)
-_STUDIES = (_compare, _converge, _table, _panel, _run)
-for _module in (*_STUDIES, _simulate, _reconstruct, _traveltime, _solve, _info):
-    _command = getattr(_module, _module.__name__.rpartition("_")[2])
-    app.command(cls=Grouped, epilog=_module.EXAMPLES)(guarded(_command))
+_STUDIES = ("compare", "converge", "table", "panel", "run")
+_COMMANDS = (*_STUDIES, "simulate", "reconstruct", "traveltime", "solve", "info")
 
 
 def _show_version(wanted: bool) -> None:
@@ -41,7 +23,6 @@ def _show_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _root(
     version: Annotated[
         bool,
@@ -58,7 +39,35 @@ def _root(
     """
 
 
+def _application(names: Sequence[str]) -> typer.Typer:
+    """Each command is the function of its name in the module of its name."""
+    app = typer.Typer(
+        name="recon",
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+    app.callback()(_root)
+    for name in names:
+        module = import_module(f"recon.cli._{name}")
+        app.command(cls=Grouped, epilog=module.EXAMPLES)(guarded(getattr(module, name)))
+    return app
+
+
+def __getattr__(name: str) -> typer.Typer:
+    """`app` has all commands. It is built on first use, since a run needs only one."""
+    if name != "app":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = app = _application(_COMMANDS)
+    return app
+
+
 def main() -> None:
     exempt_imports_from_collection()
     defer_numpy_tools()
-    app(prog_name="recon")
+    # Typer checks values with Pydantic, which would search every installed package for plugins.
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
+    named = [word for word in sys.argv[1:2] if word in _COMMANDS]
+    _application(named or _COMMANDS)(prog_name="recon")

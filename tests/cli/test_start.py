@@ -1,0 +1,69 @@
+"""The two main commands, each in a process of its own, load only what they need."""
+
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import phantoms
+
+_COMMAND = """
+import gc, json, sys, weakref
+from recon.cli import main
+try:
+    main()
+except SystemExit as end:
+    assert not end.code
+modules = sorted(sys.modules)
+
+import numpy as np
+np.testing.assert_equal(1, 1)  # what was deferred still works
+
+class Cycle: ...
+gc.collect()
+cycle = Cycle()
+cycle.itself, alive = cycle, weakref.ref(cycle)
+gc.collect()
+del cycle
+gc.collect()
+assert alive() is None
+print(json.dumps(modules))
+"""
+NEVER = {
+    *("dask", "distributed", "h5py", "hdf5plugin", "pydicom", "rich", "matplotlib.pyplot"),
+    *("numpy.f2py", "numpy.testing", "numba.np.arraymath", "recon.traveltime"),
+    "recon.cli._solve",
+    *(f"scipy.{name}" for name in ("integrate", "interpolate", "io", "linalg", "optimize")),
+    *(f"scipy.{name}" for name in ("signal", "sparse.linalg", "spatial", "stats")),
+}
+
+
+def loaded(line):
+    command = [sys.executable, "-c", _COMMAND, *line.split(), "--quiet"]
+    return set(json.loads(subprocess.check_output(command)))
+
+
+@pytest.mark.parametrize(
+    ("line", "needed", "unneeded"),
+    [
+        (
+            "reconstruct in.npy --oversample 1",
+            "recon.scan",
+            {"recon.study", "skimage", "fontTools.subset"},
+        ),
+        (
+            "compare --size 12 --q 5 --sweeps 2 --trials 1",
+            "recon.study",
+            {"recon.scan", "tifffile"},
+        ),
+    ],
+)
+def test_a_warm_command_imports_only_what_it_needs(run, blank_figures, line, needed, unneeded):
+    angles, bins = np.arange(0, 180, 4.0)[:, None], np.arange(48) - 23.5
+    np.save("in.npy", phantoms.project_shepp_logan(48, angles, bins, 1))
+    run(line)  # fills the cache of kernels
+    modules = loaded(line)
+    assert {needed, "matplotlib.figure"} <= modules
+    assert not modules & (NEVER | unneeded)
