@@ -121,7 +121,7 @@ def solve(
         Consecutive rows in a block of the block methods; by default 10. For "ossart", the rows
         that stand for a view; on a plain matrix, by default the root of their number.
     momentum : float, optional
-        After each restart of RRS or "douglasrachford", add this times the move of the restart before.
+        After each restart of RRS or "douglasrachford", add this times the move of the one before.
     filter : str, optional
         Of "fbp": "ramp", or that with the window "shepp-logan", "cosine", "hamming" or "hann".
 
