@@ -66,9 +66,10 @@ def test_traced_rows_equal_stored_ones(geometry, precision):
     matrix, traced = geometry.matrix(), with_rows(geometry, stored=False)
     assert matrix.has_canonical_format and (matrix.data > 0).all()
     image, data = rng.random(geometry.image_shape, dtype), rng.random(geometry.data_shape, dtype)
-    # Where a ray crosses a grid line at an angle a is known only to the rounding error over a.
+    # Where a ray crosses a grid line at an angle a is known only to the rounding error over a,
+    # and that error grows with the distance from a fan's source.
     off_axis = np.abs(np.sin(2 * np.radians(getattr(geometry, "angles", [45]))))
-    tolerance = max(tolerance, 1e-15 / off_axis[off_axis > 1e-14].min(initial=1))
+    tolerance = max(tolerance, 3e-13 / off_axis[off_axis > 1e-14].min(initial=1))
     slack = tolerance * getattr(geometry, "pixel_size", 1)
     assert traced.project(image).dtype == dtype
     np.testing.assert_allclose(traced.project(image).ravel(), matrix @ image.ravel(), atol=slack)

@@ -59,7 +59,7 @@ def test_simulated_files_reconstruct_and_draw(run):
         ("compare --q five", "numbers parted by commas"),
         ("compare --methods rss", "did you mean"),
         ("compare --phantom head", "unknown phantom"),
-        ("compare --geometry cone", "unknown geometry"),
+        ("compare --geometry helix", "unknown geometry"),
         ("compare --noise -1", "positive"),
         ("compare --image nothing.png", "does not exist"),
         ("compare --zoom 0:99,0:5", "inside"),

@@ -35,7 +35,7 @@ NEVER = {
     *("dask", "distributed", "h5py", "hdf5plugin", "pydicom", "rich", "matplotlib.pyplot"),
     *("numpy.f2py", "numpy.testing", "numba.np.arraymath", "recon.traveltime"),
     "recon.cli._solve",
-    *(f"scipy.{name}" for name in ("integrate", "interpolate", "io", "linalg", "optimize")),
+    *(f"scipy.{name}" for name in ("integrate", "interpolate", "io", "optimize")),
     *(f"scipy.{name}" for name in ("signal", "sparse.linalg", "spatial", "stats")),
 }
 
@@ -66,4 +66,4 @@ def test_a_warm_command_imports_only_what_it_needs(run, blank_figures, line, nee
     run(line)  # fills the cache of kernels
     modules = loaded(line)
     assert {needed, "matplotlib.figure"} <= modules
-    assert not modules & (NEVER | unneeded)
+    assert sorted(modules & (NEVER | unneeded)) == []

@@ -157,7 +157,8 @@ def ends(values: Array, columns: dict[str, int]) -> list[Array]:
 def _layouts(values: Array) -> list[dict[str, int]]:
     """The usual orders of the columns, the most usual first; then those that leave some out."""
     usable = [column for column in range(values.shape[1]) if np.isfinite(values[:, column]).any()]
-    counters = [column for column in usable if set(np.diff(np.sort(values[:, column]))) == {1}]
+    with np.errstate(invalid="ignore"):  # of two infinite cells
+        counters = [column for column in usable if set(np.diff(np.sort(values[:, column]))) == {1}]
     if len(usable) - len(counters) >= 5:
         usable = [column for column in usable if column not in counters]
     if len(usable) > _MOST_COLUMNS:

@@ -24,7 +24,7 @@ class _DirectRun(Run):
         super().__init__(problem)
         operator = problem.operator
         if operator.acquisition.direct_inverse is None:
-            raise ValueError("fbp needs a parallel, fan or cone beam; choose another method")
+            raise ValueError("fbp needs a cone, parallel or fan beam; choose another method")
         self._invert = operator.acquisition.direct_inverse(filter, operator.dtype)
         self._image: Array | float = 0.0
 

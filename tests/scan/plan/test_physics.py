@@ -229,7 +229,7 @@ def test_the_command_spells_the_keywords(source):
     said = wording("`hardening=True` `hardening=(0.3, 0.1)` `phase_filter=8`")
     assert said == "--hardening --hardening 0.3,0.1 --phase-filter 8"
     request = ScanRequest("scan.npz", hardening=(0.3, 0.1), phase_filter=8)
-    words = shlex.split(full_command(request, source({"data": paths()})))
+    words = shlex.split(full_command(request, source({"data": paths()}).decisions))
     assert {"--hardening=0.3,0.1", "--phase-filter=8"} <= set(words)
 
 
