@@ -20,6 +20,7 @@ from helpers import ROOT, close
 MODULES = ["recon", "phantoms", "recon.geometry", "recon.noise"]
 MODULES += [f"recon.{name}" for name in recon.__all__ if inspect.ismodule(getattr(recon, name))]
 MADE_FOR_USERS = (recon.Result, recon.History, recon.study.Study, recon.study.Convergence)
+MADE_FOR_USERS += (recon.study.Trial,)
 SAVED = ROOT / "tests/saved/1"
 
 

@@ -1,6 +1,5 @@
 """recon compare."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
@@ -17,13 +16,19 @@ from recon._core import (
 from recon.cli._command import LIST, How, Input, Out, keywords
 from recon.cli._flags import (
     SYSTEMS_HELP,
+    Bin,
+    Center,
     MethodsFlags,
     PanelFlags,
+    PixelOrder,
     Printing,
     Projection,
     SceneFlags,
     Seed,
+    Shape,
+    Slices,
     Solution,
+    SummaryFlags,
     Sweeps,
     Workers,
 )
@@ -34,16 +39,23 @@ recon compare --methods rrs,rrs:tail=0.5,mine.py:mine --q 5 --vary views=30,60 -
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Own(MethodsFlags):
+class _Own(SummaryFlags, MethodsFlags):
     output: Annotated[
         Path | None, Out("--output", "-o", help="Folder for the results. [default: results]")
     ] = None
     phantom: Annotated[
-        str | None, Input(metavar=LIST, help="Names, such as shepp_logan,smooth,grains.")
+        str | None,
+        Input(metavar=LIST, help="Names, such as shepp_logan,smooth; grains:20 is twenty draws."),
     ] = None
-    image: Annotated[list[Path] | None, Input(help="An image of your own; may be repeated.")] = None
+    image: Annotated[
+        list[Path] | None,
+        Input(help="Your own image, or a folder or glob of them; may be repeated."),
+    ] = None
     system: Annotated[
-        list[str] | None, Input(help=f"In place of phantoms; may be repeated. {SYSTEMS_HELP}")
+        list[str] | None,
+        Input(
+            help=f"In place of phantoms, a scan's file or a system; may be repeated. {SYSTEMS_HELP}"
+        ),
     ] = None
     solution: Solution = "ones"
     noise: Annotated[
@@ -51,6 +63,9 @@ class _Own(MethodsFlags):
     ] = None
     photons: Annotated[
         str | None, Input(metavar=LIST, help="Photon counts, for Poisson noise instead.")
+    ] = None
+    attenuation: Annotated[
+        float | None, Input(help="With --photons, the largest line integral. [default: 2]")
     ] = None
     outliers: Annotated[
         str | None, Input(metavar=LIST, help="Shares of the data that are off by about their RMS.")
@@ -61,10 +76,27 @@ class _Own(MethodsFlags):
     sweeps: Sweeps = 100
     seconds: Annotated[float | None, How(help="A budget of time, in place of sweeps.")] = None
     trials: Annotated[int, How(help="Draws of the noise and the row order.")] = 3
+    held_out: Annotated[
+        float | None,
+        How(help="The share of the views to hide and predict. [default: 0.2 for a scan, else 0]"),
+    ] = None
+    export: Annotated[
+        Path | None,
+        Out(help="Also write the first trial's A, b, x and estimates to a .mat or .npz."),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Flags(Printing, Workers, PanelFlags, SceneFlags, _Own):
+class _OfFiles:
+    shape: Shape = None
+    pixel_order: PixelOrder = None
+    bin: Bin = 1
+    slices: Slices = None
+    center: Center = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Flags(Printing, Workers, PanelFlags, _OfFiles, SceneFlags, _Own):
     projection: Projection = "same"
     seed: Seed = 0
 
@@ -74,11 +106,12 @@ def compare(flags: _Flags) -> None:
     """Compare methods and their options on noisy data: tables, figures and index.html.
 
     The defaults are the paper's experiment, on 50 x 50 pixels. Lists are parted by commas. --vary
-    also takes views, rays, size and noise. A rerun into the same folder computes only what is new.
-    A cone has 32 x 32 x 32 voxels and 25 views by default.
+    also takes sweeps, geometry, size, views, rays, span, projection and noise. A rerun into the
+    same folder reuses the runs of the built-in methods, and runs your own code again. A cone has
+    32 x 32 x 32 voxels and 25 views by default.
     """
-    from recon.study import Design, Scene, nonempty_rays, run_study
-    from recon.study.methods import parse_vary
+    from recon.study import Design, Running, Scene, run_study
+    from recon.study.methods import parse_vary, restart_length
     from recon.study.report import Folder, Look
 
     skip_matplotlib_help()
@@ -87,12 +120,14 @@ def compare(flags: _Flags) -> None:
     scene = Scene(listed(flags.phantom, str, "phantom"), images, **keywords(flags, SceneFlags))
     if flags.system:
         scene.require_unused()
-    geometry, objects = (None, None) if flags.system else scene.build(Notes(report.note), vary)
+    geometries, objects = ({}, {}) if flags.system else scene.build(Notes(report.note), vary)
+    if geometries:
+        vary.pop("geometry", None)
     design = Design(
-        geometry or flags.system,
+        flags.system or (geometries if len(geometries) > 1 else geometries.popitem()[1]),
         objects or None,
         methods=flags.methods,
-        q=listed(flags.q, int, "q"),
+        q=listed(flags.q, restart_length, "q"),
         vary=vary,
         noise=listed(flags.noise, fraction, "noise"),
         photons=listed(flags.photons, float, "photons"),
@@ -104,25 +139,28 @@ def compare(flags: _Flags) -> None:
         sweeps=flags.sweeps or 0,
         trials=flags.trials,
         seed=flags.seed,
+        held_out=flags.held_out,
+        scores=flags.score,
+        attenuation=flags.attenuation,
+        dataset=flags.dataset,
+        right_side=flags.right_side,
+        **keywords(flags, _OfFiles, SummaryFlags),
     )
-    folder = Folder.at(flags.output, "study.npz", [*images, *map(Path, flags.system or ())])
+    inputs = [*scene.files(), *map(Path, flags.system or ())]
     look = Look(**keywords(flags, PanelFlags))
     with (
+        Folder.claimed(flags.output, "study.npz", inputs) as folder,
         thread_limit(flags.threads),
         cluster(flags.scheduler) as client,
         report.progress("Solving") as progress,
     ):
-        study, files = run_study(design, folder, look, client, progress)
-    heading: list[str] = []
-    about: dict[str, object] = {"systems": study.settings.get("systems")}
-    if geometry:
-        rows, pixels = len(nonempty_rays(geometry)), math.prod(geometry.image_shape)
-        shape = "" if study.settings["scenes"] else f", {rows:,} x {pixels:,}"
-        heading.append(f"The {flags.geometry} problem{shape}")
-        about = {"geometry": flags.geometry, "shape": [rows, pixels]}
-    if len(study.cases) == 1:
-        heading.append(study.cases[0])
-    heading.append(f"{flags.sweeps} sweeps" if flags.seconds is None else f"{flags.seconds:g} s")
-    heading.append("1 trial" if flags.trials == 1 else f"{flags.trials} trials")
-    report.say(f"{'; '.join(heading)}\n\n{study}")
+        running = Running(client, progress, flags.reuse)
+        study, files = run_study(design, folder, look, running, report.note, flags.export)
+    about: dict[str, object] = {"systems": study.settings["systems"]}
+    if not flags.system:
+        about = {
+            "geometry": flags.geometry,
+            "shape": study.settings["cases"][0]["fixed"].get("shape"),
+        }
+    report.say(str(study))
     report.finish(files, **about, seed=flags.seed, results=study.rows(), summary=study.summary())

@@ -48,29 +48,31 @@ def converge(flags: _Flags) -> None:
     """Measure the steps and the time that methods take to solve linear systems.
 
     Each starts from 0 and ends when |x - x*|^2 / |x*|^2 reaches the tolerance, x* being the
-    solution of least norm. A rerun into the same folder computes only what is new.
+    system's own x, or else the least-squares solution of least norm. A rerun into the same folder
+    reuses the runs of the built-in methods, and runs your own code again.
     """
+    from recon import study
     from recon.study.convergence import ConvergenceDesign, run_convergence
-    from recon.study.methods import parse_vary
+    from recon.study.methods import parse_vary, restart_length
     from recon.study.report import Folder, Look
 
     report = Report(flags, compiles=True)
-    q, vary = listed(flags.q, int, "q"), parse_vary(flags.vary or [])
-    limits = flags.tol, flags.max_steps, flags.trials
-    design = ConvergenceDesign(
-        flags.systems, flags.methods, q, vary, *limits, flags.seed, flags.solution
-    )
-    folder = Folder.at(flags.output, "converge.npz", list(map(Path, flags.systems)))
+    q, vary = listed(flags.q, restart_length, "q"), parse_vary(flags.vary or [])
+    names = ("tol", "max_steps", "trials", "seed", "solution", "dataset", "right_side")
+    given = {name: getattr(flags, name) for name in names}
+    design = ConvergenceDesign(flags.systems, flags.methods, q, vary, scores=flags.score, **given)
     with (
+        Folder.claimed(flags.output, "converge.npz", list(map(Path, flags.systems))) as folder,
         thread_limit(flags.threads),
         cluster(flags.scheduler) as client,
         report.progress("Solving") as progress,
     ):
-        outcome, files = run_convergence(
-            design, folder, Look(**keywords(flags, TypeFlags)), client, progress
+        look, running = (
+            Look(**keywords(flags, TypeFlags)),
+            study.Running(client, progress, flags.reuse),
         )
-    trials = "1 trial" if flags.trials == 1 else f"{flags.trials} trials"
-    report.say(f"To ERR <= {flags.tol:g}; {trials}\n\n{outcome}")
+        outcome, files = run_convergence(design, folder, look, running, report.note)
+    report.say(str(outcome))
     report.finish(
         files, seed=flags.seed, results=outcome.rows(), systems=outcome.settings["systems"]
     )

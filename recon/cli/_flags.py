@@ -29,6 +29,22 @@ Prior = Annotated[
     How(help="Of rrs-tv: auto, none, or a name such as tv, huber, structure or quadratic."),
 ]
 Strength = Annotated[str | None, How(help="Of the prior: auto, smoother, sharper or a number.")]
+Reuse = Annotated[
+    bool,
+    Running("--reuse", help="Also take the kept runs of your own code, which must be unchanged."),
+]
+RightSide = Annotated[
+    str | None, Input(metavar="NAME", help="The array that is b, if several fit.")
+]
+PixelOrder = Annotated[
+    str | None, Where(help="rows or columns: how x is flattened. [default: in a .mat, columns]")
+]
+Shape = Annotated[str | None, Where(metavar="ROWS,COLUMNS", help="x is an image of this size.")]
+Slices = Annotated[str | None, Input(metavar="A:B[:STEP]", help="Detector rows to use, from 0.")]
+Bin = Annotated[int, Input(min=1, help="Average this many rays and slices into one.")]
+Center = Annotated[
+    float | None, Where(help="The bin of the rotation axis, from 0. [default: found]")
+]
 _WIDTH_HELP = "Of figures: single, double, or inches."
 Width = Annotated[str, Out(help=_WIDTH_HELP)]
 
@@ -98,7 +114,8 @@ class SolverFlags:
 @dataclass(frozen=True, kw_only=True)
 class SceneFlags:
     geometry: Annotated[
-        str, Where(help="parallel, seismic, fan, fan-curved, cone, fresnel or spherical.")
+        str,
+        Where(metavar=LIST, help="parallel, seismic, fan, fan-curved, cone, fresnel or spherical."),
     ] = "parallel"
     size: Size = None
     views: Annotated[int | None, Where(min=1, help="The number of angles, or of sources.")] = None
@@ -138,7 +155,18 @@ class PanelFlags(TypeFlags):
 
 
 @dataclass(frozen=True, kw_only=True)
-class ChoiceFlags:
+class SummaryFlags:
+    pool: Annotated[
+        bool, Out("--pool", help="Take means over the images, not over the trials.")
+    ] = False
+    tuned: Annotated[
+        bool,
+        Out("--tuned", help="Show each method at its best varied values, picked with the truth."),
+    ] = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChoiceFlags(SummaryFlags):
     methods: Annotated[
         str | None, Input(metavar=LIST, help="The labels of those to show, in this order.")
     ] = None
@@ -176,19 +204,24 @@ class MethodsFlags:
     vary: Annotated[
         list[str] | None, How(metavar="NAME=LIST", help="Sweep an option; several give their grid.")
     ] = None
+    score: Annotated[
+        list[str] | None,
+        How(metavar="FILE.py:NAME", help="Your own score, f(truth, estimate); may be repeated."),
+    ] = None
+    reuse: Reuse = False
+    dataset: Dataset = None
+    right_side: RightSide = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class ScanFlags:
     """How a scan is read, for recon reconstruct and recon info."""
 
-    slices: Annotated[
-        str | None, Input(metavar="A:B[:STEP]", help="Detector rows to use, from 0.")
-    ] = None
+    slices: Slices = None
     data: Annotated[
         str | None, Input(help="intensity, absorption or negated. [default: from the data]")
     ] = None
-    bin: Annotated[int, Input(min=1, help="Average this many rays and slices into one.")] = 1
+    bin: Bin = 1
     use_views: Annotated[
         str | None, Input(metavar="A:B[:STEP],...", help="Views to use, from 0.")
     ] = None
@@ -205,9 +238,7 @@ class ScanFlags:
     axes: Annotated[str | None, Input(help="The array's order. [default: views,slices,rays]")] = (
         None
     )
-    center: Annotated[
-        float | None, Where(help="The bin of the rotation axis, from 0. [default: found]")
-    ] = None
+    center: Center = None
     angles: Annotated[
         str | None,
         Where(

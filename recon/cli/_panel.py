@@ -19,7 +19,10 @@ recon panel sart.npz best.npz --label SART --label RRS-TV --zoom 10:30,15:35 -o 
 class _Plot(ChoiceFlags):
     plot: Annotated[
         str,
-        Out(help="images; for a study also grid, snr, snr-OPTION, error, error-time or geometry."),
+        Out(
+            help="images; for a study also grid, snr, snr-OPTION, error, error-sweeps, "
+            "error-time or geometry."
+        ),
     ] = "images"
     case: Annotated[
         int | None,
@@ -34,7 +37,7 @@ class _Plot(ChoiceFlags):
     ] = None
     truth: Annotated[Path | None, Input(help="The true image, or a simulated file.")] = None
     quantity: Annotated[
-        str, Out(help="Of the error plots: error, residual, or a method's own number.")
+        str, Out(help="Of the error plots: error, residual, any score, or a method's own number.")
     ] = "error"
     loglog: Annotated[bool, Out("--loglog", help="Make both axes logarithmic.")] = False
     bound: Annotated[bool, Out("--bound", help="Add the paper's bound on the error.")] = False

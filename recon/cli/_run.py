@@ -8,7 +8,7 @@ from typer import Argument
 
 from recon._core import called_as, cluster
 from recon.cli._command import Out
-from recon.cli._flags import Printing, Workers
+from recon.cli._flags import Printing, Reuse, Workers
 from recon.cli._report import Report
 
 EXAMPLES = """recon run results/study.toml
@@ -21,20 +21,23 @@ class _Flags(Printing, Workers):
     output: Annotated[
         Path | None, Out("--output", "-o", help="Folder for the results. [default: the file's]")
     ] = None
+    reuse: Reuse = False
 
 
 @called_as(_Flags)
 def run(flags: _Flags) -> None:
     """Repeat a study from its folder alone, with the same scores unless its budget is a time.
 
-    This runs the Python code that the folder holds, so trust its source. Runs that the output
-    folder has kept are not made again.
+    This runs the Python code that the folder holds, so trust its source. Runs of the built-in
+    methods that the output folder has kept are not made again.
     """
-    from recon.study import rerun
+    from recon.study import Running, rerun
 
     report = Report(flags, compiles=True)
     with cluster(flags.scheduler) as client, report.progress("Solving") as progress:
-        outcome, files = rerun(flags.study, flags.output, flags.threads, client, progress)
+        outcome, files = rerun(
+            flags.study, flags.output, flags.threads, Running(client, progress, flags.reuse)
+        )
     report.say(str(outcome))
     report.finish(
         files, seed=outcome.settings["seed"], results=outcome.rows(), summary=outcome.summary()

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from recon._core import called_as, fraction, listed
 from recon.cli._command import Input, Out, keywords
-from recon.cli._flags import Printing, Projection, SceneFlags, Seed
+from recon.cli._flags import PixelOrder, Printing, Projection, SceneFlags, Seed
 from recon.cli._report import Report
 
 EXAMPLES = """recon simulate --size 256 --views 60 --model linear --projection exact -o few.npz
@@ -28,6 +28,7 @@ class _Flags(Printing, SceneFlags):
     export: Annotated[
         Path | None, Out(help="Also write A, b and x to this .npz, .mat or .mtx file.")
     ] = None
+    pixel_order: PixelOrder = None
     seed: Seed = 0
 
 
@@ -47,6 +48,7 @@ def simulate(flags: _Flags) -> None:
         photons=flags.photons,
         projection=flags.projection,
         seed=flags.seed,
+        pixel_order=flags.pixel_order,
         notify=report.note,
     )
     cells = "voxels" if len(made.image_shape) == 3 else "pixels"

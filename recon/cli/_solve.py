@@ -7,8 +7,18 @@ from typing import Annotated
 from typer import Argument
 
 from recon._core import called_as
-from recon.cli._command import How, Where, keywords, only_if_given
-from recon.cli._flags import Dataset, Output, Printing, Prior, SolverFlags, Strength
+from recon.cli._command import How, keywords, only_if_given
+from recon.cli._flags import (
+    Dataset,
+    Output,
+    PixelOrder,
+    Printing,
+    Prior,
+    RightSide,
+    Shape,
+    SolverFlags,
+    Strength,
+)
 from recon.cli._report import Report
 
 EXAMPLES = """recon solve crew1.mat -o x.npy
@@ -19,9 +29,11 @@ recon solve A.mtx b.txt --shape 64,64 -o image.tif"""
 class _Own:
     matrix: Annotated[Path, Argument(help="A .mtx, .mat, .npz, .npy or text file.")]
     rhs: Annotated[
-        Path | None, Argument(help="The right-hand side. [default: b in MATRIX, else A times ones]")
+        Path | None,
+        Argument(help="The right-hand side. [default: the one in MATRIX, else A times ones]"),
     ] = None
     dataset: Dataset = None
+    right_side: RightSide = None
     method: Annotated[
         str,
         How(
@@ -29,9 +41,8 @@ class _Own:
             help="As for recon reconstruct; with --shape the default is rrs-tv.",
         ),
     ] = "rrs"
-    shape: Annotated[
-        str | None, Where(metavar="ROWS,COLUMNS", help="x is an image of this size, row by row.")
-    ] = None
+    shape: Shape = None
+    pixel_order: PixelOrder = None
     strength: Strength = None
     prior: Prior = None
 

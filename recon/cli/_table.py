@@ -23,7 +23,7 @@ class _Flags(Printing, ChoiceFlags):
         None
     )
     across: Annotated[
-        str | None, Out(help="For the columns: case, method, noise, q or a varied option.")
+        str | None, Out(help="For the columns: case, method, noise, q or a varied factor.")
     ] = None
     baseline: Annotated[
         str | None, Out(metavar="LABEL", help="List the paired differences from this method.")
@@ -36,7 +36,8 @@ class _Flags(Printing, ChoiceFlags):
 def table(flags: _Flags) -> None:
     """Make a table from a finished study, with nothing solved again.
 
-    With --across, the best method of each case is bold. Writes .tex, .md, .csv, .html or .txt.
+    The best method of each case is bold, with all that tie with it.
+    Writes .tex, .md, .csv, .html or .txt.
     """
     from recon.study import Choice, tabulate
 
@@ -44,7 +45,7 @@ def table(flags: _Flags) -> None:
     text = tabulate(
         flags.study,
         flags.output,
-        Choice(flags.methods, flags.rename),
+        Choice(flags.methods, flags.rename, flags.pool, flags.tuned),
         cases=listed(flags.cases, int, "cases"),
         scores=listed(flags.scores, str, "scores"),
         across=flags.across,

@@ -1,6 +1,6 @@
 """The public shapes: where the rays are."""
 
-from recon.geometry._arcs import arc as arc, is_full_turn as is_full_turn
+from recon.geometry._arcs import arc as arc, is_full_turn as is_full_turn, span_of as span_of
 from recon.geometry._base import (
     Geometry,
     changed as changed,
@@ -13,7 +13,13 @@ from recon.geometry._fan import FanBeam, bin_width as bin_width, fan_angles as f
 from recon.geometry._fresnel import Fresnel as Fresnel
 from recon.geometry._kinds import description as description, from_description as from_description
 from recon.geometry._parallel import ParallelBeam
-from recon.geometry._resample import resampled as resampled
+from recon.geometry._resample import (
+    of_kind as of_kind,
+    resampled as resampled,
+    standard_kind as standard_kind,
+    subset as subset,
+    views_of as views_of,
+)
 from recon.geometry._scan import (
     RotatingScan as RotatingScan,
     bin_positions as bin_positions,

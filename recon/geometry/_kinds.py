@@ -23,11 +23,14 @@ _KINDS: dict[str, type[Geometry]] = {
 }
 
 
+def kind_of(geometry: Geometry) -> str:
+    names = {kind: name for name, kind in _KINDS.items()}
+    return next(names[parent] for parent in type(geometry).__mro__ if parent in names)
+
+
 def description(geometry: Geometry) -> dict[str, object]:
     """The kind and the arguments, as JSON can hold them."""
-    names = {kind: name for name, kind in _KINDS.items()}
-    kind = next(names[parent] for parent in type(geometry).__mro__ if parent in names)
-    return {"kind": kind, **plain_arguments(geometry)}
+    return {"kind": kind_of(geometry), **plain_arguments(geometry)}
 
 
 def from_description(described: Mapping[str, object]) -> Geometry:

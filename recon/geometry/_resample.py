@@ -1,13 +1,18 @@
-"""A geometry like a given one, with other numbers of pixels, views or rays."""
+"""A geometry like a given one: another kind, size or span, or only some of its views."""
 
+import math
 from typing import cast
 
 import numpy as np
 
-from recon._core import Array, integer
+from recon._core import Array, integer, positive
 from recon.geometry._arcs import arc
 from recon.geometry._base import Geometry, changed
+from recon.geometry._kinds import kind_of
 from recon.geometry._scan import RotatingScan
+from recon.geometry._standard import standard_geometry
+from recon.geometry._traced import TracedRays
+from recon.geometry._traveltime import TravelTime
 from recon.geometry.cone import ConeBeam
 
 _SNAP = 1.6  # steps: a span this near a half or full turn is one
@@ -19,13 +24,13 @@ def resampled(
     size: int | None = None,
     views: int | None = None,
     rays: int | None = None,
+    span: float | None = None,
 ) -> Geometry:
     """A standard geometry is made again. Any other keeps its span and its field of view."""
     ratio = 1.0 if size is None else integer(size, "size") / max(geometry.image_shape)
     shape = tuple(max(1, round(side * ratio)) for side in geometry.image_shape)
-    counts = {
-        name: count for name, count in (("views", views), ("rays", rays)) if count is not None
-    }
+    given = {"views": views, "rays": rays, "span": span}
+    counts = {name: value for name, value in given.items() if value is not None}
     if recipe := vars(geometry).get("_recipe"):
         return cast(Geometry, recipe(shape, **counts))
     if not isinstance(geometry, RotatingScan | ConeBeam):
@@ -47,9 +52,7 @@ def resampled(
         geometry,
         shape=shape,
         pixel_size=geometry.pixel_size / ratio,
-        angles=geometry.angles
-        if views is None
-        else _spread(geometry.angles, integer(views, "views")),
+        angles=_spread(geometry.angles, views, span),
         center=(geometry.center + 0.5) * finer - 0.5,
         **detector,
     )
@@ -66,9 +69,47 @@ def _cone_detector(cone: ConeBeam, rays: int, finer: float) -> dict[str, object]
     }
 
 
-def _spread(angles: Array, views: int) -> Array:
+def _spread(angles: Array, views: int | None, span: float | None) -> Array:
+    if views is None and span is None:
+        return angles
     start, length, step = arc(angles)
     turns = [turn for turn in (180, 360) if abs(length + step - turn) <= _SNAP * step]
-    span = min(turns, key=lambda turn: abs(length + step - turn), default=length + step)
+    own = min(turns, key=lambda turn: abs(length + step - turn), default=length + step)
     start = float(angles.min()) if turns else start
-    return start + np.arange(views) * span / views
+    count = len(angles) if views is None else integer(views, "views")
+    return start + np.arange(count) * (own if span is None else positive(span, "span")) / count
+
+
+def standard_kind(geometry: Geometry) -> str:
+    """Its name for `standard_geometry` if it is one, and otherwise its name in saved files."""
+    recipe = vars(geometry).get("_recipe")
+    return str(recipe.args[0]) if recipe else kind_of(geometry)
+
+
+def of_kind(geometry: Geometry, kind: str) -> Geometry:
+    """The standard geometry of this kind, with the size and the options of the given one."""
+    recipe, shape = vars(geometry).get("_recipe"), geometry.image_shape
+    options = dict(recipe.keywords) if recipe else {}
+    if kind in ("seismic", "fresnel"):
+        options.pop("span", None)
+    keeps_shape = (kind == "cone") == isinstance(geometry, ConeBeam)
+    return standard_geometry(kind, shape if keeps_shape else max(shape), **options)
+
+
+def views_of(geometry: Geometry) -> Array:
+    """The view of each ray, from 0. For travel times, a view is all the rays of one source."""
+    if not isinstance(geometry, TravelTime):
+        return np.arange(geometry.data_shape[0]).repeat(math.prod(geometry.data_shape[1:]))
+    _, first, source = np.unique(geometry.sources, axis=0, return_index=True, return_inverse=True)
+    return np.asarray(first.argsort().argsort()[source.ravel()])
+
+
+def subset(geometry: Geometry, kept: Array) -> Geometry:
+    """The geometry whose data are `data[kept]`."""
+    if not isinstance(geometry, TravelTime):
+        return changed(geometry, angles=vars(geometry)["angles"][kept])
+    changes = {"sources": geometry.sources[kept], "receivers": geometry.receivers[kept]}
+    if isinstance(geometry, TracedRays):
+        rows = geometry.matrix()[kept]
+        changes |= {"lengths": rows.data, "cells": rows.indices, "starts": rows.indptr}
+    return changed(geometry, **changes)

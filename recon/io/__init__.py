@@ -1,10 +1,12 @@
 """Files in, files out."""
 
 from recon.io._atomic import (
+    Busy as Busy,
     check_output as check_output,
     checked_suffix as checked_suffix,
     explained as explained,
     is_input as is_input,
+    locked as locked,
     replacing as replacing,
     unused as unused,
     write_text as write_text,
@@ -28,14 +30,6 @@ from recon.io._saved import (
     load_saved as load_saved,
     save_npz as save_npz,
     to_json as to_json,
-)
-from recon.io._systems import (
-    SYSTEM_SUFFIXES as SYSTEM_SUFFIXES,
-    companions as companions,
-    is_matrix_market as is_matrix_market,
-    read_system as read_system,
-    read_vector as read_vector,
-    write_system as write_system,
 )
 from recon.io._units import factor as factor
 from recon.io._vectors import VECTOR_SUFFIXES as VECTOR_SUFFIXES, write_vector as write_vector

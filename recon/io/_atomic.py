@@ -4,9 +4,16 @@ import errno
 import os
 import secrets
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import count
 from pathlib import Path
+
+# Some network file systems have no locks. A run goes on there without one.
+_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
+
+
+class Busy(ValueError):
+    """Another run is writing this output."""
 
 
 def unused(path: Path, siblings: Iterable[str] = ()) -> Path:
@@ -80,3 +87,31 @@ def explained(path: Path) -> Iterator[None]:
 
 def _beside(path: Path) -> Path:
     return path.with_name(f".{path.stem[:80]}.{secrets.token_hex(4)}.tmp{path.suffix.lower()}")
+
+
+@contextmanager
+def locked(output: Path) -> Iterator[None]:
+    """Refuse other runs on this output. The system releases the lock of a run that is killed."""
+    from filelock import FileLock, Timeout
+
+    target = output.resolve()
+    path = target.with_name(f".{target.name[:200]}.lock")
+    busy = Busy(f"another run is writing {output}; wait for it, or choose another output")
+    with ExitStack() as held:
+        with explained(output):
+            path.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                held.enter_context(FileLock(path, timeout=0))
+            except Timeout:
+                raise busy from None
+            except (NotImplementedError, OSError) as error:
+                if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+                    raise
+            else:
+                if not path.exists():  # a run that ended just now has deleted the locked file
+                    raise busy
+        try:
+            yield
+        finally:
+            with suppress(OSError):  # Windows refuses, and filelock deletes it on release
+                path.unlink()

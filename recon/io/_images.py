@@ -13,8 +13,7 @@ from numpy.lib import format as npy
 
 from recon._core import Array, real_array
 from recon.io._atomic import checked_suffix, is_input, replacing, unused
-from recon.io._saved import Metadata, as_saved, result_metadata, to_json
-from recon.io._systems import require_mat_size
+from recon.io._saved import Metadata, as_saved, require_mat_size, result_metadata, to_json
 from recon.io._units import METRES, symbol
 from recon.io.formats import Contents, Lazy, listing, open_file, require_memory_for
 

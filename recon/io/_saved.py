@@ -14,9 +14,9 @@ from recon._core import Array, FileName
 from recon.io._atomic import replacing
 from recon.io.formats import Contents, open_file, readable
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 # A kind keeps the lowest version that describes it, so that older releases still read it.
-_CHANGED_IN = {"study": 3, "convergence": 3}
+_CHANGED_IN = {"study": 4, "convergence": 4}
 
 Metadata = Mapping[str, Any]  # named values that are written beside an array
 
@@ -89,3 +89,8 @@ def load_saved(path: FileName, kind: str, remedy: str) -> Saved:
     if saved is None or saved.kind != kind:
         raise ValueError(f"{path} is not a saved {kind}; {remedy}")
     return saved
+
+
+def require_mat_size(size: float) -> None:
+    if size >= 2**31:
+        raise ValueError("a .mat file holds arrays of at most 2 GB; choose another format")

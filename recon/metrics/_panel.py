@@ -1,27 +1,33 @@
 """Image panels."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._core import PAGE_HEIGHT, Array, figure_inches, integer, real_array, suggesting
-from recon.metrics._scores import snr
+from recon._core import PAGE_HEIGHT, Array, choice, figure_inches, integer, real_array, suggesting
+from recon.metrics._scores import psnr, relative_error, snr, ssim
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 MOST_IMAGES = 60
 _CAPTION_ROOM = 0.45  # inches
+_CAPTIONS: dict[str, tuple[str, Callable[[Array, Array], float]]] = {
+    "snr": ("SNR {:.1f} dB", snr),
+    "psnr": ("PSNR {:.1f} dB", psnr),
+    "ssim": ("SSIM {:.3f}", ssim),
+    "relative_error": ("Relative error {:.3g}", relative_error),
+}
 
 
 @suggesting
 def compare_images(
     images: Mapping[str, ArrayLike],
     *,
-    truth: ArrayLike | None = None,
+    truth: ArrayLike | Mapping[str, ArrayLike] | None = None,
     width: str | float = "double",
     columns: int | None = None,
     limits: tuple[float, float] | None = None,
@@ -34,6 +40,7 @@ def compare_images(
     math: bool = False,
     font_size: float | None = None,
     styles: Mapping[str, Mapping[str, Any]] | None = None,
+    caption: Sequence[str] | Mapping[str, str] | None = None,
 ) -> "Figure":
     """A panel of images on one grey scale, labelled (a), (b), ..., at its printed size.
 
@@ -45,6 +52,7 @@ def compare_images(
         the middle are shown, with z up; `zoom` and `profile` refer to the middle x-y slice.
     truth : array_like, optional
         The exact image. It is shown first, and adds the SNR under each image or whole volume.
+        ``{"Reference": image}`` gives it another label than "Truth".
     width : {"double", "single"} or float, default "double"
         The figure's width: 7 inches, 3.4 inches, or a number of inches.
     columns : int, optional
@@ -70,6 +78,9 @@ def compare_images(
     styles : dict of str to dict, optional
         Labels and Matplotlib's keywords for their lines in the profile, as
         ``{"RS": {"color": "red"}}``.
+    caption : list of str or dict, optional
+        The scores under each image: some of "snr", "psnr", "ssim" and "relative_error". A dict
+        gives the text under each label.
 
     Returns
     -------
@@ -91,12 +102,15 @@ def compare_images(
     shown = [(str(label), _image(image, f"the image {label!r}")) for label, image in images.items()]
     if len({image.ndim for _, image in shown}) > 1:
         raise ValueError("a panel shows images or volumes, not both; choose a slice of each volume")
-    notes, maps = [""] * len(shown), []
+    target, exact, maps = "Truth", None, []
+    if isinstance(truth, Mapping) and len(truth) == 1:
+        [(target, truth)] = truth.items()
     if truth is not None:
-        exact = _image(truth, "the truth")
-        notes = ["", *(f"SNR {snr(exact, image):.1f} dB" for _, image in shown)]
+        exact = _image(truth, "the truth")  # type: ignore[arg-type]
+    notes = _captions(caption, shown, exact)
+    if exact is not None:
         maps = [(label, np.abs(image - exact)) for label, image in shown]
-        shown.insert(0, ("Truth", exact))
+        shown, notes = [(target, exact), *shown], ["", *notes]
     elif errors:
         raise ValueError("error maps need the truth; give it, or leave them out")
     smallest = np.min([image.shape[-2:] for _, image in shown], axis=0)
@@ -140,6 +154,28 @@ def compare_images(
             data = _image(sinogram, "the sinogram")
             sheet.add_sinogram(data[:, data.shape[1] // 2] if data.ndim == 3 else data)
         return sheet.finish()
+
+
+def _captions(
+    caption: Sequence[str] | Mapping[str, str] | None,
+    images: list[tuple[str, Array]],
+    truth: Array | None,
+) -> list[str]:
+    if truth is not None:
+        for label, image in images:
+            if image.shape != truth.shape:
+                raise ValueError(
+                    f"the truth has shape {truth.shape} but {label!r} has {image.shape}"
+                )
+    if isinstance(caption, Mapping):
+        return [str(caption.get(label, "")) for label, _ in images]
+    names = [caption] if isinstance(caption, str) else ["snr"] if caption is None else caption
+    scores = [_CAPTIONS[choice(name, _CAPTIONS, "score")] for name in names]
+    if truth is None:
+        if caption:
+            raise ValueError("scores in a caption need the truth; give it, or leave them out")
+        return [""] * len(images)
+    return ["\n".join(text.format(score(truth, x)) for text, score in scores) for _, x in images]
 
 
 def _by_plane(images: list[tuple[str, Array]]) -> dict[str, list[tuple[str, Array]]]:

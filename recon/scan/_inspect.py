@@ -7,9 +7,10 @@ from pathlib import Path
 
 from recon._core import Notes, called_as
 from recon.geometry import description
-from recon.io import as_saved, is_matrix_market, read_system
+from recon.io import as_saved
 from recon.io.formats import Contents, listing, open_file
 from recon.io.picks import Picks, read_picks
+from recon.io.systems import SystemNames, is_matrix_market, read_system
 from recon.scan._open import opened
 from recon.scan._request import Reading
 from recon.scan.cone import ConePlan
@@ -61,11 +62,12 @@ def _meaning(contents: Contents, reading: Reading) -> Inspection:
 
 
 def _matrix(path: Path, dataset: str | None) -> Inspection:
-    matrix, b = read_system(path, dataset)
+    notes = Notes()
+    system = read_system(path, SystemNames(dataset=dataset), notes=notes)
+    matrix = system.matrix
     text = f"A matrix of shape {matrix.shape} and type {matrix.dtype}, for recon solve."
-    return Inspection(
-        text, {"kind": "matrix", "shape": matrix.shape, "right_hand_side": b is not None}
-    )
+    facts = {"kind": "matrix", "shape": matrix.shape, "right_hand_side": system.b is not None}
+    return Inspection(text, facts, notes.lines)
 
 
 def _picks(picks: Picks) -> Inspection:

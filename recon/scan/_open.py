@@ -1,9 +1,11 @@
 """A file as something to reconstruct: slice by slice, or as a cone."""
 
 from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
-from recon._core import Notes
+from recon._core import Array, Notes
+from recon.geometry import Geometry
 from recon.io import as_saved
 from recon.io.formats import open_file
 from recon.io.scans import Scan, find_scan
@@ -34,3 +36,30 @@ def opened(
                 plan.check()
             return plan
     return source_in(contents, scan, names, choices, notes, signed)
+
+
+@dataclass(frozen=True, eq=False)
+class PreparedSlice:
+    """Line integrals as they are solved. The image that is kept is the part `crop` of the grid."""
+
+    geometry: Geometry
+    data: Array
+    usable: Array  # False for the rays that were interpolated
+    crop: tuple[slice, ...]
+
+
+def middle_slice(reading: Reading, notes: Notes) -> PreparedSlice:
+    """The middle one of the slices that are asked for. A cone gives the fan of its middle row."""
+    contents = open_file(Path(reading.path))
+    scan, is_cone = as_beam(find_scan(contents, reading.names()), reading.choices().instrument)
+    if is_cone:
+        first = (scan.frames.shape[1] - reading.bin) // 2
+        middle = slice(first, first + reading.bin)
+        slices = middle if reading.slices is None else reading.slices
+        reading = replace(reading, beam="fan", slices=slices)
+        notes.add("One slice of this cone beam is taken as a fan.")
+    plan = opened(reading, notes, signed=False)
+    assert not isinstance(plan, ConePlan)
+    index = plan.count // 2
+    sinogram = plan.samples[index]
+    return PreparedSlice(plan.geometry_of(index), sinogram.data, sinogram.usable, plan.crop)

@@ -13,6 +13,7 @@ from recon.io import (
     ARRAY_WRITERS,
     check_output,
     checked_suffix,
+    locked,
     own_picture,
     preview_path,
     write_figure,
@@ -25,7 +26,6 @@ from recon.scan._open import opened
 from recon.scan._request import ScanRequest
 from recon.scan._result import ScanResult
 from recon.scan._run import run_cone, run_preview, run_stack, volume_shape
-from recon.scan._store import locked
 from recon.scan.cone import ConePlan, nominal_sizes
 from recon.scan.plan import (
     Plan,

@@ -1,6 +1,5 @@
 """A linear system in a file to its solution."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,12 +13,10 @@ from recon.io import (
     Pieces,
     check_output,
     checked_suffix,
-    read_system,
-    read_vector,
     write_image,
     write_vector,
 )
-from recon.operators import checked_matrix
+from recon.io.systems import SystemNames, read_system
 from recon.scan._request import Solving
 from recon.solvers import (
     DEFAULT_METHOD,
@@ -41,7 +38,9 @@ class SystemRequest(Solving):
     rhs: Path | None
     output: Path
     dataset: str | None = None
+    right_side: str | None = None
     shape: str | None = None
+    pixel_order: str | None = None
 
 
 @dataclass(frozen=True)
@@ -70,22 +69,21 @@ def solve_file(request: SystemRequest) -> Solved:
         raise ValueError(f'{DEFAULT_METHOD} needs the image\'s size; give `shape="ROWS,COLUMNS"`')
     checked_suffix(request.output, ARRAY_WRITERS if as_image else VECTOR_SUFFIXES)
     check_output(request.output, [path, rhs or path])
-    a, b = read_system(path, request.dataset)
-    a = checked_matrix(a)
-    (rows, columns), all_ones = a.shape, rhs is None and b is None
-    if all_ones:
-        b = a @ np.ones(columns)
+    given = {name: getattr(request, name) for name in ("dataset", "right_side", "pixel_order")}
+    system = read_system(path, SystemNames(**given, shape=shape or None), rhs, notes)
+    a, data, (rows, columns) = system.matrix, system.b, system.matrix.shape
+    all_ones = data is None and system.x is None
+    if data is None and system.x is not None:
+        data = a @ system.x.ravel()
+        notes.add("No right-hand side is given, so it is A times the file's x.")
+    elif data is None:
+        data = a @ np.ones(columns)
         caveat = " Expect the solution of least norm, not the ones." if rows < columns else ""
         notes.add(
-            "No right-hand side is given or named b, so it is A times the all-ones vector, "
+            "No right-hand side is given, so it is A times the all-ones vector, "
             f"as in the paper.{caveat}"
         )
-    elif rhs is None:
-        notes.add(f"The right-hand side is b from {path}.")
-    data = np.asarray(read_vector(rhs) if rhs else b)
     keywords = {**request.keywords(), "stop": request.rule()}
-    if shape and math.prod(shape) != columns:
-        raise ValueError(f"`shape={request.shape!r}` does not fit the matrix's {columns} columns")
     if shape and request.method == DEFAULT_METHOD:
         keywords["shape"] = shape
     elif uses(request.method, "sweeps") and not {"sweeps", "steps", "tail"} & keywords.keys():
@@ -98,11 +96,12 @@ def solve_file(request: SystemRequest) -> Solved:
         **result.settings,
         "matrix": path.name,
         "all_ones": all_ones,
+        **({"pixel_order": system.pixel_order} if len(system.shape) > 1 else {}),
     }
     if shape and as_image:
         write_image(request.output, Pieces.of("image", result.x.reshape(shape)), settings)
     else:
-        write_vector(request.output, result.x.ravel(), settings)
+        write_vector(request.output, system.in_file_order(result.x), settings)
     if keywords["stop"] and result.stop_reason == StopReason.BUDGET:
         notes.add(
             "The stopping rule was not met. The system may be inconsistent or ill-conditioned; "

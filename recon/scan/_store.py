@@ -1,56 +1,23 @@
 """Finished slices, kept beside the output until the volume is whole."""
 
-import errno
 import hashlib
 import json
 import math
 import shutil
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from recon._core import Array, require_memory
-from recon.io import explained, replacing, to_json, write_text
+from recon.io import replacing, to_json, write_text
 from recon.io.formats import open_file, readable
-
-# Some network file systems have no locks. A run goes on there without one.
-_NO_LOCKS = (errno.ENOSYS, errno.ENOLCK, errno.EOPNOTSUPP)
 
 
 def digest(data: Array, weights: Array) -> str:
     """A hash of a slice's input, which is part of its file's name."""
     return hashlib.sha256(data.tobytes() + np.packbits(weights > 0).tobytes()).hexdigest()[:16]
-
-
-@contextmanager
-def locked(output: Path) -> Iterator[None]:
-    """Refuse other runs on this output. The system releases the lock of a run that is killed."""
-    from filelock import FileLock, Timeout
-
-    target = output.resolve()
-    path = target.with_name(f".{target.name[:200]}.lock")
-    busy = ValueError(f"another run is writing {output}; wait for it, or choose another output")
-    with ExitStack() as held:
-        with explained(output):
-            path.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                held.enter_context(FileLock(path, timeout=0))
-            except Timeout:
-                raise busy from None
-            except (NotImplementedError, OSError) as error:
-                if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
-                    raise
-            else:
-                if not path.exists():  # a run that ended just now has deleted the locked file
-                    raise busy
-        try:
-            yield
-        finally:
-            with suppress(OSError):  # Windows refuses, and filelock deletes it on release
-                path.unlink()
 
 
 class SliceStore:

@@ -12,6 +12,15 @@ from recon.study._study import Study
 from recon.study._tabulate import tabulate as tabulate
 from recon.study.convergence import Convergence, converge
 from recon.study.methods import Method
-from recon.study.runs import nonempty_rays as nonempty_rays
+from recon.study.runs import Running as Running, Trial
 
-__all__ = ["Convergence", "Method", "Study", "compare", "converge", "simulate", "standard_geometry"]
+__all__ = [
+    "Convergence",
+    "Method",
+    "Study",
+    "Trial",
+    "compare",
+    "converge",
+    "simulate",
+    "standard_geometry",
+]

@@ -7,8 +7,8 @@ from typing import TypeVar
 
 from recon.io import as_saved
 from recon.io.formats import open_file
-from recon.study._cases import cases_of
-from recon.study._study import Study
+from recon.study._study import Study, condensed
+from recon.study.cases import cases_of
 from recon.study.convergence import Convergence
 from recon.study.methods import Variant
 
@@ -21,15 +21,15 @@ def record_in(path: Path) -> Path:
     return next((path / name for name in _RECORDS if (path / name).is_file()), path)
 
 
-def is_convergence(file: Path) -> bool:
+def kind_of_file(file: Path) -> str | None:
     saved = as_saved(open_file(file))
-    return saved is not None and saved.kind == "convergence"
+    return saved.kind if saved else None
 
 
 def load_outcome(file: Path) -> Study | Convergence:
     if file.is_dir():
         raise ValueError(f"{file} holds no finished study; give a folder of compare or converge")
-    return Convergence.load(file) if is_convergence(file) else Study.load(file)
+    return Convergence.load(file) if kind_of_file(file) == "convergence" else Study.load(file)
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,8 @@ class Choice:
 
     methods: str | None = None  # A,B
     rename: Sequence[str] | None = None  # each OLD=NEW
+    pool: bool = False
+    tuned: bool = False
 
     def resolved(
         self, variants: Sequence[Variant], others: Iterable[str] = ()
@@ -57,7 +59,12 @@ class Choice:
 
     def applied(self, outcome: Finished, cases: Sequence[int] | None = None) -> Finished:
         methods, rename = self.resolved(variants_of(outcome), other_names(outcome))
-        return outcome.select(methods, cases, rename)  # type: ignore[return-value]
+        chosen = outcome.select(methods, cases, rename)
+        if isinstance(chosen, Study):
+            chosen = condensed(chosen, self.pool, self.tuned)
+        elif self.pool or self.tuned:
+            raise ValueError("`pool` and `tuned` are for a study of compare; leave them out")
+        return chosen  # type: ignore[return-value]
 
 
 def variants_of(outcome: Study | Convergence) -> list[Variant]:

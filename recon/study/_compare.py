@@ -1,46 +1,71 @@
 """`compare`: every method on the same noisy data, trial after trial."""
 
-import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import product
+from contextlib import nullcontext
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._core import FileName, Seed, integer, positive, require_memory, suggesting, thread_limit
+from recon._core import FileName, Notes, Notify, Seed, integer, positive, suggesting, thread_limit
 from recon.geometry import Geometry
-from recon.io import as_plain
+from recon.io import as_plain, check_output, checked_suffix
 from recon.solvers import DEFAULT_METHOD
-from recon.study._cases import LEVEL_OPTIONS, SCENE_OPTIONS
 from recon.study._findings import findings_of
-from recon.study._simulate import noise_levels
-from recon.study._study import Pictures, Study
-from recon.study._subjects import Phantoms, Systems
-from recon.study._trial import SCORES, Budget, Trial, noisy_instance
+from recon.study._pictures import TRIAL_SUFFIXES, pictures_of
+from recon.study._study import SCORES, Study, condensed
+from recon.study.cases import (
+    FACTORS,
+    LEVELS,
+    SCENES,
+    FileOptions,
+    Grid,
+    described_cases,
+    named_sources,
+    one_step_remarks,
+)
 from recon.study.methods import (
     Methods,
     Runner,
+    Variant,
     Vary,
     checked_vary,
+    count_variants,
     listed_methods,
     own_parameters,
+    rule_for,
     runners_for,
 )
 from recon.study.report import TYPE_OPTIONS, Folder, Look, Recipe, warn_unused
-from recon.study.runs import Instance, Scores, provenance, python_call, run_all, seed_for
+from recon.study.runs import (
+    Budgeted,
+    Instance,
+    Measured,
+    Place,
+    Running,
+    Scores,
+    better_ends,
+    listed_scores,
+    provenance,
+    python_call,
+    require_room,
+    run_all,
+    seed_for,
+)
 
 _NEGATIVE = 0.01  # of the truth's range: more than this below 0 is not rounding
+_SOLVED = 1e-6  # an ERR
 _SWEEPS = 100
+_ALWAYS_OF_CASES = ("views", "rays", "size", "noise", "photons")
 
 
 @suggesting
 def compare(
     geometry: Any,
-    phantoms: str | Sequence[str] | Mapping[str, str | ArrayLike] | ArrayLike | None = None,
+    phantoms: FileName | Sequence[str] | Mapping[str, str | ArrayLike] | ArrayLike | None = None,
     *,
     methods: Methods = ("rs", "rrs"),
     q: int | Sequence[int] | None = None,
@@ -59,26 +84,40 @@ def compare(
     outliers: float | Sequence[float] | None = None,
     matrix_noise: float | Sequence[float] | None = None,
     solution: str = "ones",
+    held_out: float | None = None,
+    scores: Mapping[str, Callable[..., float] | str] | None = None,
+    attenuation: float | None = None,
+    reuse: bool = False,
+    dataset: str | None = None,
+    right_side: str | None = None,
+    shape: int | tuple[int, int] | None = None,
+    pixel_order: str | None = None,
+    bin: int = 1,
+    slices: slice | int | str | None = None,
+    center: float | None = None,
 ) -> Study:
-    """Score each method, and RRS at each q, on each phantom or system and each level of noise.
+    """Score each method, and RRS at each q, on each phantom, system or scan.
 
     Within a trial all methods get the same noisy data, the same seed and the same budget. A
     method that fails is named in a warning and scores NaN; the others are kept.
 
     Parameters
     ----------
-    geometry : Geometry or systems
-        A geometry for the phantoms, or any systems that `converge` takes.
-    phantoms : str, array, list or dict, optional
-        Names in the package `phantoms`, images (volumes for a cone beam), or a dict of either by
+    geometry : Geometry, systems or path
+        A geometry for the phantoms, or several in a list or a dict; any systems that `converge`
+        takes; or a scan's file, whose middle slice is prepared as in `reconstruct_file`.
+    phantoms : str, path, array, list or dict, optional
+        Names in the package `phantoms`; "grains:20" for twenty draws of a random one; images
+        (volumes for a cone beam); a file, a folder or a glob of pictures; or a dict of these by
         label.
     methods : list or dict
-        Names of `solve`'s methods or "rrs-tv", generator functions and `Method` values; in a dict,
+        Names of `solve`'s methods or "rrs-tv", your own functions and `Method` values; in a dict,
         by label.
     q : int or list of int, optional
         The values for the methods that use it; for "rrs" by default 5, 10 and 20.
     noise, photons : float or list of float, optional
-        As for `simulate`.
+        As for `simulate`. On a system's own b the noise is added to what it has. A scan and an
+        exported trial get none by default.
     projection : {"same", "fine", "exact"}
         As for `simulate`.
     sweeps : int
@@ -94,11 +133,11 @@ def compare(
     client : dask.distributed.Client, optional
         A cluster to run on.
     vary : dict, optional
-        The values of any option of the methods, or of "views", "rays", "size" or a kind of noise.
-        Several give their grid.
+        The values of any option of the methods, or of "sweeps", "geometry", "size", "views",
+        "rays", "span", "projection" or a kind of noise. Several give their grid.
     output : str or path, optional
         A folder for the tables, the figures, index.html and study.toml. It also keeps each
-        finished run, so that a later call computes only what is new.
+        finished run, so that a later call repeats only the runs with your own code.
     seconds : float, optional
         A budget of time in place of `sweeps`. Runs then take turns.
     outliers : float or list of float, optional
@@ -108,6 +147,31 @@ def compare(
         ``|E|_F = matrix_noise |A|_F``.
     solution : {"ones", "random", "sparse:K"}
         For systems, as for `converge`.
+    held_out : float, optional
+        The share of the views (of a matrix, the rows) that the methods do not see. The score
+        `held_out` is the SNR in dB with which they predict those data. By default 0.2 for a scan,
+        and otherwise none.
+    scores : dict, optional
+        Your own scores by name, each ``f(truth, estimate)``, ``f(truth, estimate, trial)`` or
+        "FILE.py:NAME". They are taken of every method, along the curve and at the end.
+    attenuation : float, optional
+        With `photons`, the largest line integral; by default 2.
+    reuse : bool
+        Take the runs with your own code from `output` too. Nothing checks that the code and its
+        files are unchanged.
+    dataset, right_side : str, optional
+        In a file with several arrays, the name of the matrix or the scan, and that of b.
+    shape : int or (int, int), optional
+        The rows and columns of the image, for a file that holds x as a vector.
+    pixel_order : {"rows", "columns"}, optional
+        How a file's images are flattened; by default as it states or as its x fits its b, else by
+        columns in a .mat.
+    bin : int
+        For a scan, as for `reconstruct_file`.
+    slices : slice, int or str, optional
+        For a scan, as for `reconstruct_file`. The middle one of them is taken.
+    center : float, optional
+        For a scan, as for `reconstruct_file`.
 
     Returns
     -------
@@ -121,7 +185,6 @@ def compare(
     >>> study.differences("RS")[0]["low"] > 0
     True
     """
-    folder = None if output is None else Folder(Path(output), "study.npz")
     design = Design(
         geometry,
         phantoms,
@@ -138,13 +201,26 @@ def compare(
         seconds=seconds,
         trials=trials,
         seed=seed,
+        held_out=held_out,
+        scores=scores,
+        attenuation=attenuation,
+        dataset=dataset,
+        right_side=right_side,
+        shape=shape,
+        pixel_order=pixel_order,
+        bin=bin,
+        slices=slices,
+        center=center,
     )
-    with thread_limit(threads):
-        return run_study(design, folder, Look(), client, progress)[0]
+    place = nullcontext() if output is None else Folder.claimed(Path(output), "study.npz")
+    with thread_limit(threads), place as folder:
+        return run_study(design, folder, Look(), Running(client, progress, reuse))[0]
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class Design(FileOptions):
+    """The keywords of `compare`. With `pool` and `tuned`, the folder's tables are such."""
+
     geometry: Any
     phantoms: Any = None
     methods: Methods = ("rs", "rrs")
@@ -160,134 +236,169 @@ class Design:
     seconds: float | None = None
     trials: int = 3
     seed: Seed = None
+    held_out: float | None = None
+    scores: Any = None
+    attenuation: float | None = None
+    pool: bool = False
+    tuned: bool = False
 
 
 def run_study(
     design: Design,
     folder: Folder | None,
     look: Look,
-    client: Any,
-    progress: Callable[[int, int], object] | None,
+    running: Running,
+    notify: Notify | None = None,
+    export: Path | None = None,
 ) -> tuple[Study, list[Path]]:
-    """Returns the study and the files that were written."""
-    trials, vary = integer(design.trials, "trials"), checked_vary(design.vary)
-    methods = listed_methods(design.methods)
-    # A user's function may have an option of such a name, and then that is what is varied.
-    theirs = {name for m in methods for name in own_parameters(m)} & {"outliers", "matrix_noise"}
-    of_cases = [name for name in (*SCENE_OPTIONS, *LEVEL_OPTIONS) if name not in theirs]
+    """Returns the study as its table shows it, and the files that were written."""
+    trials, vary, notes = integer(design.trials, "trials"), checked_vary(design.vary), Notes(notify)
+    methods, users_scores = listed_methods(design.methods), listed_scores(design.scores or {})
+    # A user's function may have an option with a factor's name, and then that is what is varied.
+    theirs = {name for m in methods for name in own_parameters(m)} - {*_ALWAYS_OF_CASES}
+    of_cases = [name for name in (*SCENES, *LEVELS) if name not in theirs]
     varied = {name: values for name, values in vary.items() if name in of_cases}
-    levels, subjects = _levels(design, varied), _subjects(design, varied)
     options = {name: values for name, values in vary.items() if name not in varied}
+    if export:
+        checked_suffix(export, TRIAL_SUFFIXES)
+        check_output(export, folder.inputs if folder else ())
+    sources = named_sources(design.geometry, design, notes, ["pixel_order"] if export else [])
+    grid = Grid(sources, design.phantoms, vars(design), varied, design.solution, design.held_out)
+    require_room(grid.count(), count_variants(methods, design.q, options), trials, grid.pixels())
     runners = runners_for(methods, design.q, options, of_cases)
-    budget, variants = _budget(design, runners), [runner.variant for runner in runners]
-    cases = list(product(range(subjects.shape[0]), levels, range(subjects.shape[1])))
-    if not (count := len(cases) * len(runners) * trials):
-        raise ValueError("a study needs at least one phantom or system, noise level, method and q")
-    pixels = max(map(math.prod, subjects.image_shapes), default=0)
-    what = f"the results of {count:,} runs"
-    require_memory(count * (8 * pixels / trials + 4000), what, "use fewer trials or a smaller grid")
-    if folder:
-        folder.check()
-        shapes: list[tuple[int, int] | None] = [*subjects.image_shapes]
-        for shape in shapes or [None]:
-            look.check(shape, [variant.name() for variant in variants])
+    sweeps, seconds = _budget(design, runners)
     seed = seed_for(design.seed, folder.path if folder else None)
-    subjects.draw(seed)
+    cases, problems = zip(*grid.made(seed), strict=True)
 
-    def trial_at(case: int, number: int) -> Trial:
-        index, level, scene = cases[case]
-        instance = noisy_instance(subjects.subject(index, scene, number), level, seed, number)
-        return Trial(instance, budget, keeps_image=not number)
+    def experiment_at(case: int, trial: int) -> Budgeted:
+        share = cases[case].fixed["held_out_share"]
+        instance = problems[case](trial).instance(cases[case].level, share, seed, trial)
+        return Budgeted(instance, sweeps, seconds, keeps_images=not trial)
 
-    firsts = [trial_at(case, 0).instance for case in range(len(cases))]
-    pictured = [case for case, first in enumerate(firsts) if first.truth.ndim > 1]
-    if not pictured:
-        warn_unused(look.given(), TYPE_OPTIONS, "systems whose solutions are not images")
-    remarks = [*subjects.remarks(runners), *_negative_truths(firsts, runners)]
+    firsts = [experiment_at(case, 0).instance for case in range(len(cases))]
+    _check(design, look if folder else Look(), firsts, runners, [case.name for case in cases])
+    remarks = [*grid.remarks, *one_step_remarks(grid.first_systems, runners, _SOLVED)]
+    remarks += _negative_truths(firsts, runners)
     for remark in remarks:
         warnings.warn(remark, stacklevel=4)
-    runs = run_all(
-        trial_at,
+    runs, said = run_all(
+        experiment_at,
         (len(cases), trials),
         runners,
+        users_scores,
+        running,
         folder=folder.path if folder else None,
-        client=client,
-        progress=progress,
-        in_turns=budget.seconds is not None,
+        in_turns=seconds is not None,
+        may_refuse=len({type(first.source) for first in firsts}) > 1,
     )
-    scores, pictures = Scores.gathered(SCORES, runs, [*vary, *LEVEL_OPTIONS]), []
-    for case, first in enumerate(firsts):
-        images = np.full((len(variants), *first.truth.shape), np.nan)
-        for index in range(len(variants)):
-            if (case, index) not in scores.failures:
-                images[index] = runs[case, index, 0].image
-        pictures.append(Pictures(first.truth, first.data, images))
+    variants, runs = _without_repeats(runners, runs)
+    names = [*SCORES, *(["held_out"] if any(first.held_out for first in firsts) else [])]
+    scores, own = Scores.gathered(names, runs, [*vary, *FACTORS])
     settings = {
-        **subjects.settings(),
-        "levels": levels,
+        **({"geometry": cases[0].geometry} if grid.objects else {}),
+        "phantoms": list(dict.fromkeys(case.name for case in cases if case.kind == "phantom")),
+        "systems": [vars(system.facts) for system in grid.first_systems],
+        "projection": design.projection,
+        "solution": design.solution,
+        "levels": list({repr(case.level): case.level for case in cases}.values()),
+        **described_cases(cases),
         "methods": [vars(variant) for variant in variants],
+        "scores": better_ends(users_scores, firsts[0], scores, own),
         "trials": trials,
-        "sweeps": budget.sweeps if budget.seconds is None else None,
-        "seconds": budget.seconds,
+        "sweeps": sweeps if seconds is None else None,
+        "seconds": seconds,
         "seed": seed,
         "vary": vary,
-        "remarks": remarks,
-        **provenance(python_call("compare", [], **vars(design) | {"seed": seed})),
+        "notes": notes.lines,
+        "remarks": [*remarks, *said],
+        **provenance(python_call("compare", [], **_given(design) | {"seed": seed})),
     }
+    pictures = [
+        pictures_of(first, [runs[case, index, 0] for index in range(len(variants))])
+        for case, first in enumerate(firsts)
+    ]
     study = Study(as_plain(settings), scores, pictures)
     scores.report_failures(variants, study.cases)
-    if folder is None:
-        return study, []
-    fixed = vars(design) | subjects.keywords | {"methods": methods, "vary": vary, "seed": seed}
-    return study, folder.write(findings_of(study, look, pictured), Recipe("compare", fixed, look))
+    shown, files = condensed(study, design.pool, design.tuned), []
+    if folder:
+        given: dict[str, object] = {
+            "geometry": sources,
+            "phantoms": grid.objects,
+            "methods": methods,
+            "vary": vary,
+        }
+        if isinstance(design.geometry, Geometry):
+            given["geometry"] = design.geometry
+        given |= {"scores": users_scores or None, "seed": seed} | dict.fromkeys(design.given())
+        recipe = Recipe("compare", _given(design) | given, look)
+        files = folder.write(findings_of(study, shown, look), recipe)
+    if export:
+        study.export(export, pixel_order=design.pixel_order)
+        files.append(export)
+    return shown, files
 
 
-def _subjects(design: Design, varied: Mapping[str, list[Any]]) -> Phantoms | Systems:
-    if isinstance(design.geometry, Geometry):
-        if design.solution != "ones":
-            raise ValueError("solution is for systems; with a geometry, choose a phantom")
-        return Phantoms(design.geometry, design.phantoms, varied, design.projection)
-    given = [name for name in ("phantoms", "photons") if getattr(design, name) is not None]
-    given += [name for name in varied if name in ("photons", *SCENE_OPTIONS)]
-    if design.projection != "same":
-        given.append("projection")
-    if given:
-        raise ValueError(
-            f"{given[0]} needs a geometry, and this study is of systems; leave it out, or give a "
-            "system its truth as (A, b, x)"
-        )
-    return Systems(design.geometry, design.solution)
+def _given(design: Design) -> dict[str, object]:
+    """Its keywords, without those that have no effect."""
+    unset = vars(FileOptions()).keys() - design.given()
+    given = ((name, value) for name, value in vars(design).items() if name not in unset)
+    return {name: value for name, value in given if value is not None and value is not False}
 
 
-def _levels(design: Design, varied: Mapping[str, list[Any]]) -> list[dict[str, float]]:
-    given = {name: getattr(design, name) for name in LEVEL_OPTIONS}
-    for name in varied.keys() & LEVEL_OPTIONS:
-        if given[name] is not None:
-            raise ValueError(f"{name} is given twice; leave it out of vary")
-        given[name] = varied[name]
-    levels = noise_levels(given["noise"], given["photons"])
-    for name in ("outliers", "matrix_noise"):
-        if given[name] is not None:
-            values = [positive(v, name, or_zero=True) for v in np.ravel(given[name]).tolist()]
-            if name == "outliers" and max(values, default=0) > 1:
-                raise ValueError(f"outliers is a share of the data, from 0 to 1, not {max(values)}")
-            levels = [{**level, name: value} for level, value in product(levels, values)]
-    return [level for at, level in enumerate(levels) if level not in levels[:at]]
+def _check(
+    design: Design,
+    look: Look,
+    firsts: Sequence[Instance],
+    runners: Sequence[Runner],
+    names: Sequence[str],
+) -> None:
+    """Refuse now what would be refused after some of the work."""
+    shapes = {first.shape for first in firsts if len(first.shape) > 1}
+    for shape in shapes or [()]:
+        look.check(shape, [runner.variant.name() for runner in runners])
+    if not shapes:
+        warn_unused(look.given(), TYPE_OPTIONS, "systems whose solutions are not images")
+    if any(first.noise_norm is None for first in firsts):
+        for runner in (runner for runner in runners if not runner.function):
+            rule_for(runner.options, None)
+    if design.pool and len(set(names)) < 2:
+        raise ValueError("`pool` needs several images; give a folder of them, or leave it out")
+    if design.tuned and len({runner.variant.family for runner in runners}) == len(runners):
+        raise ValueError("`tuned` needs several values of an option; give `vary` or a list of `q`")
 
 
-def _budget(design: Design, runners: Sequence[Runner]) -> Budget:
-    sweeps = integer(design.sweeps, "sweeps")
+def _without_repeats(
+    runners: Sequence[Runner], runs: Mapping[Place, Measured]
+) -> tuple[list[Variant], dict[Place, Measured]]:
+    """A function that returned its image and takes no `sweeps` is direct, so it has no budget."""
+    returned = {index for (_, index, _), run in runs.items() if run.direct}
+    kept: dict[str, tuple[int, Variant]] = {}
+    for index, runner in enumerate(runners):
+        variant = runner.variant
+        if index in returned and "sweeps" not in (*runner.parameters, *runner.asks_for):
+            varied = {name: value for name, value in variant.varied.items() if name != "sweeps"}
+            variant = replace(variant, varied=varied, direct=True)
+        kept.setdefault(variant.name(), (index, variant))
+    places = {old: new for new, (old, _) in enumerate(kept.values())}
+    moved = {(c, places[m], t): run for (c, m, t), run in runs.items() if m in places}
+    return [variant for _, variant in kept.values()], moved
+
+
+def _budget(design: Design, runners: Sequence[Runner]) -> tuple[int, float | None]:
+    """The sweeps, and the seconds that take their place."""
+    sweeps, is_varied = integer(design.sweeps, "sweeps"), "sweeps" in (design.vary or {})
     if design.seconds is None:
-        return Budget(sweeps, None)
-    if sweeps != _SWEEPS:
+        return sweeps, None
+    if sweeps != _SWEEPS or is_varied:
         raise ValueError("give the budget in sweeps or in seconds, not both")
     if any(not runner.function and "tail" in runner.options for runner in runners):
         raise ValueError("tail is a share of a budget in sweeps, so it cannot go with seconds")
-    return Budget(sweeps, positive(design.seconds, "seconds"))
+    return sweeps, positive(design.seconds, "seconds")
 
 
 def _negative_truths(instances: Sequence[Instance], runners: Sequence[Runner]) -> list[str]:
     bounded = any(r.variant.method == DEFAULT_METHOD and "bounds" not in r.options for r in runners)
-    if bounded and any(i.truth.min() < -_NEGATIVE * np.ptp(i.truth) for i in instances):
+    truths = (instance.truth for instance in instances if instance.truth is not None)
+    if bounded and any(truth.min() < -_NEGATIVE * np.ptp(truth) for truth in truths):
         return ["the truth has negative values, but rrs-tv keeps x >= 0; add an offset to it"]
     return []

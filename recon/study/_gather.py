@@ -8,13 +8,12 @@ from pathlib import Path
 import numpy as np
 
 from recon._core import Array
-from recon.io import as_saved, find_image, read_image
+from recon.io import as_saved, find_image
 from recon.io.formats import Lazy, open_file
 from recon.solvers import method_label
-from recon.study._cases import cases_of
 from recon.study._choice import Choice
-from recon.study._scene import read_volume
-from recon.study._study import read_study, shown_pictures
+from recon.study._study import Study, shown_case
+from recon.study.cases import read_object
 from recon.study.methods import Variant
 from recon.study.outcome import chosen_methods
 
@@ -24,7 +23,7 @@ _MOST_VOXELS = 512**3  # of a larger volume with no truth, only the middle slice
 @dataclass(frozen=True)
 class Gathered:
     images: dict[str, Array]
-    truth: Array | None
+    truth: Mapping[str, Array] | None  # by its label
     data: Array | None
 
 
@@ -35,17 +34,21 @@ def gather(
     variants: list[tuple[str, Path, Array | Lazy]] = []
     described: list[Variant] = []
     truths: list[Array] = []
-    data, are_cones = None, True
+    data, are_cones, target = None, True, "Truth"
     for file in files:
         contents = open_file(file)
         saved = as_saved(contents)
         if saved and saved.kind == "study":
-            settings, _, pictures = read_study(file)
-            methods = [Variant.restored(variant) for variant in settings["methods"]]
-            images, exact, data = shown_pictures(methods, cases_of(settings), pictures, case)
-            variants += [(name, file, image) for name, image in images.items()]
-            described += [method for method in methods if method.name() in images]
-            truths.append(exact)
+            from recon.study.plots import sinogram_of
+
+            shown = shown_case(Study.load(file), case)
+            for at, image in shown.images().items():
+                variants.append((shown.variants[at].name(), file, image))
+                described.append(shown.variants[at])
+            if shown.pictures.truth is not None:
+                truths.append(shown.pictures.truth)
+                target = shown.case.target
+            data = sinogram_of(shown)
             continue
         if saved and "truth" in saved:
             truths.append(saved["truth"])
@@ -60,7 +63,7 @@ def gather(
         variants.append((name, file, stored))
         described.append(Variant(name, None, name, name))
     if truth is not None:
-        truths = [_truth_in(truth)]
+        truths, target = [_truth_in(truth)], "Truth"
     if any(other.shape != truths[0].shape or (other != truths[0]).any() for other in truths):
         raise ValueError("the files have different truths; draw them apart, or give `truth`")
     if not variants and truths:
@@ -78,7 +81,7 @@ def gather(
         while text in images:
             text += " "
         images[text] = _shown(variants[index][2], whole)
-    return Gathered(images, truths[0] if truths else None, data)
+    return Gathered(images, {target: truths[0]} if truths else None, data)
 
 
 def _is_of_a_cone(settings: Mapping[str, object]) -> bool:
@@ -90,7 +93,7 @@ def _truth_in(path: Path) -> Array:
     contents = open_file(path)
     if (saved := as_saved(contents)) and "truth" in saved:
         return saved["truth"]
-    return read_volume(path) if len(find_image(contents).shape) == 3 else read_image(path)
+    return read_object(path, len(find_image(contents).shape) == 3)
 
 
 def _shown(stored: Array | Lazy, whole: bool) -> Array:

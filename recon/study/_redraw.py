@@ -6,26 +6,26 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from recon._core import choice, listed, number_or_word
-from recon.geometry import from_description
 from recon.io import FIGURE_SUFFIXES, check_output, checked_suffix, unused, write_figure
 from recon.metrics import compare_images
-from recon.study._cases import cases_of, checked_case
-from recon.study._choice import Choice, is_convergence, load_outcome, record_in, variants_of
+from recon.study._choice import Choice, kind_of_file, load_outcome, record_in, variants_of
 from recon.study._gather import gather
 from recon.study._study import Study
+from recon.study.cases import cases_of, checked_case
 from recon.study.methods import written_options
 from recon.study.report import TYPE_OPTIONS, Look, warn_unused
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_OF_METHODS = (*TYPE_OPTIONS, "case", "label", "methods", "rename")
+_OF_METHODS = (*TYPE_OPTIONS, "case", "label", "methods", "rename", "pool", "tuned")
 _OF_IMAGES = (*_OF_METHODS, "cmap", "limits", "errors", "zoom")
 _OF_HISTORIES = (*_OF_METHODS, "cases", "style", "quantity", "loglog", "bound")
 _OPTIONS = {
     "images": (*_OF_IMAGES, "profile", "sinogram", "columns", "truth", "style"),
     "grid": (*_OF_IMAGES, "cases"),
     "error": _OF_HISTORIES,
+    "error-sweeps": _OF_HISTORIES,
     "error-time": _OF_HISTORIES,
     "geometry": ("width", "serif", "font_size", "case"),
     "snr": (*_OF_METHODS, "cases", "style"),
@@ -47,6 +47,8 @@ class Plot:
     quantity: str = "error"
     loglog: bool = False
     bound: bool = False
+    pool: bool = False
+    tuned: bool = False
 
     @property
     def index(self) -> int | None:
@@ -59,11 +61,11 @@ def redraw(files: list[Path], output: Path | None, plot: Plot, look: Look) -> tu
     checked_suffix(path, FIGURE_SUFFIXES)
     check_output(path, [*files, *filter(None, [plot.truth])])
     kind = choice("snr" if plot.plot.startswith("snr-") else plot.plot, _OPTIONS, "plot")
-    if kind == "images" and is_convergence(files[0]):
+    if kind == "images" and kind_of_file(files[0]) == "convergence":
         kind = "error"
     given = [f.name for f in fields(plot)[1:] if getattr(plot, f.name) != f.default]
     warn_unused([*given, *look.given()], _OPTIONS[kind], f'`plot="{kind}"`')
-    if kind == "images":
+    if kind == "images" and (len(files) > 1 or plot.truth or kind_of_file(files[0]) != "study"):
         figure = _panel(files, plot, look)
     elif len(files) > 1:
         raise ValueError(f'`plot="{kind}"` draws one study; give one file')
@@ -87,7 +89,9 @@ def _panel(files: list[Path], plot: Plot, look: Look) -> "Figure":
 
 def _of_study(file: Path, kind: str, plot: Plot, look: Look) -> "Figure":
     cases = [number - 1 for number in listed(plot.cases, int, "cases") or ()]
-    outcome = Choice(plot.methods, plot.rename).applied(load_outcome(file), cases or None)
+    outcome = Choice(plot.methods, plot.rename, plot.pool, plot.tuned).applied(
+        load_outcome(file), cases or None
+    )
     if plot.label:
         names = [variant.name() for variant in variants_of(outcome)]
         if len(plot.label) != len(names):
@@ -98,22 +102,25 @@ def _of_study(file: Path, kind: str, plot: Plot, look: Look) -> "Figure":
     lines = {"width": look.width_or("double"), "case": plot.index, **look.for_type()}
     lines["styles"] = _line_styles(plot.style)
     if kind.startswith("error"):
-        against = "seconds" if kind == "error-time" else "steps"
+        against = {"error-time": "seconds", "error-sweeps": "sweeps"}.get(kind, "steps")
         return outcome.plot_error(
             against, quantity=plot.quantity, loglog=plot.loglog, bound=plot.bound, **lines
         )
     if not isinstance(outcome, Study):
-        raise ValueError(f"{file} has only the plots error and error-time")
+        raise ValueError(f"{file} has only the plots error, error-sweeps and error-time")
+    if kind == "images":
+        options = {"styles": lines["styles"], **look.for_panel()}
+        return outcome.panel(plot.index or 0, sinogram=look.sinogram, **options)
     if kind == "snr":
         option = plot.plot.partition("-")[2]
         rename = dict(text.split("=", 1) for text in plot.rename or ())
         return outcome.plot_snr(rename.get(option, option) or None, **lines)
     if kind == "grid":
         return outcome.select(cases=plot.index).plot_grid(**look.for_grid())
-    described = cases_of(outcome.settings)[checked_case(plot.index or 0, outcome.cases)].geometry
-    if described is None:
+    geometry = cases_of(outcome.settings)[checked_case(plot.index or 0, outcome.cases)].rays()
+    if geometry is None:
         raise ValueError(f"{file} is a study of systems, so it has no geometry to draw")
-    return look.draw_geometry(from_description(described))
+    return look.draw_geometry(geometry)
 
 
 def _line_styles(texts: Sequence[str] | None) -> dict[str, dict[str, object]] | None:

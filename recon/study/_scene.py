@@ -1,15 +1,14 @@
-"""The objects and the standard geometry that the command's options describe."""
+"""The objects and the standard geometries that the command's options describe."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from recon._core import Array, Notes, integer, real_array
+from recon._core import Array, Notes, integer, listed
 from recon.geometry import Geometry, standard_geometry
-from recon.io import find_image, read_image
-from recon.io.formats import open_file
-from recon.study._simulate import fitted_image, phantom_name
+from recon.study._simulate import fitted_image
+from recon.study.cases import pictures_in, read_object
 
 _PAPERS_SIZE = 50
 _CONE_SIZE = 32  # at which the row methods end in seconds
@@ -37,41 +36,44 @@ class Scene:
 
     def build(
         self, notes: Notes, vary: Mapping[str, list[Any]] | None = None
-    ) -> tuple[Geometry, dict[str, str | Array]]:
-        """The geometry, and labels with phantoms' names or users' images."""
-        images: dict[str, Array] = {}
-        names = self.phantoms or ()
+    ) -> tuple[dict[str, Geometry], dict[str, str | Array]]:
+        """Each geometry by its kind, as it would be alone; and labels with phantoms or images."""
+        kinds = (vary or {}).get("geometry") or listed(self.geometry, str, "geometry")
         sizes = [integer(size, "size") for size in (vary or {}).get("size", [])]
         size = max(sizes, default=self.size)  # images are resampled down from the largest
-        is_cone = self.geometry == "cone"
-        if is_cone:
-            size = size or _CONE_SIZE
-        shape: Any = size
-        if names or not self.images:
-            shape = (size or _PAPERS_SIZE,) * (3 if is_cone else 2)
-        for file in self.images:
-            image = read_volume(file) if is_cone else read_image(file)
-            label = str(file) if file.stem in (*names, *images) else file.stem
+        images = self._images(notes, size, is_cone=kinds[0] == "cone")
+        has_angles = [kind not in ("seismic", "fresnel") for kind in kinds]
+        geometries = {}
+        for kind, turns in zip(kinds, has_angles, strict=True):
+            shape: Any = size or (_CONE_SIZE if kind == "cone" else _PAPERS_SIZE)
+            shape = next((image.shape for image in images.values()), shape)
+            span = self.span if turns or not any(has_angles) else None
+            geometries[kind] = standard_geometry(
+                kind, shape, views=self.views, rays=self.rays, span=span, model=self.model
+            )
+        return geometries, {**{name: name for name in self.phantoms or ()}, **images}
+
+    def _images(self, notes: Notes, size: int | None, is_cone: bool) -> dict[str, Array]:
+        """All in the shape of the first, or of the phantoms."""
+        shape: Any = size or (_CONE_SIZE if is_cone else None)
+        if self.phantoms:
+            shape = (shape or _PAPERS_SIZE,) * (3 if is_cone else 2)
+        images: dict[str, Array] = {}
+        resampled: list[str] = []
+        for file in self.files():
+            image = read_object(file, is_cone)
+            label = str(file) if file.stem in (*(self.phantoms or ()), *images) else file.stem
             images[label] = fitted_image(image, shape)
             shape = images[label].shape
-            if shape != image.shape:
-                notes.add(
-                    f"{file} is resampled from {image.shape} to {shape} pixels; "
-                    "`size` changes that."
-                )
-        geometry = standard_geometry(
-            self.geometry, shape, views=self.views, rays=self.rays, span=self.span, model=self.model
-        )
-        return geometry, {**{phantom_name(geometry, name): name for name in names}, **images}
+            resampled += [f"{file} is resampled from {image.shape}"] * (shape != image.shape)
+        if resampled:
+            first = (
+                resampled[0] if len(resampled) == 1 else f"{len(resampled)} images are resampled"
+            )
+            notes.add(f"{first} to {shape} pixels; `size` changes that.")
+        return images
 
-
-def read_volume(path: Path) -> Array:
-    """As for an image, pictures of integers are scaled to [0, 1]."""
-    found = find_image(open_file(path))
-    if len(found.shape) != 3:
-        raise ValueError(
-            f"{path} holds an image of shape {found.shape}, but a cone beam needs a volume"
-        )
-    volume: Array = real_array(found.read(), f"the volume in {path}").astype(float)
-    volume /= float(found.attributes.get("full_scale", 1))
-    return volume
+    def files(self) -> list[Path]:
+        return [
+            file for given in self.images for file in pictures_in(given, "cone" in self.geometry)
+        ]

@@ -1,6 +1,7 @@
 """Simulated data: an object, its projections by one of three routes, and noise."""
 
 import inspect
+from collections.abc import Mapping
 from itertools import product
 from typing import Any
 
@@ -31,10 +32,12 @@ PHANTOMS = {
     for name in phantoms.__all__
     if "project" not in name and name != HEAD_3D
 }
+_SPELLINGS = {name.replace("_", ""): name for name in (*PHANTOMS, HEAD_3D)}
+_NEGATIVE = 0.05  # of the largest line integral: less than minus this is no rounding or ringing
 _PROJECTIONS = ("same", "fine", "exact")
 _FINER = 3
 _RAYS_ACROSS = 256  # exact rays over a cone's detector, at least, so that the skull is resolved
-_THICKEST = 2.0  # attenuation along the densest ray, which lets 14% of the photons through
+ATTENUATION = 2.0  # along the densest ray, which lets 14% of the photons through
 
 
 def simulate(
@@ -85,7 +88,7 @@ def simulate(
     seed = fixed_seed(seed)
     [level] = noise_levels(noise, photons)
     clean, truth = clean_data(geometry, phantom, projection, seed)
-    return noisy_data(geometry, clean, level, seed), truth
+    return noisy_data(geometry, clean, level, seed, nonempty_rays(geometry)), truth
 
 
 def noise_levels(noise: Any, photons: Any) -> list[dict[str, float]]:
@@ -95,12 +98,22 @@ def noise_levels(noise: Any, photons: Any) -> list[dict[str, float]]:
     return [{name: value} for value in np.ravel(0.01 if values is None else values).tolist()]
 
 
+def is_phantom(name: str) -> bool:
+    return _bare(name) in _SPELLINGS
+
+
+def is_random(name: str) -> bool:
+    return "seed" in inspect.signature(getattr(phantoms, name)).parameters
+
+
+def _bare(name: str) -> str:
+    return name.lower().replace("-", "").replace("_", "")
+
+
 def phantom_name(geometry: Geometry, name: str | None) -> str:
     if name is None:
         name = "tectonic" if isinstance(geometry, TravelTime) else "shepp_logan"
-    spellings = {known.replace("_", ""): known for known in (*PHANTOMS, HEAD_3D)}
-    bare = name.lower().replace("-", "").replace("_", "")
-    name = spellings.get(bare) or choice(name, [*PHANTOMS, HEAD_3D], "phantom")
+    name = _SPELLINGS.get(_bare(name)) or choice(name, [*PHANTOMS, HEAD_3D], "phantom")
     if not isinstance(geometry, ConeBeam):
         if name == HEAD_3D:
             raise ValueError(f"{name} is a volume, so it needs a cone beam; choose shepp_logan")
@@ -144,9 +157,9 @@ def clean_data(geometry: Geometry, phantom: Any, projection: str, seed: int) -> 
             )
         return _exact(geometry), phantoms.shepp_logan(side, oversample=8)
     if name:
-        make = getattr(phantoms, name)
-        seeded = "seed" in inspect.signature(make).parameters
-        image = make(factor * side, **({"seed": seed} if seeded else {}))
+        image = getattr(phantoms, name)(
+            factor * side, **({"seed": seed} if is_random(name) else {})
+        )
     else:
         image = shaped(phantom, geometry.image_shape, "the image").copy()
         if factor > 1:
@@ -159,18 +172,31 @@ def clean_data(geometry: Geometry, phantom: Any, projection: str, seed: int) -> 
     return _fine(geometry, image), blocks.mean(axis=tuple(range(1, blocks.ndim, 2)))
 
 
-def noisy_data(geometry: Geometry, clean: Array, level: dict[str, float], seed: Seed) -> Array:
-    data, rays = clean.copy(), nonempty_rays(geometry)
+def noisy_data(
+    source: Any, clean: Array, level: Mapping[str, float], seed: Seed, rays: Array
+) -> Array:
+    """A copy of the data of a geometry or a matrix, with noise on these rays."""
+    data = clean.copy()
     if "noise" in level:
         data.flat[rays] = add_noise(clean.flat[rays], level["noise"], seed=seed)
         return data
-    if isinstance(geometry, TravelTime):
+    if isinstance(source, TravelTime):
         raise ValueError("travel times count no photons; give a relative noise level instead")
-    scale = _THICKEST / (float(np.abs(clean).max()) or 1)
+    if clean.min() < -_NEGATIVE * clean.max():
+        raise ValueError(
+            "the image has negative line integrals, which would make photons; `photons` needs "
+            "attenuations, so turn Hounsfield units into 1 + HU / 1000, or give `noise`"
+        )
+    scale = photon_scale(clean, level)
     data.flat[rays] = (
         add_poisson_noise(scale * clean.flat[rays], level["photons"], seed=seed) / scale
     )
     return data
+
+
+def photon_scale(clean: Array, level: Mapping[str, float]) -> float:
+    """The factor that makes the largest line integral the level's attenuation."""
+    return level.get("attenuation", ATTENUATION) / (float(np.abs(clean).max()) or 1)
 
 
 def _fine(geometry: Geometry, image: Array) -> Array:

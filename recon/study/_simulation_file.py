@@ -6,17 +6,11 @@ from pathlib import Path
 
 from recon._core import Notes, Notify, norm
 from recon.geometry import description
-from recon.io import (
-    SYSTEM_SUFFIXES,
-    check_output,
-    checked_suffix,
-    companions,
-    save_npz,
-    unused,
-    write_system,
-)
+from recon.io import check_output, checked_suffix, save_npz, unused
+from recon.io.systems import SYSTEM_SUFFIXES, companions, write_system
 from recon.study._scene import Scene
 from recon.study._simulate import clean_data, noise_levels, noisy_data, phantom_name
+from recon.study.runs import nonempty_rays
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +34,7 @@ def write_simulation(
     photons: float | None,
     projection: str,
     seed: int,
+    pixel_order: str | None = None,
     notify: Notify | None = None,
 ) -> tuple[Simulation, list[Path]]:
     """What `recon simulate` does. Returns what was made and the files that were written."""
@@ -49,14 +44,21 @@ def write_simulation(
     if export and checked_suffix(export, SYSTEM_SUFFIXES) and export.resolve() == path.resolve():
         raise ValueError("`export` and `output` name the same file; choose two")
     for file in files:
-        check_output(file, scene.images)
-    (geometry, objects), levels = scene.build(Notes(notify)), noise_levels(noise, photons)
-    if len(objects) > 1 or len(levels) > 1:
-        raise ValueError("simulate takes one object and one noise level; compare takes lists")
+        check_output(file, scene.files())
+    (geometries, objects), levels = scene.build(Notes(notify)), noise_levels(noise, photons)
+    if len(geometries) > 1 or len(objects) > 1 or len(levels) > 1:
+        raise ValueError("simulate takes one geometry, object and noise level; compare takes lists")
+    if pixel_order and not export:
+        raise ValueError(
+            "`pixel_order` is that of the file of `export`; give it, or leave both out"
+        )
+    [geometry] = geometries.values()
     matrix = geometry.matrix() if export else None
-    name, source = next(iter(objects.items()), (phantom_name(geometry, None), None))
+    name, source = next(iter(objects.items()), ("", None))
+    if isinstance(source, str | None):
+        name = phantom_name(geometry, source)
     clean, truth = clean_data(geometry, source, projection, seed)
-    data = noisy_data(geometry, clean, levels[0], seed)
+    data = noisy_data(geometry, clean, levels[0], seed, nonempty_rays(geometry))
     made = Simulation(
         image_shape=truth.shape,
         data_shape=data.shape,
@@ -70,5 +72,5 @@ def write_simulation(
     settings = {"geometry": description(geometry), **settings}
     save_npz(path, "simulation", settings, data=data, truth=truth)
     if export:
-        write_system(export, matrix, data.ravel(), truth.ravel(), settings)
+        write_system(export, matrix, data.ravel(), truth, settings, pixel_order=pixel_order)
     return made, files

@@ -2,39 +2,43 @@
 
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
-from itertools import product
-from typing import TYPE_CHECKING, Any, NamedTuple
+from dataclasses import replace
+from functools import partial
+from itertools import product, starmap
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
-from recon._core import Array, FileName, figure_inches
-from recon.io import load_saved, save_npz
-from recon.metrics import compare_images
-from recon.study._cases import Case, cases_of, checked_case
-from recon.study._trial import SCORES
-from recon.study.methods import Variant
-from recon.study.outcome import Outcome, Score, Scoreboard, verdict
+from recon._core import Array, FileName, choice
+from recon.io import as_plain, load_saved, save_npz
+from recon.study._pictures import Pictures, Shown, picture_arrays, restored_pictures, write_trial
+from recon.study.cases import FACTORS, cases_of, checked_case, described_cases
+from recon.study.methods import Variant, shown_value
+from recon.study.outcome import (
+    Outcome,
+    Score,
+    Scoreboard,
+    listed_in_words,
+    loaded_outcome,
+    verdict,
+)
 from recon.study.runs import Scores
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+SCORES = ("snr", "psnr", "ssim", "relative_error", "seconds", "best_snr", "best_sweep")
 _BEST = SCORES[5:]  # format 1 holds only the scores of the last iterate
 _PICKED = "† The best iterate, picked with the truth; the other scores are the last one's."
-
-
-class Pictures(NamedTuple):
-    """Of a case's first trial. An image is NaN where its method failed."""
-
-    truth: Array
-    data: Array
-    images: Array
+_HELD_OUT = "Held-out is the SNR with which a method predicts the data that it did not see."
 
 
 class Study(Outcome):
     """What `compare` or `Study.load` returns.
 
-    A case is one phantom or system, at one level of noise, in one geometry. Cases count from 0.
+    A case is one phantom, system or scan, at one level of noise, in one geometry. Cases count
+    from 0.
 
     Parameters
     ----------
@@ -46,8 +50,6 @@ class Study(Outcome):
     pictures : list of Pictures
         The truth, the data and the images of each case's first trial.
     """
-
-    _MAIN_SCORES = ("snr",)
 
     def __init__(
         self, settings: dict[str, Any], scores: Scores, pictures: Sequence[Pictures]
@@ -71,31 +73,135 @@ class Study(Outcome):
         Returns
         -------
         list of dict
-            One for each case and method, with its `label`, the varied options, each score's mean
-            and sample standard deviation (`snr_mean`, `snr_std`, ...) and `seconds_median`.
+            One for each case and method, with its `label`, a key for each factor (None where it
+            does not apply), each score's mean and sample standard deviation (`snr_mean`,
+            `snr_std`, ...) and `seconds_median`. A score that has no meaning for the case is NaN.
             `best_snr` and `best_sweep` are those of the best iterate, picked with the truth. If
             any method failed, `failure` says how.
         """
         rows, scores = [], self._scores
-        for (at, case), (index, variant) in product(
-            enumerate(self._cases), enumerate(self._variants)
-        ):
+        for (at, case), index in product(enumerate(self._cases), range(len(self._variants))):
+            variant = self._variant(at, index)
             first = {"method": variant.method, "q": variant.q, "phantom": case.name, **case.level}
             values = {**case.scene, **variant.varied}
             varied = [n for n in self.settings.get("vary", ()) if n in (*case.scene, *self._varied)]
             last = {"label": variant.label} | {name: values.get(name) for name in varied}
             if scores.failures:
                 last["failure"] = scores.failures.get((at, index), "")
-            if case.kind == "system":
+            if case.kind != "phantom":
                 last["system"] = case.name
             if not per_trial:
                 means = {"trials": scores.values.shape[2], **scores.summarised(at, index, SCORES)}
-                rows.append({**first, **means, **last, **self._further_scores(at, index, None)})
+                row = {**first, **means, **last, **self._further_scores(at, index, None)}
+                rows.append(self._completed(row, at, index))
                 continue
             for trial, found in enumerate(scores.values[at, index].tolist()):
                 own = {"trial": trial, **dict(zip(SCORES, found, strict=False))}
-                rows.append({**first, **own, **last, **self._further_scores(at, index, trial)})
+                if images := self.settings.get("pooled"):
+                    own["phantom"] = images[trial]
+                row = {**first, **own, **last, **self._further_scores(at, index, trial)}
+                rows.append(self._completed(row, at, index))
         return rows
+
+    def pooled(self) -> Self:
+        """The study over its images, as a test set is reported.
+
+        Each image's trials are averaged, and the images take the place of the trials in rows,
+        tables and `differences`. Cases that differ in any other factor stay apart.
+
+        Returns
+        -------
+        Study
+            A new one; nothing is solved again. Its panels show the first image.
+
+        Examples
+        --------
+        >>> from recon.study import compare, standard_geometry
+        >>> geometry = standard_geometry("parallel", 12, views=16)
+        >>> study = compare(geometry, "grains:4", methods="cgls", sweeps=5, trials=2, seed=0)
+        >>> [row["trials"] for row in study.pooled().rows()]
+        [4]
+        """
+        found: dict[str, list[int]] = {}
+        for at, case in enumerate(self._cases):
+            found.setdefault(repr([*case.values().items()][1:]), []).append(at)
+        groups = list(found.values())
+        names, *others = ([self._cases[at].name for at in group] for group in groups)
+        if len(names) < 2 or any(other != names for other in others):
+            raise ValueError(
+                "pooling needs several images, and the same ones at each value of the other "
+                "factors; run the study on a folder of them, or select such cases"
+            )
+        cases = []
+        for group in groups:
+            first, *rest = (self._cases[at] for at in group)
+            shared = {
+                k: v for k, v in first.fixed.items() if all(c.fixed.get(k) == v for c in rest)
+            }
+            name = f"{len(names)} {'images' if first.kind == 'phantom' else 'systems'}"
+            cases.append(replace(first, name=name, fixed=shared))
+        settings = self.settings | as_plain({**described_cases(cases), "pooled": names})
+        pictures = [self._pictures[group[0]] for group in groups]
+        return type(self)(settings, self._scores.pooled(groups), pictures)
+
+    def tuned(self, score: str = "snr") -> Self:
+        """Each method at the values of q and of its varied options that have the best mean score.
+
+        The values are picked with the truth, in each case anew, so no real run can claim the
+        result; tables say so. For one value over all images, call `pooled` first.
+
+        Parameters
+        ----------
+        score : str
+            The score that decides.
+
+        Returns
+        -------
+        Study
+            A new one, with one entry for each method and case. Its rows hold the picked values.
+
+        Examples
+        --------
+        >>> from recon.study import compare, standard_geometry
+        >>> geometry = standard_geometry("parallel", 12, views=16)
+        >>> study = compare(geometry, methods="cgls", vary={"sweeps": [1, 9]}, seed=0)
+        >>> [row["sweeps"] for row in study.tuned().rows()]
+        [9]
+        """
+        scores = self._scoreboard().scores
+        chosen = scores[choice(score, scores, "score")]
+        if not chosen.best or np.isnan(chosen.values).all():
+            usable = [k for k, v in scores.items() if v.best and not np.isnan(v.values).all()]
+            raise ValueError(
+                f"{score} cannot tell which is best; tune by {listed_in_words(usable)}"
+            )
+        families: dict[str, list[int]] = {}
+        for index, variant in enumerate(self._variants):
+            families.setdefault(variant.family, []).append(index)
+        if len(families) == len(self._variants):
+            raise ValueError("no method was run with several values; give `vary` or a list of `q`")
+        means = chosen.values.mean(axis=2) * (1 if chosen.best == "highest" else -1)
+        means = np.where(np.isnan(means), -np.inf, means)
+        best = np.transpose(
+            [np.take(each, means[:, each].argmax(axis=1)) for each in families.values()]
+        )
+        variants = []
+        for first, *others in ([self._variants[at] for at in each] for each in families.values()):
+            if any(other.q != first.q for other in others):
+                first = replace(first, q=None, label=first.family)
+            variants.append(replace(first, varied={}))
+        picks = {
+            (case, at): {
+                k: v for k, v in self._options(case, old).items() if k != "q" or not variants[at].q
+            }
+            for (case, at), old in np.ndenumerate(best)
+        }
+        options = list(dict.fromkeys(name for picked in picks.values() for name in picked))
+        changes = {
+            "methods": list(map(vars, variants)),
+            "tuned": {"score": score, "options": options},
+        }
+        return self._derived(changes, range(len(self._cases)), best)._with_picks(picks)  # noqa: SLF001
 
     def table(
         self,
@@ -109,6 +215,9 @@ class Study(Outcome):
     ) -> str:
         """The scores as a table: each one's mean ± its standard deviation over the trials.
 
+        The best method of each case is bold, with all that tie with it by the test of `summary`.
+        A note states the score and what it was measured on.
+
         Parameters
         ----------
         style : {"text", "csv", "markdown", "latex", "html"}
@@ -118,12 +227,12 @@ class Study(Outcome):
         math : bool
             In LaTeX, set what stands between dollar signs in a label as a formula.
         scores : list of str, optional
-            Some of "snr", "psnr", "ssim", "relative_error", "seconds", "seconds_median",
-            "best_snr", "best_sweep" and the methods' own numbers. By default all but the last,
-            or with `across` the SNR.
+            Some of "snr", "psnr", "ssim", "relative_error", "held_out", "seconds",
+            "seconds_median", "best_snr", "best_sweep", your own scores and the methods' own
+            numbers. By default all but the last that have a meaning, in LaTeX as many as fit a
+            page, and with `across` the SNR.
         across : str, optional
-            What to spread over the columns: "case", "method", "noise", "q" or a varied option.
-            The best method of each case is bold.
+            What to spread over the columns: "case", "method", "noise", "q" or a varied factor.
         spread : bool
             False leaves out the standard deviations, for a narrower table.
 
@@ -131,15 +240,15 @@ class Study(Outcome):
         -------
         str
         """
-        rows = self.rows(per_trial=per_trial)
-        usual = ["snr", *_BEST, *SCORES[1:5], "seconds_median"]
+        rows = partial(self.rows, per_trial=per_trial)
         if "vary" not in self.settings and scores is None:  # format 1 keeps its columns
-            newer = ("label", "seconds_median", *_BEST)
-            rows = [{k: v for k, v in row.items() if not k.startswith(newer)} for row in rows]
-            usual = [name for name in usual if name not in newer]
-        if not self._has_images():
-            usual.remove("ssim")
-        return self._table(style, rows, usual, scores, across, math, spread)
+            newer = ("label", "seconds_median", *_BEST, "system", "sweeps", "budget", *FACTORS[2:])
+            old = {key for case in self._cases for key in case.level}
+            kept = [
+                {k: v for k, v in r.items() if k in old or not k.startswith(newer)} for r in rows()
+            ]
+            rows = partial(list, kept)
+        return self._table(style, rows, per_trial, scores, across, math, spread)
 
     def summary(self) -> str:
         """What the table does not show.
@@ -155,14 +264,17 @@ class Study(Outcome):
             if variant.q:
                 families.setdefault(variant.name("q"), []).append((variant.q, index))
         families = {name: sorted(pairs) for name, pairs in families.items() if len(pairs) > 1}
-        lines = []
+        lines, board = [], self._scoreboard()
         for (at, title), (name, pairs) in product(enumerate(self.cases), families.items()):
-            snr = self._scores.of("snr")[at, [index for _, index in pairs]]
+            scored = "held_out" if self._cases[at].kind == "scan" else "snr"
+            values = board.scores[scored].values[at, [index for _, index in pairs]]
             about = [title] if len(self.cases) > 1 else []
             if len(families) > 1:
                 about.append(name)
-            if not np.isnan(snr).any():
-                lines.append(": ".join([*about, verdict([q for q, _ in pairs], snr)]))
+            if not np.isnan(values).any():
+                rivals = len(board.rivals(pairs[0][1]))
+                found = verdict([q for q, _ in pairs], values, rivals, self._repeats)
+                lines.append(": ".join([*about, found]))
         return "\n".join([*lines, *self._remarks()])
 
     def panel(self, case: int = 0, *, sinogram: bool = False, **options: Any) -> "Figure":
@@ -181,8 +293,9 @@ class Study(Outcome):
         -------
         matplotlib.figure.Figure
         """
-        images, truth, data = shown_pictures(self._variants, self._cases, self._pictures, case)
-        return compare_images(images, truth=truth, sinogram=data if sinogram else None, **options)
+        from recon.study.plots import panel_figure
+
+        return panel_figure(self._shown(case), sinogram, options)
 
     def plot_grid(
         self,
@@ -197,7 +310,9 @@ class Study(Outcome):
         errors: bool = False,
         zoom: tuple[int, int, int, int] | None = None,
     ) -> "Figure":
-        """The first trial's images: a row for each case and a column for each method.
+        """The first trial's images, with a column for each method.
+
+        There is a row for each case and each value of the varied options.
 
         Parameters
         ----------
@@ -224,22 +339,13 @@ class Study(Outcome):
         -------
         matplotlib.figure.Figure
         """
-        from recon._core.drawing import colour_map, styled
-        from recon.metrics.figures import GridRow, draw_grid
+        from recon.study.plots import Lettering, grid_figure
 
         if styles:
             warnings.warn("styles has no effect on a grid, which has no lines", stacklevel=2)
-        rows = []
-        for title, (truth, _, images), scores in zip(
-            self.cases, self._pictures, self._scores.of("snr")[..., 0], strict=True
-        ):
-            _require_image(truth, title)
-            notes = ["failed" if np.isnan(snr) else f"{snr:.1f} dB" for snr in scores]
-            rows.append(GridRow(title, [truth, *images], ["", *notes]))
-        headings = ["Truth", *(variant.name() for variant in self._variants)]
-        with styled(serif=serif, math=math, font_size=font_size):
-            inches, cmap = figure_inches(width), colour_map(cmap)
-            return draw_grid(headings, rows, inches, cmap, limits=limits, errors=errors, zoom=zoom)
+        shown = [self._shown(at) for at in range(len(self._cases))]
+        lettering = Lettering(width, serif, math, font_size, None)
+        return grid_figure(shown, lettering, cmap, limits=limits, errors=errors, zoom=zoom)
 
     def plot_snr(
         self,
@@ -278,11 +384,12 @@ class Study(Outcome):
         """
         from recon.study.plots import Lettering, snr_figure
 
-        against = against or next(iter(self.settings.get("vary", ())), "q")
-        cases = [(c.title(against), {**c.level, **c.scene}) for c in self._cases]
-        wanted = None if case is None else cases[checked_case(case, self.cases)][0]
+        several = (n for n in self.settings.get("vary", ()) if n in varied_factors(self))
+        against = against or next(several, "q")
+        at = None if case is None else checked_case(case, self.cases)
         lettering = Lettering(width, serif, math, font_size, styles)
-        return snr_figure(self._scores, self._variants, cases, against, wanted, lettering)
+        score = self._scoreboard().scores[self._main_scores()[0]]
+        return snr_figure(score, self._variants, self._cases, against, at, lettering)
 
     def plot_error(
         self,
@@ -302,7 +409,7 @@ class Study(Outcome):
 
         Parameters
         ----------
-        against : {"steps", "seconds"}
+        against : {"steps", "sweeps", "seconds"}
             The horizontal axis.
         width : {"single", "double"} or float
             3.4 inches, 7 inches, or inches.
@@ -315,7 +422,8 @@ class Study(Outcome):
         font_size : float, optional
             In points; by default 8.
         quantity : str
-            "error", "residual" (``|b - Ax| / |b|``), or a number that a method yields.
+            "error", "residual" (``|b - Ax| / |b|``), any score, or a number that a method yields.
+            A scan has no error, so it shows "held_out".
         loglog : bool
             Make both axes logarithmic.
         bound : bool
@@ -329,7 +437,7 @@ class Study(Outcome):
 
         history = History(against, quantity, case, loglog, bound)
         lettering = Lettering(width, serif, math, font_size, styles)
-        return history_figure(self._scores, self._variants, self._cases, history, lettering)
+        return history_figure(self._scores, self._scoreboard(), history, lettering)
 
     def save(self, path: FileName) -> None:
         """Write all of it to one file.
@@ -339,17 +447,26 @@ class Study(Outcome):
         path : str or path
             An .npz file.
         """
-        arrays = {
-            f"{name}_{at}": array
-            for at, each in enumerate(self._pictures)
-            for name, array in each._asdict().items()
-        }
-        # As in format 1, `truths` has each phantom once; here in the first geometry.
-        pairs = zip(self._cases, self._pictures, strict=True)
-        first = self._pictures[0].truth.shape
-        truths = {case.name: each.truth for case, each in pairs if each.truth.shape == first}
-        arrays["truths"] = np.array(list(truths.values()))
-        save_npz(path, "study", self.settings, **self._scores.arrays(), **arrays)
+        arrays = self._scores.arrays() | picture_arrays(self._pictures)
+        save_npz(path, "study", self.settings, **arrays)
+
+    def export(self, path: FileName, case: int = 0, *, pixel_order: str | None = None) -> None:
+        """Write a case's first trial for MATLAB or SciPy, so that a colleague can check it.
+
+        The file holds `A` and `b` as the methods got them, the truth `x`, `estimates` with a column
+        for each method, and their `labels`. `compare` on the file gives the trial's scores again.
+
+        Parameters
+        ----------
+        path : str or path
+            A .mat or .npz file.
+        case : int
+            Its number, from 0.
+        pixel_order : {"rows", "columns"}, optional
+            How images are flattened. By default a .mat has them by columns, as MATLAB's
+            ``reshape`` expects, and a .npz by rows.
+        """
+        write_trial(Path(path), self._shown(case), self.settings["seed"], pixel_order)
 
     @classmethod
     def load(cls, path: FileName) -> "Study":
@@ -364,77 +481,99 @@ class Study(Outcome):
         -------
         Study
         """
-        return cls(*read_study(path))
+        saved = load_saved(path, "study", "recon compare writes one as study.npz")
+        settings, scores = loaded_outcome(saved, SCORES)
+        return cls(settings, scores, restored_pictures(saved, len(scores.values)))
 
-    def _has_images(self) -> bool:
-        return any(each.truth.ndim > 1 for each in self._pictures)
+    def _derived(self, changes: Mapping[str, object], cases: Sequence[int], methods: Array) -> Self:
+        chosen = super()._derived(changes, cases, methods)
+        pairs = zip(cases, methods, strict=True)
+        chosen._pictures = [self._pictures[at].of_methods(row) for at, row in pairs]  # noqa: SLF001
+        return chosen
 
-    def _case_keys(self, case: Case) -> dict[str, object]:
-        return {"phantom": case.name, **case.values()}
+    def _shown(self, case: int) -> Shown:
+        at, scores = checked_case(case, self.cases), self._scoreboard().scores
+        variants = [self._variant(at, index) for index in range(len(self._variants))]
+        firsts = {
+            name: score._replace(values=score.values[at, :, 0]) for name, score in scores.items()
+        }
+        if "pooled" in self.settings:  # these scores are not those of one picture
+            firsts = {}
+        return Shown(self._cases[at], self._variants, variants, self._pictures[at], firsts)
 
-    def _keep(self, cases: Sequence[int], methods: Sequence[int]) -> None:
-        kept = (self._pictures[at] for at in cases)
-        self._pictures = [each._replace(images=each.images[list(methods)]) for each in kept]
+    def _main_scores(self) -> Sequence[str]:
+        return [next(filter(self._scores.has, ("snr", "held_out")), "seconds")]
+
+    def _usual_scores(self) -> Sequence[str]:
+        names = ["snr", "held_out", *self.settings.get("scores", ()), "psnr", "ssim", "seconds"]
+        names += [*_BEST, "relative_error"]
+        median = ["seconds_median"] if "vary" in self.settings else []
+        return [*filter(self._scores.has, names), *median]
+
+    def _budget(self, variant: Variant) -> dict[str, object]:
+        seconds = None if variant.direct else self.settings.get("seconds")
+        return {"sweeps": variant.sweeps(self.settings["sweeps"]), "budget_seconds": seconds}
+
+    def _budget_in_words(self) -> str:
+        usual, seconds = self.settings["sweeps"], self.settings.get("seconds")
+        entries = np.ndindex(self._scores.values.shape[:2])
+        variants = [v for v in starmap(self._variant, entries) if not v.direct]
+        own = {
+            variant.label: f"{shown_value(variant.options[name])} {name}"
+            for variant, name in product(variants, ("sweeps", "steps"))
+            if name in variant.options
+        }
+        budgets = [shown_value(v.sweeps(usual)) for v in variants if v.label not in own]
+        parts = [f"{label}: {budget}" for label, budget in own.items()]
+        if seconds is not None:
+            parts.insert(0, f"{seconds:g} s")
+        elif budgets:
+            parts.insert(0, f"{listed_in_words(budgets)} sweep{'s' * (set(budgets) != {'1'})}")
+        return "; ".join(parts) or "no iterations"
+
+    def _curve_scores(self, point: dict[str, float]) -> dict[str, float]:
+        return {"relative_error" if name == "error" else name: v for name, v in point.items()}
 
     def _scoreboard(self) -> Scoreboard:
         of = self._scores.of
         median = np.median(of("seconds"), axis=-1, keepdims=True)
+        held_out = of("held_out") if "held_out" in self._scores.names else of("snr") * np.nan
         scores = {
             "snr": Score("SNR (dB)", of("snr"), ".2f", "highest"),
+            "best_snr": Score("Best SNR†", of("best_snr"), ".2f", "highest", note=_PICKED),
+            "best_sweep": Score("Sweep†", of("best_sweep"), ".4g", spread=False, note=_PICKED),
             "psnr": Score("PSNR (dB)", of("psnr"), ".2f", "highest"),
             "ssim": Score("SSIM", of("ssim"), ".3f", "highest"),
             "relative_error": Score("Relative error", of("relative_error"), best="lowest"),
+            "held_out": Score("Held-out (dB)", held_out, ".2f", "highest", note=_HELD_OUT),
             "seconds": Score("Time (s)", of("seconds"), best="lowest"),
-            "seconds_median": Score("Median (s)", median, best="lowest"),
-            "best_snr": Score("Best SNR†", of("best_snr"), ".2f", "highest", note=_PICKED),
-            "best_sweep": Score("Sweep†", of("best_sweep"), ".4g", spread=False, note=_PICKED),
+            "seconds_median": Score("Median (s)", median),
         }
-        return Scoreboard(self._cases, self._variants, self._varied, scores | self._own_scores())
+        scores |= self._own_scores()
+        return Scoreboard(self._cases, self._variants, self._varied, self._options, scores)
 
 
-def read_study(path: FileName) -> tuple[dict[str, Any], Scores, list[Pictures]]:
-    saved = load_saved(path, "study", "recon compare writes one as study.npz")
-    count = len(cases_of(saved.settings))
-    if saved.version > 1:
-        pictures = [
-            Pictures(*(saved[f"{name}_{at}"] for name in Pictures._fields)) for at in range(count)
-        ]
-        return saved.settings, Scores.restored(SCORES, saved), pictures
-    # Format 1 has one geometry, and an axis each for the phantoms and the levels.
-    data, images, values, curves = (
-        array.reshape(count, *array.shape[2:])
-        for array in map(saved.__getitem__, ("data", "images", "scores", "curves"))
-    )
-    truths = saved["truths"].repeat(len(saved.settings["levels"]), axis=0)
-    values = np.concatenate([values, np.full((*values.shape[:3], len(_BEST)), np.nan)], axis=-1)
-    return (
-        saved.settings,
-        Scores(SCORES, values, curves, {}),
-        list(map(Pictures, truths, data, images)),
-    )
+def shown_case(study: Study, case: int) -> Shown:
+    """What the figures of a case are drawn from."""
+    return study._shown(case)  # noqa: SLF001
 
 
-def shown_pictures(
-    variants: Sequence[Variant], cases: Sequence[Case], pictures: Sequence[Pictures], case: int
-) -> tuple[dict[str, Array], Array, Array]:
-    """Images, truth and data. Travel times get a row for each source, if all have as many."""
-    truth, data, images = pictures[checked_case(case, [each.title() for each in cases])]
-    _require_image(truth, cases[case].title())
-    if data.ndim == 1:
-        stations = (cases[case].geometry or {}).get("sources", [0])
-        sources = len(np.unique(np.array(stations), axis=0))
-        data = data.reshape(1 if len(data) % sources else sources, -1)
-    named = zip(variants, images, strict=True)
-    return (
-        {variant.name(): image for variant, image in named if not np.isnan(image).all()},
-        truth,
-        data,
-    )
+def varied_factors(study: Study) -> list[str]:
+    """Those with several values, among the cases or among the variants of one method."""
+    values: dict[tuple[str, str], set[str]] = {}
+    for saved in study.settings["methods"]:
+        variant = Variant.restored(saved)
+        for name, value in variant.factors().items():
+            values.setdefault((name, variant.family), set()).add(shown_value(value))
+    for case in cases_of(study.settings):
+        for name, value in {**case.level, **case.scene}.items():
+            values.setdefault((name, ""), set()).update(
+                [] if value is None else [shown_value(value)]
+            )
+    return list(dict.fromkeys(name for (name, _), seen in values.items() if len(seen) > 1))
 
 
-def _require_image(truth: Array, title: str) -> None:
-    if truth.ndim == 1:
-        raise ValueError(
-            f"the solution of {title} is a vector, so there is no image to draw; plot the error, "
-            "or give the system as (A, b, x) with x as an image"
-        )
+def condensed(study: Study, pool: bool, tuned: bool) -> Study:
+    """As the command's flags ask. Pooling comes first, so that all images get the same values."""
+    study = study.pooled() if pool else study
+    return study.tuned(study._main_scores()[0]) if tuned else study  # noqa: SLF001

@@ -43,7 +43,7 @@ def tabulate(
 
     if output:
         write_text(output, text := table(style))
-        if (pieces := text.count(r"\begin{tabular}")) > 1:
+        if (pieces := text.count(r"\toprule")) > 1:
             warnings.warn(
                 f"the table is split into {pieces} pieces to fit a page; for one piece, choose "
                 "fewer cases or scores, shorter names, or `spread=False`",

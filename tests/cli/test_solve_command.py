@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 from scipy import io, sparse
 
-from recon.io._systems import read_system, read_vector
+from recon.io.systems import read_system
+from recon.io.systems._market import read_matrix_market
 
 from helpers import close, shared
 
@@ -36,7 +37,7 @@ def test_without_a_right_hand_side_it_uses_ones_and_says_so(run, suffix):
     np.save("a.npy", A.T)
     assert "all-ones" in run(f"solve a.npy -o x.{suffix}").stdout
     if suffix in ("npy", "mtx", "txt"):
-        x = read_vector(Path(f"x.{suffix}"))
+        x = {"npy": np.load, "mtx": io.mmread, "txt": np.loadtxt}[suffix](f"x.{suffix}")
     else:
         from recon.io.formats._table import open_file
 
@@ -49,7 +50,7 @@ def test_exported_systems_come_back(run, suffix):
     run(f"simulate --size 8 --noise 0 --export system.{suffix} -o s.npz")
     rhs = "system_b.mtx" if suffix == "mtx" else ""
     run(f"solve system.{suffix} {rhs} -o x.npy")
-    close(np.load("x.npy"), np.load("s.npz")["truth"].ravel(), 1e-3)
+    close(np.load("x.npy"), np.load("s.npz")["truth"].ravel("F" if suffix == "mat" else "C"), 1e-3)
 
 
 def test_matrix_market_in_other_clothes(tmp_path):
@@ -58,14 +59,14 @@ def test_matrix_market_in_other_clothes(tmp_path):
     for raw in (*variants, gzip.compress(text.encode()), text.replace("1.5", "1,5").encode()):
         (tmp_path / "a.mtx").write_bytes(raw)
         np.testing.assert_array_equal(
-            read_system(tmp_path / "a.mtx")[0].toarray(), [[1.5, -2], [-2, 0]]
+            read_system(tmp_path / "a.mtx").matrix.toarray(), [[1.5, -2], [-2, 0]]
         )
 
 
 def test_public_matrices(run):
     for path in sorted(shared("data/matrixmarket").iterdir()):
         expected = sparse.coo_array(io.mmread(path))
-        assert abs(sparse.coo_array(read_system(path)[0]) - expected).max() == 0
+        assert abs(sparse.coo_array(read_matrix_market(path)) - expected).max() == 0
         if expected.dtype.kind == "c":
             assert "complex" in run.refusal(f"solve {path}")
     assert run.json(f"solve {shared('data/suitesparse/crew1.mat')}")["residual"] <= 1e-6

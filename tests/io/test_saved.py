@@ -63,7 +63,7 @@ def test_the_files_of_format_3_open_and_repeat(run):
         for old, new in zip(kept.rows(), again, strict=True):
             score = "snr_mean" if name == "study" else "steps_mean"
             assert new[score] == pytest.approx(old[score])
-        assert kept.plot_error(quantity="step").axes[0].lines
+        assert kept.select("mine").plot_error(quantity="step").axes[0].lines
 
 
 @pytest.mark.parametrize("suffix", ["tif", "mrc"])

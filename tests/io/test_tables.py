@@ -8,8 +8,9 @@ import pytest
 from scipy.io import savemat
 
 import recon
-from recon.io import read_scan, read_system
+from recon.io import read_scan
 from recon.io.picks import in_units, read_picks
+from recon.io.systems import read_system
 
 PLACES = np.array([(x, -z) for x in (0.0, 10.0) for z in range(2, 18, 2)])
 S, G = (each.ravel() for each in np.mgrid[0:8, 8:16])
@@ -84,11 +85,11 @@ def test_an_error_cell_costs_no_view(tmp_path, cell, row, count):
 @pytest.mark.parametrize("large", [False, True])
 @pytest.mark.parametrize("name", ["a.mtx", "a.mtx.gz"])
 def test_fortran_numbers_in_matrix_market(tmp_path, monkeypatch, name, large):
-    monkeypatch.setattr(recon.io._systems, "_LARGEST_CHECKED", 60 if large else 10**6)
+    monkeypatch.setattr(recon.io.systems._market, "_LARGEST_CHECKED", 60 if large else 10**6)
     pack = gzip.compress if name.endswith("gz") else bytes
     raw = b"%%MatrixMarket matrix coordinate real general\n2 2 2\n1 1 +1.5D+02\n2 2 -2.5d-1\n"
     (tmp_path / name).write_bytes(pack(raw))
-    assert np.array_equal(read_system(tmp_path / name)[0].toarray(), np.diag([150, -0.25]))
+    assert np.array_equal(read_system(tmp_path / name).matrix.toarray(), np.diag([150, -0.25]))
     (tmp_path / name).write_bytes(pack(raw.replace(b"D", b"")))
     with pytest.raises(ValueError, match="numbers"):
         read_system(tmp_path / name)
@@ -99,5 +100,5 @@ def test_capital_b_is_not_the_right_hand_side(tmp_path):
         tmp_path / "s.mat",
         {"a": np.ones((2, 2)), "A": np.eye(3), "B": np.ones(3), "b": np.arange(3)},
     )
-    matrix, b = read_system(tmp_path / "s.mat")
-    assert np.array_equal(matrix, np.eye(3)) and b.ravel().tolist() == [0, 1, 2]
+    system = read_system(tmp_path / "s.mat")
+    assert np.array_equal(system.matrix, np.eye(3)) and system.b.tolist() == [0, 1, 2]

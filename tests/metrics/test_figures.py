@@ -40,7 +40,7 @@ def assert_text_is_clear(figure):
     """No text leaves the figure or meets other text."""
     renderer = figure.canvas.get_renderer()
     figure.canvas.draw()
-    texts = [text for legend in figure.legends for text in legend.texts]
+    texts = [*figure.texts, *(text for legend in figure.legends for text in legend.texts)]
     for axes in figure.axes:
         texts += [axes.title, *(axes.get_legend().texts if axes.get_legend() else [])]
         for axis in (axes.xaxis, axes.yaxis) if axes.axison else ():
@@ -177,8 +177,8 @@ def curves(names=("RS", "mine"), across=None, up="error", **options):
 
 def grid(headings=HEADINGS, width=7, title="shepp_logan, noise=0.05", **options):
     images = [TRUTH + 0.1 * k for k in range(len(headings))]
-    rows = [GridRow(title, images, ["", *["12.3 dB"] * (len(images) - 1)])]
-    return draw_grid(headings, rows, width, "gray", **options)
+    rows = [GridRow(title, images[0], True, images[1:], ["12.3 dB"] * (len(images) - 1))]
+    return draw_grid("What all rows share", headings, rows, width, "gray", **options)
 
 
 def pictures(figure):
@@ -291,7 +291,7 @@ def test_rasters_average_large_images_and_vector_files_keep_them(kind, in_grid):
     image[:, 60:960:45] = 1
     with styled():
         figure = (
-            draw_grid(["a"], [GridRow("", [image], [""])], 3.4, "gray")
+            draw_grid("", ["a"], [GridRow("", None, True, [image], [""])], 3.4, "gray")
             if in_grid
             else recon.compare_images({"a": image, "b": image}, width="single")
         )
@@ -341,10 +341,11 @@ def test_a_grid_keeps_words_whole(width):
     headings, title = [*HEADINGS, "Preconditioned", "x" * 60], "threephasessmooth"
     with styled():
         figure = grid(headings, width, title)
-    *titles, last = (image.axes.get_title() for image in pictures(figure))
-    for shown, heading in zip(titles, headings, strict=False):
+    texts = [text.get_text() for text in figure.texts[1:]]
+    *titles, last = (text for text in texts if text != title)
+    for shown, heading in zip(titles, headings[:-1], strict=True):
         assert shown.replace("-\n", "-").replace("=\n", "=").split() == heading.split()
-    assert last.strip("x") == "\u2026" and figure.axes[0].get_ylabel() == title
+    assert last.replace("\n", "") == headings[-1] and title in texts
     assert_text_is_clear(figure)
 
 

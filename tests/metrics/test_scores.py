@@ -53,3 +53,23 @@ def test_ssim_of_a_vector_is_no_number(shape):
     vector = np.arange(64.0).reshape(shape)
     with pytest.warns(UserWarning, match="reshape"):
         assert np.isnan(metrics.ssim(vector, vector))
+
+
+def test_a_mask_and_a_range_follow_the_formulas():
+    rng = np.random.default_rng(0)
+    truth = rng.random((20, 24))
+    found, mask = truth + rng.normal(0, 0.1, truth.shape), np.zeros(truth.shape, bool)
+    mask[1:9, 5:15] = True
+    errors = (truth - found)[mask]
+    relative = np.linalg.norm(errors) / np.linalg.norm(truth[mask])
+    assert metrics.relative_error(truth, found, mask=mask) == pytest.approx(relative)
+    assert metrics.snr(truth, found, mask=255 * mask) == pytest.approx(-20 * np.log10(relative))
+    for given, span in ((None, np.ptp(truth)), (3, 3)):
+        options = {"mask": mask, "data_range": given}
+        expected = 10 * np.log10(span**2 / np.mean(errors**2))
+        assert metrics.psnr(truth, found, **options) == pytest.approx(expected)
+        local = structural_similarity(truth, found, data_range=span, full=True)[1]
+        assert metrics.ssim(truth, found, **options) == pytest.approx(local[3:9, 5:15].mean())
+    for wrong in (mask.T, 0 * mask, truth):
+        with pytest.raises(ValueError, match="mask"):
+            metrics.snr(truth, found, mask=wrong)

@@ -13,8 +13,8 @@ import recon
 GEOMETRY = recon.ParallelBeam(16, np.arange(20) * 9.0, rays=16)
 OPTIONS = {"angles": "0:180", "center": 7.5, "method": "fbp", "page": False}
 HOLDER = """
-import pathlib, recon.scan._store
-with recon.scan._store.locked(pathlib.Path("out.npy")):
+import pathlib, recon.io
+with recon.io.locked(pathlib.Path("out.npy")):
     print("held", flush=True)
     input()
 """

@@ -15,6 +15,7 @@ from recon.io.formats._lazy import (
     ReadError as ReadError,
     bare_name as bare_name,
     listing as listing,
+    natural_order as natural_order,
     readable as readable,
     require_memory_for as require_memory_for,
 )

@@ -22,7 +22,9 @@ from recon.io.formats import (
     read_table,
 )
 
-_NAMES = r"(rotation|rot|proj|projection|view|scan)?(angles?|thetas?|phi|omega)(in)?((deg|rad).*)?"
+ANGLE_NAMES = (
+    r"(rotation|rot|proj|projection|view|scan)?(angles?|thetas?|phi|omega)(in)?((deg|rad).*)?"
+)
 _MOTORS = r"theta|angle|omega|(?<![a-z])phi|(?<!p)rot"
 _OTHERS = r"time|key|index|frame|exposure|current|flat|dark|white|^[xyzs]$|offset|speed|bragg"
 _IMOD = (".tlt", ".rawtlt")  # always in degrees
@@ -82,7 +84,7 @@ def angles_in(contents: Contents, data: Lazy) -> AngleList | None:
         for a in contents.numbers()
         if _is_list(a) and a is not data and "unwritten" not in a.attributes
     ]
-    named = [array for array in lists if re.fullmatch(_NAMES, bare_name(array.name))]
+    named = [array for array in lists if re.fullmatch(ANGLE_NAMES, bare_name(array.name))]
     fitting = [
         a
         for a in lists
@@ -117,7 +119,7 @@ def angles_in(contents: Contents, data: Lazy) -> AngleList | None:
             )
     if named:
         return _from_array(named[0], contents)
-    contents.refuse_dangling(lambda link: bool(re.fullmatch(_NAMES, bare_name(link))))
+    contents.refuse_dangling(lambda link: bool(re.fullmatch(ANGLE_NAMES, bare_name(link))))
     # Without a known name, accept a list only if it is the one monotonic list of that length.
     monotonic = [a for a in fitting if "pos" not in bare_name(a.name) and _could_be_angles(a)]
     return _from_array(monotonic[0], contents) if len(monotonic) == 1 else None
@@ -227,7 +229,9 @@ def _from_file(path: Path) -> AngleList:
     if not is_text(path):
         contents = open_file(path)
         found = [array for array in contents.numbers() if _is_list(array)]
-        found = [array for array in found if re.fullmatch(_NAMES, bare_name(array.name))] or found
+        found = [
+            array for array in found if re.fullmatch(ANGLE_NAMES, bare_name(array.name))
+        ] or found
         if len(found) != 1:
             raise ValueError(
                 f"{path} must hold one list of angles, but has {listing(contents.numbers())}"

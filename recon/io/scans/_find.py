@@ -12,6 +12,7 @@ import numpy as np
 
 from recon._core import Array
 from recon.io.formats import (
+    FRAME_SUFFIXES,
     SETTINGS,
     Contents,
     Lazy,
@@ -24,6 +25,7 @@ from recon.io.formats import (
     with_headers_of,
 )
 from recon.io.scans._angles import (
+    ANGLE_NAMES,
     AngleList,
     angles_beside,
     common_path_length,
@@ -67,6 +69,18 @@ class Names:
     angles: str | Array | None = None
     angle_entries: slice | None = None
     axes: tuple[str, ...] | None = None
+
+
+def holds_scan(contents: Contents) -> bool:
+    """Whether the file is a scan and not a matrix: a picture, a stack, or an array with angles."""
+    arrays, names = contents.numbers(), [*contents.arrays]
+    if contents.matrices or any(name.rpartition("/")[2] in ("A", "indptr") for name in names):
+        return False
+    if contents.path.is_dir() or contents.path.suffix.lower() in FRAME_SUFFIXES:
+        return True
+    if any(len(array.shape) > 2 and sorted(array.shape)[-2] > 1 for array in arrays):
+        return True
+    return any(re.fullmatch(ANGLE_NAMES, bare_name(array.name)) for array in arrays)
 
 
 @dataclass(frozen=True)

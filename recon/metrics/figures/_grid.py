@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.colors import Normalize, PowerNorm
@@ -20,20 +20,22 @@ from recon._core.drawing import (
 )
 from recon.metrics.figures._planes import planes_of
 from recon.metrics.figures._ranges import checked_zoom, error_limits, grey_limits
-from recon.metrics.figures._sheet import mark_zoom
+from recon.metrics.figures._sheet import add_bar, mark_zoom
 
 _GAP = 0.05  # inches
 _SMALLEST, _LARGEST = 0.6, 1.7  # the side of an image
+_MOST_LINES = 4  # of a row's title; a longer one makes its row taller
 _RANGE_ROOM = 0.62  # for a row's colour bar and its numbers
-_TITLE_LINES = 3
 
 _Zoom = tuple[int, int, int, int]
 
 
 class GridRow(NamedTuple):
     title: str
-    images: Sequence[Array | None]  # the truth first; None where a method failed
-    notes: Sequence[str]
+    truth: Array | None
+    shows_truth: bool  # a row that repeats the truth of the one above leaves it out
+    images: Sequence[Array | None]  # None leaves the cell out
+    notes: Sequence[str]  # "failed" without an image gives an empty frame
 
 
 class _Strip(NamedTuple):
@@ -48,6 +50,7 @@ class _Strip(NamedTuple):
 
 
 def draw_grid(
+    title: str,
     headings: Sequence[str],
     rows: Sequence[GridRow],
     width: float,
@@ -57,13 +60,17 @@ def draw_grid(
     errors: bool = False,
     zoom: _Zoom | None = None,
 ) -> Figure:
-    """Without `limits`, a row has the scale of its truth. Columns that do not fit go on below."""
+    """Without `limits`, a row has the scale of its truth. Columns that do not fit go on below.
+
+    If there is one heading more than a row has images, the first is that of the truths.
+    """
     if zoom is not None:
-        shapes = [np.asarray(row.images[0]).shape[-2:] for row in rows]
-        zoom = checked_zoom(zoom, np.min(shapes, axis=0))
-    strips = [strip for row in rows for strip in _strips(row, cmap, limits, errors, zoom)]
+        zoom = checked_zoom(zoom, np.min([_sample(row).shape[-2:] for row in rows], axis=0))
+    first_column = len(headings) - len(rows[0].images)
+    strips = [s for row in rows for s in _strips(row, first_column, cmap, limits, errors, zoom)]
     line, largest = line_height(), _LARGEST * max(1, type_scale())
-    side_room = _TITLE_LINES * line + _GAP
+    lines = max(wrapped(strip.title, _SMALLEST + line).count("\n") + 1 for strip in strips)
+    side_room = min(lines, _MOST_LINES) * line + _GAP
     room = width - side_room - _RANGE_ROOM * type_scale()
     if room < _SMALLEST:
         raise ValueError(f"a grid does not fit in {width:g} inches; raise width or lower font_size")
@@ -75,11 +82,16 @@ def draw_grid(
     blocks = math.ceil(len(headings) / max(1, int(room / (needed + _GAP))))
     columns = math.ceil(len(headings) / blocks)
     cell = min(room / columns - _GAP, largest)
-    figure, top = new_figure(width, width, automatic=False), _GAP
-    boxes = []
+    figure, title = new_figure(width, width, automatic=False), wrapped(title, width - 2 * _GAP)
+    top = (title.count("\n") + 1) * line + 2 * _GAP
+    boxes, texts = [], [(title, width / 2, top - _GAP, 0)]
     for first in range(0, len(headings), columns):
-        titles = [wrapped(text, cell, cut=True) for text in headings[first : first + columns]]
-        top += max(title.count("\n") + 1 for title in titles) * line + _GAP
+        titles = [wrapped(text, cell) for text in headings[first : first + columns]]
+        top += max(text.count("\n") + 1 for text in titles) * line + _GAP
+        places = (
+            side_room + (column + 0.5) * (cell + _GAP) - _GAP / 2 for column in range(columns)
+        )
+        texts += [(text, left, top - _GAP, 0) for text, left in zip(titles, places, strict=False)]
         for strip in strips:
             cells = enumerate(strip.images[first : first + columns])
             shown = [(column, image) for column, image in cells if image is not None]
@@ -91,6 +103,11 @@ def draw_grid(
                 word_width(strip.title, largest),
                 2 * line + 2 * _GAP,
             )
+            while wrapped(strip.title, height + line / 2).count("\n") >= _MOST_LINES:
+                height += line
+            texts.append(
+                (wrapped(strip.title, height + line / 2), side_room - _GAP, top + height / 2, 90)
+            )
             for column, image in shown:
                 axes = figure.add_axes((0, 0, 1, 1), xticks=[], yticks=[])
                 boxes.append((axes, side_room + column * (cell + _GAP), top, cell, height))
@@ -98,19 +115,18 @@ def draw_grid(
                 axes.set_xlabel(strip.notes[first + column], labelpad=2)
                 if strip.box:
                     mark_zoom(axes, strip.box)
-                if strip is strips[0]:
-                    axes.set_title(titles[column], pad=3, parse_math=takes_math())
-                if column == shown[0][0]:
-                    axes.set_ylabel(
-                        _row_title(strip.title, height), labelpad=2, parse_math=takes_math()
-                    )
             bar = figure.add_axes((0, 0, 1, 1))
             boxes.append(
                 (bar, side_room + columns * (cell + _GAP), top + _GAP, 0.06, height - 2 * _GAP)
             )
-            figure.colorbar(picture, cax=bar, ticks=picture.get_clim(), format="%.2g")
+            add_bar(bar, picture, ticks=picture.get_clim(), format="%.2g")
             top += height + 2 * _GAP + (line if any(strip.notes) else line / 3)
     figure.set_size_inches(width, top)
+    style: dict[str, Any] = {"ha": "center", "va": "bottom", "rotation_mode": "anchor"}
+    for text, left, down, angle in texts:
+        figure.text(
+            left / width, 1 - down / top, text, rotation=angle, parse_math=takes_math(), **style
+        )
     for axes, left, upper, box_width, box_height in boxes:
         axes.set_position(
             (left / width, 1 - (upper + box_height) / top, box_width / width, box_height / top)
@@ -118,29 +134,43 @@ def draw_grid(
     return figure
 
 
+def _sample(row: GridRow) -> Array:
+    return next(image for image in (row.truth, *row.images) if image is not None)
+
+
 def _strips(
-    row: GridRow, cmap: str, limits: tuple[float, float] | None, errors: bool, zoom: _Zoom | None
+    row: GridRow,
+    first_column: int,
+    cmap: str,
+    limits: tuple[float, float] | None,
+    errors: bool,
+    zoom: _Zoom | None,
 ) -> Iterator[_Strip]:
-    truth, no_notes = np.asarray(row.images[0]), [""] * len(row.images)
-    images = [np.full(truth.shape, np.nan) if image is None else image for image in row.images]
-    scale = Normalize(*grey_limits(limits, [truth]))
-    planes = {name: [planes_of(image)[name] for image in images] for name in planes_of(truth)}
-    first, *others = planes
-    yield _Strip(row.title, planes[first], row.notes, scale, cmap, zoom)
+    """`first_column` is 1 if the truths have a column, and otherwise 0."""
+    truth, sample = row.truth, _sample(row)
+    blank = np.full(sample.shape, np.nan)
+    images = [
+        blank if x is None and note else x for x, note in zip(row.images, row.notes, strict=True)
+    ]
+    cells = [truth if row.shows_truth else None] * first_column + images
+    notes, no_notes = [""] * first_column + [*row.notes], [""] * len(cells)
+    found = [x for x in row.images if x is not None] if truth is None else [truth]
+    scale = Normalize(*grey_limits(limits, found))
+
+    def plane(name: str, cells: Sequence[Array | None]) -> list[Array | None]:
+        return [None if cell is None else planes_of(cell)[name] for cell in cells]
+
+    first, *others = planes_of(sample)
+    yield _Strip(row.title, plane(first, cells), notes, scale, cmap, zoom)
     for name in others:
-        yield _Strip(name, planes[name], no_notes, scale, cmap)
+        yield _Strip(name, plane(name, cells), no_notes, scale, cmap)
     if zoom:
-        parts = [image[slice(*zoom[:2]), slice(*zoom[2:])] for image in planes[first]]
+        part = slice(*zoom[:2]), slice(*zoom[2:])
+        parts = [None if image is None else image[part] for image in plane(first, cells)]
         yield _Strip("enlarged", parts, no_notes, scale, cmap)
-    if errors:
-        maps = [np.abs(image - truth) for image in images[1:]]
-        roots = PowerNorm(0.5, *error_limits(maps))
-        for name in planes:
-            shown = [None, *(planes_of(each)[name] for each in maps)]
-            yield _Strip(f"|error| {name}".strip(), shown, no_notes, roots, "magma_r")
-
-
-def _row_title(title: str, height: float) -> str:
-    lines = wrapped(title, height + line_height() / 2, cut=True).split("\n")
-    shown = "\n".join(lines[:_TITLE_LINES])
-    return shown.removesuffix("\u2026") + "\u2026" if len(lines) > _TITLE_LINES else shown
+    if errors and truth is not None:
+        maps = [None if image is None else np.abs(image - truth) for image in images]
+        roots = PowerNorm(0.5, *error_limits(each for each in maps if each is not None))
+        for name in (first, *others):
+            title = f"|error| {name}".strip()
+            yield _Strip(title, plane(name, [None, *maps]), no_notes, roots, "magma_r")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
@@ -40,6 +41,14 @@ def mark_zoom(axes: Axes, zoom: tuple[int, int, int, int]) -> None:
     top, end, left, right = zoom
     box = (left - 0.5, top - 0.5), right - left, end - top
     axes.add_patch(Rectangle(*box, fill=False, ec=_MARK_COLOUR, lw=0.6))
+
+
+def add_bar(axes: Axes, picture: Any, **options: Any) -> Colorbar:
+    """A colour bar as vectors. As a raster, each would take a buffer as large as the figure."""
+    bar = axes.figure.colorbar(picture, cax=axes, **options)
+    assert bar.solids is not None
+    bar.solids.set(rasterized=False, edgecolor="face")
+    return bar
 
 
 class Sheet:
@@ -99,7 +108,7 @@ class Sheet:
                 axes = self._axes(_GAP + column * (self._cell + _GAP), self._cell, height)
                 picture = axes.imshow(image, cmap=cmap, norm=scale)
                 axes.set(xticks=[], yticks=[], anchor="S")
-                parts = filter(None, (self._lettered(label), note))
+                parts = filter(None, (self._lettered(label), *note.splitlines()))
                 caption = "\n".join(wrapped(part, self._cell) for part in parts)
                 axes.set_xlabel(caption, parse_math=takes_math(), labelpad=3, linespacing=1.2)
                 lines = max(lines, caption.count("\n") + 1)
@@ -178,4 +187,4 @@ class Sheet:
             labels = [f"{(tick - shift) / 10.0**power:.3g}" for tick in ticks]
             name = f"{name} \u00d71e{power}{f' {shift:+.9g}' if shift else ''}".strip()
         axes = self._axes(self._width - self._bar_room, _BAR, height, top)
-        self._figure.colorbar(picture, cax=axes, label=name).set_ticks(ticks, labels=labels)
+        add_bar(axes, picture, label=name).set_ticks(ticks, labels=labels)

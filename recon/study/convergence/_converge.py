@@ -1,7 +1,8 @@
 """`converge`: the steps and the time that each method takes to a tolerance."""
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -9,14 +10,42 @@ from typing import Any
 
 import numpy as np
 
-from recon._core import FileName, Seed, integer, positive, require_memory, suggesting, thread_limit
+from recon._core import FileName, Notes, Notify, Seed, integer, positive, suggesting, thread_limit
 from recon.io import as_plain
+from recon.study.cases import (
+    FACTORS,
+    Case,
+    FileOptions,
+    LinearSystem,
+    Stated,
+    SystemMaker,
+    described_cases,
+    named_sources,
+    one_step_remarks,
+)
 from recon.study.convergence._convergence import Convergence
-from recon.study.convergence._trial import SCORES, ConvergenceTrial, require_convergent
-from recon.study.methods import Methods, Vary, checked_vary, listed_methods, runners_for
-from recon.study.report import Drawing, Findings, Folder, Look, Recipe
-from recon.study.runs import Scores, provenance, python_call, run_all, seed_for
-from recon.study.systems import LinearSystem, named_systems, one_step_remarks, system_makers
+from recon.study.convergence._tolerance import SCORES, ToTolerance, require_convergent
+from recon.study.methods import (
+    Methods,
+    Vary,
+    checked_vary,
+    count_variants,
+    listed_methods,
+    runners_for,
+)
+from recon.study.outcome import curves_table, has_curves
+from recon.study.report import TYPE_OPTIONS, Drawing, Findings, Folder, Look, Recipe, warn_unused
+from recon.study.runs import (
+    Running,
+    Scores,
+    better_ends,
+    listed_scores,
+    provenance,
+    python_call,
+    require_room,
+    run_all,
+    seed_for,
+)
 
 
 @suggesting
@@ -35,6 +64,10 @@ def converge(
     client: Any = None,
     output: FileName | None = None,
     solution: str = "ones",
+    scores: Mapping[str, Callable[..., float] | str] | None = None,
+    reuse: bool = False,
+    dataset: str | None = None,
+    right_side: str | None = None,
 ) -> Convergence:
     """Run each method from 0 until ``ERR = |x - x*|^2 / |x*|^2`` is at most `tol`.
 
@@ -73,6 +106,12 @@ def converge(
     solution : {"ones", "random", "sparse:K"}
         The x that makes ``b = A x`` for a system without a b: all ones, standard normal, or K
         standard normal entries among zeros. A sparse one is itself the target.
+    scores : dict, optional
+        As for `compare`.
+    reuse : bool
+        As for `compare`.
+    dataset, right_side : str, optional
+        As for `compare`.
 
     Returns
     -------
@@ -85,10 +124,13 @@ def converge(
     >>> found.rows()[0]["converged"]
     1.0
     """
-    folder = None if output is None else Folder(Path(output), "converge.npz")
-    design = ConvergenceDesign(systems, methods, q, vary, tol, max_steps, trials, seed, solution)
-    with thread_limit(threads):
-        return run_convergence(design, folder, Look(), client, progress)[0]
+    limits = tol, max_steps, trials
+    design = ConvergenceDesign(
+        systems, methods, q, vary, *limits, seed, solution, scores, dataset, right_side
+    )
+    place = nullcontext() if output is None else Folder.claimed(Path(output), "converge.npz")
+    with thread_limit(threads), place as folder:
+        return run_convergence(design, folder, Look(), Running(client, progress, reuse))[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,53 +144,63 @@ class ConvergenceDesign:
     trials: int = 10
     seed: Seed = None
     solution: str = "ones"
+    scores: Any = None
+    dataset: str | None = None
+    right_side: str | None = None
 
 
 def run_convergence(
     design: ConvergenceDesign,
     folder: Folder | None,
     look: Look,
-    client: Any,
-    progress: Callable[[int, int], object] | None,
+    running: Running,
+    notify: Notify | None = None,
 ) -> tuple[Convergence, list[Path]]:
     """Returns the outcome and the files that were written."""
     tol, cap = positive(design.tol, "tol"), integer(design.max_steps, "max_steps")
-    trials, vary = integer(design.trials, "trials"), checked_vary(design.vary)
-    systems, methods = named_systems(design.systems), listed_methods(design.methods)
+    trials, vary, notes = integer(design.trials, "trials"), checked_vary(design.vary), Notes(notify)
+    methods, users_scores = listed_methods(design.methods), listed_scores(design.scores or {})
+    names = FileOptions(dataset=design.dataset, right_side=design.right_side)
+    systems = named_sources(design.systems, names, notes)
+    for name in (k for k, v in systems.items() if isinstance(v, Stated) and v.target == "none"):
+        raise ValueError(f"{name} is a scan, which has no solution to reach; use it in compare")
+    require_room(len(systems), count_variants(methods, design.q, vary), trials)
     runners = runners_for(methods, design.q, vary)
     for runner in runners:
         require_convergent(runner)
-    if not (count := len(systems) * len(runners) * trials):
-        raise ValueError("converge needs at least one system")
-    require_memory(4000 * count, f"the results of {count:,} runs", "use fewer trials")
     variants = [runner.variant for runner in runners]
     if folder:
-        folder.check()
-        look.check((2, 2), [variant.name() for variant in variants])
+        warn_unused(look.given(), TYPE_OPTIONS, "converge, which draws no images")
+        look.check(None, [variant.name() for variant in variants])
     seed = seed_for(design.seed, folder.path if folder else None)
-    makers = system_makers(systems, design.solution, seed)
+    makers = [SystemMaker(*item, design.solution, seed, len(systems)) for item in systems.items()]
     firsts = [make(0) for make in makers]
-    remarks = [*_unreachable(firsts, tol), *one_step_remarks(firsts, runners, tol)]
+    remarks = [remark for first in firsts for remark in first.remarks]
+    remarks += [*_unreachable(firsts, tol), *one_step_remarks(firsts, runners, tol)]
     for remark in remarks:
         warnings.warn(remark, stacklevel=4)
 
-    def trial_at(case: int, number: int) -> ConvergenceTrial:
-        run_seed = int(np.random.SeedSequence([seed, number]).generate_state(2)[1])
-        return ConvergenceTrial(makers[case](number), tol, cap, run_seed, number)
+    def experiment_at(case: int, trial: int) -> ToTolerance:
+        run_seed = int(np.random.SeedSequence([seed, trial]).generate_state(2)[1])
+        return ToTolerance(makers[case](trial), tol, cap, run_seed, trial)
 
     shape, place = (len(systems), trials), folder.path if folder else None
-    runs = run_all(trial_at, shape, runners, folder=place, client=client, progress=progress)
-    scores = Scores.gathered(SCORES, runs, [*vary, "speedup"])
+    runs, said = run_all(experiment_at, shape, runners, users_scores, running, folder=place)
+    scores, own = Scores.gathered(SCORES, runs, [*vary, *FACTORS, "speedup"])
+    first = experiment_at(0, 0).instance_for(runners[0])
     settings = {
         "systems": [vars(system.facts) for system in firsts],
+        **described_cases(list(map(_case_of, firsts))),
         "methods": [vars(variant) for variant in variants],
+        "scores": better_ends(users_scores, first, scores, own),
         "vary": vary,
         "tol": tol,
         "max_steps": cap,
         "trials": trials,
         "seed": seed,
         "solution": design.solution,
-        "remarks": remarks,
+        "notes": notes.lines,
+        "remarks": [*remarks, *said],
         **provenance(python_call("converge", [], **vars(design) | {"seed": seed})),
     }
     scores.report_failures(variants, list(systems))
@@ -156,7 +208,13 @@ def run_convergence(
     if folder is None:
         return outcome, []
     fixed = replace(design, systems=systems, methods=methods, vary=vary, seed=seed)
+    fixed = replace(fixed, scores=users_scores or None, dataset=None, right_side=None)
     return outcome, folder.write(_findings(outcome, look), Recipe("converge", vars(fixed), look))
+
+
+def _case_of(system: LinearSystem) -> Case:
+    fixed = {"target": system.target, "projection": "given" if system.has_own_b else "same"}
+    return Case("system", system.facts.name, fixed=fixed, facts=vars(system.facts))
 
 
 def _unreachable(systems: Sequence[LinearSystem], tol: float) -> Iterator[str]:
@@ -180,10 +238,12 @@ def _findings(outcome: Convergence, look: Look) -> Findings:
     drawings = [
         Drawing(stem, f"ERR against {axis}", partial(plot, axis), also_png=True)
         for stem, axis in (("error", "steps"), ("error-time", "seconds"))
+        if has_curves(outcome)
     ]
     texts = {
         "converge.csv": outcome.table("csv"),
         "trials.csv": outcome.table("csv", per_trial=True),
+        "curves.csv": curves_table(outcome),
     }
     for stem, systems in (("table", False), ("systems", True)):
         texts[f"{stem}.md"] = outcome.table("markdown", systems=systems)

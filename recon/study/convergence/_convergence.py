@@ -1,8 +1,8 @@
 """The outcome of `converge`."""
 
 import math
-from collections.abc import Iterable, Mapping
-from dataclasses import replace
+from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from itertools import product
 from typing import TYPE_CHECKING, Any
 
@@ -10,11 +10,11 @@ import numpy as np
 
 from recon._core import Array, FileName
 from recon.io import load_saved, save_npz
-from recon.study.convergence._trial import SCORES
-from recon.study.outcome import Mark, Outcome, Score, Scoreboard
+from recon.study.cases import Facts
+from recon.study.convergence._tolerance import SCORES
+from recon.study.methods import Variant, shown_value
+from recon.study.outcome import Mark, Outcome, Score, Scoreboard, loaded_outcome
 from recon.study.report import Columns, csv_table, styled_table
-from recon.study.runs import Scores
-from recon.study.systems import Facts
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -37,8 +37,6 @@ class Convergence(Outcome):
     scores : Scores
         The scores of all runs, which `rows` gives.
     """
-
-    _MAIN_SCORES = ("steps", "seconds")
 
     def rows(self, *, per_trial: bool = False) -> list[dict[str, Any]]:
         """The scores, as dicts.
@@ -63,7 +61,8 @@ class Convergence(Outcome):
             if per_trial:
                 for trial, found in enumerate(values.tolist()):
                     own = {"trial": trial, **dict(zip(SCORES[:4], found, strict=False))}
-                    rows.append({**first, **own, **last, **self._further_scores(at, index, trial)})
+                    row = {**first, **own, **last, **self._further_scores(at, index, trial)}
+                    rows.append(self._completed(row, at, index))
                 continue
             means = {
                 "trials": len(values),
@@ -71,7 +70,8 @@ class Convergence(Outcome):
                 "converged": float(np.nan_to_num(scores.of("converged")[at, index].mean())),
                 "speedup": float(speedups[at, index]),
             }
-            rows.append({**first, **means, **last, **self._further_scores(at, index, None)})
+            row = {**first, **means, **last, **self._further_scores(at, index, None)}
+            rows.append(self._completed(row, at, index))
         return rows
 
     def table(
@@ -102,7 +102,7 @@ class Convergence(Outcome):
             methods' own numbers. With `across` the default is the paper's form, steps over time.
         across : str, optional
             What to spread over the columns: "case" (the systems), "method", "q" or a varied
-            option. The best method on each system is bold.
+            option.
         spread : bool
             False leaves out the standard deviations, for a narrower table.
 
@@ -111,17 +111,11 @@ class Convergence(Outcome):
         str
         """
         if not systems:
-            usual = (*_WORK, "speedup", "converged")
-            return self._table(
-                style, self.rows(per_trial=per_trial), usual, scores, across, math, spread
-            )
+            rows = partial(self.rows, per_trial=per_trial)
+            return self._table(style, rows, per_trial, scores, across, math, spread)
         if per_trial or scores is not None or across is not None:
             raise ValueError("the table of systems takes no per_trial, scores or across")
-        places = self.settings.get("selected", range(len(self._cases)))
-        facts = [
-            Facts(**self.settings["systems"][at] | {"name": case.name})
-            for at, case in zip(places, self._cases, strict=True)
-        ]
+        facts = [Facts(**{**(case.facts or {}), "name": case.name}) for case in self._cases]  # type: ignore[arg-type]
         if style == "csv":
             return csv_table([vars(each) for each in facts])
         values = {
@@ -160,7 +154,7 @@ class Convergence(Outcome):
 
         Parameters
         ----------
-        against : {"steps", "seconds"}
+        against : {"steps", "sweeps", "seconds"}
             As for `Study.plot_error`.
         width : {"single", "double"} or float
             As for `Study.plot_error`. Several plots are "double" wide by default.
@@ -190,7 +184,7 @@ class Convergence(Outcome):
         width = width or ("double" if len(self._cases) > 1 and case is None else "single")
         history = History(against, quantity, case, loglog, bound, self.settings["tol"])
         lettering = Lettering(width, serif, math, font_size, styles)
-        return history_figure(self._scores, self._variants, self._cases, history, lettering)
+        return history_figure(self._scores, self._scoreboard(), history, lettering)
 
     def save(self, path: FileName) -> None:
         """Write all of it to one file.
@@ -216,11 +210,37 @@ class Convergence(Outcome):
         Convergence
         """
         saved = load_saved(path, "convergence", "recon converge writes one as converge.npz")
-        scores = Scores.restored(SCORES, saved)
-        if saved.version < 3:  # it took every run that did not converge for capped
-            capped = 1 - scores.of("converged")[..., None]
-            scores = replace(scores, values=np.concatenate([scores.values, capped], axis=-1))
-        return cls(saved.settings, scores)
+        return cls(*loaded_outcome(saved, SCORES))
+
+    def _main_scores(self) -> Sequence[str]:
+        return "steps", "seconds"
+
+    def _usual_scores(self) -> Sequence[str]:
+        own = self.settings.get("scores", ())
+        return "steps", "seconds", *own, "converged", "speedup", "seconds_median"
+
+    def _budget(self, variant: Variant) -> dict[str, object]:
+        sweeps, options = variant.sweeps(None), {**variant.options, **variant.varied}
+        cap = None if sweeps else options.get("steps", self.settings["max_steps"])
+        solution = self.settings.get("solution", "ones")
+        return {
+            "sweeps": sweeps,
+            "max_steps": cap,
+            "tol": self.settings["tol"],
+            "solution": solution,
+        }
+
+    def _budget_in_words(self) -> str:
+        own = [
+            f"{variant.name()}: {shown_value(options[name])} {name}"
+            for variant, name in product(self._variants, ("sweeps", "steps"))
+            if name in (options := {**variant.options, **variant.varied})
+        ]
+        tol, cap = self.settings["tol"], self.settings["max_steps"]
+        return "; ".join([f"to ERR \N{LESS-THAN OR EQUAL TO} {tol:g} within {cap:,} steps", *own])
+
+    def _curve_scores(self, point: dict[str, float]) -> dict[str, float]:
+        return point | {"error": point["error"] ** 2}
 
     def _speedups(self) -> Array:
         seconds = self._scores.of("seconds").mean(axis=-1)
@@ -241,11 +261,11 @@ class Convergence(Outcome):
         scores = {
             "steps": Score("Steps", of("steps"), ".0f", "lowest"),
             "seconds": Score("Time (ms)", of("seconds"), best="lowest", scale=1e3),
-            "seconds_median": Score("Median (ms)", median, best="lowest", scale=1e3),
+            "seconds_median": Score("Median (ms)", median, scale=1e3),
             "speedup": Score("Speed-up", speedups[..., None], ".3g", prefixes=at_least),
             "converged": Score("Converged", np.nan_to_num(of("converged")), ".0%", spread=False),
             "error": Score("ERR", of("error"), ".2e", "lowest"),
         }
         marks = [Mark("†", _CAPPED, capped, _WORK[:2]), Mark("‡", _ENDED, ended, _WORK[:2])]
         scores |= self._own_scores()
-        return Scoreboard(self._cases, self._variants, self._varied, scores, marks)
+        return Scoreboard(self._cases, self._variants, self._varied, self._options, scores, marks)

@@ -4,15 +4,13 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from recon._core import choice, fraction, low_and_high
 from recon.solvers import METHOD_NAMES
-from recon.study.usercode import OwnFunction
+from recon.study.usercode import UserCode, named_in_file
 
 _OPTION = r"[A-Za-z_]\w*="
-_IN_FILE = re.compile(r"(.+\.py)(?::(\w+))?")
 _WORDS = {"true": True, "false": False, "none": None}
 
 
@@ -23,15 +21,15 @@ class Method:
     Parameters
     ----------
     method : str or callable
-        A name, as for `solve`, or "rrs-tv"; "FILE.py:NAME"; or a generator function
-        ``f(A, b, rng, **options)`` that yields (rows used so far, the flat estimate) until the
-        study stops asking. `A` is a CSR or a dense array without empty rows, `b` is flat, and `rng`
-        is a NumPy `Generator`. A parameter named `shape` or `noise_norm` that has no default is
-        filled in. A third item in a yield is a dict of numbers to keep.
+        A name, as for `solve`, or "rrs-tv"; "FILE.py:NAME"; or a function ``f(trial, **options)``
+        of a `Trial`, or ``f(A, b, rng, **options)``. It returns its estimate, or yields (rows used
+        so far, the estimate) until the study stops asking. A third item in a yield is a dict of
+        numbers to keep. A parameter named `shape`, `noise_norm` or `sweeps` that has no default is
+        filled in.
     label : str, optional
         Its name in tables and figures.
     **options
-        Those of `solve`, of `reconstruct` or of the function.
+        Those of `solve`, of `reconstruct` or of the function. A value may be "FILE.py:NAME".
 
     Examples
     --------
@@ -73,6 +71,11 @@ def option_value(name: str, text: str) -> Any:
     return text if name == "prior" else _WORDS.get(text.lower(), text)
 
 
+def restart_length(text: str) -> object:
+    """A value of q in the command: a number, or a schedule as FILE.py:NAME."""
+    return loaded(text) if ".py:" in text else int(text)
+
+
 def split_methods(text: str) -> list[str]:
     """At commas; a further NAME=VALUE belongs to the method before it."""
     return re.sub(rf",\s*(?={_OPTION})", ":", text).split(",")
@@ -89,14 +92,17 @@ def parse_vary(texts: Iterable[str]) -> dict[str, list[Any]]:
     return varied
 
 
-def function_in_file(text: str) -> OwnFunction | None:
-    """What FILE.py:NAME stands for; None for any other text."""
-    found = _IN_FILE.fullmatch(text)
-    return OwnFunction.from_file(Path(found[1]), found[2]) if found else None
+def loaded(value: Any) -> Any:
+    """An option's value, with a user's code as its files stand now."""
+    if code := named_in_file(value):
+        return code if callable(code.value) else code.value
+    return UserCode.of(value) if callable(value) else value
 
 
-def _resolved(name: str) -> str | OwnFunction:
-    if function := function_in_file(name):
+def _resolved(name: str) -> str | UserCode:
+    if function := named_in_file(name):
+        if not callable(function.value):
+            raise ValueError(f"{name} is not a function; name the method's function")
         return function
     if ":" in name:
         raise ValueError(f"{name!r} is neither METHOD:OPTION=VALUE nor FILE.py:FUNCTION")

@@ -1,19 +1,21 @@
 """Scores laid out as a table: one line for each case and method, or one thing across the page."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from itertools import product
 from typing import NamedTuple
 
 import numpy as np
 
 from recon._core import Array, choice
-from recon.study._cases import LEVEL_OPTIONS, Case
+from recon.study.cases import LEVELS, Case
 from recon.study.methods import Variant, shown_value
-from recon.study.report import Columns, Row
+from recon.study.outcome._statistics import tied_with_best
+from recon.study.report import Columns
 
-_REPEATED = "A method that has no {} has the same score in each column."
+Entry = tuple[int, int]  # a case and a method
 
 
 class Score(NamedTuple):
@@ -47,9 +49,11 @@ class Scoreboard:
     cases: Sequence[Case]
     variants: Sequence[Variant]
     varied: Sequence[str]  # options of the methods
+    options: Callable[[int, int], Mapping[str, object]]  # their values, in a case and a method
     scores: Mapping[str, Score]
     marks: Sequence[Mark] = field(default_factory=list)
     spread: bool = True
+    _best: dict[tuple[object, ...], set[int]] = field(default_factory=dict, init=False)
 
     def checked(self, names: str | Iterable[str]) -> list[str]:
         listed = [names] if isinstance(names, str) else list(names)
@@ -61,24 +65,58 @@ class Scoreboard:
         """What each (case, method) is, without the parts that all cases share."""
         keys = {
             _heading(part): [self._short(case, part) for case, _ in places]
-            for part in self._differing_parts()
+            for part in self._differing_parts
         }
         keys["Method"] = [self.variants[method].label for _, method in places]
         for name in self.varied:
-            varied = (self.variants[method].varied for _, method in places)
+            varied = (self.options(*place) for place in places)
             keys[name] = [shown_value(values[name]) if name in values else "" for values in varied]
         return keys
 
     def listed(self, names: Sequence[str]) -> Columns:
         places = list(product(range(len(self.cases)), range(len(self.variants))))
-        cells = {name: [_Cell(name, *place) for place in places] for name in names}
-        values = {self.scores[name].title: list(map(self._text, cells[name])) for name in names}
-        notes = self._notes([cell for column in cells.values() for cell in column])
-        return Columns(self.key_columns(places), values, notes)
+        cells = {self.scores[n].title: [_Cell(n, *place) for place in places] for n in names}
+        return self._columns(self.key_columns(places), cells, 1)
 
     def pivoted(self, names: Sequence[str], across: str) -> Columns:
-        """The best method of each case is bold."""
-        keys, columns, repeats = self._pivot(names, across)
+        keys, columns = self._pivot(names, across)
+        if len(names) == 1:
+            titles = keys.pop("Score")
+            keys = keys or {"Score": titles}
+        return self._columns(keys, columns, len(names))
+
+    def pivoted_means(
+        self, names: Sequence[str], across: str, factors: Callable[[int, int], Mapping[str, object]]
+    ) -> list[Mapping[str, object]]:
+        """The same table in numbers, with the factors that a line shares. Times are in seconds."""
+        keys, columns = self._pivot(names, across)
+        rows: list[Mapping[str, object]] = []
+        for line in range(len(keys["Score"])):
+            row: dict[str, object] = {title: cells[line] for title, cells in keys.items()}
+            row["Score"] = names[line % len(names)]
+            first, *others = (
+                factors(*cell[1:]) for each in columns.values() if (cell := each[line])
+            )
+            for name, value in first.items():
+                row.setdefault(name, value if all(o[name] == value for o in others) else None)
+            for title, cells in columns.items():
+                cell = cells[line]
+                row[f"{title} " if title in row else title] = cell and self._mean(cell)
+            rows.append(row)
+        return rows
+
+    def rivals(self, method: int) -> list[int]:
+        """The methods that it is compared with in a case: all but those with another budget."""
+        own = self.variants[method].varied.get("sweeps")
+        budgets = (variant.varied.get("sweeps", own) for variant in self.variants)
+        return [at for at, budget in enumerate(budgets) if own in (None, budget)]
+
+    def _columns(
+        self,
+        keys: Mapping[str, list[str]],
+        columns: Mapping[str, Sequence[_Cell | None]],
+        together: int,
+    ) -> Columns:
         texts = {
             title: ["" if cell is None else self._text(cell) for cell in cells]
             for title, cells in columns.items()
@@ -90,36 +128,21 @@ class Scoreboard:
             if cell and self._is_best(cell)
         )
         notes = self._notes([cell for cells in columns.values() for cell in cells if cell])
-        if repeats:
-            notes.append(_REPEATED.format(across))
-        if len(names) == 1:
-            titles = keys.pop("Score")
-            keys = keys or {"Score": titles}
-        return Columns(keys, texts, notes, bold, together=len(names))
-
-    def pivoted_means(self, names: Sequence[str], across: str) -> list[Row]:
-        """The same table in numbers. Times are in seconds."""
-        keys, columns, _ = self._pivot(names, across)
-        count = len(keys.pop("Score"))
-        rows: list[dict[str, object]] = [{} for _ in range(count)]
-        for line, row in enumerate(rows):
-            row |= {title: cells[line] for title, cells in keys.items()}
-            if len(names) > 1:
-                row["Score"] = names[line % len(names)]
-            for title, cells in columns.items():
-                cell = cells[line]
-                row[f"{title} " if title in row else title] = cell and self._mean(cell)
-        return list(rows)
+        is_tested = max(score.values.shape[2] for score in self.scores.values()) > 1
+        meaning = "the best of a case, and all that tie with it in a paired t-test"
+        meaning = meaning if is_tested else "the best of a case; one trial allows no test of ties"
+        return Columns(keys, texts, notes, bold, together, meaning)
 
     def _pivot(
         self, names: Sequence[str], across: str
-    ) -> tuple[dict[str, list[str]], dict[str, list[_Cell | None]], bool]:
-        of_methods = [*self.varied, *(["q"] if any(e.q for e in self.variants) else [])]
-        known = ["case", "method", *self.cases[0].parts(), *of_methods]
-        choice(across, dict.fromkeys(known), "value of across")
-        parts = [part for part in self._differing_parts() if across not in (part, "case")]
+    ) -> tuple[dict[str, list[str]], dict[str, list[_Cell | None]]]:
+        """What lacks the factor `across` stands once, in a last column of its own."""
+        of_cases = [part for case in self.cases for part in case.parts()]
+        of_methods = [name for variant in self.variants for name in variant.factors()]
+        choice(across, dict.fromkeys(["case", "method", *of_cases, *of_methods]), "value of across")
+        parts = [part for part in self._differing_parts if across not in (part, "case")]
         headings = [*map(_heading, parts), *([] if across == "method" else ["Method"])]
-        lines: dict[tuple[str, ...], dict[str | None, tuple[int, int]]] = {}
+        lines: dict[tuple[str, ...], dict[str, Entry]] = {}
         for case, method in product(range(len(self.cases)), range(len(self.variants))):
             line = [self._short(case, part) for part in parts]
             if across != "method":
@@ -129,7 +152,7 @@ class Scoreboard:
             if column in cells:  # methods that were renamed alike but for the option across
                 cells = lines.setdefault((*line[:-1], self.variants[method].name()), {})
             cells[column] = case, method
-        titles = dict.fromkeys(title for cells in lines.values() for title in cells if title)
+        titles = dict.fromkeys(title for cells in lines.values() for title in cells)
         keys = {
             heading: [line[at] for line in lines for _ in names]
             for at, heading in enumerate(headings)
@@ -137,35 +160,35 @@ class Scoreboard:
         keys["Score"] = [self.scores[name].title for _ in lines for name in names]
         columns = {
             title: [
-                _Cell(name, *place) if (place := cells.get(title, cells.get(None))) else None
+                _Cell(name, *cells[title]) if title in cells else None
                 for cells in lines.values()
                 for name in names
             ]
-            for title in titles
+            for title in sorted(titles, key=lambda title: title == f"no {across}")
         }
-        return keys, columns, any(None in cells for cells in lines.values())
+        return keys, columns
 
-    def _column(self, case: int, method: int, across: str) -> str | None:
+    def _column(self, case: int, method: int, across: str) -> str:
         variant, parts = self.variants[method], self.cases[case].parts()
         if across == "method":
             return variant.name()
         if across == "case":
-            return ", ".join(parts[part] for part in self._differing_parts() or parts)
-        if across in parts:
-            return parts[across]
-        values = {**variant.varied, **({"q": variant.q} if variant.q else {})}
-        return f"{across} = {shown_value(values[across])}" if across in values else None
+            return ", ".join(parts[p] for p in self._differing_parts or parts if p in parts)
+        if across in (values := variant.factors()):
+            return f"{across} = {shown_value(values[across])}"
+        return parts.get(across, f"no {across}")
 
+    @cached_property
     def _differing_parts(self) -> list[str]:
         parts = [case.parts() for case in self.cases]
-        differing = [name for name in parts[0] if len({each[name] for each in parts}) > 1]
-        if "system" in parts[0] and not self.cases[0].level:  # it is all that names the case
+        if not self.cases[0].level:  # a system's name is all that names a case of `converge`
             return ["system"]
-        return differing
+        names = dict.fromkeys(name for each in parts for name in each)
+        return [name for name in names if len({each.get(name) for each in parts}) > 1]
 
     def _short(self, case: int, part: str) -> str:
-        scene = self.cases[case].scene
-        return str(scene[part]) if part in scene else self.cases[case].parts()[part]
+        value = self.cases[case].scene.get(part)
+        return self.cases[case].parts().get(part, "") if value is None else shown_value(value)
 
     def _mean(self, cell: _Cell) -> float:
         return float(self.scores[cell.score].values[cell.case, cell.method].mean())
@@ -174,13 +197,18 @@ class Scoreboard:
         return [m for m in self.marks if cell.score in m.scores and m.places[cell[1:]]]
 
     def _is_best(self, cell: _Cell) -> bool:
-        best = self.scores[cell.score].best
-        rivals = [cell._replace(method=method) for method in range(len(self.variants))]
-        rivals = [r for r in rivals if not self._marks(r) and not math.isnan(self._mean(r))]
-        if best is None or cell not in rivals or len(self.variants) == 1:
+        score, rivals = self.scores[cell.score], self.rivals(cell.method)
+        if score.best is None or len(rivals) == 1:
             return False
-        top = (max if best == "highest" else min)(map(self._mean, rivals))
-        return math.isclose(self._mean(cell), top, rel_tol=1e-12)
+        if (key := (cell.score, cell.case, *rivals)) not in self._best:
+            cells = (cell._replace(method=method) for method in rivals)
+            sound = [
+                c.method for c in cells if not self._marks(c) and not math.isnan(self._mean(c))
+            ]
+            values = score.values[cell.case, sound] * (1 if score.best == "highest" else -1)
+            ties = tied_with_best(values, len(rivals)) if sound else np.zeros(0)
+            self._best[key] = {method for method, tied in zip(sound, ties, strict=True) if tied}
+        return cell.method in self._best[key]
 
     def _text(self, cell: _Cell) -> str:
         """Mean ± standard deviation, or a dash for a method that has no score."""
@@ -208,6 +236,6 @@ def significant_digits(value: float) -> str:
 
 
 def _heading(part: str) -> str:
-    if part in ("phantom", "system", *LEVEL_OPTIONS):
+    if part in ("phantom", "system", *LEVELS):
         return "Noise" if part == "photons" else part.capitalize().replace("_", " ")
     return part

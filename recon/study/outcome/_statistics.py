@@ -38,24 +38,29 @@ def holm(p: Array) -> Array:
     return corrected
 
 
-def verdict(values: list[int], snr: Array) -> str:
-    """`snr` is `(values, trials)`. The leader must beat each other q in a one-sided paired t-test.
+def tied_with_best(values: Array, rivals: int) -> Array:
+    """Which rows of `(methods, trials)` the highest fails to beat in a one-sided paired t-test.
 
-    The level is divided among the values, because any of them could have been the leader.
+    The level is divided among the `rivals`, because any of them could have been the leader.
     """
-    trials = snr.shape[1]
+    values, trials = np.clip(values, -1e150, 1e150), values.shape[1]  # an exact image is infinite
+    leader = values[values.mean(axis=1).argmax()]
+    leads = leader - values
+    error = leads.std(axis=1, ddof=1) / np.sqrt(trials) if trials > 1 else 0.0
+    needed = stdtrit(max(1, trials - 1), 1 - _LEVEL / max(2, rivals)) * error
+    return np.asarray(leads.mean(axis=1) <= needed + 1e-10 * abs(leader.mean()))
+
+
+def verdict(values: list[int], scores: Array, rivals: int = 0, unit: str = "trials") -> str:
+    """`scores` is `(values, trials)`, in dB. `rivals` counts all methods that are compared."""
+    trials = scores.shape[1]
     if trials < 2:
         return "The values of q tie as far as one trial can tell; run more trials."
-    snr = np.minimum(snr, 400)  # an exact image has infinite SNR
-    leader = int(snr.mean(axis=1).argmax())
-    leads = snr[leader] - snr
-    error = leads.std(axis=1, ddof=1) / np.sqrt(trials)
-    beaten = leads.mean(axis=1) > stdtrit(trials - 1, 1 - _LEVEL / len(values)) * error + 1e-9
-    if beaten.sum() == len(values) - 1:
-        lead = leads.mean(axis=1)[beaten].min()
-        return (
-            f"q = {values[leader]} is best, by {lead:.2f} dB or more over {trials} paired trials."
-        )
-    tied = [str(value) for value, lost in zip(values, beaten, strict=True) if not lost]
+    ties = tied_with_best(scores, rivals or len(values))
+    tied = [str(value) for value, is_tied in zip(values, ties, strict=True) if is_tied]
+    if len(tied) == 1:
+        means = np.minimum(scores, 400).mean(axis=1)
+        lead = means[ties][0] - means[~ties].max()
+        return f"q = {tied[0]} is best, by {lead:.2f} dB or more over {trials} paired {unit}."
     listed = f"{', '.join(tied[:-1])} and {tied[-1]}"
-    return f"q = {listed} tie over {trials} paired trials; more may part them."
+    return f"q = {listed} tie over {trials} paired {unit}; more may part them."

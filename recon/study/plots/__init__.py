@@ -1,5 +1,10 @@
 """The curves of studies. Importing it loads Matplotlib."""
 
 from recon.study.plots._history import History as History, history_figure as history_figure
+from recon.study.plots._images import (
+    grid_figure as grid_figure,
+    panel_figure as panel_figure,
+    sinogram_of as sinogram_of,
+)
 from recon.study.plots._lettering import Lettering as Lettering
 from recon.study.plots._snr import snr_figure as snr_figure

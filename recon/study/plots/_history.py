@@ -3,19 +3,19 @@
 import math
 import warnings
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from recon._core import Array, choice
-from recon.geometry import from_description
 from recon.metrics.figures import Across, Curve, draw_curves, mean_curve
 from recon.solvers import restart_rate, scaled_condition
-from recon.study._cases import Case, checked_case
+from recon.study.cases import Case, checked_case
 from recon.study.methods import Variant
+from recon.study.outcome import Scoreboard
 from recon.study.plots._lettering import Lettering
-from recon.study.runs import Scores
+from recon.study.runs import AXES, Scores
 
 _EARLY = 0.1  # of the run: a minimum before this needs a logarithmic axis to be seen
 _DEEP = 0.9  # of the last error: a dip below this is semiconvergence
@@ -35,41 +35,41 @@ class History(NamedTuple):
 
 
 def history_figure(
-    scores: Scores,
-    variants: Sequence[Variant],
-    cases: Sequence[Case],
-    history: History,
-    lettering: Lettering,
+    scores: Scores, board: Scoreboard, history: History, lettering: Lettering
 ) -> Figure:
     against, quantity, case, loglog, bound, tol = history
-    choice(against, ("steps", "seconds"), "axis")
-    if quantity == "residual" and quantity not in scores.quantities:
-        raise ValueError("this study was saved without residuals; run it again to plot them")
-    choice(quantity, scores.quantities[2:], "quantity")
+    cases, variants = board.cases, board.variants
+    quantity = _checked_quantity(scores, choice(against, AXES, "axis"), quantity)
     titles, is_error = [each.title() for each in cases], quantity == "error"
     power = 2 if is_error and tol is not None else 1
     plots: dict[str, dict[str, Curve]] = {}
     limits, shown = {}, range(len(cases)) if case is None else [checked_case(case, titles)]
+    lacking = dict.fromkeys(variant.name() for variant in variants)
     for at in shown:
         curves = plots[titles[at]] = {}
         converged = []
         for index, variant in enumerate(variants):
+            if (at, index) in scores.failures:  # the summary has named it
+                lacking.pop(variant.name(), None)
             if (aligned := scores.aligned(at, index, against, quantity)) is None:
                 continue
-            x, trials = aligned[0], aligned[1] ** power
-            if len(x) == 1:  # a direct method
-                curves[variant.name()] = mean_curve(None, trials[:, 0], whole_range=True)
-                continue
-            curves[variant.name()] = mean_curve(x, trials, whole_range=True)
-            if tol is not None and scores.of("converged")[at, index].all():
+            lacking.pop(variant.name(), None)
+            x, runs = aligned
+            curves[variant.name()] = mean_curve(x, runs**power, whole_range=True)
+            if tol is not None and x is not None and scores.of("converged")[at, index].all():
                 converged.append(x[-1])
         # A run that goes on to a distant cap would squeeze the others into a corner.
         reach = _TAIL_SHOWN * max(converged, default=math.inf)
         if not loglog and any(c.x is not None and c.x[-1] > reach for c in curves.values()):
             limits[titles[at]] = reach
+    if lacking and len(lacking) < len(variants):
+        warnings.warn(
+            f"{quantity} is not known of {'; '.join(lacking)}, which the plot leaves out",
+            stacklevel=3,
+        )
     every = [curve for curves in plots.values() for curve in curves.values()]
     across = Across(
-        "steps" if against == "steps" else "time (s)",
+        "time (s)" if against == "seconds" else against,
         loglog or (is_error and tol is None and any(map(_dips_early, every))),
         limits=limits,
         floor=tol / 30 if tol and is_error else None,
@@ -82,16 +82,45 @@ def history_figure(
             titles[at]: _bounds(cases[at], variants, plots[titles[at]], power) for at in shown
         }
     up = {"error": "relative error" if tol is None else "ERR", "residual": "relative residual"}
+    title = up.get(quantity) or (
+        board.scores[quantity].title if quantity in board.scores else "SNR (dB)"
+    )
+    if (
+        quantity in ("error", "snr")
+        and {cases[at].target for at in shown} - {"Truth", "Target"}
+        and tol is None
+    ):
+        title += " against least squares"
     with lettering.applied():
         return draw_curves(
             plots,
             across,
-            up.get(quantity, quantity),
+            title,
             width=lettering.width,
             styles=lettering.line_styles(variants),
-            log_y=quantity in up or _suits_logarithm(every, loglog, quantity),
+            log_y=quantity in up
+            or (quantity in scores.own and _suits_logarithm(every, loglog, quantity)),
             guides=guides,
         )
+
+
+def _checked_quantity(scores: Scores, against: str, quantity: str) -> str:
+    """The name of the curve to draw."""
+    known = [
+        name
+        for at, name in enumerate(scores.quantities)
+        if name not in AXES and not np.isnan(scores.curves[:, :, :, at]).all()
+    ]
+    if quantity == "error" and "error" not in known:  # a scan has no truth
+        return "held_out" if "held_out" in known else "residual"
+    quantity = "error" if quantity == "relative_error" else quantity
+    for name in (against, quantity):
+        if name not in scores.quantities and name in ("sweeps", "residual", "psnr", "ssim"):
+            raise ValueError(
+                f"this study has no curves of {name}, because it has no meaning here or the study "
+                "is from an earlier release; choose another, or run the study again"
+            )
+    return choice(quantity, known, "quantity")
 
 
 def _dips_early(curve: Curve) -> bool:
@@ -114,9 +143,9 @@ def _bounds(
 ) -> dict[str, Curve]:
     """The paper's Theorem 3.1: ERR <= gamma^k in the mean, after k restarts of q - 1 steps."""
     plain = [e for e in variants if e.method == "rrs" and e.q and not {**e.options, **e.varied}]
-    condition = case.scaled_condition
-    if plain and case.geometry:
-        condition = scaled_condition(from_description(case.geometry))
+    condition: Any = (case.facts or {}).get("scaled_condition")
+    if plain and (geometry := case.rays()):
+        condition = scaled_condition(geometry)
     if not plain or condition is None:
         cause = "A's singular values are not known" if plain else "it holds for plain rrs alone"
         warnings.warn(f"bound has no effect on {case.title()}: {cause}", stacklevel=4)

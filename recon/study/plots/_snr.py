@@ -1,6 +1,6 @@
 """The SNR against a varied value."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import product
 
 import numpy as np
@@ -8,31 +8,34 @@ from matplotlib.figure import Figure
 
 from recon._core import Array
 from recon.metrics.figures import Across, Curve, draw_curves, mean_curve
+from recon.study.cases import Case
 from recon.study.methods import Variant, shown_value
+from recon.study.outcome import Score
 from recon.study.plots._lettering import Lettering
-from recon.study.runs import Scores
 
 _WIDE_RANGE = 5  # values that span this ratio get a logarithmic axis
 
 
 def snr_figure(
-    scores: Scores,
+    score: Score,
     variants: Sequence[Variant],
-    cases: Sequence[tuple[str, Mapping[str, object]]],
+    cases: Sequence[Case],
     against: str,
-    wanted: str | None,
+    case: int | None,
     lettering: Lettering,
 ) -> Figure:
-    """A case is its title without `against`, and its own values. `wanted` picks one title."""
+    """`case` picks the plot that holds this case."""
+    titles = [each.title(against) for each in cases]
     found: dict[str, dict[str, list[tuple[object, Array]]]] = {}
-    for (at, (title, own)), (index, variant) in product(enumerate(cases), enumerate(variants)):
-        values, snr = (
-            {**own, **variant.varied, **({"q": variant.q} if variant.q else {})},
-            scores.of("snr")[at, index],
-        )
-        if wanted in (None, title) and not np.isnan(snr).any():
-            point = values.get(against, ...), snr
-            found.setdefault(title, {}).setdefault(variant.name(against), []).append(point)
+    for (at, title), (index, variant) in product(enumerate(titles), enumerate(variants)):
+        value = {**cases[at].values(), **variant.factors()}.get(against)
+        if (case is None or titles[case] == title) and not np.isnan(
+            snr := score.values[at, index]
+        ).any():
+            is_lacking = against not in variant.factors() and value is None
+            found.setdefault(title, {}).setdefault(variant.name(against), []).append(
+                (... if is_lacking else value, snr)
+            )
     seen = (value for series in found.values() for points in series.values() for value, _ in points)
     labels = {shown_value(value): value for value in seen if value is not ...}
     if not labels:
@@ -64,4 +67,4 @@ def snr_figure(
     across = Across(against, log, {place: label for label, place in places.items()})
     styles = lettering.line_styles(variants, against)
     with lettering.applied():
-        return draw_curves(plots, across, "SNR (dB)", width=lettering.width, styles=styles)
+        return draw_curves(plots, across, score.title, width=lettering.width, styles=styles)

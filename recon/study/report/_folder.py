@@ -5,15 +5,24 @@ import itertools
 import json
 import os
 import re
-import tempfile
+import shutil
 import warnings
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, Self
 
-from recon.io import check_output, explained, is_input, replacing, write_figure, write_text
+from recon.io import (
+    Busy,
+    check_output,
+    explained,
+    is_input,
+    locked,
+    replacing,
+    write_figure,
+    write_text,
+)
 from recon.study.report._page import Picture, study_page
 from recon.study.report._recipe import HEADING, INPUTS, RECIPE, Recipe
 from recon.study.runs import RUNS_FOLDER
@@ -24,6 +33,7 @@ if TYPE_CHECKING:
 _RECORDS = {"study.npz": "recon compare", "converge.npz": "recon converge"}
 _WRITTEN = Path(RUNS_FOLDER, "written.json")
 _OF_RELEASE_1 = r"panel(-\d+)?\.(png|pdf)|(snr|error|geometry)\.pdf"  # it kept no list
+_STAGE = "new"  # in the folder of runs, until all files are written
 _PREVIEW_DPI = 150
 
 
@@ -53,22 +63,39 @@ class Folder:
     keeps_recipe: bool = False  # when the study is being repeated from it
 
     @classmethod
-    def at(cls, path: Path | None, record: str, inputs: Sequence[Path]) -> Self:
-        """A default name never replaces a result, but a study that was cut off goes on."""
-        if path is not None:
-            return cls(path, record, inputs)
-        paths = (
-            Path(f"results-{number}" if number > 1 else "results") for number in itertools.count(1)
-        )
-        free = (
-            p
-            for p in paths
-            if not os.path.lexists(p)
-            or (p.is_dir() and [f.name for f in p.iterdir()] == [RUNS_FOLDER])
-        )
-        return cls(next(free), record, inputs)
+    @contextmanager
+    def claimed(
+        cls, path: Path | None, record: str, inputs: Sequence[Path] = (), keeps_recipe: bool = False
+    ) -> Iterator[Self]:
+        """The folder, which no other study can take while the block runs.
 
-    def check(self) -> None:
+        Without a `path` it is the first of results, results-2, ... that holds no result and is not
+        in use, so that a study that was cut off goes on.
+        """
+        names = (f"results-{number}" if number > 1 else "results" for number in itertools.count(1))
+        for place in filter(_is_free, map(Path, names)) if path is None else [path]:
+            folder, runs = cls(place, record, inputs, keeps_recipe), place / RUNS_FOLDER
+            folder._check()
+            with ExitStack() as held:
+                for made in (*reversed(runs.parents), runs):
+                    if not made.exists():
+                        held.callback(_remove_if_empty, made)
+                try:
+                    held.enter_context(locked(runs / "study"))
+                except Busy:
+                    if path is None:
+                        continue
+                    raise Busy(f"another study is writing {path}; choose another folder") from None
+                if path is None and not _is_free(place):  # a study has ended there just now
+                    continue
+                # What a killed study was writing.
+                shutil.rmtree(runs / _STAGE, ignore_errors=True)
+                for left in [*runs.glob(".new-*"), *runs.glob(".*.tmp*")]:
+                    shutil.rmtree(left) if left.is_dir() else left.unlink()
+                yield folder
+                return
+
+    def _check(self) -> None:
         """Fail before the work, not after it."""
         for name in (self.record, "index.html", "table.md", "table.tex", "panel.png", "error.pdf"):
             check_output(self.path / name, self.inputs)
@@ -88,11 +115,9 @@ class Folder:
         earlier, inputs = self._earlier(), [*self.inputs, *recipe.sources()]
         copies = {} if self.keeps_recipe else recipe.files()
         kept = {name for name in earlier if self.keeps_recipe and name.startswith((RECIPE, INPUTS))}
-        with explained(self.path):
-            (self.path / RUNS_FOLDER).mkdir(parents=True, exist_ok=True)
-            temporary = tempfile.TemporaryDirectory(prefix=".new-", dir=self.path / RUNS_FOLDER)
-        with temporary:
-            stage = Path(temporary.name)
+        stage = self.path / RUNS_FOLDER / _STAGE
+        with ExitStack() as cleanup:
+            cleanup.callback(shutil.rmtree, stage, ignore_errors=True)
             shown = _stage(findings, copies, stage, self.record)
             names = list(dict.fromkeys([*shown, *copies]))
             for name in names:
@@ -129,6 +154,17 @@ class Folder:
                         (self.path / folder).rmdir()
 
 
+def _is_free(path: Path) -> bool:
+    return not os.path.lexists(path) or (
+        path.is_dir() and {file.name for file in path.iterdir()} <= {RUNS_FOLDER}
+    )
+
+
+def _remove_if_empty(folder: Path) -> None:
+    with suppress(OSError):
+        folder.rmdir()
+
+
 def _stage(findings: Findings, copies: Mapping[str, bytes], stage: Path, record: str) -> list[str]:
     """Write all files, and return the names of those that the page lists."""
     findings.save(stage / record)
@@ -152,18 +188,19 @@ def _stage(findings: Findings, copies: Mapping[str, bytes], stage: Path, record:
 def _draw(drawing: Drawing, folder: Path) -> Picture | None:
     from recon._core.drawing import styled
 
+    png, path = io.BytesIO(), folder / f"{drawing.stem}.pdf"
     try:
         figure = drawing.draw()
+        write_figure(path, figure)
+        with styled():  # under the user's settings, None might mean another layout
+            figure.set_layout_engine(None)  # the picture keeps the layout of the PDF
+        if drawing.also_png:
+            write_figure(path.with_suffix(".png"), figure)
+            png.write(path.with_suffix(".png").read_bytes())
+        else:
+            figure.savefig(png, format="png", dpi=_PREVIEW_DPI)
     except ValueError as error:  # the tables must not be lost to one figure
         warnings.warn(f"{drawing.stem}.pdf is left out: {error}", stacklevel=2)
+        path.unlink(missing_ok=True)
         return None
-    png, path = io.BytesIO(), folder / f"{drawing.stem}.pdf"
-    write_figure(path, figure)
-    with styled():  # under the user's settings, None might mean another layout
-        figure.set_layout_engine(None)  # the picture keeps the layout of the PDF
-    if drawing.also_png:
-        write_figure(path.with_suffix(".png"), figure)
-        png.write(path.with_suffix(".png").read_bytes())
-    else:
-        figure.savefig(png, format="png", dpi=_PREVIEW_DPI)
     return Picture(drawing.caption, path.name, png.getvalue(), figure.get_figwidth())

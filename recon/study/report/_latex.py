@@ -1,232 +1,246 @@
-"""booktabs tables that fit the text of a 10-point article, split where one would not."""
+"""booktabs tables for a 10-point article, split by a count of their rows and characters."""
 
+import math
+import re
+import unicodedata
 import warnings
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import groupby
+from functools import cache
+from typing import NamedTuple
 
-from recon.study.report._latex_text import WIDEST_GLYPH, Glyph, glyphs
+from pylatexenc.latexencode import get_builtin_uni2latex_dict
+
 from recon.study.report._table import Columns
 
-# All lengths are in points.
-_TEXT_WIDTH = 343  # of the 345 that there are
-_TEXT_HEIGHT = 520  # of 550, which leaves room for a caption
-_RULES = 17  # the three of them and their space
-_GROUP_SPACE = 5
-_BOLD = 1.16  # times as wide
-_LONGEST_WORD = 70  # that is never broken while the table can be split instead
-_WRAPPED_LABEL = 90
-_WIDEST_NUMBER = 180  # that is never wrapped
-_NARROWEST = 36
 
-Cell = list[Glyph]
-
-
-@dataclass(frozen=True)
-class _Size:
+class _Size(NamedTuple):
     command: str
-    scale: float  # of widths
-    line: float
-    padding: int  # on each side of a column
-
-    def room(self, columns: int) -> float:
-        """For the text of so many columns, as measured in the normal size."""
-        return (_TEXT_WIDTH - 2 * self.padding * columns) / self.scale
+    padding: int  # points on each side of a column
+    character: float  # points: the mean width of a bold digit or a small letter
+    lines: int  # on a page, with room for a caption and the notes
 
 
-_NORMAL = _Size("", 1, 12, 6)
-_TIGHT = _Size("", 1, 12, 4)
-_SMALL = _Size(r"\small", 0.93, 11, 4)
-_SMALLEST = _Size(r"\footnotesize", 0.86, 9.5, 3)
+_SIZES = (_Size("", 6, 5.7, 36), _Size(r"\small", 4, 5.3, 40), _Size(r"\footnotesize", 3, 4.9, 46))
+_TEXT_WIDTH = 343  # points, of the 345 that there are
+_LONGEST_LABEL, _SHORTEST_LABEL = 24, 9  # characters on a line; TeX wraps what is longer
+_LONGEST_WORD = 12  # characters; no column is widened for a longer word of its title
+_LONGEST_TEXT = 200  # characters
+
+# pylatexenc knows more symbols, but these are the ones that need no package.
+_SETTABLE = re.compile(
+    "[ -\u0148\u014a-\u017f\u0386-\u038f\u0391-\u03d1\u03d5\u03d6\u03f1\u03f5\u2010\u2012-\u2026"
+    "\u2030-\u2034\u2039\u203a\u2070-\u209c€ℏℓ™←-↕↦⇐-⇔∀∂∃∆-∉∋∏∑−∓∗-∙√∝∞∠∣∥∧-∫∼≃≅≈≠≡≤≥≪≫≺≻⊂⊃⊆⊇"  # noqa: RUF001
+    "⊕⊗⊙⊤⊥⋅⋆⋯⌈-⌋⟨⟩⪯⪰]"  # noqa: RUF001
+)
+_NEEDS_T1 = re.compile(r"\\(k\b|guil|quote(dbl|singl)base|(dh|th|dj|ng)\b)", re.I)
+# In text these come from a font that a plain installation has only as a bitmap, or lacks.
+_AS_MATH = {"†": r"\dagger", "‡": r"\ddagger", "°": r"^\circ", "\xb5": r"\mu", "\xd7": r"\times"}
+_AS_MATH |= {"·": r"\cdot", "→": r"\to", "¹": "^1", "²": "^2", "³": "^3"}
+_OWN = {mark: rf"\ensuremath{{{code}}}" for mark, code in _AS_MATH.items()} | {
+    "$": r"\$",
+    "\N{MINUS SIGN}": "$-$",
+    "|": r"\textbar{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "[": "{[}",  # this and the star would be options of the line break before them
+    "*": "{*}",
+    "`": "`{}",
+    "ș": r"\textcommabelow{s}",
+    "ț": r"\textcommabelow{t}",
+}
+_FORMULA = re.compile(r"\$((?:[^$\\]|\\.)+)\$")
+_MINUS = re.compile(r"(?:(?<![^\s(\[=,:<>≤≥±])|(?<=\d[eE]))-(?=\.?\d|inf\b)")
 
 
-@dataclass(frozen=True)
-class _Column:
-    """The title and the body, and the widths at which more and more of them wraps."""
+class _Piece(NamedTuple):
+    """One tabular. `widths` has the characters that each of its columns may take."""
 
-    cells: list[Cell]
-    bold: list[bool]
-    is_key: bool
-    whole: float
-    title_wrapped: float
-    wrapped: float
-    narrowest: float
+    size: _Size
+    widths: dict[int, float]
+    lines: Sequence[int]
+
+
+def fits_a_page(table: Columns) -> bool:
+    return len(_pieces(table)) == 1
 
 
 def latex_table(table: Columns, math: bool) -> str:
     """With `math`, what stands between dollar signs in a label is passed on as a formula."""
-    columns = [
-        _column(table, at, texts, math) for at, texts in enumerate(zip(*table.lines(), strict=True))
-    ]
-    size, blocks = _layout(columns)
-    parts = [part for block in blocks for part in _tabulars(block, size, table.together)]
-    parts += [_note(glyphs(note, math)) for note in table.notes]
+    cells = table.lines()
+    parts = [_tabular(table, cells, piece, math) for piece in _pieces(table)]
+    notes = (_code(" ".join(note.split()), math, _LONGEST_LABEL) for note in table.notes)
+    if text := " ".join(notes):
+        parts.append(rf"\noindent{{\footnotesize\raggedright {text}\par}}")
     return "\n\n\\medskip\n".join(parts) + "\n"
 
 
-def _column(table: Columns, at: int, texts: Sequence[str], math: bool) -> _Column:
-    is_key = at < len(table.keys)
-    bold = [table.is_bold(line, at) for line in range(len(texts))]
-    cells = [glyphs("\N{EN DASH}" if text == "-" and not is_key else text, math) for text in texts]
-    cells = [
-        [glyph._replace(width=glyph.width * _BOLD) for glyph in cell] if heavy else cell
-        for cell, heavy in zip(cells, bold, strict=True)
-    ]
-    title, *widths = map(_width, cells)
-    body = max(widths, default=0)
-    glyph = max((glyph.width for cell in cells for glyph in cell), default=0)
-    word = max((_width(word) for cell in cells for word in _words(cell)), default=0)
-    least = max(glyph, min(word, _LONGEST_WORD), min(title / 3, _WRAPPED_LABEL))
-    wrapped = max(least, min(body, _WRAPPED_LABEL if is_key else _WIDEST_NUMBER))
-    narrowest = max(glyph, min(wrapped, _NARROWEST)) if is_key else wrapped
-    return _Column(cells, bold, is_key, max(title, body), max(least, body), wrapped, narrowest)
+def _length(text: str) -> float:
+    """In widths of a digit, roughly."""
+    text = "".join(mark if _known(mark) else "[U+FFFF]" for mark in text[:_LONGEST_TEXT])
+    wide, widest = re.findall(r"[^a-ln-vx-z\d .,:()\[\]-]", text), re.findall("[MW]", text)
+    return len(text) + 0.5 * len(wide) + 0.5 * len(widest) - 0.4 * len(re.findall("[ .,]", text))
 
 
-def _layout(columns: list[_Column]) -> tuple[_Size, list[list[tuple[_Column, float]]]]:
-    """The size of type, and the columns of each block with their widths."""
-    for floors, sizes in (
-        ([each.whole for each in columns], (_NORMAL, _TIGHT)),
-        ([each.title_wrapped for each in columns], (_TIGHT, _SMALL, _SMALLEST)),
-        ([each.wrapped for each in columns], (_SMALL, _SMALLEST)),
-    ):
-        for size in sizes:
-            if sum(floors) <= size.room(len(columns)):
-                return size, [_widened(columns, floors, size)]
+def _pieces(table: Columns) -> list[_Piece]:
+    """The largest type in which the table is one piece; otherwise pieces in the smallest."""
+    cells, keys = table.lines(), len(table.keys)
+    whole, wrapped, least = {}, {}, {}
+    for at, (title, *body) in enumerate(zip(*cells, strict=True)):
+        longest = max(map(_length, body), default=0)
+        word = min(max(map(_length, title.split()), default=0), _LONGEST_WORD)
+        whole[at] = max(_length(title), longest)
+        wrapped[at] = max(word, min(longest, _LONGEST_LABEL) if at < keys else longest)
+        # A formula is not broken, and takes about half the room of its source.
+        formulas = (
+            0.5 * _length(found) for text in (title, *body) for found in _FORMULA.findall(text)
+        )
+        least[at] = min(whole[at], _LONGEST_LABEL, max(_SHORTEST_LABEL, *formulas, 0))
+        wrapped[at] = max(wrapped[at], least[at], min(whole[at] / 4, _LONGEST_LABEL))
 
-    def fits(block: list[_Column]) -> bool:
-        return sum(each.wrapped for each in block) <= _SMALLEST.room(len(block))
+    def fits(widths: dict[int, float], size: _Size) -> bool:
+        room = _TEXT_WIDTH - 2 * size.padding * len(widths)
+        return sum(widths.values()) * size.character <= room
 
-    def squeezed(block: list[_Column]) -> bool:
-        return sum(each.narrowest for each in block) <= _SMALLEST.room(len(block))
+    def pages(widths: dict[int, float], size: _Size) -> list[_Piece]:
+        heights = [max(_lines(line[at], width) for at, width in widths.items()) for line in cells]
+        found, used = [[0]], heights[0]
+        for first in range(1, len(cells), table.together):
+            group = range(first, first + table.together)
+            height = sum(heights[at] for at in group) + 0.5 * (table.together > 1)
+            if used + height > size.lines and len(found[-1]) > 1:
+                found, used = [*found, [0]], heights[0]
+            found[-1] += group
+            used += height  # type: ignore[assignment]
+        return [_Piece(size, widths, lines) for lines in found]
 
-    # Every block repeats the keys, or as many of the first as leave room for another column.
-    keys = sum(each.is_key for each in columns)
-    while keys and not all(squeezed([*columns[:keys], each]) for each in columns[keys:]):
-        keys -= 1
-    roomy = all(fits([*columns[:keys], each]) for each in columns[keys:])
-    blocks = [columns[: keys + 1]]
-    for column in columns[keys + 1 :]:
-        if (fits if roomy else squeezed)([*blocks[-1], column]):
-            blocks[-1].append(column)
+    for widths in (whole, wrapped):
+        for size in _SIZES:
+            if fits(widths, size) and len(single := pages(widths, size)) == 1:
+                return single
+    # Every piece repeats the keys: narrower if need be, and at worst only the first of them.
+    size, widest = _SIZES[-1], {-1: max((wrapped[at] for at in wrapped if at >= keys), default=0)}
+    repeated = {at: wrapped[at] for at in range(keys)}
+    while repeated and not fits(repeated | widest, size):
+        broadest = max(repeated, key=lambda at: repeated[at] - least[at])
+        if repeated[broadest] >= least[broadest] + 1:
+            repeated[broadest] = wrapped[broadest] = repeated[broadest] - 1
         else:
-            blocks.append([*columns[:keys], column])
-    return _SMALLEST, [
-        _widened(
-            block, [each.wrapped if fits(block) else each.narrowest for each in block], _SMALLEST
-        )
-        for block in blocks
-    ]
+            repeated.popitem()
+    blocks = [dict(repeated)]
+    for at in range(len(repeated), len(wrapped)):
+        if len(blocks[-1]) > len(repeated) and not fits(blocks[-1] | {at: wrapped[at]}, size):
+            blocks.append(dict(repeated))
+        blocks[-1][at] = wrapped[at]
+    return [piece for block in blocks for piece in pages(block, size)]
 
 
-def _widened(block: list[_Column], floors: list[float], size: _Size) -> list[tuple[_Column, float]]:
-    """Shares out the room that is left, to the narrowest columns first."""
-    widths = floors
-    for cap in range(round(size.room(1)) + 2):
-        wider = [
-            max(floor, min(each.whole, cap)) for each, floor in zip(block, floors, strict=True)
-        ]
-        if sum(wider) > size.room(len(block)):
-            break
-        widths = wider
-    return list(zip(block, widths, strict=True))
+def _lines(text: str, width: float) -> int:
+    """Wrapped lines are on average a third empty."""
+    return 1 if _length(text) <= width else math.ceil(1.5 * _length(text) / width)
 
 
-def _tabulars(block: list[tuple[_Column, float]], size: _Size, together: int) -> list[str]:
-    """One for each page, under the same header."""
-    count = len(block[0][0].cells)
-    room: float = _TEXT_HEIGHT - _RULES
-    header, header_height = _line(block, 0, size, room / 3)
-    room -= header_height
-    wraps = any(_width(cell) > width for column, width in block for cell in column.cells[1:])
-    space = _GROUP_SPACE if together > 1 or wraps else 0
-    pages: list[list[str]] = [[]]
-    used = 0.0
-    for first in range(1, count, together):
-        lines = range(first, min(first + together, count))
-        codes, heights = zip(
-            *(_line(block, at, size, room / together) for at in lines), strict=True
-        )
-        if pages[-1] and used + sum(heights) > room:
-            pages.append([])
-            used = 0
-        if pages[-1] and space:
-            pages[-1].append(r"\addlinespace")
-        pages[-1] += codes
-        used += sum(heights) + space
-    sides = "".join("l" if column.is_key else "r" for column, _ in block)
-    start, end = rf"\begin{{tabular}}{{{sides}}}", r"\end{tabular}"
-    if size != _NORMAL:
-        start = rf"{{{size.command}\setlength{{\tabcolsep}}{{{size.padding}pt}}{start}"
-        end += "}"
-    return [
-        "\n".join(
-            [rf"\noindent{start}", r"\toprule", header, r"\midrule", *page, r"\bottomrule", end]
-        )
-        for page in pages
-    ]
-
-
-def _line(
-    block: list[tuple[_Column, float]], at: int, size: _Size, tallest: float
-) -> tuple[str, float]:
-    """The code of a line of the table, and its height."""
-
-    def height(rows: list[Cell]) -> float:
-        return sum(size.line + max((glyph.rise for glyph in row), default=0) for row in rows)
-
-    codes, heights = [], []
-    for column, width in block:
-        rows = _wrapped(column.cells[at], width)
-        if len(rows) > 2 and height(rows) > tallest:
-            message = f"the label that begins {_code(rows[0])!r} is too long for a page and is cut"
+def _tabular(table: Columns, cells: list[list[str]], piece: _Piece, math: bool) -> str:
+    def cell(line: int, at: int) -> str:
+        text, width, is_key = cells[line][at], piece.widths[at], at < len(table.keys)
+        wraps = _length(text) > width
+        if len(text) > _LONGEST_TEXT:
+            message = f"the label that begins {text[:20]!r} is too long for a table and is cut"
             warnings.warn(f"{message}; shorten it", stacklevel=2)
-            rows = rows[: max(1, int(tallest / size.line))]
-            while len(rows) > 1 and height(rows) + size.line > tallest:
-                rows.pop()
-            rows.append(glyphs("…", math=False))
-        texts = [_bold(_code(row)) if column.bold[at] else _code(row) for row in rows]
-        code = r"\\".join(texts)
-        if len(rows) > 1:
-            # Lines are broken here and not by TeX, so that their number is known.
-            place, side = "t" if at else "b", "l" if column.is_key else "r"
-            code = rf"\begin{{tabular}}[{place}]{{@{{}}{side}@{{}}}}{code}\end{{tabular}}"
-        codes.append(code)
-        heights.append(height(rows))
-    return " & ".join(codes) + r" \\", max(heights)
+            text = text[:_LONGEST_TEXT] + "…"
+        code = _code("\N{EN DASH}" if text == "-" and not is_key else text, math, width)
+        if table.is_bold(line, at):
+            code = (
+                rf"\textbf{{\boldmath {code}}}"
+                if re.search(r"math|(?<!\\)\$", code)
+                else rf"\textbf{{{code}}}"
+            )
+        if not wraps:
+            return code
+        side, place = r"\raggedright" if is_key else r"\raggedleft", "t" if line else "b"
+        return rf"\parbox[{place}]{{{width * piece.size.character:.0f}pt}}{{{side} {code}\strut}}"
+
+    rows = [" & ".join(cell(line, at) for at in piece.widths) + r" \\" for line in piece.lines]
+    if table.together > 1:
+        for line in range(len(rows) - table.together, 1, -table.together):
+            rows.insert(line, r"\addlinespace")
+    sides = "".join("l" if at < len(table.keys) else "r" for at in piece.widths)
+    start, end = rf"\begin{{tabular}}{{{sides}}}", r"\end{tabular}"
+    if piece.size.command:
+        start = rf"{{{piece.size.command}\setlength{{\tabcolsep}}{{{piece.size.padding}pt}}{start}"
+        end += "}"
+    lines = [
+        rf"\noindent{start}",
+        r"\toprule",
+        rows[0],
+        r"\midrule",
+        *rows[1:],
+        r"\bottomrule",
+        end,
+    ]
+    return "\n".join(lines)
 
 
-def _wrapped(cell: Cell, width: float) -> list[Cell]:
-    """Breaks at a space, else after punctuation, else where the line is full."""
-    rows: list[Cell] = [[]]
-    for glyph in cell:
-        while rows[-1] and glyph.code != " " and _width([*rows[-1], glyph]) > width + 1e-6:
-            row = rows.pop()
-            spaces = [at for at, each in enumerate(row, 1) if each.code == " "]
-            marks = [at for at, each in enumerate(row, 1) if each.code in (*"-,:/=", r"\_")]
-            end = (spaces or marks or [len(row)])[-1]
-            rows += [row[: end - 1] if spaces else row[:end], row[end:]]
-        rows[-1].append(glyph)
-    return rows
-
-
-def _note(note: Cell) -> str:
-    words = (
-        r"\allowbreak{}".join(map(_code, _wrapped(word, WIDEST_GLYPH))) for word in _words(note)
+def _code(text: str, math: bool, width: float) -> str:
+    """Users' text as ASCII that pdflatex sets with no package. Words beyond `width` may break."""
+    text = unicodedata.normalize("NFC", text)
+    parts = _FORMULA.split(text) if math else [text]
+    joint = r"\allowbreak{}" if _length(text) > width else ""
+    return joint.join(
+        _formula(part) if at % 2 else _plain(part, width) for at, part in enumerate(parts)
     )
-    return rf"\noindent{{\footnotesize\raggedright {' '.join(words)}\par}}"
 
 
-def _bold(code: str) -> str:
-    return rf"\boldmath\textbf{{{code}}}" if "$" in code else rf"\textbf{{{code}}}"
+def _plain(text: str, width: float) -> str:
+    words = []
+    for word in _MINUS.sub("\N{MINUS SIGN}", text).split(" "):
+        step = 3 if _length(word.replace("\N{MINUS SIGN}", "-")) > width else len(word) + 1
+        parts = (_characters(word[at : at + step]) for at in range(0, len(word), step))
+        words.append(r"\allowbreak{}".join(parts))
+    return " ".join(words)
 
 
-def _words(cell: Cell) -> list[Cell]:
-    return [list(word) for gap, word in groupby(cell, lambda glyph: glyph.code == " ") if not gap]
+def _characters(text: str) -> str:
+    """Two hyphens, quotes or commas in a row would become one sign."""
+    return re.sub(r"([-',])(?=\1)", r"\1{}", "".join(map(_character, text)))
 
 
-def _width(cell: Cell) -> float:
-    return sum(glyph.width for glyph in cell)
+def _formula(source: str) -> str:
+    depth = 0
+    for token in re.findall(r"\\.|.", source):
+        depth += (token == "{") - (token == "}")
+        if depth < 0:
+            break
+    if depth or len(source) > _LONGEST_TEXT / 2:
+        cause = "has an unmatched brace" if depth else "is too wide for a column"
+        warnings.warn(
+            f"the formula ${source}$ {cause}, so the table shows it as text", stacklevel=2
+        )
+        return _plain(f"${source}$", _SHORTEST_LABEL)
+    source = re.sub(r"(?<!\\)[%#]", r"\\\g<0>", source)
+    return "$" + re.sub("[^ -~]", lambda found: _in_formula(found[0]), source) + "$"
 
 
-def _code(cell: Cell) -> str:
-    return "".join(glyph.code for glyph in cell)
+def _in_formula(mark: str) -> str:
+    code = _character(mark).replace("$-$", r"\ensuremath{-}")
+    return f"{{{code}}}" if code.startswith(r"\ensuremath") else rf"{{\mbox{{{code}}}}}"
+
+
+def _character(mark: str) -> str:
+    if code := _known(mark):
+        return code
+    shown = f"[U+{ord(mark):04X}]"
+    message = f"pdflatex has no {mark!r}, so the table shows {shown}; change the label"
+    warnings.warn(message, stacklevel=2)
+    return rf"{{{shown}}}\allowbreak{{}}"
+
+
+@cache
+def _known(mark: str) -> str | None:
+    if mark in _OWN:
+        return _OWN[mark]
+    code: str | None = get_builtin_uni2latex_dict().get(ord(mark), mark)
+    if not (code and code.isascii() and code.isprintable() and _SETTABLE.match(mark)):
+        return None
+    if _NEEDS_T1.search(code):
+        return rf"{{\fontencoding{{T1}}\selectfont{code}}}"
+    return f"{{{code}}}" if code[0] == "\\" and code[-1].isalpha() else code

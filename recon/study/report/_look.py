@@ -41,7 +41,7 @@ class Look:
     def width_or(self, usual: str) -> float:
         return figure_inches(usual if self.width is None else number_or_word(self.width))
 
-    def check(self, shape: tuple[int, int] | None, labels: Iterable[str]) -> None:
+    def check(self, shape: tuple[int, ...] | None, labels: Iterable[str]) -> None:
         """Refuse now what a figure would refuse after the work."""
         if self.given():
             blank = np.ones(shape or (2, 2))

@@ -44,7 +44,7 @@ def study_page(
     listed = (
         f"<dt>{text(name)}</dt><dd>{text(_short(value))}</dd>"
         for name, value in settings.items()
-        if name != "command" and value not in ([], {}, None)
+        if name not in ("command", "cases", "scenes") and value not in ([], {}, None)
     )
     parts = [
         '<!DOCTYPE html><html lang="en"><head><meta charset="utf-8">',

@@ -21,13 +21,25 @@ from recon.geometry import Geometry, description, from_description, standard_geo
 from recon.io import FORMAT_VERSION
 from recon.io.formats import decoded_lines, require_file
 from recon.solvers import StoppingRule
-from recon.study.methods import Method, function_in_file
+from recon.study.cases import Stated
+from recon.study.methods import Method
 from recon.study.report._look import Look
-from recon.study.usercode import OwnFunction
+from recon.study.usercode import UserCode, named_in_file
 
 RECIPE, INPUTS = "study.toml", "study-inputs"
 HEADING = "# Repeat this study with: recon run study.toml\n"
-_FORMAT = 3
+_FORMAT = 4
+# The keys of each type of table. The other types pass theirs on to a function, which checks them.
+_KEYS = {
+    "none": (),
+    "tuple": ("items",),
+    "dict": ("keys", "values"),
+    "method": ("method", "label", "options"),
+    "array": ("file",),
+    "sparse": ("file",),
+    "function": ("file",),
+    "missing": ("reason",),
+}
 _LONGEST_INLINE = 20  # numbers of an array; a longer one gets a file
 
 
@@ -55,7 +67,7 @@ class Recipe:
     def sources(self) -> list[Path]:
         """The user's own files of code."""
         functions = (method.method for method in self.keywords["methods"])
-        return [path for f in functions if isinstance(f, OwnFunction) for path in f.sources]
+        return [path for f in functions if isinstance(f, UserCode) for path in f.sources]
 
     @classmethod
     def read(cls, path: Path) -> Self:
@@ -108,6 +120,9 @@ class _Writer:
         if isinstance(value, Method):
             given = {"method": value.method, "label": value.label, "options": value.options}
             return {"type": "method", **{k: self.encoded(v) for k, v in given.items() if v}}
+        if isinstance(value, Stated):
+            given = {k: v for k, v in vars(value).items() if v is not None}
+            return {"type": "system", **{name: self.encoded(item) for name, item in given.items()}}
         if isinstance(value, Geometry):
             return self._geometry(value)
         if isinstance(value, StoppingRule) and type(value).__name__ in stopping.__all__:
@@ -143,13 +158,13 @@ class _Writer:
 
     def _function(self, function: Callable[..., Any]) -> Any:
         folder = f"{INPUTS}/code-{len({Path(n).parts[1] for n in self.files if '/code-' in n}) + 1}"
+        own = function if isinstance(function, UserCode) else UserCode.of(function)
         try:
-            own = function if isinstance(function, OwnFunction) else OwnFunction.of(function)
-            export = own.export(folder)
+            export = own.export()
         except ValueError as error:
-            return self._missing(str(error))
-        self.files |= export.files
-        return {"type": "function", "file": export.spec}
+            return self._missing(f"{own.__name__} cannot be written out: {error}")
+        self.files |= {f"{folder}/{name}": text for name, text in export.files.items()}
+        return {"type": "function", "file": f"{folder}/{export.spec}"}
 
     def _file(self, stem: str, suffix: str, save: Callable[..., None], value: Any) -> str:
         content = io.BytesIO()
@@ -172,8 +187,10 @@ class _Reader:
             return [self.decoded(item) for item in value]
         if not isinstance(value, dict):
             return value
+        if (kind := value.get("type")) in _KEYS:
+            require_known(value, ["type", *_KEYS[kind]], f"key of a {kind} in {self.path}")
         parts = {name: self.decoded(item) for name, item in value.items() if name != "type"}
-        match value.get("type"):
+        match kind:
             case None:
                 return parts
             case "none":
@@ -186,6 +203,8 @@ class _Reader:
                 return Method(parts["method"], label=parts.get("label"), **parts.get("options", {}))
             case "standard_geometry":
                 return standard_geometry(**parts)
+            case "system":
+                return Stated(**parts)
             case "geometry":
                 return from_description(parts)
             case "rule":
@@ -197,7 +216,11 @@ class _Reader:
             case "sparse":
                 return sparse.load_npz(self._beside(parts["file"]))
             case "function":
-                return function_in_file(str(self.path.parent / parts["file"]))
+                if not (code := named_in_file(str(self.path.parent / parts["file"]))):
+                    raise ValueError(
+                        f"{self.path} has a function that is not FILE.py:NAME; mend it"
+                    )
+                return code
             case "missing":
                 raise ValueError(f"{self.path} cannot repeat its study: {parts['reason']}")
         raise ValueError(f"{self.path} has a value of the unknown type {value['type']!r}; mend it")

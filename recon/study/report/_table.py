@@ -17,6 +17,7 @@ class Columns:
     notes: Sequence[str] = ()
     bold: Set[tuple[int, int]] = frozenset()
     together: int = 1
+    meaning_of_bold: str = "the best of its comparison"
 
     def lines(self) -> list[list[str]]:
         """The header, then the body. A key that repeats the one above it in its group is blank."""

@@ -5,6 +5,7 @@ import html
 import io
 import re
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from recon._core import choice
@@ -12,23 +13,29 @@ from recon.study.report._latex import latex_table
 from recon.study.report._table import Columns
 
 Row = Mapping[str, Any]
-_STARRED = "* The best of its comparison."
 
 
 def styled_table(table: Columns, style: str, math: bool = False) -> str:
     choice(style, ("csv", "latex", *_STYLES), "table style")
+    if table.bold:
+        meaning = table.meaning_of_bold
+        note = f"* {meaning[0].upper()}{meaning[1:]}." if style == "text" else f"Bold: {meaning}."
+        table = replace(table, notes=[note, *table.notes])
     return latex_table(table, math) if style == "latex" else _STYLES[style](table)
 
 
 def csv_table(rows: Sequence[Row]) -> str:
     def cell(value: object) -> object:
-        # A spreadsheet would run a label that begins like a formula.
-        formula = isinstance(value, str) and re.match(r"\s*[=+\-@\t\r]", value)
-        return f"'{value}" if formula else value
+        """On one line. A spreadsheet would run a label that begins like a formula."""
+        if not isinstance(value, str):
+            return value
+        line = " ".join(value.splitlines())
+        return f"'{line}" if re.match(r"\s*[=+\-@\t]", line) else line
 
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerows([map(cell, rows[0]), *(map(cell, row.values()) for row in rows)])
+    names = list(dict.fromkeys(name for row in rows for name in row))
+    writer.writerows([map(cell, names), *(map(cell, map(row.get, names)) for row in rows)])
     return text.getvalue()
 
 
@@ -43,8 +50,7 @@ def _text(table: Columns) -> str:
         "  ".join(pad(cell, width) for pad, cell, width in zip(pads, line, widths, strict=True))
         for line in cells
     ]
-    notes = [_STARRED, *table.notes] if table.bold else table.notes
-    return "".join(f"{line.rstrip()}\n" for line in (*lines, *notes))
+    return "".join(f"{line.rstrip()}\n" for line in (*lines, *table.notes))
 
 
 def _marked(table: Columns, escaped: Callable[[str], str], bold: str) -> list[list[str]]:

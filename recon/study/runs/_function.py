@@ -1,16 +1,18 @@
-"""Running a user's generator function on our terms."""
+"""Running a user's function on our terms."""
 
 import math
 import numbers
 import time
-from collections.abc import Callable, Generator, Iterator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from recon._core import Array
+from recon.solvers import Result
 from recon.study.methods import Runner
 from recon.study.runs._instance import Instance
+from recon.study.runs._trial import Trial, building_time
 from recon.study.usercode import explanation
 
 _MOST_IDLE = 1000  # estimates in a row that may use no further rows
@@ -22,37 +24,39 @@ class Failure(Exception):
 
 
 class Estimate(NamedTuple):
-    steps: int
+    steps: int | None  # None for one that was returned, whose work is not known
     seconds: float  # spent inside the function
-    x: Array  # in the shape of the truth; the function may go on to change it
+    x: Array  # in the shape of the solution; the function may go on to change it
     numbers: Mapping[str, float]
 
 
-def estimates(runner: Runner, instance: Instance) -> Generator[Estimate, None, None]:
-    """One for each of the function's yields."""
-    function: Callable[..., Any] | None = runner.function
-    assert function is not None
-    shape, size = instance.truth.shape, instance.truth.size
-    known = {"shape": shape, "noise_norm": instance.noise_norm}
-    options = {**runner.options, **{name: known[name] for name in runner.asks_for}}
-    (a, b), rng = instance.matrix_and_data(), np.random.default_rng(instance.seed)
-    seconds, steps, idle, names = 0.0, 0, 0, set[str]()
+def estimates(runner: Runner, instance: Instance, sweeps: float) -> Generator[Estimate, None, None]:
+    """One for each of the function's yields, or the one that it returns."""
+    trial = Trial(instance)
+    known = {"shape": trial.shape, "noise_norm": trial.noise_norm, "sweeps": sweeps}
+    options = {name: runner.options[name] for name in runner.parameters}
+    options |= {name: known[name] for name in runner.asks_for}
+    try:
+        given = (trial,) if runner.takes_trial else (trial.A, trial.b, trial.rng)
+    except ValueError as error:
+        raise Failure(f"needs the matrix, but {error}") from None
+    seconds, steps, idle, names = building_time(trial), 0, 0, set[str]()
     stream: Any = None
     while True:
         started = time.perf_counter()
         try:
-            stream = function(a, b, rng, **options) if stream is None else stream
-            item = next(stream) if isinstance(stream, Iterator) else None
+            stream = runner.function(*given, **options) if stream is None else stream
+            item = next(stream) if isinstance(stream, Iterator) else stream
         except StopIteration:
             break
         except (Exception, SystemExit) as error:
             raise Failure(f"raised {explanation(error)}") from None
         seconds += time.perf_counter() - started
+        spent = seconds - building_time(trial)
         if not isinstance(stream, Iterator):
-            raise Failure("is not a generator; it must yield (steps, x), not return")
+            yield Estimate(None, spent, _solution(item, instance.shape, "returned"), {})
+            return
         count, x, own = _checked(item)
-        if x.shape not in ((size,), (size, 1), shape):
-            raise Failure(f"yielded an x of the wrong shape, {x.shape}; it must be ({size},)")
         names.update(own)
         if len(names) > _MOST_NUMBERS:
             raise Failure(f"yielded numbers under more than {_MOST_NUMBERS} names")
@@ -60,28 +64,46 @@ def estimates(runner: Runner, instance: Instance) -> Generator[Estimate, None, N
         if count < steps or idle > _MOST_IDLE:
             raise Failure(f"never advances past step {steps}; yield the total of rows used so far")
         steps = count
-        yield Estimate(steps, seconds, x.reshape(shape), own)
+        yield Estimate(steps, spent, _solution(x, instance.shape, "yielded"), own)
     if not steps:
         raise Failure("never advances: it ended at step 0; yield the total of rows used so far")
 
 
-def _checked(item: Any) -> tuple[int, Array, dict[str, float]]:
-    try:
-        count, x, own = item if len(item) == 3 else (*item, {})
-        x = np.asarray(x)
-        if isinstance(count, numbers.Real) and x.dtype.kind in "biuf":
-            return int(float(count)), x, {str(name): _number(own[name]) for name in own.keys()}  # noqa: SIM118
-    except (TypeError, ValueError, OverflowError, AttributeError):
-        pass
-    raise Failure(
-        "must yield pairs of a number of steps and a real array x, or triples that end in a dict "
-        "of numbers"
-    )
-
-
-def _number(value: Any) -> float:
+def as_number(value: Any) -> float:
     if value is None:
         return math.nan
-    if not isinstance(value := np.asarray(value).item(), numbers.Real):
-        raise TypeError
-    return float(value)
+    if not isinstance(number := _array(value).item(), numbers.Real):
+        raise TypeError(f"{number!r} is not a real number")
+    return float(number)
+
+
+def _array(value: Any) -> Array:
+    """Also of a solver's result, and of a tensor that has a gradient or is on another device."""
+    if hasattr(value, "detach"):
+        value = value.detach().cpu()
+    return np.asarray(value.x if isinstance(value, Result) else value)
+
+
+def _solution(value: Any, shape: tuple[int, ...], verb: str) -> Array:
+    try:
+        x = _array(value)
+    except Exception as error:
+        raise Failure(f"{verb} an x that is no array ({explanation(error)})") from None
+    if x.dtype.kind not in "biuf":
+        raise Failure(f"{verb} {type(value).__name__}; x must be an array of real numbers")
+    size = math.prod(shape)
+    if np.squeeze(x).shape not in ((size,), tuple(side for side in shape if side > 1)):
+        allowed = " or ".join(map(str, dict.fromkeys([(size,), shape])))
+        raise Failure(f"{verb} an x of the wrong shape, {x.shape}; it must be {allowed}")
+    return x.reshape(shape)
+
+
+def _checked(item: Any) -> tuple[int, Any, dict[str, float]]:
+    try:
+        count, x, own = item if len(item) == 3 else (*item, {})
+        return int(as_number(count)), x, {str(name): as_number(own[name]) for name in own.keys()}  # noqa: SIM118
+    except Exception as error:
+        raise Failure(
+            "must yield pairs of a number of steps and a real array x, or triples that end in a "
+            f"dict of numbers ({explanation(error)})"
+        ) from None

@@ -29,7 +29,7 @@ def python_call(function: str, first: Sequence[str], **keywords: object) -> str:
             return python_call("Method", [shown(value.method)], **options)
         if isinstance(value, Mapping):
             return "{" + ", ".join(f"{key!r}: {shown(item)}" for key, item in value.items()) + "}"
-        if len(shape := getattr(value, "shape", ())) > 1 or sum(shape) > _LONGEST_SHOWN:
+        if len(shape := getattr(value, "shape", None) or ()) > 1 or sum(shape) > _LONGEST_SHOWN:
             return f"<array of shape {shape}>"
         if isinstance(value, list | tuple) or shape:
             return f"[{', '.join(map(shown, value))}]"

@@ -1,103 +1,206 @@
 """Runs of a study: each is made once, is kept on disk, and cannot end the others."""
 
+import json
+import random
 import secrets
+import sys
+import warnings
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
 from itertools import islice, product
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from recon import __version__
-from recon._core import Seed, fixed_seed, spread
+from recon._core import Array, Seed, fixed_seed, require_memory, spread
 from recon.io import replacing, write_text
 from recon.solvers import Diverged, uses
-from recon.study.methods import Runner
+from recon.study.methods import Runner, fingerprint, opaque_parts
 from recon.study.runs._function import Failure, estimates
 from recon.study.runs._instance import Instance
+from recon.study.runs._scorer import UserScores
 from recon.study.runs._scores import Measured, Place
-from recon.study.usercode import fingerprint
+from recon.study.usercode import UserCode
 
 RUNS_FOLDER = "runs"
-_RUN_FORMAT = 2  # in each file's name, so that runs which hold less are made again
+_UNFINISHED = "unfinished"  # a file that is there from a study's first run to its last
+_RUN_FORMAT = 3  # in each file's name, so that runs which hold less are made again
+_MOST_ENTRIES = 100_000  # cases times methods
+_BYTES_A_RUN = 20_000  # of its curves, as measured and as gathered
 _WARM_UP_STEPS, _WARM_UP_YIELDS = 64, 2
 _WARM: set[tuple[object, ...]] = set()  # in this process
 
 
-class Trial(Protocol):
+class Experiment(Protocol):
+    """One trial of one case, and the rule by which a method's run on it ends."""
+
     def digest(self) -> str:
-        """Stands for all that decides a run, but for the method."""
+        """Stands for all that decides a run, but for the method and the user's scores."""
 
     def instance_for(self, runner: Runner) -> Instance: ...
 
-    def measure(self, runner: Runner) -> Measured: ...
+    def measure(self, runner: Runner, scores: UserScores) -> Measured: ...
+
+
+class Running(NamedTuple):
+    """How a study is run, which changes none of its scores unless `reuse` is stale."""
+
+    client: Any = None
+    progress: Callable[[int, int], object] | None = None
+    reuse: bool = False
 
 
 @dataclass(frozen=True, eq=False)
 class _Task:
     place: Place
     runner: Runner
-    trial: Trial
-    file: str | None  # in the folder of runs; None for a run that may not be kept
+    experiment: Experiment
+    scores: UserScores
     study: str  # users' code is loaded anew for each study, so it is warmed up anew
+    may_refuse: bool  # whether a method of ours may be unfit for this case alone
+
+
+class _Store:
+    """The finished runs in a study's folder. A file's name is its method's key and its trial's."""
+
+    def __init__(self, folder: Path, keys: Sequence[str], is_repeated: Sequence[bool]) -> None:
+        self._folder, self._keys = folder / RUNS_FOLDER, keys
+        self._outdated = {index for index, repeated in enumerate(is_repeated) if repeated}
+        self._repeated = frozenset(self._outdated)
+        if (self._folder / _UNFINISHED).exists():
+            self.offer_reuse("an interrupted study left")
+        write_text(self._folder / _UNFINISHED, "")
+
+    def offer_reuse(self, cause: str) -> None:
+        if count := sum(len(self._files(index)) for index in self._repeated):
+            warnings.warn(
+                f"{cause} {count} finished {'run' if count == 1 else 'runs'} of your own code, "
+                "which `reuse=True` would take if that code and its files are unchanged; without "
+                "it they are made again",
+                stacklevel=6,
+            )
+
+    def recalled(self, index: int, digest: str) -> Measured | None:
+        if index in self._repeated:
+            return None
+        damage = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
+        with suppress(*damage), np.load(self._folder / f"{self._keys[index]}-{digest}.npz") as kept:
+            scores, names, complaints, direct = json.loads(kept["facts"].item())
+            curves: dict[str, Array] = dict(zip(names, kept["curves"], strict=True))
+            return Measured(scores, curves, kept["images"], tuple(complaints), direct)
+        return None
+
+    def keep(self, index: int, digest: str, run: Measured) -> None:
+        if index in self._outdated:  # so that a later reuse never mixes two versions of the code
+            self._outdated.remove(index)
+            for file in self._files(index):
+                file.unlink()
+        if not run.failure:
+            facts = json.dumps([run.scores, list(run.curves), run.complaints, run.direct])
+            with replacing(self._folder / f"{self._keys[index]}-{digest}.npz") as temporary:
+                np.savez(temporary, facts=facts, curves=[*run.curves.values()], images=run.images)
+
+    def close(self) -> None:
+        (self._folder / _UNFINISHED).unlink()
+
+    def _files(self, index: int) -> list[Path]:
+        return list(self._folder.glob(f"{self._keys[index]}-*.npz"))
+
+
+def require_room(cases: int, methods: int, trials: int, pixels: int = 0) -> None:
+    """Refuse a grid that is too large before any of it is made."""
+    if not (runs := cases * methods * trials):
+        raise ValueError("a study needs at least one phantom or system, noise level, method and q")
+    if cases * methods > _MOST_ENTRIES:
+        raise ValueError(
+            f"{cases:,} cases and {methods:,} variants make {runs:,} runs, and the limit is "
+            f"{_MOST_ENTRIES:,} a trial; use a smaller grid"
+        )
+    size = runs * (32 * pixels / trials + _BYTES_A_RUN)
+    require_memory(size, f"the results of {runs:,} runs", "use fewer trials or a smaller grid")
 
 
 def run_all(
-    trial_at: Callable[[int, int], Trial],
+    experiment_at: Callable[[int, int], Experiment],
     shape: tuple[int, int],
     runners: Sequence[Runner],
+    scores: UserScores,
+    running: Running,
     *,
     folder: Path | None,
-    client: Any,
-    progress: Callable[[int, int], object] | None,
     in_turns: bool = False,
-) -> dict[Place, Measured]:
-    """Every method on `trial_at(case, number)`, for `shape` = (cases, trials).
+    may_refuse: bool = False,
+) -> tuple[dict[Place, Measured], list[str]]:
+    """Every method on `experiment_at(case, trial)`, for `shape` = (cases, trials), and remarks.
 
-    Users' functions run last and one at a time, since Python code would wait on other threads and
-    so lose time that is not its own. With `in_turns`, ours take turns too.
+    Runs with a user's code come last and one at a time, since Python code would wait on other
+    threads and so lose time that is not its own. With `in_turns`, ours take turns too.
     """
     count, study = shape[0] * shape[1] * len(runners), secrets.token_hex(8)
+    of_user = [bool(scores) or runner.has_user_code() for runner in runners]
+    keys = [fingerprint(__version__, _RUN_FORMAT, runner.key(), scores) for runner in runners]
+    for code in opaque_parts([(each.function, each.options) for each in runners], scores):
+        if folder and isinstance(code, UserCode):
+            code.snapshot()
+    store = folder and _Store(folder, keys, [each and not running.reuse for each in of_user])
     outcomes: dict[Place, Measured] = {}
     failed: dict[tuple[int, int], Measured] = {}
+    digests: dict[tuple[int, int], str] = {}
+    reused: list[int] = []
 
     def finish(place: Place, outcome: Measured) -> None:
         outcomes[place] = outcome
         if outcome.failure:
             failed.setdefault(place[:2], outcome)
-        if progress:
-            progress(len(outcomes), count)
+        if running.progress:
+            running.progress(len(outcomes), count)
 
-    def missing(group: Sequence[int], of_users: bool) -> Iterator[_Task]:
+    def missing(group: Sequence[int], serial: bool) -> Iterator[_Task]:
         for case, number in product(*map(range, shape)):
-            trial, tasks = trial_at(case, number), []
-            digest = trial.digest() if folder else ""
+            experiment, tasks = experiment_at(case, number), []
+            digests[case, number] = digest = experiment.digest() if store else ""
             for index in group:
-                place, key = (case, index, number), runners[index].key
-                file = key and f"{fingerprint(__version__, _RUN_FORMAT, digest, key)}.npz"
-                if known := (of_users and failed.get(place[:2])) or _recalled(folder, file):
+                place = case, index, number
+                if serial and place[:2] in failed:
+                    finish(place, failed[place[:2]])
+                elif store and (known := store.recalled(index, digest)):
+                    reused.extend([index] if of_user[index] else [])
                     finish(place, known)
                 else:
-                    tasks.append(_Task(place, runners[index], trial, file, study))
-            if client is None and not of_users:  # before any of them is timed on another thread
+                    tasks.append(
+                        _Task(place, runners[index], experiment, scores, study, may_refuse)
+                    )
+            if running.client is None and not serial:  # before any is timed on another thread
                 for task in tasks:
                     _warm_up(task, task.runner)
             yield from tasks
 
-    for of_users in (False, True):
-        group = [at for at, runner in enumerate(runners) if bool(runner.function) == of_users]
-        if not group:
-            continue
-        at_once = 1 if of_users or in_turns else count
-        with closing(spread(_attempt, missing(group, of_users), at_once, client)) as results:
-            for place, file, outcome in results:
-                if folder and file and not outcome.failure:
-                    _keep(folder / RUNS_FOLDER / file, outcome)
-                finish(place, outcome)
-    return outcomes
+    try:
+        for serial in (False, True):
+            if not (group := [at for at, each in enumerate(of_user) if each == serial]):
+                continue
+            at_once = 1 if serial or in_turns else count
+            with closing(spread(_attempt, missing(group, serial), at_once, running.client)) as done:
+                for (case, index, number), outcome in done:
+                    if store:
+                        store.keep(index, digests[case, number], outcome)
+                    finish((case, index, number), outcome)
+    except KeyboardInterrupt:
+        if store:
+            store.offer_reuse("this study leaves")
+        raise
+    if store:
+        store.close()
+    remarks = list(dict.fromkeys(line for run in outcomes.values() for line in run.complaints))
+    for remark in remarks:
+        warnings.warn(remark, stacklevel=5)
+    if reused:
+        remarks.append(f"{len(reused)} of the runs with your own code were reused, as asked")
+    return outcomes, remarks
 
 
 def seed_for(seed: Seed, folder: Path | None) -> int:
@@ -110,53 +213,61 @@ def seed_for(seed: Seed, folder: Path | None) -> int:
     return int(record.read_text())
 
 
-def _keep(path: Path, run: Measured) -> None:
-    with replacing(path) as temporary:
-        own = np.array(run.own, str)
-        np.savez(temporary, scores=run.scores, curves=run.curves, own=own, image=run.image)
+def _attempt(task: _Task) -> tuple[Place, Measured]:
+    with ExitStack() as stack:
+
+        def bare(value: Any) -> Any:
+            """Its modules are in place for the whole run, so that a call costs nothing more."""
+            return stack.enter_context(value.running()) if isinstance(value, UserCode) else value
+
+        scores = {name: bare(score) for name, score in task.scores.items()}
+        options = {name: bare(value) for name, value in task.runner.options.items()}
+        runner = replace(task.runner, options=options, function=bare(task.runner.function))
+        seed, of_user = task.experiment.instance_for(runner).seed, scores or runner.has_user_code()
+        with _seeded(seed) if of_user else nullcontext():
+            _warm_up(task, runner)
+        stack.enter_context(_seeded(seed) if of_user else nullcontext())
+        try:
+            return task.place, task.experiment.measure(runner, scores)
+        except Failure as error:
+            return task.place, Measured(failure=str(error))
+        except Diverged as error:
+            return task.place, Measured(failure=f"diverged: {error}")
+        except ValueError as error:
+            if not task.may_refuse:
+                raise
+            return task.place, Measured(failure=f"was refused ({error})")
 
 
-def _recalled(folder: Path | None, file: str | None) -> Measured | None:
-    if folder is None or file is None:
-        return None
-    damage = (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile)
-    with suppress(*damage), np.load(folder / RUNS_FOLDER / file) as kept:
-        return Measured(kept["scores"], kept["curves"], tuple(kept["own"].tolist()), kept["image"])
-    return None
-
-
-def _attempt(task: _Task) -> tuple[Place, str | None, Measured]:
-    if task.runner.function is None:
-        return task.place, task.file, _measured(task, task.runner)
-    with task.runner.own_function().running() as session:
-        outcome = _measured(task, replace(task.runner, function=session.function))
-    return task.place, task.file if session.keyed else None, outcome
-
-
-def _measured(task: _Task, runner: Runner) -> Measured:
-    _warm_up(task, runner)
-    try:
-        return task.trial.measure(runner)
-    except Failure as error:
-        return Measured(np.empty(0), failure=str(error))
-    except Diverged as error:
-        return Measured(np.empty(0), failure=f"diverged: {error}")
+@contextmanager
+def _seeded(seed: int) -> Iterator[None]:
+    """Ported code often draws from the global generators, and its scores must repeat too."""
+    with ExitStack() as restore:
+        restore.callback(np.random.set_state, np.random.get_state())  # noqa: NPY002
+        restore.callback(random.setstate, random.getstate())
+        np.random.seed(seed)  # noqa: NPY002
+        random.seed(seed)
+        if torch := sys.modules.get("torch"):
+            restore.enter_context(torch.random.fork_rng())
+            torch.manual_seed(seed)
+        yield
 
 
 def _warm_up(task: _Task, runner: Runner) -> None:
     """A short run that is not timed, so that compiling and first imports count in no trial."""
-    instance = task.trial.instance_for(runner)
-    kind = runner.digest, type(instance.source), len(instance.rows), instance.truth.shape
-    if (mark := (*kind, task.study if runner.function else None)) in _WARM:
+    instance = task.experiment.instance_for(runner)
+    problem = type(instance.source), len(instance.rows), instance.shape, instance.data.dtype
+    method = (task.study, task.runner.variant.name()) if runner.function else task.runner.key()
+    if (method, problem) in _WARM:
         return
-    _WARM.add(mark)
-    method = runner.variant.method
+    _WARM.add((method, problem))
+    name = runner.variant.method
     with suppress(Failure, ValueError):  # the run itself will say what is wrong
-        instance.residuals(instance.truth.reshape(1, -1))
+        instance.residuals(np.ones((1, np.prod(instance.shape))))
         if runner.function:
-            with closing(estimates(runner, instance)) as stream:
+            with closing(estimates(runner, instance, 1)) as stream:
                 list(islice(stream, _WARM_UP_YIELDS))
-        elif uses(method, "steps"):
+        elif uses(name, "steps"):
             instance.solve(runner, sweeps=None, steps=_WARM_UP_STEPS)
         else:
-            instance.solve(runner, sweeps=1 if uses(method, "sweeps") else None)
+            instance.solve(runner, sweeps=1 if uses(name, "sweeps") else None)

@@ -5,126 +5,179 @@ import math
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Self, TypeVar
 
 import numpy as np
 
 from recon._core import Array
-from recon.io import Saved
+from recon.io import Saved, to_json
 from recon.study.methods import Variant
 
 Place = tuple[int, int, int]  # case, method and trial
-_QUANTITIES = ("steps", "seconds", "error", "residual")
-_COLUMNS = ("label", "method", "q", "phantom", "system", "trial", "failure", "seconds_median")
+Entry = tuple[int, int]  # case and method
+Value = TypeVar("Value")
+
+USERS_SCORE, USERS_NUMBER = "score:", "number:"  # before their names, until all runs are gathered
+AXES = ("steps", "sweeps", "seconds")
+_QUANTITIES = (*AXES, "error", "residual", "snr", "psnr", "ssim", "held_out")
+_COLUMNS = ("label", "method", "q", "trial", "trials", "failure", "seconds_median", "case")
 _MOST_POINTS = 600  # of a drawn curve
 
 
 @dataclass(frozen=True)
 class Measured:
-    """One run. A method's `own` numbers end its `scores`, and are the last rows of its `curves`."""
+    """One run. `images` are its last and its best estimate. A `direct` run did not iterate."""
 
-    scores: Array
-    curves: Array = field(default_factory=lambda: np.empty((len(_QUANTITIES), 0)))
-    own: tuple[str, ...] = ()
-    image: Array = field(default_factory=lambda: np.empty(0))
+    scores: Mapping[str, float] = field(default_factory=dict)
+    curves: Mapping[str, Array] = field(default_factory=dict)
+    images: Array = field(default_factory=lambda: np.empty(0))
+    complaints: tuple[str, ...] = ()
+    direct: bool = False
     failure: str = ""
 
 
 @dataclass(frozen=True)
 class Scores:
     """`values` is (cases, methods, trials, names), NaN for a method that failed in a case.
-    `curves` is (cases, methods, trials, quantities, points), with the last point repeated.
-    The methods' `own` numbers come last in both."""
+
+    `curves` is (cases, methods, runs, quantities, points), padded with NaN. `own` names the user's
+    scores and the methods' own numbers, which are in both. `picks` are a tuned study's options.
+    """
 
     names: Sequence[str]
     values: Array
+    quantities: Sequence[str]
     curves: Array
-    failures: Mapping[tuple[int, int], str]
+    failures: Mapping[Entry, str]
     own: Sequence[str] = ()
+    picks: Mapping[Entry, Mapping[str, object]] = field(default_factory=dict)
 
     @classmethod
     def gathered(
         cls, names: Sequence[str], runs: Mapping[Place, Measured], taken: Iterable[str]
-    ) -> Self:
-        """A method's own number gets "own" before its name if that is `taken` by a column."""
+    ) -> tuple[Self, dict[str, str]]:
+        """Also returns the name of each of the user's scores, by the name that it was given.
+
+        A user's name gets "own" before it if it is `taken` by a column.
+        """
         shape, ordered = tuple(index + 1 for index in max(runs)), sorted(runs)
-        own = list(dict.fromkeys(name for place in ordered for name in runs[place].own))
-        points = max(1, *(run.curves.shape[1] for run in runs.values()))
-        values = np.full((*shape, len(names) + len(own)), np.nan)
-        curves = np.full((*shape, len(_QUANTITIES) + len(own), points), np.nan)
+        keys = dict.fromkeys(key for place in ordered for key in runs[place].scores)
+        taken = {*taken, *names, *_QUANTITIES, *_COLUMNS, "relative_error"}
+        own: dict[str, str] = {}
+        for key in (
+            key for start in (USERS_SCORE, USERS_NUMBER) for key in keys if key.startswith(start)
+        ):
+            name = key.partition(":")[2]
+            while name in taken:
+                name = f"own {name}"
+            taken.add(own.setdefault(key, name))
+        scored, followed = [*names, *own], [*(key for key in _QUANTITIES if key in keys), *own]
+        points = max(1, *(len(run.curves.get("steps", ())) for run in runs.values()))
+        values = np.full((*shape, len(scored)), np.nan)
+        curves = np.full((*shape, len(followed), points), np.nan)
         failures = {at[:2]: runs[at].failure for at in reversed(ordered) if runs[at].failure}
         for place, run in runs.items():
-            if place[:2] in failures:
-                continue
-            extra = np.array([own.index(name) for name in run.own], int)
-            values[place][np.r_[: len(names), len(names) + extra]] = run.scores
-            if count := run.curves.shape[1]:
-                rows = np.r_[: len(_QUANTITIES), len(_QUANTITIES) + extra]
-                curves[place][rows] = np.pad(run.curves, ((0, 0), (0, points - count)), "edge")
-        taken = {*taken, *names, *_QUANTITIES, *_COLUMNS}
-        own = [f"own {name}" if name in taken else name for name in own]
-        return cls([*names, *own], values, curves, dict(sorted(failures.items())), own)
+            if place[:2] not in failures:
+                values[place] = [run.scores.get(key, math.nan) for key in scored]
+                for row, key in zip(curves[place], followed, strict=True):
+                    row[: len(run.curves.get(key, ()))] = run.curves.get(key, ())
+        scored, followed = ([own.get(key, key) for key in each] for each in (scored, followed))
+        found = cls(
+            scored, values, followed, curves, dict(sorted(failures.items())), [*own.values()]
+        )
+        return found, {k.partition(":")[2]: v for k, v in own.items() if k.startswith(USERS_SCORE)}
 
     @classmethod
-    def restored(cls, names: Sequence[str], saved: Saved) -> Self:
-        failed = json.loads(saved["failures"].item())
-        own = json.loads(saved["own"].item()) if "own" in saved else []
-        failures = {(case, method): text for case, method, text in failed}
-        return cls([*names, *own], saved["scores"], saved["curves"], failures, own)
+    def restored(cls, saved: Saved) -> Self:
+        """From format 4 on."""
+        names = json.loads(saved["names"].item())
+        failures, picks = (
+            {(case, method): item for case, method, item in json.loads(saved[key].item())}
+            for key in ("failures", "picks")
+        )
+        scores, quantities, own = (names[key] for key in ("scores", "curves", "own"))
+        return cls(scores, saved["scores"], quantities, saved["curves"], failures, own, picks)
 
     def arrays(self) -> dict[str, Array]:
-        failures = json.dumps([[*place, text] for place, text in self.failures.items()])
-        texts = {"failures": np.array(failures), "own": np.array(json.dumps(list(self.own)))}
-        return {"scores": self.values, "curves": self.curves, **texts}
-
-    def selected(self, cases: Sequence[int], methods: Sequence[int]) -> Self:
-        failures = {
-            (row, column): self.failures[case, method]
-            for row, case in enumerate(cases)
-            for column, method in enumerate(methods)
-            if (case, method) in self.failures
+        texts = {
+            "names": {"scores": self.names, "curves": self.quantities, "own": self.own},
+            "failures": [[*place, text] for place, text in self.failures.items()],
+            "picks": [[*place, options] for place, options in self.picks.items()],
         }
-        part = np.ix_(cases, methods)
-        return replace(self, values=self.values[part], curves=self.curves[part], failures=failures)
+        arrays = {name: np.array(to_json(value)) for name, value in texts.items()}
+        return {"scores": self.values, "curves": self.curves, **arrays}
 
-    @property
-    def quantities(self) -> list[str]:
-        """The rows of the curves. Formats 1 and 2 hold no residual."""
-        return [*_QUANTITIES, *self.own][: self.curves.shape[3]]
+    def selected(self, cases: Sequence[int], methods: Array) -> Self:
+        """`methods` has a row of methods for each of the cases."""
+
+        def moved(items: Mapping[Entry, Value]) -> dict[Entry, Value]:
+            places = ((new, (cases[new[0]], int(old))) for new, old in np.ndenumerate(methods))
+            return {(row, column): items[old] for (row, column), old in places if old in items}
+
+        part = np.array(cases)[:, None], methods
+        arrays = {"values": self.values[part], "curves": self.curves[part]}
+        return replace(self, **arrays, failures=moved(self.failures), picks=moved(self.picks))
+
+    def pooled(self, groups: Sequence[Sequence[int]]) -> Self:
+        """Each group of cases as one case, whose trials are the means of the cases' own."""
+        failures, picks = {}, {}
+        for row, group in enumerate(groups):
+            for method in range(self.values.shape[1]):
+                if failed := [
+                    self.failures[c, method] for c in group if (c, method) in self.failures
+                ]:
+                    failures[row, method] = failed[0]
+                first, *others = (self.picks.get((case, method), {}) for case in group)
+                if first:
+                    alike = {key for key in first if all(o.get(key) == first[key] for o in others)}
+                    picks[row, method] = {
+                        k: v if k in alike else "several" for k, v in first.items()
+                    }
+        values = np.array(
+            [self.values[list(group)].mean(axis=2).swapaxes(0, 1) for group in groups]
+        )
+        curves = np.array([np.concatenate(self.curves[list(group)], axis=1) for group in groups])
+        for entry in failures:
+            values[entry] = curves[entry] = np.nan
+        return replace(self, values=values, curves=curves, failures=failures, picks=picks)
 
     def of(self, name: str) -> Array:
         return self.values[..., list(self.names).index(name)]
+
+    def has(self, name: str) -> bool:
+        return name in self.names and not np.isnan(self.of(name)).all()
 
     def summarised(self, case: int, variant: int, names: Iterable[str]) -> dict[str, float]:
         """Each score's mean and sample standard deviation."""
         row: dict[str, float] = {}
         for name in names:
             values = self.of(name)[case, variant]
-            spread = values.std(ddof=1) if np.isfinite(values).sum() > 1 else 0.0
+            with np.errstate(invalid="ignore"):  # an exact image has an infinite SNR
+                spread = values.std(ddof=1) if np.isfinite(values).sum() > 1 else 0.0
             spread = math.nan if np.isnan(values).all() else spread
             row |= {f"{name}_mean": float(values.mean()), f"{name}_std": float(spread)}
         return row
 
     def aligned(
         self, case: int, variant: int, axis: str, quantity: str
-    ) -> tuple[Array, Array] | None:
-        """Places on the axis that all trials share, and `(trials, places)` values there.
+    ) -> tuple[Array | None, Array] | None:
+        """Places on the axis that all runs share, and `(runs, places)` values there.
 
-        A trial that has ended keeps its last value.
+        A run that has ended keeps its last value. A direct method has no places, and one value.
         """
-        rows = [self.quantities.index(name) for name in (axis, quantity)]
-        trials = [curves[rows] for curves in self.curves[case, variant]]
-        trials = [trial[:, np.isfinite(trial).all(axis=0)] for trial in trials]
-        if not (trials := [trial for trial in trials if trial.size]):
+        rows = [list(self.quantities).index(name) for name in (axis, quantity, "seconds")]
+        runs = [curves[rows] for curves in self.curves[case, variant]]
+        if not (runs := [run for run in runs if np.isfinite(run[1]).any()]):
             return None
-        places = np.unique(np.concatenate([x for x, _ in trials]))
+        if all(np.nanmin(seconds) == np.nanmax(seconds) for _, _, seconds in runs):
+            return None, np.array([y[np.isfinite(y)][-1] for _, y, _ in runs])
+        runs = [run[:2, np.isfinite(run[:2]).all(axis=0)] for run in runs]
+        places = np.unique(np.concatenate([x for x, _ in runs]))
         if len(places) > _MOST_POINTS:
             places = places[np.linspace(0, len(places) - 1, _MOST_POINTS).round().astype(int)]
-        if all(np.ptp(x) == 0 for x, _ in trials):  # a direct method
-            places = places[-1:]
-        if quantity in self.own:
-            return places, np.array([np.interp(places, x, y) for x, y in trials])
-        logs = [np.interp(places, x, np.log(np.maximum(y, 1e-300))) for x, y in trials]
+        if quantity not in ("error", "residual"):
+            return places, np.array([np.interp(places, x, y) for x, y in runs])
+        logs = [np.interp(places, x, np.log(np.maximum(y, 1e-300))) for x, y in runs]
         return places, np.exp(logs)
 
     def complaints(self, variants: Sequence[Variant], cases: Sequence[str]) -> list[str]:

@@ -1,17 +1,18 @@
-"""The error, the residual and a method's own numbers, as a run goes."""
+"""The scores, the residual and a method's own numbers, as a run goes."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 import numpy as np
 
-from recon._core import Array, norm
+from recon._core import Array
 from recon.solvers import Diverged
 from recon.study.runs._instance import Instance
-from recon.study.runs._scores import Measured
+from recon.study.runs._scorer import Scorer, UserScores
+from recon.study.runs._scores import USERS_NUMBER, Measured
 
 _GROWTH = 0.12  # between looks, as a share of the steps so far
-_RESIDUAL_GROWTH = 1.25  # each costs a product, so residuals are taken ten times a decade
+_COSTLY_GROWTH = 1.25  # the residual and SSIM take longer, so they are taken ten times a decade
 # Estimates wait for one product with all of them, which is several times quicker than one each.
 _MOST_WAITING, _MOST_WAITING_VALUES = 16, 1 << 20
 _FEWEST_LOOKS = 25
@@ -27,93 +28,123 @@ class OutOfTime(Exception):
 class Trace:
     """A probe that looks often at first, and then at least once every `longest` steps.
 
-    `x`, `steps` and `seconds` are those of the last look.
+    `x`, `steps` and `seconds` are those of the last look, and `sweep` is the steps in a sweep.
     """
 
     def __init__(
-        self, instance: Instance, budget: int, first: int, longest: int, seconds: float = math.inf
+        self,
+        instance: Instance,
+        scores: UserScores,
+        *,
+        sweep: int,
+        budget: int,
+        first: int,
+        longest: int,
+        seconds: float = math.inf,
     ) -> None:
-        self._instance, self._deadline = instance, seconds
-        self._truth, self._size = instance.truth.ravel(), norm(instance.truth) or 1
+        self._instance, self._deadline, self._sweep = instance, seconds, sweep
+        self._scorer = Scorer(instance, scores)
         self._first, self._longest = max(1, first), max(1, longest)
         self._widest = max(1, min(longest, budget // _FEWEST_LOOKS))
-        self._points: list[list[float]] = []  # steps, seconds, error and residual
-        self._numbers: list[Mapping[str, float]] = []
-        self._residual_due = 0.0
+        self._points: list[dict[str, float]] = []
+        self._costly_due = 0.0
         self._waiting: dict[int, Array] = {}  # estimates, by the index of their point
-        values = instance.truth.size + instance.data.size
+        self.x, self.steps, self.seconds = np.zeros(instance.shape), 0, 0.0
+        self._best: dict[str, float] = {"snr": -math.inf}
+        self._best_x = self.x.copy()
+        values = self.x.size + instance.data.size
         self._most_waiting = min(_MOST_WAITING, _MOST_WAITING_VALUES // values)
-        self.x, self.steps, self.seconds = np.zeros(self._truth.shape), 0, 0.0
 
-    def error(self, steps: int, x: Array) -> float:
-        with np.errstate(all="ignore"):
-            error = norm(x.ravel() - self._truth) / self._size
-        if not error < _DIVERGED:
-            raise Diverged(f"its estimate is not finite, or huge, at step {steps:,}")
+    def error(self, steps: float, x: Array) -> float:
+        error = self._scorer.error(x)
+        if error >= _DIVERGED or (math.isnan(error) and not np.isfinite(x).all()):
+            where = "" if math.isnan(steps) else f" at step {steps:,}"
+            raise Diverged(f"its estimate is not finite, or huge{where}")
         return error
 
     def look(
-        self, steps: int, seconds: float, x: Array, numbers: Mapping[str, float] | None = None
+        self,
+        steps: int | None,
+        seconds: float,
+        x: Array,
+        numbers: Mapping[str, float] | None = None,
     ) -> int:
-        """Returns the step at which to look again."""
+        """Returns the step at which to look again. `steps` is None if the work is not known."""
         if seconds > self._deadline:
             raise OutOfTime
-        self._points.append([steps, seconds, self.error(steps, x), math.nan])
-        if steps >= self._residual_due:
+        work = math.nan if steps is None else steps
+        point = {"steps": work, "sweeps": work / self._sweep, "seconds": seconds}
+        point["error"] = self.error(work, x)
+        point |= self._scorer.scores(x, point["error"])
+        point |= {USERS_NUMBER + name: value for name, value in (numbers or {}).items()}
+        self._points.append(point)
+        steps = self._sweep if steps is None else steps
+        self.x[...], self.steps, self.seconds = x.reshape(self.x.shape), steps, seconds
+        if steps and point.get("snr", -math.inf) > self._best["snr"]:
+            self._best, self._best_x[...] = point, self.x
+        if steps >= self._costly_due:
             self._waiting[len(self._points) - 1] = x.flatten()
-            self._residual_due = _RESIDUAL_GROWTH * steps
+            self._costly_due = _COSTLY_GROWTH * steps
             if len(self._waiting) >= self._most_waiting:
-                self._take_residuals()
-        self._numbers.append(numbers or {})
-        self.x[:], self.steps, self.seconds = x.ravel(), steps, seconds
+                self._take_costly()
         stride = min(max(self._first, int(_GROWTH * steps)), self._widest)
         if steps and seconds and math.isfinite(self._deadline):
             half_of_rest = (self._deadline - seconds) / seconds / 2
             stride = min(stride, math.ceil(steps * max(half_of_rest, _LAST_STRIDE)))
         return min(steps + stride, (steps // self._longest + 1) * self._longest)
 
-    def _take_residuals(self) -> None:
-        residuals = self._instance.residuals(np.stack(list(self._waiting.values())))
-        for index, residual in zip(self._waiting, residuals, strict=True):
-            self._points[index][3] = residual
-        self._waiting.clear()
+    def finish(
+        self, steps: int | None, seconds: float, x: Array, numbers: Mapping[str, float]
+    ) -> None:
+        """Look at a run's result, unless the last look was at the same."""
+        is_seen = (
+            bool(self._points) and steps == self.steps and np.array_equal(x.ravel(), self.x.ravel())
+        )
+        if not is_seen or self.lacks(numbers):
+            self._deadline = math.inf
+            self.look(steps, seconds, x, numbers)
 
     def lacks(self, numbers: Mapping[str, float]) -> bool:
         """Whether the last look missed one of these, as it may if they come only now and then."""
-        return bool(numbers.keys() - self._numbers[-1].keys())
+        return any(USERS_NUMBER + name not in self._points[-1] for name in numbers)
 
     def rescale_time(self, seconds: float) -> None:
         """Make the run last as long as one that was not looked at."""
         factor = seconds / (self.seconds or 1)
         for point in self._points:
-            point[1] *= factor
+            point["seconds"] *= factor
 
-    def best(self) -> tuple[float, float]:
-        """(steps, relative error) of the best estimate after the start."""
-        steps, _, error, _ = min(self._points, key=lambda point: (not point[0], point[2]))
-        return steps, error
+    def measured(self, *, direct: bool = False) -> Measured:
+        """The last value of each score and number, the curves, and the last and best images."""
+        self._waiting[len(self._points) - 1] = self.x.ravel()
+        self._take_costly()
+        points = self._points[-1:] if direct else self._points
+        scores = {name: value for point in points for name, value in point.items()}
+        curves = {name: np.array([p.get(name, math.nan) for p in points]) for name in scores}
+        scores["relative_error"] = scores["error"]
+        if "sweeps" in self._best:
+            scores |= {"best_snr": self._best["snr"], "best_sweep": self._best["sweeps"]}
+        images = np.array([self.x, self._best_x])
+        return Measured(scores, _thinned(curves), images, tuple(self._scorer.complaints), direct)
 
-    def measured(self, scores: Sequence[float]) -> Measured:
-        """The scores with the last value of each of the method's own numbers, and the curves."""
-        last = {name: value for numbers in self._numbers for name, value in numbers.items()}
-        if not self._points:
-            return Measured(np.array(scores, float))
-        self._waiting[len(self._points) - 1] = self.x
-        self._take_residuals()
-        own = [[numbers.get(name, math.nan) for name in last] for numbers in self._numbers]
-        curves = np.hstack([self._points, own]).T
-        return Measured(np.array([*scores, *last.values()], float), _thinned(curves), tuple(last))
+    def _take_costly(self) -> None:
+        residuals = self._instance.residuals(np.stack(list(self._waiting.values())))
+        for (index, x), residual in zip(self._waiting.items(), residuals, strict=True):
+            self._points[index] |= {"residual": residual, **self._scorer.ssim(x)}
+        self._waiting.clear()
 
 
-def _thinned(curves: Array) -> Array:
-    """Points that are spread well on linear and on logarithmic axes, and the least error."""
-    if curves.shape[1] <= _MOST_POINTS:
+def _thinned(curves: dict[str, Array]) -> dict[str, Array]:
+    """Points that are spread well on linear and on logarithmic axes, and each curve's extremes."""
+    if (count := len(curves["steps"])) <= _MOST_POINTS:
         return curves
-    kept = [[curves[2].argmin()]]
-    for row, values in enumerate(curves[2:]):
+    kept: list[Array] = []
+    for name, values in curves.items():
         known = np.flatnonzero(np.isfinite(values))
-        if len(known) and (row == 0 or len(known) < len(values) - 1):
+        if len(known):
+            kept.append(known[[values[known].argmin(), values[known].argmax()]])
+        if name == "steps" or 0 < len(known) < count - 1:
             for space in (np.geomspace, np.linspace):
-                places = space(1, len(known), _MOST_POINTS // 2).round().astype(int) - 1
-                kept.append(known[places].tolist())
-    return curves[:, np.unique(np.concatenate(kept))]
+                kept.append(known[space(1, len(known), _MOST_POINTS // 2).round().astype(int) - 1])
+    places = np.unique(np.concatenate(kept))
+    return {name: values[places] for name, values in curves.items()}

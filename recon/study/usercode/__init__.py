@@ -1,5 +1,4 @@
-"""A user's own function: loading it, telling when it has changed, and writing it out."""
+"""A user's own code: loading it, sending it to workers, and writing it out."""
 
-from recon.study.usercode._digest import fingerprint as fingerprint, options_key as options_key
-from recon.study.usercode._function import OwnFunction as OwnFunction
+from recon.study.usercode._function import UserCode as UserCode, named_in_file as named_in_file
 from recon.study.usercode._libraries import explanation as explanation

@@ -3,6 +3,7 @@
 import __future__
 
 import ast
+import dis
 import enum
 import linecache
 import math
@@ -11,16 +12,17 @@ import sys
 import textwrap
 from collections.abc import Iterator
 from contextlib import suppress
-from functools import partial
-from types import FunctionType, MethodType, ModuleType
+from functools import cache, partial
+from types import CodeType, FunctionType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
 
-from recon.study.usercode._digest import CACHED, Digest, closure_of, globals_of, is_jitted
 from recon.study.usercode._libraries import home, is_library, is_users
 
 _MOST_BYTES = 1_000_000
+_CACHED = type(cache(len))
+_OF_A_MODULE = {"__name__", "__doc__", "__file__", "__package__", "__spec__", "__builtins__"}
 
 
 def extracted(function: Any, name: str) -> str:
@@ -34,6 +36,55 @@ def extracted(function: Any, name: str) -> str:
     return "\n\n\n".join(filter(None, [head, *writer.blocks])) + "\n"
 
 
+def reached_functions(start: Any) -> list[FunctionType]:
+    """The user's functions that a value may call, its own first."""
+    found, seen, pending = [], {}, [start]
+    while pending:
+        if id(value := pending.pop(0)) not in seen:
+            seen[id(value)] = value  # held, so that its id is not reused
+            if isinstance(value, FunctionType) and not is_library(value.__code__.co_filename):
+                found.append(value)
+                pending += _globals_of(value).values()
+            pending += _parts(value)
+    return found
+
+
+def _parts(value: Any) -> list[Any]:
+    """What a value holds, as far as the user's code can be among it."""
+    if isinstance(value, FunctionType):
+        defaults = [value.__defaults__, value.__kwdefaults__]
+        return [*_closure_of(value).values(), *defaults, *vars(value).values()]
+    if type(value) in (tuple, list, set, frozenset, dict):
+        return list(value.values() if isinstance(value, dict) else value)
+    if isinstance(value, ModuleType):
+        return []
+    kind = value if isinstance(value, type) else type(value)
+    if is_users(sys.modules.get(kind.__module__)):
+        return [*kind.__mro__, *getattr(value, "__dict__", {}).values()]
+    wrapped = ("func", "args", "keywords", "py_func", "__wrapped__", "__func__", "__self__", "fget")
+    return [getattr(value, name, None) for name in wrapped]
+
+
+def _globals_of(function: FunctionType) -> dict[str, Any]:
+    """The global values that the function, or code nested in it, reads."""
+    names, pending = set(), [function.__code__]
+    while pending:
+        code = pending.pop()
+        steps = dis.get_instructions(code)
+        names |= {step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME")}
+        pending += [item for item in code.co_consts if isinstance(item, CodeType)]
+    known = function.__globals__
+    return {name: known[name] for name in sorted(names - _OF_A_MODULE) if name in known}
+
+
+def _closure_of(function: FunctionType) -> dict[str, Any]:
+    values = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # not assigned yet
+            values[name] = cell.cell_contents
+    return values
+
+
 class _Writer:
     def __init__(self, function: Any) -> None:
         self.imports: set[str] = set()
@@ -41,9 +92,9 @@ class _Writer:
         self._names: dict[int, tuple[str, Any]] = {}  # of the objects that are written, by id
         self._bound: dict[str, Any] = {}
         self._pending: list[tuple[str, Any]] = []
-        functions = Digest(function).functions
+        functions = reached_functions(function)
         self._inline = {"__main__", *(f.__globals__.get("__name__") for f in functions[:1])}
-        self._reserved = [item for f in functions for item in globals_of(f).items()]
+        self._reserved = [item for f in functions for item in _globals_of(f).items()]
 
     def finish(self) -> None:
         while self._pending:
@@ -111,7 +162,7 @@ class _Writer:
         lines, tree = _parsed(code.co_filename)
         node = _definition(function, tree)
         self._keep_imports(function, tree)
-        self._pending += globals_of(function).items()
+        self._pending += _globals_of(function).items()
         arguments = node.args
         for argument in ast.walk(arguments):
             if isinstance(argument, ast.arg):
@@ -122,7 +173,7 @@ class _Writer:
             self._node(given[item.arg]) if item.arg in given else None
             for item in arguments.kwonlyargs
         ]
-        cells = {key: self.expression(item, key) for key, item in closure_of(function).items()}
+        cells = {key: self.expression(item, key) for key, item in _closure_of(function).items()}
         name = self._name_for(function, hint)
         inner = "function" if cells and isinstance(node, ast.Lambda) else name
         if isinstance(node, ast.Lambda):
@@ -148,7 +199,7 @@ class _Writer:
         """`import scipy.sparse` binds only `scipy`, yet it is needed."""
         if function.__code__.co_flags & __future__.annotations.compiler_flag:
             self.imports.add("from __future__ import annotations")
-        used = globals_of(function)
+        used = _globals_of(function)
         for node in tree.body:
             for alias in node.names if isinstance(node, ast.Import) else ():
                 if not alias.asname and alias.name.partition(".")[0] in used:
@@ -173,9 +224,9 @@ class _Writer:
         for name in (name for name in _names_at_definition(node) if name in known):
             self._bind(name, known[name])
         self.blocks.append(text)
-        for function in Digest(kind).functions:
+        for function in reached_functions(kind):
             if function.__globals__ is known:
-                self._pending += globals_of(function).items()
+                self._pending += _globals_of(function).items()
         return kind.__name__
 
     def _object(self, value: Any, hint: str) -> str:
@@ -185,10 +236,10 @@ class _Writer:
             return f"{self._module('functools')}.partial({', '.join(parts)})"
         if kind is MethodType:
             return f"{written(value.__self__)}.{value.__name__}"
-        if is_jitted(value):
+        if kind.__module__.startswith("numba.") and hasattr(value, "py_func"):
             options = written(dict(value.targetoptions))
             return f"{self._module('numba')}.jit(**{options})({written(value.py_func)})"
-        if kind is CACHED:
+        if kind is _CACHED:
             options = written(value.cache_parameters())
             return (
                 f"{self._module('functools')}.lru_cache(**{options})({written(value.__wrapped__)})"

@@ -26,10 +26,6 @@ def is_library(file: str) -> bool:
     return any(path.is_relative_to(folder) for folder in _FOLDERS)
 
 
-def is_ours(file: str) -> bool:
-    return Path(file).is_relative_to(_OURS)
-
-
 def is_users(module: Any) -> bool:
     """Whether the module is a script, a notebook, or from the user's files."""
     try:

@@ -1,7 +1,7 @@
 """Source files as they were when first read, and the modules that they import."""
 
 import ast
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.util import resolve_name
@@ -49,26 +49,6 @@ class Source:
 
     def is_relative(self) -> bool:
         return any(isinstance(node, ast.ImportFrom) and node.level for node in self.nodes())
-
-    def reaches_by_name(self, functions: Collection[str] | None = None) -> bool:
-        """Whether it, or these functions in it, may use names that are known only as they run."""
-        nodes = self.nodes()
-        if functions is not None:
-            nodes = [
-                part
-                for node in nodes
-                if isinstance(node, ast.FunctionDef | ast.Lambda)
-                and getattr(node, "name", "<lambda>") in functions
-                for part in ast.walk(node)
-            ]
-        for node in nodes:
-            if isinstance(node, ast.Name) and node.id in ("eval", "exec", "globals"):
-                return True
-            if isinstance(node, ast.Attribute) and ast.unparse(node) == "sys.modules":
-                return True
-            if _called(node) in _IMPORTERS and not _imported(node):
-                return True
-        return False
 
 
 def _called(node: ast.AST) -> str | None:

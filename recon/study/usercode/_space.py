@@ -16,7 +16,6 @@ from typing import Any
 
 from recon.study.usercode._libraries import is_library, is_users, users_modules
 from recon.study.usercode._sources import Source
-from recon.study.usercode._watch import watching
 
 LOCK = threading.RLock()  # there is one sys.modules for all threads
 
@@ -34,7 +33,6 @@ class Space(Loader):
         self.roots, self.sources, self.private = list(roots), dict(sources), private
         self.modules: dict[str, ModuleType] = {}
         self.used: set[str] = set()  # the names of the modules that were imported
-        self.other_files: set[str] = set()  # read, but not as a module's source
         self._before: list[str] = []  # what the user's code has put on sys.path
         self._after: list[str] = []
         self._path: list[str] | None = None
@@ -45,7 +43,6 @@ class Space(Loader):
             if self._path is None:
                 stack.enter_context(self._own_modules())
                 stack.enter_context(self._own_path())
-                stack.enter_context(watching(self._note))
             yield
 
     def closure(self, names: Iterable[str]) -> set[str]:
@@ -64,9 +61,10 @@ class Space(Loader):
                 pending += [*source.imports(name), *filter(None, [name.rpartition(".")[0]])]
         return found
 
-    def bytes_of(self, file: str) -> bytes:
-        """Read here, a file does not count as one that the user's code has opened."""
-        return Path(file).read_bytes()
+    def files(self, names: Iterable[str]) -> dict[str, bytes]:
+        """The modules' texts, by the relative paths at which they can be imported."""
+        sources = ((name, self.sources[name]) for name in sorted(names))
+        return {source.file_for(name): source.text for name, source in sources if source.path}
 
     def find_spec(
         self, name: str, path: Sequence[str] | None = None, target: object = None
@@ -89,15 +87,10 @@ class Space(Loader):
             with _without_numbas_cache(b"numba" in source.text and b"cache" in source.text):
                 exec(code, vars(module))
 
-    def _note(self, file: str) -> None:
-        if all(source.path != file for source in self.sources.values()):
-            self.other_files.add(file)
-
     def _source(self, name: str) -> Source | None:
         if name in self.sources:
             return self.sources[name]
         if name == "__main__":
-            self.other_files.add(name)
             return None
         if (module := sys.modules.get(name)) is not None:
             if not is_users(module):
@@ -116,8 +109,6 @@ class Space(Loader):
             spec = _file_among(name, self._added()[0])
             if known and not (spec and spec.origin != known.path):
                 return known
-            if known and spec:  # a folder that was put on sys.path since has one of that name
-                self.other_files.add(str(spec.origin))
             spec = spec or _file_among(name, self.roots)
         elif known:
             return known
@@ -134,10 +125,9 @@ class Space(Loader):
         places = [file] if file else folders
         if not places or any(map(is_library, places)):
             return None
-        if file and not (file.endswith(".py") and Path(file).is_file()):
-            self.other_files.add(file)  # compiled, or in an archive
+        if file and not (file.endswith(".py") and Path(file).is_file()):  # compiled, or packed
             return None
-        self.sources[name] = Source(file, self.bytes_of(file) if file else b"", folders)
+        self.sources[name] = Source(file, Path(file).read_bytes() if file else b"", folders)
         return self.sources[name]
 
     def _added(self) -> tuple[list[str], list[str]]:
@@ -183,12 +173,6 @@ class Space(Loader):
                 parent, _, last = name.rpartition(".")
                 if parent in others and vars(others[parent]).get(last) is module:
                     sys.modules[name] = module
-            self.other_files |= fixed & {name.partition(".")[0] for name in self.sources}
-
-
-def refresh() -> None:
-    """Make the importers see files that were written a moment ago."""
-    importlib.invalidate_caches()
 
 
 def _is_main(name: str, module: ModuleType) -> bool:

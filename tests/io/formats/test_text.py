@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from recon.io._systems import read_system
 from recon.io.formats import _text
 from recon.io.scans._angles import _from_file
+from recon.io.systems import read_system
 from recon.traveltime import read_picks
 from recon.traveltime._invert import arrange
 

@@ -1,5 +1,6 @@
 """Users' functions, options and labels in a study."""
 
+import random
 import time
 from pathlib import Path
 
@@ -74,7 +75,15 @@ def stuck(A, b, rng):
 
 def returns(A, b, rng):
     b[:] = 0
-    return np.zeros(A.shape[1])
+
+
+class Opaque:
+    def __array__(self, *arguments, **options):
+        raise RuntimeError("it needs a gradient")
+
+
+def opaque(A, b, rng):
+    yield 1, Opaque()
 
 
 @pytest.mark.parametrize(
@@ -84,7 +93,8 @@ def returns(A, b, rng):
         (misshapen, r"misshapen .*shape, \(3,\)"),
         (diverges, "diverges diverged"),
         (stuck, "stuck never advances"),
-        (returns, "returns is not a generator"),
+        (returns, "returns returned NoneType"),
+        (opaque, "opaque yielded an x that is no array.*gradient"),
         (Method("landweber", relaxation=50), "Landweber.*diverged"),
     ],
 )
@@ -149,22 +159,60 @@ def test_a_rerun_computes_only_what_is_new_and_equals_a_fresh_study(run):
 
     Path("mine.py").write_text(SOURCE)
     assert calls("--methods mine.py:mine --trials 2 -o out")[0] == WARM_UP + 2
-    assert calls("--methods mine.py:mine --trials 2 -o out")[0] == 0
+    assert calls("--methods mine.py:mine --trials 2 -o out")[0] == WARM_UP + 2
+    assert calls("--methods mine.py:mine --trials 2 -o out --reuse")[0] == 0
     more = "--methods rrs,mine.py:mine --trials 3"
-    resumed, fresh = calls(f"{more} -o out"), calls(f"{more} -o fresh")
+    resumed, fresh = calls(f"{more} -o out --reuse"), calls(f"{more} -o fresh")
     assert (resumed[0], fresh[0]) == (WARM_UP + 1, WARM_UP + 3) and resumed[1] == fresh[1]
+    ours = Path("out/trials.csv").read_text().splitlines()[1]
     Path("mine.py").write_text(SOURCE.replace("1.0", "0.5"))
     count, scores = calls(f"{more} -o out")
     assert count == WARM_UP + 3 and scores[0] == fresh[1][0] and scores[-1] != fresh[1][-1]
+    assert Path("out/trials.csv").read_text().splitlines()[1] == ours  # with the very same time
     assert "mine" in run.refusal(f"{LINE} --methods mine.py:mien")
 
 
 @pytest.mark.usefixtures("blank_figures")
-def test_a_killed_study_resumes_under_its_default_name(run):
-    kill = 'log.write("x")\n        if log.tell() == 4: raise KeyboardInterrupt'
+def test_a_killed_study_offers_its_runs_and_resumes_under_its_default_name(run):
+    kill = 'log.write("x")\n        if log.tell() in (4, 7): raise KeyboardInterrupt'
     Path("mine.py").write_text(SOURCE.replace('log.write("x")', kill))
-    run(f"{LINE} --methods mine.py:mine", status=130)
-    run(f"{LINE} --methods mine.py:mine")
-    assert (
-        Path("calls").read_text() == "x" * (2 * WARM_UP + 4) and Path("results/index.html").exists()
-    )
+    assert "leaves 2 finished runs" in run(f"{LINE} --methods mine.py:mine", status=130).stderr
+    # The earlier code's runs go with the first new one, so that reuse never mixes the two.
+    said = run(f"{LINE} --methods mine.py:mine", status=130).stderr
+    assert "left 2 finished runs" in said and "leaves 1 finished run" in said and "--reuse" in said
+    assert "1 of the runs" in run.json(f"{LINE} --methods mine.py:mine --reuse")["summary"]
+    assert Path("calls").read_text() == "x" * (7 + WARM_UP + 2)
+    assert Path("results/index.html").exists() and not Path("results-2").exists()
+
+
+@pytest.mark.usefixtures("blank_figures")
+@pytest.mark.parametrize(
+    ("source", "options"),
+    [
+        (SOURCE.replace("STEP * A", "np.load('k.npy') * A"), "--methods mine.py:mine"),
+        (
+            "q = lambda k: int(1 + 8 * __import__('numpy').load('k.npy'))",
+            "--methods rrs:q=mine.py:q",
+        ),
+        ("import numpy\nk = lambda x, y: numpy.load('k.npy')", "--methods fbp --score mine.py:k"),
+    ],
+    ids=["method", "option", "score"],
+)
+def test_a_file_that_the_code_reads_never_leaves_a_stale_score(run, source, options):
+    def scores(value, folder):
+        np.save("k.npy", value)
+        [row] = run.json(f"{LINE} {options} --trials 1 -o {folder}")["results"]
+        return row["snr_mean"], row.get("k_mean")
+
+    Path("mine.py").write_text(source)
+    assert scores(1.0, "out") != scores(0.5, "out") == scores(0.5, "fresh")
+
+
+def test_the_global_generators_are_seeded_and_put_back():
+    def ported(A, b, rng):
+        yield 1, np.random.rand(A.shape[1]) * random.random()  # noqa: NPY002
+
+    before = random.getstate()
+    first, second = (compare(GEOMETRY, methods=ported, **QUICK).rows()[0] for _ in range(2))
+    assert first["snr_mean"] == second["snr_mean"] and first["snr_std"] > 0
+    assert random.getstate() == before

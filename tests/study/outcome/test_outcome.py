@@ -76,15 +76,17 @@ def test_a_selection_is_the_same_study_and_can_be_saved(study, tmp_path):
         study.select(rename={"RS": "CGLS"})
 
 
-@pytest.mark.parametrize(("score", "best"), [("snr", max), ("relative_error", min)])
-def test_the_best_of_each_case_is_bold(study, score, best):
-    lines = study.table("markdown", scores=[score], across="noise").splitlines()
+@pytest.mark.parametrize(("score", "sign"), [("snr", 1), ("relative_error", -1)])
+def test_the_best_of_each_case_is_bold_with_all_that_tie(study, score, sign):
+    lines = study.table("markdown", scores=[score], across="noise").split("\n\n")[0].splitlines()
     header, _, *body = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
     assert header == ["Method", "1% noise", "20% noise"]
     for column, noise in enumerate((0.01, 0.2), 1):
-        rows = [row for row in study.rows() if row["noise"] == noise]
-        winner = best(rows, key=lambda row: row[f"{score}_mean"])["label"]
-        assert [line[0] for line in body if "**" in line[column]] == [winner]
+        found = {x[0]: sign * np.array(trials(study, score, noise=noise, label=x[0])) for x in body}
+        best = max(found.values(), key=np.mean)
+        p = {k: stats.ttest_rel(best, v, alternative="greater").pvalue for k, v in found.items()}
+        tied = [label for label in found if not p[label] < 0.05 / len(found)]
+        assert [line[0] for line in body if "**" in line[column]] == tied and len(tied) < 4
     means = list(csv.DictReader(io.StringIO(study.table("csv", scores=score, across="method"))))
     assert float(means[1]["CGLS"]) == study.rows()[-1][f"{score}_mean"]
 
@@ -100,7 +102,9 @@ def test_the_papers_form_has_steps_over_time_and_no_capped_winner(steps):
 
 
 def test_across_q_and_mistakes(study):
-    assert re.search(r"Method +q = 2 +q = 5", study.table(across="q"))
+    table = study.table(across="q")
+    assert re.search(r"Method +q = 2 +q = 5 +no q", table)
+    assert [line.count("±") for line in table.splitlines() if "CGLS" in line] == [1, 1]
     for options in ({"across": "views"}, {"scores": ["steps"]}):
         with pytest.raises(ValueError, match="unknown"):
             study.table(**options)
@@ -114,7 +118,8 @@ def test_residuals_and_own_numbers_are_drawn():
     np.testing.assert_allclose(line.get_ydata(), expected)
     run = landweber(A, b, None)
     norms = [next(run)[2]["norm"] for _ in range(3)]
-    [line] = study.plot_error(quantity="norm").axes[0].lines
+    with pytest.warns(UserWarning, match="not known of CGLS"):
+        [line] = study.plot_error(quantity="norm").axes[0].lines
     np.testing.assert_allclose(line.get_ydata(), norms)
     assert study.rows()[1]["own residual_mean"] == -3
 
@@ -171,4 +176,4 @@ def test_systems_and_options_are_renamed_and_spreads_left_out(steps):
     assert "±" in chosen.table() and "±" not in chosen.table(spread=False)
     varied = compare(A, methods=[landweber], vary={"w": [0.5, 1]}, sweeps=2)
     assert "ω = 0.5" in varied.select(rename={"w": "ω"}).table(across="ω")
-    assert 0 < varied.rows()[0]["psnr_mean"] == pytest.approx(varied.rows()[0]["snr_mean"])
+    assert np.isnan(varied.rows()[0]["psnr_mean"]) and "PSNR" not in varied.table()

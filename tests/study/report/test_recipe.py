@@ -2,6 +2,7 @@
 
 import errno
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -13,7 +14,8 @@ from matplotlib.figure import Figure
 from scipy import sparse
 
 import recon
-from recon.study import Method, compare, converge
+from recon.study import Design, Method, Running, compare, converge, run_study
+from recon.study.report import Folder, Look
 
 from helpers import figures_saved_blank
 
@@ -97,13 +99,16 @@ def test_what_cannot_be_written_down_is_named(run):
         ("trials =", "trails =", "did you mean 'trials'"),
         ('kind = "parallel"', "kind = parallel", "not valid TOML"),
         ("views =", "veiws =", "damaged"),
+        ('method = "rrs"', 'method = "rrs"\nrelaxation = 0.1', "'relaxation'"),
+        ('type = "tuple"', 'type = "tuple"\nitem = 1', "'item'"),
+        ("seed = 0", "seed = 0\nbin = 2", "--bin|`bin`"),
     ],
 )
 def test_a_damaged_file_is_refused(run, old, new, message):
     text = (Path(__file__).parents[2] / "saved/3/study/study.toml").read_text()
     shutil.copytree(Path(__file__).parents[2] / "saved/3/study", "in")
     Path("in/study.toml").write_text(text.replace(old, new))
-    assert message in run.refusal("run in")
+    assert re.search(message, run.refusal("run in"))
 
 
 def test_a_full_disk_leaves_the_earlier_study_whole(run, monkeypatch):
@@ -143,3 +148,28 @@ def test_tables_and_figures_from_the_folder(run):
             warned = run.json(f"panel out --plot {plot} {options} -o p.svg")["warnings"]
             assert bool(warned) == (Path("p.svg").read_bytes() in pictures), (plot, options)
             pictures.add(Path("p.svg").read_bytes())
+
+
+@pytest.mark.usefixtures("blank_figures")
+def test_a_study_that_starts_during_another_gets_its_own_folder(run):
+    def start_another(done, total):
+        if done == 1:
+            run(f"{LINE} --methods kaczmarz")
+            assert "another study" in run.refusal(f"{LINE} -o results")
+
+    with Folder.claimed(None, "study.npz") as folder:
+        design = Design(recon.study.standard_geometry("parallel", 8), methods="cgls", sweeps=2)
+        run_study(design, folder, Look(), Running(progress=start_another))
+    assert "CGLS" in Path("results/table.md").read_text()
+    assert "Kaczmarz" in Path("results-2/table.md").read_text()
+
+
+@pytest.mark.usefixtures("blank_figures")
+def test_what_a_killed_study_was_writing_is_removed(run):
+    for name in ("new/study.npz", ".new-1/study.npz", ".run.1234.tmp.npz"):
+        Path("out/runs", name).parent.mkdir(parents=True, exist_ok=True)
+        Path("out/runs", name).write_text("half")
+    run(f"{LINE} -o out")
+    assert not [
+        file for file in Path("out").rglob("*") if file.is_file() and file.read_bytes() == b"half"
+    ]

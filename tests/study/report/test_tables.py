@@ -11,15 +11,15 @@ import warnings
 
 import pytest
 
-from recon.study.report._latex_text import _SYMBOLS, _TEXT, glyphs
+from recon.study.report._latex import _known
 from recon.study.report._table import Columns
 from recon.study.report._tables import styled_table
 
 needs_latex = pytest.mark.skipif(
     not shutil.which("pdflatex"), reason="needs pdflatex with booktabs"
 )
-GREEK = "αβγδεζηθικλμνξοπρςστυφχψωΑΒΓΔΕΖΗΘΙΚΛΜΝΞΟΠΡΣΤΥΦΧΨΩϵϑϕϖϱϰάώ\u00b5\u2126"
-KNOWN = GREEK + "±×≤≥≠≈∞∂∇∑√∈→‖·°⁰¹²³⁹⁻₀₁₉–—‘’“”„«»éèêëíïñçøßłšžőąęșåÅÉÖİệđ"
+GREEK = "αβγδεζηθικλμνξοπρςστυφχψωΑΒΓΔΕΖΗΘΙΚΛΜΝΞΟΠΡΣΤΥΦΧΨΩϵϑϕϖϱάώ\u00b5\u2126"
+KNOWN = GREEK + "±×≤≥≠≈∞∂∇∑√∈→‖·°⁰¹²³⁹⁻₀₁₉–—‘’“”„«»éèêëíïñçøßłšžőąęșåÅÉÖİđ"
 FORMULAS = [r"$\frac{a}{b}$", r"$\|x_k - x^*\|_2^2$", "$α_β ≤ x²$", r"$1000\times 100$"]
 PAPER = Columns(
     {"Method": ["RS", "RS", "RRS(5)", "RRS(5)"], "": ["Steps", "Time"] * 2},
@@ -57,7 +57,7 @@ def test_bold_and_groups_in_each_style():
     assert "|  | Time | **-3.5** | 4 |" in styled_table(PAPER, "markdown")
     assert re.findall("<b>(.*?)</b>", styled_table(PAPER, "html")) == ["1929", "-3.5"]
     latex = styled_table(PAPER, "latex", math=True)
-    assert re.findall(r"\\textbf{(.*?)}", latex) == ["1929", "$-$3.5"]
+    assert re.findall(r"\\textbf{(.*?)}", latex) == ["1929", r"\boldmath $-$3.5"]
     assert latex.count("RRS(5)") == 1 and "& $m=1$ &" in latex
     assert r"\$m=1\$" in styled_table(PAPER, "latex")
 
@@ -85,24 +85,15 @@ def test_a_long_table_repeats_its_header_and_keeps_groups_whole(tmp_path):
 
 
 @needs_latex
-def test_known_characters_compile_unwarned_and_are_no_wider_than_thought(tmp_path):
-    marks = sorted({*KNOWN, *_SYMBOLS, *_TEXT, *string.printable[:94]})
+def test_known_characters_compile_unwarned(tmp_path):
+    marks = {*KNOWN, *string.printable[:94], *filter(_known, map(chr, range(33, 0x2B00)))}
     formulas = [
-        form.format(mark) for mark in marks if not mark.isascii() for form in ("$a{}b$", "$x_{}$")
+        f"$a{mark}b x_{mark}$" for mark in sorted(marks) if not (mark.isascii() or mark.isspace())
     ]
+    labels = [*(mark * 4 for mark in sorted(marks - {"$"})), *formulas, *FORMULAS]
     with warnings.catch_warnings(action="error"):
-        cells = [glyphs(mark * 4, False) for mark in marks]
-        cells += [glyphs(formula, True) for formula in formulas + FORMULAS]
-    codes = ["".join(glyph.code for glyph in cell) for cell in cells]
-    log = compiled(
-        tmp_path, [rf"\sbox0{{{code}}}\typeout{{wide \the\wd0}}\usebox0" for code in codes]
-    )
-    measured = map(float, re.findall(r"wide ([\d.]+)pt", log))
-    assert not [
-        (code, width)
-        for code, cell, width in zip(codes, cells, measured, strict=True)
-        if width > sum(glyph.width for glyph in cell) + 0.01
-    ]
+        latex = styled_table(Columns({"Method": labels}, {"A": ["1"] * len(labels)}), "latex", True)
+    compiled(tmp_path, [latex])
 
 
 @needs_latex
@@ -111,8 +102,8 @@ def test_known_characters_compile_unwarned_and_are_no_wider_than_thought(tmp_pat
     [
         ("中 $x_😀$ \x00\x7f\ud800", "pdflatex has no", "U+4E2D]"),
         ("${x$", "unmatched brace", r"\$\{x\$"),
-        (f"${'x' * 200}$", "too wide", r"\$xxx"),
-        ("word " * 2000, "is cut", r"\ldots"),
+        (f"${'x' * 200}$", "too wide", r"\$xx"),
+        ("word " * 2000, "is cut", r"\textellipsis"),
     ],
     ids=["characters", "brace", "formula", "length"],
 )

@@ -1,4 +1,4 @@
-"""A key changes whenever the code that runs does, and a copy runs as the original did."""
+"""A function runs with its own files as they are now, and a copy runs as the original did."""
 
 import importlib
 import inspect
@@ -15,7 +15,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from recon.study.usercode import OwnFunction, fingerprint, options_key
+import recon
+from recon.study.methods import fingerprint, opaque_parts
+from recon.study.usercode import UserCode, named_in_file
 
 MINE = "{head}\ndef mine(A, b, rng, w=1):\n    yield w * {step}\n"
 LATE = "def k():\n    import aid\n    return aid.K"
@@ -93,25 +95,22 @@ def write(folder, head, step, others, value=2):
 
 
 def load(folder):
-    return OwnFunction.from_file(Path(folder, "mine.py"), "mine")
+    return named_in_file(f"{Path(folder, 'mine.py')}:mine")
 
 
-def first(function):
-    with function.running() as session:
-        value = next(session.function(None, None, None))
-    return value, session.keyed
+def first(code):
+    with code.running() as function:
+        return next(function(None, None, None))
 
 
-def copy_of(function, remove=None):
-    export = function.export("methods/a")
+def copy_of(code, remove=None):
+    export = code.export()
     for name, data in export.files.items():
-        assert name.startswith("methods/a/")
-        Path(name).parent.mkdir(parents=True, exist_ok=True)
-        Path(name).write_bytes(data)
+        Path("copy", name).parent.mkdir(parents=True, exist_ok=True)
+        Path("copy", name).write_bytes(data)
     if remove:
         shutil.rmtree(remove)
-    file, name = export.spec.split(":")
-    return OwnFunction.from_file(Path(file), name)
+    return named_in_file(f"copy/{export.spec}")
 
 
 def python(*arguments):
@@ -125,34 +124,32 @@ def test_an_edit_of_a_file_shows_and_a_move_does_not(kind):
     write("a", *KINDS[kind])
     path, old = sys.path[:], load("a")
     write("a", *KINDS[kind], value=3)
-    new = OwnFunction.of(old)
-    assert (first(old), first(new)) == ((2, True), (3, True))
-    assert None not in (old.key({}), new.key({})) and old.key({}) != new.key({})
+    new = UserCode.of(old)
+    assert (first(old), first(new)) == (2, 3)
     sent, copy = pickle.dumps(new), copy_of(new, remove="a")
-    assert first(copy) == first(pickle.loads(sent)) == (3, True) and copy.key({}) == new.key({})
+    assert first(copy) == first(pickle.loads(sent)) == 3
     assert sys.path == path and not {"aid", "pkg"} & set(sys.modules)
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_an_imported_function_is_keyed_on_what_is_loaded_too(kind, monkeypatch):
+def test_an_imported_function_is_copied_only_as_it_was_loaded(kind, monkeypatch):
     def imported():
         forget()
-        return OwnFunction.of(importlib.import_module("mine").mine)
+        return UserCode.of(importlib.import_module("mine").mine)
 
     write("a", *KINDS[kind])
     monkeypatch.syspath_prepend("a")
-    key, old = imported().key({}), imported()
-    assert key and key == old.key({})
+    old = imported()
     assert next(sys.modules["mine"].mine(None, None, None)) == 2
     write("a", *KINDS[kind], value=3)
-    stale, new = OwnFunction.of(old), imported()
-    assert new.key({}) not in (None, old.key({}), stale.key({}))
+    stale = UserCode.of(old)
     if kind in ("constant", "array"):  # the value in memory is written
-        assert first(copy_of(stale))[0] == 2
+        assert first(copy_of(stale)) == 2
     else:
-        with pytest.raises(ValueError, match="cannot be written out"):
-            stale.export("methods")
-    assert first(new) == (3, True) and first(copy_of(new, remove="a")) == (3, True)
+        with pytest.raises(ValueError, match="changed since they were loaded"):
+            stale.export()
+    new = imported()
+    assert first(new) == 3 and first(copy_of(new, remove="a")) == 3
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -165,23 +162,21 @@ def test_a_function_is_taken_out_of_its_script(kind, monkeypatch):
     text = Path("a/mine.py").read_text() + "open('ran', 'x').close()\n"
     Path("a/mine.py").write_text(text)
     exec(compile(text, script.__file__, "exec"), vars(script))
-    own = OwnFunction.of(script.mine)
-    assert own.key({}) and first(own) == first(copy_of(own, remove="a")) == (2, True)
+    own = UserCode.of(script.mine)
+    assert first(own) == first(copy_of(own, remove="a")) == 2
 
 
-def test_a_script_has_one_key_in_every_process_and_runs_without_its_files():
+def test_a_script_is_sent_to_a_worker_and_runs_without_its_files():
     head = f"import params\n{LATE}\nS = set('abcdef')\nclass C:\n    k = params.K"
     write("a", head, "(k() + C.k + len(S))", {"aid.py": "K = 10", "params.py": "K = 100"})
     with Path("a/mine.py").open("a") as script:
         script.write(
-            "import pickle, aid\nfrom recon.study.usercode import OwnFunction\naid.K = 20\n"
-            "own = OwnFunction.of(mine)\nprint(own.key({}))\npickle.dump(own, open('sent', 'wb'))"
+            "import pickle, aid\nfrom recon.study.usercode import UserCode\naid.K = 20\n"
+            "own = UserCode.of(mine)\npickle.dump(own, open('sent', 'wb'))"
         )
-    key = python("a/mine.py")
-    Path("a").rename("b")
-    assert python("b/mine.py") == key != "None\n"
-    shutil.rmtree("b")
-    assert first(pickle.loads(Path("sent").read_bytes())) == (126, True)
+    python("a/mine.py")
+    shutil.rmtree("a")
+    assert first(pickle.loads(Path("sent").read_bytes())) == 126
 
 
 def test_methods_have_their_own_helpers_on_threads_too():
@@ -190,53 +185,38 @@ def test_methods_have_their_own_helpers_on_threads_too():
     methods, seen = {2: load("v2"), 3: load("v3")}, []
 
     def work(value):
-        seen.extend(first(methods[value])[0] == value for _ in range(10))
+        seen.extend(first(methods[value]) == value for _ in range(10))
 
     threads = [threading.Thread(target=work, args=(value,)) for value in methods]
     for thread in threads:
         thread.start()
     for thread in threads:
         thread.join()
-    assert seen == [True] * 20 and list(methods[3](None, None, None, w=2)) == [6]
+    assert seen == [True] * 20 and first(methods[3]) == 3
     assert {path.name for path in methods[2].sources} == {"mine.py", "aid.py"}
     assert list(inspect.signature(methods[2]).parameters) == ["A", "b", "rng", "w"]
 
 
-@pytest.mark.parametrize(
-    "step",
-    [
-        "__import__('a' + 'id'.lower()).K",
-        "runpy.run_path('a/aid.py')['K']",
-        "int(numpy.loadtxt('a/k.txt'))",
-    ],
-)
-def test_a_run_that_goes_beyond_the_key_says_so(step):
-    write("a", "import numpy, runpy", step, {"aid.py": "K = 2", "k.txt": "2"})
+def test_a_module_that_is_named_only_as_the_code_runs_is_copied_too():
+    write("a", "", "__import__('a' + 'id'.lower()).K", {"aid.py": "K = 2"})
     own = load("a")
-    assert first(own) == first(own) == (2, False)
-    if "import" in step:
-        assert first(copy_of(own, remove="a"))[0] == 2
-    else:
-        with pytest.raises(ValueError, match="only imported Python files"):
-            own.export("methods")
-    write("b", f"import numpy\nK = numpy.loadtxt({str(Path('k').resolve())!r})", "K", {"../k": "2"})
-    assert load("b").key({}) is None
+    assert first(own) == first(copy_of(own, remove="a")) == 2
 
 
 def test_the_files_own_path_and_package_are_followed():
     head = "import sys\nsys.path.insert(0, __file__[:-7] + '../lib')\n" + LATE
     write("top/a", head, "k()", {"../lib/aid.py": "K = 5"})
-    assert first(load("top/a")) == first(copy_of(load("top/a"), remove="top")) == (5, True)
+    assert first(load("top/a")) == first(copy_of(load("top/a"), remove="top")) == 5
     write("top/pkg", "from .aid import K", "K", {"__init__.py": "", "aid.py": "K = 7"})
-    assert first(copy_of(load("top/pkg"), remove="top")) == (7, True)
+    assert first(copy_of(load("top/pkg"), remove="top")) == 7
 
 
 def test_numbas_cache_does_not_keep_an_edited_constant():
     head = "import numba\nfrom aid import K\n@numba.njit(cache=True)\ndef k(): return K"
     write("a", head, "k()", {"aid.py": "K = 2"})
-    assert first(load("a")) == (2, True)
+    assert first(load("a")) == 2
     Path("a/aid.py").write_text("K = 3")
-    assert first(load("a")) == (3, True)
+    assert first(load("a")) == 3
 
 
 def scaled(k):
@@ -265,48 +245,41 @@ class Stepper:
         lambda k: lambda A, b, rng: scaled(k)(A, b, rng),
     ],
 )
-def test_values_that_an_object_holds_are_keyed_and_written(make):
-    two, again, three = (OwnFunction.of(make(k)) for k in (2, 2, 3))
-    assert two.key({}) == again.key({}) != three.key({})
-    assert first(copy_of(three))[0] == 6
+def test_values_that_an_object_holds_are_written(make):
+    assert first(copy_of(UserCode.of(make(3)))) == 6
 
 
-def test_a_notebooks_function_is_never_reused_but_is_written(monkeypatch):
+def test_a_notebooks_function_is_written(monkeypatch):
     text, cell = (
         MINE.format(head="import math\nK = 4", step="math.sqrt(K)"),
         {"__name__": "__main__"},
     )
     exec(compile(text, "<cell 1>", "exec"), cell)
     with pytest.raises(ValueError, match="source of mine cannot be found"):
-        OwnFunction.of(cell["mine"]).export("methods")
+        UserCode.of(cell["mine"]).export()
     entry = len(text), None, text.splitlines(keepends=True), "<cell 1>"
     monkeypatch.setitem(linecache.cache, "<cell 1>", entry)
-    own = OwnFunction.of(cell["mine"])
-    assert own.key({}) is None and first(copy_of(own))[0] == 2
+    own = UserCode.of(cell["mine"])
+    assert first(copy_of(own)) == 2
 
 
-def test_options_are_keyed_with_their_code():
-    write("a", "", "1", {})
-    own = load("a")
-    keys = [own.key({"w": w}) for w in (1, 2, scaled(1), scaled(2), np.sin, np.cos)]
-    assert None not in keys and len(set(keys)) == 6 and own.key({"w": scaled(1)}) == keys[2]
-    assert own.key({"w": threading.Lock()}) is own.key({"w": eval("lambda: 1")}) is None
-    assert options_key({"a": 1, "b": (0, None)}) == options_key({"b": (0, None), "a": 1})
-    assert options_key({"prior": scaled}) is options_key({"stop": Stepper(1)}) is None
+def test_options_with_code_are_told_from_plain_ones():
+    assert not opaque_parts({"a": 1, "b": (0, None), "stop": recon.stopping.Residual(0.1)})
+    assert opaque_parts({"q": [2, scaled]}) == [scaled] and opaque_parts({"stop": Stepper(1)})
 
 
 def test_fingerprints_tell_values_apart():
     eye = sparse.eye_array(2)
-    values = [1, 1.0, "1", b"1", True, None, [1], [[1]], {1}, {1: 1}, np.ones(2), np.ones((2, 1))]
+    values = [1, 1.0, "1", b"1", True, None, [1], [[1]], {1: 1}, np.ones(2), np.ones((2, 1))]
     values += [eye, 2 * eye, ("a", "b"), ("ab",)]
     assert len({fingerprint(value) for value in values}) == len(values)
-    assert fingerprint(eye.tocsc(), {"a", "b"}) == fingerprint(eye.tocsr(), {"b", "a"})
+    assert fingerprint(eye.tocsc()) == fingerprint(eye.tocsr())
 
 
 def test_mistakes_in_a_file_are_named():
     write("a", "", "1", {})
-    with pytest.raises(ValueError, match="generator functions: mine"):
-        OwnFunction.from_file(Path("a/mine.py"), "mien")
+    with pytest.raises(ValueError, match="its functions: mine"):
+        named_in_file("a/mine.py:mien")
     write("a", "import aid", "1", {"aid.py": "\n1 / 0"})
     with pytest.raises(ValueError, match=r"ZeroDivisionError.*line 2 of aid\.py"):
         load("a")

@@ -80,8 +80,9 @@ _FAMILIES = {
     "sparse": Family(_sparse, "MxN,DENSITY"),
     "bibd": Family(_bibd, "V,K", is_random=False),
 }
-FORMS = "a system is a matrix, (A, b), (A, b, x), a geometry, a function, a file, " + ", ".join(
-    f"{name}:{family.form}" for name, family in _FAMILIES.items()
+FORMS = (
+    "a system is a matrix, (A, b), (A, b, x), a geometry, a function, a file, a scan, "
+    + ", ".join(f"{name}:{family.form}" for name, family in _FAMILIES.items())
 )
 _SIZE = r"\s*([1-9]\d{0,9})\s*"
 

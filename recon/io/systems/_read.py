@@ -1,0 +1,250 @@
+"""Which arrays of a file are A, b and x, and how they fit together."""
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from recon._core import Array, Notes, real_array
+from recon.io._saved import Saved, as_saved
+from recon.io.formats import (
+    Contents,
+    bare_name,
+    is_text,
+    listing,
+    open_file,
+    open_text,
+    readable,
+    require_memory_for,
+)
+from recon.io.systems._market import is_matrix_market, read_matrix_market
+from recon.io.systems._order import ORDERS, by_rows, flattened, order_that_fits, usual_order
+from recon.operators import checked_matrix
+
+_TRUTHS = r"(x|im(g|age)?)?(true|truth|ex|exact|star|gt)|x|truex|exactx|groundtruth|phantom"
+_OF_SCIPY = ("format", "shape", "data", "indices", "indptr", "row", "col", "offsets", "_is_array")
+
+
+@dataclass(frozen=True, kw_only=True)
+class SystemNames:
+    """What the user has said about a system's file."""
+
+    dataset: str | None = None  # the matrix
+    right_side: str | None = None
+    shape: tuple[int, ...] | None = None  # of x as an image
+    pixel_order: str | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class SystemFile:
+    """If x is an image, `matrix` acts on `x.ravel()`, whatever the file's `pixel_order` is."""
+
+    matrix: Any
+    b: Array | None
+    x: Array | None  # in `shape`
+    shape: tuple[int, ...]
+    pixel_order: str
+    settings: Mapping[str, Any] = field(default_factory=dict)  # of a file that we wrote
+    sinogram: Array | None = None  # of an exported study
+
+    def in_file_order(self, x: Array) -> Array:
+        """A solution as the vector that the file's own matrix acts on."""
+        return x.reshape(self.shape).ravel(ORDERS[self.pixel_order])
+
+
+def read_system(
+    path: Path,
+    names: SystemNames | None = None,
+    rhs: Path | None = None,
+    notes: Notes | None = None,
+) -> SystemFile:
+    """The system in a file. `rhs` is another file that holds the right-hand side."""
+    names, notes = names or SystemNames(), notes or Notes()
+    contents = _opened(path)
+    saved = as_saved(contents)
+    key = _matrix_key(contents, names.dataset)
+    with readable(path):
+        matrix = (
+            contents.matrices[key]() if key in contents.matrices else contents.arrays[key].read()
+        )
+    matrix = checked_matrix(matrix)
+    others = _Vectors(contents, key)
+    x = others.truth(matrix.shape[1])
+    source = others if rhs is None else _Vectors(_opened(rhs, matrix.shape[0]), "")
+    # SuiteSparse's Problem.b often belongs to a linear programme, not to A x = b.
+    is_wanted = rhs is not None or names.right_side is not None or key != "Problem/A"
+    b = source.right_side(matrix.shape[0], names.right_side, rhs, notes) if is_wanted else None
+    if b is not None and np.squeeze(b).ndim > 1:
+        b, order = flattened(matrix, b, usual_order(rhs or path, None))
+        notes.add(f"The right-hand side is folded, and is read by {order}.")
+    if saved is None:
+        for each in dict.fromkeys([others, source]):
+            notes.add(*each.passed_over(matrix.shape[0]))
+    b = None if b is None else b.ravel()
+    shape = _image_shape(names.shape, x, saved, matrix.shape[1])
+    order = "rows"
+    if len(shape) > 1:
+        image = x if x is not None and x.shape == shape else None
+        order = _pixel_order(contents, names.pixel_order, matrix, b, image, notes)
+    elif names.pixel_order is not None:
+        raise ValueError(f"`pixel_order` is for an image, but {path} gives no shape; give `shape`")
+    if x is not None and x.shape != shape:
+        x = x.ravel().reshape(shape, order=ORDERS[order])
+    sinogram = saved["sinogram"] if saved and "sinogram" in saved else None
+    settings = saved.settings if saved else {}
+    return SystemFile(by_rows(matrix, shape, order), b, x, shape, order, settings, sinogram)
+
+
+class _Vectors:
+    """The arrays beside the matrix. Each is taken once, and the rest are named to the user."""
+
+    def __init__(self, contents: Contents, matrix: str) -> None:
+        self._contents = contents
+        self._left = {array.name: array.shape for array in contents.numbers()}
+        self._sparse = {key: read() for key, read in contents.matrices.items() if key != matrix}
+        self._left |= {key: values.shape for key, values in self._sparse.items()}
+        parts = _OF_SCIPY if {"format", "shape", "data"} <= contents.arrays.keys() else ()
+        for key in (matrix, *parts):
+            self._left.pop(key, None)
+
+    def truth(self, size: int) -> Array | None:
+        """Only its name tells a true solution from a start or an estimate."""
+        found = [key for key in self._of_size(size) if re.fullmatch(_TRUTHS, bare_name(key))]
+        # An image says more than its vector, and x_true outranks x, which may be an estimate.
+        found.sort(key=lambda key: (bare_name(key) == "x", max(self._left[key]) == size))
+        return np.squeeze(self._take(found[0])) if found else None
+
+    def right_side(
+        self, size: int, name: str | None, own_file: Path | None, notes: Notes
+    ) -> Array | None:
+        path, fitting = self._contents.path, self._of_size(size)
+        if name is not None:
+            wanted = name.replace(".", "/").strip("/")
+            found = [key for key in self._left if f"/{key}".endswith(f"/{wanted}")]
+        else:
+            # MATLAB tells b from B, which is usually another matrix.
+            named = [key for key in self._left if key.rpartition("/")[2] in ("b", "rhs")]
+            found = named or [key for key in fitting if bare_name(key) in ("b", "rhs")]
+            found = found or [k for k in fitting if not re.fullmatch(r"x\w*", bare_name(k))]
+            if own_file and not found:
+                found = fitting or list(self._left)
+        if not found and name is None and own_file is None:
+            return None
+        if len(found) != 1:
+            held = self._listed(found or list(self._left)) or "no other array"
+            raise ValueError(
+                f"{path} holds {held}; choose the right-hand side, which has {size} values, with "
+                "`right_side`"
+            )
+        if found[0] not in fitting:
+            raise ValueError(
+                f"the matrix has {size} rows but the right-hand side in {path} has shape "
+                f"{self._left[found[0]]}; give one value for each row"
+            )
+        if own_file is None or len(self._left) > 1:
+            notes.add(f"The right-hand side is {_shown(found[0])} from {path}.")
+        return self._take(found[0])
+
+    def passed_over(self, size: int) -> list[str]:
+        if not self._left:
+            return []
+        hint = "; `right_side` chooses the right-hand side" if self._of_size(size) else ""
+        return [f"Not used from {self._contents.path}: {self._listed(list(self._left))}{hint}."]
+
+    def _of_size(self, size: int) -> list[str]:
+        return [key for key, shape in self._left.items() if math.prod(shape) == size]
+
+    def _listed(self, keys: list[str]) -> str:
+        return ", ".join(f"{_shown(key)} {self._left[key]}" for key in keys)
+
+    def _take(self, key: str) -> Array:
+        shape, path = self._left.pop(key), self._contents.path
+        require_memory_for(8 * math.prod(shape), path)
+        found = self._sparse[key].toarray() if key in self._sparse else self._contents.arrays[key]
+        values = found if isinstance(found, np.ndarray) else found.read()
+        return real_array(values, f"{_shown(key)} in {path}")
+
+
+def _shown(key: str) -> str:
+    return key.replace("/", ".")
+
+
+def _opened(path: Path, rows: int | None = None) -> Contents:
+    """With `rows`, the file is expected to hold a vector of that length, and not a matrix."""
+    if is_matrix_market(path):
+        contents, values = Contents(path, "Matrix Market"), read_matrix_market(path)
+        if sparse.issparse(values):
+            contents.matrices["table"] = lambda: values
+        else:
+            contents.add("table", values)
+        return contents
+    if is_text(path):
+        with readable(path):
+            return open_text(path, wide=rows is None)
+    contents = open_file(path)
+    if {"format", "shape", "data"} <= contents.arrays.keys():
+        size = sum(8.0 * np.prod(array.shape, dtype=float) for array in contents.numbers())
+        require_memory_for(size, path)
+        contents.matrices["A"] = lambda: sparse.load_npz(path)
+    return contents
+
+
+def _matrix_key(contents: Contents, name: str | None) -> str:
+    def last(key: str) -> str:
+        return key.replace(".", "/").rpartition("/")[2].lower()
+
+    dense = [a.name for a in contents.numbers() if len(a.shape) == 2]
+    proper = [key for key in dense if min(contents.arrays[key].shape) > 1] or dense
+    named = [key for key in (*contents.matrices, *dense) if last(key) == last(name or "a")]
+    named = [key for key in named if key.rpartition("/")[2] == (name or "A")] or named
+    found = named or ([] if name else list(contents.matrices) or proper)
+    if len(found) != 1 and not (name and name.replace(".", "/") in found):
+        held = ", ".join([*contents.matrices, listing(contents.numbers())])
+        raise ValueError(
+            f"{contents.path} holds {held}; it needs one 2-D matrix, or name it with `dataset`"
+        )
+    return found[0] if len(found) == 1 else str(name).replace(".", "/")
+
+
+def _image_shape(
+    given: tuple[int, ...] | None, x: Array | None, saved: Saved | None, columns: int
+) -> tuple[int, ...]:
+    own = x.shape if x is not None and x.ndim > 1 else None
+    if saved and "image_shape" in saved:
+        own = tuple(map(int, saved["image_shape"].ravel()))
+    elif saved and "geometry" in saved.settings:
+        own = tuple(saved.settings["geometry"]["shape"])
+    if given is not None and math.prod(given) != columns:
+        raise ValueError(f"`shape={given}` does not fit the matrix's {columns} columns")
+    if given and own and given != own:
+        raise ValueError(f"`shape={given}` differs from the file's image, {own}; leave it out")
+    return given or (own if own and math.prod(own) == columns else (columns,))
+
+
+def _pixel_order(
+    contents: Contents,
+    given: str | None,
+    matrix: Any,
+    b: Array | None,
+    image: Array | None,
+    notes: Notes,
+) -> str:
+    order, reason = usual_order(contents.path, given), "as asked"
+    stated = contents.arrays.get("pixel_order")
+    if given is None:
+        if stated is not None and stated.text() in ORDERS:
+            order, reason = stated.text(), "as the file states"
+        elif as_saved(contents):
+            order, reason = "rows", "as earlier releases wrote them"
+        elif b is not None and image is not None:
+            order, reason = order_that_fits(matrix, b, image, order), "in which its x fits its b"
+        else:
+            reason = "as in MATLAB" if order == "columns" else "as in NumPy"
+        reason += "; `pixel_order` overrides it"
+    notes.add(f"The pixels of {contents.path} are taken by {order}, {reason}.")
+    return order

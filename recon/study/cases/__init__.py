@@ -1,0 +1,25 @@
+"""The cases of a study. A phantom, a picture, a system and a scan are four ways to make one."""
+
+from recon.study.cases._case import (
+    FACTORS as FACTORS,
+    LEVELS as LEVELS,
+    SCENES as SCENES,
+    Case as Case,
+    cases_of as cases_of,
+    checked_case as checked_case,
+    described_cases as described_cases,
+    geometry_factors as geometry_factors,
+)
+from recon.study.cases._files import (
+    FileOptions as FileOptions,
+    named_sources as named_sources,
+)
+from recon.study.cases._grid import Grid as Grid
+from recon.study.cases._objects import pictures_in as pictures_in, read_object as read_object
+from recon.study.cases._problem import LinearProblem as LinearProblem, Stated as Stated
+from recon.study.cases._systems import (
+    Facts as Facts,
+    LinearSystem as LinearSystem,
+    SystemMaker as SystemMaker,
+    one_step_remarks as one_step_remarks,
+)
