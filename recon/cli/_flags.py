@@ -82,7 +82,7 @@ class SolverFlags:
         str | None, How(help="Factor on each update; or line, psi1, psi2, psi1mod or psi2mod.")
     ] = None
     damping: Annotated[
-        float | None, How(help="For the Kaczmarz methods: times the largest squared row norm.")
+        float | None, How(help="For Kaczmarz and columnaction: times the largest squared norm.")
     ] = None
     tail: Annotated[
         float | None, How(help="Average rrs over this last fraction of the budget.")
@@ -147,9 +147,13 @@ class PanelFlags(TypeFlags):
     zoom: Annotated[str | None, Out(metavar="ROW:ROW,COL:COL", help="Show this part enlarged.")] = (
         None
     )
-    profile: Annotated[int | None, Out(metavar="ROW", help="Plot this row through all images.")] = (
-        None
-    )
+    inset: Annotated[bool, Out("--inset", help="Put the zoom inside each image.")] = False
+    caption: Annotated[
+        str | None, Out(metavar=LIST, help="The scores under each image. [default: snr]")
+    ] = None
+    profile: Annotated[
+        str | None, Out(metavar="ROW|ROW,COL:ROW,COL", help="Plot this line through all images.")
+    ] = None
     sinogram: Annotated[bool, Out("--sinogram", help="Add the data to the panel.")] = False
     columns: Annotated[int | None, Out(min=1, help="Images side by side in the panel.")] = None
 

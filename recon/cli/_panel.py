@@ -20,8 +20,8 @@ class _Plot(ChoiceFlags):
     plot: Annotated[
         str,
         Out(
-            help="images; for a study also grid, snr, snr-OPTION, error, error-sweeps, "
-            "error-time or geometry."
+            help="images, sinogram, coverage or geometry; for a study also best, grid, snr, "
+            "snr-OPTION, error, error-sweeps or error-time."
         ),
     ] = "images"
     case: Annotated[
@@ -41,6 +41,11 @@ class _Plot(ChoiceFlags):
     ] = "error"
     loglog: Annotated[bool, Out("--loglog", help="Make both axes logarithmic.")] = False
     bound: Annotated[bool, Out("--bound", help="Add the paper's bound on the error.")] = False
+    error_bars: Annotated[bool, Out("--error-bars", help="Draw bars in place of bands.")] = False
+    xlim: Annotated[str | None, Out(metavar="LOW:HIGH", help="Of a curve's horizontal axis.")] = (
+        None
+    )
+    ylim: Annotated[str | None, Out(metavar="LOW:HIGH", help="Of its vertical axis.")] = None
     style: Annotated[
         list[str] | None,
         Out(metavar="LABEL:NAME=VALUE", help="Of a line, such as RS:color=red:ls=--:marker=o."),

@@ -5,7 +5,7 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
@@ -25,6 +25,11 @@ _LONGEST_SIDE = 32768
 # Tracing has a cost per ray that short rows do not repay, while their matrix stays in the cache.
 _STORED_ROW_LENGTH = 100
 _STORED_ENTRIES = 2_000_000
+
+
+class Axis(NamedTuple):
+    title: str
+    values: Array
 
 
 class Geometry(ABC):
@@ -125,17 +130,54 @@ class Geometry(ABC):
             dtype=float,
         )
 
-    def plot(self) -> "Figure":
-        """Draw the grid and a sample of the rays.
+    def plot(self, *, coverage: bool = False, data: ArrayLike | None = None) -> "Figure":
+        """Draw the grid and a sample of the rays, with any wedge of directions that is missing.
+
+        Parameters
+        ----------
+        coverage : bool
+            Map the total length of the rays in each pixel instead; of a volume, in its middle
+            slice.
+        data : array_like, optional
+            Draw this sinogram instead, by angle and offset, or by source and receiver; of a cone
+            beam, its middle detector row.
 
         Returns
         -------
         matplotlib.figure.Figure
             The drawing.
         """
+        from recon.geometry._drawing import draw_sinogram
+
+        if data is None:
+            return self._plot_coverage() if coverage else self._plot_rays()
+        if coverage:
+            raise ValueError("a figure shows the coverage or the data; leave one of them out")
+        return draw_sinogram(*self._tabled(shaped(data, self.data_shape, "the data")))
+
+    def _plot_rays(self) -> "Figure":
         from recon.geometry._drawing import draw
 
-        return draw(self._rays, self.extent)
+        return draw(self._rays, self.extent, vars(self).get("angles"))
+
+    def _plot_coverage(self, stations: Array | None = None) -> "Figure":
+        from recon.geometry._drawing import draw_coverage
+
+        lengths = self.backproject(np.ones(self.data_shape))
+        middle = lengths[len(lengths) // 2] if lengths.ndim == 3 else lengths
+        return draw_coverage(middle, self.extent, stations)
+
+    def _tabled(self, data: Array) -> tuple[Array, Axis, Axis]:
+        """The data as a table of views by rays, and the axes of its rows and its columns."""
+        own = vars(self)
+        middle = data[:, data.shape[1] // 2] if data.ndim == 3 else data
+        bins = np.arange(middle.shape[1])
+        rays = Axis("ray", bins)
+        if "center" in own:
+            rays = Axis(
+                "offset on the detector", (bins - own["center"]) * np.ravel(own["spacing"])[-1]
+            )
+        return middle, Axis("angle (degrees)", own["angles"]), rays
 
     @abstractmethod
     def __init__(self) -> None: ...

@@ -60,7 +60,7 @@ class Circles(Geometry):
 
         return sparse.csr_array(sparse.vstack(list(map(view, self.angles)), format="csr"))
 
-    def plot(self) -> "Figure":
+    def _plot_rays(self) -> "Figure":
         from recon.geometry._drawing import draw_circles
 
         return draw_circles(self.angles, self.circles, self.extent)

@@ -1,11 +1,11 @@
-"""A picture of a grid and some of its rays."""
+"""Pictures of a geometry: some of its rays, their coverage of the grid, and its data."""
 
 from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.patches import Rectangle
+from matplotlib.patches import Rectangle, Wedge
 
 from recon._core import Array
 from recon._core.drawing import (
@@ -18,13 +18,20 @@ from recon._core.drawing import (
     type_scale,
 )
 from recon._engine import Rays
+from recon.geometry._arcs import arc, span_of
 
 _RAYS_A_VIEW = 13
 _SINGLE_RAYS = 250
+_WEDGE: dict[str, Any] = {
+    "facecolor": "none",
+    "edgecolor": "0.45",
+    "hatch": "xxx",
+    "linewidth": 0.4,
+}
 
 
 @styled()
-def draw(rays: Rays, extent: tuple[float, float, float, float]) -> Figure:
+def draw(rays: Rays, extent: tuple[float, float, float, float], angles: Array | None) -> Figure:
     xmin, xmax, ymin, ymax = extent
     figure, axes = _grid(extent)
     middle, reach = complex(xmin + xmax, ymin + ymax) / 2, np.hypot(xmax - xmin, ymax - ymin) * 0.6
@@ -51,7 +58,16 @@ def draw(rays: Rays, extent: tuple[float, float, float, float]) -> Figure:
             (handles[label],) = axes.plot(*np.unique(lines[:, side], axis=0).T, **style)
     else:
         chosen = np.linspace(0, count - 1, min(count, _RAYS_A_VIEW)).round().astype(int)
-        for index, view in enumerate(sorted({0, len(rays.turns) // 3})):
+        views, wedges = {0, len(rays.turns) // 3}, []
+        if angles is not None and (span := span_of(angles)) < 180:
+            start = arc(angles)[0]
+            views = set(np.argsort((angles - start + 1e-6) % 360)[[0, -1]].tolist())
+            # At the angle t the rays run in the direction t + 90 degrees, either way.
+            centre, ends_at = (middle.real, middle.imag), (start + 90, start + 270)
+            wedges = [Wedge(centre, reach, end + span - 180, end, **_WEDGE) for end in ends_at]
+        for wedge in wedges:
+            handles[f"missing wedge, {180 - span:.4g}°"] = axes.add_patch(wedge)
+        for index, view in enumerate(sorted(views)):
             angle = np.angle(complex(*rays.turns[view]), deg=True) % 360
             add_rays(ends(view, chosen), f"view at {angle:.4g}°", index + 1, 0.6)
     axes.autoscale_view()
@@ -70,6 +86,43 @@ def draw_circles(angles: Array, count: int, extent: tuple[float, float, float, f
     handles = [lines[0], *axes.plot(centres.real, centres.imag, **style)]
     axes.set(xlim=(-1.1, 1.1), ylim=(-1.1, 1.1))
     _legend(figure, handles, [f"circles at {angles[0]:.4g}°", "centres"])
+    return figure
+
+
+@styled()
+def draw_coverage(
+    lengths: Array, extent: tuple[float, float, float, float], stations: Array | None
+) -> Figure:
+    figure = new_figure(styled_width(), styled_width())
+    axes = figure.add_subplot(xlabel="x", ylabel="y")
+    top = np.quantile(lengths[lengths > 0], 0.99)  # rays crowd together at a station
+    picture = axes.imshow(lengths, extent=extent, cmap="Blues", vmin=0, vmax=top)
+    if stations is not None:
+        axes.plot(*stations.T, "k.", markersize=2, clip_on=False)
+    figure.colorbar(picture, location="bottom", extend="max", label="length of the rays in a pixel")
+    return figure
+
+
+@styled()
+def draw_sinogram(table: Array, views: tuple[str, Array], rays: tuple[str, Array]) -> Figure:
+    """`views` and `rays` are the title and the values of the table's rows and of its columns."""
+    figure = new_figure(styled_width(), min(0.8 * styled_width(), 4))
+    axes = figure.add_subplot(xlabel=rays[0], ylabel=views[0])
+    places, order = np.unique(views[1], return_index=True)
+    # Each row of the picture shows the nearest view, so that uneven angles lie where they belong.
+    gaps = np.diff(places) if len(places) > 1 else np.ones(1)
+    count = round(np.ptp(places) / max(gaps.min(), np.median(gaps) / 8)) + 1
+    even, step = np.linspace(places[0], places[-1], min(count, 8 * len(places)), retstep=True)
+    nearest = np.searchsorted((places[1:] + places[:-1]) / 2, even)
+    shown = np.where(
+        (abs(places[nearest] - even) > np.median(gaps))[:, None], np.nan, table[order[nearest]]
+    )
+    half, tall = (
+        np.ptp(rays[1]) / max(1, len(rays[1]) - 1) / 2 or 0.5,
+        np.nan_to_num(step, nan=1) / 2,
+    )
+    extent = rays[1][0] - half, rays[1][-1] + half, places[-1] + tall, places[0] - tall
+    figure.colorbar(axes.imshow(shown, extent=extent, aspect="auto"), label="data")
     return figure
 
 

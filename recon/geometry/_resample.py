@@ -12,7 +12,7 @@ from recon.geometry._kinds import kind_of
 from recon.geometry._scan import RotatingScan
 from recon.geometry._standard import standard_geometry
 from recon.geometry._traced import TracedRays
-from recon.geometry._traveltime import TravelTime
+from recon.geometry._traveltime import TravelTime, station_numbers
 from recon.geometry.cone import ConeBeam
 
 _SNAP = 1.6  # steps: a span this near a half or full turn is one
@@ -100,8 +100,7 @@ def views_of(geometry: Geometry) -> Array:
     """The view of each ray, from 0. For travel times, a view is all the rays of one source."""
     if not isinstance(geometry, TravelTime):
         return np.arange(geometry.data_shape[0]).repeat(math.prod(geometry.data_shape[1:]))
-    _, first, source = np.unique(geometry.sources, axis=0, return_index=True, return_inverse=True)
-    return np.asarray(first.argsort().argsort()[source.ravel()])
+    return station_numbers(geometry.sources)
 
 
 def subset(geometry: Geometry, kept: Array) -> Geometry:

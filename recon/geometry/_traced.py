@@ -58,25 +58,8 @@ class TracedRays(TravelTime):
         shape = len(self.sources), self.traced_on[0] * self.traced_on[1]
         return sparse.csr_array((self.lengths, self.cells, self.starts), shape, copy=True)
 
-    def plot(self) -> "Figure":
-        from recon._core.drawing import new_figure, styled, styled_width
-
-        coverage = self.backproject(np.ones(self.data_shape))
-        with styled():
-            figure = new_figure(styled_width(), styled_width())
-            axes = figure.add_subplot(xlabel="x", ylabel="y")
-            picture = axes.imshow(
-                coverage,
-                extent=self.extent,
-                cmap="Blues",
-                vmax=np.quantile(coverage[coverage > 0], 0.95),
-            )
-            stations = np.unique(np.vstack([self.sources, self.receivers]), axis=0)
-            axes.plot(*stations.T, "k.", markersize=2, clip_on=False)
-            figure.colorbar(
-                picture, location="bottom", extend="max", label="length of the rays in a cell"
-            )
-        return figure
+    def _plot_rays(self) -> "Figure":
+        return self._plot_coverage(np.unique(np.vstack([self.sources, self.receivers]), axis=0))
 
     @property
     def _rays(self) -> Rays:

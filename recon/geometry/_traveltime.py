@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from recon._core import Array, integer, real_array, require_memory, shaped
 from recon._engine import Rays
-from recon.geometry._base import Geometry, grid_shape, require_lengths
+from recon.geometry._base import Axis, Geometry, grid_shape, require_lengths
 from recon.operators import Acquisition
 
 
@@ -83,6 +83,14 @@ class TravelTime(Geometry):
         rays = np.unique(np.vstack([ends.real, ends.imag]), axis=1, return_inverse=True)[1]
         return replace(super()._acquisition, ray_numbers=rays.ravel(), has_background=True)
 
+    def _tabled(self, data: Array) -> tuple[Array, Axis, Axis]:
+        """A pair of stations without a ray is NaN."""
+        sources, receivers = station_numbers(self.sources), station_numbers(self.receivers)
+        table = np.full((sources.max() + 1, receivers.max() + 1), np.nan)
+        table[sources, receivers] = data
+        rows, columns = (np.arange(count) + 1 for count in table.shape)
+        return table, Axis("source", rows), Axis("receiver", columns)
+
     @cached_property
     def _rays(self) -> Rays:
         (xmin, xmax, ymin, ymax), (rows, columns) = self.extent, self.image_shape
@@ -95,6 +103,12 @@ class TravelTime(Geometry):
         scales = columns / (xmax - xmin), rows / (ymax - ymin)
         turns, linear = np.array([[1.0, 0.0]]), self.model == "linear"
         return Rays(turns, np.ascontiguousarray(segments), rows, columns, *scales, linear, True)
+
+
+def station_numbers(places: Array) -> Array:
+    """Each ray's station, counted from 0 in the order in which they first appear."""
+    _, first, which = np.unique(places, axis=0, return_index=True, return_inverse=True)
+    return np.asarray(first.argsort().argsort()[which.ravel()])
 
 
 def border_stations(

@@ -33,7 +33,7 @@ def compare_images(
     limits: tuple[float, float] | None = None,
     errors: bool = False,
     zoom: tuple[int, int, int, int] | None = None,
-    profile: int | None = None,
+    profile: int | tuple[tuple[float, float], tuple[float, float]] | None = None,
     sinogram: ArrayLike | None = None,
     cmap: str = "gray",
     serif: bool = False,
@@ -41,6 +41,7 @@ def compare_images(
     font_size: float | None = None,
     styles: Mapping[str, Mapping[str, Any]] | None = None,
     caption: Sequence[str] | Mapping[str, str] | None = None,
+    inset: bool = False,
 ) -> "Figure":
     """A panel of images on one grey scale, labelled (a), (b), ..., at its printed size.
 
@@ -63,8 +64,9 @@ def compare_images(
         Add maps of ``|image - truth|``, on a square-root scale.
     zoom : (int, int, int, int), optional
         First row, end row, first column and end column of a part to show enlarged.
-    profile : int, optional
-        A row to plot through all images.
+    profile : int or two points, optional
+        A row to plot through all images, or the line ``((row, column), (row, column))``, along
+        which the images are interpolated linearly.
     sinogram : array_like, optional
         Data of shape ``(views, rays)`` to show as well; of a cone beam's, the middle detector row.
     cmap : str, default "gray"
@@ -81,6 +83,8 @@ def compare_images(
     caption : list of str or dict, optional
         The scores under each image: some of "snr", "psnr", "ssim" and "relative_error". A dict
         gives the text under each label.
+    inset : bool, default False
+        Show the `zoom` in a corner of each image, in place of a second row.
 
     Returns
     -------
@@ -95,7 +99,13 @@ def compare_images(
     >>> recon.compare_images({"Noisy": noisy}, truth=truth, errors=True).savefig("panel.png")
     """
     from recon._core.drawing import colour_map, styled
-    from recon.metrics.figures import Sheet, checked_zoom, error_limits, grey_limits
+    from recon.metrics.figures import (
+        Sheet,
+        checked_profile,
+        checked_zoom,
+        error_limits,
+        grey_limits,
+    )
 
     if not isinstance(images, Mapping) or not 0 < len(images) <= MOST_IMAGES:
         raise ValueError(f"images must be a dict of 1 to {MOST_IMAGES} labels and their images")
@@ -107,16 +117,20 @@ def compare_images(
         [(target, truth)] = truth.items()
     if truth is not None:
         exact = _image(truth, "the truth")  # type: ignore[arg-type]
-    notes = _captions(caption, shown, exact)
+    notes = captions(caption, shown, exact)
     if exact is not None:
         maps = [(label, np.abs(image - exact)) for label, image in shown]
-        shown, notes = [(target, exact), *shown], ["", *notes]
+        shown, notes = (
+            [(target, exact), *shown],
+            [caption.get(target, "") if isinstance(caption, Mapping) else "", *notes],
+        )
     elif errors:
         raise ValueError("error maps need the truth; give it, or leave them out")
     smallest = np.min([image.shape[-2:] for _, image in shown], axis=0)
     zoom = None if zoom is None else checked_zoom(zoom, smallest)
-    if profile is not None and integer(profile, "profile", 0) >= smallest[0]:
-        raise ValueError(f"profile must be a row from 0 to {smallest[0] - 1}, not {profile}")
+    if inset and zoom is None:
+        raise ValueError("`inset` shows the part that `zoom` names; give that too")
+    line = None if profile is None else checked_profile(profile, smallest)
     scale = grey_limits(limits, [image for _, image in (shown if truth is None else shown[:1])])
     labels = [label for label, _ in shown]
     if styles is not None:
@@ -125,7 +139,7 @@ def compare_images(
     shown = next(iter(planes.values()))
     with styled(serif=serif, math=math, font_size=font_size):
         blocks = len(planes)  # of images: the whole ones, their enlargements and their errors
-        if zoom:
+        if zoom and not inset:
             blocks += 1
         if errors:
             blocks += len(planes)
@@ -135,12 +149,11 @@ def compare_images(
             sheet.tallest = max(1.0, PAGE_HEIGHT / blocks - _CAPTION_ROOM)
         for name, plane in planes.items():
             if plane is shown:
-                sheet.add_images(
-                    plane, notes, scale, zoom=zoom, row=profile, cmap=colour_map(cmap), name=name
-                )
+                marks: dict[str, Any] = {"zoom": zoom, "inset": inset, "line": line}
+                sheet.add_images(plane, notes, scale, **marks, cmap=colour_map(cmap), name=name)
             else:
                 sheet.add_images(plane, [""] * len(plane), scale, cmap=cmap, name=name)
-        if zoom:
+        if zoom and not inset:
             parts = [(label, image[slice(*zoom[:2]), slice(*zoom[2:])]) for label, image in shown]
             sheet.add_images(parts, [""] * len(parts), scale, cmap=cmap, name="enlarged")
         if errors:
@@ -148,15 +161,15 @@ def compare_images(
             for name, plane in error_planes.items():
                 title = f"|error| {name}".strip()
                 sheet.add_images(plane, blank, span, skip=1, cmap="magma_r", name=title, roots=True)
-        if profile is not None:
-            sheet.add_profile(shown, int(profile), styles)
+        if line is not None:
+            sheet.add_profile(shown, line, styles)
         if sinogram is not None:
             data = _image(sinogram, "the sinogram")
             sheet.add_sinogram(data[:, data.shape[1] // 2] if data.ndim == 3 else data)
         return sheet.finish()
 
 
-def _captions(
+def captions(
     caption: Sequence[str] | Mapping[str, str] | None,
     images: list[tuple[str, Array]],
     truth: Array | None,
@@ -188,7 +201,7 @@ def _by_plane(images: list[tuple[str, Array]]) -> dict[str, list[tuple[str, Arra
     return planes
 
 
-def _check_styles(styles: object, labels: list[str], profile: int | None) -> None:
+def _check_styles(styles: object, labels: list[str], profile: object) -> None:
     if not isinstance(styles, Mapping):
         raise ValueError(f"styles must be a dict of labels and their line keywords, not {styles!r}")
     if styles and profile is None:

@@ -74,7 +74,7 @@ def solve_file(request: SystemRequest) -> Solved:
     a, data, (rows, columns) = system.matrix, system.b, system.matrix.shape
     all_ones = data is None and system.x is None
     if data is None and system.x is not None:
-        data = a @ system.x.ravel()
+        data = a @ system.vector(system.x)
         notes.add("No right-hand side is given, so it is A times the file's x.")
     elif data is None:
         data = a @ np.ones(columns)
@@ -90,7 +90,11 @@ def solve_file(request: SystemRequest) -> Solved:
         keywords["sweeps"] = max(_FEWEST_SWEEPS, _FEWEST_STEPS // rows)
         keywords["stop"] = keywords["stop"] or named_rule("residual", None, None)
     solver = settings_for(request.method, keywords)
-    result = run_named(a, data, solver, request.observers(solver))
+    is_on_image = "shape" in keywords
+    result = run_named(
+        system.by_rows() if is_on_image else a, data, solver, request.observers(solver)
+    )
+    x = system.vector(result.x.reshape(system.shape)) if is_on_image else result.x.ravel()
     settings = {
         "method": request.method,
         **result.settings,
@@ -99,12 +103,12 @@ def solve_file(request: SystemRequest) -> Solved:
         **({"pixel_order": system.pixel_order} if len(system.shape) > 1 else {}),
     }
     if shape and as_image:
-        write_image(request.output, Pieces.of("image", result.x.reshape(shape)), settings)
+        write_image(request.output, Pieces.of("image", system.image(x)), settings)
     else:
-        write_vector(request.output, system.in_file_order(result.x), settings)
+        write_vector(request.output, x, settings)
     if keywords["stop"] and result.stop_reason == StopReason.BUDGET:
         notes.add(
             "The stopping rule was not met. The system may be inconsistent or ill-conditioned; "
             'try more `sweeps`, `tail=0.5` or `method="cgls"`.'
         )
-    return Solved(result, a.shape, norm(data.ravel() - a @ result.x.ravel()) / (norm(data) or 1))
+    return Solved(result, a.shape, norm(data.ravel() - a @ x) / (norm(data) or 1))

@@ -96,7 +96,8 @@ def is_greedy(order: Any) -> bool:
     return isinstance(order, str) and order == "greedy"
 
 
-def row_stream(operator: Operator, order: Any, seed: int) -> Iterator[Array]:
+def row_stream(operator: Operator, order: Any, seed: int, line: str = "row") -> Iterator[Array]:
+    """`line` is what the messages call a row of the operator."""
     if is_greedy(order):
         raise ValueError("the order greedy is for rs and rrs; as a method it is greedykaczmarz")
     if isinstance(order, str):
@@ -106,16 +107,16 @@ def row_stream(operator: Operator, order: Any, seed: int) -> Iterator[Array]:
     rows = np.asarray(order)
     if rows.ndim != 1 or not rows.size or rows.dtype.kind not in "iu":
         raise ValueError(
-            f"order must be one of {', '.join(ORDERS)}, or a non-empty list of integer row indices"
+            f"order must be one of {', '.join(ORDERS)}, or a list of integer {line} indices"
         )
     if rows.min() < 0 or rows.max() >= operator.count:
         raise ValueError(
-            f"order holds rows {rows.min()} to {rows.max()}, but the system has rows 0 to "
-            f"{operator.count - 1}; indices count from 0"
+            f"order holds {line}s {rows.min()} to {rows.max()}, but the system has {line}s "
+            f"0 to {operator.count - 1}; indices count from 0"
         )
     rows = rows[operator.norms[rows] > 0]
     if not rows.size:
-        raise ValueError("every row in order is empty; list rows that meet the image")
+        raise ValueError(f"every {line} in order is empty; list {line}s that have entries")
     return _repeated(rows)
 
 

@@ -86,7 +86,8 @@ def solve(
         The budget in single rows, in place of `sweeps`.
     order : str or sequence of int, optional
         "weighted" (by squared norm), "uniform", "shuffle", "cyclic", or row indices that are
-        repeated as needed. Empty rows are never used. RS and RRS also take "greedy".
+        repeated as needed. Empty rows are never used. RS and RRS also take "greedy". For
+        "columnaction" it is the order of the columns, and a sweep is one pass through a list.
     x0 : array_like, optional
         The start; by default 0.
     bounds : tuple, optional
@@ -104,7 +105,8 @@ def solve(
     tail : float, optional
         Return the mean of the restarts in this last fraction of the budget.
     damping : float, optional
-        The Kaczmarz methods add this times the largest ``|a_i|^2`` to each denominator.
+        The Kaczmarz methods add this times the largest ``|a_i|^2`` to each denominator, and
+        "columnaction" the same for its columns.
     history : bool or int
         True for a record each sweep, or the number of steps between records.
     truth : array_like, optional

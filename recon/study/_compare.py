@@ -10,7 +10,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._core import FileName, Notes, Notify, Seed, integer, positive, suggesting, thread_limit
+from recon._core import (
+    FileName,
+    Notes,
+    Notify,
+    Seed,
+    choice,
+    integer,
+    listed,
+    positive,
+    suggesting,
+    thread_limit,
+)
 from recon.geometry import Geometry
 from recon.io import as_plain, check_output, checked_suffix
 from recon.solvers import DEFAULT_METHOD
@@ -276,6 +287,8 @@ def run_study(
         return Budgeted(instance, sweeps, seconds, keeps_images=not trial)
 
     firsts = [experiment_at(case, 0).instance for case in range(len(cases))]
+    for name in listed(look.caption, str, "caption") or ():
+        choice(name, [*SCORES, "held_out", *users_scores], "score")
     _check(design, look if folder else Look(), firsts, runners, [case.name for case in cases])
     remarks = [*grid.remarks, *one_step_remarks(grid.first_systems, runners, _SOLVED)]
     remarks += _negative_truths(firsts, runners)

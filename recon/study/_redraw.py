@@ -5,13 +5,13 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from recon._core import choice, listed, number_or_word
-from recon.io import FIGURE_SUFFIXES, check_output, checked_suffix, unused, write_figure
+from recon._core import choice, listed, low_and_high, number_or_word
+from recon.geometry import from_description
+from recon.io import FIGURE_SUFFIXES, check_output, checked_suffix, load_saved, unused, write_figure
 from recon.metrics import compare_images
 from recon.study._choice import Choice, kind_of_file, load_outcome, record_in, variants_of
 from recon.study._gather import gather
-from recon.study._study import Study
-from recon.study.cases import cases_of, checked_case
+from recon.study._study import Study, shown_case
 from recon.study.methods import written_options
 from recon.study.report import TYPE_OPTIONS, Look, warn_unused
 
@@ -20,15 +20,17 @@ if TYPE_CHECKING:
 
 _OF_METHODS = (*TYPE_OPTIONS, "case", "label", "methods", "rename", "pool", "tuned")
 _OF_IMAGES = (*_OF_METHODS, "cmap", "limits", "errors", "zoom")
-_OF_HISTORIES = (*_OF_METHODS, "cases", "style", "quantity", "loglog", "bound")
+_OF_PANELS = (*_OF_IMAGES, "inset", "caption", "profile", "sinogram", "columns", "style")
+_OF_CURVES = (*_OF_METHODS, "cases", "style", "error_bars", "xlim", "ylim")
+_OF_RAYS = ("geometry", "coverage", "sinogram")
+_AXES = {"error": "steps", "error-sweeps": "sweeps", "error-time": "seconds"}
 _OPTIONS = {
-    "images": (*_OF_IMAGES, "profile", "sinogram", "columns", "truth", "style"),
+    "images": (*_OF_PANELS, "truth"),
+    "best": _OF_PANELS,
     "grid": (*_OF_IMAGES, "cases"),
-    "error": _OF_HISTORIES,
-    "error-sweeps": _OF_HISTORIES,
-    "error-time": _OF_HISTORIES,
-    "geometry": ("width", "serif", "font_size", "case"),
-    "snr": (*_OF_METHODS, "cases", "style"),
+    "snr": _OF_CURVES,
+    **dict.fromkeys(_AXES, (*_OF_CURVES, "quantity", "loglog", "bound")),
+    **dict.fromkeys(_OF_RAYS, ("width", "serif", "font_size", "case")),
 }
 
 
@@ -47,6 +49,9 @@ class Plot:
     quantity: str = "error"
     loglog: bool = False
     bound: bool = False
+    error_bars: bool = False
+    xlim: str | None = None
+    ylim: str | None = None
     pool: bool = False
     tuned: bool = False
 
@@ -69,6 +74,8 @@ def redraw(files: list[Path], output: Path | None, plot: Plot, look: Look) -> tu
         figure = _panel(files, plot, look)
     elif len(files) > 1:
         raise ValueError(f'`plot="{kind}"` draws one study; give one file')
+    elif kind in _OF_RAYS:
+        figure = _of_rays(files[0], kind, plot.index or 0, look)
     else:
         figure = _of_study(files[0], kind, plot, look)
     write_figure(path, figure)
@@ -101,26 +108,37 @@ def _of_study(file: Path, kind: str, plot: Plot, look: Look) -> "Figure":
         outcome = outcome.select(rename=dict(zip(names, plot.label, strict=True)))
     lines = {"width": look.width_or("double"), "case": plot.index, **look.for_type()}
     lines["styles"] = _line_styles(plot.style)
-    if kind.startswith("error"):
-        against = {"error-time": "seconds", "error-sweeps": "sweeps"}.get(kind, "steps")
+    lines |= {name: low_and_high(getattr(plot, name), name) for name in ("xlim", "ylim")}
+    lines["error_bars"] = plot.error_bars
+    if kind in _AXES:
         return outcome.plot_error(
-            against, quantity=plot.quantity, loglog=plot.loglog, bound=plot.bound, **lines
+            _AXES[kind], quantity=plot.quantity, loglog=plot.loglog, bound=plot.bound, **lines
         )
     if not isinstance(outcome, Study):
         raise ValueError(f"{file} has only the plots error, error-sweeps and error-time")
-    if kind == "images":
-        options = {"styles": lines["styles"], **look.for_panel()}
+    if kind in ("images", "best"):
+        options = {"best": kind == "best", "styles": lines["styles"], **look.for_panel()}
         return outcome.panel(plot.index or 0, sinogram=look.sinogram, **options)
     if kind == "snr":
         option = plot.plot.partition("-")[2]
         rename = dict(text.split("=", 1) for text in plot.rename or ())
         return outcome.plot_snr(rename.get(option, option) or None, **lines)
-    if kind == "grid":
-        return outcome.select(cases=plot.index).plot_grid(**look.for_grid())
-    geometry = cases_of(outcome.settings)[checked_case(plot.index or 0, outcome.cases)].rays()
+    return outcome.select(cases=plot.index).plot_grid(**look.for_grid())
+
+
+def _of_rays(file: Path, kind: str, case: int, look: Look) -> "Figure":
+    """From a study or a simulation."""
+    if kind_of_file(file) == "study":
+        shown = shown_case(Study.load(file), case)
+        geometry, data = shown.geometry(), shown.pictures.data
+    else:
+        saved = load_saved(file, "simulation", f'`plot="{kind}"` draws one, or a study of compare')
+        geometry, data = from_description(saved.settings["geometry"]), saved["data"]
     if geometry is None:
-        raise ValueError(f"{file} is a study of systems, so it has no geometry to draw")
-    return look.draw_geometry(geometry)
+        raise ValueError(f"{file} is a study of a matrix, so it has no rays to draw")
+    return look.draw_geometry(
+        geometry, coverage=kind == "coverage", data=data if kind == "sinogram" else None
+    )
 
 
 def _line_styles(texts: Sequence[str] | None) -> dict[str, dict[str, object]] | None:

@@ -277,7 +277,9 @@ class Study(Outcome):
                 lines.append(": ".join([*about, found]))
         return "\n".join([*lines, *self._remarks()])
 
-    def panel(self, case: int = 0, *, sinogram: bool = False, **options: Any) -> "Figure":
+    def panel(
+        self, case: int = 0, *, sinogram: bool = False, best: bool = False, **options: Any
+    ) -> "Figure":
         """The images of a case's first trial.
 
         Parameters
@@ -286,8 +288,10 @@ class Study(Outcome):
             Its number, from 0.
         sinogram : bool
             Show the data too.
+        best : bool
+            Show each method's best iterate, which the truth picked, in place of its last.
         **options
-            Those of `compare_images`.
+            Those of `compare_images`. `caption` may name any score of the study.
 
         Returns
         -------
@@ -295,7 +299,7 @@ class Study(Outcome):
         """
         from recon.study.plots import panel_figure
 
-        return panel_figure(self._shown(case), sinogram, options)
+        return panel_figure(self._shown(case), sinogram, options, best)
 
     def plot_grid(
         self,
@@ -357,8 +361,13 @@ class Study(Outcome):
         math: bool = False,
         styles: Mapping[str, Mapping[str, Any]] | None = None,
         font_size: float | None = None,
+        error_bars: bool = False,
+        xlim: tuple[float | None, float | None] | None = None,
+        ylim: tuple[float | None, float | None] | None = None,
     ) -> "Figure":
         """The mean SNR, within one standard deviation, against a value that was varied.
+
+        Several levels of noise are curves of one plot. A scan shows its held-out score.
 
         Parameters
         ----------
@@ -377,17 +386,23 @@ class Study(Outcome):
             As for `plot_error`.
         font_size : float, optional
             As for `plot_error`.
+        error_bars : bool
+            As for `plot_error`.
+        xlim, ylim : (float, float), optional
+            As for `plot_error`.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
-        from recon.study.plots import Lettering, snr_figure
+        from recon.study.plots import Framing, Lettering, snr_figure
 
         several = (n for n in self.settings.get("vary", ()) if n in varied_factors(self))
         against = against or next(several, "q")
         at = None if case is None else checked_case(case, self.cases)
-        lettering = Lettering(width, serif, math, font_size, styles)
+        lettering = Lettering(
+            width, serif, math, font_size, styles, Framing(error_bars, xlim, ylim)
+        )
         score = self._scoreboard().scores[self._main_scores()[0]]
         return snr_figure(score, self._variants, self._cases, against, at, lettering)
 
@@ -404,13 +419,16 @@ class Study(Outcome):
         quantity: str = "error",
         loglog: bool = False,
         bound: bool = False,
+        error_bars: bool = False,
+        xlim: tuple[float | None, float | None] | None = None,
+        ylim: tuple[float | None, float | None] | None = None,
     ) -> "Figure":
         """The mean relative error as the runs go, within the range of the trials.
 
         Parameters
         ----------
         against : {"steps", "sweeps", "seconds"}
-            The horizontal axis.
+            The horizontal axis. Against sweeps, a star marks each method's best iterate.
         width : {"single", "double"} or float
             3.4 inches, 7 inches, or inches.
         case : int, optional
@@ -428,15 +446,21 @@ class Study(Outcome):
             Make both axes logarithmic.
         bound : bool
             Add the paper's bound for each plain RRS, which holds for data without noise.
+        error_bars : bool
+            Show the spread as bars in place of a band.
+        xlim, ylim : (float, float), optional
+            The ends of each axis; None leaves one automatic.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
-        from recon.study.plots import History, Lettering, history_figure
+        from recon.study.plots import Framing, History, Lettering, history_figure
 
         history = History(against, quantity, case, loglog, bound)
-        lettering = Lettering(width, serif, math, font_size, styles)
+        lettering = Lettering(
+            width, serif, math, font_size, styles, Framing(error_bars, xlim, ylim)
+        )
         return history_figure(self._scores, self._scoreboard(), history, lettering)
 
     def save(self, path: FileName) -> None:

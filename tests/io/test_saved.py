@@ -80,3 +80,17 @@ def test_values_beyond_float32_are_refused(tmp_path, suffix):
     for levels in (1e-60, 2), (0, 0):
         write(*levels)
         assert find_image(open_file(path)).read()[:, 0, 0].tolist() == [0, levels[1]]
+
+
+@pytest.mark.usefixtures("blank_figures")
+def test_the_files_of_format_4_open_and_repeat(run):
+    kept = recon.study.Study.load(SAVED / "4/study/study.npz")
+    again = run.json(f"run {SAVED / '4/study/study.toml'} -o again")["results"]
+    for key in ("snr_mean", "held_out_mean", "peak_mean"):
+        assert [row[key] for row in again] == pytest.approx([row[key] for row in kept.rows()])
+    assert kept.panel(best=True).axes and kept.tuned("peak").plot_error("sweeps").axes
+    trial = recon.study.compare(SAVED / "4/trial.mat", methods="rrs", q=3, sweeps=1, seed=0)
+    assert trial.rows(per_trial=True)[0]["snr"] == pytest.approx(
+        kept.rows(per_trial=True)[0]["snr"]
+    )
+    assert recon.study.Convergence.load(SAVED / "4/converge.npz").rows()[0]["converged"] == 1

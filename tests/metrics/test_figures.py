@@ -1,11 +1,13 @@
 import io
+import math
 import re
+from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations
 
 import matplotlib as mpl
 import numpy as np
 import pytest
-from matplotlib.colors import to_hex
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.text import Text
 from PIL import Image
 
@@ -273,14 +275,16 @@ def test_a_short_logarithmic_axis_is_labelled_between_the_powers_of_ten():
     assert {"0.05", "0.1", "0.2", "0.5", "1"} <= labels
 
 
-def test_a_colour_depends_on_the_label_alone():
+def test_a_colour_depends_on_the_label_unless_another_is_near():
     names = [entry.label for entry in METHODS.values()] + ["RRS(5)", "RRS(5), tail=0.5", "mine"]
     lines = curves(names).axes[0].lines
     assert len({line.get_color() for line in lines}) == len(names)
     for one, other in combinations(lines, 2):
         dashes = one._unscaled_dash_pattern, other._unscaled_dash_pattern
         assert dashes[0] != dashes[1] or one.get_marker() != other.get_marker()
-    for name, line in list(zip(names, lines, strict=True))[-5:]:
+        assert math.dist(to_rgb(one.get_color()), to_rgb(other.get_color())) > 0.2
+    few = names[-5:]
+    for name, line in zip(few, curves(few).axes[0].lines, strict=True):
         assert curves([name]).axes[0].lines[0].get_color() == line.get_color()
 
 
@@ -369,3 +373,53 @@ def test_a_scan_pages_colour_bars_state_their_ticks_exactly():
     for bar in bars:
         stated = [float(text.get_text().replace("\u2212", "-")) for text in bar.get_yticklabels()]
         assert stated == pytest.approx(bar.get_yticks())
+
+
+def test_figures_from_threads_leave_the_settings_alone():
+    def draw(count):
+        return saved(recon.compare_images({f"m{k}": TRUTH for k in range(count)}), "pdf")
+
+    before = {key: mpl.rcParams[key] for key in mpl.rcParams if key != "backend"}
+    with ThreadPoolExecutor(3) as pool:
+        assert list(pool.map(draw, (1, 2, 3))) == list(map(draw, (1, 2, 3)))
+    assert before == {key: mpl.rcParams[key] for key in before}
+
+
+def test_an_inset_captions_and_a_slanted_profile():
+    ramp = np.add.outer(np.arange(32.0), 100 * np.arange(32))
+    options = {"zoom": (2, 10, 4, 12), "inset": True, "profile": ((1, 2), (13, 7))}
+    figure = recon.compare_images({"a": ramp + 1}, truth=ramp, caption=["psnr", "ssim"], **options)
+    _, image = pictures(figure)
+    figure.draw_without_rendering()
+    [inset] = image.axes.child_axes
+    np.testing.assert_array_equal(inset.images[0].get_array(), ramp[2:10, 4:12] + 1)
+    assert inset.get_position().x1 == pytest.approx(image.axes.get_position().x1)
+    assert f"PSNR {20 * np.log10(ramp.max()):.1f} dB\nSSIM 1.000" in image.axes.get_xlabel()
+    distance, value = figure.axes[-2].lines[0].get_data()
+    np.testing.assert_allclose(value, 201 + distance / 13 * (12 + 500))
+    assert distance[-1] == 13
+    assert_text_is_clear(figure)
+
+
+def test_a_sinogram_has_its_angles_and_offsets_in_any_order():
+    geometry = recon.ParallelBeam(8, [40, 0, 20, 60], rays=5, spacing=2, center=1)
+    data = np.arange(20.0).reshape(4, 5)
+    [image] = pictures(geometry.plot(data=data))
+    np.testing.assert_array_equal(image.get_array(), data[[1, 2, 0, 3]])
+    assert image.get_extent() == [-3, 7, 70, -10] and "angle" in image.axes.get_ylabel()
+    seismic = recon.study.standard_geometry("seismic", 8, views=3, rays=4)
+    [image] = pictures(seismic.plot(data=np.arange(12.0)))
+    np.testing.assert_array_equal(image.get_array(), np.arange(12).reshape(3, 4))
+    assert (image.axes.get_ylabel(), image.axes.get_xlabel()) == ("source", "receiver")
+    [image] = pictures(seismic.plot(coverage=True))
+    np.testing.assert_allclose(image.get_array().ravel(), seismic.matrix().sum(axis=0))
+
+
+def test_the_missing_wedge_holds_the_directions_that_no_ray_has():
+    axes = recon.ParallelBeam(8, np.arange(20, 140, 5)).plot().axes[0]
+    wedges = [(patch.theta1 % 360, patch.theta2 % 360) for patch in axes.patches[1:]]
+    assert sorted(wedges) == [(50, 110), (230, 290)]
+    for rays in axes.collections:
+        dx, dy = np.diff(rays.get_segments()[0], axis=0)[0]
+        assert not 50 < np.degrees(np.arctan2(dy, dx)) % 180 < 109.99
+    assert len(recon.ParallelBeam(8, np.arange(0, 180, 5)).plot().axes[0].patches) == 1

@@ -137,5 +137,5 @@ def test_a_method_keeps_its_line(study):
         return {t.get_text(): (h.get_color(), str(h._unscaled_dash_pattern)) for t, h in pairs}
 
     curves, profile = lines(study.plot_error()), lines(study.panel(profile=3))
-    assert curves.items() <= profile.items() and curves["RS"] == lines(study.plot_snr())["RS"]
+    assert curves.items() <= profile.items() and curves["RS"] == lines(study.plot_snr(case=0))["RS"]
     assert len({dashes for _, dashes in profile.values()}) == len(profile) == 4

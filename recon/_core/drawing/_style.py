@@ -4,6 +4,7 @@ import difflib
 import io
 import numbers
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from contextvars import ContextVar
@@ -71,6 +72,7 @@ class _Style(NamedTuple):
     width: float | None = None
 
 
+_ONE_AT_A_TIME = threading.RLock()  # Matplotlib has one set of settings for all threads
 _OUTERMOST = _Style()
 _STYLE: ContextVar[_Style] = ContextVar("style", default=_OUTERMOST)
 
@@ -129,7 +131,7 @@ def styled(
         fonts |= {"font.family": _SERIF, "mathtext.fontset": "stix"}
     previous = _STYLE.set(style)
     try:
-        with mpl.rc_context({**defaults, **_DRAWING, **_SAVING, **fonts}):
+        with _ONE_AT_A_TIME, mpl.rc_context({**defaults, **_DRAWING, **_SAVING, **fonts}):
             yield
     finally:
         _STYLE.reset(previous)

@@ -62,10 +62,10 @@ def word_width(text: str, most: float) -> float:
     return min(most, max(widths, default=0) + 1e-6)
 
 
-def wrapped(text: str, width: float, *, cut: bool = False) -> str:
+def wrapped(text: str, width: float) -> str:
     """`text` in lines of at most `width` inches, broken at spaces, or else after punctuation.
 
-    A word that is still too long is broken anywhere, or with `cut` ends in an ellipsis.
+    A word that is still too long is broken anywhere.
     """
     lines: list[str] = []
     for word in _words(text):
@@ -75,8 +75,6 @@ def wrapped(text: str, width: float, *, cut: bool = False) -> str:
                 lines[-1] += space + piece
             elif _is_math(piece) or text_width(piece) <= width:
                 lines.append(piece)
-            elif cut:
-                lines.append(_broken(piece, width - text_width("\u2026"))[0] + "\u2026")
             else:
                 lines += _broken(piece, width)
     return "\n".join(lines)

@@ -163,14 +163,8 @@ class ConeBeam(Geometry):
         """
         return cone_operator(cone_of(self)).matrix()
 
-    def plot(self) -> "Figure":
-        """Draw the grid and a sample of the rays in the plane of the source.
-
-        Returns
-        -------
-        matplotlib.figure.Figure
-            The drawing.
-        """
+    def _plot_rays(self) -> "Figure":
+        """Those in the plane of the source."""
         return FanBeam(
             self.image_shape[1:],
             self.angles,

@@ -1,6 +1,5 @@
 """A file for each format, which knows nothing of scans or picks."""
 
-from recon.io.formats._cells import PLAIN_NUMBER as PLAIN_NUMBER, number as number
 from recon.io.formats._folder import (
     FRAME_SUFFIXES as FRAME_SUFFIXES,
     SETTINGS as SETTINGS,
@@ -26,10 +25,12 @@ from recon.io.formats._table import (
     require_file as require_file,
 )
 from recon.io.formats._text import (
+    PLAIN_NUMBER as PLAIN_NUMBER,
     Table as Table,
     decoded_lines as decoded_lines,
-    open_text as open_text,
+    number as number,
     parse_table as parse_table,
     read_lines as read_lines,
     read_table as read_table,
 )
+from recon.io.formats._text_array import is_triplet as is_triplet, text_array as text_array

@@ -56,6 +56,7 @@ class Contents:
     matrices: dict[str, Callable[[], Any]] = field(default_factory=dict)  # sparse ones
     dangling: dict[str, str] = field(default_factory=dict)  # link -> its missing target
     files: list[Path] = field(default_factory=list)  # others that are read
+    notes: list[str] = field(default_factory=list)  # what the reader decided
 
     def add(self, name: str, values: ArrayLike, **attributes: str) -> None:
         array = np.asarray(values)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from recon.io.formats._lazy import Contents, readable
 from recon.io.formats._raw import is_packed, unpacked
+from recon.io.formats._text_array import SAVE_FROM_OCTAVE
 
 
 class _Format(NamedTuple):
@@ -33,7 +34,7 @@ _FORMATS = (
     _Format("a NumPy array", b"\x93NUMPY", (".npy",), "_numpy.open_npy"),
     _Format("a NumPy archive", b"PK(\x03\x04|\x05\x06)", (".npz",), "_numpy.open_npz"),
     _Format("HDF5", _HDF5, (".h5", ".hdf5", ".hdf", ".nxs", ".nx", ".mat"), "_hdf5.open_hdf5"),
-    _Format("MATLAB data", b"MATLAB 5|Octave", (".mat",), "_matlab.open_mat"),
+    _Format("MATLAB data", b"MATLAB 5|Octave(?!-1-[LB])", (".mat",), "_matlab.open_mat"),
     _Format("a TIFF image", rb"II[*+]\0|MM\0[*+]", (".tif", ".tiff"), "_tiff.open_tiff"),
     _Format("a PNG image", b"\x89PNG", (".png",), _PICTURE),
     _Format("a JPEG image", b"\xff\xd8\xff", (".jpg", ".jpeg"), _PICTURE),
@@ -73,7 +74,7 @@ def open_file(path: Path) -> Contents:
 
 
 def is_text(path: Path) -> bool:
-    return _reader(path) == "_text.open_text"
+    return _reader(path) == "_text_array.open_text"
 
 
 def require_file(path: Path) -> None:
@@ -114,6 +115,10 @@ def _reader(path: Path) -> str:
         raise ValueError(f"{path} is pickled, and pickles are never loaded; save plain arrays")
     if head[:4] in _NOT_READ:
         raise ValueError(f"{path} cannot be read, as it is {_NOT_READ[head[:4]]}")
+    if head.startswith(b"Octave-1-") or (suffix == ".mat" and re.search(rb"(?m)^# name: ", head)):
+        raise ValueError(f"{path} is in Octave's own format, not MATLAB's; {SAVE_FROM_OCTAVE}")
+    if suffix == ".mat" and re.fullmatch(rb"[\s\d.eE+-]+", head):  # from save -ascii
+        return "_text_array.open_text"
     binary = b"\0" in head[:4]
     if binary and (
         suffix == ".mat" or _MRC in promised or (_DICOM in promised and head[0] in (2, 8))
@@ -125,4 +130,4 @@ def _reader(path: Path) -> str:
         )
     if suffix in _SETTINGS_SUFFIXES and re.search(_INI, head.replace(b"\0", b"")):
         return "_folder.open_settings"
-    return "_text.open_text"
+    return "_text_array.open_text"

@@ -12,17 +12,20 @@ from pathlib import Path
 import numpy as np
 
 from recon._core import Array
-from recon.io.formats._cells import (
-    ERROR_CELL,
-    PLAIN_NUMBER,
-    SPACED_UNIT,
-    cell_value,
-    common_units,
-    is_missing,
-    number,
-)
-from recon.io.formats._lazy import Contents, ReadError
+from recon.io._units import factor
+from recon.io.formats._lazy import ReadError
 
+PLAIN_NUMBER = re.compile(
+    r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?|[+-]?(inf|infinity)", re.I | re.A
+)
+_MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"})
+_ERROR_CELL = (
+    r"#(?:N/[ADB]\b|NV\b|[¡¿]?[^\W_a-z][^\Wa-z]{1,12}(?:/0)?[!?])|Err:5\d\d"  # of spreadsheets
+)
+_UNIT = r"[nuμm]?s|[kcm]?m|ft|deg|rad|°"
+_WITH_UNIT = re.compile(rf"(.*[\d.])({_UNIT})")
+_SPACED_UNIT = re.compile(rf"(?<=\d) (?=(?:{_UNIT})(?![^\s,;|\"']))")
+_LONGEST_FIELD = 100
 LARGEST_TEXT = 100_000_000  # bytes
 _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -30,7 +33,10 @@ _BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_COMMENT = re.compile(rf"(?:^|\s)(?!{ERROR_CELL})(?:#|%|//|!)")
+_ACCOUNTED = re.compile(r"\(\d*[.,]\d+\)|\d*[.,]\d+-")
+_COMMENT = re.compile(rf"(?:^|\s)(?!{_ERROR_CELL})(?:#|%|//|!)")
+
+_Row = tuple[int, list[str]]  # a line's index and its fields
 
 
 @dataclass(frozen=True)
@@ -43,6 +49,40 @@ class Table:
     above: list[str]  # the lines before the first row
     words: frozenset[int]  # columns that hold labels
     units: Mapping[int, str]  # of the columns whose cells state one
+    index: tuple[str, Array | None] = ("", None)  # a numbered table's row labels, and their heading
+
+
+def number(field: str) -> float | None:
+    """A field's value, NaN if it is marked as missing, and None for anything else."""
+    if len(field) > _LONGEST_FIELD:
+        return None
+    if PLAIN_NUMBER.fullmatch(pointed := field.replace(",", ".")):
+        return float(pointed.lower().replace("d", "e"))
+    return np.nan if _is_missing(field) else None
+
+
+def _is_missing(field: str) -> bool:
+    return field.lower() in _MISSING or bool(re.fullmatch(_ERROR_CELL, field))
+
+
+def _cell_value(field: str) -> float | None:
+    """As `number`, but a unit may follow."""
+    value = number(field)
+    return number(found[1]) if value is None and (found := _WITH_UNIT.fullmatch(field)) else value
+
+
+def _common_units(values: Array, rows: list[list[str]]) -> dict[int, str]:
+    """Converts each column to the unit of the first cell that has one."""
+    units: dict[int, str] = {}
+    for row, fields in enumerate(rows):
+        for column, field in enumerate(fields[: values.shape[1]]):
+            if (
+                field[-1:] > "9"
+                and (found := _WITH_UNIT.fullmatch(field))
+                and np.isfinite(values[row, column])
+            ):
+                values[row, column] *= factor(found[2], units.setdefault(column, found[2]))
+    return units
 
 
 def read_lines(path: Path) -> list[str]:
@@ -72,10 +112,10 @@ def read_table(path: Path, *, wide: bool = False) -> Table:
 
 
 def parse_table(lines: list[str], path: Path, first_line: int = 1, *, wide: bool = False) -> Table:
-    bare = [SPACED_UNIT.sub("", _uncommented(line)) for line in lines]
+    bare = [_SPACED_UNIT.sub("", _uncommented(line)) for line in lines]
     separator = _separator(bare, wide)
     split = [(index, _fields(line, separator)) for index, line in enumerate(bare)]
-    rows = _without_numbering([(index, fields) for index, fields in split if any(fields)])
+    rows, labels = _without_numbering([(index, fields) for index, fields in split if any(fields)])
     widths = Counter(len(fields) for _, fields in rows if _is_data(fields))
     if not widths:
         raise ReadError(f"{path} holds no table of numbers; check that it is the right file")
@@ -102,10 +142,12 @@ def parse_table(lines: list[str], path: Path, first_line: int = 1, *, wide: bool
                 f"line {index + first_line} of {path} has {len(fields)} fields where the table has "
                 f"{width}; mend it, writing NaN for a missing value"
             )
-        found = [cell_value(field) for field in fields[:width]]
+        found = [_cell_value(field) for field in fields[:width]]
         unread[row] = [value is None for value in found]
         values[row] = [np.nan if value is None else value for value in found]
     words = unread.sum(axis=0) > np.isfinite(values).sum(axis=0)
+    for column in np.flatnonzero(words):  # negatives as accountants write them are no labels
+        words[column] = not any(_ACCOUNTED.fullmatch(fields[column]) for _, fields in body)
     for row, column in np.argwhere(unread & ~words)[:1]:
         raise ReadError(
             f"line {body[row][0] + first_line} of {path} has {body[row][1][column][:40]!r} where "
@@ -116,31 +158,31 @@ def parse_table(lines: list[str], path: Path, first_line: int = 1, *, wide: bool
     kept = int(used[-1]) + 1 if len(used) else width  # a separator may end each line
     values[:, words] = np.nan
     numbers = [index + first_line for index, _ in body]
-    units = common_units(values, [fields for _, fields in body])
-    return Table(
-        values[:, :kept], numbers, names[:kept], above, frozenset(np.flatnonzero(words)), units
-    )
+    units = _common_units(values, [fields for _, fields in body])
+    labelled = np.array([number(label) for label in labels[1:]], float)
+    stub = (labels[0], labelled) if len(labelled) == len(values) else ("", None)
+    wordy = frozenset(np.flatnonzero(words).tolist())
+    return Table(values[:, :kept], numbers, names[:kept], above, wordy, units, stub)
 
 
-def open_text(path: Path, *, wide: bool = False) -> Contents:
-    table = read_table(path, wide=wide)
-    contents = Contents(path, "text table")
-    contents.add("table", np.delete(table.values, sorted(table.words), axis=1))
-    return contents
+def _without_numbering(rows: list[_Row]) -> tuple[list[_Row], list[str]]:
+    """The rows without a heading that only numbers the columns, and the labels of the rows.
 
-
-def _without_numbering(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[str]]]:
-    """pandas heads unnamed columns 0, 1, 2, after a blank if it numbers the rows too."""
+    pandas heads unnamed columns 0, 1, 2. If it labels the rows too, their heading or a blank comes
+    first, and then any evenly spaced numbers are a heading.
+    """
     if len(rows) < 2:
-        return rows
-    indexed = not rows[0][1][0]
-    first = 1 if indexed else 0
-    labels, fractional = rows[0][1][first:], any("." in field for field in rows[1][1])
-    if labels != list(map(str, range(len(labels)))) or not (
-        indexed or (len(labels) > 2 and fractional)
-    ):
-        return rows
-    return [(index, fields[first:]) for index, fields in rows[1:]]
+        return rows, []
+    (corner, *labels), below = rows[0][1], rows[1][1]
+    counts_up = len(labels) > 1 and rows[0][1] == list(map(str, range(len(labels) + 1)))
+    if counts_up and any("." in field for field in below):
+        return rows[1:], []
+    values = np.array([number(label) for label in labels], float)
+    is_even = len(labels) > 2 and 50 * np.ptp(np.diff(values)) < abs(values[1] - values[0])
+    is_heading = not corner or (number(corner) is None and number(below[0]) is not None)
+    if is_heading and (is_even or (not corner and labels in (["0"], ["0", "1"], ["1", "2"]))):
+        return [(index, fields[1:]) for index, fields in rows[1:]], [row[1][0] for row in rows]
+    return rows, []
 
 
 def _uncommented(line: str) -> str:
@@ -160,7 +202,7 @@ def _fields(line: str, separator: str | None) -> list[str]:
 
 def _is_data(fields: list[str]) -> bool:
     """Half numbers, or more in a short row: data may carry labels, and a header a number."""
-    filled = [cell_value(field) for field in fields if not is_missing(field)]
+    filled = [_cell_value(field) for field in fields if not _is_missing(field)]
     numbers = sum(value is not None for value in filled)
     if len(filled) <= 4:
         return numbers > len(filled) / 2
@@ -170,7 +212,7 @@ def _is_data(fields: list[str]) -> bool:
 def _is_missing_row(fields: list[str], width: int) -> bool:
     """A row of missing values is still a view; a row of dashes only underlines the header."""
     marked = [field for field in fields if field.strip("-?")]
-    return len(marked) == width and all(map(is_missing, marked))
+    return len(marked) == width and all(map(_is_missing, marked))
 
 
 def _is_footer(fields: list[str], width: int) -> bool:

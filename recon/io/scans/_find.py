@@ -172,7 +172,7 @@ def _laboratory_scan(located: Located, contents: Contents, names: Names) -> Scan
 
 
 def _scan_among_arrays(contents: Contents, names: Names) -> Scan:
-    notes: list[str] = []
+    notes = contents.notes.copy()
     data = (
         array_or_series(contents, names.dataset) if names.dataset else _find_data(contents, notes)
     )

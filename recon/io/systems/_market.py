@@ -42,7 +42,35 @@ def read_matrix_market(path: Path) -> Any:
         if not whole:
             body = _normalised_numbers(text[header.end() :] + file.read(128 * entries), path)
             text = text[: header.end()] + body
-        return io.mmread(BytesIO(text), spmatrix=False)
+        banner, _, body = text.partition(b"\n")
+        kind = re.search(rb"(?i)(skew-)?symmetric", banner)
+        if kind and len(sizes) == 2 and len(text[header.end() :].split()) != entries:
+            kind = None  # one triangle of a dense matrix, as the format asks
+        banner = banner.replace(kind[0], b"general") if kind else banner
+        matrix = io.mmread(BytesIO(banner + b"\n" + body), spmatrix=False)
+    return _mirrored(matrix, -1 if kind[1] else 1, path) if kind and len(sizes) == 3 else matrix
+
+
+def stated_order(path: Path) -> str:
+    """The order of the pixels, which our own files state in a comment."""
+    with readable(path), unpacked(path) as file:
+        found = re.search(rb"pixel_order=(rows|columns)", file.read(200))
+    return found[1].decode() if found else ""
+
+
+def _mirrored(listed: Any, sign: int, path: Path) -> Any:
+    """A symmetric file should list one triangle, but many list both, and SciPy would add them."""
+    listed = listed.tocsr()
+    if listed.shape[0] != listed.shape[1]:
+        raise ReadError(f"{path} is called symmetric but is not square; make its banner general")
+    mirror = sign * listed.T.tocsr()
+    twice = mirror.multiply(listed != 0)
+    if abs(twice - listed.multiply(mirror != 0)).max() > 1e-12 * abs(listed).max():
+        raise ReadError(
+            f"{path} is called symmetric, but lists two triangles that differ; mend it, or make "
+            "its banner general"
+        )
+    return listed + (mirror - twice)
 
 
 def _normalised_numbers(body: bytes, path: Path) -> bytes:

@@ -18,12 +18,14 @@ from recon.io.formats import (
     is_text,
     listing,
     open_file,
-    open_text,
+    read_lines,
     readable,
     require_memory_for,
+    text_array,
 )
-from recon.io.systems._market import is_matrix_market, read_matrix_market
+from recon.io.systems._market import is_matrix_market, read_matrix_market, stated_order
 from recon.io.systems._order import ORDERS, by_rows, flattened, order_that_fits, usual_order
+from recon.io.systems._sparse_text import from_triplets, libsvm_contents
 from recon.operators import checked_matrix
 
 _TRUTHS = r"(x|im(g|age)?)?(true|truth|ex|exact|star|gt)|x|truex|exactx|groundtruth|phantom"
@@ -42,7 +44,7 @@ class SystemNames:
 
 @dataclass(frozen=True, eq=False)
 class SystemFile:
-    """If x is an image, `matrix` acts on `x.ravel()`, whatever the file's `pixel_order` is."""
+    """`matrix` is as in the file: it acts on images that are flattened in the `pixel_order`."""
 
     matrix: Any
     b: Array | None
@@ -52,9 +54,15 @@ class SystemFile:
     settings: Mapping[str, Any] = field(default_factory=dict)  # of a file that we wrote
     sinogram: Array | None = None  # of an exported study
 
-    def in_file_order(self, x: Array) -> Array:
-        """A solution as the vector that the file's own matrix acts on."""
-        return x.reshape(self.shape).ravel(ORDERS[self.pixel_order])
+    def by_rows(self) -> Any:
+        """The matrix that acts on `x.ravel()`."""
+        return by_rows(self.matrix, self.shape, self.pixel_order)
+
+    def image(self, vector: Array) -> Array:
+        return vector.reshape(self.shape, order=ORDERS[self.pixel_order])
+
+    def vector(self, image: Array) -> Array:
+        return image.ravel(ORDERS[self.pixel_order])
 
 
 def read_system(
@@ -72,10 +80,15 @@ def read_system(
         matrix = (
             contents.matrices[key]() if key in contents.matrices else contents.arrays[key].read()
         )
-    matrix = checked_matrix(matrix)
     others = _Vectors(contents, key)
+    source = others if rhs is None else _Vectors(_opened(rhs, is_matrix=False), "")
+    notes.add(*contents.notes, *([] if rhs is None else source.notes))
+    headings = contents.arrays[key].attributes.get("names", "") if key in contents.arrays else ""
+    if not saved and (listed := from_triplets(matrix, headings, source.only_size(), path)):
+        matrix = listed[0]
+        notes.add(listed[1])
+    matrix = checked_matrix(matrix)
     x = others.truth(matrix.shape[1])
-    source = others if rhs is None else _Vectors(_opened(rhs, matrix.shape[0]), "")
     # SuiteSparse's Problem.b often belongs to a linear programme, not to A x = b.
     is_wanted = rhs is not None or names.right_side is not None or key != "Problem/A"
     b = source.right_side(matrix.shape[0], names.right_side, rhs, notes) if is_wanted else None
@@ -97,20 +110,28 @@ def read_system(
         x = x.ravel().reshape(shape, order=ORDERS[order])
     sinogram = saved["sinogram"] if saved and "sinogram" in saved else None
     settings = saved.settings if saved else {}
-    return SystemFile(by_rows(matrix, shape, order), b, x, shape, order, settings, sinogram)
+    return SystemFile(matrix, b, x, shape, order, settings, sinogram)
 
 
 class _Vectors:
     """The arrays beside the matrix. Each is taken once, and the rest are named to the user."""
 
     def __init__(self, contents: Contents, matrix: str) -> None:
-        self._contents = contents
+        self._contents, self.notes = contents, contents.notes
         self._left = {array.name: array.shape for array in contents.numbers()}
         self._sparse = {key: read() for key, read in contents.matrices.items() if key != matrix}
         self._left |= {key: values.shape for key, values in self._sparse.items()}
-        parts = _OF_SCIPY if {"format", "shape", "data"} <= contents.arrays.keys() else ()
+        parts: tuple[str, ...] = (
+            _OF_SCIPY if {"format", "shape", "data"} <= contents.arrays.keys() else ()
+        )
+        parts += ("angles",) if contents.format == "text table" else ()
         for key in (matrix, *parts):
             self._left.pop(key, None)
+
+    def only_size(self) -> int | None:
+        """The length of b, if it can be told without the matrix."""
+        named = [key for key in self._left if bare_name(key) in ("b", "rhs")] or list(self._left)
+        return math.prod(self._left[named[0]]) if len(named) == 1 else None
 
     def truth(self, size: int) -> Array | None:
         """Only its name tells a true solution from a start or an estimate."""
@@ -174,18 +195,19 @@ def _shown(key: str) -> str:
     return key.replace("/", ".")
 
 
-def _opened(path: Path, rows: int | None = None) -> Contents:
-    """With `rows`, the file is expected to hold a vector of that length, and not a matrix."""
+def _opened(path: Path, is_matrix: bool = True) -> Contents:
     if is_matrix_market(path):
         contents, values = Contents(path, "Matrix Market"), read_matrix_market(path)
         if sparse.issparse(values):
             contents.matrices["table"] = lambda: values
         else:
             contents.add("table", values)
+        contents.add("pixel_order", stated_order(path))
         return contents
     if is_text(path):
         with readable(path):
-            return open_text(path, wide=rows is None)
+            lines = read_lines(path)
+            return libsvm_contents(lines, path) or text_array(lines, path, is_matrix=is_matrix)
     contents = open_file(path)
     if {"format", "shape", "data"} <= contents.arrays.keys():
         size = sum(8.0 * np.prod(array.shape, dtype=float) for array in contents.numbers())

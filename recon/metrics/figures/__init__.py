@@ -3,6 +3,7 @@
 from recon.metrics.figures._curves import (
     Across as Across,
     Curve as Curve,
+    Framing as Framing,
     draw_curves as draw_curves,
     mean_curve as mean_curve,
 )
@@ -12,6 +13,7 @@ from recon.metrics.figures._planes import (
     planes_of as planes_of,
 )
 from recon.metrics.figures._ranges import (
+    checked_profile as checked_profile,
     checked_zoom as checked_zoom,
     error_limits as error_limits,
     grey_limits as grey_limits,

@@ -23,7 +23,7 @@ from recon.metrics.figures._ranges import checked_zoom, error_limits, grey_limit
 from recon.metrics.figures._sheet import add_bar, mark_zoom
 
 _GAP = 0.05  # inches
-_SMALLEST, _LARGEST = 0.6, 1.7  # the side of an image
+_SMALLEST, _LARGEST = 0.5, 1.7  # the side of an image
 _MOST_LINES = 4  # of a row's title; a longer one makes its row taller
 _RANGE_ROOM = 0.62  # for a row's colour bar and its numbers
 
@@ -69,7 +69,7 @@ def draw_grid(
     first_column = len(headings) - len(rows[0].images)
     strips = [s for row in rows for s in _strips(row, first_column, cmap, limits, errors, zoom)]
     line, largest = line_height(), _LARGEST * max(1, type_scale())
-    lines = max(wrapped(strip.title, _SMALLEST + line).count("\n") + 1 for strip in strips)
+    lines = max(wrapped(strip.title, _SMALLEST + 2 * line).count("\n") + 1 for strip in strips)
     side_room = min(lines, _MOST_LINES) * line + _GAP
     room = width - side_room - _RANGE_ROOM * type_scale()
     if room < _SMALLEST:

@@ -5,8 +5,10 @@ import hashlib
 import math
 import zlib
 from collections.abc import Iterable, Mapping
+from itertools import product
 from typing import Any
 
+import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.cbook import normalize_kwargs
 from matplotlib.colors import to_hex, to_rgb
@@ -48,6 +50,13 @@ _COLOURS = {
 }
 _COMMON = [to_rgb(colour) for colour in _COLOURS.values()][:10]
 _COLOUR_DISTANCE = 0.27  # the least RGB distance of a hashed colour from the common ones
+_TOO_NEAR = 0.22  # an RGB distance at which two thin lines look alike
+_LUMINANCE, _BRIGHTEST = (0.3, 0.6, 0.1), 0.56  # a brighter line is faint on white
+_SPARE: list[Any] = [
+    colour
+    for colour in product((0.05, 0.25, 0.45, 0.65, 0.85), repeat=3)
+    if 0.15 < np.dot(colour, _LUMINANCE) < _BRIGHTEST
+]
 _DOTTED = (3, 8, 10)  # these dashes are faint, and resemble a bound's
 _NOT_STYLE = ("data", "xdata", "ydata", "transform", "figure", "label")
 
@@ -57,17 +66,36 @@ def line_styles(
 ) -> dict[str, dict[str, Any]]:
     """Each name's line keywords. With `markers`, every point is marked."""
     names = list(names)
-    numbers, lines = _dash_numbers(names), {}
+    numbers, colours, lines = _dash_numbers(names), _colours_apart(names), {}
     for name in names:
         line = line_style(numbers[name], markers=markers or len(names) > _MOST_UNMARKED)
         every = None if markers else (0.03 * (numbers[name] % 7), 0.25)
         own = _checked(name, styles[name]) if styles and name in styles else {}
-        lines[name] = {**line, "color": _colour(name), "markevery": every, **own}
+        lines[name] = {**line, "color": colours[name], "markevery": every, **own}
     return lines
 
 
+def _colours_apart(names: list[str]) -> dict[str, str]:
+    """Each name's own colour, or the most distant one if that is too near another in the figure."""
+    colours: dict[str, str] = {}
+    for name in sorted(names, key=_rank):
+        taken = [to_rgb(colour) for colour in colours.values()]
+
+        def distance(colour: Any, taken: Any = taken) -> float:
+            return min((math.dist(to_rgb(colour), other) for other in taken), default=math.inf)
+
+        own = _colour(name)
+        colours[name] = own if distance(own) >= _TOO_NEAR else to_hex(max(_SPARE, key=distance))
+    return colours
+
+
+def _rank(name: str) -> int:
+    """The common methods have first claim to their colours and dashes."""
+    return list(_COLOURS).index(name) if name in _COLOURS else len(_COLOURS)
+
+
 def _colour(name: str) -> str:
-    """The colour depends on the name alone, so that it is the same in every study."""
+    """It depends on the name alone, so that it is the same in every study."""
     if name in _COLOURS:
         return _COLOURS[name]
     digest = hashlib.sha512(name.encode()).digest()
@@ -76,7 +104,10 @@ def _colour(name: str) -> str:
         for hue, light in zip(digest[::2], digest[1::2], strict=True)
     ]
     apart = (
-        new for new in colours if all(math.dist(new, old) > _COLOUR_DISTANCE for old in _COMMON)
+        new
+        for new in colours
+        if np.dot(new, _LUMINANCE) < _BRIGHTEST
+        and all(math.dist(new, old) > _COLOUR_DISTANCE for old in _COMMON)
     )
     return to_hex(next(apart, colours[0]))
 
@@ -87,7 +118,7 @@ def _dash_numbers(names: list[str]) -> dict[str, int]:
     The solid line is kept for the truth, so that curves and profiles agree.
     """
     numbers, usual = {"Truth": 0}, list(_COLOURS)
-    for name in sorted(names, key=lambda name: usual.index(name) if name in usual else len(usual)):
+    for name in sorted(names, key=_rank):
         method = name.partition(", ")[0]
         own = usual.index(method) if method in usual else zlib.crc32(method.encode())
         free = [(own + step) % LINE_STYLES for step in range(LINE_STYLES)]

@@ -35,3 +35,18 @@ def checked_zoom(zoom: Any, shape: Array) -> tuple[int, int, int, int]:
             f"{shape[0]} x {shape[1]} image, not {(top, bottom, left, right)}"
         )
     return top, bottom, left, right
+
+
+def checked_profile(profile: Any, shape: Array) -> Array:
+    """The line's two ends, each as a row and a column."""
+    if np.ndim(profile) == 0:
+        if integer(profile, "profile", 0) >= shape[0]:
+            raise ValueError(f"profile must be a row from 0 to {shape[0] - 1}, not {profile}")
+        return np.array([[profile, 0], [profile, shape[1] - 1]], float)
+    ends = shaped(profile, (2, 2), "profile").astype(float)
+    if (ends < 0).any() or (ends > shape - 1).any() or (ends[0] == ends[1]).all():
+        raise ValueError(
+            "profile must be two different points (row, column) inside the "
+            f"{shape[0]} x {shape[1]} image, not {ends.tolist()}"
+        )
+    return ends

@@ -32,6 +32,7 @@ _BAR = 0.1
 _BAR_ROOM = 0.78  # for the bar, its numbers and its name
 _AXIS_ROOM = 0.8
 _LONGEST_WORD = 1.5  # columns are not widened beyond this for a word
+_INSET = 0.45  # of an image's side
 _MARK_COLOUR = "#E69F00"
 
 Labelled = list[tuple[str, Array]]
@@ -41,6 +42,17 @@ def mark_zoom(axes: Axes, zoom: tuple[int, int, int, int]) -> None:
     top, end, left, right = zoom
     box = (left - 0.5, top - 0.5), right - left, end - top
     axes.add_patch(Rectangle(*box, fill=False, ec=_MARK_COLOUR, lw=0.6))
+
+
+def _add_inset(axes: Axes, picture: Any, zoom: tuple[int, int, int, int]) -> None:
+    """In the corner that is farthest from the enlarged part."""
+    (top, end, left, right), (rows, columns) = zoom, picture.get_size()
+    shares = np.array([(right - left) / columns, (end - top) / rows])
+    width, height = _INSET * shares / shares.max()
+    x, y = (1 - width) * (left + right <= columns), (1 - height) * (top + end > rows)
+    inset = axes.inset_axes((x, y, width, height), xticks=[], yticks=[])
+    inset.imshow(picture.get_array()[top:end, left:right], cmap=picture.cmap, norm=picture.norm)
+    inset.spines[:].set(color=_MARK_COLOUR)
 
 
 def add_bar(axes: Axes, picture: Any, **options: Any) -> Colorbar:
@@ -84,7 +96,8 @@ class Sheet:
         limits: tuple[float, float],
         *,
         zoom: tuple[int, int, int, int] | None = None,
-        row: int | None = None,
+        inset: bool = False,
+        line: Array | None = None,
         skip: int = 0,
         cmap: str = "gray",
         name: str = "",
@@ -114,18 +127,37 @@ class Sheet:
                 lines = max(lines, caption.count("\n") + 1)
                 if zoom is not None:
                     mark_zoom(axes, zoom)
-                if row is not None and not start + column:
-                    axes.axhline(row, color=_MARK_COLOUR, linestyle="--", linewidth=0.6)
+                    if inset:
+                        _add_inset(axes, picture, zoom)
+                if line is not None and not start + column:
+                    style = {"color": _MARK_COLOUR, "linestyle": "--", "linewidth": 0.6}
+                    axes.plot(*line.T[::-1], scalex=False, scaley=False, **style)  # type: ignore[arg-type]
             self._top = bottom + lines * line_height() + 2 * _GAP
         self._add_bar(picture, first, min(bottom - first, 4.0), name)
 
-    def add_profile(self, images: Labelled, row: int, styles: Styles | None) -> None:
-        axes = self._plot(f"Profile along row {row}", "column", "value")
-        style_of = line_styles((label for label, _ in images), styles)
-        lines = [
-            axes.plot(image[row], **{"drawstyle": "steps-mid", **style_of[label]})[0]
-            for label, image in images
-        ]
+    def add_profile(self, images: Labelled, line: Array, styles: Styles | None) -> None:
+        """`line` has the row and the column of each end."""
+        from scipy.ndimage import map_coordinates
+
+        length, (first, last) = math.dist(*line), line.tolist()
+        distances = np.linspace(0, length, math.ceil(length) + 1)
+        places = np.linspace(line[0], line[1], len(distances)).T
+        is_row = first[0] == last[0] == int(first[0]) and first[1] == last[1] % 1 == 0
+        ends = " to ".join("({:g}, {:g})".format(*end) for end in (first, last))
+        title = f"Profile along row {first[0]:g}" if is_row else f"Profile from {ends}"
+        axes = self._plot(title, "column" if is_row else "distance (pixels)", "value")
+        style_of, steps = (
+            line_styles((label for label, _ in images), styles),
+            "steps-mid" if is_row else "default",
+        )
+        lines = []
+        for label, image in images:
+            values = (
+                image[int(first[0]), : len(distances)]
+                if is_row
+                else map_coordinates(image, places, order=1, mode="nearest")
+            )
+            lines += axes.plot(distances, values, **{"drawstyle": steps, **style_of[label]})
         axes.margins(x=0)
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:.3g}")
         labels = [label for label, _ in images]

@@ -1,28 +1,30 @@
-"""Coordinate descent, x_j += w A_j.(b - Ax) / |A_j|^2, over the columns in order."""
+"""Coordinate descent, x_j += w A_j.(b - Ax) / |A_j|^2, over the columns in some order."""
+
+from typing import Any
 
 import numpy as np
 
-from recon._core import Array, checkpoint, kernel
+from recon._core import Array, checkpoint, kernel, positive
 from recon._engine import Rows, add_row, dot, fetch
 from recon.operators import stored_operator
 from recon.solvers._driver import Run
+from recon.solvers._order import Draws, row_stream
 from recon.solvers._problem import Problem
 from recon.solvers._relaxation import relaxation_schedule
-from recon.solvers._settings import Relaxation, Relaxed
+from recon.solvers._settings import Relaxation, Relaxed, frozen
 from recon.solvers.methods._method import MethodSettings
 
 
 @kernel
 def _descend(
     columns: Rows,
-    first: int,
-    last: int,
+    order: Array,
     gains: Array,
     box: tuple[Array, Array],
     x: Array,
     residual: Array,
 ) -> None:
-    for column in range(first, last):
+    for column in order:
         start, stop = fetch(columns, column, 0, residual)
         moved = x[column] + gains[column] * dot(columns, start, stop, residual)
         moved = min(max(moved, box[0][column]), box[1][column])
@@ -30,23 +32,46 @@ def _descend(
         x[column] = moved
 
 
+@frozen
 class ColumnAction(Relaxed, MethodSettings):
     name, label = "columnaction", "Column action"
 
+    damping: float | None = None
+    order: Any = None
+
     def start(self, problem: Problem, budget: int) -> Run:
-        return _ColumnRun(problem, 0.25 if self.relaxation is None else self.relaxation)
+        relaxation = 0.25 if self.relaxation is None else self.relaxation
+        damping = positive(self.damping or 0, "damping", or_zero=True)
+        return _ColumnRun(
+            problem, relaxation, damping, "cyclic" if self.order is None else self.order
+        )
 
 
 class _ColumnRun(Run):
-    """Rays cannot be traced by columns, so a geometry's matrix is stored."""
+    """Rays cannot be traced by columns, so a geometry's matrix is stored.
 
-    def __init__(self, problem: Problem, relaxation: Relaxation) -> None:
+    A sweep passes through a given list of columns once, and otherwise draws as many as there are.
+    """
+
+    def __init__(
+        self, problem: Problem, relaxation: Relaxation, damping: float, order: Any
+    ) -> None:
         super().__init__(problem)
         operator = problem.row_operator
         matrix = operator.matrix()
         if operator.layout.tiled:  # the columns are taken in the order of the image
             matrix = matrix[:, operator.layout.positions()]
-        self._columns = stored_operator(matrix.T, operator.dtype)
+        self._columns = columns = stored_operator(matrix.T, operator.dtype)
+        self._draws = Draws(row_stream(columns, order, problem.seed, "column"))
+        listed = columns.nonempty if isinstance(order, str) else np.asarray(order)
+        self._draws_a_sweep, self._gains = (
+            int(np.count_nonzero(columns.norms[listed])),
+            columns.inverse_norms,
+        )
+        if damping:
+            self._gains = (1 / (columns.norms + damping * columns.norms.max())).astype(
+                operator.dtype
+            )
         self._relaxation = relaxation_schedule(relaxation, 2)
         self.filled_in = {"relaxation": relaxation}
         self._x = problem.x0.astype(operator.dtype).ravel()
@@ -58,14 +83,17 @@ class _ColumnRun(Run):
             operator.layout.unpack(sides[1]).ravel(),
         )
         self._residual = operator.residual(problem.start(), problem.data.ravel())
-        self._pass(self._columns.inverse_norms, 0, 0)
+        self._pass(self._gains, self._draws.take(0))
 
     def advance(self, until: int) -> None:
-        columns = self._columns
-        gains = self._relaxation(self.steps // self.sweep + 1) * columns.inverse_norms
-        for first in range(0, columns.count, columns.steps_a_call):
+        gains, left = (
+            self._relaxation(self.steps // self.sweep + 1) * self._gains,
+            self._draws_a_sweep,
+        )
+        while left:
             checkpoint()
-            self._pass(gains, first, min(first + columns.steps_a_call, columns.count))
+            self._pass(gains, taken := self._draws.take(min(left, self._columns.steps_a_call)))
+            left -= len(taken)
         self.steps += self.sweep
 
     def estimate(self) -> Array:
@@ -75,5 +103,7 @@ class _ColumnRun(Run):
     def residual(self) -> Array:
         return self._residual.copy()
 
-    def _pass(self, gains: Array, first: int, last: int) -> None:
-        _descend(self._columns.rows(), first, last, gains, self._box, self._x, self._residual)
+    def _pass(self, gains: Array, order: Array) -> None:
+        _descend(
+            self._columns.rows(), order.astype(np.int64), gains, self._box, self._x, self._residual
+        )

@@ -111,7 +111,7 @@ def _read(path: Path, options: FileOptions, notes: Notes) -> Stated:
     if found.b is None and found.x is None and not sparse.issparse(found.matrix):
         notes.add(f"{path} is read as a matrix; if it is a sinogram, give `slices=0`.")
     if "noise_norm" not in found.settings:
-        return Stated(found.matrix, found.b, found.x, found.shape)
+        return Stated(found.by_rows(), found.b, found.x, found.shape)
     source, b = _with_its_geometry(found)
     return _with_settings(source, b, found.x, found.settings, found.shape)
 
@@ -134,16 +134,17 @@ def _with_settings(
 
 def _with_its_geometry(found: SystemFile) -> tuple[Any, Any]:
     """The geometry and its data, unless someone has changed A or b since the file was written."""
+    matrix = found.by_rows()
     with suppress(KeyError, TypeError, ValueError):
         geometry = from_description(found.settings["geometry"])
         data = np.reshape(
             np.asarray(found.b if found.sinogram is None else found.sinogram), geometry.data_shape
         )
         rows = np.arange(data.size) if found.sinogram is None else nonempty_rays(geometry)
-        change = abs(geometry.matrix()[rows] - found.matrix).max() / abs(found.matrix).max()
+        change = abs(geometry.matrix()[rows] - matrix).max() / abs(found.matrix).max()
         if change < 1e-12 and np.array_equal(data.flat[rows], np.asarray(found.b)):
             return geometry, data
-    return found.matrix, found.b
+    return matrix, found.b
 
 
 def _scan(path: Path, options: FileOptions, notes: Notes) -> Stated:

@@ -149,6 +149,9 @@ class Convergence(Outcome):
         quantity: str = "error",
         loglog: bool = False,
         bound: bool = False,
+        error_bars: bool = False,
+        xlim: tuple[float | None, float | None] | None = None,
+        ylim: tuple[float | None, float | None] | None = None,
     ) -> "Figure":
         """The mean ERR as the runs go, within the range of the first ten trials.
 
@@ -174,16 +177,22 @@ class Convergence(Outcome):
             As for `Study.plot_error`.
         bound : bool
             As for `Study.plot_error`.
+        error_bars : bool
+            As for `Study.plot_error`.
+        xlim, ylim : (float, float), optional
+            As for `Study.plot_error`.
 
         Returns
         -------
         matplotlib.figure.Figure
         """
-        from recon.study.plots import History, Lettering, history_figure
+        from recon.study.plots import Framing, History, Lettering, history_figure
 
         width = width or ("double" if len(self._cases) > 1 and case is None else "single")
         history = History(against, quantity, case, loglog, bound, self.settings["tol"])
-        lettering = Lettering(width, serif, math, font_size, styles)
+        lettering = Lettering(
+            width, serif, math, font_size, styles, Framing(error_bars, xlim, ylim)
+        )
         return history_figure(self._scores, self._scoreboard(), history, lettering)
 
     def save(self, path: FileName) -> None:

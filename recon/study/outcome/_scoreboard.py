@@ -106,10 +106,9 @@ class Scoreboard:
         return rows
 
     def rivals(self, method: int) -> list[int]:
-        """The methods that it is compared with in a case: all but those with another budget."""
-        own = self.variants[method].varied.get("sweeps")
-        budgets = (variant.varied.get("sweeps", own) for variant in self.variants)
-        return [at for at, budget in enumerate(budgets) if own in (None, budget)]
+        """The methods that it is compared with in a case: those of its budget, if that varies."""
+        budgets = [variant.varied.get("sweeps") for variant in self.variants]
+        return [at for at, budget in enumerate(budgets) if budgets[method] in (None, budget)]
 
     def _columns(
         self,

@@ -1,5 +1,6 @@
 """The curves of studies. Importing it loads Matplotlib."""
 
+from recon.metrics.figures import Framing as Framing
 from recon.study.plots._history import History as History, history_figure as history_figure
 from recon.study.plots._images import (
     grid_figure as grid_figure,

@@ -17,8 +17,8 @@ from recon.study.outcome import Scoreboard
 from recon.study.plots._lettering import Lettering
 from recon.study.runs import AXES, Scores
 
-_EARLY = 0.1  # of the run: a minimum before this needs a logarithmic axis to be seen
-_DEEP = 0.9  # of the last error: a dip below this is semiconvergence
+_EARLY = 0.1  # of the run: a best value before this needs a logarithmic axis to be seen
+_CLEAR = 0.1  # of the last value: a best one that differs by more is semiconvergence
 _TAIL_SHOWN = 1.4  # times the longest run that converged
 _WIDE_RANGE = 30  # a method's own numbers get a logarithmic axis if they span this ratio
 
@@ -42,6 +42,8 @@ def history_figure(
     quantity = _checked_quantity(scores, choice(against, AXES, "axis"), quantity)
     titles, is_error = [each.title() for each in cases], quantity == "error"
     power = 2 if is_error and tol is not None else 1
+    score = board.scores.get("relative_error" if is_error else quantity)
+    sign = {"highest": 1, "lowest": -1}.get(str(score and score.best), 0)
     plots: dict[str, dict[str, Curve]] = {}
     limits, shown = {}, range(len(cases)) if case is None else [checked_case(case, titles)]
     lacking = dict.fromkeys(variant.name() for variant in variants)
@@ -55,7 +57,10 @@ def history_figure(
                 continue
             lacking.pop(variant.name(), None)
             x, runs = aligned
-            curves[variant.name()] = mean_curve(x, runs**power, whole_range=True)
+            curve = mean_curve(x, runs**power, whole_range=True)
+            if x is not None and against == "sweeps" and sign and tol is None:
+                curve = curve._replace(best=int(np.where(x > 0, sign * curve.y, -np.inf).argmax()))
+            curves[variant.name()] = curve
             if tol is not None and x is not None and scores.of("converged")[at, index].all():
                 converged.append(x[-1])
         # A run that goes on to a distant cap would squeeze the others into a corner.
@@ -70,7 +75,7 @@ def history_figure(
     every = [curve for curves in plots.values() for curve in curves.values()]
     across = Across(
         "time (s)" if against == "seconds" else against,
-        loglog or (is_error and tol is None and any(map(_dips_early, every))),
+        loglog or (tol is None and sign != 0 and any(_peaks_early(curve, sign) for curve in every)),
         limits=limits,
         floor=tol / 30 if tol and is_error else None,
     )
@@ -101,6 +106,8 @@ def history_figure(
             log_y=quantity in up
             or (quantity in scores.own and _suits_logarithm(every, loglog, quantity)),
             guides=guides,
+            framing=lettering.framing,
+            best="best" if quantity == "held_out" else "best, picked with the truth",
         )
 
 
@@ -123,11 +130,13 @@ def _checked_quantity(scores: Scores, against: str, quantity: str) -> str:
     return choice(quantity, known, "quantity")
 
 
-def _dips_early(curve: Curve) -> bool:
+def _peaks_early(curve: Curve, sign: int) -> bool:
+    """`sign` is 1 if a high value is good, and otherwise -1."""
     if curve.x is None:
         return False
-    is_early = curve.x[curve.y.argmin()] < _EARLY * curve.x[-1]
-    return bool(is_early and curve.y.min() < _DEEP * curve.y[-1])
+    best = int((sign * curve.y).argmax())
+    is_clear = abs(curve.y[best] - curve.y[-1]) > _CLEAR * abs(curve.y[-1])
+    return bool(curve.x[best] < _EARLY * curve.x[-1] and is_clear)
 
 
 def _suits_logarithm(curves: Sequence[Curve], wanted: bool, quantity: str) -> bool:

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from recon._core import Array, choice, figure_inches
 from recon._core.drawing import colour_map
 from recon.geometry import views_of
-from recon.metrics import compare_images, snr
+from recon.metrics import captions, compare_images, snr
 from recon.metrics.figures import GridRow, draw_grid
 from recon.study._pictures import Shown
 from recon.study.methods import shown_value
@@ -26,10 +26,24 @@ def panel_figure(
     options = {"truth": None if truth is None else {shown.case.target: truth}, **options}
     if truth is None and options.get("errors"):
         raise ValueError(f"{shown.case.name} has no truth, so no error maps; leave out `errors`")
-    if shown.scores and not isinstance(wanted := options.get("caption"), Mapping):
+    if best:
+        options["caption"] = _of_best_iterates(shown, images, options.get("caption"))
+    elif shown.scores and not isinstance(wanted := options.get("caption"), Mapping):
         options["caption"] = {names[at]: captioned(shown, at, wanted) for at in images}
     data = sinogram_of(shown) if sinogram else None
     return compare_images({names[at]: x for at, x in images.items()}, sinogram=data, **options)
+
+
+def _of_best_iterates(shown: Shown, images: Mapping[int, Array], wanted: Any) -> dict[str, str]:
+    """The study's own scores are those of the last iterates, so these are taken anew."""
+    names = [shown.variants[at].name() for at in images]
+    found = captions(wanted, list(zip(names, images.values(), strict=True)), shown.pictures.truth)
+    texts = {shown.case.target: "(the best iterates are picked with the truth)"}
+    for at, name, text in zip(images, names, found, strict=True):
+        sweep = shown.scores["best_sweep"].values[at] if shown.scores else np.nan
+        is_known = np.isfinite(sweep) and not shown.variants[at].direct
+        texts[name] = f"{text}\nat sweep {sweep:.3g}" if is_known else text
+    return texts
 
 
 def captioned(shown: Shown, method: int, wanted: Sequence[str] | str | None) -> str:
@@ -59,7 +73,7 @@ def grid_figure(cases: Sequence[Shown], lettering: Lettering, cmap: str, **optio
     """A column for each label. A method that lacks a varied option stands in one row only."""
     methods = cases[0].methods
     labels = list(dict.fromkeys(method.label for method in methods))
-    points = [tuple(f"{k} = {shown_value(v)}" for k, v in m.varied.items()) for m in methods]
+    points = [tuple(f"{k}={shown_value(v)}" for k, v in m.varied.items()) for m in methods]
     # A method with fewer varied options joins a row that agrees with it on those that it has.
     full = [p for p in dict.fromkeys(points) if not any({*p} < {*other} for other in {*points})]
     parts = [shown.case.parts() for shown in cases]

@@ -6,6 +6,7 @@ from contextlib import AbstractContextManager
 from typing import Any, NamedTuple
 
 from recon._core.drawing import styled
+from recon.metrics.figures import Framing
 from recon.study.methods import Variant
 
 
@@ -15,6 +16,7 @@ class Lettering(NamedTuple):
     math: bool
     font_size: float | None
     styles: Mapping[str, Mapping[str, Any]] | None
+    framing: Framing | None = None
 
     def applied(self) -> AbstractContextManager[None]:
         return styled(serif=self.serif, math=self.math, font_size=self.font_size)

@@ -2,17 +2,19 @@
 
 from collections.abc import Sequence
 from itertools import product
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from recon._core import Array
 from recon.metrics.figures import Across, Curve, draw_curves, mean_curve
-from recon.study.cases import Case
+from recon.study.cases import LEVELS, Case
 from recon.study.methods import Variant, shown_value
 from recon.study.outcome import Score
 from recon.study.plots._lettering import Lettering
 
+_MOST_LINES = 12  # in a plot of several levels of noise
 _WIDE_RANGE = 5  # values that span this ratio get a logarithmic axis
 
 
@@ -24,18 +26,25 @@ def snr_figure(
     case: int | None,
     lettering: Lettering,
 ) -> Figure:
-    """`case` picks the plot that holds this case."""
-    titles = [each.title(against) for each in cases]
+    """`case` picks the plot that holds this case. Levels of noise share a plot if they are few."""
+    parts = [{k: text for k, text in each.parts().items() if k != against} for each in cases]
+    levels = [name for name in LEVELS if len({each.get(name) for each in parts}) > 1]
+    suffixes = [", ".join(each[name] for name in levels if name in each) for each in parts]
+    lines = len({*suffixes}) * len({variant.name(against) for variant in variants})
+    if case is not None or lines > _MOST_LINES:
+        levels, suffixes = [], [""] * len(cases)
+    titles = [", ".join(text for k, text in each.items() if k not in levels) for each in parts]
+    given, styles = lettering.line_styles(variants, against), {}
     found: dict[str, dict[str, list[tuple[object, Array]]]] = {}
     for (at, title), (index, variant) in product(enumerate(titles), enumerate(variants)):
-        value = {**cases[at].values(), **variant.factors()}.get(against)
-        if (case is None or titles[case] == title) and not np.isnan(
-            snr := score.values[at, index]
-        ).any():
-            is_lacking = against not in variant.factors() and value is None
-            found.setdefault(title, {}).setdefault(variant.name(against), []).append(
-                (... if is_lacking else value, snr)
-            )
+        values = {k: v for k, v in cases[at].values().items() if v is not None} | {
+            **variant.factors()
+        }
+        if (case is None or titles[case] == title) and not np.isnan(score.values[at, index]).any():
+            name = ", ".join(filter(None, [variant.name(against), suffixes[at]]))
+            point = values.get(against, ...), score.values[at, index]
+            found.setdefault(title, {}).setdefault(name, []).append(point)
+            styles[name] = given.get(variant.name(against), {})
     seen = (value for series in found.values() for points in series.values() for value, _ in points)
     labels = {shown_value(value): value for value in seen if value is not ...}
     if not labels:
@@ -65,6 +74,6 @@ def snr_figure(
         and (against == "q" or max(numbers) >= _WIDE_RANGE * min(numbers))
     )
     across = Across(against, log, {place: label for label, place in places.items()})
-    styles = lettering.line_styles(variants, against)
+    options: dict[str, Any] = {"width": lettering.width, "framing": lettering.framing}
     with lettering.applied():
-        return draw_curves(plots, across, score.title, width=lettering.width, styles=styles)
+        return draw_curves(plots, across, score.title, styles=styles, **options)

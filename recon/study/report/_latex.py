@@ -6,6 +6,7 @@ import unicodedata
 import warnings
 from collections.abc import Sequence
 from functools import cache
+from itertools import starmap
 from typing import NamedTuple
 
 from pylatexenc.latexencode import get_builtin_uni2latex_dict
@@ -21,7 +22,7 @@ class _Size(NamedTuple):
 
 
 _SIZES = (_Size("", 6, 5.7, 36), _Size(r"\small", 4, 5.3, 40), _Size(r"\footnotesize", 3, 4.9, 46))
-_TEXT_WIDTH = 343  # points, of the 345 that there are
+_TEXT_WIDTH = 340  # points, of the 345 that there are
 _LONGEST_LABEL, _SHORTEST_LABEL = 24, 9  # characters on a line; TeX wraps what is longer
 _LONGEST_WORD = 12  # characters; no column is widened for a longer word of its title
 _LONGEST_TEXT = 200  # characters
@@ -36,9 +37,8 @@ _NEEDS_T1 = re.compile(r"\\(k\b|guil|quote(dbl|singl)base|(dh|th|dj|ng)\b)", re.
 # In text these come from a font that a plain installation has only as a bitmap, or lacks.
 _AS_MATH = {"†": r"\dagger", "‡": r"\ddagger", "°": r"^\circ", "\xb5": r"\mu", "\xd7": r"\times"}
 _AS_MATH |= {"·": r"\cdot", "→": r"\to", "¹": "^1", "²": "^2", "³": "^3"}
-_OWN = {mark: rf"\ensuremath{{{code}}}" for mark, code in _AS_MATH.items()} | {
+_OWN = {mark: f"${code}$" for mark, code in _AS_MATH.items()} | {
     "$": r"\$",
-    "\N{MINUS SIGN}": "$-$",
     "|": r"\textbar{}",
     "<": r"\textless{}",
     ">": r"\textgreater{}",
@@ -77,7 +77,7 @@ def latex_table(table: Columns, math: bool) -> str:
 def _length(text: str) -> float:
     """In widths of a digit, roughly."""
     text = "".join(mark if _known(mark) else "[U+FFFF]" for mark in text[:_LONGEST_TEXT])
-    wide, widest = re.findall(r"[^a-ln-vx-z\d .,:()\[\]-]", text), re.findall("[MW]", text)
+    wide, widest = re.findall(r"[^a-ln-vx-z\d .,:()\[\]-]", text), re.findall("[MW%—←-⇿∑∞]", text)
     return len(text) + 0.5 * len(wide) + 0.5 * len(widest) - 0.4 * len(re.findall("[ .,]", text))
 
 
@@ -102,7 +102,8 @@ def _pieces(table: Columns) -> list[_Piece]:
         return sum(widths.values()) * size.character <= room
 
     def pages(widths: dict[int, float], size: _Size) -> list[_Piece]:
-        heights = [max(_lines(line[at], width) for at, width in widths.items()) for line in cells]
+        fitted = ([(_cut(line[at], w, table), w) for at, w in widths.items()] for line in cells)
+        heights = [max(starmap(_lines, line)) for line in fitted]
         found, used = [[0]], heights[0]
         for first in range(1, len(cells), table.together):
             group = range(first, first + table.together)
@@ -135,23 +136,34 @@ def _pieces(table: Columns) -> list[_Piece]:
 
 
 def _lines(text: str, width: float) -> int:
-    """Wrapped lines are on average a third empty."""
-    return 1 if _length(text) <= width else math.ceil(1.5 * _length(text) / width)
+    """A wrapped line may be nearly half empty."""
+    return 1 if _length(text) <= width else math.ceil(1.8 * _length(text) / width)
+
+
+def _cut(text: str, width: float, table: Columns) -> str:
+    """As much of it as lets the header and one group of lines fit a page."""
+    kept = text[:_LONGEST_TEXT]
+    while _lines(kept, width) > max(2, _SIZES[0].lines // (table.together + 1)):
+        kept = kept[:-4]
+    return text if kept == text else f"{kept}…"
 
 
 def _tabular(table: Columns, cells: list[list[str]], piece: _Piece, math: bool) -> str:
     def cell(line: int, at: int) -> str:
         text, width, is_key = cells[line][at], piece.widths[at], at < len(table.keys)
         wraps = _length(text) > width
-        if len(text) > _LONGEST_TEXT:
+        if text != (text := _cut(text, width, table)):
             message = f"the label that begins {text[:20]!r} is too long for a table and is cut"
             warnings.warn(f"{message}; shorten it", stacklevel=2)
-            text = text[:_LONGEST_TEXT] + "…"
-        code = _code("\N{EN DASH}" if text == "-" and not is_key else text, math, width)
+        code = _code(
+            "\N{EN DASH}" if text == "-" and not is_key else text,
+            math,
+            0.7 * width if wraps else width,
+        )
         if table.is_bold(line, at):
             code = (
                 rf"\textbf{{\boldmath {code}}}"
-                if re.search(r"math|(?<!\\)\$", code)
+                if re.search(r"(?<!\\)\$", code)
                 else rf"\textbf{{{code}}}"
             )
         if not wraps:
@@ -164,10 +176,14 @@ def _tabular(table: Columns, cells: list[list[str]], piece: _Piece, math: bool) 
         for line in range(len(rows) - table.together, 1, -table.together):
             rows.insert(line, r"\addlinespace")
     sides = "".join("l" if at < len(table.keys) else "r" for at in piece.widths)
-    start, end = rf"\begin{{tabular}}{{{sides}}}", r"\end{tabular}"
-    if piece.size.command:
-        start = rf"{{{piece.size.command}\setlength{{\tabcolsep}}{{{piece.size.padding}pt}}{start}"
-        end += "}"
+    size, smallest = piece.size, _SIZES[-1]
+    width = sum(piece.widths.values()) * size.character + 2 * size.padding * len(piece.widths)
+    usual, narrow = (
+        rf"{s.command}\setlength{{\tabcolsep}}{{{s.padding}pt}}" for s in (size, smallest)
+    )
+    # In one column of two, TeX itself takes the smallest type if the table needs it.
+    start = rf"{{{usual}\ifdim\linewidth<{width:.0f}pt{narrow}\fi\begin{{tabular}}{{{sides}}}"
+    end = r"\end{tabular}}"
     lines = [
         rf"\noindent{start}",
         r"\toprule",
@@ -221,8 +237,8 @@ def _formula(source: str) -> str:
 
 
 def _in_formula(mark: str) -> str:
-    code = _character(mark).replace("$-$", r"\ensuremath{-}")
-    return f"{{{code}}}" if code.startswith(r"\ensuremath") else rf"{{\mbox{{{code}}}}}"
+    code = _character(mark)
+    return f"{{{code[1:-1]}}}" if code[0] == "$" else rf"{{\mbox{{{code}}}}}"
 
 
 def _character(mark: str) -> str:
@@ -231,7 +247,7 @@ def _character(mark: str) -> str:
     shown = f"[U+{ord(mark):04X}]"
     message = f"pdflatex has no {mark!r}, so the table shows {shown}; change the label"
     warnings.warn(message, stacklevel=2)
-    return rf"{{{shown}}}\allowbreak{{}}"
+    return rf"\allowbreak{{}}{shown}\allowbreak{{}}"
 
 
 @cache
@@ -241,6 +257,8 @@ def _known(mark: str) -> str | None:
     code: str | None = get_builtin_uni2latex_dict().get(ord(mark), mark)
     if not (code and code.isascii() and code.isprintable() and _SETTABLE.match(mark)):
         return None
+    if formula := re.fullmatch(r"\\ensuremath\{(.*)\}", code):
+        return f"${formula[1]}$"
     if _NEEDS_T1.search(code):
         return rf"{{\fontencoding{{T1}}\selectfont{code}}}"
     return f"{{{code}}}" if code[0] == "\\" and code[-1].isalpha() else code

@@ -1,5 +1,6 @@
 """How the command's figures are to look."""
 
+import re
 import warnings
 from collections.abc import Container, Iterable, Mapping
 from dataclasses import dataclass, fields
@@ -7,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from recon._core import colons, figure_inches, low_and_high, number_or_word
+from recon._core import colons, figure_inches, listed, low_and_high, number_or_word
 from recon.geometry import Geometry
 from recon.metrics import compare_images
 
@@ -29,7 +30,9 @@ class Look:
     limits: str | None = None
     errors: bool = False
     zoom: str | None = None
-    profile: int | None = None
+    inset: bool = False
+    caption: str | None = None
+    profile: int | str | None = None
     sinogram: bool = False
     columns: int | None = None
 
@@ -45,7 +48,11 @@ class Look:
         """Refuse now what a figure would refuse after the work."""
         if self.given():
             blank = np.ones(shape or (2, 2))
-            options = self.for_panel() if shape else {"width": self.width_or("double")}
+            options = (
+                {**self.for_panel(), "caption": None}
+                if shape
+                else {"width": self.width_or("double")}
+            )
             label = " ".join(labels) if self.math else ""
             compare_images({label: blank}, truth=blank, **{**self.for_type(), **options})
 
@@ -66,13 +73,27 @@ class Look:
 
     def for_panel(self) -> Mapping[str, Any]:
         """Keywords of `compare_images`, but for the data themselves."""
-        return {**self.for_grid(), "profile": self.profile, "columns": self.columns}
+        own = {"columns": self.columns, "inset": self.inset, "profile": _profile(self.profile)}
+        return {**self.for_grid(), **own, "caption": listed(self.caption, str, "caption")}
 
-    def draw_geometry(self, geometry: Geometry) -> "Figure":
+    def draw_geometry(self, geometry: Geometry, **options: Any) -> "Figure":
         from recon._core.drawing import styled
 
         with styled(width=self.width_or("single"), **self.for_type()):
-            return geometry.plot()
+            return geometry.plot(**options)
+
+
+def _profile(given: int | str | None) -> object:
+    """A row, or two points."""
+    if not isinstance(given, str):
+        return given
+    if re.fullmatch(r"\s*-?\d+\s*", given):
+        return int(given)
+    if not (
+        found := re.fullmatch(r"([\d.]+),([\d.]+)[:,]([\d.]+),([\d.]+)", given.replace(" ", ""))
+    ):
+        raise ValueError(f"`profile` must be ROW, or the ends ROW,COL:ROW,COL, not {given!r}")
+    return np.array(found.groups(), float).reshape(2, 2)
 
 
 def warn_unused(given: Iterable[str], used: Container[str], what: str) -> None:

@@ -39,7 +39,7 @@ def vtk_text(section: SectionLike) -> str:
     count = len(row)
     lines = [
         "# vtk DataFile Version 3.0",
-        f"Velocity in {section.unit}".encode("ascii", "replace").decode()[:255],
+        " ".join(f"Velocity in {section.unit}".split()).encode("ascii", "replace").decode()[:255],
         "ASCII",
         "DATASET UNSTRUCTURED_GRID",
         f"POINTS {len(used)} double",

@@ -104,7 +104,7 @@ def test_a_wide_picture_is_padded_beside_a_phantom(run):
         "compare --phantom shepp_logan --image wide.png --size 32 --views 8 --methods fbp "
         "--trials 1"
     )
-    disc = np.load("results/study.npz")["truths"][-1] > 0.5
+    disc = np.load("results/study.npz")["truth_1"] > 0.5
     assert disc.any(axis=0).sum() == disc.any(axis=1).sum() == 12
 
 

@@ -195,3 +195,15 @@ def test_relaxation_rules_follow_their_formulas():
 def test_greedy_rows_that_the_bounds_defeat_are_named():
     with pytest.warns(UserWarning, match="stuck"):
         recon.solve(np.eye(3), [-9, 1, 1], "greedykaczmarz", bounds=(0, None))
+
+
+@pytest.mark.parametrize("order", [None, [3, 0, 0, 2]])
+def test_column_action_takes_damping_and_an_order(order):
+    rng = np.random.default_rng(0)
+    a, b, x = rng.standard_normal((9, 4)), rng.standard_normal(9), np.zeros(4)
+    norms = (a * a).sum(axis=0)
+    for j in 3 * (order or [0, 1, 2, 3]):
+        x[j] += 0.25 * a[:, j] @ (b - a @ x) / (norms[j] + 0.3 * norms.max())
+    close(recon.solve(a, b, "columnaction", sweeps=3, damping=0.3, order=order).x, x, 1e-12)
+    drawn = recon.solve(a, b, "columnaction", sweeps=400, order="weighted", seed=0).x
+    close(drawn, np.linalg.lstsq(a, b)[0], 1e-6)

@@ -1,0 +1,2 @@
+def peak(truth, estimate):
+    return abs(truth - estimate).max()
