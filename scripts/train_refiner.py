@@ -9,8 +9,9 @@ from training_optimiser import Soap
 from training_scans import random_scan
 
 from recon._core import thread_limit
+from recon.operators import Discretisation
 from recon.solvers import RegularisedSettings
-from recon.solvers.regularised import _choice, _final, _network, _outliers, _reconstruct, _refine
+from recon.solvers.regularised import _choice, _network, _outliers, _reconstruct, _refine, _run
 
 CHANNELS, PATCH, BATCH, RATE = 48, 36, 13, 2.5e-3
 # These balance the sizes that the layers see, and end up in the weights.
@@ -24,8 +25,8 @@ def example(seed: int) -> np.ndarray:
     misfit = _outliers.without_outliers(misfit)
     # The default's own choice, from one fold to save time.
     kinds = _choice.automatic_priors(misfit.scale)
-    prior, oversample, *_ = _choice.choose(misfit, kinds, (1, 2), most_folds=1)
-    run = _final.FinalRun(misfit, prior, oversample)
+    prior, named = _choice.choose(misfit, kinds, Discretisation(None), most_folds=1)
+    run = _run.FinalRun(misfit.problem, misfit, prior, named, goes_on=True)
     run.inner.settle(30)
     images = [*_refine.three_images(run, prior, misfit.scale), truth]
     return (np.array(images) / misfit.scale).astype("f4")

@@ -52,7 +52,11 @@ from recon._core._start import (
     exempt_imports_from_collection as exempt_imports_from_collection,
     skip_matplotlib_help as skip_matplotlib_help,
 )
-from recon._core._statistics import robust_std as robust_std
+from recon._core._statistics import (
+    is_extreme as is_extreme,
+    robust_deviation as robust_deviation,
+    robust_std as robust_std,
+)
 from recon._core._threads import (
     available_threads as available_threads,
     checkpoint as checkpoint,

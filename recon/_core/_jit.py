@@ -18,7 +18,7 @@ _OPTIONS: dict[str, object] = {
     "error_model": "numpy",
     "_nrt": False,
 }
-_FILES_OF_HELPERS = ("_core/_jit.py", "_engine/**/*.py", "solvers/regularised/*/_prior*.py")
+_FILES_OF_HELPERS = ("_core/_jit.py", "_engine/**/*.py", "priors/_plane.py", "priors/_columns.py")
 _INLINED = {**_OPTIONS, "forceinline": True, "no_cfunc_wrapper": True}
 
 

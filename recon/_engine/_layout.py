@@ -52,6 +52,10 @@ class Layout:
         packed.reshape(tiles.shape)[...] = tiles
         return packed
 
+    def constant(self, value: Array, dtype: DTypeLike) -> Array:
+        """`pack` of one number, which is only to be read."""
+        return self.pack(value, dtype)
+
     def unpack(self, packed: Array) -> Array:
         """A new image from `(size,)`, or a new volume from `(size, lanes)`."""
         if packed.ndim == 2:

@@ -214,7 +214,7 @@ class Geometry(ABC):
         (xmin, xmax, ymin, ymax), (rows, columns) = self.extent, self.image_shape
         return Acquisition(
             spacing=((ymax - ymin) / rows, (xmax - xmin) / columns),
-            angles=vars(self).get("angles"),
+            angles=vars(self).get("angles", np.zeros(0)),
         )
 
     def _build_operator(self, stored: bool) -> Operator:

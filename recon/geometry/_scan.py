@@ -16,6 +16,7 @@ from recon.geometry._fbp import Detector, FilteredBackProjection
 from recon.operators import Acquisition, BinnedOperator, Operator, RowOperator
 
 _MOST_SUBRAYS = 4
+_MOST_OVERSAMPLED = 640**2  # pixels; the finer grid takes four times as long
 
 
 class RotatingScan(Geometry):
@@ -73,7 +74,12 @@ class RotatingScan(Geometry):
     def _acquisition(self) -> Acquisition:
         about = self._detector, self.image_shape, self.pixel_size, self._beam
         inverse = partial(FilteredBackProjection, *about)
-        return replace(super()._acquisition, direct_inverse=inverse, regridded=self._regridded)
+        return replace(
+            super()._acquisition,
+            direct_inverse=inverse,
+            regridded=self._regridded,
+            most_oversampled=_MOST_OVERSAMPLED,
+        )
 
     def _regridded(self, shape: tuple[int, ...], factor: int, thin: bool) -> Operator:
         """On a finer grid a bin gets rays all over its width, or if `thin` one at its middle."""

@@ -1,8 +1,9 @@
 """A circular cone beam, with no stored matrix."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +14,8 @@ from recon._core import Array, checkpoint, kernel_ready, require_memory
 from recon._engine.cone import ConeProjector, Optics
 from recon.operators._acquisition import Acquisition
 from recon.operators._columns import ColumnOperator
+from recon.operators._operator import Discretisation, Operator, RayModel, Related
+from recon.operators._sharpened import SharpenedOperator
 from recon.operators._stored import SparseOperator
 
 _VIEWS_AT_ONCE = 16  # for each pass over the volume, or memory would set the pace
@@ -20,6 +23,12 @@ _LEAST_WORK = 25_000_000  # entries that would take as long as the calls of a sw
 # The upright detector's pitch, over the tilted one's. Interpolation blurs it, and finer is slower.
 _FINER = 0.7
 _NEGLIGIBLE = 1e-9  # of a voxel's side: smaller entries are rounding errors
+# The blur of a real object's voxels: 1/12 if a datum is the mean over its bin, 1/8 for a thin ray.
+_REAL_OBJECT = 0.11
+# Predicting a real object rewards some ringing, which its means lack. Against the best predictor,
+# this factor on the strength gains up to 1.5 dB, loses up to 0.4, and halves the sweeps.
+_FOR_MEANS = 2.0
+_IN_SHADOW = 3.0  # the mean of rays that meet the object, over the noise in one
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,16 +140,71 @@ class Cone:
 
 
 class ConeOperator(ColumnOperator):
-    """A tilted detector samples an upright one that covers it, by bilinear interpolation."""
+    """A tilted detector samples an upright one that covers it, by bilinear interpolation.
 
-    def __init__(self, cone: Cone, acquisition: Acquisition) -> None:
+    `fdk` makes the direct inverse from a cone, the name of a filter and a precision.
+    """
+
+    spare_arrays = 3  # the prior "structure" gains too little here for its memory
+
+    def __init__(self, cone: Cone, fdk: Callable[..., Callable[[Array], Array]]) -> None:
+        acquisition = Acquisition(
+            spacing=(cone.pixel_size,) * 3,
+            angles=cone.angles,
+            direct_inverse=partial(fdk, cone),
+            regridded=lambda shape, factor, thin: ConeOperator(
+                replace(cone, shape=shape, pixel_size=cone.pixel_size / factor), fdk
+            ),
+        )
         super().__init__(cone.shape, (len(cone.angles), *cone.detector_shape), acquisition)
+        self._fdk = fdk
+        if not cone.is_fan:  # few rays meet the ends and the corners, which converge last
+            self.well_seen = tuple(slice(side // 6, side - side // 6) for side in cone.shape)
         self.cone, self._turns = cone, cone.turns
         self._lengths = cone.slopes() * cone.pixel_size
         self._sampling: Any
         upright, self._sampling = _upright(cone) if cone.tilt else (cone, None)
         self._projector = ConeProjector(upright.optics)
         self.row_length = max(2 * max(cone.shape[1:]), _LEAST_WORK // self.count)
+
+    def models(self, given: Discretisation) -> list[RayModel]:
+        """A finer grid costs too much here. The voxels hold either the means of a real object, or
+        uniform blocks as in simulated data."""
+        if given.oversample == 2:
+            return super().models(given._replace(footprint="bin"))
+        blocks, optics = RayModel(Discretisation(), lambda: self), self.cone.optics
+        if not (blur := _REAL_OBJECT if given.blur is None else given.blur):
+            return [blocks]
+        bins = 0.0 if self.cone.is_fan else optics.per_row, optics.per_bin
+        build = partial(SharpenedOperator, self, blur, bins)
+        means = RayModel(Discretisation(blur=blur), build, strength_factor=_FOR_MEANS)
+        return [means] if given.blur else [means, blocks.tried(0.0, 1.0)]
+
+    def slab(self, rows: slice) -> tuple[Operator, slice]:
+        slices = self.cone.slices_seen(rows)
+        return ConeOperator(self.cone.part(slices, rows), self._fdk), slices
+
+    def extended(self, data: Array) -> Related:
+        """With more slices at both ends, if the rows that just miss the volume, or else the last
+        rows, still see the object."""
+        cone, views = self.cone, slice(None, None, 1 + len(data) // 32)
+        rows = np.flatnonzero(self.rough_norms.reshape(data.shape)[views].any(axis=(0, 2)))
+        if cone.is_fan or not len(rows):
+            return Related(self)
+        seen = slice(max(rows[0] - 1, 0), min(rows[-1] + 2, data.shape[1]))
+        lines = data[views][:, [seen.start, seen.stop - 1]].astype(float)
+        noise = np.median(np.abs(np.diff(lines, 2))) / 1.5 if data.shape[2] > 2 else 0.0
+        reach = np.abs(np.array(cone.heights_seen(seen)) - cone.lift).max() / cone.pixel_size
+        margin = math.ceil(reach - cone.shape[0] / 2)
+        if margin <= 0 or np.abs(lines.mean(axis=(0, 2))).max() <= _IN_SHADOW * noise:
+            return Related(self)
+        mask = np.zeros((data.shape[1], 1), bool)
+        mask[seen] = True
+        longer = replace(cone, shape=(cone.shape[0] + 2 * margin, *cone.shape[1:]))
+        padded = partial(np.pad, pad_width=((margin, margin), (0, 0), (0, 0)), mode="edge")
+        return Related(
+            ConeOperator(longer, self._fdk), padded, lambda x: x[margin:-margin], (), mask
+        )
 
     def forward(self, x: Array, subset: Array | None = None) -> Array:
         turns = self._turns if subset is None else self._turns[subset]
@@ -196,12 +260,11 @@ class ConeOperator(ColumnOperator):
         matrix.sort_indices()
         return matrix
 
-    def with_rows(self) -> SparseOperator:
-        assert isinstance(self.exact, ConeOperator)
-        return self.exact._stored.astype(self.dtype)  # noqa: SLF001
+    def with_rows(self, method: str) -> SparseOperator:
+        return self.exact.stored.astype(self.dtype)
 
     @cached_property
-    def _stored(self) -> SparseOperator:
+    def stored(self) -> SparseOperator:
         return SparseOperator(self.matrix(), self.image_shape, self.data_shape, self.acquisition)
 
     def power_sums(self, power: int, x: Array | None, columns: bool) -> tuple[Array, Array]:

@@ -9,8 +9,7 @@ from scipy import sparse
 
 from recon._core import Array, real_array
 from recon.operators._acquisition import Acquisition
-from recon.operators._linear import ProductOperator, is_linear_operator
-from recon.operators._matrices import checked_matrix
+from recon.operators._matrices import ProductOperator, checked_matrix, is_linear_operator
 from recon.operators._operator import Operator
 from recon.operators._stored import SparseOperator
 

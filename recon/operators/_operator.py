@@ -1,35 +1,84 @@
 """The interface. A new operator needs only `multiply` and `multiply_transposed`."""
 
-import copy
 import math
-from abc import ABC, abstractmethod
-from functools import cached_property
-from typing import Any, Self, cast
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from recon._core import Array, checkpoint
-from recon._engine import Layout
+from recon._core import Array, is_extreme, norm
 from recon.operators._acquisition import Acquisition
-from recon.operators._folds import held_out
+from recon.operators._linear_map import LinearMap
+from recon.operators.sweeps import Sart, SartStart, Start, SubsetSweeper, Sweeper
 
-_PROBES = 16  # random vectors, for the estimates below
-_MOST_UNIT_VECTORS = 20_000  # products, for reading the entries
-_SUBSETS = 16
+# Times the noise's own score. Below the first, a finer grid has nothing left to explain. Thin rays
+# can fit the means over bins with a blurred image, so they score a little better on any data: they
+# are tried only above the second, and must lower the score by the factor that is the third.
+_WITHIN_NOISE, _FAR_FROM_NOISE, _THIN_RAYS_WIN = 1.05, 2.0, 0.9
 
 
-class Operator(ABC):
-    """A linear map A from an image, in any number of dimensions, to data.
+class Discretisation(NamedTuple):
+    """The keywords of `reconstruct` that name a model of the rays. None leaves one to the data."""
 
-    Data are flat vectors of `count` values. Unknowns are flat vectors in `layout`, which is
-    `image.ravel()` unless an operator has a faster order; `layout.pack` and `layout.unpack`
-    convert. A subset is an array of indices along the first axis of the data, such as views.
+    oversample: int | None = 1
+    footprint: str | None = "bin"
+    blur: float | None = 0.0
 
-    Everything beyond the two products is found from them here, at the cost of more products. An
-    operator that knows better overrides it.
+
+@dataclass(frozen=True)
+class RayModel:
+    """The operator's rays on a grid `named.oversample` times as fine. `back` takes an image from
+    there to the user's grid.
+
+    It is tried if the best score so far exceeds `worth_from` times that of noise alone, with the
+    best `priors` so far, and wins if it scores below `margin` times that score.
     """
 
-    has_cheap_subsets = False  # whether a product on a subset costs only that subset's share
+    named: Discretisation
+    build: Callable[[], "Operator"]
+    back: Callable[[Array], Array] = np.asarray
+    worth_from: float = -math.inf
+    margin: float = math.inf
+    priors: int = 2
+    strength_factor: float = 1.0  # of the final image, over the strength that predicts best
+
+    def tried(self, worth_from: float, margin: float, priors: int = 1) -> "RayModel":
+        return replace(self, worth_from=worth_from, margin=margin, priors=priors)
+
+
+@dataclass(frozen=True)
+class Related:
+    """An operator with fewer or more pixels or data, and the maps to it."""
+
+    operator: "Operator"
+    there: Callable[[Array], Array] = np.asarray  # takes an image to its grid
+    back: Callable[[Array], Array] = np.asarray
+    rays: tuple[slice, ...] = ()  # the index of its data in the table of all
+    mask: Array | bool = True  # False for those of them that are left out
+    share: float = 1.0  # of the rays through a pixel that it keeps
+
+
+class Operator(LinearMap):
+    """A linear map A from an image, in any number of dimensions, to data.
+
+    A subclass gives `multiply` and `multiply_transposed`. `recon.solve` and `recon.reconstruct`
+    take it in place of a geometry.
+
+    Parameters
+    ----------
+    image_shape : tuple of int
+        The shape of the image.
+    data_shape : tuple of int
+        The shape of the data, with the views first if there are any.
+    acquisition : object, optional
+        What a geometry of this package adds, such as its angles.
+    """
+
+    tolerance = 1.0  # times the usual change at which the final solve stops
+    spare_arrays = math.inf  # of the image's size, that an automatically chosen prior may take
+    well_seen: tuple[slice, ...] = ()  # the part of the image that enough rays cross
 
     def __init__(
         self,
@@ -37,164 +86,110 @@ class Operator(ABC):
         data_shape: tuple[int, ...],
         acquisition: Acquisition | None = None,
     ) -> None:
-        self.image_shape, self.data_shape = image_shape, data_shape
-        self.count, self.acquisition = math.prod(data_shape), acquisition or Acquisition()
-        self.layout = Layout(image_shape, tiled=False)
-        self.dtype: np.dtype[Any] = np.dtype(float)
-        self.exact = self  # the float64 twin, whose sums a float32 one shares
-        self._twins = {self.dtype: self}
-        self.row_length = 2 * max(image_shape)  # about the entries in a row, as a measure of work
-
-    @abstractmethod
-    def multiply(self, x: Array) -> Array:
-        """A x, as a new flat array."""
-
-    @abstractmethod
-    def multiply_transposed(self, y: Array) -> Array:
-        """A' y, as a new flat array."""
-
-    def forward(self, x: Array, subset: Array | None = None) -> Array:
-        """A x, or its values on a subset."""
-        y = np.asarray(self.multiply(x), self.dtype).ravel()
-        return y if subset is None else self.part(y, subset)
-
-    def forward_each(self, images: Array) -> Array:
-        """A x for each of some images, which are not packed, as `(images, count)`."""
-        return np.stack([self.forward(self.layout.pack(image, self.dtype)) for image in images])
-
-    def adjoint(self, y: Array, subset: Array | None = None) -> Array:
-        """A' y; with a subset, `y` holds the values on it alone."""
-        whole = y if subset is None else self.filled(y, subset)
-        return np.asarray(self.multiply_transposed(whole), self.dtype).ravel()
-
-    def residual(self, x: Array, data: Array) -> Array:
-        """data - A x."""
-        return np.asarray(data - self.forward(x), self.dtype)
-
-    def descent(self, x: Array, data: Array, weights: Array | None) -> tuple[Array, Array]:
-        """(r, A' (weights r)) for r = data - A x."""
-        residual = self.residual(x, data)
-        return residual, self.adjoint(residual if weights is None else weights * residual)
-
-    def astype(self, dtype: np.dtype[Any]) -> Self:
-        """The same operator in float32 or float64."""
-        if dtype not in self._twins:
-            twin = self._twins[dtype] = copy.copy(self)
-            twin.dtype = dtype
-            vars(twin).pop("inverse_norms", None)
-            twin._convert()  # noqa: SLF001
-        return cast(Self, self._twins[dtype])
-
-    def _convert(self) -> None:  # noqa: B027
-        """Bring what a new twin holds to its `dtype`."""
-
-    def with_rows(self) -> "Operator":
-        """For methods that take a ray at a time: itself, or a twin that stores its rows."""
-        return self
-
-    def part(self, y: Array, subset: Array) -> Array:
-        """The values of flat data on a subset."""
-        return y.reshape(self.data_shape[0], -1)[subset].ravel()
-
-    def filled(self, part: Array, subset: Array) -> Array:
-        """Flat data that are 0 outside a subset."""
-        whole = np.zeros((self.data_shape[0], self.count // self.data_shape[0]), part.dtype)
-        whole[subset] = part.reshape(len(subset), -1)
-        return whole.ravel()
-
-    def subsets(self) -> list[Array]:
-        """A partition for methods that take a subset at a time. Views in one lie far apart."""
-        every = np.arange(self.data_shape[0])
-        count = min(_SUBSETS, len(every)) if self.has_cheap_subsets else 1
-        if len(self.data_shape) == 1:
-            return np.array_split(every, count)
-        return [every[first::count] for first in range(count)]
+        super().__init__(tuple(image_shape), tuple(data_shape))
+        self.acquisition = acquisition or Acquisition()
+        self.spacing = self.acquisition.spacing or (1.0,) * len(image_shape)
+        # Whether the data form a table in which neighbours are alike.
+        self.has_views = len(data_shape) > 1 and min(data_shape[0], data_shape[-1]) > 4
 
     def folds(self, used: Array, seed: int, count: int) -> list[Array]:
-        """For validation: `count` disjoint tenths of the `used` data, as flat indices."""
-        return held_out(self.data_shape, self.acquisition, used, seed, count)
+        """For cross-validation: `count` disjoint tenths of the `used` data, as flat indices."""
+        return self.acquisition.folds(self.data_shape, used, seed, count)
 
-    @cached_property
-    def nonempty(self) -> Array:
-        """The indices of the rows that are not all zero."""
-        return np.flatnonzero(self.rough_norms).astype(np.uint32)
+    def models(self, given: Discretisation) -> list[RayModel]:
+        """The models of its rays to try, in order. If nothing is left open, the last is the given
+        one, and each before it serves as a start.
 
-    @cached_property
-    def norms(self) -> Array:
-        """Squared row norms, in float64."""
-        return self.row_sums(2) if self.exact is self else self.exact.norms
+        A real edge does not lie on the pixel grid, so the image that predicts best there rings. On
+        a grid twice as fine it does not, and its means over the pixels are the result.
+        """
+        smoothed = partial(_blurred, blur=given.blur or 0.0)
+        models = [RayModel(Discretisation(), lambda: self, smoothed)]
+        is_affordable = math.prod(self.image_shape) <= self.acquisition.most_oversampled
+        if given.oversample == 1 or not (given.oversample or is_affordable):
+            return models
 
-    @cached_property
-    def rough_norms(self) -> Array:
-        """An estimate of `norms` that costs little. For random signs s, E (a.s)^2 = |a|^2."""
-        if self.exact is not self:
-            return self.exact.rough_norms
-        squares = np.mean(np.square(self._probes), axis=0)
-        if self._is_nonnegative:  # then the rows' sums are steadier
-            return np.asarray(self.chords * (squares.sum() / (self.chords.sum() or 1)))
-        return np.where(squares > 0, (squares + squares.mean()) / 2, 0)
+        def finer(footprint: str) -> RayModel:
+            shape = tuple(2 * side for side in self.image_shape)
+            build = partial(self.acquisition.regridded, shape, 2, footprint == "ray")
+            return RayModel(Discretisation(2, footprint), build, lambda x: smoothed(_halved(x)))
 
-    @cached_property
-    def chords(self) -> Array:
-        """About the sums of the rows' magnitudes, in float64: a ray's length in the image."""
-        if self.exact is not self:
-            return self.exact.chords
-        if self._is_nonnegative:
-            return self.forward(self.layout.pack(1.0, float))
-        return np.asarray(np.sqrt(self.rough_norms * math.prod(self.image_shape)))
+        fine = finer(given.footprint or "bin")
+        models.append(fine if given.oversample else fine.tried(_WITHIN_NOISE, 1.0, priors=2))
+        if given.footprint is None:
+            models.append(finer("ray").tried(_FAR_FROM_NOISE, _THIN_RAYS_WIN))
+        return models
 
-    @cached_property
-    def usable(self) -> Array:
-        """Rows that may be divided by. A ray that grazes a corner would only amplify noise."""
-        return np.asarray(self.rough_norms > np.finfo(float).eps * self.rough_norms.max())
+    def smaller(self, data: Array, weights: Array) -> Related:
+        """A problem that stands for this one in trials. Its rays cross no other pixels."""
+        return Related(self)
 
-    @cached_property
-    def inverse_norms(self) -> Array:
-        inverse = np.zeros(self.count, self.dtype)
-        return np.divide(1, self.norms, out=inverse, where=self.usable)
+    def region(self, rays: int) -> Related:
+        """The same rays on a part of the image, if so many of them determine it by itself."""
+        return Related(self)
 
-    def row_sums(self, power: int, x: Array | None = None) -> Array:
-        """sum_j |a_ij| ** power x_j, in float64. The power 0 counts the non-zeros."""
-        return self.exact.power_sums(power, x, False)[0]
+    def extended(self, data: Array) -> Related:
+        """With further pixels, if the data show matter outside the image."""
+        return Related(self)
 
-    def column_sums(self, power: int) -> Array:
-        """sum_i |a_ij| ** power, in float64."""
-        return self.exact.power_sums(power, None, True)[1]
+    def direct_inverse(self, filter: str) -> Callable[[Array], Array]:
+        """Filtered back-projection, as a function from data to an image."""
+        return self.acquisition.direct_inverse(filter, self.dtype)
 
-    def power_sums(self, power: int, x: Array | None, columns: bool) -> tuple[Array, Array]:
-        """`row_sums` and, if `columns`, `column_sums`."""
-        factors = self.layout.pack(1.0, float) if x is None else x
-        if power == 1 and self._is_nonnegative:
-            return self.forward(factors), self.adjoint(np.ones(self.count))
-        if self.layout.size > _MOST_UNIT_VECTORS:
-            raise ValueError(
-                "this method weighs the entries of A, and reading them from an operator takes a "
-                f"product for each of its {self.layout.size:,} columns; give the matrix, or choose "
-                "cgls or landweber, or sart if no entry is negative"
-            )
-        by_row, by_column = np.zeros(self.count), np.zeros(self.layout.size)
-        for index in range(self.layout.size):
-            checkpoint()
-            column = np.abs(self.forward(np.eye(1, self.layout.size, index)[0]))
-            column = column**power if power else column > 1e-10 * column.max()
-            by_row += column * factors[index]
-            by_column[index] = column.sum()
-        return by_row, by_column
+    def contrast(self, data: Array, weights: Array) -> float:
+        """About the range of the image, from the mean values along the longer rays."""
+        norms = self.rough_norms * (weights > 0)
+        long = norms > 0.25 * norms.max()
+        values = data.ravel()[long]
+        if self.acquisition.is_signed:  # sums cancel, but squares add up
+            return 2 * norm(values) / math.sqrt(norms[long].sum())
+        if data.ndim == 1:  # travel times vary about a level that is not 0
+            means = values / self.chords[long]
+            return float(max(np.ptp(np.quantile(means, [0.01, 0.99])), 0.01 * np.abs(means).max()))
+        pixel = math.pow(math.prod(self.spacing), 1 / len(self.spacing))
+        peak = np.quantile(np.abs(values), 0.999) or np.abs(values).max()
+        return float(peak * pixel / norms.max())
 
-    @cached_property
-    def _probes(self) -> Array:
-        """A s for vectors s of nearly 1 or -1; equal sizes could cancel in a row of two entries."""
-        rng, shape = np.random.default_rng(0), (_PROBES, *self.image_shape)
-        signs = rng.choice([-1.0, 1.0], shape) * rng.uniform(0.999, 1, shape)
-        return np.array([self.forward(self.layout.pack(each, float)) for each in signs])
+    def background(self, data: Array, weights: Array) -> float:
+        """The value that the image starts from: 0, or the uniform one that fits best."""
+        if not self.acquisition.has_background:
+            return 0.0
+        weighted = weights * ~is_extreme(data.ravel()) * self.chords
+        return float(weighted @ data.ravel() / (weighted @ self.chords))
 
-    @cached_property
-    def _is_nonnegative(self) -> bool:
-        """As far as products show: then |A s| <= A 1, and each column is not negative."""
-        sums = self.forward(self.layout.pack(1.0, float))
-        slack = 1e-5 * np.abs(sums).max()
-        if np.any(np.abs(self._probes) > sums + slack):
-            return False
-        pixels = np.random.default_rng(0).integers(self.layout.size, size=_PROBES)
-        columns = (self.forward(np.eye(1, self.layout.size, at)[0]) for at in pixels)
-        return all(column.min() >= -1e-5 * np.abs(column).max() for column in columns)
+    def sweeper(self, start: Start) -> Sweeper:
+        """Its fastest way to alternate steps on the data with those of a prior."""
+        return SubsetSweeper(self, self.spacing, start)
+
+    def with_rows(self, method: str) -> "Operator":
+        """For a method that takes a ray at a time: a `RowOperator` of the same matrix."""
+        raise ValueError(
+            f"{method} takes rows or columns of A one by one, and this operator gives only "
+            "products; pass the matrix or a geometry, or choose cgls, landweber, sart, cimmino, "
+            "cav or drop"
+        )
+
+    def sart(self, start: SartStart) -> Sart:
+        """Its fastest way to take the steps of SART, a view or a block of rows at a time."""
+        return self.with_rows("ossart").sart(start)
+
+
+def _halved(image: Array) -> Array:
+    """The means over two pixels along each axis."""
+    for axis in range(image.ndim):
+        lines = np.moveaxis(image, axis, 0)
+        image = np.moveaxis((lines[::2] + lines[1::2]) / 2, 0, axis)
+    return image
+
+
+def _blurred(image: Array, blur: float) -> Array:
+    """Each pixel moves by `blur` of the way to each of its neighbours."""
+    if not blur:
+        return image
+    result = image.copy()
+    for axis in range(image.ndim):
+        source, target = np.moveaxis(image, axis, 0), np.moveaxis(result, axis, 0)
+        flow = blur * (source[1:] - source[:-1])
+        target[:-1] += flow
+        target[1:] -= flow
+    return result

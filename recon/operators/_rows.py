@@ -1,5 +1,6 @@
 """Operators that can give their rows, as the engine's kernels take them."""
 
+import math
 from abc import abstractmethod
 from collections.abc import Callable
 from functools import cached_property
@@ -9,11 +10,22 @@ import numpy as np
 
 from recon._core import Array, checkpoint, kernel_ready, streamed
 from recon._engine import Layout, Rows, multiply, sum_powers
-from recon._engine.views import Beam, PaddedLayout, Projector, suits_views
+from recon._engine.views import Beam, PaddedLayout, Projector, padded_layout, suits_views
 from recon.operators._acquisition import Acquisition
-from recon.operators._operator import Operator
+from recon.operators._operator import Operator, Related
+from recon.operators.sweeps import (
+    RaySweeper,
+    Sart,
+    SartByRows,
+    SartByViews,
+    SartStart,
+    Start,
+    Sweeper,
+    ViewSweeper,
+)
 
-_ENTRIES_A_CALL = 30_000_000  # a kernel call ends within a fraction of a second
+_ENTRIES_IN_A_STRIP, _FEWEST_ROWS = 8e6, 64
+_DENSE = 0.5  # rays a pixel; with fewer, a part of the image cannot be judged apart from the rest
 _ENTRIES_A_PART = 4_000_000  # less work than this does not repay a thread
 _MOST_PARTS = 8
 _MEAN_WEIGHT = {False: 0.95, True: 0.75}  # in pixels, of exact lengths and of interpolation
@@ -44,6 +56,15 @@ class RowOperator(Operator):
     def matrix(self) -> Any:
         """A float64 array or CSR array on vectors in `layout`."""
 
+    def ravelled_matrix(self) -> Any:
+        """`matrix`, on the ravelled image."""
+        return self.matrix()[:, self.layout.positions()] if self.layout.tiled else self.matrix()
+
+    @property
+    def rows_overlap(self) -> bool:
+        """Whether most do, so that a row of A A' is read more quickly than it is made."""
+        return self.layout.tiled or bool(np.sum(self.column_sums(0) ** 2) > self.count**2 / 2)
+
     def view(self, x: Array) -> Array:
         """A vector of unknowns as kernels take it beside `rows()`."""
         return x
@@ -51,9 +72,35 @@ class RowOperator(Operator):
     def _convert(self) -> None:
         self._projectors = {}
 
-    @property
-    def steps_a_call(self) -> int:
-        return max(1, min(_ENTRIES_A_CALL // self.row_length, 1 << 15))
+    def with_rows(self, method: str) -> Operator:
+        return self
+
+    def sweeper(self, start: Start) -> Sweeper:
+        return self.sweeper_of(self, 1, start) if self.layout.tiled else super().sweeper(start)
+
+    def sweeper_of(self, operator: Operator, subrays: int, start: Start) -> Sweeper:
+        """For an operator whose data are the means of `subrays` neighbouring rows of this one."""
+        if self.beam:
+            return ViewSweeper(operator, self.spacing, start, subrays, self.projector)
+        return RaySweeper(operator, self.spacing, start, subrays, self.rows(subrays), self.view)
+
+    def sart(self, start: SartStart) -> Sart:
+        if start.block is None and self.beam:
+            return SartByViews(self, start, self.projector(padded_layout(self.image_shape)))
+        if start.block is None and len(self.data_shape) < 2 and start.data.ndim != 2:
+            start = start._replace(block=math.ceil(math.sqrt(self.count)))
+        return SartByRows(self, start, start.block or start.data.shape[-1], self.rows(), self.view)
+
+    def region(self, rays: int) -> Related:
+        """The middle rows of a large scan."""
+        rows, entries = self.image_shape[0], len(self.nonempty) * self.row_length
+        height = max(_FEWEST_ROWS, int(rows * _ENTRIES_IN_A_STRIP / entries))
+        is_dense = rays >= _DENSE * math.prod(self.image_shape)
+        if not self.acquisition.most_oversampled or not is_dense or rows < 2 * height:
+            return Related(self)
+        strip = slice((rows - height) // 2, rows - (rows - height) // 2)
+        shape = strip.stop - strip.start, *self.image_shape[1:]
+        return Related(self.acquisition.regridded(shape, 1, False), lambda image: image[strip])
 
     @cached_property
     def nonempty(self) -> Array:
@@ -156,11 +203,46 @@ class RowOperator(Operator):
         return result
 
 
-def require_rows(operator: Operator, method: str) -> RowOperator:
-    if not isinstance(operator, RowOperator):
-        raise ValueError(
-            f"{method} takes rows or columns of A one by one, and this operator gives only "
-            "products; pass the matrix or a geometry, or choose cgls, landweber, sart, cimmino, "
-            "cav or drop"
+class BinnedOperator(Operator):
+    """Bins that have a width. `rays` has `subrays` rays for each, about a pixel apart."""
+
+    has_cheap_subsets = True
+
+    def __init__(self, rays: RowOperator, subrays: int) -> None:
+        views, count = rays.data_shape
+        super().__init__(rays.image_shape, (views, count // subrays), rays.acquisition)
+        self.rays, self.subrays, self.layout = rays, subrays, rays.layout
+        self.row_length = subrays * rays.row_length
+
+    def multiply(self, x: Array) -> Array:
+        return self.forward(x)
+
+    def multiply_transposed(self, y: Array) -> Array:
+        return self.adjoint(y)
+
+    def forward(self, x: Array, subset: Array | None = None) -> Array:
+        return self.binned(self.rays.forward(x, subset))
+
+    def adjoint(self, y: Array, subset: Array | None = None) -> Array:
+        return self.rays.adjoint(np.repeat(y / self.subrays, self.subrays), subset)
+
+    def binned(self, values: Array) -> Array:
+        """The mean in each bin of flat values for the rays."""
+        total = sum(values[first :: self.subrays] for first in range(self.subrays))
+        return np.asarray(total / self.subrays)
+
+    def sweeper(self, start: Start) -> Sweeper:
+        return self.rays.sweeper_of(self, self.subrays, start)
+
+    def _convert(self) -> None:
+        self.rays = self.rays.astype(self.dtype)
+
+    @cached_property
+    def chords(self) -> Array:
+        return self.binned(self.rays.chords)
+
+    @cached_property
+    def rough_norms(self) -> Array:
+        return self.chords * (
+            self.spacing[0] * _MEAN_WEIGHT[True] * min(1, 2 / (self.subrays + 0.5))
         )
-    return operator

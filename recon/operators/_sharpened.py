@@ -14,15 +14,16 @@ from recon.operators._columns import ColumnOperator
 
 
 class SharpenedOperator(ColumnOperator):
-    """A (x - blur times the Laplacian of x)."""
+    """A (x - blur times the Laplacian of x). `bins_a_pixel` is at the axis, down and across."""
 
-    def __init__(self, inner: ColumnOperator, blur: float) -> None:
+    def __init__(
+        self, inner: ColumnOperator, blur: float, bins_a_pixel: tuple[float, float]
+    ) -> None:
         super().__init__(inner.image_shape, inner.data_shape, inner.acquisition)
         self._inner, self.row_length = inner.exact, inner.row_length
-        assert inner.acquisition.bins_a_pixel is not None
+        self.well_seen = inner.well_seen
         self._taps = [
-            (gap := max(1, round(bins)), blur * (bins / gap) ** 2)
-            for bins in inner.acquisition.bins_a_pixel
+            (gap := max(1, round(bins)), blur * (bins / gap) ** 2) for bins in bins_a_pixel
         ]
 
     def forward(self, x: Array, subset: Array | None = None) -> Array:

@@ -1,5 +1,6 @@
 """A stack of slices as one volume: each entry of a view's matrix serves a column of voxels."""
 
+import math
 from collections.abc import Callable
 from functools import cached_property, lru_cache, partial
 from typing import Any
@@ -9,14 +10,15 @@ from scipy import sparse
 
 from recon._core import Array, available_threads, checkpoint, kernel, kernel_ready, on_threads
 from recon.operators._acquisition import Acquisition
-from recon.operators._binned import BinnedOperator
 from recon.operators._columns import ColumnOperator
-from recon.operators._operator import Operator
-from recon.operators._rows import RowOperator
+from recon.operators._operator import Discretisation, Operator, RayModel
+from recon.operators._rows import BinnedOperator, RowOperator
 
 _VIEWS_AT_ONCE = 10  # for each pass over the volume
 _VOXELS_IN_A_BAND = 100_000  # it stays in the cache for all those views
 _VOXELS_A_THREAD = 300_000
+# Without the finer grid and the prior "structure", coupled slices may lose to separate ones.
+_MOST_OVERSAMPLED, _SPARE_VALUES = 100**3, 19 * 200**3
 _STORED_BYTES = 2**28  # of the views' matrices; the rest are built again for each block
 
 
@@ -41,32 +43,39 @@ class _Views:
         return matrix.indptr, matrix.indices, matrix.data
 
     def regridded(self, shape: tuple[int, ...], factor: int, thin: bool) -> "_Views":
-        def moved(operator: Operator) -> Operator:
-            assert operator.acquisition.regridded is not None
-            regridded: Operator = operator.acquisition.regridded(shape, factor, thin)
-            return regridded
+        def moved(operator: Operator) -> Any:
+            return operator.acquisition.regridded(shape, factor, thin)
 
         return _Views(moved(self.plane), lambda view: moved(self._one_view(view)))
 
 
 class StackOperator(ColumnOperator):
-    """Slices are a pixel apart, and each of the detector's `rows` is the mean of `depth` slices."""
+    """Slices are a pixel apart, and each of the detector's `rows` is the mean of `depth` slices.
 
-    def __init__(self, views: _Views, rows: int, depth: int = 1) -> None:
+    A part of a large stack has the `voxels` of the whole, so that it tries the same models.
+    """
+
+    def __init__(self, views: _Views, rows: int, depth: int = 1, voxels: int = 0) -> None:
         plane, self._views, self._depth = views.plane, views, depth
-        about, (count, rays) = plane.acquisition, plane.data_shape
-        assert about.spacing is not None
+        shape, (count, rays) = (rows * depth, *plane.image_shape), plane.data_shape
+        self._voxels = voxels or math.prod(shape)
         acquisition = Acquisition(
-            spacing=(about.spacing[0],) * 3,
-            angles=about.angles,
+            spacing=(plane.spacing[0],) * 3,
+            angles=plane.acquisition.angles,
             regridded=lambda shape, factor, thin: StackOperator(
                 views.regridded(shape[1:], factor, thin), rows, shape[0] // rows
             ),
-            slab=lambda some: (StackOperator(views, len(range(rows)[some])), some),
-            plane=plane,
+            most_oversampled=_MOST_OVERSAMPLED if self._voxels <= _MOST_OVERSAMPLED else 0,
         )
-        super().__init__((rows * depth, *plane.image_shape), (count, rows, rays), acquisition)
+        super().__init__(shape, (count, rows, rays), acquisition)
         self.row_length = depth * plane.row_length
+        self.spare_arrays = _SPARE_VALUES / self._voxels
+
+    def slab(self, rows: slice) -> tuple[Operator, slice]:
+        return StackOperator(self._views, rows.stop - rows.start, voxels=self._voxels), rows
+
+    def models(self, given: Discretisation) -> list[RayModel]:
+        return super().models(given._replace(footprint=given.footprint or "bin"))
 
     def forward(self, x: Array, subset: Array | None = None) -> Array:
         views = np.arange(self.data_shape[0]) if subset is None else subset
@@ -124,8 +133,7 @@ def _matrix(operator: Operator) -> Any:
         bins = sparse.kron(sparse.eye_array(operator.count), means, format="csr")
         return bins @ _matrix(operator.rays)
     assert isinstance(operator, RowOperator)
-    matrix = operator.matrix()
-    return matrix[:, operator.layout.positions()] if operator.layout.tiled else matrix
+    return operator.ravelled_matrix()
 
 
 def _in_bands(

@@ -1,12 +1,19 @@
 """Forward differences, and the dual step of the priors that depend on their length."""
 
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import final
 
 import numpy as np
 
 from recon._core import Array
-from recon.priors._prior import DUAL_STEP, Prior
+from recon.priors._columns import ColumnIterate
+from recon.priors._iterate import Iterate
+from recon.priors._plane import PlaneIterate
+from recon.priors._prior import DUAL_STEP, Prior, dual_step
+
+LARGEST_RADIUS = 1e15  # its square must fit in float32
 
 
 class GradientPrior(Prior):
@@ -40,6 +47,29 @@ class GradientPrior(Prior):
             pixels += flow
             pixels[1:] -= flow[:-1]
         return result
+
+
+class CompiledGradientPrior(GradientPrior):
+    """One whose duals are scaled and then projected on a ball, which is what the kernels do."""
+
+    @abstractmethod
+    def scale_and_radius(self, size: float) -> tuple[float, float]:
+        """For a dual step of this size."""
+
+    @final
+    def shrink(self, duals: Array, size: float) -> None:
+        scale, radius = self.scale_and_radius(size)
+        duals *= scale
+        duals *= radius / np.maximum(lengths(duals), radius)
+
+    def stepper(self, iterate: Iterate, oriented_by: Array, share: float) -> Callable[[], None]:
+        size = dual_step(share) / sum(f**2 for f in iterate.factors) if self.strength else 0.0
+        numbers = size, *self.scale_and_radius(size), share
+        if isinstance(iterate, PlaneIterate):
+            return iterate.step(numbers)
+        if isinstance(iterate, ColumnIterate):
+            return partial(iterate.take_step, numbers)
+        return super().stepper(iterate, oriented_by, share)
 
 
 def gradient(image: Array, factors: Sequence[float]) -> Array:

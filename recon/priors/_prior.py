@@ -5,61 +5,128 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from recon._core import Array
+from recon.priors._columns import ColumnIterate
+from recon.priors._iterate import Iterate
+from recon.priors._plane import PlaneIterate
 
-# For differences of norm 2. The solver's momentum makes a dual step above 0.4 oscillate.
-DUAL_STEP = 0.35
+# For differences of norm 2. The solver's momentum makes a dual step above 0.4 oscillate, unless the
+# centre moves little between two steps.
+DUAL_STEP, _LONG_DUAL_STEP, _SMALL_SHARE = 0.35, 0.45, 0.2
 Step = Callable[[Array, Array, Array], Array]  # `Prior.step`, with its factors given
 
 
 @dataclass(frozen=True)
 class Prior(ABC):
-    """strength R(x), where the `strength` is the regularisation parameter.
+    """The term ``strength R(x)`` of the regularised image, in any number of dimensions.
 
-    `corner` is the prior's own threshold, in the unit of the image, such as Huber's. In the
-    methods, `factors` multiply the differences along each axis; they are 1 for square pixels.
+    A subclass gives `value` and `step`.
+
+    Parameters
+    ----------
+    strength : float
+        The regularisation parameter.
+    corner : float
+        The prior's own threshold, such as Huber's, in the unit of the image.
+
+    Attributes
+    ----------
+    corners : tuple of float
+        The corners to try, as shares of the image's contrast; empty if it has none.
+    degree : int
+        R grows by ``s ** degree`` if the image and the corner grow by s.
     """
 
     strength: float = 1.0
     corner: float = 0.0
 
-    corners: ClassVar[
-        tuple[float, ...]
-    ] = ()  # to try, as shares of the contrast; () if it has none
-    degree: ClassVar[int] = 1  # R grows by s ** degree if the image and the corner grow by s
+    corners: ClassVar[tuple[float, ...]] = ()
+    degree: ClassVar[int] = 1
+    arrays: ClassVar[int] = 3  # of the size of a volume, which its steps need
 
     @abstractmethod
     def value(self, image: Array, factors: Sequence[float]) -> float:
-        """R(image), without the strength."""
+        """R(image), without the strength.
+
+        Parameters
+        ----------
+        image : numpy.ndarray
+            An image or a volume.
+        factors : sequence of float
+            They multiply the differences along each axis, and are 1 for square pixels.
+
+        Returns
+        -------
+        float
+            The value.
+        """
 
     @abstractmethod
     def step(self, image: Array, target: Array, duals: Array, factors: Sequence[float]) -> Array:
-        """A new image nearer to the minimiser of |x - target|^2 / 2 + strength R(x).
+        """A step towards the proximal map, which minimises ``|x - target|^2 / 2 + strength R(x)``.
 
-        That minimiser is the proximal map. A prior that has it in closed form returns it, and
-        ignores `image` and `duals`. Any other takes one step of dual ascent from the current
-        `image`, and updates its `duals` in place; see `DUAL_STEP`. The solver applies the
-        bounds afterwards.
+        A prior that has this map in closed form returns it, and ignores `image` and `duals`. Any
+        other takes one step of dual ascent. The solver applies the bounds afterwards.
+
+        Parameters
+        ----------
+        image : numpy.ndarray
+            The current x.
+        target : numpy.ndarray
+            The point whose proximal map is sought, in the same shape.
+        duals : numpy.ndarray
+            The state from `new_duals`, which the step updates in place.
+        factors : sequence of float
+            As for `value`.
+
+        Returns
+        -------
+        numpy.ndarray
+            A new image.
         """
 
     def new_duals(self, image: Array) -> Array:
-        """Zeros, for `step` to keep its state in. The solver may scale them."""
+        """Zeros in which `step` keeps its state. The solver may scale them.
+
+        Parameters
+        ----------
+        image : numpy.ndarray
+            An image of the shape and precision that `step` will get.
+
+        Returns
+        -------
+        numpy.ndarray
+            Of any shape; by default empty.
+        """
         return np.zeros(0, image.dtype)
 
     def for_sweep(self, image: Array, factors: Sequence[float]) -> Step:
         """The step for a whole sweep. A prior that is not convex majorises itself at `image`."""
         return partial(self.step, factors=factors)
 
+    def stepper(self, iterate: Iterate, oriented_by: Array, share: float) -> Callable[[], None]:
+        """A function that steps the solver's `iterate` in place, and moves its centre by `share` of
+        the way to x. A prior with kernels overrides this."""
+        step = self.for_sweep(oriented_by, iterate.factors)
+        duals = iterate.duals_of(self.new_duals(iterate.x).shape)
+
+        def take() -> None:
+            target = iterate.x + iterate.correction
+            iterate.settle(step(iterate.x, target, duals) if self.strength else target, share)
+
+        return take
+
     def convex_start(self) -> "Prior":
         """The prior for the first sweep, when there is no image yet."""
         return self
 
-    def require_usable(self, shape: tuple[int, ...]) -> None:  # noqa: B027
-        """Refuse a corner or an image's shape that it cannot take."""
+    def refusal(self, shape: tuple[int, ...]) -> str:
+        """Why it cannot take its corner or an image of this shape; empty if it can."""
+        return ""
 
     def slope(self, length: float) -> float:
         """The derivative of strength R where a gradient has this length.
@@ -77,13 +144,28 @@ class Prior(ABC):
         strength = self.strength / math.pow(unit, 2 - self.degree) / divisor
         return replace(self, strength=strength, corner=self.corner / unit)
 
+    def regridded(self, factor: float) -> Self:
+        """About as strong on a grid `factor` times as fine, where an edge has more pixels."""
+        return replace(self, strength=self.strength / factor ** (2 - self.degree))
+
     @classmethod
     def candidates(cls, contrast: float) -> list[Self]:
         """One for each of its `corners`."""
         return [cls(corner=share * contrast) for share in cls.corners or (0.0,)]
 
 
+def dual_step(share: float) -> float:
+    """The size of a kernel's step, if the centre then covers `share` of its distance to x."""
+    return _LONG_DUAL_STEP if share < _SMALL_SHARE else DUAL_STEP
+
+
 def axis_factors(spacing: Sequence[float]) -> tuple[float, ...]:
     """They make differences on oblong pixels those on square ones of the same area."""
     side = math.pow(math.prod(spacing), 1 / len(spacing))
     return tuple(side / each for each in spacing)
+
+
+def new_iterate(start: Array, factors: Sequence[float], bounds: Any = (-np.inf, np.inf)) -> Iterate:
+    """In the order in memory that the kernels for this number of dimensions need."""
+    kinds: dict[int, type[Iterate]] = {2: PlaneIterate, 3: ColumnIterate}
+    return kinds.get(start.ndim, Iterate)(start, bounds, factors)

@@ -3,10 +3,10 @@
 import numpy as np
 
 from recon._core import Array
-from recon.priors._gradient import GradientPrior
+from recon.priors._gradient import LARGEST_RADIUS, CompiledGradientPrior
 
 
-class Quadratic(GradientPrior):
+class Quadratic(CompiledGradientPrior):
     degree = 2
 
     def penalty(self, t: Array) -> Array:
@@ -15,8 +15,8 @@ class Quadratic(GradientPrior):
     def diffusivity(self, t: Array) -> Array:
         return np.ones_like(t)
 
-    def shrink(self, duals: Array, size: float) -> None:
-        duals *= self.strength / (self.strength + size)
+    def scale_and_radius(self, size: float) -> tuple[float, float]:
+        return 1 / (1 + size / (self.strength or 1)), LARGEST_RADIUS
 
     def slope(self, length: float) -> float:
         return self.strength * length

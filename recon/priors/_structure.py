@@ -7,57 +7,64 @@ derivative, the diffusion tensor D, fixed and lowers the quadratic form g' D g /
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations
 
 import numpy as np
 from scipy.ndimage import correlate1d
 
 from recon._core import Array
-from recon.priors._prior import DUAL_STEP, Prior, Step
+from recon._engine import aligned_zeros
+from recon._engine.views import image_in
+from recon.priors._columns import ColumnIterate
+from recon.priors._iterate import Iterate
+from recon.priors._plane import PlaneIterate
+from recon.priors._prior import Prior, dual_step, new_iterate
+from recon.priors._structure_volume import volume_step
 from recon.priors._total_variation import TotalVariation
+
+_CELLS_AT_ONCE = 16_000
+_REACH = 2  # cells, of the two blurs
 
 
 class Structure(Prior):
-    corners = (0.001,)
+    corners, arrays = (0.001,), 19
 
     def value(self, image: Array, factors: Sequence[float]) -> float:
         eigenvalues = np.linalg.eigvalsh(_structure_tensor(image, factors)).clip(0)
         return float(3 * np.cbrt(self.corner * (eigenvalues + self.corner**2)).sum())
 
     def new_duals(self, image: Array) -> Array:
-        return np.zeros((2**image.ndim - 1, *(side - 1 for side in image.shape)), image.dtype)
+        self.stepper(iterate := new_iterate(image, (1,) * image.ndim), image, 0.0)
+        return iterate.duals
 
     def step(self, image: Array, target: Array, duals: Array, factors: Sequence[float]) -> Array:
-        return self.for_sweep(image, factors)(image, target, duals)
+        iterate = new_iterate(image, factors)
+        iterate.duals, iterate.correction[...] = duals, target - image
+        self.stepper(iterate, image, 0.0)()
+        return iterate.x
 
-    def for_sweep(self, image: Array, factors: Sequence[float]) -> Step:
-        dimensions, dtype = image.ndim, image.dtype
-        eigenvalues, vectors = np.linalg.eigh(_structure_tensor(image, factors))
-        slopes = 2 * math.cbrt(self.corner) / np.cbrt(eigenvalues.clip(0) + self.corner**2) ** 2
-        diffusion = _blurred(vectors * slopes[..., None, :] @ vectors.mT)
-        gain = diffusion * np.outer(factors, factors) * (self.strength / DUAL_STEP)
-        shrink = np.eye(dimensions) - np.linalg.inv(gain + np.eye(dimensions))
-        shrink = np.ascontiguousarray(np.moveaxis(shrink, (-2, -1), (0, 1)), dtype)
-        mixed = [sum(gain[..., a, a] for a in axes) for axes in _axes(dimensions)[dimensions:]]
-        mixed_shrink = np.array([each / (each + 1) for each in mixed], dtype)
-
-        def step(image: Array, target: Array, duals: Array) -> Array:
-            duals += DUAL_STEP * _differences(image)
-            duals[:dimensions] = np.einsum("ij...,j...->i...", shrink, duals[:dimensions])
-            duals[dimensions:] *= mixed_shrink
-            return np.asarray(target - _differences_transposed(duals))
-
-        return step
+    def stepper(self, iterate: Iterate, oriented_by: Array, share: float) -> Callable[[], None]:
+        size = dual_step(share)
+        if not self.strength:
+            return self.convex_start().stepper(iterate, oriented_by, share)
+        if isinstance(iterate, ColumnIterate):
+            return volume_step(iterate, oriented_by, self.corner, self.strength / size, size, share)
+        assert isinstance(iterate, PlaneIterate)
+        diffusion = aligned_zeros((4, len(iterate.buffers.x)), iterate.x.dtype)
+        cells = image_in(iterate.padded, diffusion)[:, :-1, :-1]
+        _fill_diffusion(oriented_by, self.corner, iterate.factors[1], self.strength / size, cells)
+        return iterate.step((size, 1.0, 1.0, share), diffusion)
 
     def convex_start(self) -> Prior:
         return TotalVariation(self.strength, self.corner)
 
-    def require_usable(self, shape: tuple[int, ...]) -> None:
+    def refusal(self, shape: tuple[int, ...]) -> str:
         if self.corner <= 0:
-            raise ValueError("corner must be positive for the prior structure, not 0")
-        if min(shape) < 2:
-            raise ValueError("the prior structure needs two rows and two columns of pixels; use tv")
+            return "corner must be positive for the prior structure, not 0"
+        if min(shape) < 2 or len(shape) not in (2, 3):
+            return "the prior structure needs two rows and two columns of pixels; use tv"
+        return ""
 
     def slope(self, length: float) -> float:
         ratio = length / self.corner
@@ -82,20 +89,6 @@ def _differences(image: Array) -> Array:
     return np.asarray(np.array(parts) / 2 ** (image.ndim - 1))
 
 
-def _differences_transposed(duals: Array) -> Array:
-    dimensions = duals.ndim - 1
-    image = np.zeros([side + 1 for side in duals.shape[1:]], duals.dtype)
-    for axes, part in zip(_axes(dimensions), duals, strict=True):
-        for axis in range(dimensions):
-            lines = np.moveaxis(part, axis, 0)
-            spread = np.zeros((len(lines) + 1, *lines.shape[1:]), lines.dtype)
-            spread[:-1] = -lines if axis in axes else lines
-            spread[1:] += lines
-            part = np.moveaxis(spread, 0, axis)
-        image += part
-    return np.asarray(image / 2 ** (dimensions - 1))
-
-
 def _structure_tensor(image: Array, factors: Sequence[float]) -> Array:
     """`(*cells, dimensions, dimensions)`."""
     dimensions, differences = image.ndim, _differences(image.astype(float))
@@ -103,11 +96,56 @@ def _structure_tensor(image: Array, factors: Sequence[float]) -> Array:
     for axes, mixed in zip(_axes(dimensions)[dimensions:], differences[dimensions:], strict=True):
         for axis in axes:
             tensor[..., axis, axis] += np.square(mixed)
-    return np.asarray(_blurred(tensor) * np.outer(factors, factors))
-
-
-def _blurred(tensor: Array) -> Array:
-    """By 1, 4, 1 along each axis of the cells. This map is its own transpose."""
-    for axis in range(tensor.ndim - 2):
+    for axis in range(dimensions):
         tensor = correlate1d(tensor, np.array([1, 4, 1]) / 6, axis, mode="nearest")
-    return tensor
+    return np.asarray(tensor * np.outer(factors, factors))
+
+
+def _fill_diffusion(image: Array, corner: float, aspect: float, gain: float, out: Array) -> None:
+    """On an image, M / (M + 1) for M = gain D. `out` is `(4, rows - 1, columns - 1)`: the
+    factors of the difference across, of the coupling, of that down, and of the mixed one."""
+    band = max(32, _CELLS_AT_ONCE // image.shape[1])
+    for top in range(0, len(image) - 1, band):
+        first = max(top - _REACH, 0)
+        slopes = _slopes(image[first : top + band + _REACH + 1], corner, aspect)
+        across, coupling, down = slopes[:, top - first :][:, :band] * gain
+        trace, determinant = across + down, np.maximum(across * down - coupling * coupling, 0)
+        over = 1 / (determinant + trace + 1)
+        out[:, top : top + band] = (
+            (determinant + across) * over,
+            coupling * over,
+            (determinant + down) * over,
+            trace / (trace + 1),
+        )
+
+
+def _slopes(image: Array, corner: float, aspect: float) -> Array:
+    """D across, coupling and down. `aspect` is the root of a pixel's height over its width."""
+    sideways, downwards = image[:, 1:] - image[:, :-1], image[1:] - image[:-1]
+    across, down = sideways[1:] + sideways[:-1], downwards[:, 1:] + downwards[:, :-1]
+    mixed = np.square(sideways[1:] - sideways[:-1])
+    stretch = np.array([aspect**2, 1, aspect**-2], image.dtype)[:, None, None]
+    tensor = np.array([across * across + mixed, across * down, down * down + mixed])
+    across, coupling, down = _blurred_planes(tensor) * (stretch / 4)
+    middle, anisotropy = (across + down) / 2, (across - down) / 2
+    gap = np.sqrt(anisotropy * anisotropy + coupling * coupling) + 1e-20
+    steep, flat = (
+        np.exp(np.log(each + corner**2) * (-2 / 3) + math.log(8 * corner) / 3)
+        for each in (middle + gap, np.maximum(middle - gap, 0))
+    )
+    middle, turn = (steep + flat) / 2, (steep - flat) / (2 * gap)
+    slopes = np.array([middle + turn * anisotropy, turn * coupling, middle - turn * anisotropy])
+    return np.asarray(_blurred_planes(slopes) * stretch)
+
+
+def _blurred_planes(planes: Array) -> Array:
+    """By 1, 4, 1 each way, with the border repeated. This map is its own transpose."""
+    flat, width = planes.reshape(len(planes), -1), planes.shape[2]
+    for shift, is_sideways in ((1, True), (width, False)):
+        flow = flat[:, shift:] - flat[:, :-shift]
+        flow *= 1 / 6
+        if is_sideways:
+            flow[:, width - 1 :: width] = 0  # nothing passes from one row's end to the next row
+        flat[:, :-shift] += flow
+        flat[:, shift:] -= flow
+    return planes

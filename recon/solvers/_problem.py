@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from recon._core import Array, real_array, shaped
 from recon._engine import LANES
 from recon.geometry import Geometry
-from recon.operators import ColumnOperator, Operator, RowOperator, as_operator
+from recon.operators import Operator, RowOperator, as_operator
 
 Bounds = tuple[ArrayLike | None, ArrayLike | None]
 
@@ -28,8 +28,7 @@ class Problem:
     @property
     def row_operator(self) -> RowOperator:
         """For the methods that `solve` has found it fit for."""
-        assert isinstance(self.operator, RowOperator)
-        return self.operator
+        return cast(RowOperator, self.operator)
 
     @property
     def lanes(self) -> tuple[int, ...]:
@@ -58,8 +57,9 @@ def build_problem(
     bounds: Bounds | None,
     seed: int,
     *,
-    with_rows: bool = False,
+    rows_for: str = "",
 ) -> Problem:
+    """`rows_for` names the method, if it takes a row at a time."""
     values = real_array(data, "the data")
     if isinstance(source, Geometry):
         values = shaped(values, source.data_shape, "the data", finite=False)
@@ -71,8 +71,8 @@ def build_problem(
                 f"the matrix has {operator.count} rows but the data have shape {values.shape}; "
                 "give one value for each row"
             )
-    operator = operator.with_rows() if with_rows else operator
-    _require_entries(operator)
+    operator = operator.with_rows(rows_for) if rows_for else operator
+    _require_entries(operator, isinstance(source, Geometry))
     shape = operator.layout.shape
     start = np.zeros((), operator.dtype) if x0 is None else shaped(x0, shape, "x0")
     packed = None
@@ -80,24 +80,19 @@ def build_problem(
         lower, upper = checked_bounds(bounds, shape)
         start = np.clip(start, lower, upper)
         packed = packed_bound(operator, lower), packed_bound(operator, upper)
-    if not start.ndim:
-        is_lean = isinstance(operator, ColumnOperator)
-        start = np.broadcast_to(start, shape) if is_lean else np.full(shape, start)
-    return Problem(operator, values, start, packed, seed)
+    return Problem(operator, values, np.broadcast_to(start, shape), packed, seed)
 
 
 def packed_bound(operator: Operator, bound: Array) -> Array:
-    """A volume leaves no room to repeat one number for each voxel."""
-    if isinstance(operator, ColumnOperator) and not bound.ndim:
-        return np.broadcast_to(bound.astype(operator.dtype), operator.layout.size)
-    return operator.layout.pack(bound, operator.dtype)
+    pack = operator.layout.pack if bound.shape else operator.layout.constant
+    return pack(bound, operator.dtype)
 
 
 def moved_bounds(
     problem: Problem, operator: Operator, moved: Callable[[Array], Array]
 ) -> tuple[Array, Array]:
     """Its bounds for another operator, to whose grid `moved` takes an image."""
-    sides = (moved(side) if side.ndim else side for side in plain_bounds(problem))
+    sides = (moved(side) if side.shape else side for side in plain_bounds(problem))
     lower, upper = (packed_bound(operator, side) for side in sides)
     return lower, upper
 
@@ -120,12 +115,12 @@ def side_by_side(problems: list[Problem]) -> Problem:
     return replace(first, data=data, x0=x0)
 
 
-def _require_entries(operator: Operator) -> None:
+def _require_entries(operator: Operator, is_geometry: bool) -> None:
     largest, limits = float(operator.rough_norms.max()), np.finfo(operator.dtype)
     if largest == 0:
         raise ValueError(
             "no ray meets the image; check center, spacing and pixel_size, or the extent"
-            if len(operator.image_shape) > 1
+            if is_geometry
             else "the matrix is all zero, or too small to square; there is nothing to solve"
         )
     if not float(limits.tiny) * 1e6 < largest < float(limits.max) * 1e-4:

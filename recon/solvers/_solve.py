@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from recon._core import Array, Seed, choice, fixed_seed, integer, positive, suggesting, thread_limit
 from recon.geometry import Geometry, is_stack
-from recon.operators import require_rows
 from recon.solvers._driver import drive, watch_for
 from recon.solvers._problem import Bounds, Problem, build_problem, side_by_side
 from recon.solvers._rescaled import started, unit_of
@@ -207,11 +206,8 @@ def checked_settings(
 
 
 def _problem(system: Any, data: ArrayLike, x0: Any, settings: MethodSettings) -> Problem:
-    bounds, needs_rows = settings.get("bounds"), settings.takes_rows(system)
-    problem = build_problem(system, data, x0, bounds, settings.seed or 0, with_rows=needs_rows)
-    if needs_rows:
-        require_rows(problem.operator, settings.name)
-    return problem
+    bounds, method = settings.get("bounds"), settings.name if settings.takes_rows() else ""
+    return build_problem(system, data, x0, bounds, settings.seed or 0, rows_for=method)
 
 
 def _solve_chunk(geometry: Geometry, chunk: tuple[Array, MethodSettings]) -> Result:

@@ -182,7 +182,8 @@ def _monotone(limit: float) -> Check:
 
 
 def _whiteness(data: Array) -> Check:
-    rays = data.shape[-1] if data.ndim == 2 and min(data.shape) > 1 else data.size
+    is_table = len(data) > 1 and data[0].size == data.shape[-1] > 1
+    rays = data.shape[-1] if is_table else data.size
     if rays < 4:
         raise ValueError(f"NCP needs views of at least 4 rays, not {rays}; choose another rule")
     distances = deque([math.inf] * 3, maxlen=3)

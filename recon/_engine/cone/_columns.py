@@ -27,6 +27,10 @@ class ColumnLayout(Layout):
         _copy(np.broadcast_to(image, self.shape), self.image_in(packed))
         return packed
 
+    def constant(self, value: Array, dtype: DTypeLike) -> Array:
+        """A volume leaves no room to repeat one number for each voxel."""
+        return np.broadcast_to(value.astype(dtype), self.size)
+
     def unpack(self, packed: Array) -> Array:
         volume = np.empty(self.shape, packed.dtype)
         _copy(self.image_in(packed), volume)

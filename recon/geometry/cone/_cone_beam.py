@@ -1,8 +1,7 @@
 """The public shape."""
 
 import math
-from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from recon.geometry._base import Geometry, checked_distances, require_lengths
 from recon.geometry._fan import FanBeam
 from recon.geometry._scan import checked_angles
 from recon.geometry.cone._fdk import Fdk
-from recon.operators import Acquisition, Cone, ConeOperator, Operator
+from recon.operators import Cone, ConeOperator, Operator
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -198,29 +197,7 @@ def cone_of(beam: ConeBeam) -> Cone:
 
 
 def cone_operator(cone: Cone) -> ConeOperator:
-    def regridded(shape: tuple[int, ...], factor: int, thin: bool) -> Operator:
-        return cone_operator(replace(cone, shape=shape, pixel_size=cone.pixel_size / factor))
-
-    def slab(rows: slice) -> tuple[Operator, slice]:
-        slices = cone.slices_seen(rows)
-        return cone_operator(cone.part(slices, rows)), slices
-
-    acquisition = Acquisition(
-        spacing=(cone.pixel_size,) * 3,
-        angles=cone.angles,
-        direct_inverse=partial(Fdk, cone),
-        regridded=regridded,
-        slab=slab,
-        bins_a_pixel=(0.0 if cone.is_fan else cone.optics.per_row, cone.optics.per_bin),
-        margin=None if cone.is_fan else partial(_margin, cone),
-    )
-    return ConeOperator(cone, acquisition)
-
-
-def _margin(cone: Cone, rows: slice) -> int:
-    low, high = cone.heights_seen(rows)
-    reach = max(cone.lift - low, high - cone.lift) / cone.pixel_size
-    return max(0, math.ceil(reach - cone.shape[0] / 2))
+    return ConeOperator(cone, Fdk)
 
 
 def _each(value: Any, count: int, name: str) -> list[Any]:

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from recon._core import Array, checkpoint, integer, kernel, kernel_ready, norm, require_memory
 from recon._engine import Rows, add_row, clip_row, dot, fetch, is_close, like
-from recon.operators import DenseOperator, stored_operator
+from recon.operators import stored_operator
 from recon.solvers._driver import Diverged, Run, packed_target
 from recon.solvers._order import Draws, weighted_stream
 from recon.solvers._problem import Problem
@@ -80,12 +80,7 @@ class _BlockRun(Run):
         super().__init__(problem)
         operator = problem.row_operator
         size = min(integer(_DEFAULT_BLOCK if block is None else block, "block"), operator.count)
-        self._dense = isinstance(operator, DenseOperator)
-        require_memory(
-            32 * size * (size if self._dense else operator.count),
-            f"the inverses of blocks of {size:,} rows",
-            "use a smaller block",
-        )
+        _require_room(size, size)
         self.filled_in = {"block": size if block is None else block}
         self._firsts = np.arange(0, operator.count, size)
         self._steps_in = np.add.reduceat(operator.norms > 0, self._firsts, dtype=int)
@@ -115,21 +110,29 @@ class _BlockRun(Run):
     def _invert(self) -> None:
         operator, size, self._ready = self.problem.row_operator, self._blocks.size, True
         matrix, parts = operator.matrix(), []
+        is_full = isinstance(matrix, np.ndarray)
+        _require_room(size, size if is_full else operator.count)
         step = size * max(1, _ENTRIES_AT_ONCE // (size * max(size, operator.row_length)))
         for first in range(0, operator.count, step):
             checkpoint()
             rows, usable = matrix[first : first + step], operator.usable[first : first + step]
             parts.append(
                 _dense_inverses(rows * usable[:, None], size)
-                if self._dense
+                if is_full
                 else _gram_inverses(rows, usable, size, operator.dtype)
             )
-        if self._dense:
+        if is_full:
             self._directions = stored_operator(
                 np.concatenate(parts)[: operator.count], operator.dtype
             ).rows()
         else:
             self._blocks = self._blocks._replace(inverses=np.concatenate(parts))
+
+
+def _require_room(size: int, rows: int) -> None:
+    require_memory(
+        32 * size * rows, f"the inverses of blocks of {size:,} rows", "use a smaller block"
+    )
 
 
 def _dense_inverses(rows: Array, size: int) -> Array:

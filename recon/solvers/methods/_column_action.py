@@ -58,9 +58,7 @@ class _ColumnRun(Run):
     ) -> None:
         super().__init__(problem)
         operator = problem.row_operator
-        matrix = operator.matrix()
-        if operator.layout.tiled:  # the columns are taken in the order of the image
-            matrix = matrix[:, operator.layout.positions()]
+        matrix = operator.ravelled_matrix()
         self._columns = columns = stored_operator(matrix.T, operator.dtype)
         self._draws = Draws(row_stream(columns, order, problem.seed, "column"))
         listed = columns.nonempty if isinstance(order, str) else np.asarray(order)

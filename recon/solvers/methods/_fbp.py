@@ -22,10 +22,7 @@ class Fbp(MethodSettings):
 class _DirectRun(Run):
     def __init__(self, problem: Problem, filter: str) -> None:
         super().__init__(problem)
-        operator = problem.operator
-        if operator.acquisition.direct_inverse is None:
-            raise ValueError("fbp needs a cone, parallel or fan beam; choose another method")
-        self._invert = operator.acquisition.direct_inverse(filter, operator.dtype)
+        self._invert = problem.operator.direct_inverse(filter)
         self._image: Array | float = 0.0
 
     def advance(self, until: int) -> None:

@@ -15,6 +15,5 @@ class MethodSettings(Settings, ABC):
     def start(self, problem: Problem, budget: int) -> Run:
         """A run that will be asked for at most `budget` steps."""
 
-    def takes_rows(self, system: object) -> bool:
-        """Whether it needs the rows of this system."""
+    def takes_rows(self) -> bool:
         return self.needs_rows

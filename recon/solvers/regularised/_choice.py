@@ -1,4 +1,4 @@
-"""One rule for the best image: the prior, its strength and the grid that predict best.
+"""Cross-validation of the prior, its strength and the model of the rays.
 
 Each candidate is fitted without some views and scored on them, and the least score wins.
 """
@@ -13,19 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from recon._core import Array, on_threads
-from recon.operators import FOLDS
-from recon.priors import Huber, Prior, Structure, TotalVariation
+from recon.operators import FOLDS, Discretisation, RayModel
+from recon.priors import Huber, Prior, Structure, TotalVariation, gradient, lengths
 from recon.selection import Selection, descend
-from recon.solvers.regularised._grids import (
-    downsampled,
-    fewer_views,
-    oversampled,
-    regridded_prior,
-    sharpened,
-    trial_strip,
-    upsampled,
-)
-from recon.solvers.regularised._misfit import USUAL_STEP, Misfit
+from recon.solvers.regularised._misfit import USUAL_STEP, Misfit, upsampled
 from recon.solvers.regularised._run import Regularised
 
 _ENTRIES_A_TRIAL = 2.5e8  # the work that a candidate may take, within the sweeps below
@@ -33,28 +24,23 @@ _FEWEST_SWEEPS, _MOST_SWEEPS = 3, 40
 _FIRST_SWEEPS = 2  # more, for the first trial
 _MOST_OCTAVES = 10
 _MOST_FOLDS = 5  # more cost their time, and steady the choice little
-_LARGE_IMAGE = 640**2  # pixels, beyond which the finer grid must be asked for
+_LARGE_IMAGE = 640**2  # pixels, beyond which trials must use a region
 _LARGEST_SIDE_BY_SIDE = 1500**2  # pixels; beyond it, two searches at once take too much memory
-# The blur of a real object's voxels: 1/12 if a datum is the mean over its bin, 1/8 for a thin ray.
-_REAL_OBJECT = 0.11
-# Predicting a real object rewards some ringing, which its means lack. Against the best predictor,
-# this factor on the strength gains up to 1.5 dB, loses up to 0.4, and halves the sweeps.
-_FOR_MEANS = 2.0
-_SCORE = attrgetter("score")
-_WITHIN_NOISE = 1.05  # times the noise's own score: then a finer grid has nothing left to explain
-# Thin rays can also explain a bin's mean, by a blurred image, and so score somewhat better on any
-# data. So wide ones stand unless they leave far more than noise, and thin ones clearly less.
-_FAR_FROM_NOISE, _THIN_RAYS_WIN = 2.0, 0.9
+_LEAST_DETAIL = 0.5  # in a region, over the whole image's, for it to stand for that image
+# Times the noise's score. A region would absorb whatever the rough image leaves beyond this, which
+# favours the more flexible candidates.
+_NEAR_NOISE = 2.0
+_SWEEPS_OUTSIDE = 3
 
 
-class Choice(NamedTuple):
+class Candidate(NamedTuple):
+    """A prior at its best strength, under one model of the rays."""
+
     prior: Prior
-    oversample: int
-    score: float = math.nan
-    fitted_noise: float = math.nan  # the RMS residual of the data that the best trial was fitted to
-    images: Sequence[Array] = ()  # of the best trial, one for each fold
-    thin_rays: bool = False
-    blur: float = 0.0
+    model: RayModel
+    score: float
+    fitted_noise: float  # the RMS residual of the data that it was fitted to
+    images: Sequence[Array]  # one for each fold
 
 
 def first_guess(misfit: Misfit, kind: Prior) -> Prior:
@@ -69,95 +55,94 @@ def automatic_priors(contrast: float) -> list[Prior]:
 
 
 def choose(
-    misfit: Misfit,
-    kinds: Sequence[Prior],
-    grids: Sequence[int],
-    most_folds: int = _MOST_FOLDS,
-    *,
-    try_thin_rays: bool = False,
-    blur: float | None = 0.0,
-) -> Choice:
-    """`grids` are the values of `oversample` to choose from. A `blur` of None is chosen too."""
-    whole, misfit = misfit, fewer_views(misfit)
-    used, is_large = misfit.used, misfit.problem.x0.size > _LARGE_IMAGE
+    whole: Misfit, kinds: Sequence[Prior], given: Discretisation, most_folds: int = _MOST_FOLDS
+) -> tuple[Prior, Discretisation]:
+    """The prior with its strength, and the model of the rays. What is `given` is kept."""
+    operator = whole.problem.operator
+    misfit = whole.on(smaller := operator.smaller(whole.problem.data, whole.weights))
+    used, affordable = misfit.used, [model.named for model in operator.models(given)]
     if len(used) < 2 * FOLDS or not misfit.data[used].any():  # nothing can be learnt
-        norm = float(np.mean(misfit.weights[used] * misfit.problem.operator.rough_norms[used]))
-        return Choice(kinds[0].with_slope(1e-3 * misfit.scale * norm, misfit.scale), grids[0])
+        norm = float(np.mean(whole.weights[whole.used] * operator.rough_norms[whole.used]))
+        prior = kinds[0].with_slope(1e-3 * misfit.scale * norm, misfit.scale)
+        return prior, Discretisation(given.oversample or 1, given.footprint or "bin")
     folds, guesses = misfit.folds()[:most_folds], [first_guess(misfit, kind) for kind in kinds]
-    trial, starts = trial_strip(misfit.in_float32(), folds[0], guesses[0], is_large)
+    trial, starts = _on_a_region(misfit.in_float32(), folds[0], guesses[0])
     folds = folds[:1] if starts else folds
-    if trial.problem.operator.acquisition.bins_a_pixel and grids == (1,):
-        plain = _search_in_volume(trial, folds, guesses, blur)
-    else:
-        plain = sorted(_search(trial, folds, starts, guesses), key=_SCORE)
+    search = partial(_search, trial, folds)
+    first, *others = trial.problem.operator.models(given)
+    plain = rivals = search(first, starts, guesses)
     best = plain[0]
-    # Texture passes for noise in the data, and the grid's error in the fit: the less is nearer.
+    # Both estimates of the noise are too high (one counts texture, the other the grid's error).
     noise = min(misfit.white_noise, best.fitted_noise)
-    is_affordable = trial.problem.x0.size <= _LARGE_IMAGE
-    if grids == (2,) or (2 in grids and is_affordable and best.score > _WITHIN_NOISE * noise**2):
-        guesses = [regridded_prior(choice.prior, 2) for choice in plain[:2]]
-        starts = list(map(upsampled, best.images))
-        fine = _search(oversampled(trial), folds, starts, guesses)
-        if trial.problem.x0.size == misfit.problem.x0.size and len(folds) == 1:
+    for model in others:
+        if best.score <= model.worth_from * noise**2:
+            break
+        factor = (model.named.oversample or 1) // (best.model.named.oversample or 1)
+        starts = [upsampled(image, factor) for image in best.images]
+        guesses = [each.prior.regridded(factor) for each in rivals[: model.priors]]
+        rivals = search(model, starts, guesses)
+        if factor > 1 and trial.problem.x0.size == misfit.problem.x0.size and len(folds) == 1:
             # Few sweeps leave a trial unfinished, so the plain grid gets as many more as the fine.
-            [best] = _search(trial, folds, best.images, [best.prior])
-        best = min(fine if grids == (2,) else [best, *fine], key=_SCORE)
-        if try_thin_rays and best.oversample == 2 and best.score > _FAR_FROM_NOISE * noise**2:
-            [thin] = _search(
-                oversampled(replace(trial, thin_rays=True)), folds, starts, [best.prior]
-            )
-            if thin.score < _THIN_RAYS_WIN * best.score:
-                best = thin
-    if is_large and best.oversample == 2 and 1 in grids:
-        # The whole finer grid would take four times as long. The next best is the candidate on the
-        # plain grid whose image is nearest to the fine one.
-        guesses, target = [choice.prior for choice in plain], downsampled(best.images[0])
-        best = min(_search(trial, folds, plain[0].images, guesses, target), key=_SCORE)
+            [best] = search(best.model, best.images, [best.prior])
+        if rivals[0].score >= model.margin * best.score:
+            break
+        best = rivals[0]
+    if best.model.named not in affordable:
+        # The winner fits only the region. Take the plain candidate whose image is nearest to its.
+        guesses, target = [each.prior for each in plain], best.model.back(best.images[0])
+        best = search(first, plain[0].images, guesses, target)[0]
     # The noise in A'b grows with the root of the number of rays, and now none is held out.
-    growth = math.sqrt(len(whole.used) / (len(used) - len(folds[0])))
-    return best._replace(prior=replace(best.prior, strength=best.prior.strength * growth))
+    growth = math.sqrt(len(used) / (len(used) - len(folds[0])) / smaller.share)
+    strength = best.prior.strength * best.model.strength_factor * growth
+    return replace(best.prior, strength=strength), best.model.named
 
 
-def _search_in_volume(
-    misfit: Misfit, folds: Sequence[Array], guesses: Sequence[Prior], blur: float | None
-) -> list[Choice]:
-    """A finer grid costs too much here. The first prior tells a real object from uniform voxels."""
+def _on_a_region(misfit: Misfit, held: Array, prior: Prior) -> tuple[Misfit, list[Array]]:
+    """The misfit on which to try candidates, and their start if there is one.
 
-    def search(candidate: tuple[Prior, float]) -> Choice:
-        model = sharpened(misfit, candidate[1]) if candidate[1] else misfit
-        best = _best_strength(model, folds, [], None, candidate[0])
-        if not candidate[1]:
-            return best
-        prior = replace(best.prior, strength=_FOR_MEANS * best.prior.strength)
-        return best._replace(prior=prior, blur=candidate[1])
-
-    candidates = [(guess, _REAL_OBJECT if blur is None else blur) for guess in guesses]
-    if blur is None:
-        candidates.insert(0, (guesses[0], 0.0))
-    return sorted(on_threads(search, candidates), key=_SCORE)
+    On the operator's region, the data are less the projection of a rough image of the rest.
+    """
+    operator = misfit.problem.operator
+    if (region := operator.region(len(misfit.used))).operator is operator:
+        return misfit, []
+    rough = Regularised(misfit.without(held), prior)
+    rough.settle(_SWEEPS_OUTSIDE)
+    image, score = rough.image(), misfit.losses(held, rough.predict(held)).mean()
+    detail = lengths(gradient(image, [1 for _ in image.shape]))
+    is_explained = image.size > _LARGE_IMAGE or score < _NEAR_NOISE * misfit.white_noise**2
+    if not is_explained or region.there(detail).mean() < _LEAST_DETAIL * detail.mean():
+        return misfit, [image]
+    start, region.there(image)[...] = region.there(image).copy(), 0
+    data = operator.residual(operator.layout.pack(image, operator.dtype), misfit.data)
+    problem = replace(misfit.problem, data=data.reshape(operator.data_shape))
+    return replace(misfit, problem=problem).on(region), [start]
 
 
 def _search(
-    misfit: Misfit,
+    trial: Misfit,
     folds: Sequence[Array],
+    model: RayModel,
     starts: Sequence[Array],
     guesses: Sequence[Prior],
     target: Array | None = None,
-) -> list[Choice]:
-    """Each prior at its best strength. With a `target`, a score is the distance from that image."""
-    search = partial(_best_strength, misfit, folds, starts, target)
-    if misfit.problem.x0.size > _LARGEST_SIDE_BY_SIDE:
-        return list(map(search, guesses))
-    return on_threads(search, guesses)
+) -> list[Candidate]:
+    """Each prior at its best strength, the best first. With a `target`, a score is the distance
+    from that image."""
+    misfit = trial.under(model)
+    search = partial(_best_strength, misfit, model, folds, starts, target)
+    is_large = misfit.problem.x0.size > _LARGEST_SIDE_BY_SIDE
+    found = map(search, guesses) if is_large else on_threads(search, guesses)
+    return sorted(found, key=attrgetter("score"))
 
 
 def _best_strength(
     misfit: Misfit,
+    model: RayModel,
     folds: Sequence[Array],
     starts: Sequence[Array],
     target: Array | None,
     guess: Prior,
-) -> Choice:
+) -> Candidate:
     """Strengths are an octave apart, and each trial goes on from the one before."""
     operator, pixels = misfit.problem.operator, misfit.problem.x0.size
     entries = len(folds) * len(operator.nonempty) * operator.row_length
@@ -182,10 +167,8 @@ def _best_strength(
         noises[octave] = run.fitted_noise()
         if target is not None:
             return np.asarray(np.square((image - target) / misfit.scale, dtype=float))
-        return misfit.losses(rays, run.residuals_on(rays))
+        return misfit.losses(rays, run.predict(rays))
 
     octave, score = descend(Selection(list(zip(runs, folds, strict=True)), fit), _MOST_OCTAVES)
     nearest = round(octave)
-    return Choice(
-        at(octave), misfit.oversample, score, noises[nearest], images[nearest], misfit.thin_rays
-    )
+    return Candidate(at(octave), model, score, noises[nearest], images[nearest])

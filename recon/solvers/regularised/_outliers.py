@@ -3,45 +3,37 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter
+from scipy.ndimage import maximum_filter1d, uniform_filter
 
-from recon._core import Array, norm
+from recon._core import Array, is_extreme, magnitude, norm, robust_deviation
 from recon.operators import FOLDS
 from recon.priors import Prior, TotalVariation
 from recon.selection import CLEAR_WIN, select
-from recon.solvers.regularised._misfit import (
-    Misfit,
-    is_extreme,
-    misfit_of,
-    robust_deviation,
-    second_differences,
-)
+from recon.solvers.regularised._misfit import Misfit
 from recon.solvers.regularised._run import Regularised
 
 _SPIKE, _OUTLIER = 6.0, 4.5  # times the noise, and the usual miss
 _ABOVE_NEARBY = 3.0
-_AROUND = np.r_[-5:0, 1:6]
 _SUSPECT, _ALONE = 2.0, 4.0  # times the roughness around a spike
 _VOTES_FOR_A_BODY = 0.6  # of the rays through a pixel
 _FEW_SPIKES = 0.1  # of the noise's energy
 _MOST_FOLDS = 3
+_LARGEST_IN_FLOAT32 = 1e12  # of an outlier, whose square must fit
+_PARTS = 8  # of the data, since a volume's leave no room for many copies
 _ROUNDS, _SWEEPS = 4, 8
 
 
 def without_outliers(misfit: Misfit) -> Misfit:
-    """Suspects sit out a rough solve, and return if it predicts them. Nothing changes unless that
-    predicts held-out rays clearly better."""
-    if (
-        misfit.problem.data.ndim > 2
-        or len(misfit.used) < 2 * FOLDS
-        or not misfit.data[misfit.used].any()
-    ):
+    """Suspect rays are left out of a rough solve, and taken back if it predicts them. Nothing
+    changes unless leaving out the rest predicts held-out rays clearly better."""
+    if len(misfit.used) < 2 * FOLDS or not misfit.data[misfit.used].any():
         return misfit
-    roots = np.sqrt(misfit.weights)
+    has_views = misfit.problem.operator.has_views
     # Rays in no order have no neighbours, so only a solve can tell more than the extreme ones.
-    suspects = _spikes(misfit) if misfit.has_views else is_extreme(misfit.data * roots)
+    suspects = _spikes(misfit) if has_views else is_extreme(misfit.data * np.sqrt(misfit.weights))
     if suspects is None:
         return misfit
+    roots = np.sqrt(misfit.weights)
     held, outliers, expected = misfit.folds()[0], suspects, np.zeros_like(misfit.data)
     for _ in range(_ROUNDS):
         sound = _leaving_out(misfit, outliers, expected)
@@ -49,7 +41,7 @@ def without_outliers(misfit: Misfit) -> Misfit:
         expected = _predicted(sound.without(held), prior)
         residuals = np.abs(misfit.data - expected) * roots
         most: Array | float = _OUTLIER * max(robust_deviation(residuals[held]), 0.3 * sound.noise)
-        if misfit.has_views:
+        if has_views:
             most = np.maximum(most, _ABOVE_NEARBY * _nearby(misfit, residuals) * ~suspects)
             most += _leeway_at_edges(misfit, expected) * roots
         before, outliers = outliers, residuals > most
@@ -69,47 +61,53 @@ def without_outliers(misfit: Misfit) -> Misfit:
 
 def _leaving_out(misfit: Misfit, rays: Array, stand_ins: Array) -> Misfit:
     """The stand-ins keep extreme values out of sums over all the data."""
-    data = np.where(rays, stand_ins, misfit.data).reshape(misfit.problem.data.shape)
-    return misfit_of(replace(misfit.problem, data=data), misfit.weights * ~rays)
+    return misfit.refitted(np.where(rays, stand_ins, misfit.data), misfit.weights * ~rays)
 
 
 def _predicted(misfit: Misfit, prior: Prior) -> Array:
-    run = Regularised(misfit, prior, tolerance_factor=2)
+    is_tame = magnitude(misfit.data) < _LARGEST_IN_FLOAT32
+    run = Regularised(misfit.in_float32() if is_tame else misfit, prior, tolerance_factor=2)
     run.settle(_SWEEPS)
-    return misfit.problem.operator.forward(run.estimate())
+    return run.problem.operator.project(run.image())
 
 
 def _nearby(misfit: Misfit, residuals: Array) -> Array:
     """The median miss around each ray. Behind a dense body all miss, and none is an outlier."""
-    medians = _running_median(residuals.reshape(misfit.problem.data.shape))
-    return np.asarray(uniform_filter(medians, 5).ravel())
+    shape = misfit.problem.data.shape
+    return np.ravel(
+        uniform_filter(_running_median(residuals.reshape(-1, shape[-1])).reshape(shape), 5)
+    )
 
 
 def _leeway_at_edges(misfit: Misfit, expected: Array) -> Array:
     """Pixels cannot follow a sharp edge, so a ray beside one may miss by part of the step."""
-    return (
-        0.3
-        * second_differences(_running_median(expected.reshape(misfit.problem.data.shape))).ravel()
-    )
+    bends = np.abs(np.diff(_running_median(expected.reshape(-1, misfit.problem.data.shape[-1])), 2))
+    return np.ravel(0.3 * maximum_filter1d(np.pad(bends, ((0, 0), (1, 1))), 3))
 
 
 def _spikes(misfit: Misfit) -> Array | None:
     """The rays that stand out in their view, unless they line up as a small dense body's do. None
     if too few stand out from the roughness around them, which a cusp does not."""
-    operator, data = misfit.problem.operator, misfit.problem.data
-    roots, smooth = np.sqrt(misfit.weights).reshape(data.shape), _running_median(data)
+    problem, operator = misfit.problem, misfit.problem.operator
+    data = problem.data.reshape(-1, problem.data.shape[-1])
+    smooth = np.concatenate([_running_median(part) for part in np.array_split(data, _PARTS)])
     # Huge outliers would inflate the least noise that is assumed.
     peak = 10 * np.abs(smooth).max() or np.inf
-    noise = replace(misfit, problem=replace(misfit.problem, data=data.clip(-peak, peak))).noise
-    heights = np.abs(data - smooth)
+    noise = replace(misfit, problem=replace(problem, data=problem.data.clip(-peak, peak))).noise
+    roots = np.sqrt(misfit.weights).reshape(data.shape)
+    heights = np.abs(np.subtract(data, smooth, out=smooth), out=smooth)
     is_high = heights * roots > _SPIKE * noise
     views, bins = np.nonzero(is_high)
-    around = data[views[:, None], np.clip(bins[:, None] + _AROUND, 0, data.shape[1] - 1)]
-    steps, suspects = np.diff(around), is_high.copy()
+    places = np.clip(bins[:, None] + np.arange(-5, 6), 0, data.shape[1] - 1)
+    steps, suspects = np.diff(data[views[:, None], np.delete(places, 5, axis=1)]), is_high.copy()
     # The third largest, since another spike may lie near.
     steepness, roughness = (
         np.sort(np.abs(each))[:, -3] for each in (steps, steps - np.median(steps, 1, keepdims=True))
     )
+    if len(data) > len(problem.data):
+        # The edge that makes a cusp goes on in the next rows of the detector; a hit does not.
+        beside = [np.diff(data[(views[:, None] + step) % len(data), places]) for step in (-1, 1)]
+        steepness = np.maximum(steepness, np.abs(np.hstack(beside)).max(axis=1))
     alone = (heights * roots)[is_high][heights[is_high] > _ALONE * steepness]
     if norm(alone) ** 2 <= _FEW_SPIKES * noise**2 * len(misfit.used):
         return None

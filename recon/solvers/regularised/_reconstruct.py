@@ -21,26 +21,20 @@ from recon._core import (
     suggesting,
     thread_limit,
 )
-from recon.geometry import Geometry, grid_shape, is_stack
-from recon.operators import OnImage, Operator
-from recon.priors import PRIORS, Structure
+from recon.geometry import ConeBeam, Geometry, RotatingScan, changed, grid_shape, is_stack
+from recon.operators import OnImage, Operator, stack_operator
+from recon.priors import PRIORS, Prior
 from recon.solvers._driver import drive, watch_for
 from recon.solvers._problem import Bounds, build_problem, checked_bounds
 from recon.solvers._result import Result
 from recon.solvers._settings import Callback, Observers
 from recon.solvers._stack import checked_stack, run_stack
 from recon.solvers.regularised._choice import automatic_priors, choose
-from recon.solvers.regularised._coupled import as_volume, without_outliers_in_slices
-from recon.solvers.regularised._final import FinalRun
-from recon.solvers.regularised._grids import lengthened, trial_slab
-from recon.solvers.regularised._misfit import Misfit, misfit_of, uniform_fit
+from recon.solvers.regularised._misfit import Misfit, scale_of
 from recon.solvers.regularised._outliers import without_outliers
 from recon.solvers.regularised._refine import VETO, refined
+from recon.solvers.regularised._run import FinalRun
 from recon.solvers.regularised._settings import MOST_SWEEPS, STRENGTH_FACTORS, RegularisedSettings
-from recon.solvers.regularised.volumes import volume_bytes
-
-_STRUCTURE_BYTES, _MOST_VOXELS_IF_STRUCTURE = 64, 200**3  # what that prior adds for each voxel
-_MOST_COUPLED_IF_FINE = 100**3  # without that grid they may lose to separate slices, which have it
 
 
 @suggesting
@@ -192,9 +186,8 @@ def reconstruct_with(
     is_on_image = isinstance(source, Geometry | Operator)
     if is_on_image and settings.shape is not None:
         raise ValueError("a geometry knows its image; shape is for a matrix")
-    is_volume = is_on_image and len(source.image_shape) == 3
-    if settings.coupled and not is_volume:
-        operator, for_volume = as_volume(source, data, settings, client)
+    if settings.coupled and not isinstance(source, ConeBeam | Operator):
+        operator, for_volume = _as_volume(source, data, settings, client)
         result = _run(operator, data, for_volume, observers)
         given = {name: settings.get(name) for name in ("weights", "bounds", "x0", "support")}
         keywords = {name: given.get(name, value) for name, value in result.settings.items()}
@@ -231,6 +224,41 @@ def _on_stack(
     return replace(result, seconds=time.perf_counter() - started, settings=keywords)
 
 
+def _as_volume(
+    scan: Any, data: ArrayLike, settings: RegularisedSettings, client: Any
+) -> tuple[Operator, RegularisedSettings]:
+    """The stack's operator, and the settings with what is given for one slice repeated for all."""
+    if not isinstance(scan, RotatingScan):
+        raise ValueError(
+            "`coupled` joins the slices of a parallel or fan beam; leave it out (a matrix gets "
+            "priors in three dimensions from a `shape` of three sides)"
+        )
+    slices = len(checked_stack(scan, data, Observers(), finite=False)) if np.ndim(data) == 3 else 1
+    if slices == 1:
+        raise ValueError("`coupled` needs a stack of two slices or more; leave it out for one")
+    if client is not None:
+        raise ValueError("`coupled` slices cannot be spread over a cluster; leave out one of them")
+    if settings.refine:
+        raise ValueError("`refine` was trained on separate slices; leave out it or `coupled`")
+
+    def for_all(image: Any, name: str, finite: bool = True) -> Any:
+        if np.ndim(image) in (0, 3):
+            return image
+        plane = shaped(image, scan.image_shape, name, finite=finite)
+        return np.broadcast_to(plane, (slices, *plane.shape))
+
+    weights, bounds = settings.weights, settings.bounds
+    if weights is not None and not is_stack(scan, weights):
+        weights = shaped(weights, scan.data_shape, "weights")[:, None].repeat(slices, axis=1)
+    if isinstance(bounds, tuple | list | np.ndarray) and len(bounds) == 2:
+        bounds = for_all(bounds[0], "a bound", False), for_all(bounds[1], "a bound", False)
+    x0, support = for_all(settings.x0, "x0"), for_all(settings.support, "support")
+    operator = stack_operator(
+        scan.to_engine(), lambda view: changed(scan, angles=[scan.angles[view]]).to_engine(), slices
+    )
+    return operator, replace(settings, weights=weights, bounds=bounds, x0=x0, support=support)
+
+
 def _on_matrix(
     matrix: Any, data: ArrayLike, settings: RegularisedSettings, observers: Observers
 ) -> Result:
@@ -258,27 +286,27 @@ def _run(
     settings: RegularisedSettings,
     observers: Observers,
 ) -> Result:
-    if len(source.data_shape) == 3:
-        voxels = math.prod(source.image_shape) * (8 if settings.oversample == 2 else 1)
-        size = volume_bytes(voxels, math.prod(source.data_shape))
-        if settings.prior == "structure":
-            size += _STRUCTURE_BYTES * voxels
-        what = f"an iterative reconstruction of {source.image_shape} voxels"
-        require_memory(size, what, 'bin the data, or use the method "fbp"')
-    misfit = prepared(source, data, settings)
-    is_scan = misfit.problem.operator.acquisition.angles is not None and misfit.problem.x0.ndim == 2
-    if settings.refine and (not is_scan or settings.prior == "none"):
+    voxels = math.prod(
+        side * (settings.discretisation().oversample or 1) for side in source.image_shape
+    )
+    size = volume_bytes(voxels, math.prod(source.data_shape), settings.priors(1.0)[0].arrays)
+    what = f"an iterative reconstruction of {source.image_shape} voxels"
+    require_memory(size, what, 'bin the data, or use the method "fbp"')
+    if settings.refine and (not isinstance(source, RotatingScan) or settings.prior == "none"):
         raise ValueError("refine was trained on parallel and fan scans with a prior; leave it out")
-    watch, started = watch_for(misfit.problem, observers, None), time.perf_counter()
+    misfit = prepared(source, data, settings)
+    problem, started = misfit.problem, time.perf_counter()
+    watch = watch_for(problem, observers, None)
     misfit, chosen = _choices(misfit, settings)
     settings = replace(settings, **chosen)
-    prior, blur = settings.fixed_prior(misfit.scale), settings.blur or 0.0
-    run = FinalRun(misfit, prior, int(settings.oversample), tol=settings.tol, blur=blur)
+    prior, named = settings.fixed_prior(misfit.scale), settings.discretisation()
+    problem = replace(problem, data=misfit.problem.data)  # without its outliers
+    run = FinalRun(problem, misfit, prior, named, tol=settings.tol, goes_on=bool(settings.refine))
     choosing = time.perf_counter() - started
     result = drive(run, int(settings.sweeps) * run.sweep, watch, settings.keywords(), choosing)
     if not settings.refine:
         return result
-    started, image = time.perf_counter(), refined(run, misfit, prior, int(settings.oversample))
+    started, image = time.perf_counter(), refined(run, misfit, prior, named)
     result = replace(result, seconds=result.seconds + time.perf_counter() - started)
     if image is not None:
         return replace(result, x=image)
@@ -286,45 +314,37 @@ def _run(
     return replace(result, settings={k: v for k, v in result.settings.items() if k != "refine"})
 
 
+def volume_bytes(voxels: int, rays: int, arrays: int = Prior.arrays) -> int:
+    """About the peak memory of a run in float32, with its data, its result and a prior's arrays."""
+    return 4 * ((4 + arrays) * voxels + 5 * rays)
+
+
 def _choices(misfit: Misfit, settings: RegularisedSettings) -> tuple[Misfit, Mapping[str, Any]]:
     """The misfit to use, and the keywords that repeat what was chosen."""
-    problem, is_open = misfit.problem, settings.leaves_prior_open
+    operator, is_open = misfit.problem.operator, settings.leaves_prior_open
     misfit.require_range(is_scored=isinstance(settings.strength, str))
-    has_finer_grid = problem.operator.acquisition.regridded is not None
-    is_volume = problem.data.ndim == 3
-    is_coupled = problem.operator.acquisition.plane is not None
-    is_affordable = not is_volume or (is_coupled and problem.x0.size <= _MOST_COUPLED_IF_FINE)
-    grids = settings.grids(has_finer_grid and is_affordable)
-    if 2 in grids and not has_finer_grid:
-        raise ValueError("only a scan with straight rays has a finer grid; leave out `oversample`")
-    if settings.footprint == "ray":
-        misfit = replace(misfit, thin_rays=True)
-    chosen: dict[str, object] = {"oversample": grids[0]}
-    if settings.robust and is_volume and not is_coupled:
-        raise ValueError("outliers are not sought in a cone beam; give them `weights` of 0 instead")
+    misfit, named = misfit.on(operator.extended(misfit.problem.data)), settings.discretisation()
+    chosen: dict[str, object] = {"oversample": named.oversample}
     if is_open if settings.robust is None else settings.robust:
-        cleaned = without_outliers_in_slices if is_coupled else without_outliers
-        whole, misfit = misfit, cleaned(misfit)
+        whole, misfit = misfit, without_outliers(misfit)
         chosen["robust"] = bool(settings.robust) or misfit is not whole
     if settings.prior == "none":
         return misfit, {**chosen, "strength": 0.0}
     kinds = settings.priors(misfit.scale)
-    kinds[0].require_usable(problem.x0.shape)
-    if is_open and min(problem.x0.shape) > 1:
-        kinds = automatic_priors(misfit.scale)
-        # Coupled slices need it to beat separate ones on smooth objects. A cone gains too little.
-        voxels = problem.x0.size * max(grids) ** 3
-        if is_volume and (not is_coupled or voxels > _MOST_VOXELS_IF_STRUCTURE):
-            kinds = [kind for kind in kinds if not isinstance(kind, Structure)]
+    if refusal := kinds[0].refusal(operator.image_shape):
+        raise ValueError(refusal)
+    if is_open and min(operator.image_shape) > 1:
+        kinds = [
+            kind
+            for kind in automatic_priors(misfit.scale)
+            if kind.arrays <= max(operator.spare_arrays, Prior.arrays)
+            and not kind.refusal(operator.image_shape)
+        ]
     if isinstance(settings.strength, str):
-        trial = trial_slab(lengthened(misfit))
-        may_be_thin = settings.footprint is None and not is_volume
-        best = choose(trial, kinds, grids, try_thin_rays=may_be_thin, blur=settings.blur)
-        prior, chosen["oversample"] = best.prior, best.oversample
-        if best.blur:
-            chosen["blur"] = best.blur
-        if best.thin_rays:
-            misfit, chosen["footprint"] = replace(misfit, thin_rays=True), "ray"
+        prior, named = choose(misfit, kinds, named)
+        chosen["oversample"] = named.oversample
+        chosen |= {"blur": named.blur} if named.blur else {}
+        chosen |= {"footprint": "ray"} if named.footprint == "ray" else {}
         chosen["strength"] = prior.strength * STRENGTH_FACTORS[settings.strength]
     else:
         prior, chosen["strength"] = kinds[0], float(settings.strength)
@@ -352,7 +372,6 @@ def prepared(source: Geometry | Operator, data: ArrayLike, settings: Regularised
     problem = build_problem(source, values, settings.x0, bounds, seed)
     if not weights[problem.operator.nonempty].any():
         raise ValueError("every ray that meets the image has weight 0; there is nothing to fit")
-    if settings.x0 is None and problem.operator.acquisition.has_background:
-        start = np.full(source.image_shape, uniform_fit(problem, weights))
-        problem = build_problem(source, values, start, bounds, seed)
-    return misfit_of(problem, weights)
+    if settings.x0 is None and (level := problem.operator.background(values, weights)):
+        problem = build_problem(source, values, np.full(source.image_shape, level), bounds, seed)
+    return Misfit(problem, weights, scale_of(problem, weights))

@@ -4,10 +4,11 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from recon._core import Array, on_threads
+from recon.operators import Discretisation
 from recon.priors import Prior, TotalVariation
-from recon.solvers.regularised._final import FinalRun
 from recon.solvers.regularised._misfit import USUAL_STEP, Misfit
 from recon.solvers.regularised._network import correction, features
+from recon.solvers.regularised._run import FinalRun
 
 VETO = "refining predicts held-out views worse, so the plain image is kept"
 _WEAKER, _STRONGER = 1 / 6, 3.0
@@ -28,7 +29,7 @@ def three_images(run: FinalRun, prior: Prior, scale: float) -> list[Array]:
     return images
 
 
-def refined(run: FinalRun, misfit: Misfit, prior: Prior, oversample: int) -> Array | None:
+def refined(run: FinalRun, misfit: Misfit, prior: Prior, named: Discretisation) -> Array | None:
     """The finished run's image with as much of the learned step as predicts held-out views no
     worse; None if that is next to nothing."""
     held, sweeps = misfit.folds()[0], max(_SWEEPS_OF_THE_CHECK, run.steps // run.sweep)
@@ -39,22 +40,22 @@ def refined(run: FinalRun, misfit: Misfit, prior: Prior, oversample: int) -> Arr
         return misfit.scale * correction(features(*(image / misfit.scale for image in images)))
 
     def try_step() -> tuple[Array, Array]:
-        """(the held-out residuals, what the step adds to their prediction)."""
-        trial = FinalRun(quick.without(held), prior, oversample, tolerance_factor=2)
+        """The prediction of the held-out rays, and what the step adds to it."""
+        trial = FinalRun(quick.problem, quick.without(held), prior, named, tolerance_factor=2)
         trial.inner.settle(sweeps)
-        residuals, image = trial.inner.residuals_on(held), trial.image()
+        predicted, image = trial.inner.predict(held), trial.image()
         operator = quick.problem.operator
         before, after = (
             quick.problem.clip(operator.layout.pack(x, operator.dtype))
             for x in (image, image + step_of(trial))
         )
-        return residuals, operator.forward(after - before)[held]
+        return predicted, operator.forward(after - before)[held]
 
     plain = problem.operator.layout.unpack(run.estimate())
     jobs: list[Callable[[], tuple[Array, ...]]] = [try_step, lambda: (step_of(run),)]
-    (residuals, moved), (step,) = on_threads(lambda job: job(), jobs)
+    (predicted, moved), (step,) = on_threads(lambda job: job(), jobs)
     # The score is a parabola in the share of the step, so three values give its minimum.
-    back, still, ahead = (misfit.losses(held, residuals - s * moved).mean() for s in (-1, 0, 1))
+    back, still, ahead = (misfit.losses(held, predicted + s * moved).mean() for s in (-1, 0, 1))
     best = (back - ahead) / (2 * (back + ahead - 2 * still) or 1)
     if (share := min(_MOST_SHARE, _OVERSHOOT * float(best))) < _LEAST_SHARE:
         return None

@@ -1,6 +1,7 @@
-"""A run of RRS-TV: the minimiser of 1/2 sum w (Ax - b)^2 + strength R(x) within bounds.
+"""A run of RRS-TV: the minimiser of a data term plus strength R(x), within bounds.
 
-`_sweeper.py` has the iteration. Here are its step sizes, and the decision that it has settled.
+The operator's sweeper has the iteration, on a quadratic model of the data term. Here are its step
+sizes, and the decision that it has settled.
 """
 
 import math
@@ -9,26 +10,26 @@ from dataclasses import replace
 import numpy as np
 
 from recon._core import Array, checkpoint, norm
-from recon.operators import ColumnOperator
+from recon.operators import Discretisation
+from recon.operators.sweeps import CENTRE_STEP, Start, StepRule
 from recon.priors import Prior
 from recon.solvers._driver import Run
-from recon.solvers._problem import plain_bounds
+from recon.solvers._problem import Problem, plain_bounds
 from recon.solvers._result import StopReason
-from recon.solvers.regularised._misfit import Misfit
-from recon.solvers.regularised._sweeper import CENTRE_STEP, Duals, StepRule, SubsetSweeper, Sweeper
-from recon.solvers.regularised.fused import FusedSweeper, can_fuse
-from recon.solvers.regularised.volumes import BlockSweeper
+from recon.solvers.regularised._misfit import Misfit, upsampled
 
 # The proximal weight mu, in mean squared row norms, grows with the prior's slope and with the rays
 # for each pixel.
 _PER_SLOPE, _PER_RAY, _LEAST_WEIGHT = 0.06, 0.15, 0.04
 _LEAST_WEIGHT_IF_FINE = 0.25  # of a finer grid's smaller mu; below it weak priors oscillate
 _SLOW_SWEEPS = (12, 24, 48, 96)  # a run that lasts this long gets a smaller mu, and so longer steps
-# A prior that is not convex may chase its own noise and never rest, so after some sweeps it is
-# majorised at a running mean of the images, which takes in ever less of the latest one.
+# A prior that is not convex may follow the noise of the iterates and never converge. So after some
+# sweeps it is majorised at their running mean, in which the latest has a falling share.
 _SWEEPS_BEFORE_LAG, _LEAST_SHARE = 8, 0.05
 _TOLERANCES = 3e-5, 2e-3  # for clean and for noisy data
-_LEAST_IF_FINE = 1e-4  # the rest of a finer grid's change is lost in the means over the pixels
+# On the finer grid, changes below this tolerance vanish when the result is averaged to the pixels.
+_LEAST_IF_FINE = 1e-4
+_SWEEPS_OF_THE_START = 100
 _AT_ONCE = 5_000_000  # values; a large volume leaves no room for temporary copies
 _LARGEST_CORNER, _LARGEST_STRENGTH = 1e9, 1e15  # in units of the image; both square in float32
 
@@ -62,26 +63,21 @@ class Regularised(Run):
         problem, weights, scale = misfit.problem, misfit.weights, misfit.scale
         super().__init__(problem)
         operator, dtype = problem.operator, problem.operator.dtype
-        self._scale, self._tol = scale, tol
+        self._misfit, self._scale, self._tol = misfit, scale, tol
+        self._given = self._data = misfit.data  # the second is that of the quadratic model
         self._tolerance_factor = tolerance_factor * misfit.oversample**2
         self._least_tolerance = _LEAST_IF_FINE if misfit.oversample > 1 else 0.0
         self._least_weight = _LEAST_WEIGHT_IF_FINE if misfit.oversample > 1 else _LEAST_WEIGHT
         used = (weights > 0) & (operator.rough_norms > 0)
         self._bounds = lower, upper = plain_bounds(problem)
         x0 = problem.x0 if start is None else start
-        x0 = x0 / scale if any(x0.strides) else np.broadcast_to(x0.flat[0] / scale, x0.shape)
-        state = used, x0, (lower / scale, upper / scale), problem.seed
-        if isinstance(operator, ColumnOperator):
-            self._sweeper: Sweeper = BlockSweeper(operator, *state)
-        elif can_fuse(operator, prior):
-            self._sweeper = FusedSweeper(operator, *state, shared)
-        else:
-            self._sweeper = SubsetSweeper(operator, *state)
+        x0 = np.asarray((x0 if any(x0.strides) else x0.flat[0]) / scale, dtype)
+        x0, bounds = np.broadcast_to(x0, problem.x0.shape), (lower / scale, upper / scale)
+        targets = (misfit.data / scale).astype(dtype, copy=False)
+        self._sweeper = operator.sweeper(Start(x0, bounds, targets, used, problem.seed, shared))
         self._rays, heaviest = np.count_nonzero(used), float(weights.max())
-        self._norm = misfit.weighted_norms / self._rays
+        self._norm, self._data_norm = misfit.weighted_norms / self._rays, norm(targets)
         self._rule = StepRule(weights, used, heaviest, self._norm / heaviest, 0.0, False, dtype)
-        target = (misfit.data / scale).astype(dtype, copy=False)
-        self._duals, self._data_norm = Duals(target, target[:0], target[:0]), norm(target)
         self._before, self._mu = self._watched().copy(), 0.0
         # The data say little of a finer grid's detail, so there the steps must be longer.
         self._full_mu = self._norm * math.sqrt(self._sweeper.overlap) / misfit.oversample**2
@@ -100,10 +96,8 @@ class Regularised(Run):
         self._set_mu(self._full_mu * min(1.0, max(for_prior, for_rays, self._least_weight)))
 
     def advance(self, until: int) -> None:
-        prior, centre = (
-            _in_range(self._prior.rescaled(self._scale, self._mu)),
-            self._sweeper.centre(),
-        )
+        prior, sweeper = _in_range(self._prior.rescaled(self._scale, self._mu)), self._sweeper
+        centre = sweeper.iterate.centre
         if prior.convex_start() is not prior and self._sweeps >= _SWEEPS_BEFORE_LAG:
             if self._oriented_by is None:
                 self._oriented_by = centre.copy()
@@ -111,11 +105,12 @@ class Regularised(Run):
             self._oriented_by += (centre - self._oriented_by) * share
         if self._has_started:
             oriented_by = centre if self._oriented_by is None else self._oriented_by
-            self._duals = self._sweeper.sweep(self._duals, prior, self._centre_step, oriented_by)
+            self._renew_quadratic_model()
+            sweeper.sweep(prior, self._centre_step, oriented_by)
         else:  # the first sweep takes plain steps with the prior, and gives the start
-            self._duals = self._sweeper.sweep(self._duals, prior.convex_start(), 0.0, centre)
+            sweeper.sweep(prior.convex_start(), 0.0, centre)
             self._has_started = True
-            self._sweeper.restart()
+            sweeper.iterate.restart()
             self._set_mu(self._mu)
         self.steps += self.sweep
         self._end_sweep()
@@ -131,51 +126,59 @@ class Regularised(Run):
         return operator.layout.pack(self.image(), operator.dtype)
 
     def image(self) -> Array:
-        image = self._sweeper.centre() * self._scale
+        image = self._sweeper.iterate.centre * self._scale
         return np.asarray(np.clip(image, *self._bounds, out=image))
 
     def finish(self) -> Array:
-        """The image, after which the run cannot go on."""
-        self._sweeper.release()
-        return self.image()
+        """The image, after which the run cannot go on. Its other arrays are freed first."""
+        image = self._sweeper.iterate.centre
+        del self._sweeper, self._oriented_by
+        image *= self._scale
+        return np.asarray(np.clip(image, *self._bounds, out=image))
 
     def fitted_noise(self) -> float:
         """About the RMS of the weighted residuals; it costs no product."""
         return self._residual_norm(weighted=True) * self._scale / math.sqrt(self._rays)
 
-    def residuals_on(self, rays: Array) -> Array:
-        """b - Ax on these rays."""
-        predicted = self._scale * self._sweeper.predict(rays).astype(float)
-        return np.asarray(self.problem.data.ravel()[rays] - predicted)
+    def predict(self, rays: Array) -> Array:
+        """A x on these rays."""
+        return np.multiply(self._sweeper.predict(rays), self._scale, dtype=float)
+
+    def _renew_quadratic_model(self) -> None:
+        """About the present prediction. The dual variables, and so x, stay as they are."""
+        misfit, targets = self._misfit, self._sweeper.targets
+        data, weights = misfit.term.quadratic(
+            self._given, misfit.weights, lambda: self.problem.operator.project(self.image())
+        )
+        if data is not self._data or weights is not self._rule.weights:
+            duals = (self._data / self._scale - targets) * self._rule.weights
+            targets[...] = data / self._scale - duals / np.where(weights > 0, weights, np.inf)
+            self._data, self._rule = data, replace(self._rule, weights=weights)
+            self._sweeper.set_rule(self._rule)
 
     def _residual_norm(self, *, weighted: bool) -> float:
         """Over the scale. A target is about the prediction, so this costs no product."""
-        data, norms = self.problem.data.ravel(), []
+        data, norms = self._data, []
         for first in range(0, len(data), _AT_ONCE):
             part = slice(first, first + _AT_ONCE)
-            residuals = data[part] / self._scale - self._duals.target[part]
+            residuals = data[part] / self._scale - self._sweeper.targets[part]
             if weighted:
                 residuals = residuals * np.sqrt(self._rule.weights[part])
             norms.append(norm(residuals))
         return math.hypot(*norms)
 
     def _watched(self) -> Array:
-        """The centre, or enough of it to tell how fast it changes.
-
-        Few rays meet the ends and corners of a volume, so those drift long after the rest.
-        """
-        centre = self._sweeper.centre()
-        if self.problem.operator.acquisition.margin:
-            centre = centre[tuple(slice(side // 6, side - side // 6) for side in centre.shape)]
-        return centre[..., :: 1 + centre.size // _AT_ONCE, :]
+        """Enough of the centre to tell how fast it changes."""
+        centre = self._sweeper.iterate.centre[self.problem.operator.well_seen]
+        return np.atleast_2d(centre)[..., :: 1 + centre.size // _AT_ONCE, :]
 
     def _set_mu(self, mu: float) -> None:
         """Change the proximal weight, keeping x."""
         ratio, self._mu = self._mu / mu, mu
         if ratio not in (0, 1):
-            self._sweeper.rescale(ratio)
+            self._sweeper.iterate.rescale(ratio)
         self._rule = replace(self._rule, mu=mu / self._norm, remembers=self._has_started)
-        self._duals = Duals(self._duals.target, *self._sweeper.step_sizes(self._rule))
+        self._sweeper.set_rule(self._rule)
 
     def _end_sweep(self) -> None:
         centre, pixels = self._watched(), self._before.size
@@ -195,9 +198,57 @@ class Regularised(Run):
             self._least_change = min(change, self._least_change)
 
     def _settled_change(self) -> float:
-        """Cleaner data deserve more digits."""
+        """The tolerance falls with the residual, since cleaner data determine more digits."""
         if self._tol is not None:
             return self._tol or -1.0
         residual = self._residual_norm(weighted=False) / (self._data_norm or 1)
         tolerance = float(np.clip(0.15 * residual, *_TOLERANCES))
         return self._tolerance_factor * max(tolerance, self._least_tolerance)
+
+
+class FinalRun(Run):
+    """The solve under the chosen model of the rays, shown on the pixels of the user's `problem`.
+
+    Unless it `goes_on` after it has ended, its arrays are freed then, for the result's copies.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        misfit: Misfit,
+        prior: Prior,
+        named: Discretisation,
+        *,
+        tol: float | None = None,
+        tolerance_factor: float = 1.0,
+        goes_on: bool = False,
+    ) -> None:
+        super().__init__(problem)
+        operator, factor, start = misfit.problem.operator, named.oversample or 1, None
+        *coarser, model = operator.models(named)
+        for plain in coarser:
+            rough = misfit.in_float32().under(plain)
+            run = Regularised(rough, prior.regridded(1 / factor), tolerance_factor=2)
+            run.settle(_SWEEPS_OF_THE_START)
+            start = upsampled(run.image(), factor)
+        if tol is None and operator.tolerance * factor > 1:
+            # Float32 is twice as fast, and has more digits than such a tolerance asks for.
+            misfit, tolerance_factor = misfit.in_float32(), tolerance_factor * operator.tolerance
+        misfit = misfit.under(model)
+        self._back, self._goes_on, self._image = misfit.back, goes_on, np.zeros(0)
+        self.inner = Regularised(
+            misfit, prior, tol=tol, tolerance_factor=tolerance_factor, start=start
+        )
+
+    def advance(self, until: int) -> None:
+        self.inner.settle(1)
+        self.steps, self.ended = self.steps + self.sweep, self.inner.ended
+        if self.ended and not self._goes_on:
+            self._image = self.inner.finish()
+
+    def image(self) -> Array:
+        return self._back(self._image if self._image.size else self.inner.image())
+
+    def estimate(self) -> Array:
+        operator = self.problem.operator
+        return self.problem.clip(operator.layout.pack(self.image(), operator.dtype))

@@ -5,6 +5,7 @@ from dataclasses import replace
 from numpy.typing import ArrayLike
 
 from recon._core import choice, integer, number, positive
+from recon.operators import Discretisation
 from recon.priors import PRIORS, Prior, TotalVariation
 from recon.solvers._problem import Bounds
 from recon.solvers._settings import Settings, frozen
@@ -67,12 +68,14 @@ class RegularisedSettings(Settings):
         """Beside a number for the strength or the corner, "auto" is total variation."""
         return self.prior == "auto" and isinstance(self.strength, str) and self.corner is None
 
-    def grids(self, can_oversample: bool) -> tuple[int, ...]:
-        """The values of `oversample` to try. Numbers keep their formula on the plain grid."""
-        if self.oversample != "auto":
-            return (int(self.oversample),)
-        is_open = isinstance(self.strength, str) and self.corner is None and self.blur is None
-        return (1, 2) if is_open and can_oversample and self.prior != "none" else (1,)
+    def discretisation(self) -> Discretisation:
+        """Beside a number for the strength, the corner or the blur, "auto" is the plain grid."""
+        is_chosen = isinstance(self.strength, str) and self.prior != "none"
+        auto = None if is_chosen and self.corner is None and self.blur is None else 1
+        oversample = auto if self.oversample == "auto" else int(self.oversample)
+        if is_chosen:
+            return Discretisation(oversample, self.footprint, self.blur)
+        return Discretisation(oversample, self.footprint or "bin", self.blur or 0.0)
 
     def priors(self, contrast: float) -> list[Prior]:
         """The named prior, with each corner that it may have."""

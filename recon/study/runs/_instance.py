@@ -72,7 +72,7 @@ class Instance:
         if not isinstance(self.source, ConeBeam) or runner.function:
             return len(self.rows)
         is_default = runner.variant.method == DEFAULT_METHOD
-        if not is_default and self._settings(runner, {}).takes_rows(self.source):
+        if not is_default and self._settings(runner, {}).takes_rows():
             return len(self.rows)
         return len(self.source.to_engine().nonempty)
 

@@ -5,10 +5,11 @@ import pytest
 
 import phantoms
 import recon
+from recon.operators import Discretisation
 from recon.priors import TotalVariation
 from recon.solvers import RegularisedSettings
 from recon.solvers.regularised import _network, _reconstruct, _refine
-from recon.solvers.regularised._final import FinalRun
+from recon.solvers.regularised._run import FinalRun
 
 from helpers import close
 
@@ -60,7 +61,7 @@ def test_a_small_cross_survives_the_whole_step_and_nothing_appears_beside_it():
     penalty = TotalVariation(
         recon.reconstruct(GEOMETRY, data, corner=0, seed=0).settings["strength"]
     )
-    (run := FinalRun(misfit, penalty, 1)).inner.settle(50)
+    (run := FinalRun(misfit.problem, misfit, penalty, Discretisation())).inner.settle(50)
     images = _refine.three_images(run, penalty, misfit.scale)
     image = images[0] + _network.correction(_network.features(*images))
     assert image[truth > 1].mean() > 1.4 and np.abs(image[32:48, 20:44] - 1).max() < 0.05

@@ -4,7 +4,7 @@ from scipy import ndimage
 from skimage import color, data as pictures, transform
 
 import recon
-from recon.solvers.regularised.fused import _diffusion
+from recon.priors import _structure
 from recon.study import simulate, standard_geometry
 
 from helpers import close, letter_f
@@ -38,9 +38,9 @@ def test_the_fixed_point_is_a_minimum_of_the_stated_objective(kind):
 
 def test_bands_do_not_show(monkeypatch):
     image, (whole, banded) = np.random.default_rng(0).random((50, 21)), np.zeros((2, 4, 49, 20))
-    _diffusion.fill_diffusion(image, 0.01, 1.2, 3.0, whole)
-    monkeypatch.setattr(_diffusion, "_CELLS_AT_ONCE", 1)
-    _diffusion.fill_diffusion(image, 0.01, 1.2, 3.0, banded)
+    _structure._fill_diffusion(image, 0.01, 1.2, 3.0, whole)
+    monkeypatch.setattr(_structure, "_CELLS_AT_ONCE", 1)
+    _structure._fill_diffusion(image, 0.01, 1.2, 3.0, banded)
     close(banded, whole, 1e-12)
 
 

@@ -6,10 +6,9 @@ from scipy import sparse
 
 import recon
 from recon._core import thread_limit
-from recon.operators import _stack
-from recon.priors import Huber, Quadratic, Structure, TotalVariation, _gradient, _structure
-from recon.solvers.regularised import RegularisedSettings, _coupled, _grids, _misfit
-from recon.solvers.regularised.volumes import _prior_kernel, _prior_structure, _sweeper
+from recon.operators import Discretisation, _columns, _stack
+from recon.priors import _columns as _prior_columns
+from recon.solvers.regularised import RegularisedSettings, _misfit, _reconstruct
 
 CONE = recon.ConeBeam(
     12, np.arange(14) * 360 / 14, source_distance=36, detector_distance=72, detector_shape=(16, 16)
@@ -40,7 +39,7 @@ def scanned(geometry, noise=0.03, slices=6):
 
 def operator_of(scan, slices):
     data = np.zeros((len(scan.angles), slices, scan.rays))
-    return _coupled.as_volume(scan, data, RegularisedSettings(), None)[0]
+    return _reconstruct._as_volume(scan, data, RegularisedSettings(), None)[0]
 
 
 def matrix_of(scan, slices):
@@ -58,29 +57,6 @@ def test_a_volume_reaches_the_minimiser_of_its_matrix(geometry):
     found = recon.reconstruct(geometry, data, coupled=True, **keywords).x
     expected = recon.reconstruct(matrix, data.ravel(), shape=truth.shape, **keywords).x
     assert recon.snr(expected, found) > 50
-
-
-@pytest.mark.parametrize("shape", [(5, 6, 7), (2, 2, 2), (19, 4, 2)])
-@pytest.mark.parametrize(
-    "prior", [TotalVariation(0.05), Huber(0.05, 0.2), Quadratic(0.3), Structure(0.02, 0.001)]
-)
-def test_the_compiled_step_is_the_priors_own(prior, shape, monkeypatch):
-    monkeypatch.setattr(_gradient, "DUAL_STEP", _sweeper.DUAL_STEP)
-    monkeypatch.setattr(_structure, "DUAL_STEP", _sweeper.DUAL_STEP)
-    rng, factors = np.random.default_rng(0), (1.2, 0.9, 0.9)
-    image = (rng.random(shape) > 0.7) + rng.normal(0, 0.003, shape)
-    image[:, :3] = 0  # equal eigenvalues are the hard case
-    target, bounds = image + rng.normal(0, 0.1, shape), (np.array(0.0), np.array(1.0))
-    operator = operator_of(recon.ParallelBeam(shape[1:], [0, 90]), shape[0]).astype(np.dtype("f4"))
-    sweeper = _sweeper.BlockSweeper(operator, operator.rough_norms > 0, image, bounds, 0)
-    sweeper.factors, fields = factors, sweeper._fields
-    fields.correction[...] = np.moveaxis(target - image, 0, -1)
-    compiled, plain = sweeper._prior_step(prior, 0.0, image), prior.for_sweep(image, factors)
-    duals = prior.new_duals(image)
-    for _ in range(3):
-        compiled()
-        image = plain(image, target, duals).clip(*bounds)
-    np.testing.assert_allclose(np.moveaxis(fields.x, -1, 0), image, atol=1e-5)
 
 
 @pytest.mark.parametrize("geometry", [CONE, FAN], ids=["cone", "fan"])
@@ -113,7 +89,7 @@ def test_a_long_cylinder_has_no_false_ends():
 @pytest.mark.parametrize("prior", ["tv", "structure"])
 @pytest.mark.parametrize("geometry", [CONE, FAN], ids=["cone", "fan"])
 def test_threads_do_not_change_a_volume(geometry, prior, monkeypatch):
-    for module in (_prior_kernel, _prior_structure, _stack):
+    for module in (_prior_columns, _stack):
         monkeypatch.setattr(module, "_VOXELS_A_THREAD", 1)
     keywords = {**FIXED, "prior": prior, "sweeps": 3, "coupled": True}
     data = scanned(geometry)[1]
@@ -134,8 +110,8 @@ def test_a_stack_has_the_products_of_its_slices_with_no_stored_view(scan, monkey
 
 
 def test_the_finer_grid_of_a_stack_takes_the_means_of_two_slices():
-    rng, plane = np.random.default_rng(0), FAN.to_engine().acquisition.regridded((20, 24), 2, False)
-    fine = operator_of(FAN, 3).acquisition.regridded((6, 20, 24), 2, False)
+    rng, operators = np.random.default_rng(0), (FAN.to_engine(), operator_of(FAN, 3))
+    plane, fine = (each.models(Discretisation(2))[-1].build() for each in operators)
     x, y = rng.random(fine.image_shape), rng.random(fine.count)
     rows = [plane.forward(plane.layout.pack(part, float)) for part in (x[::2] + x[1::2]) / 2]
     packed = fine.layout.pack(x, float)
@@ -145,7 +121,7 @@ def test_the_finer_grid_of_a_stack_takes_the_means_of_two_slices():
 
 
 def test_coupled_slices_beat_separate_ones_and_their_settings_repeat_the_run(monkeypatch):
-    monkeypatch.setattr(_grids, "_WORK_IN_A_SLAB", 1)  # so a slab chooses
+    monkeypatch.setattr(_columns, "_WORK_IN_A_SLAB", 1)  # so a slab chooses
     truth, data = scanned(PARALLEL, noise=0.2, slices=60)
     keywords = {"seed": 0, "oversample": 1, "prior": "tv", "corner": 0}
     separate = recon.reconstruct(PARALLEL, data, **keywords)
@@ -208,3 +184,13 @@ def test_coupled_changes_nothing_for_a_cone():
 def test_coupled_refuses_what_it_cannot_do(source, shape, keywords, message):
     with pytest.raises(ValueError, match=message):
         recon.reconstruct(source, np.ones(shape), coupled=True, **keywords)
+
+
+def test_a_cone_leaves_out_outliers_by_default():
+    cone = recon.ConeBeam(20, np.arange(24) * 15, source_distance=60, detector_distance=120)
+    truth, data = scanned(cone, noise=0.01)
+    data += 40 * (np.random.default_rng(0).random(data.shape) < 0.01)
+    plain, default = (recon.reconstruct(cone, data, robust=each, seed=0) for each in (False, None))
+    assert (
+        default.settings["robust"] and recon.snr(truth, default.x) > recon.snr(truth, plain.x) + 8
+    )

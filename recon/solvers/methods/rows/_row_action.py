@@ -29,7 +29,7 @@ from recon.solvers.methods.rows._row_kernel import (
 
 def _new_state(operator: RowOperator, x: Array, slots: int, spills: bool) -> State:
     """The kernel's state around the packed `x`, which it will change in place."""
-    view = operator.view if x.ndim == 1 else np.asarray
+    view = np.asarray if x.shape[1:] else operator.view  # lanes are packs already
     return State(
         x=view(x),
         flat_x=x.reshape(-1),

@@ -163,13 +163,8 @@ class VariantRun(Run):
 
     def _prepare_greedy(self, whole: bool) -> tuple[RowOperator, Array]:
         """(the stored rows, their gains), both for a residual that is padded to whole chunks."""
-        operator, count, dtype = (
-            self.problem.row_operator,
-            self.problem.row_operator.count,
-            self.problem.row_operator.dtype,
-        )
-        # Where few rows overlap, a row of A A' is as quickly made as read.
-        cached = operator.layout.tiled or np.sum(operator.column_sums(0) ** 2) > count**2 / 2
+        operator = self.problem.row_operator
+        count, dtype, cached = operator.count, operator.dtype, operator.rows_overlap
         require_memory(
             count**2 * dtype.itemsize if cached else 0,
             f"A A' for the greedy choice among {count:,} rows",

@@ -10,32 +10,57 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from recon._core import Array, available_threads, helper, kernel, on_threads
-from recon.priors import Prior
-from recon.solvers.regularised.volumes._prior_kernel import Fields, settle_column
+from recon._core import Array, helper, kernel, on_threads
+from recon.priors._columns import ColumnIterate, Fields, parts_of, settle_column
 
-_VOXELS_A_THREAD = 100_000
 _LEAST_RATIO = 1e-8  # of a cell's eigenvalues, so that the tensor stays positive in float32
 _TINY = 1e-30
 
 
-def duals_shape(shape: tuple[int, ...]) -> tuple[int, ...]:
-    """For fields of this shape. The last row stays 0, for the cells beyond both ends."""
-    rows, columns, slices = shape
-    return rows, 7, (columns - 1) * slices - 1
+def volume_step(
+    iterate: ColumnIterate,
+    oriented_by: Array,
+    corner: float,
+    gain: float,
+    size: float,
+    share: float,
+) -> Callable[[], None]:
+    """A dual step of this `size`, where `gain` is the strength over that size.
+
+    A part's last row goes first, as in `ColumnIterate.take_step`. The last row of the duals stays
+    0, for the cells beyond both ends.
+    """
+    fields, (up, *in_plane) = iterate.fields, iterate.factors
+    (rows, columns, slices), dtype = fields.x.shape, fields.x.dtype
+    duals = iterate.duals_of((rows, 7, (columns - 1) * slices - 1))
+    volume = np.ascontiguousarray(np.moveaxis(oriented_by, 0, -1), dtype)
+    shrink = _shrinkage(volume, corner, gain, (*in_plane, up))
+    planes = fields.x.reshape(rows, -1), fields.correction.reshape(rows, -1)
+    numbers, parts = tuple(map(dtype.type, (size / 4, 1 / 4, share))), parts_of(rows, volume.size)
+
+    def take(part: tuple[int, int], duals_only: bool = False) -> None:
+        sums = np.zeros((4, (columns + 1) * slices + 1), dtype)
+        _take_rows(fields, *planes, duals, shrink, numbers, *part, sums, duals_only)
+
+    def step() -> None:
+        for _, end in parts[:-1]:
+            take((end - 1, end), duals_only=True)
+        on_threads(take, parts)
+
+    return step
 
 
-def shrinkage(x: Array, prior: Prior, factors: Sequence[float], size: float) -> Array:
-    """M / (M + 1), for M the diffusion tensor at `x` times the strength over the step's `size`.
+def _shrinkage(x: Array, corner: float, gain: float, factors: Sequence[float]) -> Array:
+    """M / (M + 1), for M the diffusion tensor at `x` times the `gain`.
 
     `x` is `(rows, columns, slices)`, and `factors` are in that order. For each row of cells the
     result has the diagonal, the three couplings, and the factors of the four mixed differences.
     """
-    rows, _, cells = duals_shape(x.shape)
-    out, slices = np.empty((rows - 1, 10, cells), x.dtype), x.shape[2]
-    planes, parts = x.reshape(rows, -1), _parts(rows - 1, x.size)
+    rows, columns, slices = x.shape
+    out = np.empty((rows - 1, 10, cells := (columns - 1) * slices - 1), x.dtype)
+    planes, parts = x.reshape(rows, -1), parts_of(rows - 1, x.size)
     stretch = np.outer(factors, factors)[(0, 1, 2, 0, 0, 1), (0, 1, 2, 1, 2, 2)]
-    gains = stretch * (2 * math.cbrt(prior.corner) * prior.strength / size)
+    gains = stretch * (2 * math.cbrt(corner) * gain)
     of_tensor, sixth = tuple((stretch / 16).astype(x.dtype)), x.dtype.type(1 / 6)
 
     def in_parts(function: Callable[..., None], *arguments: object) -> None:
@@ -45,38 +70,15 @@ def shrinkage(x: Array, prior: Prior, factors: Sequence[float], size: float) -> 
         def some(part: tuple[int, int]) -> None:
             _blur(out, *part, slices, sixth, np.zeros((2, cells), x.dtype))
 
-        on_threads(some, _parts(6, x.size))
+        on_threads(some, parts_of(6, x.size))
 
     in_parts(_fill_tensors, planes, slices, of_tensor)
     blur()
-    in_parts(_to_slopes, max(prior.corner**2, _TINY))
+    in_parts(_to_slopes, max(corner**2, _TINY))
     blur()
     in_parts(_to_shrinkage, tuple(gains))
     out[..., slices - 1 :: slices] = 0
     return out
-
-
-def take_structure_step(
-    fields: Fields, duals: Array, shrink: Array, size: float, share: float
-) -> None:
-    """A part's last row goes first, as in `take_step`, so threads do not change the result."""
-    (rows, columns, slices), dtype = fields.x.shape, fields.x.dtype
-    planes = fields.x.reshape(rows, -1), fields.correction.reshape(rows, -1)
-    numbers = tuple(map(dtype.type, (size / 4, 1 / 4, share)))
-
-    def take(part: tuple[int, int], duals_only: bool = False) -> None:
-        sums = np.zeros((4, (columns + 1) * slices + 1), dtype)
-        _take_rows(fields, *planes, duals, shrink, numbers, *part, sums, duals_only)
-
-    parts = _parts(rows, fields.x.size)
-    for _, end in parts[:-1]:
-        take((end - 1, end), duals_only=True)
-    on_threads(take, parts)
-
-
-def _parts(items: int, voxels: int) -> list[tuple[int, int]]:
-    count = max(1, min(voxels // _VOXELS_A_THREAD, available_threads(), items))
-    return [(items * part // count, items * (part + 1) // count) for part in range(count)]
 
 
 @helper

@@ -1,13 +1,16 @@
-"""The dual step of a gradient prior, the bounds and the centre's move, in one pass."""
+"""The compiled step of the gradient priors on a volume, with the bounds and the centre's move."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from recon._core import Array, available_threads, helper, kernel, on_threads
+from recon._engine.cone import ColumnLayout
+from recon.priors._iterate import Iterate
 
-_VOXELS_A_THREAD = 300_000
+_VOXELS_A_THREAD = 200_000
 
 
 class Fields(NamedTuple):
@@ -15,7 +18,7 @@ class Fields(NamedTuple):
 
     x: Array
     centre: Array
-    correction: Array  # x plus this is the point whose proximal map is sought
+    correction: Array
     lower: Array
     upper: Array
 
@@ -23,27 +26,44 @@ class Fields(NamedTuple):
 class GradientStep(NamedTuple):
     """In the precision of the fields."""
 
-    plane: float  # the factor of differences within a slice
-    axial: float  # that of differences between slices
+    up: float  # factors on the three differences
+    down: float
+    across: float
     size: float
     shrink: float
     radius: float
     share: float  # of its distance to x that the centre covers
 
 
-def take_step(fields: Fields, duals: Array, step: GradientStep) -> None:
-    """`duals` is `(3, rows, columns, slices)`. A part's last row goes first, since the next part
-    needs its duals, which need that part's old x. So threads do not change the result."""
-    rows = len(fields.x)
-    count = int(np.clip(fields.x.size // _VOXELS_A_THREAD, 1, min(available_threads(), rows)))
-    ends = [rows * part // count for part in range(count + 1)]
-    zeros = np.zeros(fields.x.shape[2], fields.x.dtype)
-    for end in ends[1:]:
-        _take_rows(fields, duals, step, end - 1, end, zeros, True)
-    on_threads(
-        lambda part: _take_rows(fields, duals, step, ends[part], ends[part + 1], zeros, False),
-        range(count),
-    )
+class ColumnIterate(Iterate):
+    def _hold(self, start: Array) -> Sequence[Array]:
+        layout, dtype = ColumnLayout(start.shape), start.dtype
+        images = layout.pack(start, dtype), layout.pack(start, dtype), layout.zeros(dtype)
+        if any(map(np.ndim, self.bounds)):
+            sides = [layout.columns(layout.pack(side, dtype)) for side in self.bounds]
+        else:
+            sides = [np.full((1, 1, len(start)), side, dtype) for side in self.bounds]
+        self.fields = Fields(*map(layout.columns, images), *sides)
+        return [layout.image_in(each) for each in images]
+
+    def take_step(self, numbers: Sequence[float]) -> None:
+        """`numbers` are the last four of `GradientStep`.
+
+        A part's last row goes first, since the next part needs its duals, which need that part's
+        old x. So threads do not change the result.
+        """
+        fields, duals = self.fields, self.duals_of((3, *self.fields.x.shape))
+        step = GradientStep(*map(duals.dtype.type, (*self.factors, *numbers)))
+        parts, zeros = parts_of(len(fields.x), self.x.size), np.zeros(len(self.x), duals.dtype)
+        for _, end in parts:
+            _take_rows(fields, duals, step, end - 1, end, zeros, True)
+        on_threads(lambda part: _take_rows(fields, duals, step, *part, zeros, False), parts)
+
+
+def parts_of(items: int, voxels: int) -> list[tuple[int, int]]:
+    """The first and the end of the items that each thread takes."""
+    count = max(1, min(voxels // _VOXELS_A_THREAD, available_threads(), items))
+    return [(items * part // count, items * (part + 1) // count) for part in range(count)]
 
 
 @kernel
@@ -77,13 +97,13 @@ def _take_rows(
 def _ascend(
     x: Array, below: Array, beside: Array, down: Array, across: Array, up: Array, step: GradientStep
 ) -> None:
-    last, higher, size = len(x) - 1, x[1:], step.size * step.axial
+    last, higher, size = len(x) - 1, x[1:], step.size * step.up
     for k in range(last):
         up[k] += size * (higher[k] - x[k])
-    size = step.size * step.plane
+    downwards, sideways = step.size * step.down, step.size * step.across
     for k in range(len(x)):
-        a = (down[k] + size * (below[k] - x[k])) * step.shrink
-        b = (across[k] + size * (beside[k] - x[k])) * step.shrink
+        a = (down[k] + downwards * (below[k] - x[k])) * step.shrink
+        b = (across[k] + sideways * (beside[k] - x[k])) * step.shrink
         c = up[k] * step.shrink
         factor = step.radius / max(math.sqrt(a * a + b * b + c * c), step.radius)
         down[k], across[k], up[k] = a * factor, b * factor, c * factor
@@ -104,10 +124,11 @@ def _descend(
     x, correction = fields.x[row, column], fields.correction[row, column]
     for k in range(len(x)):
         correction[k] += x[k]
-        x[k] = step.plane * (down[k] - above[k] + across[k] - before[k]) + step.axial * up[k]
+        x[k] = step.down * (down[k] - above[k]) + step.across * (across[k] - before[k])
+        x[k] += step.up * up[k]
     higher = x[1:]
     for k in range(len(higher)):
-        higher[k] -= step.axial * up[k]
+        higher[k] -= step.up * up[k]
     settle_column(fields, row, column, step.share)
 
 
