@@ -547,8 +547,12 @@ class Study(Outcome):
             for variant, name in product(variants, ("sweeps", "steps"))
             if name in variant.options
         }
-        budgets = [shown_value(v.sweeps(usual)) for v in variants if v.label not in own]
         parts = [f"{label}: {budget}" for label, budget in own.items()]
+        others = [v for v in variants if v.label not in own]
+        for label in dict.fromkeys(v.label for v in others if "steps" in v.varied):
+            steps = [shown_value(v.varied["steps"]) for v in others if v.label == label]
+            parts.append(f"{label}: {listed_in_words(steps)} steps")
+        budgets = [shown_value(v.sweeps(usual)) for v in others if "steps" not in v.varied]
         if seconds is not None:
             parts.insert(0, f"{seconds:g} s")
         elif budgets:

@@ -13,7 +13,9 @@ SAVE_FROM_OCTAVE = 'save it again in Octave with: save("-v7", "system.mat", "A",
 _ANGLES = re.compile(
     r"(view|proj|projection|rotation)?(angles?|theta|phi|omega|deg)(in)?(deg\w*|rees?|rad\w*)?"
 )
-_NUMBERING = re.compile(r"unnamed0|(row|line|view|obs)?(index|idx|id|no|nr|num|number|names?)?s?")
+_NUMBERING = re.compile(
+    r"unnamed0|(row|line|view|obs|ray|eq|equation)?(index|idx|id|no|nr|num|number|names?)?s?"
+)
 _NAMED_VALUE = re.compile(
     r"""\s*["']?[^\W\d][^,;\s]*[,;\s]+([+-]?\d*[.,]?\d+(?:[eE][+-]?\d+)?)\s*"""
 )
@@ -85,7 +87,11 @@ def _counts_rows(values: Array, is_matrix: bool) -> bool:
     # A regression has a column of times beside a constant one, or beside functions of the time.
     steps = np.diff(rest, axis=0)
     is_design = (steps == 0).all(axis=0).any() or (steps >= 0).all() or (steps <= 0).all()
-    return _step(first) == 1 and first[0] in (0, 1) and not is_design and not is_triplet(values)
+    step = _step(first) or 0.0
+    spans = step * np.array([[len(first) - 1], [len(first)]])
+    is_turn = first[0] == 0 and np.isclose(spans, [180, 360, np.pi, 2 * np.pi], 1e-3).any()
+    is_label = is_turn or (step == 1 and first[0] in (0, 1))
+    return bool(is_label and not is_design and not is_triplet(values))
 
 
 def is_triplet(values: Array) -> bool:

@@ -162,6 +162,11 @@ class _Vectors:
                 f"{path} holds {held}; choose the right-hand side, which has {size} values, with "
                 "`right_side`"
             )
+        if self._contents.format == "text table" and self._left[found[0]] == (size + 1, 1):
+            if (values := self._take(found[0]))[0, 0] == 0:
+                notes.add(f"The first line of {path}, 0, is taken as pandas' heading.")
+                return values[1:]
+            self._left[found[0]] = values.shape
         if found[0] not in fitting:
             raise ValueError(
                 f"the matrix has {size} rows but the right-hand side in {path} has shape "
@@ -213,6 +218,18 @@ def _opened(path: Path, is_matrix: bool = True) -> Contents:
         size = sum(8.0 * np.prod(array.shape, dtype=float) for array in contents.numbers())
         require_memory_for(size, path)
         contents.matrices["A"] = lambda: sparse.load_npz(path)
+    values = [key for key in ("s", "v", "val", "vals", "values") if key in contents.arrays]
+    if (
+        not contents.matrices
+        and {"i", "j", "A"} & contents.arrays.keys() == {"i", "j"}
+        and len(values) == 1
+    ):
+        columns = [contents.arrays.pop(key).read().ravel() for key in ("i", "j", *values)]
+        if len({len(each) for each in columns}) > 1:
+            raise ValueError(
+                f"i, j and {values[0]} in {path} differ in length; save sparse(i, j, s)"
+            )
+        contents.add("A", np.column_stack(columns), names="i\tj\ts")
     return contents
 
 

@@ -103,7 +103,7 @@ def draw_grid(
                 word_width(strip.title, largest),
                 2 * line + 2 * _GAP,
             )
-            while wrapped(strip.title, height + line / 2).count("\n") >= _MOST_LINES:
+            while wrapped(strip.title, height + line / 2).count("\n") >= min(lines, _MOST_LINES):
                 height += line
             texts.append(
                 (wrapped(strip.title, height + line / 2), side_room - _GAP, top + height / 2, 90)

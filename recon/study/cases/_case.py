@@ -9,7 +9,7 @@ from recon.study._simulate import HEAD_3D, PHANTOMS
 
 SCENES = ("geometry", "size", "views", "rays", "span", "projection")
 LEVELS = ("noise", "photons", "attenuation", "outliers", "matrix_noise")
-FACTORS = ("phantom", "system", *SCENES, "model", *LEVELS, "held_out_share", "target")
+FACTORS = ("phantom", "system", *SCENES, "model", *LEVELS, "held_out_share", "target", "file_noise")
 _TITLES = {
     "shepp_logan": "Shepp-Logan",
     HEAD_3D: "Shepp-Logan 3-D",
@@ -72,6 +72,7 @@ class Case:
             "geometry",
             "shape",
             *SCENES[1:],
+            "file_noise",
             *LEVELS,
             "held_out_share",
         ]
@@ -102,6 +103,8 @@ class Case:
             return f"span {value:g}\N{DEGREE SIGN}"
         if name == "held_out_share":
             return f"{100 * value:g}% of the {'views' if self.geometry else 'rows'} held out"
+        if name == "file_noise":
+            return f"{100 * value:g}% noise in the file"
         if name == "noise" and self.has_own_noise:
             return f"{100 * value:g}% added noise" if value else "no added noise"
         if name in ("noise", "outliers", "matrix_noise"):

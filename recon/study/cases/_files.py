@@ -16,6 +16,7 @@ from recon.io import as_saved
 from recon.io.formats import is_text, open_file
 from recon.io.scans import holds_scan
 from recon.io.systems import SystemFile, SystemNames, is_matrix_market, read_system
+from recon.study.cases._case import LEVELS
 from recon.study.cases._families import FORMS, family_member
 from recon.study.cases._problem import Stated
 from recon.study.runs import nonempty_rays
@@ -129,6 +130,8 @@ def _with_settings(
         target=settings.get("target", "truth"),
         noise_norm=settings["noise_norm"],
         is_finished="trial" in settings,
+        factors={name: settings[name] for name in ("span", *LEVELS[1:]) if name in settings}
+        | {"file_noise": settings.get("file_noise") or settings.get("noise") or None},
     )
 
 

@@ -110,9 +110,9 @@ class Grid:
         if "photons" in values and self._systems:
             given, has_geometry = ["photons"], False
         if given and not has_geometry:
+            other = ", or give a system its truth as (A, b, x)" if given[0] == "phantoms" else ""
             raise ValueError(
-                f"{given[0]} needs a geometry, and this study is of systems; leave it out, or give "
-                "a system its truth as (A, b, x)"
+                f"{given[0]} needs a geometry, and this study is of systems; leave it out{other}"
             )
 
     def _levels(self, usual_noise: float) -> list[dict[str, float]]:
@@ -184,7 +184,7 @@ class Grid:
 
         source = problem(0).source
         geometry = source if isinstance(source, Geometry) else None
-        fixed = geometry_factors(geometry) if geometry else {}
+        fixed = (geometry_factors(geometry) if geometry else {}) | dict(stated.factors)
         fixed |= self._common(problem(0), target, _HELD_OUT_OF_A_SCAN if is_scan else 0.0)
         fixed["projection"] = stated.projection or ("given" if has_own_b else "same")
         if is_scan and not fixed["held_out_share"]:

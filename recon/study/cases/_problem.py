@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +31,7 @@ class Stated:
     is_finished: bool = False  # whether b gets no further noise unless that is asked for
     usable: Array | None = None
     crop: tuple[tuple[int, int], ...] = ()
+    factors: Mapping[str, object] = field(default_factory=dict)  # with which the file was made
 
     def __repr__(self) -> str:
         return "<the contents of a file>"

@@ -24,8 +24,8 @@ class Method:
         A name, as for `solve`, or "rrs-tv"; "FILE.py:NAME"; or a function ``f(trial, **options)``
         of a `Trial`, or ``f(A, b, rng, **options)``. It returns its estimate, or yields (rows used
         so far, the estimate) until the study stops asking. A third item in a yield is a dict of
-        numbers to keep. A parameter named `shape`, `noise_norm` or `sweeps` that has no default is
-        filled in.
+        numbers to keep. A parameter named `sweeps` gets the study's budget, and one named `shape`
+        or `noise_norm` is filled in if it has no default.
     label : str, optional
         Its name in tables and figures.
     **options

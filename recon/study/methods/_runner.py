@@ -38,6 +38,11 @@ class Runner:
     parameters: Collection[str] = ()  # the options that the function itself takes
     asks_for: Sequence[str] = ()  # its parameters that the study fills in
 
+    def keeping_its_sweeps(self) -> "Runner":
+        """For a budget of time, under which a function's own default for `sweeps` stands."""
+        own = inspect.signature(self.function).parameters if self.function else {}
+        return replace(self, asks_for=[k for k in self.asks_for if own[k].default is own[k].empty])
+
     def has_user_code(self) -> bool:
         return bool(self.function or opaque_parts(self.options))
 
@@ -58,10 +63,10 @@ def checked_vary(vary: Vary | None) -> dict[str, list[Any]]:
             [v.item() if isinstance(v, np.generic) else v for v in values] if several else [values]
         )
         grid[name] = [loaded(value) for value in {_identity(v): v for v in listed}.values()]
-        if not listed or name in _TAKEN:
-            raise ValueError(
-                f"vary needs the name of an option and some values, not {name}={listed}"
-            )
+        if name in _TAKEN:
+            raise ValueError(f"{name} cannot be varied; run a study for each value")
+        if not listed:
+            raise ValueError(f"vary needs some values, not {name}={listed}")
     return grid
 
 
@@ -233,7 +238,10 @@ def _of_function(method: Method, runner: Runner) -> Runner:
     if not _takes(method, "any option"):
         require_known(taken, own, f"option of {name}")
     lacking = [key for key in own if signature.parameters[key].default is signature.empty]
-    asks_for = [key for key in lacking if key in _FILLED_IN and key not in taken]
+    # With its own default for the budget, a method would run longer than its rivals.
+    asks_for = [
+        k for k in _FILLED_IN if k in (own if k == "sweeps" else lacking) and k not in taken
+    ]
     try:
         signature.bind(*[None] * count, **dict.fromkeys([*taken, *asks_for]))
     except TypeError as error:

@@ -16,9 +16,15 @@ def listed_in_words(items: Iterable[object], last: str = "or") -> str:
 def conditions_in_words(cases: Sequence[Case]) -> str:
     """What all cases share, and then what each geometry or system has of its own."""
     groups: dict[str, list[dict[str, str]]] = {}
+    targets = {case.fixed.get("target") for case in cases} - {"none"}
     for case in cases:
         source = case.name if case.kind != "phantom" else str(case.scene.get("geometry", ""))
-        groups.setdefault(source, []).append(case.conditions())
+        target = (
+            {"target": f"against the {case.target.lower()}"}
+            if len(targets) > 1 and case.kind != "scan"
+            else {}
+        )
+        groups.setdefault(source, []).append(case.conditions() | target)
     stated = {source: _shared(conditions) for source, conditions in groups.items()}
     first, *others = stated.values()
     common = {k: text for k, text in first.items() if all(o.get(k) == text for o in others)}

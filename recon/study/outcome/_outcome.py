@@ -20,7 +20,7 @@ from recon.study.outcome._heading import conditions_in_words, listed_in_words
 from recon.study.outcome._labels import chosen_methods, matching
 from recon.study.outcome._scoreboard import Score, Scoreboard, significant_digits
 from recon.study.outcome._statistics import holm, paired_difference
-from recon.study.report import Columns, Row, csv_table, fits_a_page, styled_table
+from recon.study.report import Columns, Row, count_pieces, csv_table, styled_table
 from recon.study.runs import AXES, Scores
 
 
@@ -239,14 +239,18 @@ class Outcome(ABC):
         what = what or ("one trial" if count == 1 else f"mean{spread} over {count} {self._repeats}")
         if "pooled" in self.settings and (trials := self.settings["trials"]) > 1:
             what += f", each the mean of {trials} trials"
-        lines = [
-            f"{title}: {what}.",
-            f"{conditions_in_words(self._cases)}; {self._budget_in_words()}.",
-        ]
+        conditions = filter(None, [conditions_in_words(self._cases), self._budget_in_words()])
+        lines = [f"{title}: {what}.", f"{'; '.join(conditions)}."]
+        if any("target" not in case.fixed for case in self._cases):
+            lines.append(
+                "An earlier release made this study. Its target is the least-squares solution, "
+                "unless x was given in Python; to score against a file's x, run it again."
+            )
         if tuned := self.settings.get("tuned"):
             source = "the held-out data" if tuned["score"] == "held_out" else "the truth"
             lines.append(
-                f"For each method, {listed_in_words(tuned['options'], 'and')} was picked with "
+                f"For each method, {listed_in_words(tuned['options'], 'and')} "
+                f"{'were' if len(tuned['options']) > 1 else 'was'} picked with "
                 f"{source}, by the best mean of {board.scores[tuned['score']].title}."
             )
         return lines
@@ -279,13 +283,12 @@ class Outcome(ABC):
             return replace(columns, notes=[*self._heading(board, names), *columns.notes])
 
         if style == "latex" and scores is None and across is None:
-            # The default table leaves out its last scores, or is turned, until it fits a page.
+            # The default table leaves out its last scores, or is turned, for the fewest pieces.
             layouts: list[tuple[Sequence[str], str | None]]
             layouts = [(names[:count], None) for count in range(len(names), 0, -1)]
-            layouts += [(names[:1], "method"), (names[:1], "case")]
-            for columns in starmap(laid_out, layouts):
-                if fits_a_page(columns):
-                    return styled_table(columns, style, math)
+            factors = [*self._cases[0].parts(), *self._varied]
+            layouts += [(names[:1], across) for across in ("method", "case", *factors)]
+            return styled_table(min(starmap(laid_out, layouts), key=count_pieces), style, math)
         return styled_table(laid_out(names, across), style, math)
 
     def _difference_table(self, baseline: str, score: str | None, style: str, math: bool) -> str:

@@ -68,7 +68,8 @@ class Scoreboard:
             for part in self._differing_parts
         }
         keys["Method"] = [self.variants[method].label for _, method in places]
-        for name in self.varied:
+        picks_q = any("q" in self.options(*at) and not self.variants[at[1]].q for at in places)
+        for name in (*(["q"] if picks_q else []), *self.varied):
             varied = (self.options(*place) for place in places)
             keys[name] = [shown_value(values[name]) if name in values else "" for values in varied]
         return keys

@@ -76,6 +76,12 @@ def grid_figure(cases: Sequence[Shown], lettering: Lettering, cmap: str, **optio
     points = [tuple(f"{k}={shown_value(v)}" for k, v in m.varied.items()) for m in methods]
     # A method with fewer varied options joins a row that agrees with it on those that it has.
     full = [p for p in dict.fromkeys(points) if not any({*p} < {*other} for other in {*points})]
+    varied = dict.fromkeys(name for method in methods for name in method.varied)
+    headings = {
+        method.label: f"{method.label} ({', '.join(lacking)} not varied)"
+        for method in methods
+        if (lacking := [name for name in varied if name not in method.varied]) and not method.direct
+    }
     parts = [shown.case.parts() for shown in cases]
     shared = {k: text for k, text in parts[0].items() if all(p.get(k) == text for p in parts)}
     has_truth, rows = any(shown.pictures.truth is not None for shown in cases), []
@@ -96,16 +102,30 @@ def grid_figure(cases: Sequence[Shown], lettering: Lettering, cmap: str, **optio
     targets = {shown.case.target for shown in cases if shown.pictures.truth is not None}
     first = [targets.pop() if len(targets) == 1 else "Target"] if has_truth else []
     score = "SNR" if has_truth else "held-out SNR"
-    title = "; ".join(filter(None, [", ".join(shared.values()), f"below each image, its {score}"]))
+    said = [", ".join(shared.values()), "" if cases[0].scores else "the first is shown"]
+    said.append(f"below each image, its {score}")
+    if cases[0].variants != methods:
+        said[-1] += f" and the values that the {'truth' if has_truth else 'held-out data'} picked"
+    title = "; ".join(filter(None, said))
     with lettering.applied():
         inches = figure_inches(lettering.width)
-        return draw_grid(title, [*first, *labels], rows, inches, colour_map(cmap), **options)
+        return draw_grid(
+            title,
+            [*first, *(headings.get(x, x) for x in labels)],
+            rows,
+            inches,
+            colour_map(cmap),
+            **options,
+        )
 
 
 def _note(shown: Shown, method: int, has_image: bool) -> str:
     if not has_image:
         return "failed"
-    truth = shown.pictures.truth
+    truth, fixed = shown.pictures.truth, shown.methods[method].factors()
+    picked = shown.variants[method].factors().items()
     if truth is not None:
-        return f"{snr(truth, shown.pictures.images[method]):.1f} dB"
-    return captioned(shown, method, None).partition(" ")[2] if shown.scores else ""
+        score = f"{snr(truth, shown.pictures.images[method]):.1f} dB"
+    else:
+        score = captioned(shown, method, None).partition(" ")[2] if shown.scores else ""
+    return ", ".join([score, *(f"{k}={shown_value(v)}" for k, v in picked if k not in fixed)])

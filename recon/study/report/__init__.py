@@ -1,7 +1,7 @@
 """A study's tables, its page and its folder."""
 
 from recon.study.report._folder import Drawing as Drawing, Findings as Findings, Folder as Folder
-from recon.study.report._latex import fits_a_page as fits_a_page
+from recon.study.report._latex import count_pieces as count_pieces
 from recon.study.report._look import (
     TYPE_OPTIONS as TYPE_OPTIONS,
     Look as Look,

@@ -60,8 +60,8 @@ class _Piece(NamedTuple):
     lines: Sequence[int]
 
 
-def fits_a_page(table: Columns) -> bool:
-    return len(_pieces(table)) == 1
+def count_pieces(table: Columns) -> int:
+    return len(_pieces(table))
 
 
 def latex_table(table: Columns, math: bool) -> str:

@@ -36,7 +36,7 @@ class Budgeted:
         sweep, sweeps = self.instance.sweep(runner), runner.options.get("sweeps", self.sweeps)
         steps = int(sweeps * sweep)
         if self.seconds is not None and "sweeps" not in runner.options:
-            steps, sweeps = _ENDLESS, _ENDLESS // sweep
+            steps, sweeps, runner = _ENDLESS, _ENDLESS // sweep, runner.keeping_its_sweeps()
         trace = Trace(
             self.instance,
             scores,
