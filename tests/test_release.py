@@ -21,6 +21,11 @@ MODULES = ["recon", "phantoms", "recon.geometry", "recon.noise"]
 MODULES += [f"recon.{name}" for name in recon.__all__ if inspect.ismodule(getattr(recon, name))]
 MADE_FOR_USERS = (recon.Result, recon.History, recon.study.Study, recon.study.Convergence)
 MADE_FOR_USERS += (recon.study.Trial,)
+# Of the classes that users derive from, these members are public, and the rest serve the solvers.
+TAUGHT = {
+    recon.operators.Operator: ("multiply", "multiply_transposed"),
+    recon.priors.Prior: ("value", "step", "new_duals"),
+}
 SAVED = ROOT / "tests/saved/1"
 
 
@@ -45,7 +50,8 @@ def interface():
                 if dataclasses.is_dataclass(item):
                     yield from (f"{path}.{field.name}" for field in dataclasses.fields(item))
                 for member, value in inspect.getmembers(item) if inspect.isclass(item) else ():
-                    if member[0] != "_" and (callable(value) or isinstance(value, property)):
+                    is_public = member in TAUGHT[item] if item in TAUGHT else member[0] != "_"
+                    if is_public and (callable(value) or isinstance(value, property)):
                         yield f"{path}.{member}{signature(value) if callable(value) else ''}"
             seen.add(item)
     for name, command in typer.main.get_command(app).commands.items():

@@ -26,6 +26,8 @@ from recon._core._jit import (
 )
 from recon._core._keywords import (
     called_as as called_as,
+    declared as declared,
+    option as option,
     require_known as require_known,
     suggesting as suggesting,
 )
@@ -47,11 +49,6 @@ from recon._core._parsing import (
     selection as selection,
     sides as sides,
 )
-from recon._core._start import (
-    defer_numpy_tools as defer_numpy_tools,
-    exempt_imports_from_collection as exempt_imports_from_collection,
-    skip_matplotlib_help as skip_matplotlib_help,
-)
 from recon._core._statistics import (
     is_extreme as is_extreme,
     robust_deviation as robust_deviation,
@@ -64,4 +61,4 @@ from recon._core._threads import (
     streamed as streamed,
     thread_limit as thread_limit,
 )
-from recon._core._workers import cluster as cluster, spread as spread
+from recon._core._workers import cluster as cluster, cores_of as cores_of, spread as spread

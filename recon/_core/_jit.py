@@ -5,7 +5,7 @@ import tempfile
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -32,27 +32,23 @@ def kernel(function: Function) -> Function:
         compiled.enable_caching()
     except RuntimeError:  # neither the install nor the home folder can be written
         _cache_in_temporary_folder(compiled)
-    # A full disk must cost only the cached copy, not the run.
-    disk = compiled._cache  # noqa: SLF001
-    disk.save_overload = partial(_unless_unwritable, disk.save_overload)
-    if hasattr(disk, "_load_overload"):
-        disk.load_overload = partial(_load_without_compiler, disk)
-    return cast(Function, compiled)
 
+    @wraps(function)
+    def call(*arguments: object) -> object:
+        """A kernel raises nothing itself. Its cache fails once if it is damaged, and once more if
+        the disk is full; that costs the cached copy, and the compiled one is still in memory."""
+        for _ in range(2):
+            try:
+                return compiled(*arguments)
+            except Exception:
+                with suppress(OSError, TypeError):
+                    for file in Path(compiled.stats.cache_path).glob(
+                        f"*.{function.__qualname__}-*"
+                    ):
+                        file.unlink()
+        return compiled(*arguments)
 
-def _load_without_compiler(disk: Any, signature: object, context: object) -> object:
-    """Numba would first import all that it can compile, which a cached kernel does not need."""
-    from numba.core.runtime import rtsys
-
-    rtsys.initialize(context)  # the symbols that machine code may refer to
-    with suppress(PermissionError):  # on Windows, while another process writes the file
-        return disk._load_overload(signature, context)  # noqa: SLF001
-    return None
-
-
-def _unless_unwritable(save: Callable[..., None], *arguments: object) -> None:
-    with suppress(OSError):
-        save(*arguments)
+    return cast(Function, call)
 
 
 def helper(function: Function) -> Function:

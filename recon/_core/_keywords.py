@@ -1,15 +1,49 @@
-"""Functions whose misspelt keywords are answered with the right one."""
+"""Options that are declared once, and functions whose misspelt keywords are answered."""
 
 import inspect
+import textwrap
 from collections.abc import Callable, Collection, Iterable
+from dataclasses import field, fields
 from functools import wraps
-from typing import ParamSpec, TypeVar
+from typing import Any, NamedTuple, ParamSpec, TypeVar
 
 from recon._core._checks import unknown
 
 Parameters = ParamSpec("Parameters")
 Request = TypeVar("Request")
 Outcome = TypeVar("Outcome")
+
+
+class Declared(NamedTuple):
+    """`help` is shown by the command and the docstring, and `more` by the docstring alone."""
+
+    group: str  # of the command's help; empty for an option that only Python has
+    help: str
+    more: str = ""
+    metavar: str | None = None
+    short: str = ""  # a letter that is also its flag
+    opposite: str = ""  # the flag for False, if that is not its name after "no"
+    saved: str = ""  # its key in the settings of a result
+
+
+def option(default: Outcome, *about: str, **more: str) -> Outcome:
+    """A dataclass's field, from which the keyword, the flag and their descriptions follow."""
+    return field(default=default, metadata={"declared": Declared(*about, **more)})
+
+
+def declared(kind: Any) -> dict[str, tuple[Any, Declared]]:
+    return {f.name: (f, f.metadata["declared"]) for f in fields(kind) if f.metadata}
+
+
+def _described(kind: Any) -> str:
+    """The numpydoc entries of its options, in the order of its signature."""
+    options, lines = declared(kind), []
+    for name in filter(options.__contains__, inspect.signature(kind).parameters):
+        own, about = options[name]
+        default = "optional" if own.default is None else f"default {own.default!r}"
+        lines.append(f"{name} : {str(own.type).removesuffix(' | None')}, {default}")
+        lines.append(textwrap.indent(textwrap.fill(f"{about.help} {about.more}", 92), "    "))
+    return "\n".join(lines)
 
 
 class UnknownOption(TypeError, ValueError):
@@ -37,13 +71,17 @@ def suggesting(function: Callable[Parameters, Outcome]) -> Callable[Parameters, 
 def called_as(
     kind: Callable[Parameters, Request],
 ) -> Callable[[Callable[[Request], Outcome]], Callable[Parameters, Outcome]]:
-    """Give a function of one dataclass that class's fields as its own arguments."""
+    """Give a function of one dataclass that class's fields as its own arguments.
+
+    In its docstring, the word OPTIONS stands for the entries of those that are declared.
+    """
 
     def decorate(function: Callable[[Request], Outcome]) -> Callable[Parameters, Outcome]:
         @wraps(function)
         def call(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Outcome:
             return function(kind(*arguments, **keywords))
 
+        call.__doc__ = inspect.cleandoc(call.__doc__ or "").replace("OPTIONS", _described(kind))
         returned = inspect.signature(function).return_annotation
         vars(call)["__signature__"] = inspect.signature(kind).replace(return_annotation=returned)
         return suggesting(call)

@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
+from functools import cache
 from typing import TypeVar
 
 from recon._core._checks import integer
@@ -29,7 +30,15 @@ def available_threads() -> int:
     setting = os.environ.get("NUMBA_NUM_THREADS", "")
     if setting.isdecimal() and int(setting) > 0:
         return int(setting)
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return _cores()
+
+
+@cache
+def _cores() -> int:
+    """Within the process's affinity and a container's CPU quota."""
+    from joblib import cpu_count
+
+    return int(cpu_count())
 
 
 @contextmanager

@@ -4,15 +4,17 @@ import sys
 import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import contextmanager
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
-from recon._core._threads import streamed, thread_limit
+from recon._core._threads import available_threads, streamed, thread_limit
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
-_SECONDS_TO_CONNECT, _SECONDS_FOR_A_WORKER = 10, 60
+_SECONDS_TO_CONNECT, _SECONDS_FOR_A_WORKER, _SECONDS_BETWEEN_LOOKS = 10, 60, 2
+_AGAIN = "What was written to an output is resumed by the same command"
 
 
 def spread(
@@ -22,9 +24,9 @@ def spread(
     if client is None:
         yield from streamed(function, items, count)
         return
-    if not hasattr(client, "nthreads"):
-        raise ValueError(f"client must be a dask.distributed.Client, not {client!r}")
-    version = sys.modules["recon"].__version__
+    version, cores = sys.modules["recon"].__version__, cores_of(client)
+    from distributed import KilledWorker
+
     _require_version(client, version)
     pending: deque[Any] = deque()
     try:
@@ -35,13 +37,49 @@ def spread(
                 pending.append(
                     client.submit(_run_task, function, _Opaque(item), version, pure=False)
                 )
-            while len(pending) > 2 * max(1, sum(client.nthreads().values())):
-                yield pending.popleft().result()
+            while len(pending) > 2 * cores:
+                yield _result(client, pending.popleft())
+                cores = cores_of(client)
         while pending:
-            yield pending.popleft().result()
+            yield _result(client, pending.popleft())
+    except KilledWorker:
+        raise OSError(
+            "a task has ended the Dask workers that ran it, as happens when they lack memory; give "
+            f"them more, or fewer threads. {_AGAIN}"
+        ) from None
+    except Exception as error:
+        if isinstance(error, CancelledError) or client.status != "running":
+            raise OSError(f"the Dask scheduler is gone; start it again. {_AGAIN}") from None
+        raise
     finally:
-        for future in pending:
+        for future in pending if client.status == "running" else ():
             future.cancel()
+
+
+def cores_of(client: Any) -> int:
+    """Of a cluster, or without one of this machine."""
+    if client is None:
+        return available_threads()
+    if not hasattr(client, "nthreads"):
+        raise ValueError(f"client must be a dask.distributed.Client, not {client!r}")
+    return max(1, int(sum(client.nthreads().values())))
+
+
+def _result(client: Any, future: Any) -> Any:
+    """A cluster that has no workers is given some time to get one."""
+    while not future.done():
+        with suppress(TimeoutError):
+            future.exception(timeout=_SECONDS_BETWEEN_LOOKS)
+        if not future.done() and not client.nthreads():
+            warnings.warn(
+                f"the Dask cluster has no workers; waiting {_SECONDS_FOR_A_WORKER} s for one",
+                stacklevel=2,
+            )
+            try:
+                client.wait_for_workers(1, timeout=_SECONDS_FOR_A_WORKER)
+            except TimeoutError:
+                raise OSError(f"the Dask cluster has no workers; start some. {_AGAIN}") from None
+    return future.result()
 
 
 def _require_version(client: Any, version: str) -> None:

@@ -1,15 +1,11 @@
 """The table of commands."""
 
-import os
-import sys
-from collections.abc import Sequence
 from importlib import import_module
 from typing import Annotated
 
 import typer
 
 from recon import __version__
-from recon._core import defer_numpy_tools, exempt_imports_from_collection
 from recon.cli._command import Grouped
 from recon.cli._report import guarded
 
@@ -39,7 +35,7 @@ def _root(
     """
 
 
-def _application(names: Sequence[str]) -> typer.Typer:
+def _application() -> typer.Typer:
     """Each command is the function of its name in the module of its name."""
     app = typer.Typer(
         name="recon",
@@ -50,24 +46,14 @@ def _application(names: Sequence[str]) -> typer.Typer:
         context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     )
     app.callback()(_root)
-    for name in names:
+    for name in _COMMANDS:
         module = import_module(f"recon.cli._{name}")
         app.command(cls=Grouped, epilog=module.EXAMPLES)(guarded(getattr(module, name)))
     return app
 
 
-def __getattr__(name: str) -> typer.Typer:
-    """`app` has all commands. It is built on first use, since a run needs only one."""
-    if name != "app":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    globals()[name] = app = _application(_COMMANDS)
-    return app
+app = _application()
 
 
 def main() -> None:
-    exempt_imports_from_collection()
-    defer_numpy_tools()
-    # Typer checks values with Pydantic, which would search every installed package for plugins.
-    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")
-    named = [word for word in sys.argv[1:2] if word in _COMMANDS]
-    _application(named or _COMMANDS)(prog_name="recon")
+    app(prog_name="recon")

@@ -1,29 +1,33 @@
 """A command's help, grouped by what the user is trying to settle."""
 
+import inspect
 import re
 import shlex
 import textwrap
+from collections.abc import Callable, Collection
 from dataclasses import fields
-from functools import partial
-from typing import Any
+from functools import partial, wraps
+from typing import Annotated, Any
 
 import typer
 from typer import Option
 from typer.core import TyperCommand
 
-from recon._core import COMMAND_LINE, WORDING
-from recon.cli._wording import AUTO_OR_NUMBERS, Wording
-
-_GROUPS = ("Input", "Geometry", "Corrections", "Method", "Output", "Running")
+from recon._core import COMMAND_LINE, WORDING, declared
+from recon._options import AUTO_OR_NUMBERS, GROUPS
+from recon.cli._wording import Wording
 
 # Each declares an option in one group of the help.
-Input, Where, Correction, How, Out, Running = (
-    partial(Option, rich_help_panel=group) for group in _GROUPS
+Input, Where, Correction, How, Out, Runs = (
+    partial(Option, rich_help_panel=group) for group in GROUPS
 )
 
 # The metavar of values parted by commas, which may also be given by repeating the flag.
 LIST = "LIST"
 
+_TYPES = {"bool": bool, "float": float} | dict.fromkeys(
+    ["int", "int | Seed", "int | RestartLength"], int
+)
 _AUTO_OR_NUMBERS = re.compile(r"auto|none|-?\.?\d[\d.eE+-]*|.*\d,[\d.,eE+ -]*")
 
 
@@ -48,10 +52,10 @@ class Grouped(TyperCommand):
         return super().parse_args(ctx, [*joined, *others])
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
-        groups: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Arguments", *_GROUPS)}
+        groups: dict[str, list[tuple[str, str]]] = {name: [] for name in ("Arguments", *GROUPS)}
         for parameter in self.get_params(ctx):
             if record := parameter.get_help_record(ctx):
-                group = getattr(parameter, "rich_help_panel", None) or _GROUPS[-1]
+                group = getattr(parameter, "rich_help_panel", None) or GROUPS[-1]
                 is_argument = parameter.param_type_name == "argument"
                 groups["Arguments" if is_argument else group].append(record)
         for name, records in groups.items():
@@ -74,6 +78,47 @@ def _with_value(flag: str, args: list[str]) -> list[str]:
         else:
             words.append(word)
     return words
+
+
+def flag(kind: type, name: str) -> Any:
+    """The flag of an option that the library declares."""
+    own, about = declared(kind)[name]
+    plain = f"--{name.replace('_', '-')}"
+    names = [plain] if own.default is False or about.short else []
+    names += [f"-{about.short}"] if about.short else []
+    names += [f"{plain}/--{about.opposite}"] if about.opposite else []
+    return Option(*names, help=about.help, metavar=about.metavar, rich_help_panel=about.group)
+
+
+def with_options_of(
+    kind: type, flags: type, without: Collection[str] = ()
+) -> Callable[[Callable[[Any, dict[str, Any]], None]], Callable[..., None]]:
+    """Make a command of a function that takes its own `flags`, and the options that `kind` declares
+    as keywords. An option that has several forms in Python is text in the command."""
+    options = [
+        inspect.Parameter(
+            name,
+            inspect.Parameter.KEYWORD_ONLY,
+            default=own.default,
+            annotation=Annotated[
+                _TYPES.get(str(own.type).removesuffix(" | None"), str), flag(kind, name)
+            ],
+        )
+        for name, (own, about) in declared(kind).items()
+        if about.group and name not in without
+    ]
+
+    def decorate(function: Callable[[Any, dict[str, Any]], None]) -> Callable[..., None]:
+        @wraps(function)
+        def command(**values: Any) -> None:
+            given = {each.name: values.pop(each.name) for each in options}
+            function(flags(**values), given)
+
+        own = list(inspect.signature(flags).parameters.values())
+        vars(command)["__signature__"] = inspect.Signature([*options, *own])
+        return command
+
+    return decorate
 
 
 def keywords(flags: object, *groups: type) -> dict[str, Any]:

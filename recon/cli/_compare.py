@@ -10,14 +10,12 @@ from recon._core import (
     cluster,
     fraction,
     listed,
-    skip_matplotlib_help,
     thread_limit,
 )
-from recon.cli._command import LIST, How, Input, Out, keywords
+from recon._options import Reading, Solving, SystemRequest
+from recon.cli._command import LIST, How, Input, Out, flag, keywords
 from recon.cli._flags import (
     SYSTEMS_HELP,
-    Bin,
-    Center,
     MethodsFlags,
     PanelFlags,
     PixelOrder,
@@ -25,11 +23,8 @@ from recon.cli._flags import (
     Projection,
     SceneFlags,
     Seed,
-    Shape,
-    Slices,
     Solution,
     SummaryFlags,
-    Sweeps,
     Workers,
 )
 from recon.cli._report import Report
@@ -39,7 +34,7 @@ recon compare --methods rrs,rrs:tail=0.5,mine.py:mine --q 5 --vary views=30,60 -
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Own(SummaryFlags, MethodsFlags):
+class _CompareOptions(SummaryFlags, MethodsFlags):
     output: Annotated[
         Path | None, Out("--output", "-o", help="Folder for the results. [default: results]")
     ] = None
@@ -73,7 +68,7 @@ class _Own(SummaryFlags, MethodsFlags):
     matrix_noise: Annotated[
         str | None, Input(metavar=LIST, help="Relative levels of noise in the matrix.")
     ] = None
-    sweeps: Sweeps = 100
+    sweeps: Annotated[int | None, flag(Solving, "sweeps")] = 100
     seconds: Annotated[float | None, How(help="A budget of time, in place of sweeps.")] = None
     trials: Annotated[int, How(help="Draws of the noise and the row order.")] = 3
     held_out: Annotated[
@@ -88,21 +83,21 @@ class _Own(SummaryFlags, MethodsFlags):
 
 @dataclass(frozen=True, kw_only=True)
 class _OfFiles:
-    shape: Shape = None
+    shape: Annotated[str | None, flag(SystemRequest, "shape")] = None
     pixel_order: PixelOrder = None
-    bin: Bin = 1
-    slices: Slices = None
-    center: Center = None
+    bin: Annotated[int, flag(Reading, "bin")] = 1
+    slices: Annotated[str | None, flag(Reading, "slices")] = None
+    center: Annotated[float | None, flag(Reading, "center")] = None
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Flags(Printing, Workers, PanelFlags, _OfFiles, SceneFlags, _Own):
+class _CompareFlags(Printing, Workers, PanelFlags, _OfFiles, SceneFlags, _CompareOptions):
     projection: Projection = "same"
     seed: Seed = 0
 
 
-@called_as(_Flags)
-def compare(flags: _Flags) -> None:
+@called_as(_CompareFlags)
+def compare(flags: _CompareFlags) -> None:
     """Compare methods and their options on noisy data: tables, figures and index.html.
 
     The defaults are the paper's experiment, on 50 x 50 pixels. Lists are parted by commas. --vary
@@ -112,9 +107,8 @@ def compare(flags: _Flags) -> None:
     """
     from recon.study import Design, Running, Scene, run_study
     from recon.study.methods import parse_vary, restart_length
-    from recon.study.report import Folder, Look
+    from recon.study.report import FigureOptions, Folder
 
-    skip_matplotlib_help()
     report = Report(flags, compiles=True)
     images, vary = flags.image or [], parse_vary(flags.vary or [])
     scene = Scene(listed(flags.phantom, str, "phantom"), images, **keywords(flags, SceneFlags))
@@ -147,7 +141,7 @@ def compare(flags: _Flags) -> None:
         **keywords(flags, _OfFiles, SummaryFlags),
     )
     inputs = [*scene.files(), *map(Path, flags.system or ())]
-    look = Look(**keywords(flags, PanelFlags))
+    look = FigureOptions(**keywords(flags, PanelFlags))
     with (
         Folder.claimed(flags.output, "study.npz", inputs) as folder,
         thread_limit(flags.threads),

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument
 
 from recon._core import called_as, cluster, listed, thread_limit
-from recon.cli._command import How, Out, Running, keywords
+from recon.cli._command import How, Out, Runs, keywords
 from recon.cli._flags import (
     SYSTEMS_HELP,
     MethodsFlags,
@@ -24,7 +24,7 @@ recon converge cari.mtx --methods rrs,mine.py:mine --q 5,10 --trials 40 -o cari"
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Own(MethodsFlags):
+class _ConvergeOptions(MethodsFlags):
     systems: Annotated[list[str], Argument(help=SYSTEMS_HELP)]
     output: Annotated[
         Path | None, Out("--output", "-o", help="Folder for the results. [default: results]")
@@ -37,14 +37,14 @@ class _Own(MethodsFlags):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Flags(Printing, Workers, TypeFlags, _Own):
+class _ConvergeFlags(Printing, Workers, TypeFlags, _ConvergeOptions):
     threads: Annotated[
-        int | None, Running(min=1, help="Runs at a time; more than one blurs the times.")
+        int | None, Runs(min=1, help="Runs at a time; more than one blurs the times.")
     ] = 1
 
 
-@called_as(_Flags)
-def converge(flags: _Flags) -> None:
+@called_as(_ConvergeFlags)
+def converge(flags: _ConvergeFlags) -> None:
     """Measure the steps and the time that methods take to solve linear systems.
 
     Each starts from 0 and ends when |x - x*|^2 / |x*|^2 reaches the tolerance, x* being the
@@ -54,7 +54,7 @@ def converge(flags: _Flags) -> None:
     from recon import study
     from recon.study.convergence import ConvergenceDesign, run_convergence
     from recon.study.methods import parse_vary, restart_length
-    from recon.study.report import Folder, Look
+    from recon.study.report import FigureOptions, Folder
 
     report = Report(flags, compiles=True)
     q, vary = listed(flags.q, restart_length, "q"), parse_vary(flags.vary or [])
@@ -68,7 +68,7 @@ def converge(flags: _Flags) -> None:
         report.progress("Solving") as progress,
     ):
         look, running = (
-            Look(**keywords(flags, TypeFlags)),
+            FigureOptions(**keywords(flags, TypeFlags)),
             study.Running(client, progress, flags.reuse),
         )
         outcome, files = run_convergence(design, folder, look, running, report.note)

@@ -59,21 +59,21 @@ class _Files:
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Flags(Printing, PanelFlags, _Plot, _Files):
+class _PanelFlags(Printing, PanelFlags, _Plot, _Files):
     pass
 
 
-@called_as(_Flags)
-def panel(flags: _Flags) -> None:
+@called_as(_PanelFlags)
+def panel(flags: _PanelFlags) -> None:
     """Draw a figure from saved results, with nothing solved again.
 
     Of a stack it shows the middle slice, and of a cone beam's volume three orthogonal slices.
     Writes .pdf, .svg, .eps or .png.
     """
     from recon.study import Plot, redraw
-    from recon.study.report import Look
+    from recon.study.report import FigureOptions
 
-    report, look = Report(flags), Look(**keywords(flags, PanelFlags))
+    report, look = Report(flags), FigureOptions(**keywords(flags, PanelFlags))
     figure, path = redraw(flags.files, flags.output, Plot(**keywords(flags, _Plot)), look)
     if (height := figure.get_figheight()) > PAGE_HEIGHT:
         report.note(f"The figure is {height:.1f} inches tall; make it wider, or show less.")

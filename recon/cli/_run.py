@@ -16,7 +16,7 @@ recon run results/study.toml -o again"""
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Flags(Printing, Workers):
+class _RunFlags(Printing, Workers):
     study: Annotated[Path, Argument(help="The study.toml that compare or converge wrote.")]
     output: Annotated[
         Path | None, Out("--output", "-o", help="Folder for the results. [default: the file's]")
@@ -24,8 +24,8 @@ class _Flags(Printing, Workers):
     reuse: Reuse = False
 
 
-@called_as(_Flags)
-def run(flags: _Flags) -> None:
+@called_as(_RunFlags)
+def run(flags: _RunFlags) -> None:
     """Repeat a study from its folder alone, with the same scores unless its budget is a time.
 
     This runs the Python code that the folder holds, so trust its source. Runs of the built-in

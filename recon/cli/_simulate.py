@@ -14,7 +14,7 @@ recon simulate --geometry fan --photons 1e4 --export system.mat"""
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Flags(Printing, SceneFlags):
+class _SimulateFlags(Printing, SceneFlags):
     output: Annotated[
         Path | None, Out("--output", "-o", help="A .npz file. [default: simulation.npz]")
     ] = None
@@ -32,8 +32,8 @@ class _Flags(Printing, SceneFlags):
     seed: Seed = 0
 
 
-@called_as(_Flags)
-def simulate(flags: _Flags) -> None:
+@called_as(_SimulateFlags)
+def simulate(flags: _SimulateFlags) -> None:
     """Make noisy data, saved with their geometry and truth."""
     from recon.study import Scene, write_simulation
 

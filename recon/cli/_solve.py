@@ -2,23 +2,13 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument
 
-from recon._core import called_as
-from recon.cli._command import How, keywords, only_if_given
-from recon.cli._flags import (
-    Dataset,
-    Output,
-    PixelOrder,
-    Printing,
-    Prior,
-    RightSide,
-    Shape,
-    SolverFlags,
-    Strength,
-)
+from recon._options import SystemRequest
+from recon.cli._command import How, only_if_given, with_options_of
+from recon.cli._flags import Dataset, Output, Printing
 from recon.cli._report import Report
 
 EXAMPLES = """recon solve crew1.mat -o x.npy
@@ -26,14 +16,13 @@ recon solve A.mtx b.txt --shape 64,64 -o image.tif"""
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Own:
+class _SolveFlags(Printing):
     matrix: Annotated[Path, Argument(help="A .mtx, .mat, .npz, .npy or text file.")]
     rhs: Annotated[
         Path | None,
         Argument(help="The right-hand side. [default: the one in MATRIX, else A times ones]"),
     ] = None
     dataset: Dataset = None
-    right_side: RightSide = None
     method: Annotated[
         str,
         How(
@@ -41,19 +30,13 @@ class _Own:
             help="As for recon reconstruct; with --shape the default is rrs-tv.",
         ),
     ] = "rrs"
-    shape: Shape = None
-    pixel_order: PixelOrder = None
-    strength: Strength = None
-    prior: Prior = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class _Flags(Printing, SolverFlags, _Own):
     output: Output = None
 
 
-@called_as(_Flags)
-def solve(flags: _Flags) -> None:
+@with_options_of(
+    SystemRequest, _SolveFlags, without=("method", "refine", "oversample", "footprint")
+)
+def solve(flags: _SolveFlags, given: dict[str, Any]) -> None:
     """Solve a linear system A x = b from a file.
 
     Without a budget or a rule it runs until |b - Ax| <= 1e-6 |b|, for at most 1,000 sweeps or
@@ -64,10 +47,10 @@ def solve(flags: _Flags) -> None:
     from recon.scan import solve_file
 
     report, output = Report(flags, compiles=True), flags.output or unused(Path("solution.npz"))
-    given = keywords(flags, _Own, SolverFlags)
-    given["method"] = flags.method or ("rrs-tv" if flags.shape else "rrs")
+    given["method"] = flags.method or ("rrs-tv" if given["shape"] else "rrs")
+    files = flags.matrix, flags.rhs, output, flags.dataset
     with report.progress("Solving") as progress:
-        solved = solve_file(**given, output=output, progress=progress, notify=report.note)
+        solved = solve_file(*files, **given, progress=progress, notify=report.note)
     report.say(str(solved))
     names = ("steps", "sweeps", "stop_reason", "seconds", "settings")
     outcome = {name: getattr(solved.result, name) for name in names}

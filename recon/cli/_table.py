@@ -16,7 +16,7 @@ recon table results --methods 'RRS(5),mine' --rename mine=Ours --baseline 'RRS(5
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Flags(Printing, ChoiceFlags):
+class _TableFlags(Printing, ChoiceFlags):
     study: Annotated[Path, Argument(help="The folder of compare or converge, or its .npz file.")]
     output: Output = None
     scores: Annotated[str | None, Out(metavar=LIST, help="Such as snr,ssim or steps,seconds.")] = (
@@ -32,20 +32,20 @@ class _Flags(Printing, ChoiceFlags):
     math: Annotated[bool, Out("--math", help="Set $...$ in labels as formulas.")] = False
 
 
-@called_as(_Flags)
-def table(flags: _Flags) -> None:
+@called_as(_TableFlags)
+def table(flags: _TableFlags) -> None:
     """Make a table from a finished study, with nothing solved again.
 
     The best method of each case is bold, with all that tie with it.
     Writes .tex, .md, .csv, .html or .txt.
     """
-    from recon.study import Choice, tabulate
+    from recon.study import Subset, tabulate
 
     report = Report(flags)
     text = tabulate(
         flags.study,
         flags.output,
-        Choice(flags.methods, flags.rename, flags.pool, flags.tuned),
+        Subset(flags.methods, flags.rename, flags.pool, flags.tuned),
         cases=listed(flags.cases, int, "cases"),
         scores=listed(flags.scores, str, "scores"),
         across=flags.across,

@@ -8,8 +8,9 @@ import numpy as np
 from typer import Argument
 
 from recon._core import called_as
-from recon.cli._command import Correction, How, Input, Out, Where, keywords
-from recon.cli._flags import Printing, Seed, Size, Strength, Unit, Width
+from recon._options import Reading, Solving
+from recon.cli._command import Correction, How, Input, Out, Where, flag, keywords
+from recon.cli._flags import Printing, Seed, Size, Width
 from recon.cli._report import Report
 
 EXAMPLES = """recon traveltime picks.csv --depth-to 1500
@@ -17,7 +18,7 @@ recon traveltime picks.txt --columns sx,sz,rx,rz,t --error 0.8 --time-unit ns --
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Own:
+class _TraveltimeOptions:
     picks: Annotated[Path, Argument(help="A table of picks: .csv, .txt, .sgt, .eas, .mat or .npz.")]
     output: Annotated[
         Path | None,
@@ -32,7 +33,7 @@ class _Own:
     time_unit: Annotated[
         str | None, Input(help="The unit of time, such as ns; a file's own is converted.")
     ] = None
-    unit: Unit = None
+    unit: Annotated[str | None, flag(Reading, "unit")] = None
     vertical: Annotated[str | None, Where(help="depth (grows downwards) or elevation.")] = None
     size: Size = None
     rays: Annotated[str, Where(help="straight, bent, or auto: bent where that matters.")] = "auto"
@@ -57,25 +58,27 @@ class _Own:
     checkerboard: Annotated[
         bool, Out("--checkerboard", help="Also draw what the survey's rays resolve.")
     ] = False
-    strength: Strength = "auto"
+    strength: Annotated[str, flag(Solving, "strength")] = "auto"
     prior: Annotated[str, How(help="tv, huber, quadratic or none.")] = "tv"
     width: Width = "double"
     seed: Seed = 0
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Flags(Printing, _Own):
+class _TraveltimeFlags(Printing, _TraveltimeOptions):
     pass
 
 
-@called_as(_Flags)
-def traveltime(flags: _Flags) -> None:
+@called_as(_TraveltimeFlags)
+def traveltime(flags: _TraveltimeFlags) -> None:
     """Turn travel-time picks into a velocity section: cross-hole, surface or mixed."""
     from recon.traveltime import invert_file
 
     report = Report(flags, compiles=True)
     with report.progress("Inverting") as progress:
-        section, files = invert_file(**keywords(flags, _Own), notify=report.note, progress=progress)
+        section, files = invert_file(
+            **keywords(flags, _TraveltimeOptions), notify=report.note, progress=progress
+        )
     settings = {
         name: value for name, value in section.settings.items() if name not in ("notes", "ground")
     }

@@ -6,6 +6,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
+from recon._options import AUTO_OR_NUMBERS
+
 # The keywords whose option has another name, since it is repeated for each value.
 _OPTION_OF_KEYWORD = {
     "images": "image",
@@ -14,9 +16,6 @@ _OPTION_OF_KEYWORD = {
     "styles": "style",
     "systems": "system",
 }
-
-# The metavar of an option that is also a switch: alone it means auto, and --no-NAME means none.
-AUTO_OR_NUMBERS = "[auto|C2,C3,...]"
 
 _KEYWORD = re.compile(r"`(\w+)(?:=([^`]+))?`")
 

@@ -4,7 +4,8 @@ import inspect
 import math
 import warnings
 from abc import ABC, abstractmethod
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -27,7 +28,7 @@ _STORED_ROW_LENGTH = 100
 _STORED_ENTRIES = 2_000_000
 
 
-class Axis(NamedTuple):
+class PlotAxis(NamedTuple):
     title: str
     values: Array
 
@@ -125,8 +126,8 @@ class Geometry(ABC):
 
         return LinearOperator(
             (math.prod(self.data_shape), math.prod(self.image_shape)),
-            matvec=lambda x: self.project(x).ravel(),
-            rmatvec=lambda y: self.backproject(y).ravel(),
+            matvec=partial(_flat, self.project),
+            rmatvec=partial(_flat, self.backproject),
             dtype=float,
         )
 
@@ -167,17 +168,17 @@ class Geometry(ABC):
         middle = lengths[len(lengths) // 2] if lengths.ndim == 3 else lengths
         return draw_coverage(middle, self.extent, stations)
 
-    def _tabled(self, data: Array) -> tuple[Array, Axis, Axis]:
+    def _tabled(self, data: Array) -> tuple[Array, PlotAxis, PlotAxis]:
         """The data as a table of views by rays, and the axes of its rows and its columns."""
         own = vars(self)
         middle = data[:, data.shape[1] // 2] if data.ndim == 3 else data
         bins = np.arange(middle.shape[1])
-        rays = Axis("ray", bins)
+        rays = PlotAxis("ray", bins)
         if "center" in own:
-            rays = Axis(
+            rays = PlotAxis(
                 "offset on the detector", (bins - own["center"]) * np.ravel(own["spacing"])[-1]
             )
-        return middle, Axis("angle (degrees)", own["angles"]), rays
+        return middle, PlotAxis("angle (degrees)", own["angles"]), rays
 
     @abstractmethod
     def __init__(self) -> None: ...
@@ -262,6 +263,11 @@ class Geometry(ABC):
 
 
 Shape = TypeVar("Shape", bound=Geometry)
+
+
+def _flat(product: Callable[[Array], Array], vector: Array) -> Array:
+    """A function of its own, so that the operator can be pickled."""
+    return product(vector).ravel()
 
 
 def _arguments(geometry: Geometry) -> dict[str, object]:

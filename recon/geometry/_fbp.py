@@ -165,7 +165,7 @@ def angular_shares(scan: Detector) -> Array:
     if full and 0 < short < 0.4 * scan.rays:  # an axis near the detector's end
         side = np.clip(offsets / short, -1, 1) * np.sign(offsets.sum())
         return np.outer(_gaps(scan.angles, 360), (1 + np.sin(np.pi / 2 * side)) / 2)
-    if not fan.any():
+    if not fan.any() or not np.ptp(scan.angles % 360):
         return _gaps(scan.angles, 180)[:, None]
     if full:
         return _gaps(scan.angles, 360)[:, None] / 2

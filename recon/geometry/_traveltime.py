@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from recon._core import Array, integer, real_array, require_memory, shaped
 from recon._engine import Rays
-from recon.geometry._base import Axis, Geometry, grid_shape, require_lengths
+from recon.geometry._base import Geometry, PlotAxis, grid_shape, require_lengths
 from recon.operators import Acquisition
 
 
@@ -83,13 +83,13 @@ class TravelTime(Geometry):
         rays = np.unique(np.vstack([ends.real, ends.imag]), axis=1, return_inverse=True)[1]
         return replace(super()._acquisition, ray_numbers=rays.ravel(), has_background=True)
 
-    def _tabled(self, data: Array) -> tuple[Array, Axis, Axis]:
+    def _tabled(self, data: Array) -> tuple[Array, PlotAxis, PlotAxis]:
         """A pair of stations without a ray is NaN."""
         sources, receivers = station_numbers(self.sources), station_numbers(self.receivers)
         table = np.full((sources.max() + 1, receivers.max() + 1), np.nan)
         table[sources, receivers] = data
         rows, columns = (np.arange(count) + 1 for count in table.shape)
-        return table, Axis("source", rows), Axis("receiver", columns)
+        return table, PlotAxis("source", rows), PlotAxis("receiver", columns)
 
     @cached_property
     def _rays(self) -> Rays:

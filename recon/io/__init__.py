@@ -15,6 +15,7 @@ from recon.io._images import (
     ARRAY_WRITERS as ARRAY_WRITERS,
     FIGURE_SUFFIXES as FIGURE_SUFFIXES,
     Pieces as Pieces,
+    check_size as check_size,
     find_image as find_image,
     own_picture as own_picture,
     preview_path as preview_path,

@@ -1,6 +1,7 @@
 """Outputs that appear whole or not at all, and never replace an input."""
 
 import errno
+import glob
 import os
 import secrets
 from collections.abc import Collection, Iterable, Iterator
@@ -42,6 +43,11 @@ def check_output(path: Path, inputs: Iterable[Path] = ()) -> None:
         raise ValueError(f"{path} is a folder; give the name of a file")
     if path.exists() and not os.access(path, os.W_OK):
         raise ValueError(f"cannot write {path}: it is read-only; choose another output")
+    try:
+        if path.is_file():
+            path.open("rb+").close()
+    except PermissionError:  # as on Windows
+        raise ValueError(f"cannot write {path}: another program has it open; close it") from None
     with explained(path):
         existing = next(folder for folder in path.resolve().parents if folder.exists())
         probe = _beside(existing / path.name)
@@ -101,7 +107,7 @@ def locked(output: Path) -> Iterator[None]:
         with explained(output):
             path.parent.mkdir(parents=True, exist_ok=True)
             try:
-                held.enter_context(FileLock(path, timeout=0))
+                held.enter_context(FileLock(path, timeout=0, fallback_to_soft=False))
             except Timeout:
                 raise busy from None
             except (NotImplementedError, OSError) as error:
@@ -111,6 +117,10 @@ def locked(output: Path) -> Iterator[None]:
                 if not path.exists():  # a run that ended just now has deleted the locked file
                     raise busy
         try:
+            for stale in target.parent.glob(
+                f".{glob.escape(target.stem[:80])}.????????.tmp{target.suffix.lower()}"
+            ):
+                stale.unlink(missing_ok=True)  # a killed run has left it
             yield
         finally:
             with suppress(OSError):  # Windows refuses, and filelock deletes it on release

@@ -1,6 +1,7 @@
 """Images and volumes in and out. Volumes are written a slice at a time."""
 
 import math
+import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
@@ -16,6 +17,8 @@ from recon.io._atomic import checked_suffix, is_input, replacing, unused
 from recon.io._saved import Metadata, as_saved, require_mat_size, result_metadata, to_json
 from recon.io._units import METRES, symbol
 from recon.io.formats import Contents, Lazy, listing, open_file, require_memory_for
+
+_LARGEST_WITH_ALL_TAGS = 2**32 - 2**26  # bytes, since the offsets in a TIFF have 32 bits
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,13 @@ def write_image(path: Path, image: Pieces, settings: Mapping[str, object]) -> No
     with replacing(path) as temporary:
         metadata = result_metadata("reconstruction", settings)
         ARRAY_WRITERS[checked_suffix(path, ARRAY_WRITERS)](temporary, image, metadata)
+
+
+def check_size(path: Path, size: int) -> None:
+    """Fail now if the format cannot take an array of this many bytes."""
+    if path.suffix.lower() == ".mat":
+        require_mat_size(size)
+        require_memory_for(3 * size, path)
 
 
 def preview_path(path: Path, inputs: list[Path]) -> Path:
@@ -136,8 +146,7 @@ def _hdf5(path: Path, array: Pieces, metadata: Metadata) -> None:
 def _mat(path: Path, array: Pieces, metadata: Metadata) -> None:
     from scipy.io import savemat
 
-    require_mat_size(array.size)
-    require_memory_for(3 * array.size, path)
+    check_size(path, array.size)
     whole = np.array(list(array.parts)).reshape(array.shape)
     with path.open("wb") as file:
         savemat(file, {array.name: whole, **array.extras, **metadata}, oned_as="column")
@@ -168,29 +177,30 @@ def _tiff(path: Path, array: Pieces, metadata: Metadata) -> None:
     parts = _within_float32(array)
     planes = (plane for part in parts for plane in part.reshape(-1, *array.shape[-2:]))
     stated = {"shape": array.shape, "pixel_size": size, "unit": unit, **metadata}
-    is_volume = len(array.shape) == 3
-    with tifffile.TiffWriter(path, bigtiff=array.size > 2**32 - 2**26) as file:
-        # A volume has two descriptions: tifffile reads the first, and ImageJ the last.
-        file.write(
+    options: dict[str, Any] = {"description": to_json(stated), "metadata": None}
+    if len(array.shape) == 3:  # TIFF has no tag for the distance between slices, but ImageJ has
+        depth = (array.slice_spacing or size) * (centimetres / size or 1)
+        about = {
+            "axes": "ZYX",
+            "unit": "cm" if centimetres else "unit",
+            "spacing": float(f"{depth:.9g}"),
+        }
+        options = {"imagej": True, "metadata": about | {"Info": to_json(stated)}}
+    # As in ImageJ's own large stacks, all pictures follow the first one's tags.
+    is_large = 4 * math.prod(array.shape) > _LARGEST_WITH_ALL_TAGS
+    options["truncate"] = len(array.shape) == 3 and is_large
+    with warnings.catch_warnings(action="ignore"):  # it warns of that layout
+        tifffile.imwrite(
+            path,
             (plane.astype(np.float32) for plane in planes),
             shape=array.shape,
             dtype=np.float32,
+            bigtiff=len(array.shape) == 2 and is_large,
             photometric="minisblack",
             resolution=(per_unit, per_unit),
             resolutionunit="CENTIMETER" if centimetres else "NONE",
-            description=to_json(stated),
-            metadata={} if is_volume else None,
+            **options,
         )
-        if is_volume:
-            depth = (array.slice_spacing or size) * (centimetres / size or 1)
-            file.overwrite_description(
-                _imagej_description(array.shape[0], depth, "cm" if centimetres else "unit")
-            )
-
-
-def _imagej_description(slices: int, spacing: float, unit: str) -> str:
-    """TIFF has no tag for the distance between slices. `unit` is that of the resolution tags."""
-    return f"ImageJ=1.11a\nimages={slices}\nslices={slices}\nunit={unit}\nspacing={spacing:.9g}\n"
 
 
 def _mrc(path: Path, array: Pieces, metadata: Metadata) -> None:

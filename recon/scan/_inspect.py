@@ -6,15 +6,12 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from recon._core import Notes, called_as
-from recon.geometry import description
+from recon._options import Reading
 from recon.io import as_saved
 from recon.io.formats import Contents, listing, open_file
 from recon.io.picks import Picks, read_picks
 from recon.io.systems import SystemNames, is_matrix_market, read_system
 from recon.scan._open import opened
-from recon.scan._request import Reading
-from recon.scan.cone import ConePlan
-from recon.scan.plan import kept_shape
 
 
 @dataclass(frozen=True)
@@ -82,29 +79,17 @@ def _picks(picks: Picks) -> Inspection:
     )
 
 
-def _cone(plan: ConePlan, notes: Notes) -> Inspection:
-    facts: dict[str, object] = {
-        "kind": "scan",
-        "shape": (len(plan.cone.angles), *plan.cone.detector_shape),
-        "image_shape": plan.shape,
-    }
-    facts |= {**plan.decisions.recorded(), "geometry": plan.description()}
-    text = f"recon reconstruct would make {' x '.join(map(str, plan.shape))} voxels of it."
-    return Inspection(text, facts, notes.lines)
-
-
 def _scan(reading: Reading) -> Inspection:
-    notes = Notes()
-    source = opened(reading, notes)
-    if isinstance(source, ConePlan):
-        return _cone(source, notes)
-    views, rays = source.geometry.data_shape
-    rows, columns = kept_shape(source)
+    plan = opened(reading, notes := Notes())
+    geometry, is_cone = plan.settings["geometry"], "beam" in plan.settings
+    detector = geometry["detector_shape"] if is_cone else (plan.shape[0], geometry["rays"])
+    shape = len(geometry["angles"]), *detector
     facts: dict[str, object] = {
         "kind": "scan",
-        "shape": (views, source.count, rays),
-        "image_shape": (rows, columns),
+        "shape": shape,
+        "image_shape": plan.shape[0 if is_cone else 1 :],
     }
-    facts |= {**source.decisions.recorded(), "geometry": description(source.geometry)}
-    text = f"recon reconstruct would make {source.count} x {rows} x {columns} pixels of it."
-    return Inspection(text, facts, notes.lines)
+    size = f"{' x '.join(map(str, plan.shape))} {'voxels' if is_cone else 'pixels'}"
+    return Inspection(
+        f"recon reconstruct would make {size} of it.", facts | plan.settings, notes.lines
+    )

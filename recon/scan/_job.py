@@ -1,136 +1,100 @@
-"""Reconstructing all slices of a file, a few at a time."""
+"""Solving a plan, a slab at a time. A single slice is the thinnest slab, and a volume that is
+solved at once the thickest."""
 
-import math
-from collections.abc import Callable, Iterator, Mapping
+import hashlib
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass, field, replace
 from functools import partial
-from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from recon._core import Array, Progress, spread
-from recon._engine import LANES
-from recon.geometry import Geometry
-from recon.prepare import shift_views
-from recon.scan._store import MemoryStore, SliceStore, digest
-from recon.scan.plan import CorrectionCounts, Plan, Simulated, Sinogram
-from recon.solvers import (
-    Observers,
-    RegularisedSettings,
-    Result,
-    Settings,
-    run_named,
-    slices_together,
-    volume_choices,
-)
-
-_RAYS_A_READ = 2**23
-
-
-class _Slice(NamedTuple):
-    number: int
-    data: Array
-    weights: Array
+from recon._core import Array, Progress, cores_of, spread
+from recon.scan._store import SliceStore
+from recon.scan.plan import CorrectionCounts, Plan, Sinogram, Slab
+from recon.solvers import Observers, Result, Settings
 
 
 @dataclass
 class Job:
-    source: Plan | Simulated
+    plan: Plan
     solver: Settings
     counts: CorrectionCounts = field(default_factory=CorrectionCounts)
+    _digests: dict[int, str] = field(default_factory=dict)  # of the rows that have been read
+    _held: dict[int, Sinogram] = field(default_factory=dict)  # rows that the next slab shares
 
-    def run_slice(self, observers: Observers) -> Result:
-        """The only slice, on its whole grid."""
-        [only] = self._slices(lambda index: True)
-        return solve_slice(self.source.geometry, self.solver, only.data, only.weights, observers)
-
-    def run_volume(
-        self, store: SliceStore | MemoryStore, client: Any, progress: Progress
-    ) -> Settings:
-        """Add the slices that `store` lacks, and return the solver's settings."""
-        source, sample = self.source, self.source.samples[self.source.sample]
-        for index, data, weights in self._slices(lambda index: store.holds(index)):
-            store.holds(index, digest(data, weights))
-        if not len(store):
-            store.chosen = volume_choices(
-                source.geometry_of(source.sample), sample.data, _weights(sample), self.solver
-            )
-        solver, missing = replace(self.solver, **store.chosen), source.count - len(store)
-        size = (
-            1
-            if source.decisions.tilt
-            else slices_together(source.geometry, sample.data.dtype, missing, solver)
-        )
-
-        def chunks() -> Iterator[tuple[Geometry, list[_Slice]]]:
-            slices = self._slices(lambda index: not store.holds(index))
-            while chunk := list(islice(slices, size)):
-                yield source.geometry_of(chunk[0].number), chunk
-
-        work = partial(_solve_chunk, solver, source.crop)
-        progress(len(store), source.count)
-        with closing(spread(work, chunks(), -(-missing // size), client)) as outcomes:
-            for images, filled_in in outcomes:
+    def run(
+        self, store: SliceStore, client: Any, progress: Progress, observers: Observers
+    ) -> Result | None:
+        """Add the slices that `store` lacks, and return the last slab's result."""
+        plan, count, streams = self.plan, self.plan.shape[0], self.plan.streams(self.solver)
+        self._verify(store)
+        if streams:
+            store.chosen = store.chosen if len(store) else plan.volume_choices(self.solver)
+            self.solver = replace(self.solver, **store.chosen)
+            progress(len(store), count)
+        first = next((index for index in range(count) if index not in store), count)
+        slabs = plan.slabs(first, self.solver, cores_of(client))
+        slabs = [slab for slab in slabs if not all(index in store for index in slab)]
+        tasks = map(self.slab, slabs, [*slabs[1:], None])
+        work, result = partial(_solve, self.solver, None if streams else observers), None
+        with closing(spread(work, tasks, min(len(slabs), plan.slabs_at_once), client)) as outcomes:
+            for slab, (result, kept) in zip(slabs, outcomes, strict=True):
                 if not len(store):
+                    given = self.solver.keywords()
+                    filled_in = {k: v for k, v in result.settings.items() if k not in given}
                     store.begin({**store.chosen, **filled_in})
-                for finished in images:
-                    store.add(*finished)
-                progress(len(store), source.count)
-        return replace(solver, **store.chosen)
+                for index, image in zip(
+                    slab, result.x[kept].reshape(-1, *plan.shape[1:]), strict=True
+                ):
+                    if index not in store:
+                        store.add(index, self._digest(index) if store.folder else "", image)
+                if streams:
+                    progress(len(store), count)
+        return result
 
-    def run_coupled(self, observers: Observers) -> Result:
-        """All slices at once, on their whole grid and about one axis."""
-        source, slices = self.source, list(self._slices(lambda index: True))
-        data, weights = (np.stack([each[part] for each in slices], axis=1) for part in (1, 2))
-        del slices
-        if isinstance(source, Plan) and source.decisions.tilt:
-            views, _, rays = data.shape
-            for index in range(source.count):
-                shift = source.center_of(index) - source.geometry.center
-                data[:, index] = shift_views(data[:, index], np.full(views, shift))
-                sources = (np.arange(rays) + round(shift)).clip(0, rays - 1)
-                weights[:, index] = weights[:, index, sources]
-        return solve_slice(source.geometry, self.solver, data, weights, observers)
+    def slab(self, slices: range, following: range | None = None) -> Slab:
+        rows = self._rows(self.plan.rows_for(slices, self.solver), following)
+        return self.plan.slab(slices, rows, self.solver)
 
-    def _slices(self, wanted: Callable[[int], bool]) -> Iterator[_Slice]:
-        count, binning = self.source.count, self.source.decisions.binning or 1
-        step = int(
-            np.clip(
-                _RAYS_A_READ // binning**2 // math.prod(self.source.geometry.data_shape), 1, LANES
-            )
-        )
-        for first in range(0, count, step):
-            if indices := list(filter(wanted, range(first, min(first + step, count)))):
-                found = self.source.read(indices[0], indices[-1] + 1)
-                for index in indices:
-                    self.counts.add(own := found[index - indices[0]])
-                    yield _Slice(index, own.data, _weights(own))
+    def _rows(self, rows: range, following: range | None) -> Iterator[Sinogram]:
+        """Those that the `following` slices need too are held for them."""
+        shared = self.plan.rows_for(following, self.solver) if following else range(0)
+        held, self._held = self._held, {}
+        known = next((at for at, row in enumerate(rows) if row not in held), len(rows))
+        new = self.plan.read(rows[known:])
+        for row in rows:
+            sinogram = held.pop(row) if row < rows.start + known else next(new)
+            if row not in self._digests:
+                self.counts.add(sinogram)
+                self._digests[row] = _digest(sinogram.data, np.packbits(sinogram.usable))
+            if row in shared:
+                self._held[row] = sinogram
+            yield sinogram
 
+    def _verify(self, store: SliceStore) -> None:
+        """Finished slices must be of this input."""
+        if done := [index for index in range(self.plan.shape[0]) if index in store]:
+            for _ in self._rows(
+                self.plan.rows_for(range(done[0], done[-1] + 1), self.solver), None
+            ):
+                pass
+        for index in done:
+            store.verify(index, self._digest(index))
 
-def _weights(sinogram: Sinogram) -> Array:
-    return sinogram.usable.astype(sinogram.data.dtype)
-
-
-def solve_slice(
-    geometry: Geometry,
-    solver: Settings,
-    data: Array,
-    weights: Array,
-    observers: Observers | None = None,
-) -> Result:
-    if isinstance(solver, RegularisedSettings) and not weights.all():
-        solver = replace(solver, weights=weights)
-    result = run_named(geometry, data, solver, observers)
-    return replace(result, settings={k: v for k, v in result.settings.items() if k != "weights"})
+    def _digest(self, index: int) -> str:
+        """Of the rows on which this slice falls, so it does not depend on the slabs."""
+        rows = self.plan.rows_for(range(index, index + 1), self.solver)
+        first, *others = (self._digests[row] for row in rows)
+        return _digest(np.array([first, *others], "S")) if others else first
 
 
-def _solve_chunk(
-    solver: Settings, crop: tuple[slice, ...], chunk: tuple[Geometry, list[_Slice]]
-) -> tuple[list[tuple[int, str, Array]], Mapping[str, Any]]:
-    """Each slice's index, digest and image; and the defaults that the solver filled in."""
-    indices, data, weights = zip(*chunk[1], strict=True)
-    result = solve_slice(chunk[0], solver, np.stack(data, axis=1), np.stack(weights, axis=1))
-    images = list(zip(indices, map(digest, data, weights), result.x[:, *crop], strict=True))
-    return images, {k: v for k, v in result.settings.items() if k not in solver.keywords()}
+def _digest(*arrays: Array) -> str:
+    return hashlib.sha256(b"".join(each.tobytes() for each in arrays)).hexdigest()[:16]
+
+
+def _solve(
+    solver: Settings, observers: Observers | None, slab: Slab
+) -> tuple[Result, tuple[Any, ...]]:
+    return slab.solve(solver, observers), slab.kept

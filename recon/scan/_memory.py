@@ -1,41 +1,52 @@
 """Refusing, before any data are read, a volume that an iterative method could not hold."""
 
-from collections.abc import Callable
+import math
 from contextlib import suppress
 from dataclasses import replace
 
 from recon._core import memory_limit, positive
+from recon._options import Reading
 from recon.geometry import grid_shape
 from recon.io.scans import Scan
 from recon.prepare import checked_instrument, natural_pixel
-from recon.scan.plan import Choices, Reader
+from recon.scan.cone import cone_lengths
+from recon.scan.plan import Reader
 from recon.solvers.regularised import volume_bytes
 
-Sizes = Callable[[Scan, Choices], tuple[int, int]]  # voxels and rays
 _LARGEST_BIN = 64
 
 
-def stack_sizes(scan: Scan, choices: Choices) -> tuple[int, int]:
-    reader = Reader(scan, choices, False)
-    side = rays = len(reader.columns) // reader.binning
-    if choices.grid.pixel_size is not None:
-        natural = natural_pixel(checked_instrument(scan.instrument, choices.instrument, []))
-        pixel = positive(choices.grid.pixel_size, "`pixel_size`")
-        side = max(1, round(rays * reader.binning * natural / pixel))
-    rows, columns = (max(side, each) for each in grid_shape(choices.grid.size or side))
-    rows = choices.grid.thickness or rows
-    return reader.count * rows * columns, reader.count * len(reader.views) * rays
+def _bytes(scan: Scan, asked: Reading, is_cone: bool) -> int:
+    """From the scan's shape and lengths alone."""
+    reader, count = Reader(scan, asked, False), scan.frames.shape[1]
+    lengths = (
+        cone_lengths(scan, asked)
+        if is_cone
+        else checked_instrument(scan.instrument, asked.instrument, [])
+    )
+    size, natural = reader.binning, natural_pixel(lengths) * reader.binning
+    pixel = natural if asked.pixel_size is None else positive(asked.pixel_size, "`pixel_size`")
+    side = max(1, round((rays := len(reader.columns) // size) * natural / pixel))
+    height, width = (max(side, each) for each in grid_shape(asked.grid.size or side))
+    area, rows, slices = (asked.thickness or height) * width, reader.count, reader.count
+    if is_cone:  # its rays cross the slices at a slant, so the rows see more slices than their own
+        reach = min(math.sqrt(area / 2) * pixel / (lengths.source_distance or 1), 1.0)
+        ends = [abs(row - count / 2) for row in (min(reader.rows), max(reader.rows) + 1)]
+        seen = min(abs(reader.rows[-1] - reader.rows[0]) + 1 + reach * sum(ends), count)
+        reached = min(seen + reach * sum(ends), count * (1 + reach))
+        rows, slices = math.ceil(seen / size), math.ceil(reached / size * natural / pixel)
+    return volume_bytes(slices * area, len(reader.views) * rows * rays)
 
 
-def lack_of_room(scan: Scan, choices: Choices, sizes: Sizes, otherwise: str) -> str | None:
+def lack_of_room(scan: Scan, asked: Reading, is_cone: bool, otherwise: str) -> str | None:
     """The refusal, if any. It names the least `bin` that would fit, and then `otherwise`."""
-    size, limit = volume_bytes(*sizes(scan, choices)), memory_limit() / 2
+    size, limit = _bytes(scan, asked, is_cone), memory_limit() / 2
     if size <= limit:
         return None
     remedy = "a larger `bin` and `pixel_size`, a smaller `size`"
     with suppress(ValueError):  # the bins have become wider than the detector
-        for binning in range(choices.binning + 1, _LARGEST_BIN + 1):
-            if volume_bytes(*sizes(scan, replace(choices, binning=binning))) <= limit:
+        for binning in range(asked.bin + 1, _LARGEST_BIN + 1):
+            if _bytes(scan, replace(asked, bin=binning), is_cone) <= limit:
                 remedy = f"`bin={binning}`, which would fit"
                 break
     return (

@@ -1,41 +1,109 @@
-"""A file as something to reconstruct: slice by slice, or as a cone."""
+"""A file as something to reconstruct: a measured scan, or data saved with their geometry."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from recon._core import Array, Notes
+import numpy as np
+
+from recon._core import Array, Notes, choice, declared
+from recon._options import Reading
 from recon.geometry import Geometry
-from recon.io import as_saved
+from recon.io import Saved, as_saved
 from recon.io.formats import open_file
-from recon.io.scans import Scan, find_scan
-from recon.scan._request import Reading
-from recon.scan.cone import ConePlan
-from recon.scan.plan import Plan, Simulated, as_beam, source_in
+from recon.io.scans import Instrument, Scan, find_scan
+from recon.scan.cone import AlignedCone
+from recon.scan.plan import AlignedStack, Plan, Simulated, check_plan
+
+# The options that keep their meaning if the array's axes are read in another order.
+_FOR_ANY_ORDER: tuple[str, ...] = (
+    "data",
+    "size",
+    "pixel_size",
+    "model",
+    "thickness",
+    "spacing",
+    "unit",
+    "mirror",
+)
+_FOR_ANY_ORDER += ("source_distance", "detector_distance", "detector", "beam")
 
 
 def opened(
-    reading: Reading,
+    asked: Reading,
     notes: Notes,
     signed: bool | None = None,
     admit: Callable[[Scan, bool], None] | None = None,
-) -> Plan | Simulated | ConePlan:
+) -> Plan:
     """Unless `signed` is None, the fit is checked, for an image that may or may not be negative.
 
     `admit` is given the scan and whether it is a cone, before its data are read, and may refuse it.
     """
-    names, choices = reading.names(), reading.choices()
-    contents, scan = open_file(Path(reading.path)), None
-    if as_saved(contents) is None or names.dataset:
-        scan, is_cone = as_beam(find_scan(contents, names), choices.instrument)
-        if admit:
-            admit(scan, is_cone)
-        if is_cone:
-            plan = ConePlan(scan, choices, names.axes is not None, notes)
-            if signed is False:
-                plan.check()
-            return plan
-    return source_in(contents, scan, names, choices, notes, signed)
+    contents = open_file(Path(asked.path))
+    if (saved := as_saved(contents)) and not asked.dataset:
+        return _simulated(saved, asked, notes)
+    scan, is_cone = _as_beam(find_scan(contents, asked.names), asked.instrument)
+    if admit:
+        admit(scan, is_cone)
+    if is_cone:
+        cone = AlignedCone(scan, asked, notes)
+        if signed is False:
+            cone.check()
+        return cone
+
+    def replan(order: tuple[str, ...]) -> AlignedStack:
+        scan = _as_beam(find_scan(contents, replace(asked.names, axes=order)), asked.instrument)[0]
+        kept = {name: getattr(asked, name) for name in _FOR_ANY_ORDER}
+        quick = Reading(asked.path, slices=scan.frames.shape[1] // 2, align=False, **kept)
+        return AlignedStack(scan, quick, Notes())
+
+    stack = AlignedStack(scan, asked, notes)
+    if signed is not None:
+        check_plan(stack, replan, signed, notes)
+    return stack
+
+
+def _simulated(saved: Saved, asked: Reading, notes: Notes) -> Simulated:
+    if saved.kind != "simulation":
+        raise ValueError(
+            f"{asked.path} is a saved {saved.kind}, not a scan; recon info describes it"
+        )
+    allowed = ("model", "beam" if asked.beam == saved.settings["geometry"]["kind"] else "")
+    given = [
+        f"`{name}`"
+        for name, (own, _) in declared(Reading).items()
+        if name not in allowed and not np.array_equal(getattr(asked, name), own.default)
+    ]
+    if given:
+        raise ValueError(
+            f"{asked.path} brings its own geometry, so {', '.join(given)} cannot apply; "
+            'leave them out, or read it as a plain sinogram with `dataset="data"`'
+        )
+    notes.add("Simulated data, with their own geometry.")
+    return Simulated(saved, asked)
+
+
+def _as_beam(scan: Scan, asked: Instrument) -> tuple[Scan, bool]:
+    """The scan with the lengths of the beam that it is read as, and whether that is a cone."""
+    stated, distances = scan.instrument, (asked.source_distance, asked.detector_distance)
+    if asked.beam is None:
+        if stated.beam and scan.frames.shape[1] == 1:
+            return replace(scan, instrument=replace(stated, beam=None)), False
+        return scan, stated.beam == "cone"
+    beam = choice(asked.beam, ("parallel", "fan", "cone"), "beam")
+    if beam == "fan" and stated.source_distance is None and None in distances:
+        raise ValueError("a fan beam needs `source_distance`, `detector_distance` and `spacing`")
+    if beam != "parallel":
+        return scan, beam == "cone"
+    if distances != (None, None) or asked.detector:
+        raise ValueError(
+            "a parallel beam has no `source_distance`, `detector_distance` or `detector`; leave "
+            "them out, or give another `beam`"
+        )
+    shrink = (stated.source_distance or 1) / (stated.detector_distance or 1)
+    pitch, row_pitch = (each and each * shrink for each in (stated.spacing, stated.row_spacing))
+    at_the_axis = Instrument(pitch, stated.unit, mirror=stated.mirror, row_spacing=row_pitch)
+    return replace(scan, instrument=at_the_axis), False
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +119,7 @@ class PreparedSlice:
 def middle_slice(reading: Reading, notes: Notes) -> PreparedSlice:
     """The middle one of the slices that are asked for. A cone gives the fan of its middle row."""
     contents = open_file(Path(reading.path))
-    scan, is_cone = as_beam(find_scan(contents, reading.names()), reading.choices().instrument)
+    scan, is_cone = _as_beam(find_scan(contents, reading.names), reading.instrument)
     if is_cone:
         first = (scan.frames.shape[1] - reading.bin) // 2
         middle = slice(first, first + reading.bin)
@@ -59,7 +127,7 @@ def middle_slice(reading: Reading, notes: Notes) -> PreparedSlice:
         reading = replace(reading, beam="fan", slices=slices)
         notes.add("One slice of this cone beam is taken as a fan.")
     plan = opened(reading, notes, signed=False)
-    assert not isinstance(plan, ConePlan)
-    index = plan.count // 2
+    assert isinstance(plan, AlignedStack)
+    index = plan.shape[0] // 2
     sinogram = plan.samples[index]
     return PreparedSlice(plan.geometry_of(index), sinogram.data, sinogram.usable, plan.crop)

@@ -1,64 +1,18 @@
-"""What the page of a scan shows."""
+"""The page of a scan."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from recon._core import Array, worded
-from recon.geometry import Geometry
-from recon.scan.plan import Plan, Simulated, Sinogram
+from recon._core import worded
+from recon.scan.plan import PageSlice
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _WIDER = 1.45  # a page with a third column
 _LEGEND = ("unusable", "stuck or dead", "shadow", "bright hit", "stripe", "saturated or capped")
-
-
-@dataclass(frozen=True)
-class PageSlice:
-    """One slice. `image` is the part that is kept, and `fitted` the whole grid's projection."""
-
-    sinogram: Sinogram
-    image: Array
-    fitted: Array
-    angles: Array | None = None
-    bins: tuple[float, float] | None = None
-    curve: Array | None = None
-    trials: tuple[str, ...] = ()
-    sections: tuple[Array, ...] = ()  # a volume's, through the middle row and column of `image`
-    is_binned: bool = False  # whether the sinogram and its fit are a binned copy's
-
-
-def middle_sections(volume: Array) -> list[Array]:
-    return [volume.take(side // 2, axis) for axis, side in enumerate(volume.shape)]
-
-
-def page_slice(
-    source: Plan | Simulated,
-    sinogram: Sinogram,
-    geometry: Geometry,
-    whole: Array,
-    crop: tuple[slice, ...],
-) -> PageSlice:
-    if whole.ndim == 3:  # a simulated cone
-        row = sinogram.data.shape[1] // 2
-        data, fitted = Sinogram.unmarked(sinogram.data[:, row]), geometry.project(whole)[:, row]
-        image, *sections = middle_sections(whole)
-        angles = getattr(geometry, "angles", None)
-        return PageSlice(data, image, fitted, angles, sections=tuple(sections))
-    shown = PageSlice(
-        sinogram, whole[crop], geometry.project(whole), getattr(geometry, "angles", None)
-    )
-    if not isinstance(source, Plan):
-        return shown
-    to_file, rays, curve = source.reader.to_file, source.geometry.rays, source.axis.curve
-    if curve is not None:
-        curve = np.array([list(map(to_file, curve[0])), curve[1]])
-    bins, trials = (to_file(-0.5), to_file(rays - 0.5)), tuple(map(str, source.trials))
-    return replace(shown, bins=bins, curve=curve, trials=trials)
 
 
 def draw_page(

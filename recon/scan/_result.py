@@ -1,13 +1,15 @@
 """What `reconstruct_file` returns."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from recon._core import Array
-from recon.scan._page import PageSlice, draw_page
+from recon.io import find_image
+from recon.io.formats import open_file
+from recon.scan._page import draw_page
+from recon.scan.plan import PageSlice
 from recon.solvers import StopReason, method_label
 
 if TYPE_CHECKING:
@@ -66,12 +68,14 @@ class ScanResult:
     work: Work
     warnings: tuple[str, ...]
     _shown: PageSlice
-    _whole: Callable[[], Array]
+    _kept: Array | Path
 
     @cached_property
     def x(self) -> Array:
         """The image or volume."""
-        return self._whole()
+        return (
+            find_image(open_file(self._kept)).read() if isinstance(self._kept, Path) else self._kept
+        )
 
     def plot(self) -> "Figure":
         """Draw the page: one slice's sinogram, image, residual and axis, with warnings and notes.

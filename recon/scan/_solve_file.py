@@ -1,11 +1,11 @@
 """A linear system in a file to its solution."""
 
-from dataclasses import dataclass
-from pathlib import Path
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from recon._core import Notes, called_as, norm, sides
+from recon._options import SystemRequest
 from recon.geometry import grid_shape
 from recon.io import (
     ARRAY_WRITERS,
@@ -17,7 +17,6 @@ from recon.io import (
     write_vector,
 )
 from recon.io.systems import SystemNames, read_system
-from recon.scan._request import Solving
 from recon.solvers import (
     DEFAULT_METHOD,
     Result,
@@ -30,17 +29,6 @@ from recon.solvers import (
 )
 
 _FEWEST_SWEEPS, _FEWEST_STEPS = 1000, 200_000  # the default budget is the larger of the two
-
-
-@dataclass(frozen=True, eq=False)
-class SystemRequest(Solving):
-    matrix: Path
-    rhs: Path | None
-    output: Path
-    dataset: str | None = None
-    right_side: str | None = None
-    shape: str | None = None
-    pixel_order: str | None = None
 
 
 @dataclass(frozen=True)
@@ -83,7 +71,7 @@ def solve_file(request: SystemRequest) -> Solved:
             "No right-hand side is given, so it is A times the all-ones vector, "
             f"as in the paper.{caveat}"
         )
-    keywords = {**request.keywords(), "stop": request.rule()}
+    keywords = {**replace(request, shape=None).keywords(), "stop": request.rule()}
     if shape and request.method == DEFAULT_METHOD:
         keywords["shape"] = shape
     elif uses(request.method, "sweeps") and not {"sweeps", "steps", "tail"} & keywords.keys():

@@ -1,40 +1,39 @@
-"""Finished slices, kept beside the output until the volume is whole."""
+"""Finished slices: in memory, or beside the output until the volume is whole."""
 
-import hashlib
 import json
-import math
 import shutil
+import tempfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from recon._core import Array, require_memory
+from recon._core import Array
 from recon.io import replacing, to_json, write_text
 from recon.io.formats import open_file, readable
 
 
-def digest(data: Array, weights: Array) -> str:
-    """A hash of a slice's input, which is part of its file's name."""
-    return hashlib.sha256(data.tobytes() + np.packbits(weights > 0).tobytes()).hexdigest()[:16]
-
-
 class SliceStore:
-    def __init__(self, output: Path, job: Mapping[str, object]) -> None:
-        self.folder = output.with_name(f"{output.name}.partial")
-        self._record = self.folder / "job.json"
-        self._job = json.loads(to_json({"format_version": 1, **job}))
-        files = self.folder.glob("[0-9]*-*.npy")
-        self._files = {int(file.name.partition("-")[0]): file for file in files}
+    """With an `output`, slices of this `shape` are kept in a folder, where the same `job` finds
+    them again. Each file's name ends in a checksum of the slice's input."""
+
+    def __init__(
+        self, shape: tuple[int, ...], output: Path | None, job: Mapping[str, object]
+    ) -> None:
+        self.folder = output and output.with_name(f"{output.name}.partial")
+        self._job = json.loads(to_json({"format_version": 1, **job})) if output else {}
+        files = self.folder.glob("[0-9]*-*.npy") if self.folder else ()
+        self._slices: dict[int, Any] = {int(file.name.partition("-")[0]): file for file in files}
         self.chosen: Mapping[str, Any] = {}  # what the first run settled for the whole volume
-        if self._files:
-            with readable(self._record):
-                record = json.loads(self._record.read_text(encoding="utf-8"))
+        if self.folder and self._slices:
+            with readable(file := self.folder / "job.json"):
+                record = json.loads(file.read_text(encoding="utf-8"))
                 earlier, self.chosen = dict(record["job"]), dict(record["chosen"])
             changed = [
                 key for key in {**earlier, **self._job} if earlier.get(key) != self._job.get(key)
             ]
+            changed += ["size"] if self.image(min(self._slices)).shape != shape else []
             if "solver" in changed:
                 raise ValueError(
                     f"{self.folder} holds {len(self)} slices from another release, whose solver "
@@ -45,61 +44,48 @@ class SliceStore:
                 raise self._mismatch(f"other settings or another input ({', '.join(changed)})")
 
     def __len__(self) -> int:
-        return len(self._files)
+        return len(self._slices)
+
+    def __contains__(self, index: int) -> bool:
+        return index in self._slices
 
     def begin(self, chosen: Mapping[str, Any]) -> None:
         self.chosen = chosen
-        write_text(self._record, to_json({"job": self._job, "chosen": chosen}))
+        if self.folder:
+            write_text(self.folder / "job.json", to_json({"job": self._job, "chosen": chosen}))
 
-    def holds(self, index: int, checksum: str | None = None) -> bool:
-        if checksum and index in self._files and not self._files[index].stem.endswith(checksum):
+    def verify(self, index: int, checksum: str) -> None:
+        if not self._slices[index].stem.endswith(checksum):
             raise self._mismatch("another input")
-        return index in self._files
 
     def add(self, index: int, checksum: str, image: Array) -> None:
-        path = self.folder / f"{index:06d}-{checksum}.npy"
-        with replacing(path) as temporary, temporary.open("wb") as file:
-            np.save(file, image)
-        self._files[index] = path
+        if self.folder:
+            path = self.folder / f"{index:06d}-{checksum}.npy"
+            with replacing(path) as temporary, temporary.open("wb") as file:
+                np.save(file, image)
+        self._slices[index] = path if self.folder else image
 
     def image(self, index: int) -> Array:
-        return open_file(self._files[index]).arrays["array"].read()
+        kept = self._slices[index]
+        return open_file(kept).arrays["array"].read() if self.folder else np.asarray(kept)
 
     def images(self) -> Iterator[Array]:
-        return map(self.image, sorted(self._files))
+        return map(self.image, sorted(self._slices))
 
     def remove(self) -> None:
-        shutil.rmtree(self.folder)
+        if self.folder:
+            shutil.rmtree(self.folder)
+
+    def rescued(self) -> str:
+        """After the output has failed: keep the result, and say where."""
+        if self.folder:
+            return f"the slices are kept in {self.folder}, so the same command only writes them"
+        path = Path(tempfile.mkdtemp(prefix="rrs-recon-")) / "image.npy"
+        np.save(path, list(self.images()) if len(self) > 1 else self.image(0))
+        return f"the result is kept in {path}"
 
     def _mismatch(self, cause: str) -> ValueError:
         return ValueError(
             f"{self.folder} holds {len(self)} finished slices of a run with {cause}; repeat that "
             "command to resume it, choose another output, or delete the folder to start afresh"
         )
-
-
-class MemoryStore:
-    """The interface of `SliceStore`, for a volume that is not written."""
-
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        require_memory(8 * math.prod(shape), f"a volume of {shape}", "give an output to stream to")
-        self.chosen: Mapping[str, Any] = {}
-        self._images: dict[int, Array] = {}
-
-    def __len__(self) -> int:
-        return len(self._images)
-
-    def begin(self, chosen: Mapping[str, Any]) -> None:
-        self.chosen = chosen
-
-    def holds(self, index: int, checksum: str | None = None) -> bool:
-        return index in self._images
-
-    def add(self, index: int, checksum: str, image: Array) -> None:
-        self._images[index] = image
-
-    def image(self, index: int) -> Array:
-        return self._images[index]
-
-    def images(self) -> Iterator[Array]:
-        return map(self.image, sorted(self._images))

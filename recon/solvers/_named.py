@@ -58,9 +58,9 @@ def volume_choices(
 
 
 def slices_together(
-    geometry: Geometry, dtype: np.dtype[Any], slices: int, settings: Settings
+    geometry: Geometry, dtype: np.dtype[Any], slices: int, settings: Settings, cores: int
 ) -> int:
-    return chunk_size(geometry, dtype, slices, settings.in_lanes)
+    return chunk_size(geometry, dtype, slices, settings.in_lanes, cores)
 
 
 def needs_geometry(method: str) -> bool:

@@ -8,7 +8,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._core import Array, Seed, choice, fixed_seed, integer, positive, suggesting, thread_limit
+from recon._core import (
+    Array,
+    Seed,
+    choice,
+    cores_of,
+    fixed_seed,
+    integer,
+    positive,
+    suggesting,
+    thread_limit,
+)
 from recon.geometry import Geometry, is_stack
 from recon.solvers._driver import drive, watch_for
 from recon.solvers._problem import Bounds, Problem, build_problem, side_by_side
@@ -172,7 +182,7 @@ def solve_with(
         stack = checked_stack(system, data, observers)
         if isinstance(settings.get("stop"), Error):
             raise ValueError("the Error rule follows one slice; solve the slices one by one")
-        size = chunk_size(system, stack.dtype, len(stack), settings.in_lanes)
+        size = chunk_size(system, stack.dtype, len(stack), settings.in_lanes, cores_of(client))
         return run_stack(partial(_solve_chunk, system), system, stack, settings, size, client)
     if client is not None:
         raise ValueError("client spreads the slices of a stack; leave it out for one problem")

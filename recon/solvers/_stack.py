@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from recon._core import Array, available_threads, real_array, spread
+from recon._core import Array, real_array, spread
 from recon._engine import LANES
 from recon.geometry import Geometry, is_stack
 from recon.solvers._result import Result
@@ -34,10 +34,12 @@ def checked_stack(
     return stack
 
 
-def chunk_size(geometry: Geometry, dtype: np.dtype[Any], slices: int, in_lanes: bool) -> int:
+def chunk_size(
+    geometry: Geometry, dtype: np.dtype[Any], slices: int, in_lanes: bool, cores: int
+) -> int:
     """Full lanes where they pay, but not at the price of idle cores."""
     fits = LANES * dtype.itemsize * np.prod(geometry.image_shape) <= _LARGEST_IN_LANES
-    size = min(LANES, -(-slices // available_threads()))
+    size = min(LANES, -(-slices // cores))
     return size if in_lanes and fits and size >= FEWEST_IN_LANES else 1
 
 

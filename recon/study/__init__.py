@@ -1,7 +1,7 @@
 """Methods compared over seeded trials: on noisy data, and in the work that they take."""
 
 from recon.geometry import standard_geometry
-from recon.study._choice import Choice as Choice
+from recon.study._choice import Subset as Subset
 from recon.study._compare import Design as Design, compare, run_study as run_study
 from recon.study._redraw import Plot as Plot, redraw as redraw
 from recon.study._rerun import rerun as rerun

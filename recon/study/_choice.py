@@ -33,7 +33,7 @@ def load_outcome(file: Path) -> Study | Convergence:
 
 
 @dataclass(frozen=True)
-class Choice:
+class Subset:
     """Labels may hold commas and equals signs, so the text is read against the known ones."""
 
     methods: str | None = None  # A,B

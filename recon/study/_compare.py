@@ -32,8 +32,8 @@ from recon.study.cases import (
     FACTORS,
     LEVELS,
     SCENES,
+    CaseGrid,
     FileOptions,
-    Grid,
     described_cases,
     named_sources,
     one_step_remarks,
@@ -50,7 +50,7 @@ from recon.study.methods import (
     rule_for,
     runners_for,
 )
-from recon.study.report import TYPE_OPTIONS, Folder, Look, Recipe, warn_unused
+from recon.study.report import TYPE_OPTIONS, FigureOptions, Folder, Recipe, warn_unused
 from recon.study.runs import (
     Budgeted,
     Instance,
@@ -225,7 +225,7 @@ def compare(
     )
     place = nullcontext() if output is None else Folder.claimed(Path(output), "study.npz")
     with thread_limit(threads), place as folder:
-        return run_study(design, folder, Look(), Running(client, progress, reuse))[0]
+        return run_study(design, folder, FigureOptions(), Running(client, progress, reuse))[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -257,7 +257,7 @@ class Design(FileOptions):
 def run_study(
     design: Design,
     folder: Folder | None,
-    look: Look,
+    look: FigureOptions,
     running: Running,
     notify: Notify | None = None,
     export: Path | None = None,
@@ -274,7 +274,9 @@ def run_study(
         checked_suffix(export, TRIAL_SUFFIXES)
         check_output(export, folder.inputs if folder else ())
     sources = named_sources(design.geometry, design, notes, ["pixel_order"] if export else [])
-    grid = Grid(sources, design.phantoms, vars(design), varied, design.solution, design.held_out)
+    grid = CaseGrid(
+        sources, design.phantoms, vars(design), varied, design.solution, design.held_out
+    )
     require_room(grid.count(), count_variants(methods, design.q, options), trials, grid.pixels())
     runners = runners_for(methods, design.q, options, of_cases)
     sweeps, seconds = _budget(design, runners)
@@ -289,7 +291,9 @@ def run_study(
     firsts = [experiment_at(case, 0).instance for case in range(len(cases))]
     for name in listed(look.caption, str, "caption") or ():
         choice(name, [*SCORES, "held_out", *users_scores], "score")
-    _check(design, look if folder else Look(), firsts, runners, [case.name for case in cases])
+    _check(
+        design, look if folder else FigureOptions(), firsts, runners, [case.name for case in cases]
+    )
     remarks = [*grid.remarks, *one_step_remarks(grid.first_systems, runners, _SOLVED)]
     remarks += _negative_truths(firsts, runners)
     for remark in remarks:
@@ -360,7 +364,7 @@ def _given(design: Design) -> dict[str, object]:
 
 def _check(
     design: Design,
-    look: Look,
+    look: FigureOptions,
     firsts: Sequence[Instance],
     runners: Sequence[Runner],
     names: Sequence[str],

@@ -6,10 +6,10 @@ from functools import partial
 from recon.study._study import Study, shown_case, varied_factors
 from recon.study.cases import cases_of
 from recon.study.outcome import curves_table, has_curves
-from recon.study.report import Drawing, Findings, Look
+from recon.study.report import Drawing, FigureOptions, ReportContents
 
 
-def findings_of(study: Study, condensed: Study, look: Look) -> Findings:
+def findings_of(study: Study, condensed: Study, look: FigureOptions) -> ReportContents:
     """The tables of means are those of `condensed`, which may be pooled or tuned."""
     texts = {
         "snr.csv": condensed.table("csv"),
@@ -25,10 +25,12 @@ def findings_of(study: Study, condensed: Study, look: Look) -> Findings:
     if geometry := cases_of(study.settings)[0].rays():
         drawings.append(Drawing("geometry", "The rays", partial(look.draw_geometry, geometry)))
     title, tables = "Methods compared", [condensed.table("html")]
-    return Findings(title, study.save, texts, tables, condensed.summary(), drawings, study.settings)
+    return ReportContents(
+        title, study.save, texts, tables, condensed.summary(), drawings, study.settings
+    )
 
 
-def _panels(study: Study, look: Look) -> Iterator[Drawing]:
+def _panels(study: Study, look: FigureOptions) -> Iterator[Drawing]:
     shown = [shown_case(study, at) for at in range(len(study.cases))]
     pictured = [at for at, each in enumerate(shown) if each.pictures.images.ndim > 2]
     if len(pictured) > 1 or (pictured and any(method.varied for method in shown[0].methods)):
@@ -40,7 +42,7 @@ def _panels(study: Study, look: Look) -> Iterator[Drawing]:
         yield Drawing(stem, f"The first trial: {study.cases[at]}", panel, also_png=True)
 
 
-def _curves(study: Study, look: Look) -> Iterator[Drawing]:
+def _curves(study: Study, look: FigureOptions) -> Iterator[Drawing]:
     """A figure that would show a single point is not drawn."""
     width = look.width_or("double" if len(study.cases) > 1 else "single")
     options = {"width": width, **look.for_type()}

@@ -11,7 +11,7 @@ from recon._core import Array
 from recon.io import as_saved, find_image
 from recon.io.formats import Lazy, open_file
 from recon.solvers import method_label
-from recon.study._choice import Choice
+from recon.study._choice import Subset
 from recon.study._study import Study, shown_case
 from recon.study.cases import read_object
 from recon.study.methods import Variant
@@ -28,7 +28,7 @@ class Gathered:
 
 
 def gather(
-    files: list[Path], case: int, labels: list[str] | None, truth: Path | None, choice: Choice
+    files: list[Path], case: int, labels: list[str] | None, truth: Path | None, choice: Subset
 ) -> Gathered:
     """Images are labelled by their method, and by their file where that is not enough."""
     variants: list[tuple[str, Path, Array | Lazy]] = []

@@ -9,11 +9,11 @@ from recon._core import choice, listed, low_and_high, number_or_word
 from recon.geometry import from_description
 from recon.io import FIGURE_SUFFIXES, check_output, checked_suffix, load_saved, unused, write_figure
 from recon.metrics import compare_images
-from recon.study._choice import Choice, kind_of_file, load_outcome, record_in, variants_of
+from recon.study._choice import Subset, kind_of_file, load_outcome, record_in, variants_of
 from recon.study._gather import gather
 from recon.study._study import Study, shown_case
 from recon.study.methods import written_options
-from recon.study.report import TYPE_OPTIONS, Look, warn_unused
+from recon.study.report import TYPE_OPTIONS, FigureOptions, warn_unused
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -60,7 +60,9 @@ class Plot:
         return None if self.case is None else self.case - 1
 
 
-def redraw(files: list[Path], output: Path | None, plot: Plot, look: Look) -> tuple["Figure", Path]:
+def redraw(
+    files: list[Path], output: Path | None, plot: Plot, look: FigureOptions
+) -> tuple["Figure", Path]:
     """What `recon panel` does."""
     path, files = output or unused(Path("panel.pdf")), list(map(record_in, files))
     checked_suffix(path, FIGURE_SUFFIXES)
@@ -82,9 +84,9 @@ def redraw(files: list[Path], output: Path | None, plot: Plot, look: Look) -> tu
     return figure, path
 
 
-def _panel(files: list[Path], plot: Plot, look: Look) -> "Figure":
+def _panel(files: list[Path], plot: Plot, look: FigureOptions) -> "Figure":
     found = gather(
-        files, plot.index or 0, plot.label, plot.truth, Choice(plot.methods, plot.rename)
+        files, plot.index or 0, plot.label, plot.truth, Subset(plot.methods, plot.rename)
     )
     if look.sinogram and found.data is None:
         raise ValueError("`sinogram` needs a study or a simulated file among the files")
@@ -94,9 +96,9 @@ def _panel(files: list[Path], plot: Plot, look: Look) -> "Figure":
     )
 
 
-def _of_study(file: Path, kind: str, plot: Plot, look: Look) -> "Figure":
+def _of_study(file: Path, kind: str, plot: Plot, look: FigureOptions) -> "Figure":
     cases = [number - 1 for number in listed(plot.cases, int, "cases") or ()]
-    outcome = Choice(plot.methods, plot.rename, plot.pool, plot.tuned).applied(
+    outcome = Subset(plot.methods, plot.rename, plot.pool, plot.tuned).applied(
         load_outcome(file), cases or None
     )
     if plot.label:
@@ -126,7 +128,7 @@ def _of_study(file: Path, kind: str, plot: Plot, look: Look) -> "Figure":
     return outcome.select(cases=plot.index).plot_grid(**look.for_grid())
 
 
-def _of_rays(file: Path, kind: str, case: int, look: Look) -> "Figure":
+def _of_rays(file: Path, kind: str, case: int, look: FigureOptions) -> "Figure":
     """From a study or a simulation."""
     if kind_of_file(file) == "study":
         shown = shown_case(Study.load(file), case)

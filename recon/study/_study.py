@@ -455,9 +455,9 @@ class Study(Outcome):
         -------
         matplotlib.figure.Figure
         """
-        from recon.study.plots import Framing, History, Lettering, history_figure
+        from recon.study.plots import CurveOptions, Framing, Lettering, history_figure
 
-        history = History(against, quantity, case, loglog, bound)
+        history = CurveOptions(against, quantity, case, loglog, bound)
         lettering = Lettering(
             width, serif, math, font_size, styles, Framing(error_bars, xlim, ylim)
         )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from recon.io import check_output, checked_suffix, write_text
-from recon.study._choice import Choice, load_outcome, other_names, record_in, variants_of
+from recon.study._choice import Subset, load_outcome, other_names, record_in, variants_of
 from recon.study.outcome import difference_table
 
 _STYLES = {".tex": "latex", ".md": "markdown", ".csv": "csv", ".html": "html", ".txt": "text"}
@@ -14,7 +14,7 @@ _STYLES = {".tex": "latex", ".md": "markdown", ".csv": "csv", ".html": "html", "
 def tabulate(
     study: Path,
     output: Path | None,
-    choice: Choice,
+    choice: Subset,
     *,
     cases: Sequence[int] | None,
     scores: Sequence[str] | None,

@@ -7,14 +7,14 @@ from scipy import sparse
 
 from recon._core import Array, positive
 from recon.traveltime._network import Tracer
-from recon.traveltime._rays import Rays
-from recon.traveltime.fit import Problem, Search, cells_of, folds_of
+from recon.traveltime._rays import SectionRays
+from recon.traveltime.fit import NonlinearProblem, Search, cells_of, folds_of
 
 _AMPLITUDE = 0.1  # of log velocity
 
 
 def checkerboard_test(
-    rays: Rays, velocity: Array, errors: Array, square: float | None, seed: int
+    rays: SectionRays, velocity: Array, errors: Array, square: float | None, seed: int
 ) -> tuple[Array, Array]:
     """The changes of log velocity that are put in, and those that come back."""
     grid, (left, right, low, top) = rays.grid, rays.grid.extent
@@ -36,6 +36,6 @@ def checkerboard_test(
     times = rows @ np.exp(-pattern.ravel()) + np.random.default_rng(seed).normal(0, errors)
     cells, tracer = cells_of(grid, rays.ground), Tracer(rows, np.zeros(len(times)))
     no_delays = sparse.csr_array((len(times), 0))
-    problem = Problem(tracer, cells, "tv", (-1.0, 1.0), times, 1 / errors, no_delays)
+    problem = NonlinearProblem(tracer, cells, "tv", (-1.0, 1.0), times, 1 / errors, no_delays)
     state = Search(problem, np.zeros(len(cells.centres)), folds_of(grid, seed)).best()[0]
     return pattern, -(cells.expansion @ state.m).reshape(velocity.shape)

@@ -14,7 +14,7 @@ from recon.traveltime._ground import Ground
 from recon.traveltime._network import Network, StraightRays
 
 
-class Rays:
+class SectionRays:
     """The rays of a section between stations that are given in the user's coordinates."""
 
     def __init__(

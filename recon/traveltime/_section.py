@@ -12,7 +12,7 @@ from recon._core import Array, Seed, fixed_seed
 from recon.geometry import Geometry
 from recon.io import load_saved, save_npz, write_text
 from recon.traveltime._checkerboard import checkerboard_test
-from recon.traveltime._rays import Rays
+from recon.traveltime._rays import SectionRays
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -198,8 +198,8 @@ class Section:
             arrays = {name: getattr(self, name) for name in _ARRAYS}
             save_npz(path, "section", self.settings, **arrays)
 
-    def _rays(self, sources: ArrayLike, receivers: ArrayLike) -> Rays:
-        return Rays(self.velocity, self.extent, self.settings, sources, receivers)
+    def _rays(self, sources: ArrayLike, receivers: ArrayLike) -> SectionRays:
+        return SectionRays(self.velocity, self.extent, self.settings, sources, receivers)
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Section":

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from recon._core import Seed, choice, real_array, shaped, suggesting
 from recon.io.picks import Picks
 from recon.noise import add_noise
-from recon.traveltime._rays import Rays
+from recon.traveltime._rays import SectionRays
 
 _FEWEST_CELLS = 120  # along the longer side; rays can turn only at the cells' corners
 _MOST_OBLONG = 8  # times as many cells along one axis, to make them square
@@ -75,7 +75,7 @@ def simulate(
     side = min(spans.max() / _FEWEST_CELLS, max(sides.min(), sides.max() / _MOST_OBLONG))
     for axis, count in enumerate(np.ceil(sides / side - 0.25).clip(1).astype(int)):
         model = np.repeat(model, count, axis)
-    exact = Rays(model, box, settings, sources, receivers).times()
+    exact = SectionRays(model, box, settings, sources, receivers).times()
     times = add_noise(exact, noise, seed=seed)
     errors = np.full(len(times), noise * np.sqrt(np.mean(exact**2))) if noise else None
     starts, ends = (

@@ -11,7 +11,7 @@ import recon
 from recon.geometry import changed, resampled
 from recon.metrics.figures import orthogonal_slices
 from recon.study import Plot, Study, compare, redraw, simulate, standard_geometry
-from recon.study.report import Look
+from recon.study.report import FigureOptions
 
 from helpers import close, figures_saved_blank
 
@@ -147,7 +147,7 @@ def test_a_simulated_file_is_reconstructed_scored_and_drawn(run):
         assert report["snr"] == pytest.approx(recon.snr(saved["truth"], expected), abs=0.01)
         np.savez("bare.npz", **{name: result[name] for name in result if name != "truth"})
     for files in (["bare.npz"], ["bare.npz", "cone.npz"]):
-        figure, _ = redraw(list(map(Path, files)), None, Plot(), Look())
+        figure, _ = redraw(list(map(Path, files)), None, Plot(), FigureOptions())
         assert len(pictures(figure)) == 3 * len(files)
 
 

@@ -1,4 +1,4 @@
-"""What a file format needs: averaged images in a raster, lean fonts, an opaque PostScript."""
+"""What a file format needs: averaged images in a raster, and an opaque PostScript."""
 
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -16,7 +16,6 @@ from recon._core import Array
 
 _BAND = "_band"
 _OUTLINE = 0.5  # the strength of the colour of a band's outline
-_LAYOUT_TABLES = ["GDEF", "GPOS", "GSUB", "MATH"]
 
 
 def band_style(colour: Any) -> dict[str, Any]:
@@ -34,23 +33,6 @@ def averaged(figure: Figure) -> Iterator[None]:
                 if rows > abs(dots.height) or columns > abs(dots.width):
                     _change(undo, image, interpolation="hanning")
         yield
-
-
-@contextmanager
-def lean_fonts() -> Iterator[None]:
-    """Embedded fonts omit their rules for setting text, which take most of a PDF's time.
-
-    The file gives the place of each glyph, so no viewer reads them.
-    """
-    from fontTools.subset import Options
-
-    dropped: list[str] = getattr(Options, "_drop_tables_default", [])
-    before = dropped.copy()
-    dropped += _LAYOUT_TABLES
-    try:
-        yield
-    finally:
-        dropped[:] = before
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg, RendererAgg
 from matplotlib.figure import Figure
 
 from recon._core import figure_inches
-from recon._core.drawing._formats import averaged, lean_fonts, opaque
+from recon._core.drawing._formats import averaged, opaque
 
 TYPE_SIZE = 8  # points, unless `styled` is given another
 _SMALLEST_TYPE, _LARGEST_TYPE = 4, 24
@@ -94,7 +94,6 @@ class _JournalFigure(Figure):
         with (
             styled(serif=self.style.serif, font_size=self.style.font_size),
             opaque(self) if kind in ("eps", "ps") else nullcontext(),
-            lean_fonts() if kind in ("eps", "ps", "pdf") else nullcontext(),
         ):
             super().savefig(fname, **options)
 

@@ -46,8 +46,7 @@ def open_fits(path: Path) -> Contents:
         pictures = []
         # Each size is checked before Astropy seeks past the data to the next header.
         for at, unit in enumerate(units):
-            # Astropy 7.0.0 knows a compressed image's place only through the table that holds it.
-            place = unit.fileinfo() or unit._bintable.fileinfo()  # noqa: SLF001
+            place = unit.fileinfo()
             if is_packed(path):
                 require_memory_for(place["datSpan"] / 16, path)
             elif place["datLoc"] + place["datSpan"] - 2879 > path.stat().st_size:

@@ -168,4 +168,5 @@ def stack_of(path: Path, name: str, files: list[Path]) -> Lazy:
         return np.stack([part(file, index[1:]) for file in files[index[0]]])
 
     frame_shape = first.shape[1:] if single else first.shape
-    return Lazy(path, name, (len(files), *frame_shape), first.dtype, fetch, files=tuple(files))
+    shape = len(files), *frame_shape
+    return Lazy(path, name, shape, first.dtype, fetch, {}, tuple(files), first.is_compressed)

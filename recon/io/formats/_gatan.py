@@ -17,21 +17,13 @@ from recon.io.formats._raw import mapped
 _TYPES = {1: "<i2", 2: "<f4", 6: "u1", 7: "<i4", 9: "i1", 10: "<u2", 11: "<u4", 12: "<f8", 14: "u1"}
 
 
-class _Tags(fileDM):  # type: ignore[misc]
-    """ncempy numbers unnamed tags in 8 bits, which overflows in files with long lists."""
-
-    def parseHeader(self) -> None:
-        self._curGroupAtLevelX = np.zeros(self._maxDepth, int)
-        self._curTagAtLevelX = np.zeros(self._maxDepth, int)
-        super().parseHeader()
-
-
 def open_gatan(path: Path) -> Contents:
     with path.open("rb") as file:
         head = file.read(12)
     if int.from_bytes(head[4 : 8 if head[3] == 3 else 12], "big") > path.stat().st_size:
         raise truncated(path)
-    with _Tags(path, on_memory=False) as file:
+    # ncempy numbers unnamed tags in 8 bits, which overflows in long lists that are not needed here.
+    with np.errstate(over="ignore"), fileDM(path, on_memory=False) as file:
         tags = dict(file.allTags)
     roots = [
         key.removesuffix("ImageData.DataType")

@@ -27,6 +27,7 @@ class Lazy:
     fetch: Callable[[Index], Any]
     attributes: Mapping[str, str] = field(default_factory=dict)
     files: tuple[Path, ...] = ()  # of a folder's series, in the order of its frames
+    is_compressed: bool = False  # whether a picture is decoded whole for any part of it
 
     def read(self, *index: slice) -> Array:
         whole = (*index, *[slice(None)] * (len(self.shape) - len(index)))
@@ -176,7 +177,7 @@ def by_frames(
             return list(frames(range(1))).pop()[index]
         return np.stack([frame[index[1:]].copy() for frame in frames(range(shape[0])[index[0]])])
 
-    return Lazy(path, name, shape, np.dtype(dtype), fetch, attributes)
+    return Lazy(path, name, shape, np.dtype(dtype), fetch, attributes, is_compressed=True)
 
 
 def require_memory_for(size: float, path: Path) -> None:
@@ -195,7 +196,9 @@ def bare_name(name: str) -> str:
 NUMBER_SIGN = r"(?:(?<![a-z0-9])[+-])?"  # as in tilt_-60, but not in view-60
 
 
-def natural_order(file: Path) -> list[Any]:
-    """A key under which p2 comes before p10."""
-    parts = re.split(rf"({NUMBER_SIGN}\d+(?:\.\d+)?)", file.name.lower())
-    return [float(part) if index % 2 else part for index, part in enumerate(parts)]
+def natural_order(file: Path) -> Any:
+    """A key under which p2 comes before p10. A hyphen or a dot may also just part the words."""
+    from natsort import natsort_keygen, ns
+
+    name = re.sub(r"(?<=[a-z0-9])[+-]|(?<!\d)\.|\.(?!\d)", "_", file.name.lower())
+    return natsort_keygen(alg=ns.REAL | ns.NOEXP)(name)

@@ -1,6 +1,5 @@
 """Tables of numbers in text, however they were saved."""
 
-import codecs
 import csv
 import re
 import unicodedata
@@ -10,6 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
+from charset_normalizer import from_bytes
 
 from recon._core import Array
 from recon.io._units import factor
@@ -27,12 +27,7 @@ _WITH_UNIT = re.compile(rf"(.*[\d.])({_UNIT})")
 _SPACED_UNIT = re.compile(rf"(?<=\d) (?=(?:{_UNIT})(?![^\s,;|\"']))")
 _LONGEST_FIELD = 100
 LARGEST_TEXT = 100_000_000  # bytes
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 _ACCOUNTED = re.compile(r"\(\d*[.,]\d+\)|\d*[.,]\d+-")
 _COMMENT = re.compile(rf"(?:^|\s)(?!{_ERROR_CELL})(?:#|%|//|!)")
 
@@ -92,15 +87,8 @@ def read_lines(path: Path) -> list[str]:
 
 
 def decoded_lines(raw: bytes, path: Path) -> list[str]:
-    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if raw.startswith(mark)), "utf-8-sig")
-    if encoding == "utf-8-sig" and raw[:2000].count(0) > len(raw[:2000]) / 4:
-        encoding = "utf-16-le" if raw[1:2000:2].count(0) > raw[:2000:2].count(0) else "utf-16-be"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
-    text = text.rstrip("\0\x1a")
-    if "\0" in text:
+    found = from_bytes(raw, cp_isolation=_ENCODINGS, threshold=np.inf).best()
+    if found is None or "\0" in (text := str(found).rstrip("\0\x1a")):
         raise ReadError(f"{path} is neither text nor a format that can be read; convert it to .npy")
     text = unicodedata.normalize("NFKC", text).replace("\u2212", "-")
     return re.split(r"\r*\n|[\r\x85\u2028]", re.sub("[\ufeff\u200b]", "", text))

@@ -1,5 +1,6 @@
 """TIFF files: one picture or a stack, with the values that a viewer shows."""
 
+import json
 import logging
 import math
 from collections.abc import Callable, Iterator
@@ -32,7 +33,10 @@ def open_tiff(path: Path, *, alone: bool = False) -> Contents:
     with tifffile.TiffFile(path, **flags) as file:
         _require_whole(file, path)
         contents = Contents(path, "TIFF")
-        for key, text in (file.shaped_metadata or [{}])[0].items():
+        stated, info = (file.shaped_metadata or [{}])[0], (file.imagej_metadata or {}).get("Info")
+        if str(info).startswith('{"shape"'):  # a volume of ours
+            stated = json.loads(str(info))
+        for key, text in stated.items():
             if isinstance(text, str | int):
                 contents.add(key, text)
         parts = [each for each in file.series if not each.keyframe.is_reduced] or file.series

@@ -1,5 +1,6 @@
 """Finding a scan among the arrays of a file."""
 
+from recon.io.scans._angles import AngleList as AngleList
 from recon.io.scans._find import (
     Names as Names,
     Scan as Scan,

@@ -10,8 +10,8 @@ from recon._core import Array
 from recon.geometry import arc, is_full_turn
 from recon.prepare import Axis, locate_axis
 from recon.scan.cone._opposite import OppositeViews
-from recon.scan.cone._survey import Alignment, Survey
-from recon.scan.plan import Trial
+from recon.scan.cone._survey import Alignment, BinnedScan
+from recon.scan.plan import HeldOutTest
 from recon.selection import CLEAR_WIN, TIE, Selection
 
 _BANDS = 7
@@ -26,13 +26,13 @@ _SHORTEST_ARC = 170  # degrees
 
 
 @dataclass
-class Search:
+class AxisSearch:
     """`free` says whether the axis, and the roll, are to be found. `width` is the volume's."""
 
-    survey: Survey
+    survey: BinnedScan
     free: Array
     width: Callable[[Alignment], float]
-    trials: list[Trial] = field(default_factory=list)
+    trials: list[HeldOutTest] = field(default_factory=list)
     curve: Array | None = None  # (2, points): places across the detector, and their mismatch
     doubt: str = ""
     sense_is_clear: bool = True
@@ -121,7 +121,7 @@ class Search:
             guesses.append(replace(start, across=at, roll=math.atan(slope)))
         return guesses
 
-    def _least_misfit(self, survey: Survey, alignment: Alignment, rounds: int) -> Alignment:
+    def _least_misfit(self, survey: BinnedScan, alignment: Alignment, rounds: int) -> Alignment:
         """Gauss-Newton steps on the residual of a fit, two with each Jacobian."""
         survey, width = survey.blurred(_BLUR), self.width(alignment)
         pitch, lever = survey.spacing[1], max(survey.data.shape[1:]) / 2
@@ -175,5 +175,7 @@ class Search:
         selection: Selection[Alignment] = Selection([None], lambda each, _: losses(each))
         best, (first, second) = selection.best(pair, margin), pair
         scores = selection.score(first), selection.score(second)
-        self.trials.append(Trial(name, *scores, selection.lead(second, first), best is second))
+        self.trials.append(
+            HeldOutTest(name, *scores, selection.lead(second, first), best is second)
+        )
         return best

@@ -1,16 +1,19 @@
-"""What a cone scan's files leave unsaid: which way its axis lies, and its angles."""
+"""What a cone scan needs, and what its files leave unsaid: its angles, and how its axis lies."""
 
 import re
 from dataclasses import replace
 
 import numpy as np
 
-from recon._core import Array
-from recon.geometry import is_full_turn
-from recon.io.scans import Frames, Scan
-from recon.scan.cone._align import Search
+from recon._core import Array, Notes, integer
+from recon._options import Reading
+from recon.geometry import checked_distances, is_full_turn
+from recon.io.scans import AngleList, Frames, Instrument, Scan
+from recon.prepare import checked_instrument
+from recon.scan.cone._align import AxisSearch
 from recon.scan.cone._opposite import OppositeViews
-from recon.scan.cone._survey import Alignment, Survey
+from recon.scan.cone._survey import Alignment, BinnedScan
+from recon.scan.plan import Reader, listed_angles
 
 _VIEWS, _BINS, _FEWEST = 60, 64, 16
 # How much more the sums of rows vary than those of columns, for a horizontal axis to be possible,
@@ -18,9 +21,58 @@ _VIEWS, _BINS, _FEWEST = 60, 64, 16
 _POSSIBLE, _PLAIN = 0.7, 3.0
 _BETTER = 0.7  # the mismatch about a horizontal axis, over that about an upright one
 _SWAP = {"slices": "rays", "rays": "slices"}
+_NEEDED = ("source_distance", "detector_distance", "spacing")
+_FEWEST_VIEWS = 3
 
 
-def angles_counted(frames: Frames) -> Array | None:
+def cone_lengths(scan: Scan, asked: Reading) -> Instrument:
+    known = scan.instrument.stated() | asked.instrument.stated()
+    missing = [f"`{name}`" for name in _NEEDED if name not in known]
+    if missing and not scan.instrument.missing:  # the check below names a settings file's own key
+        raise ValueError(
+            f"a cone beam needs {' and '.join(missing)}, which the file does not state; both "
+            "distances are from the source, and the spacing is the detector's pitch"
+        )
+    lengths = checked_instrument(scan.instrument, asked.instrument, [])
+    checked_distances(lengths.source_distance or 0, lengths.detector_distance or 0)
+    return lengths
+
+
+def with_its_layout(scan: Scan, asked: Reading) -> Scan:
+    """With the angles that its files' names count, and with an upright axis."""
+    for name, usual in (("thickness", None), ("model", "linear"), ("detector", "flat")):
+        if (value := getattr(asked, name)) not in (None, usual):
+            option = f'{name}="{value}"' if usual else name
+            raise ValueError(f"`{option}` does not apply to a cone beam; leave it out")
+    lengths = cone_lengths(scan, asked)
+    views = Reader(scan, replace(asked, slices=None, use_rays=None), False).views
+    if len(views) < _FEWEST_VIEWS:
+        raise ValueError(
+            f"a cone beam needs at least {_FEWEST_VIEWS} views, not {len(views)}; check "
+            "`use_views` and `axes`"
+        )
+    if not scan.angles and (counted := _angles_counted(scan.frames)) is not None:
+        scan = replace(
+            scan, angles=AngleList(values=counted, source="the file names", unit="degrees")
+        )
+    angles, pitch = listed_angles(scan, asked, views, Notes()), lengths.spacing or 1.0
+    if (
+        asked.axes is None
+        and not scan.instrument.beam
+        and _lies_on_its_side(
+            scan.frames.pick(views), angles, (lengths.detector_distance or 1.0) / pitch
+        )
+    ):
+        scan = _transposed(scan)
+    if scan.frames.shape[1] < 2 * integer(asked.bin, "`bin`"):
+        raise ValueError(
+            f"{scan.frames.shape[1]} detector rows are too few for a cone beam with "
+            f'`bin={asked.bin}`; give `beam="fan"`'
+        )
+    return scan
+
+
+def _angles_counted(frames: Frames) -> Array | None:
     """The last numbers of the files' names, if they skip and fill a turn, as 0, 4, ..., 356 do."""
     found = [re.findall(r"\d+", file.stem) for file in frames.array.files]
     if len(found) != frames.shape[0] or len(found) < 8 or not all(found):
@@ -31,7 +83,7 @@ def angles_counted(frames: Frames) -> Array | None:
     return numbers if fills_a_turn and steps.min() > 0 and steps.max() > 1 else None
 
 
-def transposed(scan: Scan) -> Scan:
+def _transposed(scan: Scan) -> Scan:
     def swapped(frames: Frames) -> Frames:
         axes, flipped = (
             tuple(_SWAP.get(axis, axis) for axis in each) for each in (frames.axes, frames.flipped)
@@ -39,10 +91,16 @@ def transposed(scan: Scan) -> Scan:
         return replace(frames, axes=axes, flipped=flipped)
 
     references = {role: list(map(swapped, found)) for role, found in scan.references.items()}
-    return replace(scan, frames=swapped(scan.frames), references=references)
+    note = (
+        "The axis is horizontal, so the views are transposed: slices count the file's columns, and "
+        "bins its rows; `axes` overrides it."
+    )
+    return replace(
+        scan, frames=swapped(scan.frames), references=references, notes=(*scan.notes, note)
+    )
 
 
-def lies_on_its_side(frames: Frames, angles: Array | None, focal_length: float) -> bool:
+def _lies_on_its_side(frames: Frames, angles: Array | None, focal_length: float) -> bool:
     """Whether the axis runs along the rows. `focal_length` is the detector's distance in pixels.
 
     Matter stays at its height as it turns, so sums across the axis hardly change from view to view.
@@ -52,10 +110,10 @@ def lies_on_its_side(frames: Frames, angles: Array | None, focal_length: float) 
         return False
     picked = np.arange(0, count, -(-count // _VIEWS))
 
-    def small(view: int) -> Survey:
+    def small(view: int) -> BinnedScan:
         values = frames.pick(slice(view, view + 1)).read(slice(None)).astype("f4")
         values = np.nan_to_num(values, posinf=0, neginf=0)
-        return Survey(values, np.zeros(1), focal_length, focal_length, (1, 1)).binned(_BINS)
+        return BinnedScan(values, np.zeros(1), focal_length, focal_length, (1, 1)).binned(_BINS)
 
     views = [small(view) for view in picked.tolist()]
     data = np.concatenate([view.data for view in views])
@@ -75,8 +133,8 @@ def lies_on_its_side(frames: Frames, angles: Array | None, focal_length: float) 
     return _least_mismatch(lying) < _BETTER * _least_mismatch(upright)
 
 
-def _least_mismatch(survey: Survey) -> float:
+def _least_mismatch(survey: BinnedScan) -> float:
     height, across = np.multiply(survey.data.shape[1:], survey.spacing) / 2
-    search = Search(survey, np.ones(2, bool), lambda _: 2 * across)
+    search = AxisSearch(survey, np.ones(2, bool), lambda _: 2 * across)
     found = search.run(Alignment(across, height), (False, True))
     return float(OppositeViews(survey.blurred(1.0), found.clockwise).mismatch(found).mean())

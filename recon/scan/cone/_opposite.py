@@ -11,7 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from recon._core import Array
-from recon.scan.cone._survey import Alignment, Survey
+from recon.scan.cone._survey import Alignment, BinnedScan
 
 _MOST_STEPS, _SETTLED = 12, 0.005  # the second in pixels
 _OUTLIER = 3.0  # times the RMS: a difference of this size has half the weight
@@ -21,7 +21,7 @@ _BORDER = 1.5  # pixels at the detector's ends, which blurring has bent
 class OppositeViews:
     """The views, regrouped so that each is the mirror image of the one half a turn later."""
 
-    def __init__(self, survey: Survey, clockwise: bool) -> None:
+    def __init__(self, survey: BinnedScan, clockwise: bool) -> None:
         self._survey, (count, rows, rays) = survey, survey.data.shape
         ring, first = np.unique(survey.turned(clockwise).round(6) % 360, return_index=True)
         pairs = max(1, count // 2)

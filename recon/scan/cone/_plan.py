@@ -1,164 +1,89 @@
-"""How a scan becomes a cone beam and line integrals. What is not given is read from the data."""
+"""A cone beam, whose axis is found on a binned copy of all rows, and whose slabs share rows."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
-from recon._core import Array, Notes, integer, number, positive
-from recon.geometry import checked_distances, grid_shape
-from recon.io.scans import Instrument, Scan
-from recon.operators import Cone
-from recon.prepare import (
-    Grid,
-    air_levels,
-    checked_instrument,
-    guess_angles,
-    natural_pixel,
-    scan_geometry,
+from recon._core import (
+    Array,
+    Notes,
+    available_threads,
+    memory_limit,
+    number,
+    on_threads,
+    require_memory,
 )
-from recon.scan.cone._align import Search
-from recon.scan.cone._layout import angles_counted, lies_on_its_side, transposed
-from recon.scan.cone._survey import Alignment, Survey
+from recon._options import Reading
+from recon.geometry import Fdk, checked_distances, cone_operator, untilted
+from recon.io.scans import Scan
+from recon.operators import Cone
+from recon.prepare import Grid, natural_pixel, scan_geometry
+from recon.scan.cone._align import AxisSearch
+from recon.scan.cone._layout import with_its_layout
+from recon.scan.cone._survey import Alignment, BinnedScan
 from recon.scan.plan import (
-    Acquisition,
-    Choices,
-    Decisions,
+    Calibration,
+    MeasuredPlan,
+    PageSlice,
+    Preview,
     Reader,
     Sinogram,
-    Treatment,
+    Slab,
     compared,
     evenly_spread,
-    given_center,
     is_poor,
-    listed_angles,
-    recorded_views,
+    middle_sections,
     require_range,
-    scan_line,
+    rough_calibration,
 )
+from recon.solvers import Observers, RegularisedSettings, Result, Settings, StopReason
 
-_NEEDED = ("source_distance", "detector_distance", "spacing")
-_SURVEY_BINS, _SURVEY_VIEWS = 256, 120
+_SURVEY_BINS, _SURVEY_VIEWS, _PREVIEW_BINS = 256, 120, 128
 _CHECK = 48, 60  # the rays and views of the fit that checks the geometry
-_RAYS_A_READ = 2**24
-_BAND = 4  # rows whose mean shows the air and the turn
 _FEWEST_FOR_A_TILT = 8  # rows
-_FEWEST_VIEWS = 3
 _LEAST_TILT, _LARGEST_TILT = 0.04, 45.0  # degrees; less is not worth the blur of resampling
+SLAB_BYTES = 2**30  # for a slab and its rows, or an eighth of the memory if that is less
+# Thin slabs lose little in a kill, but each filters again the rows that it shares with the next.
+_SLABS, _FEWEST_SLICES, _MOST_SLICES = 4, 8, 128
+_IN_SHADOW = 0.5  # the mean of a row that sees the object, over the mean step between its bins
+_START_BLUR = 1.5  # voxels; it leaves the detail, and the noise, to the method
+_SECONDS_A_VOXEL_AND_VIEW, _SECONDS_A_RAY, _USUAL_SWEEPS = 2e-9, 3e-7, 20  # on one core
 
 
-def nominal_sizes(scan: Scan, choices: Choices) -> tuple[int, int]:
-    """About the voxels and rays of an iterative run, from the scan's shape and lengths alone."""
-    reader = Reader(scan, choices, False)
-    lengths, size = _lengths(scan, choices, []), reader.binning
-    near, rays = lengths.source_distance or 1.0, len(reader.columns) // size
-    natural = natural_pixel(lengths) * size
-    pixel = natural if choices.grid.pixel_size is None else choices.grid.pixel_size
-    fineness = natural / positive(pixel, "`pixel_size`")
-    side = max(1, round(rays * fineness))
-    area = math.prod(max(side, each) for each in grid_shape(choices.grid.size or side))
-    # Rays cross the slices at a slant, so the rows see more slices than their own.
-    reach, count = min(math.sqrt(area / 2) * pixel / near, 1.0), scan.frames.shape[1]
-    ends = [abs(row - count / 2) for row in (min(reader.rows), max(reader.rows) + 1)]
-    own, slant = abs(reader.rows[-1] - reader.rows[0]) + 1, reach * sum(ends)
-    rows = min(own + slant, count)
-    slices = min(rows + slant, count * (1 + reach)) / size * fineness
-    return math.ceil(slices) * area, len(reader.views) * math.ceil(rows / size) * rays
+@dataclass(frozen=True, eq=False)
+class _FdkSlab(Slab):
+    """Its system is a `Cone`. FDK needs no operator, whose sums would take as long as it does."""
+
+    def solve(self, solver: Settings, observers: Observers | None = None) -> Result:
+        volume = Fdk(self.system, solver.get("filter") or "ramp")(self.data)
+        if bounds := solver.get("bounds"):
+            np.clip(volume, *bounds, out=volume)
+        return Result(volume, 0, 1.0, StopReason.DIRECT, 0.0, solver.keywords())
 
 
-def _lengths(scan: Scan, choices: Choices, lines: list[str]) -> Instrument:
-    known = scan.instrument.stated() | choices.instrument.stated()
-    missing = [f"`{name}`" for name in _NEEDED if name not in known]
-    if missing and not scan.instrument.missing:  # the check below names a settings file's own key
-        raise ValueError(
-            f"a cone beam needs {' and '.join(missing)}, which the file does not state; both "
-            "distances are from the source, and the spacing is the detector's pitch"
-        )
-    lengths = checked_instrument(scan.instrument, choices.instrument, lines)
-    checked_distances(lengths.source_distance or 0, lengths.detector_distance or 0)
-    return lengths
-
-
-def _require_applicable(choices: Choices) -> None:
-    refused = {
-        "`thickness`": choices.grid.thickness is not None,
-        f'`model="{choices.grid.model}"`': choices.grid.model not in (None, "linear"),
-        f'`detector="{choices.instrument.detector}"`': choices.instrument.detector
-        not in (None, "flat"),
-        "`align=True`": choices.corrections.align,
-        "`hardening` without its numbers": choices.corrections.hardening is True,
-    }
-    for option, is_given in refused.items():
-        if is_given:
-            raise ValueError(f"{option} does not apply to a cone beam; leave it out")
-
-
-class ConePlan:
-    """`cone` is the volume that is solved, on the binned detector; `crop` is the part that is kept.
+class AlignedCone(MeasuredPlan):
+    """`cone` is the volume that is solved, on the binned detector.
 
     All is settled on the whole detector, so a slice is the same whichever others are asked for.
     """
 
-    def __init__(self, scan: Scan, choices: Choices, has_axes: bool, notes: Notes) -> None:
-        _require_applicable(choices)
-        self.files, self._choices, self._notes = list(scan.files), choices, notes
-        lines = list(scan.notes)
-        self._lengths = lengths = _lengths(scan, choices, lines)
-        self._distances = lengths.source_distance or 1.0, lengths.detector_distance or 1.0
-        pitch = lengths.spacing or 1.0
-        self._pitches = lengths.row_spacing or pitch, pitch
-        counted = None if scan.angles else angles_counted(scan.frames)
-        views = Reader(scan, replace(choices, slices=slice(None), rays=slice(None)), False).views
-        if len(views) < _FEWEST_VIEWS:
-            raise ValueError(
-                f"a cone beam needs at least {_FEWEST_VIEWS} views, not {len(views)}; check "
-                "`use_views` and `axes`"
-            )
-        if counted is None:
-            angles = listed_angles(scan, choices, views, said := Notes())
-            lines += said.lines
-        else:
-            angles = counted[views]
-            lines.append(
-                f"Angles: {len(angles)} from the file names, read as degrees: {angles.min():g} to "
-                f"{angles.max():g}; `angles` overrides it."
-            )
-        is_open = not has_axes and not scan.instrument.beam
-        if is_open and lies_on_its_side(
-            scan.frames.pick(views), angles, self._distances[1] / pitch
-        ):
-            scan, self._pitches = transposed(scan), self._pitches[::-1]
-            lines.append(
-                "The axis is horizontal, so the views are transposed: slices count the file's "
-                "columns, and bins its rows; `axes` overrides it."
-            )
-        self.transposed = scan.frames.axes[-1] == "slices"
-        notes.add(scan_line(scan), *lines)
-        self._scan, self._rows = scan, Reader(scan, choices, False).rows
-        if scan.frames.shape[1] < 2 * integer(choices.binning, "`bin`"):
-            raise ValueError(
-                f"{scan.frames.shape[1]} detector rows are too few for a cone beam with "
-                f'`bin={choices.binning}`; give `beam="fan"`'
-            )
+    slabs_at_once = 1  # the threads share one, so that only one is in memory
+
+    def __init__(self, scan: Scan, asked: Reading, notes: Notes) -> None:
+        scan = with_its_layout(scan, asked)
+        self._rows = Reader(scan, asked, False).rows
         if self._rows.step < 0:
             raise ValueError("the `slices` of a cone beam must rise; give a positive step")
-        self.reader = Reader(scan, replace(choices, slices=slice(None)), bool(lengths.mirror))
-        self._angles = self._first_look(angles) + (180 if lengths.mirror else 0)
-        self.survey = self._surveyed()
-        self._align()
-        self._lay_out()
-
-    @property
-    def shape(self) -> tuple[int, ...]:
-        """Of the volume that is kept."""
-        sides = zip(self.cone.shape, self.crop, strict=True)
-        return tuple(len(range(side)[kept]) for side, kept in sides)
+        super().__init__(scan, replace(asked, slices=None), notes)
 
     @cached_property
-    def fit(self) -> tuple[Survey, Array]:
+    def fit(self) -> tuple[BinnedScan, Array]:
         """A binned, upright copy, and its projections from a quick fit."""
         small = self.survey.binned(*_CHECK).upright(self.alignment)
         return small, small.fitted(self.alignment, self.width(self.alignment))
@@ -175,22 +100,10 @@ class ConePlan:
                 "noise; check the distances, `spacing`, `angles`, `center`, `axes` and `data`"
             )
 
-    def read(self, rows: range) -> Iterator[Sinogram]:
-        """These neighbouring rows of the binned detector, with all corrections."""
-        slope, cone = math.tan(math.radians(self.cone.tilt)), self.cone
-        for row, read in zip(rows, _rows_of(self.reader, rows), strict=True):
-            own = read
-            if self._air is not None:
-                levels = self._air[:, None].astype(read.data.dtype)
-                own = replace(read, data=read.data - levels, beam=self._air)
-            center = cone.center + slope * (row - cone.row_center)
-            own = self._treatment.aimed(center=center).applied(own)
-            yield replace(own, data=own.data.astype("f4", copy=False))
-
     def width(self, alignment: Alignment) -> float:
         """Of a volume that holds all that the rays have met."""
         spacing = self.survey.spacing[1]
-        lengths = replace(self._lengths, spacing=spacing)
+        lengths = replace(self.instrument, spacing=spacing)
         center = self.survey.middle(alignment)[1]
         fan, _ = scan_geometry(self._outline, self.survey.angles, center, lengths, Grid(), [])
         return fan.image_shape[0] * natural_pixel(lengths)
@@ -199,11 +112,143 @@ class ConePlan:
         """The file's bin at this length from the detector's first edge."""
         return self.reader.to_file(across / self._pitches[1] / self.reader.binning - 0.5)
 
-    def description(self) -> dict[str, object]:
-        """The arguments of a `ConeBeam`, whose volume is centred on the source's plane."""
-        arguments = {k: v for k, v in vars(self.cone).items() if k not in ("lift", "is_fan")}
-        plain = {name: np.asarray(value).tolist() for name, value in arguments.items()}
-        return {"kind": "cone", **plain}
+    def streams(self, solver: Settings) -> bool:
+        return solver.name == "fbp"
+
+    def slabs(self, first: int, solver: Settings, cores: int) -> list[range]:
+        slices, budget = range(first, self.shape[0]), min(SLAB_BYTES, memory_limit() // 8)
+        if not self.streams(solver) or not slices:
+            return [slices]
+        height = int(np.clip(-(-self.shape[0] // _SLABS), _FEWEST_SLICES, _MOST_SLICES))
+        while True:
+            slabs = [slices[at : at + height] for at in range(0, len(slices), height)]
+            size = max(map(self._bytes, slabs))
+            # Once the shared rows take most of it, thinner slabs only cost time.
+            least = max(self._bytes(slab[:1]) for slab in (slabs[0], slabs[-1]))
+            if size <= max(budget, 1.2 * least) or height == 1:
+                break
+            height = height * 3 // 4
+        require_memory(size, "one slab and the rows that it needs", "give a larger `bin`")
+        self._notes.add(
+            f"FDK runs in slabs of up to {len(slabs[0])} slices, which take about "
+            f"{math.ceil(size / 1e6):,} MB with their rows."
+        )
+        return slabs
+
+    def rows_for(self, slices: range, solver: Settings) -> range:
+        return self._part(slices, cropped=self.streams(solver))[1]
+
+    def slab(self, slices: range, rows: Iterable[Sinogram], solver: Settings) -> Slab:
+        """An iterative method gets an upright detector, and all slices that the rows see."""
+        (cone, seen), step = self._part(slices, cropped=self.streams(solver)), self._rows.step
+        data = np.empty((len(cone.angles), *cone.detector_shape), "f4")
+        usable = np.empty(data.shape, bool)
+        for index, row in enumerate(rows):
+            data[:, index], usable[:, index] = row.data, row.usable
+        if self.streams(solver):
+            return _FdkSlab(cone, data, np.ones(1, bool), (slice(None, None, step),))
+        if cone.tilt:
+            _stand_upright(data, usable, cone)
+            cone = replace(cone, tilt=0.0)
+        low, high = (np.array(cone.heights_seen(slice(None))) - cone.lift) / cone.pixel_size
+        is_cut = seen.start > 0, seen.stop < self.reader.count
+        below, above = (
+            max(0, math.ceil(reach - cone.shape[0] / 2)) if cut or _sees_matter(data[:, end]) else 0
+            for reach, cut, end in zip((-low, high), is_cut, (0, -1), strict=True)
+        )
+        kept, start = slice(below, below + cone.shape[0], step), None
+        cone = replace(
+            cone,
+            shape=(below + cone.shape[0] + above, *cone.shape[1:]),
+            lift=cone.lift + (above - below) / 2 * cone.pixel_size,
+        )
+        if (below or above) and not isinstance(solver, RegularisedSettings) and solver.uses("x0"):
+            # Few rays cross the further slices. From 0, and with no prior to fill those slices,
+            # their matter would pile up in the last ones that are kept.
+            start = ndimage.gaussian_filter(Fdk(cone)(data), _START_BLUR)
+            self._notes.add(
+                "The object goes on beyond the slices, so the start is a blurred FDK volume."
+            )
+        return Slab(cone_operator(cone), data, usable, (kept, *self.crop), start)
+
+    def page(self, images: Callable[[int], Array], whole: Callable[[], Array]) -> PageSlice:
+        count, rows, columns = self.shape
+        lines = [
+            (x[rows // 2].copy(), x[:, columns // 2].copy()) for x in map(images, range(count))
+        ]
+        return self._page(images(count // 2), *map(np.array, zip(*lines, strict=True)))
+
+    def preview(self, solver: Settings) -> Preview:
+        self._notes.add(
+            "The preview is a binned volume by FDK, with the air's level as its one correction."
+        )
+        full, small = self.cone, self.survey.binned(_PREVIEW_BINS)
+        pixel = max(
+            small.spacing[1] * full.source_distance / full.detector_distance, full.pixel_size
+        )
+        sides = full.shape[0], *self.shape[1:]
+        row_center, center = small.middle(self.alignment)
+        slope = math.tan(self.alignment.roll) * small.spacing[0] / small.spacing[1]
+        cone = replace(
+            full,
+            shape=tuple(max(1, round(side * full.pixel_size / pixel)) for side in sides),
+            angles=small.turned(self.alignment.clockwise),
+            detector_shape=small.data.shape[1:],
+            spacing=small.spacing,
+            center=center,
+            row_center=row_center,
+            tilt=math.degrees(math.atan(slope)),
+            pixel_size=pixel,
+        )
+        volume = Fdk(cone, solver.get("filter") or "ramp")(small.data)
+        is_fdk = solver.name == "fbp"
+        solved, rows = self._part(range(self.shape[0]), cropped=is_fdk)
+        sweeps = _USUAL_SWEEPS
+        if not isinstance(solver, RegularisedSettings):
+            sweeps = solver.get("sweeps") or sweeps
+        work = (1 if is_fdk else 2 * sweeps) * math.prod(solved.shape) / available_threads()
+        read = len(rows) * full.detector_shape[1] * self.reader.binning**2
+        seconds = len(full.angles) * (work * _SECONDS_A_VOXEL_AND_VIEW + read * _SECONDS_A_RAY)
+        return Preview(
+            volume,
+            pixel,
+            self._page(*middle_sections(volume)),
+            {"method": "fbp"},
+            seconds,
+            self.samples[self.sample],
+        )
+
+    def _page(self, image: Array, *sections: Array) -> PageSlice:
+        """The sinogram and its residual are those of the binned fit, in its fullest row."""
+        small, fitted = self.fit
+        row = int(small.data.std(axis=(0, 2)).argmax())
+        if (curve := self.search.curve) is not None:
+            curve = np.array([list(map(self.bin_at, curve[0])), curve[1]])
+        return PageSlice(
+            Sinogram.unmarked(small.data[:, row]),
+            image,
+            fitted[:, row],
+            small.angles,
+            (self.bin_at(0), self.bin_at(small.data.shape[2] * small.spacing[1])),
+            curve,
+            tuple(map(str, (*self.trials, *self.search.trials))),
+            sections,
+            is_binned=True,
+        )
+
+    def _part(self, slab: range, cropped: bool = True) -> tuple[Cone, range]:
+        """The cone from the first to the last of these kept slices, and the rows that it needs."""
+        cone, step = self.cone, self._rows.step
+        if cropped:  # FDK finds each voxel by itself, so it needs no margins
+            cone = replace(cone, shape=(cone.shape[0], *self.shape[1:]))
+        slices = slice(slab[0] * step, slab[-1] * step + 1)
+        rows = cone.rows_needed(slices)
+        return cone.part(slices, rows), range(rows.start, rows.stop)
+
+    def _bytes(self, slab: range) -> int:
+        """The rows are held twice, and so are the slices."""
+        cone = self._part(slab)[0]
+        return 8 * (len(cone.angles) * math.prod(cone.detector_shape) + math.prod(cone.shape))
 
     @cached_property
     def _outline(self) -> Array:
@@ -212,86 +257,79 @@ class ConePlan:
         bands = np.array_split(data, min(8, data.shape[1]), axis=1)
         return np.asarray(np.max([band.mean(axis=1) for band in bands], axis=0))
 
-    def _first_look(self, angles: Array | None) -> Array:
-        """Settle the kind of data and the air's level on the middle rows, and give the angles."""
-        reader, notes, wanted = self.reader, self._notes, self._choices.corrections.beam
-        if angles is not None:
-            reader.order = np.argsort(angles, kind="stable")
-        reader.decide_kind(notes, None)
-        for text in self._scan.warnings_for(reader.kind):
-            notes.warn(text)
-        first = max(0, (reader.count - _BAND) // 2)
-        rows = list(_rows_of(reader, range(first, min(first + _BAND, reader.count))))
-        band = np.mean([row.data for row in rows], axis=0)
-        air = (
-            None if wanted is False else air_levels(band, np.all([r.usable for r in rows], axis=0))
-        )
-        if wanted and air is None:
-            raise ValueError(
-                "`fix_beam=True` needs air at both ends of the middle rows; leave it out"
-            )
-        self._air = air.levels if air and (wanted or air.is_off) else None
-        if angles is not None:
-            return angles
+    def _guessed_angles(self, acquisition: Any) -> Array:
         with suppress(ValueError):
-            if (guessed := guess_angles(band))[-1] > 270:
-                notes.add(
-                    f"Angles: none were found; the data look like a full turn, 0 to "
-                    f"{guessed[-1]:.5g} degrees; `angles` overrides it."
-                )
-                return guessed
+            if (angles := super()._guessed_angles(acquisition))[-1] > 270:
+                return angles
         raise ValueError("no angles were found, and the data show no full turn; give `angles`")
 
-    def _surveyed(self) -> Survey:
-        main, choices = self.reader, self._choices
-        rows, rays = self._scan.frames.shape[1], len(main.columns) // main.binning * main.binning
-        size = min(-(-max(rows, rays) // _SURVEY_BINS), rows // 2, rays // 2)
-        picked = np.sort(evenly_spread(self._angles, _SURVEY_VIEWS))
-        # Wide bins dilute outliers, and the search for those would take most of the time.
-        outliers = choices.corrections.outliers if size < 4 else False
-        start, kept = main.columns.start, rays // size * size
-        start += rays - kept if self._lengths.mirror else 0  # both readers begin at the same edge
-        own = replace(
-            choices,
-            slices=slice(None),
-            views=main.views[picked].tolist(),
-            rays=slice(start, start + kept),
-            binning=size,
-            data=main.kind,
-            corrections=replace(choices.corrections, outliers=outliers, phase_filter=None),
+    def _aligned(self, nothing: Calibration) -> Calibration:
+        """The table then tries its corrections on the fan of one row, about the axis found here."""
+        lengths, reader, middle = self.instrument, self.reader, (self.reader.count - 1) / 2
+        self._distances = checked_distances(
+            lengths.source_distance or 0, lengths.detector_distance or 0
         )
-        reader = Reader(self._scan, own, bool(self._lengths.mirror))
-        reader.order = np.argsort(self._angles[picked], kind="stable")
+        self._pitches = lengths.row_spacing or lengths.spacing or 1.0, lengths.spacing or 1.0
+        self.survey = self._surveyed(nothing)
+        self._search(nothing.acquisition.center)
+        self._row_center = self.alignment.height / self._pitches[0] / reader.binning - 0.5
+        self.axis_slope = math.tan(math.radians(self._sign * self._tilt))
+        center = reader.to_binned(self._center) + self.axis_slope * (middle - self._row_center)
+        sample = nothing.aimed(center=center + self.axis_slope * (self.sample - middle))
+        found = replace(self.asked, center=self._center, clockwise=self.alignment.clockwise)
+        return self._corrected(replace(sample, air_by_row=False), found).aimed(center=center)
+
+    def _surveyed(self, nothing: Calibration) -> BinnedScan:
+        main, asked, angles = self.reader, self.asked, nothing.acquisition.angles
+        rough = rough_calibration(self._as_read[self.sample], nothing.acquisition, main.order)
+        rows, rays = self.scan.frames.shape[1], len(main.columns) // main.binning * main.binning
+        size = min(-(-max(rows, rays) // _SURVEY_BINS), rows // 2, rays // 2)
+        picked = np.sort(evenly_spread(angles, _SURVEY_VIEWS))
+        if rough.stand_ins is not None and asked.fix_outliers is not False:
+            picked = np.unique(rough.stand_ins[picked])
+        # Wide bins dilute outliers, and the search for those would take most of the time.
+        outliers = asked.fix_outliers if size < 4 else False
+        start, kept = main.columns.start, rays // size * size
+        start += rays - kept if self.instrument.mirror else 0  # both readers begin at the same edge
+        own = replace(
+            asked,
+            use_views=main.views[picked].tolist(),
+            use_rays=slice(start, start + kept),
+            bin=size,
+            data=main.kind,
+            fix_outliers=outliers,
+            phase_filter=None,
+        )
+        reader = Reader(self.scan, own, bool(self.instrument.mirror))
+        reader.order = np.argsort(angles[picked], kind="stable")
         reader.decide_kind(Notes(), None)
         reader.beam = main.beam
-        data = np.stack([row.data for row in _rows_of(reader, range(reader.count))], axis=1)
+        data = np.stack([row.data for row in reader.each(range(reader.count))], axis=1)
         require_range(data, "float32")
-        if self._air is not None:
-            data = data - self._air[picked, None, None]
+        if rough.air and asked.fix_beam is not False and (asked.fix_beam or rough.air.is_off):
+            data = data - rough.air.levels[picked, None, None]
         spacing = self._pitches[0] * size, self._pitches[1] * size
-        data, angles = data[reader.order].astype("f4"), self._angles[picked][reader.order]
-        return Survey(data, angles, *self._distances, spacing)
+        data, angles = data[reader.order].astype("f4"), angles[picked][reader.order]
+        return BinnedScan(data, angles, *self._distances, spacing)
 
-    def _align(self) -> None:
-        choices, notes, (down, across) = self._choices, self._notes, self._pitches
-        rows, stated = self._scan.frames.shape[1], self._lengths.row_center
-        tilt = 0.0 if choices.tilt is None else number(choices.tilt, "`tilt`")
+    def _search(self, center: float) -> None:
+        """`center` is the given axis, or else the middle, in the reader's bins."""
+        asked, notes, (down, across) = self.asked, self._notes, self._pitches
+        rows, stated = self.scan.frames.shape[1], self.instrument.row_center
+        tilt = 0.0 if asked.tilt is None else number(asked.tilt, "`tilt`")
         if abs(tilt) > _LARGEST_TILT:
             raise ValueError("`tilt` must be within 45 degrees; for a horizontal axis give `axes`")
-        self._sign = -1 if self._lengths.mirror else 1  # a mirror reverses the bins
-        center = given_center(self._scan, choices, self.reader)
+        self._sign = -1 if self.instrument.mirror else 1  # a mirror reverses the bins
         given = Alignment(
             (center + 0.5) * self.reader.binning * across,
             (rows / 2 if stated is None else stated + 0.5) * down,
             math.atan(self._sign * math.tan(math.radians(tilt)) * across / down),
-            bool(choices.clockwise),
+            bool(asked.clockwise),
         )
-        finds_tilt = choices.tilt is None and self.survey.data.shape[1] >= _FEWEST_FOR_A_TILT
-        free = np.array([choices.center is None, finds_tilt])
-        self.search = search = Search(self.survey, free, self.width)
-        found = search.run(
-            given, (False, True) if choices.clockwise is None else (given.clockwise,)
-        )
+        finds_tilt = asked.tilt is None and self.survey.data.shape[1] >= _FEWEST_FOR_A_TILT
+        free = np.array([asked.center is None, finds_tilt])
+        self.search = search = AxisSearch(self.survey, free, self.width)
+        found = search.run(given, (False, True) if asked.clockwise is None else (given.clockwise,))
         if abs(2 * found.height / down - rows) > 2:  # makers count this row from either end
             found = search.better_height(found, rows * down - found.height)
         found = search.with_fitted_roll(found)
@@ -305,12 +343,12 @@ class ConePlan:
                 tilt, found = 0.0, replace(found, roll=0.0)
         self.alignment, self._tilt = found, tilt
         self._center = round(self.bin_at(found.across), 2)
-        if choices.center is None:
+        if asked.center is None:
             notes.add(
                 f"Rotation axis: bin {self._center:.2f} in the central row; `center` overrides it."
             )
         else:
-            self._center = float(choices.center)
+            self._center = float(asked.center)
         if search.doubt:
             notes.warn(
                 f"the rotation axis is doubtful: {search.doubt}; check the volume, or give `center`"
@@ -320,9 +358,9 @@ class ConePlan:
                 f"The axis leans by {tilt:.3g} degrees, so the views are resampled; `tilt=0` keeps "
                 "it upright."
             )
-        if choices.tilt is None and not finds_tilt:
+        if asked.tilt is None and not finds_tilt:
             notes.add("So few rows show no tilt, so the axis is taken as upright; `tilt` sets it.")
-        if choices.clockwise is None:
+        if asked.clockwise is None:
             way = "clockwise" if found.clockwise else "anticlockwise"
             how = "as the data show" if search.sense_is_clear else "though the data hardly show it"
             notes.add(
@@ -330,67 +368,74 @@ class ConePlan:
             )
 
     def _lay_out(self) -> None:
-        choices, reader, rows, found = self._choices, self.reader, self._rows, self.alignment
+        asked, reader, rows, found = self.asked, self.reader, self._rows, self.alignment
         size, (near, far) = reader.binning, self._distances
         spacing = self._pitches[0] * size, self._pitches[1] * size
-        lengths, center = replace(self._lengths, spacing=spacing[1]), reader.to_binned(self._center)
+        lengths, center = (
+            replace(self.instrument, spacing=spacing[1]),
+            reader.to_binned(self._center),
+        )
         rays = len(reader.columns) // size
         places = (np.arange(rays) + 0.5) * spacing[1] / self.survey.spacing[1] - 0.5
         outline = np.array([np.interp(places, np.arange(len(v)), v) for v in self._outline])
         lines: list[str] = []
-        fan, crop = scan_geometry(outline, self.survey.angles, center, lengths, choices.grid, lines)
+        fan, self.crop = scan_geometry(
+            outline, self.survey.angles, center, lengths, asked.grid, lines
+        )
         pixel, row_height = fan.pixel_size, self._pitches[0] * near / far
-        span = (min(rows.stop, self._scan.frames.shape[1]) - rows.start) * row_height
+        span = (min(rows.stop, self.scan.frames.shape[1]) - rows.start) * row_height
         slices = max(1, math.floor(span / pixel + 1e-6))
-        if choices.grid.pixel_size is None and span >= pixel:
+        if asked.pixel_size is None and span >= pixel:
             span = slices * pixel  # rows that do not fill a bin are dropped from the end
-        angles = -self._angles if found.clockwise else self._angles
         self.cone = Cone(
             (slices, *fan.image_shape),
-            angles,
+            self.acquisition.angles,
             near,
             far,
             (reader.count, rays),
             spacing,
             center,
-            found.height / spacing[0] - 0.5,
+            self._row_center,
             self._sign * self._tilt,
             pixel,
             lift=rows.start * row_height - found.height * near / far + span / 2,
         )
-        self.crop, self.slice_spacing = (slice(0, slices, rows.step), *crop), pixel * rows.step
-        unit, corrections = lengths.unit or "", choices.corrections
-        shape = " x ".join(map(str, self.shape))
-        self._notes.add(*lines, f"A cone beam: {shape} voxels of {pixel:.4g} {unit}".strip() + ".")
-        hardening = corrections.hardening if isinstance(corrections.hardening, tuple) else ()
-        self._treatment = Treatment(
-            Acquisition(angles, center, lengths, choices.grid),
-            hardening=hardening,
-            stripes=corrections.stripes,
+        self.shape = np.broadcast_to(0, self.cone.shape)[:: rows.step, *self.crop].shape
+        self.pixel_size, self.slice_spacing, self.dtype = pixel, pixel * rows.step, np.dtype("f4")
+        size_and_unit = (
+            f"{' x '.join(map(str, self.shape))} voxels of {pixel:.4g} {lengths.unit or ''}"
         )
-        self.decisions = Decisions(
-            center=self._center,
-            unit=unit,
-            data=reader.kind,
-            slices=[rows.start, rows.stop, rows.step],
-            views=recorded_views(choices.views, reader.views, self._scan.frames.shape[0]),
-            binning=size,
-            stripes=bool(corrections.stripes),
-            mirror=bool(lengths.mirror),
-            rays=None
-            if choices.rays == slice(None)
-            else [reader.columns.start, reader.columns.stop],
-            tilt=self._tilt,
-            clockwise=found.clockwise,
-            hardening=list(hardening) or None,
-            phase_filter=corrections.phase_filter,
-            beam="cone",
-            transposed=self.transposed or None,
-            height=round(self.cone.lift, 9),
+        self._notes.add(*lines, f"A cone beam: {size_and_unit.strip()}.")
+        # These are the arguments of a `ConeBeam`, whose volume is centred on the source's plane.
+        arguments = {k: v for k, v in vars(self.cone).items() if k not in ("lift", "is_fan")}
+        self.settings = self._saved(
+            rows, center=self._center, tilt=self._tilt, clockwise=found.clockwise
         )
+        self.settings |= {"transposed": True} if self.scan.frames.axes[-1] == "slices" else {}
+        self.settings |= {
+            "beam": "cone",
+            "height": round(self.cone.lift, 9),  # of the volume's middle over the source's plane
+            "geometry": {
+                "kind": "cone",
+                **{k: np.asarray(v).tolist() for k, v in arguments.items()},
+            },
+        }
 
 
-def _rows_of(reader: Reader, rows: range) -> Iterator[Sinogram]:
-    step = max(1, _RAYS_A_READ // (len(reader.views) * len(reader.columns) * reader.binning))
-    for first in rows[::step]:
-        yield from reader.read(first, min(first + step, rows.stop))
+def _sees_matter(row: Array) -> bool:
+    return bool(abs(row.mean()) > _IN_SHADOW * np.abs(np.diff(row)).mean())
+
+
+def _stand_upright(data: Array, usable: Array, cone: Cone) -> None:
+    """Resample in place. A pixel that falls off the detector, or on one left out, is unusable."""
+    spacing, middle = np.array(cone.spacing)[:, None], np.array([[cone.row_center], [cone.center]])
+    offsets = (np.indices(cone.detector_shape).reshape(2, -1) - middle) * spacing
+    nearest = np.rint(cone.roll.T @ offsets / spacing + middle).astype(int)
+    clipped = nearest.clip(0, np.array(cone.detector_shape)[:, None] - 1)
+    inside = (nearest == clipped).all(axis=0)
+
+    def resample(view: int) -> None:
+        data[view] = untilted(data[view], cone)
+        usable[view] = (usable[view][*clipped] & inside).reshape(cone.detector_shape)
+
+    on_threads(resample, range(len(data)))

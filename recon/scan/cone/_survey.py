@@ -27,7 +27,7 @@ class Alignment:
 
 
 @dataclass(frozen=True, eq=False)
-class Survey:
+class BinnedScan:
     data: Array  # (views, rows, rays)
     angles: Array
     source_distance: float

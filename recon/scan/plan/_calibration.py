@@ -9,9 +9,9 @@ import numpy as np
 
 from recon._core import Array, norm
 from recon.prepare import Axis, fan_degrees, locate_axis, shift_views, without_rigid_motion
-from recon.scan.plan._fit import COARSE, Acquisition, Fit, quick_fit
+from recon.scan.plan._fit import COARSE, QuickFit, ScanParameters, quick_fit
 from recon.scan.plan._sinogram import Sinogram
-from recon.scan.plan._treatment import Treatment
+from recon.scan.plan._treatment import Calibration
 
 _GOOD_ENOUGH = 0.004  # an unexplained share below which no other axis is sought
 _FIRM_PRIOR = 4  # times the weak strength: streaks cost more, and small features still show
@@ -19,7 +19,7 @@ _MATCHING_BINS, _MATCHING_ROUNDS = 192, 5
 _STRONG_PRIOR = 12  # times the weak strength, so that the image cannot follow a shifted view
 
 
-def with_found_axis(sinogram: Sinogram, acquisition: Acquisition) -> tuple[Acquisition, Axis]:
+def with_found_axis(sinogram: Sinogram, acquisition: ScanParameters) -> tuple[ScanParameters, Axis]:
     """The acquisition geometry with the rotation axis that the data show, and that axis."""
     axis = locate_axis(
         sinogram.data, acquisition.angles, fan_degrees(sinogram.data.shape[1], acquisition.lengths)
@@ -27,20 +27,20 @@ def with_found_axis(sinogram: Sinogram, acquisition: Acquisition) -> tuple[Acqui
     return replace(acquisition, center=axis.center), axis
 
 
-def with_own_axis(treatment: Treatment, read: Sinogram) -> Treatment:
-    """With the axis that the slice shows after this treatment."""
-    found = with_found_axis(treatment.applied(read), treatment.acquisition)[0]
-    return replace(treatment, acquisition=found)
+def with_own_axis(calibration: Calibration, read: Sinogram) -> Calibration:
+    """With the axis that the slice shows after this calibration."""
+    found = with_found_axis(calibration.applied(read), calibration.acquisition)[0]
+    return replace(calibration, acquisition=found)
 
 
-def axis_by_fit(sinogram: Sinogram, acquisition: Acquisition) -> float:
+def axis_by_fit(sinogram: Sinogram, acquisition: ScanParameters) -> float:
     """The axis near the present one that leaves the least residual.
 
     Under a weak prior, the image of a limited angle absorbs a wrong axis as streaks.
     """
 
     @cache
-    def fit(center: float) -> Fit:
+    def fit(center: float) -> QuickFit:
         return quick_fit(sinogram, replace(acquisition, center=center), strength=_FIRM_PRIOR)
 
     best, step = acquisition.center, sinogram.data.shape[1] / 16
@@ -52,7 +52,7 @@ def axis_by_fit(sinogram: Sinogram, acquisition: Acquisition) -> float:
     return best
 
 
-def refined_axis(sinogram: Sinogram, acquisition: Acquisition) -> float:
+def refined_axis(sinogram: Sinogram, acquisition: ScanParameters) -> float:
     """The axis within a bin of the present one, by a parabola through the misfit."""
     step = 0.6 * -(-sinogram.data.shape[1] // COARSE)
 
@@ -72,7 +72,7 @@ def _vertex(function: Callable[[float], float], step: float, most_steps: float) 
 
 
 def refined_shifts(
-    sinogram: Sinogram, acquisition: Acquisition, shifts: Array, finds_axis: bool
+    sinogram: Sinogram, acquisition: ScanParameters, shifts: Array, finds_axis: bool
 ) -> Array:
     """Projection matching: align each view with the projection of a smooth image, and repeat."""
     size, best = -(-sinogram.data.shape[1] // _MATCHING_BINS), (math.inf, shifts)
@@ -91,7 +91,7 @@ def refined_shifts(
     return best[1]
 
 
-def slab_offset(sinogram: Sinogram, acquisition: Acquisition) -> float:
+def slab_offset(sinogram: Sinogram, acquisition: ScanParameters) -> float:
     """The constant to subtract from a slab's line integrals, by a parabola through the misfit."""
     step = 0.15 * float(sinogram.data.mean())
 

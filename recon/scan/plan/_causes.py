@@ -8,10 +8,10 @@ from dataclasses import replace
 from recon._core import Notes
 from recon.io.scans import AXES
 from recon.prepare import subsampled
-from recon.scan.plan._fit import COARSE, Fit, quick_fit
-from recon.scan.plan._hypotheses import FAULTS, REMEDIES, Evidence, worst_views
-from recon.scan.plan._plan import Plan
-from recon.scan.plan._trial import Model, compare
+from recon.scan.plan._fit import COARSE, QuickFit, quick_fit
+from recon.scan.plan._hypotheses import FAULTS, REMEDIES, SampleRows, worst_views
+from recon.scan.plan._stack import AlignedStack
+from recon.scan.plan._trial import SliceModel, compare
 
 POOR = 0.05  # of the data's norm: this much unexplained draws a warning even without a cause
 _SUSPECT = 0.012  # from here on, remedies are tried; the trials take time
@@ -28,21 +28,23 @@ UNKNOWN_CAUSE = (
     "be the scanner's; look at the residual on the page"
 )
 
-Winner = tuple[Model, str]  # the slice under a hypothesis that won, and what the user is told
-Replan = Callable[[tuple[str, ...]], Plan]  # reads the scan with its axes in another order
+Winner = tuple[SliceModel, str]  # the slice under a hypothesis that won, and what the user is told
+Replan = Callable[[tuple[str, ...]], AlignedStack]  # reads the scan with its axes in another order
 
 
-def check_plan(plan: Plan, replan: Replan, signed: bool, notes: Notes) -> None:
+def check_plan(plan: AlignedStack, replan: Replan, signed: bool, notes: Notes) -> None:
     """Name a fault that the data show, or a remedy if one of a few slices fits poorly."""
     least = _FAINT * float(subsampled(plan.samples[plan.sample].data).std())
     shown = {
-        index: plan.evidence(index, signed)
-        for index in dict.fromkeys((plan.sample, 0, plan.count // 2, plan.count - 1))
+        index: plan.sample_rows(index, signed)
+        for index in dict.fromkeys((plan.sample, 0, plan.shape[0] // 2, plan.shape[0] - 1))
         if subsampled(plan.samples[index].data).std() >= least
     }
     index = max(shown, key=lambda index: shown[index].model.fit.unexplained)
     seen, fit = shown[index], shown[index].model.fit
-    where = f" in slice {plan.reader.rows[index * plan.reader.binning]}" if plan.count > 1 else ""
+    where = (
+        f" in slice {plan.reader.rows[index * plan.reader.binning]}" if plan.shape[0] > 1 else ""
+    )
     start = (
         f"the image would leave {fit.unexplained:.1%} of the data unexplained{where}, "
         "beyond the noise"
@@ -66,11 +68,11 @@ def check_plan(plan: Plan, replan: Replan, signed: bool, notes: Notes) -> None:
     return _check_the_given_axis(plan, signed, notes)
 
 
-def is_poor(fit: Fit) -> bool:
+def is_poor(fit: QuickFit) -> bool:
     return fit.unexplained > max(POOR, 0.6 * fit.residual)
 
 
-def _faults(plan: Plan, seen: Evidence) -> list[Winner]:
+def _faults(plan: AlignedStack, seen: SampleRows) -> list[Winner]:
     """The best account of each fault that the data show."""
     winners = (
         [(other, each.says) for each in entry(seen) if (other := seen.accepted(each, plan.trials))]
@@ -91,7 +93,7 @@ def _best(winners: list[Winner]) -> Winner:
     return best
 
 
-def _remedies(plan: Plan, seen: Evidence) -> Iterator[Winner]:
+def _remedies(plan: AlignedStack, seen: SampleRows) -> Iterator[Winner]:
     for entry in REMEDIES:
         with suppress(ValueError):  # a reading that the data refuse is no remedy
             for hypothesis in entry(seen):
@@ -100,14 +102,16 @@ def _remedies(plan: Plan, seen: Evidence) -> Iterator[Winner]:
                     yield other, hypothesis.says
 
 
-def _is_worth_a_warning(other: Fit, fit: Fit) -> bool:
+def _is_worth_a_warning(other: QuickFit, fit: QuickFit) -> bool:
     return (
         other.unexplained + _SUSPECT / 6 < _WORTH_A_WARNING * fit.unexplained
         and other.residual < fit.residual
     )
 
 
-def _other_order(plan: Plan, replan: Replan, signed: bool, rivals: list[Fit]) -> str | None:
+def _other_order(
+    plan: AlignedStack, replan: Replan, signed: bool, rivals: list[QuickFit]
+) -> str | None:
     """Another order of the axes has other rays, so it can be judged only by its own fit."""
     axes, says = tuple(filter(None, plan.scan.frames.axes)), None
     for order, meaning in _ORDERS.items():
@@ -130,14 +134,14 @@ def _other_order(plan: Plan, replan: Replan, signed: bool, rivals: list[Fit]) ->
     return says
 
 
-def _check_the_given_axis(plan: Plan, signed: bool, notes: Notes) -> None:
+def _check_the_given_axis(plan: AlignedStack, signed: bool, notes: Notes) -> None:
     """On finer bins than a trial's, which would hide an error of a few."""
     found, given, sinogram = (
         plan.axis.center,
         plan.center_of(plan.sample),
         plan.samples[plan.sample],
     )
-    if plan.choices.center is None or plan.axis.doubt or abs(found - given) <= _OFF_CENTER:
+    if plan.asked.center is None or plan.axis.doubt or abs(found - given) <= _OFF_CENTER:
         return
     bins = min(256, max(COARSE, round(2 * sinogram.data.shape[1] / abs(found - given))))
     own, other = (

@@ -9,8 +9,8 @@ import numpy as np
 
 from recon._core import norm
 from recon.geometry import arc, is_full_turn
-from recon.scan.plan._fit import COARSE, Acquisition, quick_fit
-from recon.scan.plan._trial import Model
+from recon.scan.plan._fit import COARSE, ScanParameters, quick_fit
+from recon.scan.plan._trial import SliceModel
 
 _OPENINGS = (0.08, 0.25, 0.55)  # the detector's width at the axis, over the source's distance
 _VIEWS, _ROUNDS = 60, 4  # of the search for the distance
@@ -18,13 +18,13 @@ _SIGN = 3.5  # standard deviations of a correlation with noise; less sets off ne
 _MOST_LEFT = 0.8  # of the unexplained share: a fan that leaves more has only absorbed another fault
 
 
-def shows_a_fan(model: Model) -> bool:
+def shows_a_fan(model: SliceModel) -> bool:
     """Whether a parallel fit's residual correlates with what a fan would add.
 
     A fan's ray at s from the axis is a parallel ray of a view that is turned by about s over the
     source's distance. So a fan adds a multiple of s times the derivative along the views.
     """
-    fit, acquisition = model.fit, model.treatment.acquisition
+    fit, acquisition = model.fit, model.calibration.acquisition
     angles = acquisition.angles[model.views]
     angles = (angles - arc(angles)[0] + 1e-5) % 360
     order = np.argsort(angles, kind="stable")
@@ -39,21 +39,21 @@ def shows_a_fan(model: Model) -> bool:
     return abs(float(np.sum(added * residual))) > _SIGN * by_chance
 
 
-def best_fan(model: Model, finds_axis: bool) -> Acquisition | None:
+def best_fan(model: SliceModel, finds_axis: bool) -> ScanParameters | None:
     """The fan that leaves the least residual, or None if it explains little more than `model`.
 
     The data cannot show the magnification, so its detector is put at the axis.
     """
-    parallel, rays = model.treatment.acquisition, model.read.data.shape[1]
+    parallel, rays = model.calibration.acquisition, model.read.data.shape[1]
 
-    def fan(opening: float, center: float) -> Acquisition:
+    def fan(opening: float, center: float) -> ScanParameters:
         """A negative `opening` turns the other way."""
         distance = (parallel.lengths.spacing or 1) * rays / abs(opening)
         lengths = replace(parallel.lengths, source_distance=distance, detector_distance=distance)
-        return Acquisition(np.sign(opening) * parallel.angles, center, lengths, parallel.grid)
+        return ScanParameters(np.sign(opening) * parallel.angles, center, lengths, parallel.grid)
 
-    def residual(acquisition: Acquisition) -> float:
-        signed = model.treatment.signed
+    def residual(acquisition: ScanParameters) -> float:
+        signed = model.calibration.signed
         return quick_fit(model.sinogram, acquisition, signed=signed, views=_VIEWS).residual
 
     @cache
@@ -76,5 +76,5 @@ def best_fan(model: Model, finds_axis: bool) -> Acquisition | None:
         opening = min(openings, key=lambda each: misfit(each, center))
         step, ratio = step * 0.6, ratio**0.6
     found = fan(opening, center)
-    left = model.under(replace(model.treatment, acquisition=found)).fit.unexplained
+    left = model.under(replace(model.calibration, acquisition=found)).fit.unexplained
     return found if left <= _MOST_LEFT * model.fit.unexplained else None

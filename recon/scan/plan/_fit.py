@@ -9,7 +9,7 @@ from recon._core import Array, norm, thread_limit
 from recon.geometry import RotatingScan, changed
 from recon.io.scans import Instrument
 from recon.prepare import Grid, natural_pixel, scan_geometry
-from recon.scan.plan._sinogram import Mark, Sinogram
+from recon.scan.plan._sinogram import RayFlag, Sinogram
 from recon.solvers import RegularisedSettings
 from recon.solvers.regularised import reconstruct_with
 
@@ -20,7 +20,7 @@ _WEAK_STRENGTH = 4e-4  # a strength that hardly smooths, for data whose peak is 
 
 
 @dataclass(frozen=True)
-class Acquisition:
+class ScanParameters:
     """The acquisition geometry of a sinogram. `center` is in that sinogram's bins."""
 
     angles: Array
@@ -30,7 +30,7 @@ class Acquisition:
 
 
 @dataclass(frozen=True)
-class Fit:
+class QuickFit:
     """`unexplained` is the part of the residual that neighbouring bins share, over the data's norm.
     Noise differs from bin to bin, so it does not count. The rest is of the binned data."""
 
@@ -47,8 +47,8 @@ def evenly_spread(angles: Array, most: int) -> Array:
 
 
 def binned(
-    sinogram: Sinogram, acquisition: Acquisition, bins: int, views: int
-) -> tuple[Sinogram, Acquisition, int]:
+    sinogram: Sinogram, acquisition: ScanParameters, bins: int, views: int
+) -> tuple[Sinogram, ScanParameters, int]:
     """The sinogram and its geometry with at most `bins` and `views`, and the binning factor."""
     size = -(-sinogram.data.shape[1] // bins)
     kept = evenly_spread(acquisition.angles, views)
@@ -57,7 +57,7 @@ def binned(
         for each in (sinogram.data, sinogram.marks)
     )
     lost = np.where(
-        np.mean((marks > 0) & (marks != Mark.STRIPE), axis=2) > 0.5, marks.max(axis=2), 0
+        np.mean((marks > 0) & (marks != RayFlag.STRIPE), axis=2) > 0.5, marks.max(axis=2), 0
     )
     lengths = replace(acquisition.lengths, spacing=(acquisition.lengths.spacing or 1) * size)
     grid = Grid(
@@ -67,14 +67,14 @@ def binned(
     )
     return (
         Sinogram(data.mean(axis=2), lost),
-        Acquisition(
+        ScanParameters(
             acquisition.angles[kept], (acquisition.center + 0.5) / size - 0.5, lengths, grid
         ),
         size,
     )
 
 
-def _pixel_in_bins(acquisition: Acquisition) -> float:
+def _pixel_in_bins(acquisition: ScanParameters) -> float:
     """The user's pixel over a bin's width at the axis."""
     return (acquisition.grid.pixel_size or natural_pixel(acquisition.lengths)) / natural_pixel(
         acquisition.lengths
@@ -82,7 +82,7 @@ def _pixel_in_bins(acquisition: Acquisition) -> float:
 
 
 def geometry_for(
-    sinogram: Sinogram, acquisition: Acquisition, notes: list[str] | None = None
+    sinogram: Sinogram, acquisition: ScanParameters, notes: list[str] | None = None
 ) -> tuple[RotatingScan, tuple[slice, slice]]:
     return scan_geometry(
         sinogram.data,
@@ -96,7 +96,7 @@ def geometry_for(
 
 def quick_fit(
     sinogram: Sinogram,
-    acquisition: Acquisition,
+    acquisition: ScanParameters,
     *,
     signed: bool = False,
     bins: int = COARSE,
@@ -104,7 +104,7 @@ def quick_fit(
     strength: float = 1.0,
     held_out: Array | None = None,
     axis_shift: float = 0.0,
-) -> Fit:
+) -> QuickFit:
     """With `signed`, the image may be negative. The views `held_out` are predicted, not fitted.
 
     `axis_shift` moves the axis by so many bins and keeps the grid, whose size would otherwise
@@ -116,7 +116,7 @@ def quick_fit(
         weights[held_out] = 0
     data = (small.data / (peak or 1)).astype("f4")
     if not peak or not weights.any():
-        return Fit(0.0, 0.0, small.data, small.data)
+        return QuickFit(0.0, 0.0, small.data, small.data)
     geometry = geometry_for(
         small, replace(acquisition, grid=replace(acquisition.grid, model="linear"))
     )[0]
@@ -138,7 +138,7 @@ def quick_fit(
     return replace(compared(data, fitted, weights), data=small.data, fitted=fitted * peak)
 
 
-def compared(data: Array, fitted: Array, weights: Array) -> Fit:
+def compared(data: Array, fitted: Array, weights: Array) -> QuickFit:
     residual = weights * (data - fitted) / (norm(weights * data) or 1)
     shared = float(np.einsum("ij,ij->", residual[:, 1:], residual[:, :-1], dtype=float))
-    return Fit(math.sqrt(max(shared, 0)), norm(residual), data, fitted)
+    return QuickFit(math.sqrt(max(shared, 0)), norm(residual), data, fitted)

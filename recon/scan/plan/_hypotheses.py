@@ -1,6 +1,6 @@
 """The table of hypotheses: when each can apply, what it does, and what the user is told.
 
-An entry looks at a slice under the present treatment, and proposes other treatments. Each is
+An entry looks at a slice under the present calibration, and proposes other calibrations. Each is
 compared with the present one on held-out views. A correction that wins is applied, with a note.
 A remedy that wins is named in a warning, since it goes against what was given, or needs the
 user's judgement.
@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from recon._core import Array
+from recon._options import Reading
 from recon.geometry import is_full_turn
 from recon.prepare import (
     Air,
@@ -38,13 +39,12 @@ from recon.scan.plan._calibration import (
     with_found_axis,
     with_own_axis,
 )
-from recon.scan.plan._choices import Choices
 from recon.scan.plan._fan import best_fan, shows_a_fan
 from recon.scan.plan._fit import COARSE
 from recon.scan.plan._reader import Reader
 from recon.scan.plan._sinogram import Sinogram
-from recon.scan.plan._treatment import Treatment
-from recon.scan.plan._trial import GIVEN, UNLESS_REFUTED, Model, Trial, compare
+from recon.scan.plan._treatment import Calibration
+from recon.scan.plan._trial import GIVEN, UNLESS_REFUTED, HeldOutTest, SliceModel, compare
 from recon.selection import CLEAR_WIN
 
 _VISIBLE_CUPPING = 0.1  # of the densest ray: less hardening than this is not worth a warning
@@ -54,35 +54,35 @@ _MOST_NAMED = 8  # runs of views
 
 
 @dataclass(frozen=True)
-class Evidence:
+class SampleRows:
     """What an entry may look at. `slices` are a few from all over the scan, as they were read."""
 
-    model: Model
+    model: SliceModel
     slices: Mapping[int, Sinogram]
     reader: Reader
-    choices: Choices
+    asked: Reading
 
     @property
-    def treatment(self) -> Treatment:
-        return self.model.treatment
+    def calibration(self) -> Calibration:
+        return self.model.calibration
 
     @property
     def angles(self) -> Array:
-        return self.treatment.acquisition.angles
+        return self.calibration.acquisition.angles
 
     @property
     def data(self) -> Array:
         return self.model.sinogram.data
 
-    def with_its_axis(self, treatment: Treatment) -> Treatment:
+    def with_its_axis(self, calibration: Calibration) -> Calibration:
         """Another account of the data may show another axis."""
-        if self.choices.center is not None:
-            return treatment
-        return with_own_axis(treatment, self.model.read)
+        if self.asked.center is not None:
+            return calibration
+        return with_own_axis(calibration, self.model.read)
 
-    def accepted(self, hypothesis: "Hypothesis", trials: list[Trial]) -> Model | None:
+    def accepted(self, hypothesis: "Hypothesis", trials: list[HeldOutTest]) -> SliceModel | None:
         """The slice under that hypothesis, if it wins by its margin. The trial is recorded."""
-        other = self.model.under(hypothesis.treatment)
+        other = self.model.under(hypothesis.calibration)
         if hypothesis.margin == GIVEN:
             return other
         if hypothesis.margin == UNLESS_REFUTED and np.array_equal(other.sinogram.data, self.data):
@@ -102,34 +102,34 @@ class Evidence:
 
 class Hypothesis(NamedTuple):
     name: str
-    treatment: Treatment
+    calibration: Calibration
     says: str = ""
     margin: float = CLEAR_WIN
 
 
-Entry = Callable[[Evidence], Iterator[Hypothesis]]
+Entry = Callable[[SampleRows], Iterator[Hypothesis]]
 
 
-def views_without_a_sample(seen: Evidence) -> Iterator[Hypothesis]:
-    if seen.choices.corrections.outliers is False:
+def views_without_a_sample(seen: SampleRows) -> Iterator[Hypothesis]:
+    if seen.asked.fix_outliers is False:
         return
     order = seen.reader.order
     if (empty := empty_views(seen.data, order)).any():
         named = seen.numbers(np.flatnonzero(empty))
         yield Hypothesis(
             f"Leaving out {named}",
-            seen.with_its_axis(replace(seen.treatment, stand_ins=nearest_views(empty, order))),
+            seen.with_its_axis(replace(seen.calibration, stand_ins=nearest_views(empty, order))),
             f"No sample is seen in {named}, now left out; `fix_outliers=False` keeps all.",
             UNLESS_REFUTED,
         )
 
 
-def level_of_air(seen: Evidence) -> Iterator[Hypothesis]:
+def level_of_air(seen: SampleRows) -> Iterator[Hypothesis]:
     """Removing a constant can fit as well as keeping it, so both ends must show flat air."""
-    wanted = seen.choices.corrections.beam
-    if wanted is False or (wanted is None and seen.choices.grid.thickness):
+    wanted = seen.asked.fix_beam
+    if wanted is False or (wanted is None and seen.asked.thickness):
         return
-    slices = map(seen.treatment.levelled, seen.slices.values())
+    slices = map(seen.calibration.levelled, seen.slices.values())
     airs = (air_levels(each.data, each.usable, one_end=bool(wanted)) for each in slices)
     found = [air for air in airs if air]
     if wanted and not found:
@@ -137,32 +137,32 @@ def level_of_air(seen: Evidence) -> Iterator[Hypothesis]:
     if wanted or 2 * sum(air.is_off for air in found) > len(found):
         levels = np.median([air.levels for air in found], axis=0)
         if wanted or not follows_a_slab(levels, seen.angles):
-            treatment = seen.with_its_axis(replace(seen.treatment, air=Air(levels, True)))
+            calibration = seen.with_its_axis(replace(seen.calibration, air=Air(levels, True)))
             margin = GIVEN if wanted else UNLESS_REFUTED
-            yield Hypothesis("Removing the level of air", treatment, margin=margin)
+            yield Hypothesis("Removing the level of air", calibration, margin=margin)
 
 
-def clockwise_fan(seen: Evidence) -> Iterator[Hypothesis]:
+def clockwise_fan(seen: SampleRows) -> Iterator[Hypothesis]:
     """A parallel beam fits either way, with the image mirrored."""
-    wanted = seen.choices.clockwise
-    if wanted or (wanted is None and seen.treatment.acquisition.lengths.source_distance):
+    wanted = seen.asked.clockwise
+    if wanted or (wanted is None and seen.calibration.acquisition.lengths.source_distance):
         says = "Direction: the fan fits only if it turns clockwise; `clockwise=False` overrides it."
-        turned = replace(seen.treatment.aimed(angles=-seen.angles), clockwise=True)
+        turned = replace(seen.calibration.aimed(angles=-seen.angles), clockwise=True)
         found = Hypothesis("A clockwise turn", seen.with_its_axis(turned), says)
         yield found._replace(says="", margin=GIVEN) if wanted else found
 
 
-def level_of_a_slab(seen: Evidence) -> Iterator[Hypothesis]:
+def level_of_a_slab(seen: SampleRows) -> Iterator[Hypothesis]:
     """With no air and no flat field, the open beam is an estimate, which the fit refines."""
-    choices = seen.choices
-    if choices.grid.thickness and seen.reader.guessed_the_beam and choices.corrections.beam is None:
-        offset = slab_offset(seen.model.sinogram, seen.treatment.acquisition)
-        treatment = seen.with_its_axis(replace(seen.treatment, offset=offset))
-        yield Hypothesis("The open beam behind the slab", treatment, margin=GIVEN)
+    asked = seen.asked
+    if asked.thickness and seen.reader.guessed_the_beam and asked.fix_beam is None:
+        offset = slab_offset(seen.model.sinogram, seen.calibration.acquisition)
+        calibration = seen.with_its_axis(replace(seen.calibration, offset=offset))
+        yield Hypothesis("The open beam behind the slab", calibration, margin=GIVEN)
 
 
-def given_hardening(seen: Evidence) -> Iterator[Hypothesis]:
-    if not (wanted := seen.choices.corrections.hardening):
+def given_hardening(seen: SampleRows) -> Iterator[Hypothesis]:
+    if not (wanted := seen.asked.coefficients):
         return
     found = hardening_from_sums(seen.data, seen.model.sinogram.usable) if wanted is True else wanted
     if found is None:
@@ -171,65 +171,68 @@ def given_hardening(seen: Evidence) -> Iterator[Hypothesis]:
             "that is wider than the detector; give the coefficients in `hardening`, or leave it out"
         )
     terms = " ".join(f"{value:+.4g} p^{power}" for power, value in enumerate(found, 2))
-    treatment = seen.with_its_axis(replace(seen.treatment, hardening=found))
+    calibration = seen.with_its_axis(replace(seen.calibration, hardening=found))
     says = f"Hardening: each line integral p becomes p {terms}."
-    yield Hypothesis("Beam hardening", treatment, says, GIVEN)
+    yield Hypothesis("Beam hardening", calibration, says, GIVEN)
 
 
-def shifted_views(seen: Evidence) -> Iterator[Hypothesis]:
-    if (wanted := seen.choices.corrections.align) is False:
+def shifted_views(seen: SampleRows) -> Iterator[Hypothesis]:
+    if (wanted := seen.asked.align) is False:
         return
     if (first := initial_shifts(seen.data, seen.angles, forced=bool(wanted))) is None:
         return
-    finds_axis = seen.choices.center is None
-    shifts = refined_shifts(seen.model.sinogram, seen.treatment.acquisition, first, finds_axis)
+    finds_axis = seen.asked.center is None
+    shifts = refined_shifts(seen.model.sinogram, seen.calibration.acquisition, first, finds_axis)
     size = shifts * seen.reader.binning
     yield Hypothesis(
         "Aligning the views",
-        seen.with_its_axis(replace(seen.treatment, shifts=shifts)),
+        seen.with_its_axis(replace(seen.calibration, shifts=shifts)),
         f"Aligned the views, which were shifted by {size.std():.2f} bins RMS and up to "
         f"{np.abs(size).max():.2f}; `align=False` leaves them.",
         GIVEN if wanted else CLEAR_WIN,
     )
 
 
-def unseen_axis(seen: Evidence) -> Iterator[Hypothesis]:
+def unseen_axis(seen: SampleRows) -> Iterator[Hypothesis]:
     """Where opposite views cannot show the axis, the least misfit is the evidence for it.
 
     A held-out view lies between fitted ones, which predict it nearly as well about any axis.
     """
-    sinogram, acquisition = seen.model.sinogram, seen.treatment.acquisition
-    if seen.choices.center is None and with_found_axis(sinogram, acquisition)[1].doubt:
+    sinogram, acquisition = seen.model.sinogram, seen.calibration.acquisition
+    if seen.asked.center is None and with_found_axis(sinogram, acquisition)[1].doubt:
         center = axis_by_fit(sinogram, acquisition)
         if center != acquisition.center:
             name = f"The axis at bin {seen.reader.to_file(center):.2f}"
-            yield Hypothesis(name, seen.treatment.aimed(center=center), margin=UNLESS_REFUTED)
+            yield Hypothesis(name, seen.calibration.aimed(center=center), margin=UNLESS_REFUTED)
 
 
-def finer_axis(seen: Evidence) -> Iterator[Hypothesis]:
+def finer_axis(seen: SampleRows) -> Iterator[Hypothesis]:
     """A half turn shows its axis only roughly, above all if the sample is wider than the detector.
 
     The fit knows better, if its bins are nearly the detector's.
     """
-    sinogram, acquisition = seen.model.sinogram, seen.treatment.acquisition
-    if seen.choices.center is not None or is_full_turn(seen.angles) or seen.choices.grid.thickness:
+    sinogram, acquisition = seen.model.sinogram, seen.calibration.acquisition
+    if seen.asked.center is not None or is_full_turn(seen.angles) or seen.asked.thickness:
         return
     is_small = sinogram.data.shape[1] <= 2 * COARSE
-    if is_small and not seen.treatment.signed:
+    if is_small and not seen.calibration.signed:
         center = refined_axis(sinogram, acquisition)
         if abs(center - acquisition.center) > _AXIS_PRECISION:
             name = f"The axis at bin {seen.reader.to_file(center):.2f}"
-            yield Hypothesis(name, seen.treatment.aimed(center=center), margin=UNLESS_REFUTED)
+            yield Hypothesis(name, seen.calibration.aimed(center=center), margin=UNLESS_REFUTED)
 
 
-def stripes(seen: Evidence) -> Iterator[Hypothesis]:
+def stripes(seen: SampleRows) -> Iterator[Hypothesis]:
     """A true ring fits as well as a stripe; the evidence is that no bin opposite shares it."""
-    if (wanted := seen.choices.corrections.stripes) is not False:
-        treatment = replace(seen.treatment, stripes=wanted)
-        yield Hypothesis("Removing stripes", treatment, margin=GIVEN if wanted else UNLESS_REFUTED)
+    if not seen.asked.keep_stripes:
+        wanted = seen.asked.remove_stripes or None
+        calibration = replace(seen.calibration, stripes=wanted)
+        yield Hypothesis(
+            "Removing stripes", calibration, margin=GIVEN if wanted else UNLESS_REFUTED
+        )
 
 
-def dropped_frames(seen: Evidence) -> Iterator[Hypothesis]:
+def dropped_frames(seen: SampleRows) -> Iterator[Hypothesis]:
     steps = np.diff(seen.angles)
     if len(steps) < 16 or np.ptp(steps) > 1e-6 or (jump := largest_jump(seen.data)) is None:
         return
@@ -241,26 +244,26 @@ def dropped_frames(seen: Evidence) -> Iterator[Hypothesis]:
         angles = seen.angles[0] + places * steps[0] * count / (count + missing)
         yield Hypothesis(
             f"A gap of {missing} after view {numbers[0]}",
-            seen.with_its_axis(seen.treatment.aimed(angles=angles)),
+            seen.with_its_axis(seen.calibration.aimed(angles=angles)),
             f"the sinogram jumps between views {numbers[0]} and {numbers[1]}, and fits better if "
             f"frames were dropped there, about {missing}; give each view's angle in `angles`",
         )
 
 
-def unstated_fan(seen: Evidence) -> Iterator[Hypothesis]:
-    lengths = seen.treatment.acquisition.lengths
-    if lengths.source_distance or lengths.beam or seen.choices.grid.thickness:
+def unstated_fan(seen: SampleRows) -> Iterator[Hypothesis]:
+    lengths = seen.calibration.acquisition.lengths
+    if lengths.source_distance or lengths.beam or seen.asked.thickness:
         return
     if len(seen.angles) < 16 or not shows_a_fan(seen.model):
         return
-    if fan := best_fan(seen.model, seen.choices.center is None):
+    if fan := best_fan(seen.model, seen.asked.center is None):
         spacing = (lengths.spacing or 1) / seen.reader.binning
         distance = fan.lengths.source_distance or 0
         bins, length = (f"{float(f'{each:.3g}'):g}" for each in (distance / spacing, distance))
         kind, also = ("cone", ' with `beam="cone"`') if seen.reader.count > 1 else ("fan", "")
         yield Hypothesis(
             f"A fan from {bins} bins away",
-            replace(seen.treatment, acquisition=fan),
+            replace(seen.calibration, acquisition=fan),
             f"the beam was taken to be parallel, but the data fit a {kind} better, with its source "
             f"roughly {bins} bins from the axis; give the scanner's `source_distance`, "
             f"`detector_distance` and `spacing`{also}, or else try `source_distance={length}`, "
@@ -268,9 +271,9 @@ def unstated_fan(seen: Evidence) -> Iterator[Hypothesis]:
         )
 
 
-def phase_contrast(seen: Evidence) -> Iterator[Hypothesis]:
+def phase_contrast(seen: SampleRows) -> Iterator[Hypothesis]:
     """The evidence is in rays brighter than the open beam, which binning would hide."""
-    if seen.choices.corrections.phase_filter is None and (width := fringe_width(seen.data)):
+    if seen.asked.phase_filter is None and (width := fringe_width(seen.data)):
 
         def retrieved(data: Array) -> Array:
             return np.asarray(-np.log(paganin(np.exp(-data), width).clip(1e-6)))
@@ -278,53 +281,53 @@ def phase_contrast(seen: Evidence) -> Iterator[Hypothesis]:
         value = f"{width * seen.reader.binning**2:.2g}"
         yield Hypothesis(
             "Paganin's filter",
-            replace(seen.treatment, curve=retrieved, fringes=width),
+            replace(seen.calibration, curve=retrieved, fringes=width),
             "beside edges the views are brighter than the open beam, as with phase-contrast "
             f"fringes; try `phase_filter={float(value):g}`, or more",
             UNLESS_REFUTED,
         )
 
 
-def beam_hardening(seen: Evidence) -> Iterator[Hypothesis]:
-    lengths = seen.treatment.acquisition.lengths
-    if seen.choices.corrections.hardening is not None or lengths.source_distance:
+def beam_hardening(seen: SampleRows) -> Iterator[Hypothesis]:
+    lengths = seen.calibration.acquisition.lengths
+    if seen.asked.coefficients is not None or lengths.source_distance:
         return
     if (found := hardening_from_sums(seen.data, seen.model.sinogram.usable)) is not None:
         top = np.quantile(seen.data[seen.model.views], [0.999])
         if (lost := float(1 - top[0] / linearised(top, found)[0])) > _VISIBLE_CUPPING:
             yield Hypothesis(
                 "Beam hardening",
-                replace(seen.treatment, hardening=found),
+                replace(seen.calibration, hardening=found),
                 f"the densest rays read about {lost:.0%} too low, as with beam hardening, which "
                 "cups the image; try `hardening=True`",
             )
 
 
-def another_axis(seen: Evidence) -> Iterator[Hypothesis]:
-    acquisition = seen.treatment.acquisition
+def another_axis(seen: SampleRows) -> Iterator[Hypothesis]:
+    acquisition = seen.calibration.acquisition
     found = with_found_axis(seen.model.sinogram, acquisition)[0].center
     if abs(found - acquisition.center) > 0.5:
         where = f"{seen.reader.to_file(found):.2f}"
         yield Hypothesis(
             f"The axis at bin {where}",
-            seen.treatment.aimed(center=found),
+            seen.calibration.aimed(center=found),
             f"with the axis at bin {where}; try `center={where}`",
         )
 
 
-def another_direction(seen: Evidence) -> Iterator[Hypothesis]:
-    given = seen.choices.clockwise
-    if given is not None and seen.treatment.acquisition.lengths.source_distance:
+def another_direction(seen: SampleRows) -> Iterator[Hypothesis]:
+    given = seen.asked.clockwise
+    if given is not None and seen.calibration.acquisition.lengths.source_distance:
         yield Hypothesis(
             "The other direction",
-            seen.with_its_axis(seen.treatment.aimed(angles=-seen.angles)),
+            seen.with_its_axis(seen.calibration.aimed(angles=-seen.angles)),
             f"if the fan turns in the other direction; try `clockwise={not given}`",
         )
 
 
-def another_reading(seen: Evidence) -> Iterator[Hypothesis]:
+def another_reading(seen: SampleRows) -> Iterator[Hypothesis]:
     def reading(name: str, curve: Callable[[Array], Array], says: str) -> Hypothesis:
-        return Hypothesis(name, seen.with_its_axis(replace(seen.treatment, curve=curve)), says)
+        return Hypothesis(name, seen.with_its_axis(replace(seen.calibration, curve=curve)), says)
 
     kind, data = seen.reader.kind, seen.data
     if kind != "intensity" and data.mean() < 0:
@@ -335,39 +338,39 @@ def another_reading(seen: Evidence) -> Iterator[Hypothesis]:
         curve = partial(attenuation, flat=open_beam(read), dark=0)
         yield Hypothesis(
             "The logarithm",
-            seen.with_its_axis(replace(seen.treatment, air=None, curve=curve)),
+            seen.with_its_axis(replace(seen.calibration, air=None, curve=curve)),
             'after a logarithm; try `data="intensity"`',
         )
-    if seen.reader.guessed_the_beam and seen.choices.data:
+    if seen.reader.guessed_the_beam and seen.asked.data:
         says = 'without the logarithm; try `data="absorption"`'
         yield reading("No logarithm", lambda values: np.exp(-values.clip(-30, 30)), says)
 
 
-def negative_values(seen: Evidence) -> Iterator[Hypothesis]:
-    if not seen.treatment.signed and seen.data.min() < 0:
+def negative_values(seen: SampleRows) -> Iterator[Hypothesis]:
+    if not seen.calibration.signed and seen.data.min() < 0:
         says = 'if the image may be negative; try `bounds=":"`'
-        yield Hypothesis("Negative values", replace(seen.treatment, signed=True), says)
+        yield Hypothesis("Negative values", replace(seen.calibration, signed=True), says)
 
 
-def bad_views(seen: Evidence) -> Iterator[Hypothesis]:
+def bad_views(seen: SampleRows) -> Iterator[Hypothesis]:
     if len(worst := worst_views(seen.model)):
         bad = np.isin(np.arange(len(seen.angles)), worst)
-        if seen.treatment.stand_ins is not None:
-            bad |= seen.treatment.stand_ins != np.arange(len(bad))
-        treatment = replace(seen.treatment, stand_ins=nearest_views(bad, seen.reader.order))
+        if seen.calibration.stand_ins is not None:
+            bad |= seen.calibration.stand_ins != np.arange(len(bad))
+        calibration = replace(seen.calibration, stand_ins=nearest_views(bad, seen.reader.order))
         named = seen.numbers(worst)
         says = f"without {named}; choose the others with `use_views`"
-        yield Hypothesis(f"Leaving out {named}", seen.with_its_axis(treatment), says)
+        yield Hypothesis(f"Leaving out {named}", seen.with_its_axis(calibration), says)
 
 
-def worst_views(model: Model) -> Array:
+def worst_views(model: SliceModel) -> Array:
     errors = np.linalg.norm((model.fit.data - model.fit.fitted) * model.usable, axis=1)
     return np.asarray(model.views[errors > _BAD_VIEW * np.median(errors)])
 
 
-def other_angles(seen: Evidence) -> Iterator[Hypothesis]:
-    for name, angles, says in _other_angles(seen.angles, seen.choices.views is None):
-        yield Hypothesis(name, seen.with_its_axis(seen.treatment.aimed(angles=angles)), says)
+def other_angles(seen: SampleRows) -> Iterator[Hypothesis]:
+    for name, angles, says in _other_angles(seen.angles, seen.asked.use_views is None):
+        yield Hypothesis(name, seen.with_its_axis(seen.calibration.aimed(angles=angles)), says)
 
 
 def _other_angles(angles: Array, every_view: bool) -> Iterator[tuple[str, Array, str]]:
@@ -394,12 +397,12 @@ def _other_angles(angles: Array, every_view: bool) -> Iterator[tuple[str, Array,
                 yield f"Angles over {turn} degrees", first + np.linspace(0, turn, count), says
 
 
-def faint_jitter(seen: Evidence) -> Iterator[Hypothesis]:
-    if seen.treatment.shifts is None:
+def faint_jitter(seen: SampleRows) -> Iterator[Hypothesis]:
+    if seen.calibration.shifts is None:
         shifts = initial_shifts(seen.data, seen.angles, forced=True)
-        treatment = seen.with_its_axis(replace(seen.treatment, shifts=shifts))
+        calibration = seen.with_its_axis(replace(seen.calibration, shifts=shifts))
         yield Hypothesis(
-            "Aligning the views", treatment, "with the views aligned; try `align=True`"
+            "Aligning the views", calibration, "with the views aligned; try `align=True`"
         )
 
 

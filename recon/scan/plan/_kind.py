@@ -9,10 +9,10 @@ import numpy as np
 from recon._core import Notes
 from recon.prepare import air_levels, guess_angles, subsampled
 from recon.scan.plan._calibration import with_own_axis
-from recon.scan.plan._fit import Acquisition
+from recon.scan.plan._fit import ScanParameters
 from recon.scan.plan._reader import Reader
-from recon.scan.plan._treatment import first_look
-from recon.scan.plan._trial import Model, Trial, compare
+from recon.scan.plan._treatment import rough_calibration
+from recon.scan.plan._trial import HeldOutTest, SliceModel, compare
 from recon.selection import CLEAR_WIN
 
 _MOST_ZEROS = 0.05  # of the rays: data with more at or below 0 have no logarithm
@@ -20,9 +20,9 @@ _MOST_ZEROS = 0.05  # of the rays: data with more at or below 0 have no logarith
 
 def vote_on_kind(
     new_reader: Callable[[], Reader],
-    acquisition: Acquisition,
+    acquisition: ScanParameters,
     finds_axis: bool,
-    trials: list[Trial],
+    trials: list[HeldOutTest],
 ) -> str | None:
     """The reading that predicts held-out views clearly better, or None to leave it to the guess.
 
@@ -42,8 +42,8 @@ def vote_on_kind(
 
 
 def _rivals(
-    readers: dict[str, Reader], acquisition: Acquisition, finds_axis: bool
-) -> Iterator[list[Model]]:
+    readers: dict[str, Reader], acquisition: ScanParameters, finds_axis: bool
+) -> Iterator[list[SliceModel]]:
     """Of the middle slice and then of the outer ones, since a slice may be empty."""
     count = readers["absorption"].count
     for index in dict.fromkeys((count // 2, 0, count - 1)):
@@ -54,12 +54,12 @@ def _rivals(
             continue  # without air, either reading can pass for a wide object
         order = readers["absorption"].order
         if not len(acquisition.angles):
-            angles = guess_angles(first_look(plain, acquisition, order).applied(plain).data)
+            angles = guess_angles(rough_calibration(plain, acquisition, order).applied(plain).data)
             acquisition = replace(acquisition, angles=angles)
         logarithm, models = readers["intensity"].read(index, index + 1)[0], []
         for read, beam in ((plain, None), (logarithm, readers["intensity"].beam)):
-            treatment = first_look(read, acquisition, order)
+            calibration = rough_calibration(read, acquisition, order)
             if finds_axis:
-                treatment = with_own_axis(treatment, read)
-            models.append(Model.of(read, beam, treatment))
+                calibration = with_own_axis(calibration, read)
+            models.append(SliceModel.of(read, beam, calibration))
         yield models

@@ -1,175 +1,222 @@
-"""How a scan becomes a geometry and line integrals. What is not given is read from the data."""
+"""How a scan becomes line integrals, and slabs to solve. What is not given comes from the data."""
 
-import math
-from collections.abc import Mapping
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from recon._core import Array, Notes, number, real_array, selection
-from recon.geometry import Geometry, arc, changed
+from recon._options import Reading
+from recon.geometry import arc
 from recon.io.scans import Scan
-from recon.prepare import (
-    UNSEEN,
-    Axis,
-    angle_unit,
-    checked_instrument,
-    fit_axis_tilt,
-    guess_angles,
-    subsampled,
-    to_degrees,
-)
-from recon.scan.plan._calibration import (
-    with_found_axis,
-)
-from recon.scan.plan._choices import Choices, Decisions
-from recon.scan.plan._fit import Acquisition, geometry_for
-from recon.scan.plan._hypotheses import CORRECTIONS, Evidence
+from recon.prepare import angle_unit, checked_instrument, guess_angles, subsampled, to_degrees
+from recon.scan.plan._fit import ScanParameters
+from recon.scan.plan._hypotheses import CORRECTIONS, SampleRows
 from recon.scan.plan._kind import vote_on_kind
 from recon.scan.plan._reader import Reader
-from recon.scan.plan._sinogram import Sinogram
-from recon.scan.plan._treatment import Treatment, first_look
-from recon.scan.plan._trial import Model, Trial
+from recon.scan.plan._sinogram import PageSlice, Sinogram
+from recon.scan.plan._treatment import Calibration, rough_calibration
+from recon.scan.plan._trial import HeldOutTest, SliceModel
+from recon.solvers import Observers, RegularisedSettings, Result, Settings, run_named
 
 _SAMPLES = 5
-_WIDE_CONE = 1.5  # pixels by which a ray climbs or falls within the object's radius
 
 
-class Plan:
-    """`geometry` may be wider than the image that is kept, which is its part `crop`.
+@dataclass(frozen=True, eq=False)
+class Slab:
+    """Some slices with the data that they need. The result's part `kept` is those slices."""
 
-    All that slices share is settled here, on a few of them, so that no slice depends on which
-    others are read with it.
+    system: Any  # a geometry or an operator
+    data: Array
+    usable: Array
+    kept: tuple[Any, ...]
+    start: Array | None = None
+
+    def solve(self, solver: Settings, observers: Observers | None = None) -> Result:
+        given: dict[str, Any] = {} if self.start is None else {"x0": self.start}
+        if isinstance(solver, RegularisedSettings) and not self.usable.all():
+            given["weights"] = self.usable.astype(self.data.dtype)
+        result = run_named(self.system, self.data, replace(solver, **given), observers)
+        return replace(
+            result, settings={k: v for k, v in result.settings.items() if k not in given}
+        )
+
+
+class Preview(NamedTuple):
+    image: Array
+    pixel_size: float
+    shown: PageSlice
+    settings: Mapping[str, Any]
+    seconds: float  # of the full run, roughly
+    sample: Sinogram  # whose corrections are reported
+
+
+class Plan(ABC):
+    """What the job and the page need of a file. The detector has rows, which become the `shape[0]`
+    slices of the result. The grid that is solved may be larger, and its `crop` is kept.
     """
 
-    truth, noise_norm = None, None  # only simulated data know these
+    shape: tuple[int, ...]
+    crop: tuple[slice, ...]
+    pixel_size: float
+    dtype: np.dtype[Any]
+    files: list[Path]
+    settings: dict[str, Any]  # how it was read, as that is saved with the result
+    slice_spacing: float | None = None
+    slabs_at_once = 2**30  # on this machine
+    truth: Array | None = None  # only simulated data know this and the next
+    noise_norm: float | None = None
 
-    def __init__(self, scan: Scan, choices: Choices, notes: Notes) -> None:
-        self.scan, self.choices, self.files, self._notes = scan, choices, list(scan.files), notes
-        lines = [scan_line(scan), *scan.notes]
-        instrument = checked_instrument(scan.instrument, choices.instrument, lines)
+    @abstractmethod
+    def read(self, rows: range) -> Iterator[Sinogram]:
+        """These rows of the detector, with all corrections."""
+
+    def rows_for(self, slices: range, solver: Settings) -> range:
+        """The rows that these slices need."""
+        return slices
+
+    @abstractmethod
+    def slab(self, slices: range, rows: Iterable[Sinogram], solver: Settings) -> Slab: ...
+
+    def slabs(self, first: int, solver: Settings, cores: int) -> list[range]:
+        """The slices from `first` on, in the groups in which they are solved."""
+        return [range(first, self.shape[0])]
+
+    def streams(self, solver: Settings) -> bool:
+        """Whether the slices are solved a few at a time."""
+        return False
+
+    def volume_choices(self, solver: Settings) -> Mapping[str, Any]:
+        """The solver's keywords that a sample settles for all slabs."""
+        return {}
+
+    @abstractmethod
+    def page(self, images: Callable[[int], Array], whole: Callable[[], Array]) -> PageSlice:
+        """`images` gives a finished slice, and `whole` the middle slab before it is cropped."""
+
+    @abstractmethod
+    def preview(self, solver: Settings) -> Preview: ...
+
+
+class MeasuredPlan(Plan):
+    """All that the rows share is settled on a few of them, so that no row depends on which others
+    are read with it. A subclass aligns the scan and lays out its grid."""
+
+    def __init__(self, scan: Scan, asked: Reading, notes: Notes) -> None:
+        self.scan, self.asked, self.files, self._notes = scan, asked, list(scan.files), notes
+        lines = [_scan_line(scan), *scan.notes]
+        self.instrument = instrument = checked_instrument(scan.instrument, asked.instrument, lines)
         notes.add(*lines)
-        new_reader = partial(Reader, scan, choices, bool(instrument.mirror))
+        new_reader = partial(Reader, scan, asked, bool(instrument.mirror))
         self.reader = reader = new_reader()
-        self.count, self._axis_slope = reader.count, 0.0
-        self.trials: list[Trial] = []
-        angles = listed_angles(scan, choices, reader.views, notes)
-        if choices.grid.thickness is not None and angles is None:
+        self.trials: list[HeldOutTest] = []
+        self.axis_slope = 0.0  # in bins a row
+        angles = listed_angles(scan, asked, reader.views, notes)
+        if asked.thickness is not None and angles is None:
             raise ValueError("`thickness` needs the tilt of each view; give `angles`")
         lengths = replace(instrument, spacing=(instrument.spacing or 1) * reader.binning)
         turn = 180 if instrument.mirror else 0
         known = np.zeros(0) if angles is None else angles + turn
-        acquisition = Acquisition(known, given_center(scan, choices, reader), lengths, choices.grid)
+        acquisition = ScanParameters(known, _given_center(scan, asked, reader), lengths, asked.grid)
         if angles is not None:
             reader.order = np.argsort(angles, kind="stable")
-        if choices.data or reader.has_flats or choices.grid.thickness is not None:
-            reader.decide_kind(notes, None if choices.grid.thickness is None else angles)
+        if asked.data or reader.has_flats or asked.thickness is not None:
+            reader.decide_kind(notes, None if asked.thickness is None else angles)
         else:
-            voted = vote_on_kind(new_reader, acquisition, choices.center is None, self.trials)
+            voted = vote_on_kind(new_reader, acquisition, asked.center is None, self.trials)
             reader.decide_kind(notes, None, voted)
         for text in scan.warnings_for(reader.kind):
             notes.warn(text)
-        # The middle slice first; also the first, the last and two between.
-        places = np.linspace(0, self.count - 1, _SAMPLES).round().astype(int).tolist()
+        # The middle row first; also the first, the last and two between.
+        places = np.linspace(0, reader.count - 1, _SAMPLES).round().astype(int).tolist()
         self._as_read = {
             index: reader.read(index, index + 1)[0]
-            for index in dict.fromkeys([self.count // 2, *places])
+            for index in dict.fromkeys([reader.count // 2, *places])
         }
         self.sample = self._best(self._as_read)
         if angles is None:
             acquisition = replace(acquisition, angles=self._guessed_angles(acquisition) + turn)
-        self._treatment = self._corrections(Treatment(acquisition))
-        self.acquisition = self._treatment.acquisition
-        self._settle_axis()
+        self._calibration = self._aligned(Calibration(acquisition))
         self.samples = {
-            index: self._treatment_of(index).applied(each) for index, each in self._as_read.items()
+            index: self._calibration_of(index).applied(each)
+            for index, each in self._as_read.items()
         }
-        lines = []
-        self.geometry, self.crop = geometry_for(self.samples[self.sample], self.acquisition, lines)
-        notes.add(*lines)
-        self._note_a_lack_of_air()
-        self._warn_of_a_cone()
-        shifts = self._treatment.shifts
-        rows, views = reader.rows, choices.views
-        magnification = (instrument.detector_distance or 1) / (instrument.source_distance or 1)
-        row_pitch = (instrument.row_spacing or instrument.spacing or 1) * reader.binning
-        self.slice_spacing = row_pitch / magnification * rows.step
-        self.decisions = Decisions(
-            center=reader.to_file(self.acquisition.center)
-            if choices.center is None
-            else float(choices.center),
-            unit=instrument.unit or "",
-            data=reader.kind,
-            slices=[rows.start, rows.stop, rows.step],
-            views=recorded_views(views, reader.views, scan.frames.shape[0]),
-            binning=reader.binning,
-            stripes=bool(choices.corrections.stripes),
-            mirror=bool(instrument.mirror),
-            rays=None
-            if choices.rays == slice(None)
-            else [reader.columns.start, reader.columns.stop],
-            tilt=self._tilt() if self._axis_slope else None,
-            clockwise=self._treatment.clockwise or None,
-            thickness=choices.grid.thickness,
-            shifts=None if shifts is None else (shifts * reader.binning).round(3).tolist(),
-            hardening=list(self._treatment.hardening) or None,
-            phase_filter=choices.corrections.phase_filter,
-        )
+        self._lay_out()
 
-    def read(self, first: int, last: int) -> list[Sinogram]:
-        """These output slices, with all corrections."""
-        if last == first + 1 and first in self.samples:
-            return [self.samples[first]]
-        found = enumerate(self.reader.read(first, last), first)
-        return [self._treatment_of(index).applied(each) for index, each in found]
+    @abstractmethod
+    def _aligned(self, nothing: Calibration) -> Calibration:
+        """With the axis, and with `_corrected` made before or after it is found."""
 
-    def evidence(self, index: int, signed: bool) -> Evidence:
+    @abstractmethod
+    def _lay_out(self) -> None:
+        """Set the grid and the settings."""
+
+    @property
+    def acquisition(self) -> ScanParameters:
+        return self._calibration.acquisition
+
+    def read(self, rows: range) -> Iterator[Sinogram]:
+        if len(rows) == 1 and rows[0] in self.samples:
+            return iter([self.samples[rows[0]]])
+        pairs = zip(rows, self.reader.each(rows), strict=True)
+        return (self._calibration_of(index).applied(each) for index, each in pairs)
+
+    def sample_rows(self, index: int, signed: bool) -> SampleRows:
         """One of the samples as it will be solved, for further hypotheses to look at."""
-        return self._evidence(index, replace(self._treatment_of(index), signed=signed))
+        return self._sample_rows(
+            index, replace(self._calibration_of(index), signed=signed), self.asked
+        )
 
     def center_of(self, index: int) -> float:
-        return self.acquisition.center + self._axis_slope * (index - (self.count - 1) / 2)
+        return self.acquisition.center + self.axis_slope * (index - (self.reader.count - 1) / 2)
 
-    def geometry_of(self, index: int) -> Geometry:
-        return (
-            changed(self.geometry, center=self.center_of(index))
-            if self._axis_slope
-            else self.geometry
-        )
+    def _calibration_of(self, index: int) -> Calibration:
+        return self._calibration.aimed(center=self.center_of(index))
 
-    def _treatment_of(self, index: int) -> Treatment:
-        return self._treatment.aimed(center=self.center_of(index))
-
-    def _evidence(self, index: int, treatment: Treatment) -> Evidence:
+    def _sample_rows(self, index: int, calibration: Calibration, asked: Reading) -> SampleRows:
         beam = self.reader.beam if self.reader.kind == "intensity" else None
-        model = Model.of(self._as_read[index], beam, treatment)
-        return Evidence(model, self._as_read, self.reader, self.choices)
+        model = SliceModel.of(self._as_read[index], beam, calibration)
+        return SampleRows(model, self._as_read, self.reader, asked)
 
-    def _corrections(self, nothing: Treatment) -> Treatment:
-        """Each correction of the table that earns its place."""
-        seen = self._evidence(self.sample, nothing)
+    def _corrected(self, nothing: Calibration, asked: Reading) -> Calibration:
+        """With each correction of the table that passes its trial."""
+        seen = self._sample_rows(self.sample, nothing, asked)
         # The fit must not fail for a bound that the user may have lifted.
         nothing = replace(nothing, signed=bool(seen.data.mean() < 0))
-        seen = self._evidence(self.sample, seen.with_its_axis(nothing))
+        seen = self._sample_rows(self.sample, seen.with_its_axis(nothing), asked)
         for entry in CORRECTIONS:
             for hypothesis in entry(seen):
                 if other := seen.accepted(hypothesis, self.trials):
                     seen = replace(seen, model=other)
                     self._notes.add(*filter(None, [hypothesis.says]))
-        return seen.treatment
+        return seen.calibration
 
-    def _note_a_lack_of_air(self) -> None:
-        sinogram = self.samples[self.sample]
-        ends = np.median(sinogram.data[:, [0, -1]], axis=0)
-        covered = ends.min() > 0.1 * np.median(sinogram.data.max(axis=1)) > 0
-        if covered and self.choices.grid.thickness is None:
-            self._notes.add(
-                "No air is seen at the detector's ends, so the data cannot tell a level from the "
-                "sample: none is removed, and values inside are not quantitative."
-            )
+    def _saved(self, rows: range, **found: object) -> dict[str, object]:
+        """The settings, with these options as the alignment has found them."""
+        reader, calibration, asked = self.reader, self._calibration, self.asked
+        views: object = ",".join(map(str, reader.views))
+        with suppress(ValueError):  # start, stop and step, if those describe them
+            views = list(selection(asked.use_views, "use_views").indices(self.scan.frames.shape[0]))
+        is_cut = selection(asked.use_rays, "use_rays") != slice(None)
+        found |= {
+            "unit": self.instrument.unit or "",
+            "data": reader.kind,
+            "slices": [rows.start, rows.stop, rows.step],
+            "use_views": views,
+            "use_rays": [reader.columns.start, reader.columns.stop] if is_cut else None,
+            "mirror": bool(self.instrument.mirror),
+            "hardening": list(calibration.hardening) or None,
+        }
+        if calibration.shifts is None:
+            return asked.saved(found)
+        return asked.saved(found) | {
+            "shifts": (calibration.shifts * reader.binning).round(3).tolist()
+        }
 
     def _best(self, samples: Mapping[int, Sinogram]) -> int:
         """The middle slice, unless another has more than twice its contrast."""
@@ -183,9 +230,11 @@ class Plan:
             )
         return best[1]
 
-    def _guessed_angles(self, acquisition: Acquisition) -> Array:
+    def _guessed_angles(self, acquisition: ScanParameters) -> Array:
         read = self._as_read[self.sample]
-        angles = guess_angles(first_look(read, acquisition, self.reader.order).applied(read).data)
+        angles = guess_angles(
+            rough_calibration(read, acquisition, self.reader.order).applied(read).data
+        )
         turn = "a full turn" if angles[-1] > 270 else "a half turn"
         self._notes.add(
             f"Angles: none were found; the data look like {turn}, 0 to {angles[-1]:.5g} "
@@ -193,82 +242,8 @@ class Plan:
         )
         return angles
 
-    def _settle_axis(self) -> None:
-        given, reader, found = self.choices.center, self.reader, self.acquisition
-        with_stripes = replace(self._treatment, stripes=False)
-        samples = {index: with_stripes.applied(each) for index, each in self._as_read.items()}
-        sinogram = samples[self.sample]
-        self.axis = with_found_axis(sinogram, found)[1]
-        if given is None and self.axis.center != found.center:  # the fit has overruled it
-            self.axis = Axis(found.center, curve=self.axis.curve)
-        center, middle = found.center, (self.count - 1) / 2
-        if self.choices.tilt is not None:
-            tilt = math.radians(number(self.choices.tilt, "`tilt`"))
-            self._axis_slope = math.tan(tilt) * self._signed_row_step()
-            center -= self._axis_slope * (self.sample - middle)
-        elif self.count > 2:
-            contrast = float(subsampled(sinogram.data).std())
-            axes = {
-                i: with_found_axis(each, self.acquisition)[1]
-                for i, each in samples.items()
-                if i != self.sample and subsampled(each.data).std() > 0.2 * contrast
-            }
-            reliable = {
-                i: axis.center
-                for i, axis in (axes | {self.sample: self.axis}).items()
-                if not axis.doubt
-            }
-            if line := fit_axis_tilt(
-                np.array(list(reliable)), np.array(list(reliable.values())), self.count - 1
-            ):
-                center, self._axis_slope = line[0] + line[1] * middle, line[1]
-                drift = abs(self._axis_slope) * (self.count - 1) * reader.binning
-                self._notes.add(
-                    f"The axis leans by {self._tilt():.3g} degrees, {drift:.1f} bins over "
-                    "these slices, so each has its own; `tilt=0` keeps it upright."
-                )
-        if given is None:
-            self.acquisition = replace(self.acquisition, center=round(center, 2))
-            where = " in the middle slice" if self._axis_slope else ""
-            self._notes.add(
-                f"Rotation axis: bin {reader.to_file(self.acquisition.center):.2f}{where}; "
-                "`center` overrides it."
-            )
-            if self.axis.doubt == UNSEEN:
-                self._notes.add(
-                    "These views show the axis only weakly, and no other fits them better than "
-                    "the detector's middle."
-                )
-            elif self.axis.doubt:
-                self._notes.warn(self.axis.warning())
 
-    def _signed_row_step(self) -> int:
-        """Turns the tangent of the axis tilt into bins a slice. A mirror reverses the bins."""
-        step = self.reader.rows.step
-        return -step if self.acquisition.lengths.mirror else step
-
-    def _tilt(self) -> float:
-        return round(math.degrees(math.atan(self._axis_slope / self._signed_row_step())), 5)
-
-    def _warn_of_a_cone(self) -> None:
-        lengths, (_, slices, rays), rows = (
-            self.acquisition.lengths,
-            self.scan.frames.shape,
-            self.reader.rows,
-        )
-        if not lengths.detector_distance or not lengths.spacing:
-            return
-        height = max(abs(row - (slices - 1) / 2) for row in (rows[0], rows[-1]))
-        slope = height * lengths.spacing / self.reader.binning / lengths.detector_distance
-        if slope * rays / 2 / self.reader.binning > _WIDE_CONE:
-            self._notes.warn(
-                f"the outer slices lie {math.degrees(math.atan(slope)):.1f} degrees off the "
-                "source's plane, and a cone beam is only approximated there by a fan; choose "
-                '`slices` near the middle row, or give `beam="cone"`'
-            )
-
-
-def listed_angles(scan: Scan, choices: Choices, views: Array, notes: Notes) -> Array | None:
+def listed_angles(scan: Scan, asked: Reading, views: Array, notes: Notes) -> Array | None:
     if (listed := scan.angles) is None:
         if len(views) != scan.frames.shape[0]:
             raise ValueError(
@@ -276,7 +251,7 @@ def listed_angles(scan: Scan, choices: Choices, views: Array, notes: Notes) -> A
             )
         return None
     values = real_array(listed.values, f"the angles in {listed.source}")
-    unit = choices.angle_unit or listed.unit or angle_unit(values)
+    unit = asked.angle_unit or listed.unit or angle_unit(values)
     angles = to_degrees(values, unit)[views]
     if len(angles) > 1 and not np.ptp(angles):
         raise ValueError(f"all angles in {listed.source} are {angles[0]:g}; give `angles`")
@@ -284,7 +259,7 @@ def listed_angles(scan: Scan, choices: Choices, views: Array, notes: Notes) -> A
         f"Angles: {len(angles)} from {listed.source}, read as {unit}: {angles.min():.5g} "
         f"to {angles.max():.5g} degrees."
     )
-    if choices.grid.thickness is not None:
+    if asked.thickness is not None:
         start, length, _ = arc(angles)
         level = 90 * round((start + length / 2) / 90)
         angles = (angles - level + 180) % 360 - 180
@@ -295,22 +270,15 @@ def listed_angles(scan: Scan, choices: Choices, views: Array, notes: Notes) -> A
     return angles
 
 
-def given_center(scan: Scan, choices: Choices, reader: Reader) -> float:
+def _given_center(scan: Scan, asked: Reading, reader: Reader) -> float:
     """In the reader's bins; the detector's middle if none is given."""
-    rays, given = scan.frames.shape[2], choices.center
+    rays, given = scan.frames.shape[2], asked.center
     if given is not None and not -0.5 <= number(given, "`center`") <= rays - 0.5:
         raise ValueError(f"`center={given:g}` is off the detector, whose bins are 0 to {rays - 1}")
     return reader.to_binned((rays - 1) / 2 if given is None else given)
 
 
-def scan_line(scan: Scan) -> str:
+def _scan_line(scan: Scan) -> str:
     views, slices, rays = scan.frames.shape
     shape = f"{views} views, {slices} {'slice' if slices == 1 else 'slices'}, {rays} rays"
     return f"Scan: {scan.frames.array.name} ({scan.format}), {shape}."
-
-
-def recorded_views(given: Any, views: Array, count: int) -> list[int] | str:
-    """Start, stop and step; or, for any other choice of views, their list as text."""
-    with suppress(ValueError):
-        return list(selection(given, "use_views").indices(count))
-    return ",".join(map(str, views))

@@ -5,7 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from recon._core import Array, Notes, choice, chosen_indices, integer, positive, real_array
+from recon._core import (
+    Array,
+    Notes,
+    choice,
+    chosen_indices,
+    integer,
+    memory_limit,
+    positive,
+    real_array,
+    selection,
+)
+from recon._options import Reading
 from recon.io.scans import Frames, Scan
 from recon.prepare import (
     FEWEST_VIEWS,
@@ -29,14 +40,15 @@ from recon.prepare import (
     without_borders,
     zingers,
 )
-from recon.scan.plan._choices import Choices
-from recon.scan.plan._sinogram import Mark, Sinogram
+from recon.scan.plan._sinogram import RayFlag, Sinogram
 
 KINDS = ("intensity", "absorption", "negated")
 _WIDE_GAP = 0.08  # of a view
 _DEAD = 0.02  # of the usual beam, in the flat field
 _NORMALISED = 0.02  # data whose brightest are this much of the flats' are on another scale
+_RAYS_A_READ, _MOST_ROWS_A_READ = 2**23, 16
 _MARGIN_A_READ = 8  # rows
+_READ_AHEAD = 32  # bytes of memory for each value that is read ahead
 
 
 class Reader:
@@ -44,12 +56,15 @@ class Reader:
 
     order: Array  # of the views by angle, once that is known
 
-    def __init__(self, scan: Scan, choices: Choices, mirror: bool) -> None:
+    def __init__(self, scan: Scan, asked: Reading, mirror: bool) -> None:
         views, slices, rays = scan.frames.shape
-        self.rows, self.binning = range(slices)[choices.slices], integer(choices.binning, "`bin`")
+        self.rows, self.binning = (
+            range(slices)[selection(asked.slices, "slices")],
+            integer(asked.bin, "`bin`"),
+        )
         self.views, self.columns = (
-            chosen_indices(choices.views, views, "use_views"),
-            range(rays)[choices.rays],
+            chosen_indices(asked.use_views, views, "use_views"),
+            range(rays)[selection(asked.use_rays, "use_rays")],
         )
         if not self.rows or not self.columns:
             raise ValueError(
@@ -66,13 +81,14 @@ class Reader:
         self._frames, self._mirror, self._fix_outliers = (
             scan.frames.pick(self.views),
             mirror,
-            choices.corrections.outliers,
+            asked.fix_outliers,
         )
         self._references, self.beam = dict(scan.references), 1.0
+        self._ahead: dict[int, tuple[range, Array]] = {}  # rows of the frames and the references
         self._exposures: Array | float = 1.0
-        self.kind, self._given = "", choices.data
-        self._phase_filter = choices.corrections.phase_filter
-        if scan.exposures is not None and choices.corrections.beam is not False:
+        self.kind, self._given = "", asked.data
+        self._phase_filter = asked.phase_filter
+        if scan.exposures is not None and asked.fix_beam is not False:
             self._exposures = np.broadcast_to(scan.exposures, views)[self.views, None].astype("f4")
 
     def decide_kind(self, notes: Notes, slab: Array | None, voted: str | None = None) -> None:
@@ -164,6 +180,13 @@ class Reader:
             for start in range(0, len(found), self.binning)
         ]
 
+    def each(self, slices: range) -> Iterator[Sinogram]:
+        """`read`, a few at a time."""
+        size = len(self.views) * len(self.columns) * self.binning
+        step = int(np.clip(_RAYS_A_READ // size, 1, _MOST_ROWS_A_READ))
+        for first in slices[::step]:
+            yield from self.read(first, min(first + step, slices.stop))
+
     def _retrieved(self, own: dict[int, Sinogram], a: float) -> list[Sinogram]:
         """With the neighbouring rows of the file, whether or not they were selected."""
         count = self._frames.shape[1]
@@ -247,21 +270,23 @@ class Reader:
         )
         marks = np.isnan(data).astype(np.uint8)
 
-        def leave_out(mask: Array, mark: Mark) -> None:
+        def leave_out(mask: Array, mark: RayFlag) -> None:
             if mask.any():
-                marks[mask & (marks == Mark.VALID)] = mark
+                marks[mask & (marks == RayFlag.VALID)] = mark
                 data[marks > 0] = np.nan
 
         if fix_outliers and len(data) >= FEWEST_VIEWS and not marks.all():
             if self.kind == "intensity":
-                leave_out(blank_views(data), Mark.UNUSABLE)
-                leave_out(dead, Mark.STUCK)
-                leave_out(shadows(data), Mark.SHADOW)
+                leave_out(blank_views(data), RayFlag.UNUSABLE)
+                leave_out(dead, RayFlag.STUCK)
+                leave_out(shadows(data), RayFlag.SHADOW)
             at_limit = clipped.any(axis=0) & (np.ptp(raw, axis=0) == 0)
-            leave_out(stuck_pixels(raw, data) & ~at_limit, Mark.STUCK)
-            leave_out(zingers(data, self.order), Mark.ZINGER)
+            leave_out(stuck_pixels(raw, data) & ~at_limit, RayFlag.STUCK)
+            leave_out(zingers(data, self.order), RayFlag.ZINGER)
             if clipped.any():  # these keep their value, a bound that is nearer than interpolation
-                marks[dispensable(saturated, capped, data) & (marks == Mark.VALID)] = Mark.CLIPPED
+                marks[dispensable(saturated, capped, data) & (marks == RayFlag.VALID)] = (
+                    RayFlag.CLIPPED
+                )
         return Sinogram(
             data,
             marks,
@@ -287,7 +312,7 @@ class Reader:
                     np.nansum(blocks, axis=(1, 3)) / np.isfinite(blocks).sum(axis=(1, 3))
                 ).astype(data.dtype)
             marks = np.where(np.isnan(data), marked.max(axis=(1, 3)), 0)
-            marks[(marked == Mark.CLIPPED).any(axis=(1, 3))] = Mark.CLIPPED
+            marks[(marked == RayFlag.CLIPPED).any(axis=(1, 3))] = RayFlag.CLIPPED
         direction = -1 if self._mirror else 1
         filled = fill_gaps(data[:, ::direction])[0]
         missing = np.isnan(data[:, ::direction])
@@ -306,9 +331,24 @@ class Reader:
 
     def _read(self, frames: Frames, part: slice) -> Array:
         """Counts have too few digits to need float64."""
-        stored = frames.read(part)[..., self.columns.start : self.columns.stop]
+        stored = self._stored(frames, part)[..., self.columns.start : self.columns.stop]
         short = stored.dtype.kind in "biu" or stored.dtype.itemsize < 4
         return stored.astype(np.float32) if short else real_array(stored, "the data", finite=False)
+
+    def _stored(self, frames: Frames, part: slice) -> Array:
+        """Compressed pictures are decoded whole, so of those the next rows are read ahead."""
+        wanted, (views, _, rays) = range(frames.shape[1])[part], frames.shape
+        if not frames.array.is_compressed or not wanted or wanted.step != self.rows.step:
+            return frames.read(part)
+        held, block = self._ahead.get(id(frames), (range(0), np.zeros(0)))
+        if wanted[0] not in held or wanted[-1] not in held:
+            follows = bool(held) and wanted[0] <= held[-1] + held.step <= wanted[-1]
+            most = memory_limit() // _READ_AHEAD // (views * rays) if follows else 0
+            held = range(wanted[0], self.rows.stop, wanted.step)[:most]
+            held = held if len(held) > len(wanted) else wanted
+            block = frames.read(slice(held.start, held.stop, held.step))
+            self._ahead[id(frames)] = held, block
+        return np.array(block[:, held.index(wanted[0]) :][:, : len(wanted)])
 
     def _reference(self, role: str, part: slice) -> Array | None:
         found = [self._read(frames, part) for frames in self._references[role]]

@@ -13,7 +13,7 @@ from recon._core import Array, magnitude
 _RANGES = {"float32": (1e-17, 1e15), "float64": (1e-34, 1e34)}
 
 
-class Mark(IntEnum):
+class RayFlag(IntEnum):
     """Why a ray was left out or changed."""
 
     VALID = 0
@@ -26,11 +26,11 @@ class Mark(IntEnum):
 
 
 _LEFT_OUT = {
-    Mark.UNUSABLE: "not finite, not above the dark field or in a blank view",
-    Mark.STUCK: "of stuck or dead pixels",
-    Mark.SHADOW: "in the shadow of a border or shutter",
-    Mark.ZINGER: "bright hits",
-    Mark.CLIPPED: "saturated or capped",
+    RayFlag.UNUSABLE: "not finite, not above the dark field or in a blank view",
+    RayFlag.STUCK: "of stuck or dead pixels",
+    RayFlag.SHADOW: "in the shadow of a border or shutter",
+    RayFlag.ZINGER: "bright hits",
+    RayFlag.CLIPPED: "saturated or capped",
 }
 
 
@@ -53,14 +53,29 @@ class Sinogram:
 
     @property
     def usable(self) -> Array:
-        return np.asarray((self.marks == Mark.VALID) | (self.marks == Mark.STRIPE))
+        return np.asarray((self.marks == RayFlag.VALID) | (self.marks == RayFlag.STRIPE))
+
+
+@dataclass(frozen=True)
+class PageSlice:
+    """What the page shows. `image` is the part that is kept, and `fitted` the grid's projection."""
+
+    sinogram: Sinogram
+    image: Array
+    fitted: Array
+    angles: Array | None = None
+    bins: tuple[float, float] | None = None
+    curve: Array | None = None
+    trials: tuple[str, ...] = ()
+    sections: tuple[Array, ...] = ()  # a volume's, through the middle row and column of `image`
+    is_binned: bool = False  # whether the sinogram and its fit are a binned copy's
 
 
 @dataclass
 class CorrectionCounts:
     """What was corrected in the slices that have been read."""
 
-    marks: Array = field(default_factory=lambda: np.zeros(len(Mark), int))
+    marks: Array = field(default_factory=lambda: np.zeros(len(RayFlag), int))
     zingers_in_references: int = 0
     striped_bins: int = 0
     beam: tuple[float, float] | None = None  # its least and largest level
@@ -70,9 +85,9 @@ class CorrectionCounts:
     phase_jumps: bool = False
 
     def add(self, sinogram: Sinogram) -> None:
-        self.marks += np.bincount(sinogram.marks[sinogram.marks > 0], minlength=len(Mark))
+        self.marks += np.bincount(sinogram.marks[sinogram.marks > 0], minlength=len(RayFlag))
         self.zingers_in_references += sinogram.zingers_in_references
-        self.striped_bins += int((sinogram.marks == Mark.STRIPE).any(axis=0).sum())
+        self.striped_bins += int((sinogram.marks == RayFlag.STRIPE).any(axis=0).sum())
         self.saturated += sinogram.saturated
         self.capped += sinogram.capped
         self.unwrapped |= sinogram.unwrapped
@@ -87,8 +102,8 @@ class CorrectionCounts:
 
     def made(self) -> list[str]:
         """The names of the corrections that changed something."""
-        outliers = self.marks[Mark.STUCK : Mark.STRIPE].sum() + self.zingers_in_references
-        outliers += self.marks[Mark.CLIPPED]
+        outliers = self.marks[RayFlag.STUCK : RayFlag.STRIPE].sum() + self.zingers_in_references
+        outliers += self.marks[RayFlag.CLIPPED]
         counts = {"outliers": outliers, "beam": self.beam, "stripes": self.striped_bins}
         return [name for name, count in counts.items() if count]
 

@@ -16,17 +16,18 @@ from recon.prepare import (
     shift_views,
     stripe_offsets,
 )
-from recon.scan.plan._fit import Acquisition
-from recon.scan.plan._sinogram import Mark, Sinogram
+from recon.scan.plan._fit import ScanParameters
+from recon.scan.plan._sinogram import RayFlag, Sinogram
 
 
 @dataclass(frozen=True, eq=False)
-class Treatment:
+class Calibration:
     """The corrections are made in the order of the fields. The defaults do nothing."""
 
-    acquisition: Acquisition
+    acquisition: ScanParameters
     stand_ins: Array | None = None  # for each view: itself, or a neighbour if it is left out
     air: Air | None = None
+    air_by_row: bool = True  # whether a row that shows air takes its own levels
     offset: float = 0.0  # of a slab's line integrals, where no air shows it
     curve: Callable[[Array], Array] | None = None  # another reading or a filter, for a trial only
     hardening: tuple[float, ...] = ()
@@ -55,10 +56,12 @@ class Treatment:
         """With the corrections that come before the curve."""
         if self.stand_ins is not None:
             marks = sinogram.marks.copy()
-            marks[self.stand_ins != np.arange(len(marks))] = Mark.UNUSABLE
+            marks[self.stand_ins != np.arange(len(marks))] = RayFlag.UNUSABLE
             sinogram = replace(sinogram, data=sinogram.data[self.stand_ins], marks=marks)
         if self.air is not None:
-            levels = (air_levels(sinogram.data, sinogram.usable) or self.air).levels
+            levels = (
+                (self.air_by_row and air_levels(sinogram.data, sinogram.usable)) or self.air
+            ).levels
             if self.stand_ins is not None:
                 levels = levels[self.stand_ins]
             data = sinogram.data - levels[:, None].astype(sinogram.data.dtype)
@@ -81,16 +84,16 @@ class Treatment:
             return sinogram
         clear = np.abs(offsets) > 2 * robust_std(offsets)
         marks = np.where(
-            clear & (sinogram.marks == Mark.VALID), np.uint8(Mark.STRIPE), sinogram.marks
+            clear & (sinogram.marks == RayFlag.VALID), np.uint8(RayFlag.STRIPE), sinogram.marks
         )
         return replace(
             sinogram, data=sinogram.data - offsets.astype(sinogram.data.dtype), marks=marks
         )
 
 
-def first_look(read: Sinogram, acquisition: Acquisition, order: Array) -> Treatment:
+def rough_calibration(read: Sinogram, acquisition: ScanParameters, order: Array) -> Calibration:
     """The corrections that need no angles, untried: enough to guess those, or the kind of data."""
     empty = empty_views(read.data, order)
-    treatment = Treatment(acquisition, nearest_views(empty, order) if empty.any() else None)
-    whole = treatment.levelled(read)
-    return replace(treatment, air=air_levels(whole.data, whole.usable))
+    calibration = Calibration(acquisition, nearest_views(empty, order) if empty.any() else None)
+    whole = calibration.levelled(read)
+    return replace(calibration, air=air_levels(whole.data, whole.usable))

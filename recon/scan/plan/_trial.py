@@ -11,14 +11,14 @@ from recon._core import Array
 from recon.scan.plan._fit import (
     COARSE,
     MOST_VIEWS,
-    Acquisition,
-    Fit,
+    QuickFit,
+    ScanParameters,
     binned,
     evenly_spread,
     quick_fit,
 )
 from recon.scan.plan._sinogram import Sinogram
-from recon.scan.plan._treatment import Treatment
+from recon.scan.plan._treatment import Calibration
 from recon.selection import CLEAR_WIN, Selection
 
 # The margin of a hypothesis with evidence of its own: it stands unless it clearly loses.
@@ -29,7 +29,7 @@ _FEWEST_HELD_OUT = 16  # views; fewer leave the standard error itself too uncert
 
 
 @dataclass(frozen=True)
-class Trial:
+class HeldOutTest:
     """The scores are the RMS error of a held-out view, over the spread of the measurement."""
 
     name: str
@@ -46,8 +46,8 @@ class Trial:
 
 
 @dataclass(frozen=True, eq=False)
-class Model:
-    """A slice as it was read, under one treatment. It is fitted when that is first needed.
+class SliceModel:
+    """A slice as it was read, under one calibration. It is fitted when that is first needed.
 
     `beam` is the open beam if the measurement is an intensity, and None if it is a line integral.
     `views` are those that are fitted; models that are compared must share them.
@@ -55,22 +55,24 @@ class Model:
 
     read: Sinogram
     beam: float | None
-    treatment: Treatment
+    calibration: Calibration
     views: Array
 
     @classmethod
-    def of(cls, read: Sinogram, beam: float | None, treatment: Treatment) -> "Model":
-        return cls(read, beam, treatment, evenly_spread(treatment.acquisition.angles, MOST_VIEWS))
+    def of(cls, read: Sinogram, beam: float | None, calibration: Calibration) -> "SliceModel":
+        return cls(
+            read, beam, calibration, evenly_spread(calibration.acquisition.angles, MOST_VIEWS)
+        )
 
-    def under(self, treatment: Treatment) -> "Model":
-        return replace(self, treatment=treatment)
+    def under(self, calibration: Calibration) -> "SliceModel":
+        return replace(self, calibration=calibration)
 
     @cached_property
     def sinogram(self) -> Sinogram:
-        return self.treatment.applied(self.read)
+        return self.calibration.applied(self.read)
 
     @cached_property
-    def fit(self) -> Fit:
+    def fit(self) -> QuickFit:
         """To all views."""
         return self._fitted(None)
 
@@ -97,7 +99,7 @@ class Model:
         for fold in self.folds:
             fit = self._fitted(fold)
             errors = (fit.data - fit.fitted)[fold] * slopes[fold].astype(float)
-            if fringes := self.treatment.fringes / size**2:
+            if fringes := self.calibration.fringes / size**2:
                 errors = ndimage.convolve1d(errors, [-fringes, 1 + 2 * fringes, -fringes])
             found.append(errors)
         return found
@@ -110,32 +112,34 @@ class Model:
     def _slopes(self) -> Array:
         """How much the measurement changes with each corrected line integral."""
         slopes = np.ones_like(self._measured) if self.beam is None else self._measured
-        if self.treatment.curve is None and not self.treatment.hardening:
+        if self.calibration.curve is None and not self.calibration.hardening:
             return slopes
-        curve = self.treatment.curved
-        data = self.treatment.levelled(self.read).data[self.views].astype(float)
+        curve = self.calibration.curved
+        data = self.calibration.levelled(self.read).data[self.views].astype(float)
         step = 1e-4 * (float(np.abs(data).max()) or 1)
         return np.asarray(slopes * step / (np.abs(curve(data + step) - curve(data)) + 1e-6 * step))
 
     def _small(self, values: Array) -> Sinogram:
         return binned(*self._chosen(values), COARSE, MOST_VIEWS)[0]
 
-    def _chosen(self, values: Array) -> tuple[Sinogram, Acquisition]:
+    def _chosen(self, values: Array) -> tuple[Sinogram, ScanParameters]:
         """These values of the fitted views, with their marks and geometry."""
-        acquisition = self.treatment.acquisition
+        acquisition = self.calibration.acquisition
         sinogram = Sinogram(values, self.sinogram.marks[self.views])
         return sinogram, replace(acquisition, angles=acquisition.angles[self.views])
 
-    def _fitted(self, held_out: Array | None) -> Fit:
+    def _fitted(self, held_out: Array | None) -> QuickFit:
         chosen = self._chosen(self.sinogram.data[self.views])
-        return quick_fit(*chosen, signed=self.treatment.signed, held_out=held_out)
+        return quick_fit(*chosen, signed=self.calibration.signed, held_out=held_out)
 
 
-def compare(name: str, model: Model, other: Model, margin: float = CLEAR_WIN) -> Trial:
+def compare(
+    name: str, model: SliceModel, other: SliceModel, margin: float = CLEAR_WIN
+) -> HeldOutTest:
     """Whether `other` displaces `model`. Both are scored on the rays that both use."""
     shared = model.usable & other.usable
 
-    def losses(candidate: Model, fold: int) -> Array:
+    def losses(candidate: SliceModel, fold: int) -> Array:
         rays, errors = shared[model.folds[fold]], candidate.errors[fold] / model.spread
         counts = rays.sum(axis=1)
         return np.asarray(
@@ -144,6 +148,6 @@ def compare(name: str, model: Model, other: Model, margin: float = CLEAR_WIN) ->
 
     selection = Selection(range(len(model.folds)), losses)
     if not len(selection.losses(model)):
-        return Trial(name, math.nan, math.nan, 0.0, margin < 0)
+        return HeldOutTest(name, math.nan, math.nan, 0.0, margin < 0)
     lead = selection.lead(other, model)
-    return Trial(name, selection.score(model), selection.score(other), lead, lead > margin)
+    return HeldOutTest(name, selection.score(model), selection.score(other), lead, lead > margin)

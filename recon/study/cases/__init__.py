@@ -14,7 +14,7 @@ from recon.study.cases._files import (
     FileOptions as FileOptions,
     named_sources as named_sources,
 )
-from recon.study.cases._grid import Grid as Grid
+from recon.study.cases._grid import CaseGrid as CaseGrid
 from recon.study.cases._objects import pictures_in as pictures_in, read_object as read_object
 from recon.study.cases._problem import LinearProblem as LinearProblem, Stated as Stated
 from recon.study.cases._systems import (

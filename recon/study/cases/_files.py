@@ -11,6 +11,7 @@ import numpy as np
 from scipy import sparse
 
 from recon._core import Notes, sides
+from recon._options import Reading
 from recon.geometry import Geometry, from_description, grid_shape
 from recon.io import as_saved
 from recon.io.formats import is_text, open_file
@@ -151,7 +152,7 @@ def _with_its_geometry(found: SystemFile) -> tuple[Any, Any]:
 
 
 def _scan(path: Path, options: FileOptions, notes: Notes) -> Stated:
-    from recon.scan import Reading, middle_slice
+    from recon.scan import middle_slice
 
     given = {name: getattr(options, name) for name in (*_OF_SCANS, "dataset")}
     found = middle_slice(Reading(path, **given), notes)

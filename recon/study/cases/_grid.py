@@ -36,7 +36,7 @@ class _Factors:
         return [dict(zip(given, point, strict=True)) for point in grid]
 
 
-class Grid:
+class CaseGrid:
     """Checks and counts the cases before any is made."""
 
     def __init__(

@@ -34,7 +34,15 @@ from recon.study.methods import (
     runners_for,
 )
 from recon.study.outcome import curves_table, has_curves
-from recon.study.report import TYPE_OPTIONS, Drawing, Findings, Folder, Look, Recipe, warn_unused
+from recon.study.report import (
+    TYPE_OPTIONS,
+    Drawing,
+    FigureOptions,
+    Folder,
+    Recipe,
+    ReportContents,
+    warn_unused,
+)
 from recon.study.runs import (
     Running,
     Scores,
@@ -130,7 +138,7 @@ def converge(
     )
     place = nullcontext() if output is None else Folder.claimed(Path(output), "converge.npz")
     with thread_limit(threads), place as folder:
-        return run_convergence(design, folder, Look(), Running(client, progress, reuse))[0]
+        return run_convergence(design, folder, FigureOptions(), Running(client, progress, reuse))[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +160,7 @@ class ConvergenceDesign:
 def run_convergence(
     design: ConvergenceDesign,
     folder: Folder | None,
-    look: Look,
+    look: FigureOptions,
     running: Running,
     notify: Notify | None = None,
 ) -> tuple[Convergence, list[Path]]:
@@ -232,7 +240,7 @@ def _unreachable(systems: Sequence[LinearSystem], tol: float) -> Iterator[str]:
             )
 
 
-def _findings(outcome: Convergence, look: Look) -> Findings:
+def _findings(outcome: Convergence, look: FigureOptions) -> ReportContents:
     width = look.width_or("double" if len(outcome.settings["systems"]) > 1 else "single")
     plot = partial(outcome.plot_error, width=width, **look.for_type())
     drawings = [
@@ -250,6 +258,6 @@ def _findings(outcome: Convergence, look: Look) -> Findings:
         texts[f"{stem}.tex"] = outcome.table("latex", systems=systems, math=look.math)
     tables = [outcome.table("html"), "<h2>Systems</h2>", outcome.table("html", systems=True)]
     title = f"Steps and time to ERR ≤ {outcome.settings['tol']:g}"
-    return Findings(
+    return ReportContents(
         title, outcome.save, texts, tables, outcome.summary(), drawings, outcome.settings
     )

@@ -186,10 +186,10 @@ class Convergence(Outcome):
         -------
         matplotlib.figure.Figure
         """
-        from recon.study.plots import Framing, History, Lettering, history_figure
+        from recon.study.plots import CurveOptions, Framing, Lettering, history_figure
 
         width = width or ("double" if len(self._cases) > 1 and case is None else "single")
-        history = History(against, quantity, case, loglog, bound, self.settings["tol"])
+        history = CurveOptions(against, quantity, case, loglog, bound, self.settings["tol"])
         lettering = Lettering(
             width, serif, math, font_size, styles, Framing(error_bars, xlim, ylim)
         )

@@ -1,10 +1,9 @@
 """Paired tests over the trials: between methods, and for the best q."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import stdtr, stdtrit
+from scipy.special import stdtrit
 
 from recon._core import Array
 
@@ -20,14 +19,16 @@ class Difference(NamedTuple):
 
 def paired_difference(first: Array, second: Array) -> Difference:
     """The mean of first - second, its two-sided 95% t interval, and the test's p-value."""
+    from scipy.stats import ttest_1samp
+
     with np.errstate(invalid="ignore"):  # two exact images both have an infinite SNR
         gaps = np.where(first == second, 0.0, first - second)
-        mean, error = float(gaps.mean()), float(gaps.std(ddof=1)) / math.sqrt(len(gaps))
-    if error == 0:
-        return Difference(mean, mean, mean, 0.0 if mean else 1.0)
-    half = float(stdtrit(len(gaps) - 1, 1 - _LEVEL / 2)) * error
-    p = 2 * float(stdtr(len(gaps) - 1, -abs(mean) / error))
-    return Difference(mean, mean - half, mean + half, p)
+        if np.ptp(gaps) == 0:
+            return Difference(gap := float(gaps[0]), gap, gap, 0.0 if gap else 1.0)
+        test = ttest_1samp(gaps, 0)
+        return Difference(
+            *map(float, (gaps.mean(), *test.confidence_interval(1 - _LEVEL), test.pvalue))
+        )
 
 
 def holm(p: Array) -> Array:

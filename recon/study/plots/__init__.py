@@ -1,7 +1,10 @@
 """The curves of studies. Importing it loads Matplotlib."""
 
 from recon.metrics.figures import Framing as Framing
-from recon.study.plots._history import History as History, history_figure as history_figure
+from recon.study.plots._history import (
+    CurveOptions as CurveOptions,
+    history_figure as history_figure,
+)
 from recon.study.plots._images import (
     grid_figure as grid_figure,
     panel_figure as panel_figure,

@@ -23,7 +23,7 @@ _TAIL_SHOWN = 1.4  # times the longest run that converged
 _WIDE_RANGE = 30  # a method's own numbers get a logarithmic axis if they span this ratio
 
 
-class History(NamedTuple):
+class CurveOptions(NamedTuple):
     """What to plot. With `tol`, the error is the paper's ERR, and runs end when it is reached."""
 
     against: str
@@ -35,7 +35,7 @@ class History(NamedTuple):
 
 
 def history_figure(
-    scores: Scores, board: Scoreboard, history: History, lettering: Lettering
+    scores: Scores, board: Scoreboard, history: CurveOptions, lettering: Lettering
 ) -> Figure:
     against, quantity, case, loglog, bound, tol = history
     cases, variants = board.cases, board.variants

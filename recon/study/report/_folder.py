@@ -45,7 +45,7 @@ class Drawing(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Findings:
+class ReportContents:
     title: str
     save: Callable[[Path], None]
     texts: Mapping[str, str]  # by file name
@@ -99,6 +99,8 @@ class Folder:
         """Fail before the work, not after it."""
         for name in (self.record, "index.html", "table.md", "table.tex", "panel.png", "error.pdf"):
             check_output(self.path / name, self.inputs)
+        for name in self._earlier():
+            check_output(self.path / name)
         for record, command in _RECORDS.items():
             if record != self.record and (self.path / record).exists():
                 raise ValueError(
@@ -110,7 +112,7 @@ class Folder:
                 if file.readline().strip() != HEADING.strip().encode():
                     raise ValueError(f"{recipe} is not a study's own; choose another folder")
 
-    def write(self, findings: Findings, recipe: Recipe) -> list[Path]:
+    def write(self, findings: ReportContents, recipe: Recipe) -> list[Path]:
         """So a full disk, or any other failure, leaves the earlier study whole."""
         earlier, inputs = self._earlier(), [*self.inputs, *recipe.sources()]
         copies = {} if self.keeps_recipe else recipe.files()
@@ -165,7 +167,9 @@ def _remove_if_empty(folder: Path) -> None:
         folder.rmdir()
 
 
-def _stage(findings: Findings, copies: Mapping[str, bytes], stage: Path, record: str) -> list[str]:
+def _stage(
+    findings: ReportContents, copies: Mapping[str, bytes], stage: Path, record: str
+) -> list[str]:
     """Write all files, and return the names of those that the page lists."""
     findings.save(stage / record)
     for name, text in findings.texts.items():

@@ -19,7 +19,7 @@ TYPE_OPTIONS = ("width", "serif", "math", "font_size")
 
 
 @dataclass(frozen=True)
-class Look:
+class FigureOptions:
     """Without a `width`, each figure has the one that suits it."""
 
     width: str | float | None = None

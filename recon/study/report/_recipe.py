@@ -23,7 +23,7 @@ from recon.io.formats import decoded_lines, require_file
 from recon.solvers import StoppingRule
 from recon.study.cases import Stated
 from recon.study.methods import Method
-from recon.study.report._look import Look
+from recon.study.report._look import FigureOptions
 from recon.study.usercode import UserCode, named_in_file
 
 RECIPE, INPUTS = "study.toml", "study-inputs"
@@ -47,11 +47,11 @@ _LONGEST_INLINE = 20  # numbers of an array; a longer one gets a file
 class Recipe:
     command: str  # compare or converge
     keywords: Mapping[str, Any]
-    look: Look
+    look: FigureOptions
 
     def files(self) -> dict[str, bytes]:
         """By their paths in the study's folder."""
-        writer = _Writer()
+        writer = _RecipeWriter()
         given = {name: value for name, value in self.keywords.items() if value is not None}
         document = {
             "format_version": _FORMAT,
@@ -83,10 +83,10 @@ class Recipe:
                 raise ValueError(f"{path} is from a later release; upgrade rrs-recon")
             require_known(document, ("format_version", "command", "study", "figures"), "key")
             figures, reader = document.get("figures", {}), _Reader(path)
-            require_known(figures, list(vars(Look())), "option of figures")
+            require_known(figures, list(vars(FigureOptions())), "option of figures")
             keywords = {name: reader.decoded(value) for name, value in document["study"].items()}
             command = choice(document["command"], ("compare", "converge"), "command")
-            return cls(command, keywords, Look(**figures))
+            return cls(command, keywords, FigureOptions(**figures))
         except ValueError:
             raise
         except (KeyError, TypeError, AttributeError, EOFError) as error:
@@ -95,7 +95,7 @@ class Recipe:
 
 
 @dataclass
-class _Writer:
+class _RecipeWriter:
     files: dict[str, bytes] = field(default_factory=dict)
     missing: list[str] = field(default_factory=list)
     _written: dict[int, tuple[object, Any]] = field(default_factory=dict)

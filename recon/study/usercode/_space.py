@@ -1,9 +1,11 @@
 """A private set of a user's modules, imported from snapshots of their files."""
 
-import importlib
+import atexit
 import linecache
 import pkgutil
+import shutil
 import sys
+import tempfile
 import threading
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -81,11 +83,10 @@ class Space(Loader):
         source = self.sources[module.__name__]
         self.used.add(module.__name__)
         if source.path:
-            code = compile(source.text, source.path, "exec", dont_inherit=True)
+            path = _without_numbas_cache(source.path, source.text)
             lines = decode_source(source.text).splitlines(keepends=True)
-            linecache.cache[source.path] = len(source.text), None, lines, source.path
-            with _without_numbas_cache(b"numba" in source.text and b"cache" in source.text):
-                exec(code, vars(module))
+            linecache.cache[path] = len(source.text), None, lines, path
+            exec(compile(source.text, path, "exec", dont_inherit=True), vars(module))
 
     def _source(self, name: str) -> Source | None:
         if name in self.sources:
@@ -199,21 +200,11 @@ def _spec_from(finder: Any, name: str, path: Sequence[str] | None) -> ModuleSpec
     return finder.find_spec(name, path) if hasattr(finder, "find_spec") else None
 
 
-@contextmanager
-def _without_numbas_cache(needed: bool) -> Iterator[None]:
-    """That cache misses an edit of another file, and it fails where the file is not on disk."""
-    if not needed:
-        yield
-        return
-    dispatcher = importlib.import_module("numba.core.dispatcher").Dispatcher
-    enable = dispatcher.enable_caching
-
-    def for_libraries(compiled: Any) -> None:
-        if is_library(compiled.py_func.__code__.co_filename):
-            enable(compiled)
-
-    dispatcher.enable_caching = for_libraries
-    try:
-        yield
-    finally:
-        dispatcher.enable_caching = enable
+def _without_numbas_cache(path: str, text: bytes) -> str:
+    """The file to compile the text as. That cache would miss an edit of another file, and it needs
+    the text on disk, so a module that uses it is run from a new copy."""
+    if b"numba" not in text or b"cache" not in text:
+        return path
+    atexit.register(shutil.rmtree, folder := tempfile.mkdtemp(), ignore_errors=True)
+    (copy := Path(folder, Path(path).name)).write_bytes(text)
+    return str(copy)

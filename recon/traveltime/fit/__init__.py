@@ -6,7 +6,7 @@ from recon.traveltime.fit._fit import (
     InversionOptions as InversionOptions,
     fit_survey as fit_survey,
 )
-from recon.traveltime.fit._gauss_newton import Problem as Problem
+from recon.traveltime.fit._gauss_newton import NonlinearProblem as NonlinearProblem
 from recon.traveltime.fit._grid import first_grid as first_grid
 from recon.traveltime.fit._search import Search as Search, folds_of as folds_of
 from recon.traveltime.fit._terms import PLACEHOLDER as PLACEHOLDER, Terms as Terms

@@ -17,8 +17,8 @@ from recon.traveltime._survey import ASSUMED_ERROR, Survey
 from recon.traveltime.fit._cells import BEDDED, EVEN, LAYERED, cells_of
 from recon.traveltime.fit._gauss_newton import (
     SMALL_DIFFERENCE,
-    Problem,
-    State,
+    ModelState,
+    NonlinearProblem,
     residual_std,
     unit_prior,
 )
@@ -57,7 +57,7 @@ class Fit:
     terms: Terms
     search: Search
     start: Array
-    state: State
+    state: ModelState
     strength: float
     held_out_error: float | None
     outliers: Array  # a mask of the picks
@@ -172,7 +172,7 @@ def _fitted(
     unit = float(np.median(times))
     scale = float(np.median(survey.errors)) / (ASSUMED_ERROR * unit)
     prior = "quadratic" if options.prior == "none" else options.prior
-    problem = Problem(
+    problem = NonlinearProblem(
         Network(grid, ground) if rays == "bent" else StraightRays(grid),
         cells,
         prior,

@@ -34,7 +34,7 @@ def unit_prior(name: str) -> GradientPrior:
     return prior
 
 
-class State(NamedTuple):
+class ModelState(NamedTuple):
     m: Array
     terms: Array
     rows: Any  # the rays' lengths in the cells of the unknowns
@@ -43,7 +43,7 @@ class State(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class NonlinearProblem:
     """What does not change while the strength is sought."""
 
     tracer: Tracer
@@ -56,7 +56,7 @@ class Problem:
     anisotropic: bool = False
     reference: Array | float = 0.0  # the prior is on m less this, which a log supplies
 
-    def start(self, m: Array) -> State:
+    def start(self, m: Array) -> ModelState:
         """With the delays that best explain what it leaves, which are 0 if there are none."""
         count = self.delays.shape[1]
         state = self.state(m, np.zeros(count + 1 if self.anisotropic else count))
@@ -75,7 +75,7 @@ class Problem:
     def added_delays(self, terms: Array) -> Array:
         return np.asarray(self.delays @ terms[: self.delays.shape[1]])
 
-    def state(self, m: Array, terms: Array) -> State:
+    def state(self, m: Array, terms: Array) -> ModelState:
         m, expansion = m.clip(*self.bounds), self.cells.expansion
         paths = self.tracer.paths(expansion @ np.exp(m), self.ratio(terms))
         rows = paths.rows @ expansion
@@ -83,12 +83,12 @@ class Problem:
         if self.anisotropic:
             columns.append(sparse.csr_array(paths.by_log_ratio[:, None]))
         times = rows @ np.exp(m) + self.added_delays(terms)
-        return State(m, terms, rows, sparse.hstack(columns), times)
+        return ModelState(m, terms, rows, sparse.hstack(columns), times)
 
-    def residuals(self, state: State) -> Array:
+    def residuals(self, state: ModelState) -> Array:
         return np.asarray((self.times - state.times) * self.weights)
 
-    def descend(self, state: State, strength: float, steps: int, used: Array) -> State:
+    def descend(self, state: ModelState, strength: float, steps: int, used: Array) -> ModelState:
         """`used` is a mask of the picks."""
         for _ in range(steps):
             state, gain = self._step(state, strength, used)
@@ -96,30 +96,30 @@ class Problem:
                 break
         return state
 
-    def roughness(self, state: State, strength: float) -> float:
+    def roughness(self, state: ModelState, strength: float) -> float:
         prior, edge, t = self._prior_at(state, strength)
         return float(prior.strength * edge * np.log1p(prior.penalty(t) / edge).sum())
 
-    def roughness_hessian(self, state: State, strength: float) -> Any:
+    def roughness_hessian(self, state: ModelState, strength: float) -> Any:
         """Of the quadratic that touches the prior from above."""
         prior, edge, t = self._prior_at(state, strength)
         diffusivity = prior.strength * prior.diffusivity(t) / (1 + prior.penalty(t) / edge)
         weights = np.broadcast_to(diffusivity, (2, len(state.m))).ravel()
         return self.cells.differences.T @ sparse.diags_array(weights) @ self.cells.differences
 
-    def _prior_at(self, state: State, strength: float) -> tuple[GradientPrior, float, Array]:
+    def _prior_at(self, state: ModelState, strength: float) -> tuple[GradientPrior, float, Array]:
         """The prior, its edge, and the sizes that it penalises."""
         prior = unit_prior(self.prior).with_slope(strength, SMALL_DIFFERENCE)
         differences = (self.cells.differences @ (state.m - self.reference)).reshape(2, -1)
         sizes = np.abs(differences) if self.cells.is_sharp else lengths(differences)
         return prior, _EDGES[self.prior], sizes
 
-    def _step(self, state: State, strength: float, used: Array) -> tuple[State, float]:
+    def _step(self, state: ModelState, strength: float, used: Array) -> tuple[ModelState, float]:
         """The next state, and the share of the cost that it saves."""
         residuals = self.residuals(state) * used
         scale = cauchy_scale(residuals[used])
 
-        def cost(at: State) -> float:
+        def cost(at: ModelState) -> float:
             loss = scale**2 * np.log1p((self.residuals(at)[used] / scale) ** 2).sum()
             return float(loss + np.sum((at.terms / TERM_STD) ** 2)) / 2 + self.roughness(
                 at, strength

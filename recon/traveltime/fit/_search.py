@@ -10,7 +10,7 @@ import numpy as np
 from recon._core import Array
 from recon.geometry import TravelTime
 from recon.selection import Selection
-from recon.traveltime.fit._gauss_newton import Problem, State, residual_std
+from recon.traveltime.fit._gauss_newton import ModelState, NonlinearProblem, residual_std
 
 _LEVELS, _RATIO = 16, 0.5  # continuation: the number of strengths, and the ratio of neighbours
 _STEPS, _LAST_STEPS = 2, 6  # Gauss-Newton steps at each strength, and with all picks at the end
@@ -34,7 +34,7 @@ class Search:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: NonlinearProblem,
         m: Array,
         folds: list[Array],
         step: Callable[[], None] = lambda: None,
@@ -68,7 +68,7 @@ class Search:
         """Their root mean square, with outliers capped."""
         return float(np.sqrt(np.mean(self.losses.clip(0, 3 * residual_std(self.losses)) ** 2)))
 
-    def best(self, factor: float = 1.0) -> tuple[State, float]:
+    def best(self, factor: float = 1.0) -> tuple[ModelState, float]:
         """The fit to all picks at the best strength times the factor, and that strength."""
         states = [path[self.level + 1] for path in self._states]
         m, terms = (np.mean([state[part] for state in states], axis=0) for part in (0, 1))
@@ -79,23 +79,23 @@ class Search:
     def start_is_best(self) -> bool:
         return self._selection.best([-1, self.level]) == -1
 
-    def held_to_start(self) -> tuple[Problem, State, float]:
+    def held_to_start(self) -> tuple[NonlinearProblem, ModelState, float]:
         """The problem whose prior is on the departure from the start, its fit and its strength."""
         problem, strength = replace(self.problem, reference=self._start.m), float(self.strengths[0])
         return problem, problem.descend(self._start, strength, _STEPS, self._every), strength
 
-    def plainest(self, loss: float) -> State:
+    def plainest(self, loss: float) -> ModelState:
         """A fold's fit at the strongest prior that predicts this well, or else at the best."""
         score = self._selection.score
         level = next((level for level in range(self.level) if score(level) <= loss), self.level)
         return self._states[0][level + 1]
 
-    def at(self, strength: float) -> State:
+    def at(self, strength: float) -> ModelState:
         """The fit to all picks at a given strength."""
         state = self.down_to(self.problem, strength)
         return self._finished(state, max(strength, self.strengths[-1]))
 
-    def down_to(self, problem: Problem, strength: float) -> State:
+    def down_to(self, problem: NonlinearProblem, strength: float) -> ModelState:
         """A quick fit of a problem on the same cells, through every other strength."""
         state = problem.start(self._start.m)
         for stronger in self.strengths[self.strengths >= strength][::2]:
@@ -103,7 +103,7 @@ class Search:
             state = problem.descend(state, stronger, _STEPS, self._every)
         return state
 
-    def _finished(self, state: State, strength: float) -> State:
+    def _finished(self, state: ModelState, strength: float) -> ModelState:
         return self.problem.descend(state, strength, _LAST_STEPS, self._every)
 
     def _losses(self, level: int, fold: int) -> Array:

@@ -15,7 +15,7 @@ from scipy import linalg, sparse
 from recon._core import Array
 from recon.selection import CLEAR_WIN, Selection
 from recon.traveltime._survey import ASSUMED_ERROR, Survey
-from recon.traveltime.fit._gauss_newton import TERM_STD, Problem, cauchy_scale, factorised
+from recon.traveltime.fit._gauss_newton import TERM_STD, NonlinearProblem, cauchy_scale, factorised
 from recon.traveltime.fit._search import Search
 
 PLACEHOLDER = 4  # times the held-out error: stated errors that are larger mean nothing
@@ -34,7 +34,7 @@ class Terms(NamedTuple):
     anisotropy: bool = False
 
 
-def with_terms(problem: Problem, survey: Survey, terms: Terms) -> Problem:
+def with_terms(problem: NonlinearProblem, survey: Survey, terms: Terms) -> NonlinearProblem:
     """A delay's term of 1 stands for the median time."""
     shots = survey.shots
     basis = [np.zeros((shots.max() + 1, 0))]

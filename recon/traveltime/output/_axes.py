@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from recon._core import Array
 from recon._core.drawing import line_style, roomy_ticks, wrapped
-from recon.traveltime.output._cells import Cells, SectionLike
+from recon.traveltime.output._cells import CellTable, SectionLike
 from recon.traveltime.output._depth import depth_to
 
 
@@ -95,7 +95,7 @@ def draw_rock_line(section: SectionLike, axes: Any, velocity: float | None) -> d
     """Returns its handle by its label, if there is a velocity."""
     if velocity is None:
         return {}
-    cells, (x, depth) = Cells(section), depth_to(section, velocity)
+    cells, (x, depth) = CellTable(section), depth_to(section, velocity)
     (line,) = axes.plot(
         x - shift_of(section),
         cells.surface - cells.up * depth,

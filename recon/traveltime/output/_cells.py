@@ -33,7 +33,7 @@ class SectionLike(Protocol):
     def misfit(self) -> float: ...
 
 
-class Cells:
+class CellTable:
     """The grid in the user's coordinates, with row 0 at the top."""
 
     def __init__(self, section: SectionLike) -> None:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from recon._core import Array, positive
-from recon.traveltime.output._cells import Cells, SectionLike
+from recon.traveltime.output._cells import CellTable, SectionLike
 
 
 def depth_to(section: SectionLike, velocity: float) -> tuple[Array, Array]:
@@ -12,7 +12,7 @@ def depth_to(section: SectionLike, velocity: float) -> tuple[Array, Array]:
         raise ValueError(
             "this section is a horizontal plane, which has no depth; leave out `depth_to`"
         )
-    cells = Cells(section)
+    cells = CellTable(section)
     depths, found = cells.depths(), np.full(len(cells.x), np.nan)
     fast = cells.buried & (section.velocity >= velocity)
     for column in np.flatnonzero(fast.any(axis=0)):

@@ -9,14 +9,14 @@ import numpy as np
 from scipy.interpolate import make_interp_spline
 
 from recon._core import Array
-from recon.traveltime.output._cells import Cells, SectionLike
+from recon.traveltime.output._cells import CellTable, SectionLike
 
 _VTK_QUAD = 9
 _SURFER_BLANK = 1.70141e38
 
 
 def csv_text(section: SectionLike) -> str:
-    cells = Cells(section)
+    cells = CellTable(section)
     table = np.stack([*np.meshgrid(cells.x, cells.z), section.velocity, section.coverage])
     second = "y" if section.settings.get("plan") else "z"
     return _text(f"x,{second},velocity,coverage", *_rows(table[:, cells.solid].T, ",", 10))
@@ -24,7 +24,7 @@ def csv_text(section: SectionLike) -> str:
 
 def vtk_text(section: SectionLike) -> str:
     """A legacy unstructured grid, with a quadrilateral for each cell that is not in the air."""
-    cells, settings = Cells(section), section.settings
+    cells, settings = CellTable(section), section.settings
     x, height = (each.ravel() for each in np.meshgrid(cells.x_edges, cells.up * cells.z_edges))
     points = np.column_stack([x, height, np.zeros_like(x)])
     if len(settings.get("origin", ())) == 2 and not settings.get("plan"):
@@ -67,7 +67,7 @@ def _on_the_map(section: SectionLike, x: Array) -> Array:
 
 def surfer_text(section: SectionLike) -> str:
     """A Surfer 6 text grid, with a node at each cell's centre and the lowest row first."""
-    cells = Cells(section)
+    cells = CellTable(section)
     if min(section.velocity.shape) < 2:
         raise ValueError("a Surfer grid needs two rows and two columns; use a larger `size`")
     ranges = [

@@ -17,7 +17,7 @@ from recon.traveltime.output._axes import (
     resolved,
     shift_of,
 )
-from recon.traveltime.output._cells import Cells, SectionLike
+from recon.traveltime.output._cells import CellTable, SectionLike
 
 _EXAGGERATIONS = (1, 2, 3, 5, 10, 20, 50, 100)
 _HEIGHTS = 1.1, 5.5  # inches; a flatter section has no room for labels, and is exaggerated
@@ -27,7 +27,7 @@ _LABEL = 0.42, 0.15  # the width and height that a contour's label keeps free, i
 
 @styled()
 def draw_report(section: SectionLike, depth_to: float | None, width: str | float) -> Figure:
-    inches, cells, settings = figure_inches(width), Cells(section), section.settings
+    inches, cells, settings = figure_inches(width), CellTable(section), section.settings
     left, right, _, top = box_of(section)
     bottom = _bottom(section, cells)
     aspect = abs(top - bottom) / (right - left)
@@ -68,7 +68,7 @@ def draw_report(section: SectionLike, depth_to: float | None, width: str | float
     return figure
 
 
-def _bottom(section: SectionLike, cells: Cells) -> float:
+def _bottom(section: SectionLike, cells: CellTable) -> float:
     """A little below the deepest ray, or the end of a deeper borehole log."""
     deepest = np.flatnonzero(section.coverage.any(axis=1))[-1]
     edge = cells.z_edges[min(deepest + 2 + deepest // 8, len(cells.z))]
@@ -105,7 +105,9 @@ def _facts(section: SectionLike, exaggeration: int) -> list[str]:
     return facts
 
 
-def _contours(section: SectionLike, cells: Cells, axes: Any, inches: tuple[float, float]) -> None:
+def _contours(
+    section: SectionLike, cells: CellTable, axes: Any, inches: tuple[float, float]
+) -> None:
     values = np.ma.masked_array(section.velocity, ~(resolved(section) & cells.solid))
     low, high = values.min(), values.max()
     if min(values.shape) < 2 or high - low < 1e-3 * high:

@@ -11,6 +11,7 @@ from scipy import ndimage
 import phantoms
 import recon
 from recon._core import Notes
+from recon._options import Reading, ScanRequest
 from recon.cli._app import app
 from recon.cli._wording import Wording
 from recon.prepare import (
@@ -22,9 +23,8 @@ from recon.prepare import (
     unwrapped,
 )
 from recon.scan._preview import full_command
-from recon.scan._request import Reading, ScanRequest
-from recon.scan.plan import CorrectionCounts, open_source
-from recon.scan.plan._sinogram import Mark
+from recon.scan.plan import CorrectionCounts
+from recon.scan.plan._sinogram import RayFlag
 
 from helpers import ellipse_integrals
 
@@ -72,7 +72,7 @@ def source(tmp_path):
         np.savez(tmp_path / "scan.npz", angles=ANGLES, **arrays)
         reading = Reading(tmp_path / "scan.npz", center=(SIZE - 1) / 2, **options)
         with warnings.catch_warnings(action="ignore"):
-            return open_source(reading.path, reading.names(), reading.choices(), Notes())
+            return opened(reading, Notes())
 
     return opened
 
@@ -162,7 +162,7 @@ def test_a_stuck_pixel_is_neither_saturated_nor_capped(source):
     lines[:, 15] = 3
     for arrays in counts, {"data": lines}:
         sinogram, warned, _ = first_slice(source(arrays))
-        assert (sinogram.marks[:, 15] == Mark.STUCK).all()
+        assert (sinogram.marks[:, 15] == RayFlag.STUCK).all()
         assert not warned
 
 
@@ -170,7 +170,7 @@ def test_capped_rays_are_named_and_the_image_is_better_without_them(source):
     data = np.minimum(noisy(paths()), 0.8 * paths().max())
     sinogram, warned, _ = first_slice(source({"data": data}))
     assert "capped" in warned
-    assert np.array_equal(sinogram.marks == Mark.CLIPPED, data == data.max())
+    assert np.array_equal(sinogram.marks == RayFlag.CLIPPED, data == data.max())
     geometry = recon.ParallelBeam(SIZE, ANGLES, rays=SIZE)
     kept, left_out = (
         error(recon.reconstruct(geometry, data, weights=weights, oversample=1).x, truth())
@@ -217,7 +217,7 @@ def test_the_hardening_flag_never_takes_the_file(words, expected):
     with command.make_context("reconstruct", words.split()) as context:
         given = context.params
     assert str(given["file"]) == "1.npz"
-    assert Reading("", hardening=given["hardening"]).choices().corrections.hardening == expected
+    assert Reading("", hardening=given["hardening"]).coefficients == expected
 
 
 def test_the_command_spells_the_keywords(source):
@@ -225,7 +225,7 @@ def test_the_command_spells_the_keywords(source):
     said = wording("`hardening=True` `hardening=(0.3, 0.1)` `phase_filter=8`")
     assert said == "--hardening --hardening 0.3,0.1 --phase-filter 8"
     request = ScanRequest("scan.npz", hardening=(0.3, 0.1), phase_filter=8)
-    words = shlex.split(full_command(request, source({"data": paths()}).decisions))
+    words = shlex.split(full_command(request, source({"data": paths()}).settings))
     assert {"--hardening=0.3,0.1", "--phase-filter=8"} <= set(words)
 
 
@@ -235,4 +235,4 @@ def test_the_command_spells_the_keywords(source):
 )
 def test_bad_corrections_are_refused(name, value):
     with pytest.raises(ValueError, match=f"`{name}`"):
-        Reading("", **{name: value}).choices()
+        Reading("", **{name: value})

@@ -15,7 +15,7 @@ from scipy import sparse
 
 import recon
 from recon.study import Design, Method, Running, compare, converge, run_study
-from recon.study.report import Folder, Look
+from recon.study.report import FigureOptions, Folder
 
 from helpers import figures_saved_blank
 
@@ -159,7 +159,7 @@ def test_a_study_that_starts_during_another_gets_its_own_folder(run):
 
     with Folder.claimed(None, "study.npz") as folder:
         design = Design(recon.study.standard_geometry("parallel", 8), methods="cgls", sweeps=2)
-        run_study(design, folder, Look(), Running(progress=start_another))
+        run_study(design, folder, FigureOptions(), Running(progress=start_another))
     assert "CGLS" in Path("results/table.md").read_text()
     assert "Kaczmarz" in Path("results-2/table.md").read_text()
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from recon.io.formats import ReadError
-from recon.io.scans.makers._settings import Settings
+from recon.io.scans.makers._settings import SettingsFile
 from recon.io.scans.makers._table import MAKERS, Setup
 
 
@@ -62,7 +62,7 @@ def _setup(file: Path, in_folder: bool) -> Setup | None:
     if suffix not in MAKERS:
         return None
     try:
-        settings = Settings.read(file)
+        settings = SettingsFile.read(file)
     except (ReadError, OSError):
         if in_folder and suffix in (".log", ".pca"):  # other programs use these suffixes too
             return None

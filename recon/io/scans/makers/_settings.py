@@ -20,7 +20,7 @@ def _bare(name: str) -> str:
 
 
 @dataclass(frozen=True)
-class Settings:
+class SettingsFile:
     """A key that is absent or blank gives None. One that cannot be read is an error."""
 
     path: Path

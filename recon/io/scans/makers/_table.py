@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from recon.io._units import symbol
 from recon.io.scans._instrument import Instrument
-from recon.io.scans.makers._settings import Settings
+from recon.io.scans.makers._settings import SettingsFile
 
 _LEVEL_AXIS = 0.2  # degrees towards the source; less than this is misalignment, not laminography
 
@@ -37,7 +37,7 @@ class Setup:
     counts_a_preview: bool = False  # whether `count` may be one too many
 
 
-def nikon(file: Settings) -> Setup | None:
+def nikon(file: SettingsFile) -> Setup | None:
     if file.path.suffix.lower() == ".xtekhelixct":
         _refuse(file, "a helical scan", "its name")
     if not (scan := file.within("XTekCT")).entries:
@@ -65,7 +65,7 @@ def nikon(file: Settings) -> Setup | None:
     )
 
 
-def bruker(file: Settings) -> Setup | None:
+def bruker(file: SettingsFile) -> Setup | None:
     """`Optical Axis (line)` is not used, since it counts from an unknown end."""
     scan = file.within("Acquisition", "System")
     source, pixel, step = "Object to Source (mm)", "Image Pixel Size (um)", "Rotation Step (deg)"
@@ -97,7 +97,7 @@ def bruker(file: Settings) -> Setup | None:
     )
 
 
-def phoenix(file: Settings) -> Setup | None:
+def phoenix(file: SettingsFile) -> Setup | None:
     geometry, turn, image = map(file.within, ("Geometry", "CT", "Image"))
     if not (geometry.entries or turn.entries):
         return None
@@ -127,7 +127,7 @@ def phoenix(file: Settings) -> Setup | None:
 
 
 # By the suffix of the settings file. Each gives None for a file that is not its maker's.
-MAKERS: dict[str, Callable[[Settings], Setup | None]] = {
+MAKERS: dict[str, Callable[[SettingsFile], Setup | None]] = {
     ".xtekct": nikon,
     ".xtekhelixct": nikon,
     ".log": bruker,
@@ -136,7 +136,7 @@ MAKERS: dict[str, Callable[[Settings], Setup | None]] = {
 
 
 def _cone(
-    file: Settings, source: str, detector: str, pitch: str, row_pitch: float | None = None
+    file: SettingsFile, source: str, detector: str, pitch: str, row_pitch: float | None = None
 ) -> Instrument:
     keys = {"source_distance": source, "detector_distance": detector, "spacing": pitch}
     to_axis, to_detector, spacing = map(file.positive, keys.values())
@@ -183,12 +183,12 @@ def _nikon_angle_file(path: Path, names: tuple[str, ...]) -> Path | None:
     return next((files[name] for name in wanted if name in files), None)
 
 
-def _require_a_level_axis(file: Settings, key: str) -> None:
+def _require_a_level_axis(file: SettingsFile, key: str) -> None:
     if abs(tilt := file.number(key) or 0) > _LEVEL_AXIS:
         _refuse(file, "laminography, with a tilted axis", f"{key}={tilt:g}")
 
 
-def _refuse(file: Settings, kind: str, evidence: str) -> NoReturn:
+def _refuse(file: SettingsFile, kind: str, evidence: str) -> NoReturn:
     raise ValueError(
         f"{file.path} describes {kind} ({evidence}), and only a plain circular scan can be "
         "reconstructed; use the scanner's own software for it"

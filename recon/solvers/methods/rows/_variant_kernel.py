@@ -34,7 +34,7 @@ GREEDY_CHUNK = 64  # rows whose shares of a greedy draw are summed together
 _DEPENDENT = 1e-10  # of a row's squared norm: less than this outside the others' span is rounding
 
 
-class Variant(NamedTuple):
+class VariantRule(NamedTuple):
     """What a run does. An empty array switches its feature off."""
 
     data: Array
@@ -192,7 +192,9 @@ def _to_mean(rows: Rows, state: VariantState, x: Array, x_view: Array) -> None:
 
 
 @helper
-def _restart(rows: Rows, columns: Any, variant: Variant, state: VariantState, greedy: Any) -> None:
+def _restart(
+    rows: Rows, columns: Any, variant: VariantRule, state: VariantState, greedy: Any
+) -> None:
     x, momentum = state.x, like(state.x, variant.momentum)
     _to_mean(rows, state, x, state.x_view)
     beyond_mean = len(state.held) > 0 or momentum != 0 or len(variant.lower) > 0
@@ -232,7 +234,7 @@ def _restart(rows: Rows, columns: Any, variant: Variant, state: VariantState, gr
 def take_variant_steps(
     rows: Rows,
     columns: Any,
-    variant: Variant,
+    variant: VariantRule,
     state: VariantState,
     greedy: Any,
     draws: Array,

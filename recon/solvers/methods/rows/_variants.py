@@ -24,7 +24,7 @@ from recon.solvers.methods.rows._variant_kernel import (
     SPILLS,
     STEPS_TAKEN,
     GreedyState,
-    Variant,
+    VariantRule,
     VariantState,
     take_variant_steps,
     variant_mean_so_far,
@@ -96,7 +96,7 @@ class VariantRun(Run):
         weights = np.empty(0) if point_weights is None else point_weights
         data = kernel_ready(problem.data.ravel(), operator.dtype)
         start_weight = float(weights[0]) if len(weights) else start_weight
-        self._variant = Variant(
+        self._variant = VariantRule(
             data,
             gains,
             start_weight,
