@@ -110,3 +110,9 @@ def test_settings_travel_as_types():
     }
     assert not untyped, "give these a type with named fields: " + ", ".join(sorted(untyped))
     assert not [file for file in FILES if "locals()" in file.read_text(encoding="utf-8")]
+
+
+def test_no_two_classes_share_a_name():
+    nodes = (node for tree in TREES.values() for node in ast.walk(tree))
+    names = Counter(node.name for node in nodes if isinstance(node, ast.ClassDef))
+    assert [name for name, count in names.items() if count > 1] == []

@@ -22,7 +22,7 @@ FLAG = re.compile(r"(?<![\w-])--(?:[a-z]|\{\})")
 # What a user is meant to paste, to the end of its line or its quotes.
 COMMAND_LINE = re.compile(rf"\b(?:recon (?:{'|'.join(COMMANDS)})|pip install) [^\n`;]*")
 # The preview joins these words into a whole command line.
-WORDS_OF_A_COMMAND_LINE = {"--{}", "--no-{}", "--anticlockwise"}
+WORDS_OF_A_COMMAND_LINE = {"--{}"}
 
 
 def strings(node):
@@ -52,7 +52,7 @@ def test_the_library_names_no_flag():
         for file in sorted(files)
         if ROOT / "recon/cli" not in file.parents
         for line, text in flags_in(file.read_text(encoding="utf-8"))
-        if not (file.name == "_preview.py" and text in WORDS_OF_A_COMMAND_LINE)
+        if not (file.name == "_run.py" and text in WORDS_OF_A_COMMAND_LINE)
     ]
     assert not found, "\n".join(found)
 

@@ -38,10 +38,11 @@ from recon._core._notes import (
     Notes as Notes,
     worded as worded,
 )
-from recon._core._page import PAGE_HEIGHT as PAGE_HEIGHT, figure_inches as figure_inches
 from recon._core._parsing import (
+    PAGE_HEIGHT as PAGE_HEIGHT,
     chosen_indices as chosen_indices,
     colons as colons,
+    figure_inches as figure_inches,
     fraction as fraction,
     listed as listed,
     low_and_high as low_and_high,

@@ -33,7 +33,7 @@ def kernel(function: Function) -> Function:
     except RuntimeError:  # neither the install nor the home folder can be written
         _cache_in_temporary_folder(compiled)
 
-    @wraps(function)
+    @wraps(compiled, updated=())
     def call(*arguments: object) -> object:
         """A kernel raises nothing itself. Its cache fails once if it is damaged, and once more if
         the disk is full; that costs the cached copy, and the compiled one is still in memory."""

@@ -81,7 +81,8 @@ def called_as(
         def call(*arguments: Parameters.args, **keywords: Parameters.kwargs) -> Outcome:
             return function(kind(*arguments, **keywords))
 
-        call.__doc__ = inspect.cleandoc(call.__doc__ or "").replace("OPTIONS", _described(kind))
+        text = inspect.cleandoc(call.__doc__ or "")
+        call.__doc__ = text.replace("OPTIONS", _described(kind)) + "\n"
         returned = inspect.signature(function).return_annotation
         vars(call)["__signature__"] = inspect.signature(kind).replace(return_annotation=returned)
         return suggesting(call)

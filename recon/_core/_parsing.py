@@ -8,7 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from recon._core._checks import Array
+from recon._core._checks import Array, choice, positive
+
+WIDTHS = {"single": 3.4, "double": 7.0}  # inches
+PAGE_HEIGHT = 9.5
 
 
 def listed(text: Any, kind: Callable[[str], Any], name: str) -> Any:
@@ -85,3 +88,11 @@ def sides(given: Any, name: str) -> Any:
     """N, or ROWS,COLUMNS, which may also be written ROWSxCOLUMNS."""
     found = listed(given.lower().replace("x", ",") if isinstance(given, str) else given, int, name)
     return found[0] if isinstance(found, list) and len(found) == 1 else found
+
+
+def figure_inches(width: str | float) -> float:
+    if isinstance(width, str):
+        return WIDTHS[choice(width, WIDTHS, "width")]
+    if not 2 <= positive(width, "width") <= 40:
+        raise ValueError(f"width must be 'single', 'double' or 2 to 40 inches, not {width}")
+    return float(width)

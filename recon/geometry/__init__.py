@@ -10,7 +10,6 @@ from recon.geometry._base import (
 )
 from recon.geometry._circles import Circles as Circles
 from recon.geometry._fan import FanBeam, bin_width as bin_width, fan_angles as fan_angles
-from recon.geometry._fresnel import Fresnel as Fresnel
 from recon.geometry._kinds import description as description, from_description as from_description
 from recon.geometry._parallel import ParallelBeam
 from recon.geometry._resample import (
@@ -32,8 +31,12 @@ from recon.geometry._standard import (
     ray_count as ray_count,
     standard_geometry as standard_geometry,
 )
-from recon.geometry._traced import TracedRays as TracedRays
-from recon.geometry._traveltime import TravelTime, border_stations as border_stations
+from recon.geometry._traveltime import (
+    Fresnel as Fresnel,
+    TracedRays as TracedRays,
+    TravelTime,
+    border_stations as border_stations,
+)
 from recon.geometry.cone import (
     ConeBeam,
     Fdk as Fdk,

@@ -6,10 +6,8 @@ from recon._core import choice
 from recon.geometry._base import Geometry, plain_arguments
 from recon.geometry._circles import Circles
 from recon.geometry._fan import FanBeam
-from recon.geometry._fresnel import Fresnel
 from recon.geometry._parallel import ParallelBeam
-from recon.geometry._traced import TracedRays
-from recon.geometry._traveltime import TravelTime
+from recon.geometry._traveltime import Fresnel, TracedRays, TravelTime
 from recon.geometry.cone import ConeBeam
 
 _KINDS: dict[str, type[Geometry]] = {

@@ -11,8 +11,7 @@ from recon.geometry._base import Geometry, changed
 from recon.geometry._kinds import kind_of
 from recon.geometry._scan import RotatingScan
 from recon.geometry._standard import standard_geometry
-from recon.geometry._traced import TracedRays
-from recon.geometry._traveltime import TravelTime, station_numbers
+from recon.geometry._traveltime import TracedRays, TravelTime, station_numbers
 from recon.geometry.cone import ConeBeam
 
 _SNAP = 1.6  # steps: a span this near a half or full turn is one

@@ -11,9 +11,8 @@ from recon._core import Array, choice, integer, positive
 from recon.geometry._base import MODELS, Geometry, changed, grid_shape
 from recon.geometry._circles import Circles
 from recon.geometry._fan import FanBeam
-from recon.geometry._fresnel import Fresnel
 from recon.geometry._parallel import ParallelBeam
-from recon.geometry._traveltime import TravelTime, border_stations
+from recon.geometry._traveltime import Fresnel, TravelTime, border_stations
 from recon.geometry.cone import ConeBeam
 
 # Few, since the row methods store the rows of a cone; odd, so that no view faces another.

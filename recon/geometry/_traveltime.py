@@ -1,15 +1,20 @@
-"""Straight rays between sources and receivers."""
+"""Travel times between sources and receivers: along straight rays, traced ones, or waves."""
 
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 
-from recon._core import Array, integer, real_array, require_memory, shaped
+from recon._core import Array, integer, positive, real_array, require_memory, shaped
 from recon._engine import Rays
 from recon.geometry._base import Geometry, PlotAxis, grid_shape, require_lengths
 from recon.operators import Acquisition
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class TravelTime(Geometry):
@@ -127,3 +132,105 @@ def border_stations(
     left, top = side(receivers // 2, -half), side(receivers - receivers // 2, half)[:, ::-1]
     starts = np.repeat(side(sources, half), receivers, axis=0)
     return starts, np.tile(np.vstack([left, top]), (sources, 1)), (-half, half, -half, half)
+
+
+class Fresnel(TravelTime):
+    """The kernels of AIR Tools II's seismicwavetomo; `omega` is waves per width of the grid."""
+
+    omega: float
+
+    def __init__(
+        self,
+        shape: int | tuple[int, int],
+        sources: ArrayLike,
+        receivers: ArrayLike,
+        *,
+        extent: tuple[float, float, float, float] | None = None,
+        model: str = "line",
+        omega: float = 10.0,
+    ) -> None:
+        super().__init__(shape, sources, receivers, extent=extent, model=model)
+        self.__dict__.update(omega=positive(omega, "omega"))
+
+    def matrix(self) -> sparse.csr_array:
+        (xmin, xmax, ymin, ymax), (rows, columns) = self.extent, self.image_shape
+        x, y = np.meshgrid(
+            xmin + (np.arange(columns) + 0.5) * (xmax - xmin) / columns,
+            ymax - (np.arange(rows) + 0.5) * (ymax - ymin) / rows,
+        )
+        centres, pixel = (x + 1j * y).ravel(), (xmax - xmin) / columns
+        sources, receivers = self.sources @ [1, 1j], self.receivers @ [1, 1j]
+
+        def kernels(chosen: slice) -> sparse.csr_array:
+            start, end = sources[chosen, None], receivers[chosen, None]
+            direct = np.abs(end - start)
+            detour = np.abs(centres - start) + np.abs(centres - end) - direct
+            waves = detour * self.omega / (xmax - xmin)
+            values = np.cos(2 * np.pi * waves) * np.exp(-100 * waves**2)
+            sums = values.sum(axis=1, keepdims=True)
+            values *= np.divide(direct, sums, out=np.zeros_like(sums), where=sums != 0)
+            return sparse.csr_array(np.where(values < 1e-6 * pixel, 0, values))
+
+        count, block = len(sources), max(1, 2**20 // centres.size)
+        sample = kernels(slice(None, None, -(-count // block)))
+        size = 24 * count * sample.nnz / sample.shape[0]
+        require_memory(size, "the Fresnel matrix", "use fewer pixels or stations")
+        blocks = [kernels(slice(first, first + block)) for first in range(0, count, block)]
+        return sparse.csr_array(sparse.vstack(blocks, format="csr"))
+
+    def _stores_rows(self) -> bool:
+        return True
+
+
+class TracedRays(TravelTime):
+    """Rays that are given by their matrix, on the grid of the shape `traced_on`.
+
+    `lengths`, `cells` and `starts` are its compressed sparse rows.
+    """
+
+    traced_on: tuple[int, int]
+    lengths: Array
+    cells: Array
+    starts: Array
+
+    def __init__(
+        self,
+        shape: int | tuple[int, int],
+        sources: ArrayLike,
+        receivers: ArrayLike,
+        *,
+        extent: tuple[float, float, float, float],
+        traced_on: tuple[int, int],
+        lengths: ArrayLike,
+        cells: ArrayLike,
+        starts: ArrayLike,
+    ) -> None:
+        super().__init__(shape, sources, receivers, extent=extent)
+        rows, columns = grid_shape(traced_on)
+        if self.image_shape != (rows, columns):
+            raise ValueError(
+                f"these rays were traced on {rows} x {columns} cells, and fit no other grid; "
+                'use `projection="same"`, or invert the picks again with another size'
+            )
+        self._fix(
+            "line",
+            traced_on=(rows, columns),
+            lengths=np.array(lengths, float),
+            cells=np.array(cells, int),
+            starts=np.array(starts, int),
+        )
+        self.matrix().check_format()
+
+    def matrix(self) -> sparse.csr_array:
+        shape = len(self.sources), self.traced_on[0] * self.traced_on[1]
+        return sparse.csr_array((self.lengths, self.cells, self.starts), shape, copy=True)
+
+    def _plot_rays(self) -> "Figure":
+        return self._plot_coverage(np.unique(np.vstack([self.sources, self.receivers]), axis=0))
+
+    @property
+    def _rays(self) -> Rays:
+        raise ValueError("traced rays are not straight lines; use their matrix")
+
+    def _stores_rows(self) -> bool:
+        return True

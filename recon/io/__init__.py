@@ -14,6 +14,7 @@ from recon.io._atomic import (
 from recon.io._images import (
     ARRAY_WRITERS as ARRAY_WRITERS,
     FIGURE_SUFFIXES as FIGURE_SUFFIXES,
+    VECTOR_SUFFIXES as VECTOR_SUFFIXES,
     Pieces as Pieces,
     check_size as check_size,
     find_image as find_image,
@@ -22,6 +23,7 @@ from recon.io._images import (
     read_image as read_image,
     write_figure as write_figure,
     write_image as write_image,
+    write_vector as write_vector,
 )
 from recon.io._saved import (
     FORMAT_VERSION as FORMAT_VERSION,
@@ -33,7 +35,6 @@ from recon.io._saved import (
     to_json as to_json,
 )
 from recon.io._units import factor as factor
-from recon.io._vectors import VECTOR_SUFFIXES as VECTOR_SUFFIXES, write_vector as write_vector
 from recon.io.scans import ScanArrays, read_scan
 
 __all__ = ["ScanArrays", "read_scan"]

@@ -1,4 +1,4 @@
-"""Images and volumes in and out. Volumes are written a slice at a time."""
+"""Images, volumes and vectors in and out. Volumes are written a slice at a time."""
 
 import math
 import warnings
@@ -19,6 +19,7 @@ from recon.io._units import METRES, symbol
 from recon.io.formats import Contents, Lazy, listing, open_file, require_memory_for
 
 _LARGEST_WITH_ALL_TAGS = 2**32 - 2**26  # bytes, since the offsets in a TIFF have 32 bits
+VECTOR_SUFFIXES = (".npy", ".npz", ".mat", ".h5", ".hdf5", ".mtx", ".txt", ".csv")
 
 
 @dataclass(frozen=True)
@@ -257,3 +258,17 @@ ARRAY_WRITERS: dict[str, Callable[[Path, Pieces, Metadata], None]] = {
     ".mrc": _mrc,
     ".png": _png,
 }
+
+
+def write_vector(path: Path, x: Array, settings: Mapping[str, object]) -> None:
+    from scipy import io
+
+    suffix, metadata = checked_suffix(path, VECTOR_SUFFIXES), result_metadata("solution", settings)
+    with replacing(path) as temporary:
+        if suffix in (".txt", ".csv"):
+            np.savetxt(temporary, x, "%.17g")
+        elif suffix == ".mtx":
+            with temporary.open("wb") as file:
+                io.mmwrite(file, x[:, None], comment=metadata["settings"], symmetry="general")
+        else:
+            ARRAY_WRITERS[suffix](temporary, Pieces.of("x", x), metadata)

@@ -11,7 +11,14 @@ from recon._core import Array
 from recon._engine.cone import ColumnLayout
 from recon.operators._acquisition import Acquisition
 from recon.operators._operator import Operator, Related
-from recon.operators.sweeps import BlockSweeper, Sart, SartByProducts, SartStart, Start, Sweeper
+from recon.operators.sweeps import (
+    BlockSweeper,
+    SartByProducts,
+    SartStart,
+    SartSteps,
+    Start,
+    Sweeper,
+)
 
 _WORK_IN_A_SLAB, _FEWEST_IN_A_SLAB = 1.2e7, 10  # voxels times views; rows of the detector
 _LEAST_CONTRAST = 0.5  # of a slab's rows, over that of the fullest, for it to stand for the volume
@@ -69,7 +76,7 @@ class ColumnOperator(Operator):
     def sweeper(self, start: Start) -> Sweeper:
         return BlockSweeper(self, self.spacing, start, self.acquisition.angles)
 
-    def sart(self, start: SartStart) -> Sart:
+    def sart(self, start: SartStart) -> SartSteps:
         return SartByProducts(self, start)
 
     def project(self, image: Array, subset: Array | None = None) -> Array:

@@ -11,7 +11,7 @@ import numpy as np
 from recon._core import Array, is_extreme, norm
 from recon.operators._acquisition import Acquisition
 from recon.operators._linear_map import LinearMap
-from recon.operators.sweeps import Sart, SartStart, Start, SubsetSweeper, Sweeper
+from recon.operators.sweeps import SartStart, SartSteps, Start, SubsetSweeper, Sweeper
 
 # Times the noise's own score. Below the first, a finer grid has nothing left to explain. Thin rays
 # can fit the means over bins with a blurred image, so they score a little better on any data: they
@@ -169,7 +169,7 @@ class Operator(LinearMap):
             "cav or drop"
         )
 
-    def sart(self, start: SartStart) -> Sart:
+    def sart(self, start: SartStart) -> SartSteps:
         """Its fastest way to take the steps of SART, a view or a block of rows at a time."""
         return self.with_rows("ossart").sart(start)
 

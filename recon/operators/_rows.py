@@ -15,10 +15,10 @@ from recon.operators._acquisition import Acquisition
 from recon.operators._operator import Operator, Related
 from recon.operators.sweeps import (
     RaySweeper,
-    Sart,
     SartByRows,
     SartByViews,
     SartStart,
+    SartSteps,
     Start,
     Sweeper,
     ViewSweeper,
@@ -84,7 +84,7 @@ class RowOperator(Operator):
             return ViewSweeper(operator, self.spacing, start, subrays, self.projector)
         return RaySweeper(operator, self.spacing, start, subrays, self.rows(subrays), self.view)
 
-    def sart(self, start: SartStart) -> Sart:
+    def sart(self, start: SartStart) -> SartSteps:
         if start.block is None and self.beam:
             return SartByViews(self, start, self.projector(padded_layout(self.image_shape)))
         if start.block is None and len(self.data_shape) < 2 and start.data.ndim != 2:

@@ -43,6 +43,9 @@ from recon.prepare._noise import subsampled as subsampled
 from recon.prepare._outliers import (
     FEWEST_VIEWS as FEWEST_VIEWS,
     blank_views as blank_views,
+    empty_views as empty_views,
+    largest_jump as largest_jump,
+    nearest_views as nearest_views,
     shadows as shadows,
     stuck_pixels as stuck_pixels,
     zingers as zingers,
@@ -61,11 +64,6 @@ from recon.prepare._range import (
     saturated_rays as saturated_rays,
 )
 from recon.prepare._stripes import remove_stripes, stripe_offsets as stripe_offsets
-from recon.prepare._views import (
-    empty_views as empty_views,
-    largest_jump as largest_jump,
-    nearest_views as nearest_views,
-)
 
 __all__ = [
     "fill_gaps",

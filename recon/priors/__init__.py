@@ -16,7 +16,14 @@ from recon.priors._plane import (
 from recon.priors._prior import Prior, axis_factors as axis_factors, new_iterate as new_iterate
 from recon.priors._quadratic import Quadratic as Quadratic
 from recon.priors._structure import Structure as Structure
-from recon.priors._table import PRIORS as PRIORS
 from recon.priors._total_variation import Huber as Huber, TotalVariation as TotalVariation
 
 __all__ = ["Prior"]
+
+# By the names that `reconstruct` takes.
+PRIORS: dict[str, type[Prior]] = {
+    "tv": TotalVariation,
+    "huber": Huber,
+    "structure": Structure,
+    "quadratic": Quadratic,
+}

@@ -90,7 +90,7 @@ class Prior(ABC):
         """
 
     def new_duals(self, image: Array) -> Array:
-        """Zeros in which `step` keeps its state. The solver may scale them.
+        """Make the zeros in which `step` keeps its state. The solver may scale them.
 
         Parameters
         ----------

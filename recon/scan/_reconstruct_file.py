@@ -1,15 +1,16 @@
 """`reconstruct_file`: from a file to an image or volume, in one call."""
 
 import math
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from recon._core import Notes, called_as, cluster, thread_limit
-from recon._options import ScanRequest
+from recon._core import Notes, called_as, cluster, memory_limit, positive, thread_limit
+from recon._options import Reading, ScanRequest
+from recon.geometry import grid_shape
 from recon.io import (
     ARRAY_WRITERS,
     check_output,
@@ -21,16 +22,19 @@ from recon.io import (
     write_figure,
 )
 from recon.io.scans import Scan
+from recon.prepare import checked_instrument, natural_pixel
 from recon.scan._job import Job
-from recon.scan._memory import lack_of_room
 from recon.scan._open import opened
 from recon.scan._result import ScanResult
 from recon.scan._run import run_job, run_preview
-from recon.scan.plan import Plan
+from recon.scan.cone import cone_lengths
+from recon.scan.plan import Plan, Reader
 from recon.solvers import settings_for
+from recon.solvers.regularised import volume_bytes
 
 _PAGE_DPI, _PAGE_MARK = 130, {"Software": "rrs-recon page"}
 _PAGE_PNG = {"compress_level": 2}  # noise hardly shrinks at the slower levels
+_LARGEST_BIN = 64
 
 
 @called_as(ScanRequest)
@@ -142,3 +146,43 @@ def _outputs(request: ScanRequest, plan: Plan) -> tuple[Path, ...]:
     for file in files:
         check_output(file, plan.files)
     return tuple(files)
+
+
+def _bytes(scan: Scan, asked: Reading, is_cone: bool) -> int:
+    """From the scan's shape and lengths alone."""
+    reader, count = Reader(scan, asked, False), scan.frames.shape[1]
+    lengths = (
+        cone_lengths(scan, asked)
+        if is_cone
+        else checked_instrument(scan.instrument, asked.instrument, [])
+    )
+    size, natural = reader.binning, natural_pixel(lengths) * reader.binning
+    pixel = natural if asked.pixel_size is None else positive(asked.pixel_size, "`pixel_size`")
+    side = max(1, round((rays := len(reader.columns) // size) * natural / pixel))
+    height, width = (max(side, each) for each in grid_shape(asked.grid.size or side))
+    area, rows, slices = (asked.thickness or height) * width, reader.count, reader.count
+    if is_cone:  # its rays cross the slices at a slant, so the rows see more slices than their own
+        reach = min(math.sqrt(area / 2) * pixel / (lengths.source_distance or 1), 1.0)
+        ends = [abs(row - count / 2) for row in (min(reader.rows), max(reader.rows) + 1)]
+        seen = min(abs(reader.rows[-1] - reader.rows[0]) + 1 + reach * sum(ends), count)
+        reached = min(seen + reach * sum(ends), count * (1 + reach))
+        rows, slices = math.ceil(seen / size), math.ceil(reached / size * natural / pixel)
+    return volume_bytes(slices * area, len(reader.views) * rows * rays)
+
+
+def lack_of_room(scan: Scan, asked: Reading, is_cone: bool, otherwise: str) -> str | None:
+    """The refusal, if any. It names the least `bin` that would fit, and then `otherwise`."""
+    size, limit = _bytes(scan, asked, is_cone), memory_limit() / 2
+    if size <= limit:
+        return None
+    remedy = "a larger `bin` and `pixel_size`, a smaller `size`"
+    with suppress(ValueError):  # the bins have become wider than the detector
+        for binning in range(asked.bin + 1, _LARGEST_BIN + 1):
+            if _bytes(scan, replace(asked, bin=binning), is_cone) <= limit:
+                remedy = f"`bin={binning}`, which would fit"
+                break
+    return (
+        f"an iterative reconstruction of this volume would take about {size / 1e9:,.1f} GB, and "
+        f"the limit is {limit / 1e9:.1f} GB (half of the memory); give {remedy}, or fewer "
+        f"`slices`, or {otherwise}"
+    )

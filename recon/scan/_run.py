@@ -1,18 +1,20 @@
 """A planned scan, solved or previewed, and written with its settings."""
 
 import math
+import shlex
 import time
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from recon._core import Array, Notes, require_memory
+from recon._core import Array, Notes, declared, require_memory
 from recon._options import ScanRequest
 from recon.io import Pieces, write_image
 from recon.metrics import snr
 from recon.scan._job import Job
-from recon.scan._preview import duration, full_command
 from recon.scan._result import ScanResult, Work
 from recon.scan._store import SliceStore
 from recon.scan.plan import UNKNOWN_CAUSE, Plan, compared, is_poor
@@ -131,3 +133,40 @@ def _write(
             raise kind(
                 f"{error}; {store.rescued() if file == files[0] else 'the image is written'}"
             ) from error
+
+
+def full_command(request: ScanRequest, settings: Mapping[str, Any]) -> str:
+    """The options that differ from their defaults, and the axis that was found."""
+    words = ["recon", "reconstruct", str(request.path)]
+    found = {"center": settings["center"], "tilt": settings.get("tilt") or request.tilt}
+    for name, (own, about) in declared(request).items():
+        value, flag = found.get(name, getattr(request, name)), f"--{name.replace('_', '-')}"
+        if not about.group or name == "preview" or np.array_equal(value, own.default):
+            continue
+        if isinstance(value, bool):
+            words.append(flag if value else f"--{about.opposite or 'no-' + flag[2:]}")
+        else:
+            words.append(f"{flag}={_as_text(name, value)}")
+    return shlex.join(words)
+
+
+def _as_text(name: str, value: Any) -> str:
+    if isinstance(value, slice):
+        return ":".join(
+            "" if part is None else str(part) for part in (value.start, value.stop, value.step)
+        ).removesuffix(":")
+    if name == "angles" and np.ndim(value):
+        return "FILE"
+    if isinstance(value, tuple | list | np.ndarray):
+        return (":" if name == "bounds" else ",").join(
+            "" if part is None else str(part) for part in value
+        )
+    return str(value)
+
+
+def duration(seconds: float) -> str:
+    if seconds < 120:
+        return f"{seconds:.0f} s"
+    if seconds < 7200:
+        return f"{seconds / 60:.0f} min"
+    return f"{seconds / 3600:.1f} h"

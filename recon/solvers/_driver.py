@@ -6,13 +6,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
+from typing import ClassVar
 
 import numpy as np
 
 from recon._core import Array, checkpoint, integer, norm, shaped
 from recon.solvers._problem import Problem
 from recon.solvers._result import History, Result, StopReason
-from recon.solvers._settings import Callback, Observers, Probe
+from recon.solvers._settings import Callback, Observers, Probe, Settings
 from recon.solvers._stopping import Error, StoppingRule, check_of, error_target
 
 
@@ -138,3 +139,14 @@ def _finite(x: Array) -> Array:
     if not np.isfinite(x).all():
         raise Diverged("the solution overflowed; use a smaller relaxation, or rescale the data")
     return x
+
+
+class MethodSettings(Settings, ABC):
+    needs_rows: ClassVar[bool] = True  # False if the products with A and A' are enough
+
+    @abstractmethod
+    def start(self, problem: Problem, budget: int) -> Run:
+        """A run that will be asked for at most `budget` steps."""
+
+    def takes_rows(self) -> bool:
+        return self.needs_rows

@@ -1,15 +1,13 @@
 """Methods compared over seeded trials: on noisy data, and in the work that they take."""
 
 from recon.geometry import standard_geometry
-from recon.study._choice import Subset as Subset
+from recon.study._choice import Subset as Subset, tabulate as tabulate
 from recon.study._compare import Design as Design, compare, run_study as run_study
 from recon.study._redraw import Plot as Plot, redraw as redraw
 from recon.study._rerun import rerun as rerun
-from recon.study._scene import Scene as Scene
+from recon.study._scene import Scene as Scene, write_simulation as write_simulation
 from recon.study._simulate import simulate
-from recon.study._simulation_file import write_simulation as write_simulation
 from recon.study._study import Study
-from recon.study._tabulate import tabulate as tabulate
 from recon.study.convergence import Convergence, converge
 from recon.study.methods import Method
 from recon.study.runs import Running as Running, Trial

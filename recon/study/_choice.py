@@ -1,19 +1,22 @@
-"""A saved study, and the methods that the command's text picks from it."""
+"""A saved study, the part of it that the command's text picks, and its table."""
 
+import warnings
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeVar
 
-from recon.io import as_saved
+from recon.io import as_saved, check_output, checked_suffix, write_text
 from recon.io.formats import open_file
 from recon.study._study import Study, condensed
 from recon.study.cases import cases_of
 from recon.study.convergence import Convergence
 from recon.study.methods import Variant
+from recon.study.outcome import difference_table
 
 Finished = TypeVar("Finished", bound=Study | Convergence)
 _RECORDS = ("study.npz", "converge.npz")
+_STYLES = {".tex": "latex", ".md": "markdown", ".csv": "csv", ".html": "html", ".txt": "text"}
 
 
 def record_in(path: Path) -> Path:
@@ -85,3 +88,44 @@ def _old_and_new(text: str, known: set[str]) -> tuple[str, str]:
     if not (splits := [pair for pair in splits if all(pair)]):
         raise ValueError(f"`rename` needs the form OLD=NEW, not {text!r}")
     return next((pair for pair in reversed(splits) if pair[0] in known), splits[0])
+
+
+def tabulate(
+    study: Path,
+    output: Path | None,
+    choice: Subset,
+    *,
+    cases: Sequence[int] | None,
+    scores: Sequence[str] | None,
+    across: str | None,
+    baseline: str | None,
+    math: bool,
+    spread: bool,
+) -> str:
+    """What `recon table` does. `cases` count from 1. Returns the table as plain text."""
+    file = record_in(study)
+    style = _STYLES[checked_suffix(output, _STYLES)] if output else "text"
+    if output:
+        check_output(output, [file])
+    if baseline is not None and (across is not None or len(scores or ()) > 1):
+        raise ValueError("`baseline` lists the differences in one score, with nothing across")
+    whole = load_outcome(file)
+    outcome = choice.applied(whole, cases and [number - 1 for number in cases])
+    rename = choice.resolved(variants_of(whole), other_names(whole))[1]
+
+    def table(style: str) -> str:
+        if baseline is None:
+            option = across and rename.get(across, across)
+            return outcome.table(style, scores=scores, across=option, math=math, spread=spread)
+        score = scores[0] if scores else None
+        return difference_table(outcome, rename.get(baseline, baseline), score, style, math)
+
+    if output:
+        write_text(output, text := table(style))
+        if (pieces := text.count(r"\toprule")) > 1:
+            warnings.warn(
+                f"the table is split into {pieces} pieces to fit a page; for one piece, choose "
+                "fewer cases or scores, shorter names, or `spread=False`",
+                stacklevel=2,
+            )
+    return table("text")

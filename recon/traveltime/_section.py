@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from recon._core import Array, Seed, fixed_seed
 from recon.geometry import Geometry
 from recon.io import load_saved, save_npz, write_text
-from recon.traveltime._checkerboard import checkerboard_test
-from recon.traveltime._rays import SectionRays
+from recon.traveltime._rays import SectionRays, checkerboard_test
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

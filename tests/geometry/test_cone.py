@@ -300,7 +300,7 @@ def test_wrong_shapes_and_rows_that_do_not_fit_are_refused(monkeypatch):
 
 @pytest.mark.parametrize("name", ["project_tiles", "backproject_tiles"])
 def test_the_kernels_compile_for_arm(name):
-    cone, kernel = small_cone(), getattr(_passes, name)
+    cone, kernel = small_cone(), getattr(_passes, name).__wrapped__
     cone.backproject(cone.project(np.ones(cone.image_shape, np.float32)))
     signature = next(types for types in kernel.signatures if types[2].dtype == numba.float32)
     fresh = numba.njit(signature, no_cfunc_wrapper=True, error_model="numpy")(kernel.py_func)

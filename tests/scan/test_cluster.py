@@ -2,11 +2,13 @@
 
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
 
 import recon
+from recon._core import _workers
 
 distributed = pytest.importorskip("distributed", reason="needs the extra rrs-recon[cluster]")
 GEOMETRY = recon.study.standard_geometry("parallel", 24, views=30)
@@ -76,3 +78,19 @@ def test_a_worker_of_another_version_is_refused_before_it_computes(cluster):
     client.run(exec, "import recon; recon.__version__ = '0.9'", workers=list(client.nthreads())[:1])
     with pytest.raises(ValueError, match=r"worker at .* has version 0\.9"):
         recon.solve(GEOMETRY, STACK, client=client)
+
+
+def test_a_cluster_that_loses_its_workers_says_so(cluster, monkeypatch):
+    client, workers = cluster
+    monkeypatch.setattr(_workers, "_SECONDS_FOR_A_WORKER", 0.1)
+    monkeypatch.setattr(_workers, "_SECONDS_BETWEEN_LOOKS", 0.1)
+
+    def items():
+        for worker in workers:
+            worker.kill()
+        while client.nthreads():
+            time.sleep(0.05)
+        yield -1
+
+    with pytest.raises(OSError, match="no workers"), pytest.warns(match="waiting"):
+        list(_workers.spread(abs, items(), 1, client))

@@ -10,7 +10,7 @@ from PIL import Image
 import recon
 from recon.io import as_saved
 from recon.io.formats import open_file
-from recon.scan import _memory, inspect_file
+from recon.scan import _reconstruct_file, inspect_file
 from recon.scan.plan import Reader
 
 N, NEAR, FAR, PITCH = 32, 48.0, 96.0, 1.0  # so voxels are 0.5 wide
@@ -168,7 +168,7 @@ def test_slabs_spread_over_dask(plain):
 
 @pytest.mark.parametrize("options", [LENGTHS, {"coupled": True}], ids=["cone", "coupled"])
 def test_what_would_not_fit_is_refused_before_reading(plain, monkeypatch, options):
-    monkeypatch.setattr(_memory, "memory_limit", lambda: 1e6)
+    monkeypatch.setattr(_reconstruct_file, "memory_limit", lambda: 1e6)
     monkeypatch.setattr(Reader, "_read", lambda *_: pytest.fail("data were read"))
     with pytest.raises(ValueError, match=r"would take about .* `bin=2`, which would fit"):
         recon.reconstruct_file(plain, angles=FULL, **options)
@@ -236,3 +236,27 @@ def test_coupled_slices_are_solved_as_in_the_library(tmp_path):
     result = recon.reconstruct_file(saved(tmp_path, data), tmp_path / "v.npy", **given, **options)
     assert result.settings["coupled"]
     assert result.x == pytest.approx(recon.reconstruct(beam, data, **options).x, abs=1e-5)
+
+
+def test_a_cone_gets_the_corrections_of_a_stack(tmp_path):
+    data = views(FULL)
+    data[[7, 20]] = 0  # the sample is out of the beam
+    data += np.random.default_rng(0).normal(0, 0.002, data.shape).astype("f4")
+    found, kept = (run(saved(tmp_path, data), fix_outliers=each, **KNOWN) for each in (None, False))
+    assert any("No sample is seen in views 7, 20" in note for note in found.notes)
+    assert recon.snr(truth(), found.x) > recon.snr(truth(), kept.x) + 1
+
+
+def test_a_scanners_cone_stays_one_when_its_distances_are_given(tmp_path):
+    keys = {"SrcToObject": NEAR, "SrcToDetector": FAR, "Projections": len(FULL), "AngularStep": 8}
+    keys |= {"DetectorPixelSizeX": PITCH, "DetectorPixelSizeY": PITCH, "WhiteLevel": 60000}
+    lines = ["[XTekCT]", "Name=p", "InitialAngle=0", *(f"{k}={v}" for k, v in keys.items())]
+    (tmp_path / "p.xtekct").write_text("\n".join(lines))
+    for at, view in enumerate(views(FULL), 1):
+        Image.fromarray((60000 * np.exp(-view)).astype("u2")).save(tmp_path / f"p_{at:04}.tif")
+    plain, given = (
+        recon.reconstruct_file(tmp_path, method="fbp", **distances)
+        for distances in ({}, {"source_distance": NEAR, "detector_distance": FAR})
+    )
+    assert given.settings["beam"] == "cone"
+    np.testing.assert_array_equal(given.x, plain.x)

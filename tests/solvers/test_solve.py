@@ -90,7 +90,8 @@ def test_kernels_are_cached_when_nothing_near_the_install_can_be_written(tmp_pat
     }
     code = (
         "import recon; from recon._engine._assemble import _estimate as kernel; "
-        "recon.ParallelBeam(4, [0])._stores_rows(); print(len(kernel.stats.cache_hits))"
+        "recon.ParallelBeam(4, [0])._stores_rows(); "
+        "print(len(kernel.__wrapped__.stats.cache_hits))"
     )
     command = [sys.executable, "-c", code]
     hits = [subprocess.check_output(command, cwd=tmp_path, env=env).strip() for _ in range(2)]

@@ -14,9 +14,10 @@ from recon._core.drawing._style import (
 )
 from recon._core.drawing._text import (
     add_legend as add_legend,
+    decimal_ticks as decimal_ticks,
     legend_columns as legend_columns,
+    roomy_ticks as roomy_ticks,
     text_width as text_width,
     word_width as word_width,
     wrapped as wrapped,
 )
-from recon._core.drawing._ticks import decimal_ticks as decimal_ticks, roomy_ticks as roomy_ticks

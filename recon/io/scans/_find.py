@@ -32,16 +32,15 @@ from recon.io.scans._angles import (
     given_angles,
     stated_angles,
 )
-from recon.io.scans._axes import as_stated, by_content, by_count
-from recon.io.scans._exposure import exposure_ratios
-from recon.io.scans._file_names import angles_in_names
-from recon.io.scans._flips import stated_flips
+from recon.io.scans._axes import as_stated, by_content, by_count, stated_flips
+from recon.io.scans._file_names import angles_in_names, check_one_series
 from recon.io.scans._frames import Frames
 from recon.io.scans._instrument import Instrument, stated_instrument
 from recon.io.scans._references import (
     REFERENCE_ROLES,
     as_reference,
     distinct,
+    exposure_ratios,
     is_placeholder,
     own_role,
     references_above,
@@ -52,7 +51,6 @@ from recon.io.scans._references import (
     uniform_reference,
     without_misfits,
 )
-from recon.io.scans._series import check_one_series
 from recon.io.scans.makers import Located, locate, views_of
 
 _DATA_NAMES = (r"sino.*", r"proj.*|counts|intensit.*", r"data|raw|(img)?tomo|frames")

@@ -18,8 +18,7 @@ from recon._core.drawing import (
     word_width,
     wrapped,
 )
-from recon.metrics.figures._planes import planes_of
-from recon.metrics.figures._ranges import checked_zoom, error_limits, grey_limits
+from recon.metrics.figures._ranges import checked_zoom, error_limits, grey_limits, planes_of
 from recon.metrics.figures._sheet import add_bar, mark_zoom
 
 _GAP = 0.05  # inches

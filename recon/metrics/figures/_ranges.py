@@ -1,4 +1,4 @@
-"""The values and the pixels that a picture shows."""
+"""The values, the pixels and the planes of a volume that a picture shows."""
 
 from collections.abc import Iterable
 from typing import Any
@@ -50,3 +50,21 @@ def checked_profile(profile: Any, shape: Array) -> Array:
             f"{shape[0]} x {shape[1]} image, not {ends.tolist()}"
         )
     return ends
+
+
+def orthogonal_slices(volume: Array) -> dict[str, Array]:
+    """The three middle planes of a `(slices, rows, columns)` volume, by name.
+
+    The first axis of a name points to the right of its picture, and the second up.
+    """
+    middle_slice, row, column = (side // 2 for side in volume.shape)
+    return {
+        "x-y": volume[middle_slice],
+        "x-z": volume[::-1, row],
+        "y-z": volume[::-1, ::-1, column],
+    }
+
+
+def planes_of(image: Array) -> dict[str, Array]:
+    """An image is its own one plane, which needs no name."""
+    return orthogonal_slices(image) if image.ndim == 3 else {"": image}

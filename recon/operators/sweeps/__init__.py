@@ -2,11 +2,11 @@
 
 from recon.operators.sweeps._fused import RaySweeper as RaySweeper, ViewSweeper as ViewSweeper
 from recon.operators.sweeps._sart import (
-    Sart as Sart,
     SartByProducts as SartByProducts,
     SartByRows as SartByRows,
     SartByViews as SartByViews,
     SartStart as SartStart,
+    SartSteps as SartSteps,
 )
 from recon.operators.sweeps._sweeper import (
     CENTRE_STEP as CENTRE_STEP,

@@ -36,7 +36,7 @@ class SartStart(NamedTuple):
     block: int | None  # the rows that stand for a view
 
 
-class Sart(ABC):
+class SartSteps(ABC):
     """`chords` are the sums of the rows. A block has `size` of them."""
 
     def __init__(self, operator: LinearMap, start: SartStart, chords: Array, size: int) -> None:
@@ -116,7 +116,7 @@ def _take_blocks(
             clip_item(image, index, box[0], box[1])
 
 
-class SartByProducts(Sart):
+class SartByProducts(SartSteps):
     """For an operator that takes a view at a time, and has no negative entries."""
 
     def __init__(self, operator: LinearMap, start: SartStart) -> None:
@@ -137,7 +137,7 @@ class SartByProducts(Sart):
                 np.clip(x, *self._start.bounds, out=x)
 
 
-class SartByViews(Sart):
+class SartByViews(SartSteps):
     def __init__(self, operator: LinearMap, start: SartStart, projector: Projector) -> None:
         super().__init__(operator, start, operator.chords, operator.data_shape[1])
         self._projector, self._shared = projector, projector.shared()
@@ -167,7 +167,7 @@ class SartByViews(Sart):
         parallel_region(work, projector.padded.strips)
 
 
-class SartByRows(Sart):
+class SartByRows(SartSteps):
     """`view` shows packed unknowns as the kernels take them beside the `rows`."""
 
     def __init__(

@@ -51,7 +51,6 @@ _LEAST_TILT, _LARGEST_TILT = 0.04, 45.0  # degrees; less is not worth the blur o
 SLAB_BYTES = 2**30  # for a slab and its rows, or an eighth of the memory if that is less
 # Thin slabs lose little in a kill, but each filters again the rows that it shares with the next.
 _SLABS, _FEWEST_SLICES, _MOST_SLICES = 4, 8, 128
-_IN_SHADOW = 0.5  # the mean of a row that sees the object, over the mean step between its bins
 _START_BLUR = 1.5  # voxels; it leaves the detail, and the noise, to the method
 _SECONDS_A_VOXEL_AND_VIEW, _SECONDS_A_RAY, _USUAL_SWEEPS = 2e-9, 3e-7, 20  # on one core
 
@@ -140,7 +139,7 @@ class AlignedCone(MeasuredPlan):
 
     def slab(self, slices: range, rows: Iterable[Sinogram], solver: Settings) -> Slab:
         """An iterative method gets an upright detector, and all slices that the rows see."""
-        (cone, seen), step = self._part(slices, cropped=self.streams(solver)), self._rows.step
+        cone, step = self._part(slices, cropped=self.streams(solver))[0], self._rows.step
         data = np.empty((len(cone.angles), *cone.detector_shape), "f4")
         usable = np.empty(data.shape, bool)
         for index, row in enumerate(rows):
@@ -150,26 +149,29 @@ class AlignedCone(MeasuredPlan):
         if cone.tilt:
             _stand_upright(data, usable, cone)
             cone = replace(cone, tilt=0.0)
-        low, high = (np.array(cone.heights_seen(slice(None))) - cone.lift) / cone.pixel_size
-        is_cut = seen.start > 0, seen.stop < self.reader.count
-        below, above = (
-            max(0, math.ceil(reach - cone.shape[0] / 2)) if cut or _sees_matter(data[:, end]) else 0
-            for reach, cut, end in zip((-low, high), is_cut, (0, -1), strict=True)
-        )
-        kept, start = slice(below, below + cone.shape[0], step), None
-        cone = replace(
-            cone,
-            shape=(below + cone.shape[0] + above, *cone.shape[1:]),
-            lift=cone.lift + (above - below) / 2 * cone.pixel_size,
-        )
-        if (below or above) and not isinstance(solver, RegularisedSettings) and solver.uses("x0"):
+        operator, kept = cone_operator(cone), (slice(None, None, step), *self.crop)
+        # The regularised solver extends the volume itself, and leaves out the rows beyond it.
+        longer = None if isinstance(solver, RegularisedSettings) else operator.extended(data)
+        if longer is None or longer.operator is operator:
+            return Slab(operator, data, usable, kept)
+        seen, count = np.flatnonzero(longer.mask), longer.operator.image_shape[0]
+        part, margin = slice(seen[0], seen[-1] + 1), (count - cone.shape[0]) // 2
+        cone = replace(cone, shape=longer.operator.image_shape).part(slice(None), part)
+        data, start = np.ascontiguousarray(data[:, part]), None
+        if solver.uses("x0"):
             # Few rays cross the further slices. From 0, and with no prior to fill those slices,
             # their matter would pile up in the last ones that are kept.
             start = ndimage.gaussian_filter(Fdk(cone)(data), _START_BLUR)
             self._notes.add(
                 "The object goes on beyond the slices, so the start is a blurred FDK volume."
             )
-        return Slab(cone_operator(cone), data, usable, (kept, *self.crop), start)
+        return Slab(
+            cone_operator(cone),
+            data,
+            usable[:, part],
+            (slice(margin, -margin, step), *self.crop),
+            start,
+        )
 
     def page(self, images: Callable[[int], Array], whole: Callable[[], Array]) -> PageSlice:
         count, rows, columns = self.shape
@@ -420,10 +422,6 @@ class AlignedCone(MeasuredPlan):
                 **{k: np.asarray(v).tolist() for k, v in arguments.items()},
             },
         }
-
-
-def _sees_matter(row: Array) -> bool:
-    return bool(abs(row.mean()) > _IN_SHADOW * np.abs(np.diff(row)).mean())
 
 
 def _stand_upright(data: Array, usable: Array, cone: Cone) -> None:

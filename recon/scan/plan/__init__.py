@@ -1,5 +1,9 @@
 """How a scan is read, corrected and calibrated, and whether that explains its data."""
 
+from recon.scan.plan._calibration import (
+    Calibration as Calibration,
+    rough_calibration as rough_calibration,
+)
 from recon.scan.plan._causes import (
     UNKNOWN_CAUSE as UNKNOWN_CAUSE,
     check_plan as check_plan,
@@ -24,9 +28,5 @@ from recon.scan.plan._stack import (
     AlignedStack as AlignedStack,
     Simulated as Simulated,
     middle_sections as middle_sections,
-)
-from recon.scan.plan._treatment import (
-    Calibration as Calibration,
-    rough_calibration as rough_calibration,
 )
 from recon.scan.plan._trial import HeldOutTest as HeldOutTest

@@ -32,6 +32,7 @@ from recon.prepare import (
     paganin,
 )
 from recon.scan.plan._calibration import (
+    Calibration,
     axis_by_fit,
     refined_axis,
     refined_shifts,
@@ -43,7 +44,6 @@ from recon.scan.plan._fan import best_fan, shows_a_fan
 from recon.scan.plan._fit import COARSE
 from recon.scan.plan._reader import Reader
 from recon.scan.plan._sinogram import Sinogram
-from recon.scan.plan._treatment import Calibration
 from recon.scan.plan._trial import GIVEN, UNLESS_REFUTED, HeldOutTest, SliceModel, compare
 from recon.selection import CLEAR_WIN
 

@@ -8,10 +8,9 @@ import numpy as np
 
 from recon._core import Notes
 from recon.prepare import air_levels, guess_angles, subsampled
-from recon.scan.plan._calibration import with_own_axis
+from recon.scan.plan._calibration import rough_calibration, with_own_axis
 from recon.scan.plan._fit import ScanParameters
 from recon.scan.plan._reader import Reader
-from recon.scan.plan._treatment import rough_calibration
 from recon.scan.plan._trial import HeldOutTest, SliceModel, compare
 from recon.selection import CLEAR_WIN
 

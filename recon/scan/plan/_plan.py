@@ -15,12 +15,12 @@ from recon._options import Reading
 from recon.geometry import arc
 from recon.io.scans import Scan
 from recon.prepare import angle_unit, checked_instrument, guess_angles, subsampled, to_degrees
+from recon.scan.plan._calibration import Calibration, rough_calibration
 from recon.scan.plan._fit import ScanParameters
 from recon.scan.plan._hypotheses import CORRECTIONS, SampleRows
 from recon.scan.plan._kind import vote_on_kind
 from recon.scan.plan._reader import Reader
 from recon.scan.plan._sinogram import PageSlice, Sinogram
-from recon.scan.plan._treatment import Calibration, rough_calibration
 from recon.scan.plan._trial import HeldOutTest, SliceModel
 from recon.solvers import Observers, RegularisedSettings, Result, Settings, run_named
 

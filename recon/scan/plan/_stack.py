@@ -12,11 +12,10 @@ from recon._options import Reading
 from recon.geometry import Geometry, changed, description, from_description
 from recon.io import Saved
 from recon.prepare import UNSEEN, Axis, fit_axis_tilt, shift_views, subsampled
-from recon.scan.plan._calibration import with_found_axis
+from recon.scan.plan._calibration import Calibration, with_found_axis
 from recon.scan.plan._fit import binned, geometry_for
 from recon.scan.plan._plan import MeasuredPlan, Plan, Preview, Slab
 from recon.scan.plan._sinogram import PageSlice, Sinogram, require_range
-from recon.scan.plan._treatment import Calibration
 from recon.solvers import RegularisedSettings, Settings, slices_together, volume_choices
 
 _WIDE_CONE = 1.5  # pixels by which a ray climbs or falls within the object's radius

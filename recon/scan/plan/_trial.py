@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from recon._core import Array
+from recon.scan.plan._calibration import Calibration
 from recon.scan.plan._fit import (
     COARSE,
     MOST_VIEWS,
@@ -18,7 +19,6 @@ from recon.scan.plan._fit import (
     quick_fit,
 )
 from recon.scan.plan._sinogram import Sinogram
-from recon.scan.plan._treatment import Calibration
 from recon.selection import CLEAR_WIN, Selection
 
 # The margin of a hypothesis with evidence of its own: it stands unless it clearly loses.

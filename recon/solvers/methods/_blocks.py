@@ -13,13 +13,11 @@ from scipy import sparse
 from recon._core import Array, checkpoint, integer, kernel, kernel_ready, norm, require_memory
 from recon._engine import Rows, add_row, clip_row, dot, fetch, is_close, like
 from recon.operators import stored_operator
-from recon.solvers._driver import Diverged, Run, packed_target
+from recon.solvers._driver import Diverged, MethodSettings, Run, packed_target
 from recon.solvers._order import Draws, weighted_stream
 from recon.solvers._problem import Problem
-from recon.solvers._relaxation import relaxation_schedule
 from recon.solvers._result import StopReason
-from recon.solvers._settings import ByRows, Relaxation, Relaxed, frozen
-from recon.solvers.methods._method import MethodSettings
+from recon.solvers._settings import ByRows, Relaxation, Relaxed, frozen, relaxation_schedule
 
 _DEFAULT_BLOCK = 10
 _WELL_CONDITIONED = 1e-5  # the least eigenvalue of a block's Gram matrix, over the largest

@@ -3,11 +3,10 @@
 import numpy as np
 
 from recon._core import Array, norm
-from recon.solvers._driver import Run
+from recon.solvers._driver import MethodSettings, Run
 from recon.solvers._problem import Problem
 from recon.solvers._result import StopReason
 from recon.solvers._settings import Iterative
-from recon.solvers.methods._method import MethodSettings
 
 # In exact arithmetic a gradient is orthogonal to the last direction. Once their product passes
 # this share of the last squared gradient, the next step would raise the residual.

@@ -7,12 +7,10 @@ import numpy as np
 from recon._core import Array, checkpoint, kernel, positive
 from recon._engine import Rows, add_row, dot, fetch
 from recon.operators import stored_operator
-from recon.solvers._driver import Run
+from recon.solvers._driver import MethodSettings, Run
 from recon.solvers._order import Draws, row_stream
 from recon.solvers._problem import Problem
-from recon.solvers._relaxation import relaxation_schedule
-from recon.solvers._settings import Relaxation, Relaxed, frozen
-from recon.solvers.methods._method import MethodSettings
+from recon.solvers._settings import Relaxation, Relaxed, frozen, relaxation_schedule
 
 
 @kernel

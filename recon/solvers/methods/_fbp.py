@@ -1,11 +1,10 @@
 """Filtered back-projection, which a geometry supplies as the direct inverse of its operator."""
 
 from recon._core import Array
-from recon.solvers._driver import Run
+from recon.solvers._driver import MethodSettings, Run
 from recon.solvers._problem import Bounds, Problem
 from recon.solvers._result import StopReason
 from recon.solvers._settings import frozen
-from recon.solvers.methods._method import MethodSettings
 
 
 @frozen

@@ -7,11 +7,9 @@ import numpy as np
 
 from recon._core import Array, checkpoint, integer
 from recon.operators.sweeps import SartStart
-from recon.solvers._driver import Run
+from recon.solvers._driver import MethodSettings, Run
 from recon.solvers._problem import Problem
-from recon.solvers._relaxation import relaxation_schedule
-from recon.solvers._settings import Relaxed, frozen
-from recon.solvers.methods._method import MethodSettings
+from recon.solvers._settings import Relaxed, frozen, relaxation_schedule
 
 _VIEW_SPEEDUP = 20  # of whole views over traced rays, which sets how many a call may take
 

@@ -9,11 +9,9 @@ import numpy as np
 
 from recon._core import Array, choice, norm
 from recon.operators import Operator
-from recon.solvers._driver import Diverged, Run
+from recon.solvers._driver import Diverged, MethodSettings, Run
 from recon.solvers._problem import Problem
-from recon.solvers._relaxation import PSI_RULES, psi, relaxation_schedule
-from recon.solvers._settings import Relaxed
-from recon.solvers.methods._method import MethodSettings
+from recon.solvers._settings import PSI_RULES, Relaxed, psi, relaxation_schedule
 
 _SHARE_OF_RADIUS = 1.9  # convergence needs less than 2
 _GROWTH = 100  # of the weighted residual norm, at which a run has diverged

@@ -3,9 +3,9 @@
 from collections.abc import Iterable, Mapping
 from typing import TypeVar
 
+from recon.solvers._driver import MethodSettings
 from recon.solvers._settings import Settings
 from recon.solvers.methods import _blocks, _cgls, _column_action, _fbp, _ossart, _simultaneous, rows
-from recon.solvers.methods._method import MethodSettings
 
 Kind = TypeVar("Kind", bound=Settings)
 

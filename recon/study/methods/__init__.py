@@ -6,9 +6,11 @@ from recon.study.methods._fingerprint import (
 )
 from recon.study.methods._method import (
     Method as Method,
+    Variant as Variant,
     loaded as loaded,
     parse_vary as parse_vary,
     restart_length as restart_length,
+    shown_value as shown_value,
     written_options as written_options,
 )
 from recon.study.methods._runner import (
@@ -22,4 +24,3 @@ from recon.study.methods._runner import (
     rule_for as rule_for,
     runners_for as runners_for,
 )
-from recon.study.methods._variant import Variant as Variant, shown_value as shown_value

@@ -5,12 +5,14 @@ from recon.study.runs._function import Estimate as Estimate, estimates as estima
 from recon.study.runs._instance import (
     HeldOut as HeldOut,
     Instance as Instance,
+    Trial as Trial,
     nonempty_rays as nonempty_rays,
 )
-from recon.study.runs._provenance import provenance as provenance, python_call as python_call
 from recon.study.runs._runs import (
     RUNS_FOLDER as RUNS_FOLDER,
     Running as Running,
+    provenance as provenance,
+    python_call as python_call,
     require_room as require_room,
     run_all as run_all,
     seed_for as seed_for,
@@ -27,4 +29,3 @@ from recon.study.runs._scores import (
     Scores as Scores,
 )
 from recon.study.runs._trace import Trace as Trace
-from recon.study.runs._trial import Trial as Trial

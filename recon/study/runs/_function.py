@@ -11,8 +11,7 @@ import numpy as np
 from recon._core import Array
 from recon.solvers import Result
 from recon.study.methods import Runner
-from recon.study.runs._instance import Instance
-from recon.study.runs._trial import Trial, building_time
+from recon.study.runs._instance import Instance, Trial, building_time
 from recon.study.usercode import explanation
 
 _MOST_IDLE = 1000  # estimates in a row that may use no further rows

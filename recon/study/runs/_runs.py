@@ -1,14 +1,16 @@
 """Runs of a study: each is made once, is kept on disk, and cannot end the others."""
 
 import json
+import platform
 import random
 import secrets
 import sys
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from dataclasses import dataclass, replace
+from importlib.metadata import version
 from itertools import islice, product
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol
@@ -16,10 +18,10 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from recon import __version__
-from recon._core import Array, Seed, fixed_seed, require_memory, spread
+from recon._core import COMMAND_LINE, Array, Seed, fixed_seed, require_memory, spread
 from recon.io import replacing, write_text
 from recon.solvers import Diverged, uses
-from recon.study.methods import Runner, fingerprint, opaque_parts
+from recon.study.methods import Method, Runner, fingerprint, opaque_parts
 from recon.study.runs._function import Failure, estimates
 from recon.study.runs._instance import Instance
 from recon.study.runs._scorer import UserScores
@@ -33,6 +35,7 @@ _MOST_ENTRIES = 100_000  # cases times methods
 _BYTES_A_RUN = 20_000  # of its curves, as measured and as gathered
 _WARM_UP_STEPS, _WARM_UP_YIELDS = 64, 2
 _WARM: set[tuple[object, ...]] = set()  # in this process
+_LONGEST_SHOWN = 20
 
 
 class Experiment(Protocol):
@@ -271,3 +274,29 @@ def _warm_up(task: _Task, runner: Runner) -> None:
             instance.solve(runner, sweeps=None, steps=_WARM_UP_STEPS)
         else:
             instance.solve(runner, sweeps=1 if uses(name, "sweeps") else None)
+
+
+def provenance(command: str) -> dict[str, object]:
+    versions = {"rrs-recon": __version__, "python": platform.python_version()}
+    versions |= {name: version(name) for name in ("numpy", "scipy", "numba")}
+    return {"command": COMMAND_LINE.get() or command, "versions": versions}
+
+
+def python_call(function: str, first: Sequence[str], **keywords: object) -> str:
+    """About how a study was called; arrays and functions stand by their names."""
+
+    def shown(value: Any) -> str:
+        if isinstance(value, Method):
+            options = {**value.options, **({"label": value.label} if value.label else {})}
+            return python_call("Method", [shown(value.method)], **options)
+        if isinstance(value, Mapping):
+            return "{" + ", ".join(f"{key!r}: {shown(item)}" for key, item in value.items()) + "}"
+        if len(shape := getattr(value, "shape", None) or ()) > 1 or sum(shape) > _LONGEST_SHOWN:
+            return f"<array of shape {shape}>"
+        if isinstance(value, list | tuple) or shape:
+            return f"[{', '.join(map(shown, value))}]"
+        value = value.item() if isinstance(value, np.generic) else value
+        return getattr(value, "__name__", None) or repr(value)
+
+    given = (f"{name}={shown(value)}" for name, value in keywords.items() if value is not None)
+    return f"recon.study.{function}({', '.join([*first, *given])})"

@@ -13,9 +13,8 @@ from recon import metrics
 from recon._core import Array, norm
 from recon.study.methods import loaded
 from recon.study.runs._function import as_number
-from recon.study.runs._instance import Instance
+from recon.study.runs._instance import Instance, Trial
 from recon.study.runs._scores import USERS_SCORE, Scores
-from recon.study.runs._trial import Trial
 from recon.study.usercode import UserCode, explanation
 
 UserScores = Mapping[str, Callable[..., Any]]

@@ -20,8 +20,7 @@ import numpy as np
 
 from recon.io.formats import require_file
 from recon.study.usercode._extract import extracted, reached_functions
-from recon.study.usercode._libraries import explanation, home, users_modules
-from recon.study.usercode._sources import Export, Source
+from recon.study.usercode._sources import Export, Source, explanation, home, users_modules
 from recon.study.usercode._space import LOCK, Space
 
 _IN_FILE = re.compile(r"(.+\.py)(?::(\w+))?")

@@ -14,7 +14,7 @@ from recon.solvers.regularised import STRENGTH_FACTORS
 from recon.traveltime._ground import along_ground
 from recon.traveltime._network import Network, StraightRays
 from recon.traveltime._survey import ASSUMED_ERROR, Survey
-from recon.traveltime.fit._cells import BEDDED, EVEN, LAYERED, cells_of
+from recon.traveltime.fit._cells import BEDDED, EVEN, LAYERED, cells_of, honoured, is_inside
 from recon.traveltime.fit._gauss_newton import (
     SMALL_DIFFERENCE,
     ModelState,
@@ -23,7 +23,6 @@ from recon.traveltime.fit._gauss_newton import (
     unit_prior,
 )
 from recon.traveltime.fit._grid import first_grid, under_ground
-from recon.traveltime.fit._known import honoured, is_inside
 from recon.traveltime.fit._search import Search, folds_of
 from recon.traveltime.fit._start import Layers, best_profile
 from recon.traveltime.fit._terms import PLACEHOLDER, Terms, vote_on_terms, with_terms

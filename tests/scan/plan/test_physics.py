@@ -22,7 +22,8 @@ from recon.prepare import (
     saturated_rays,
     unwrapped,
 )
-from recon.scan._preview import full_command
+from recon.scan import _open
+from recon.scan._run import full_command
 from recon.scan.plan import CorrectionCounts
 from recon.scan.plan._sinogram import RayFlag
 
@@ -72,7 +73,7 @@ def source(tmp_path):
         np.savez(tmp_path / "scan.npz", angles=ANGLES, **arrays)
         reading = Reading(tmp_path / "scan.npz", center=(SIZE - 1) / 2, **options)
         with warnings.catch_warnings(action="ignore"):
-            return opened(reading, Notes())
+            return _open.opened(reading, Notes())
 
     return opened
 

@@ -12,13 +12,11 @@ from scipy import sparse
 from recon._core import Array, kernel, kernel_ready
 from recon._engine import Rows, add_row, dot, fetch, is_close, like, load
 from recon.operators import stored_operator
-from recon.solvers._driver import Run, packed_target
+from recon.solvers._driver import MethodSettings, Run, packed_target
 from recon.solvers._order import Draws, row_stream, weighted_stream
 from recon.solvers._problem import Problem
-from recon.solvers._relaxation import relaxation_schedule
 from recon.solvers._result import StopReason
-from recon.solvers._settings import Iterative, Relaxation, frozen
-from recon.solvers.methods._method import MethodSettings
+from recon.solvers._settings import Iterative, Relaxation, frozen, relaxation_schedule
 
 
 class _State(NamedTuple):

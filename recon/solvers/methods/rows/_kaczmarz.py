@@ -5,13 +5,11 @@ from typing import Any
 import numpy as np
 
 from recon._core import positive
-from recon.solvers._driver import Run
+from recon.solvers._driver import MethodSettings, Run
 from recon.solvers._order import row_stream
 from recon.solvers._problem import Problem
 from recon.solvers._settings import ByRows, frozen
-from recon.solvers.methods._method import MethodSettings
-from recon.solvers.methods.rows._restarts import Restarts
-from recon.solvers.methods.rows._row_action import RowAction
+from recon.solvers.methods.rows._row_action import Restarts, RowAction
 from recon.solvers.methods.rows._variants import VariantRun
 
 

@@ -1,20 +1,20 @@
 """Runs of the row kernel, shared by RS, RRS and the Kaczmarz methods."""
 
+from collections import deque
 from collections.abc import Iterator
+from itertools import count, cycle
 from typing import Any
 
 import numpy as np
 
-from recon._core import Array, kernel_ready
+from recon._core import Array, integer, kernel_ready, real_array
 from recon._engine import aligned_zeros
 from recon.operators import RowOperator
 from recon.solvers._driver import Run, packed_target
 from recon.solvers._order import Draws
 from recon.solvers._problem import Problem
-from recon.solvers._relaxation import relaxation_schedule
 from recon.solvers._result import StopReason
-from recon.solvers._settings import Relaxation
-from recon.solvers.methods.rows._restarts import Restarts
+from recon.solvers._settings import Relaxation, relaxation_schedule
 from recon.solvers.methods.rows._row_kernel import (
     AVERAGED,
     FIRST_SLOT,
@@ -25,6 +25,49 @@ from recon.solvers.methods.rows._row_kernel import (
     mean_so_far,
     take_steps,
 )
+
+_VARYING_SLOTS = 64
+
+
+class Restarts:
+    """Hands out the lengths, q - 1 steps each, of the restarts that a block of steps meets."""
+
+    def __init__(self, q: Any) -> None:
+        self.fixed = None if callable(q) or np.ndim(q) else integer(q, "q", 2)
+        self.longest = self.fixed or _VARYING_SLOTS
+        self._coming: deque[int] = deque()
+        self._finished = 0
+        if callable(q):
+            self._values = (integer(q(index), f"q({index})", 2) for index in count())
+        elif self.fixed is None:
+            listed = [integer(value, "each q", 2) for value in q]
+            if not listed:
+                raise ValueError("q must not be an empty sequence; give at least one value")
+            self._values = (value for value in cycle(listed))
+            self.longest = max(listed)
+
+    def lengths(self, finished: int, steps: int) -> Array:
+        """For `steps` steps, counted from the end of the first `finished` restarts."""
+        if self.fixed:
+            return np.array([self.fixed - 1], np.int64)
+        for _ in range(finished - self._finished):
+            self._coming.popleft()
+        self._finished, covered = finished, sum(self._coming)
+        while covered < steps:
+            self._coming.append(next(self._values) - 1)
+            covered += self._coming[-1]
+        return np.array(self._coming, np.int64)
+
+    def checked_weights(self, point_weights: Any) -> Array:
+        weights = np.array(real_array(point_weights, "point_weights"), float)
+        if weights.shape != (self.fixed,):
+            raise ValueError(
+                "point_weights needs a fixed q and one weight for each of its points, the start "
+                f"first, but q is {self.fixed or 'varying'} and their shape is {weights.shape}"
+            )
+        if weights.min() <= 0 or abs(weights.sum() - 1) > 1e-6:
+            raise ValueError("point_weights must be positive and sum to 1; divide by their sum")
+        return weights
 
 
 def _new_state(operator: RowOperator, x: Array, slots: int, spills: bool) -> State:

@@ -27,13 +27,11 @@ from typing import Any
 import numpy as np
 
 from recon._core import choice, integer, number, positive, require_memory
-from recon.solvers._driver import Run
+from recon.solvers._driver import MethodSettings, Run
 from recon.solvers._order import is_greedy, row_stream
 from recon.solvers._problem import Problem
 from recon.solvers._settings import ByRows, RestartLength, frozen
-from recon.solvers.methods._method import MethodSettings
-from recon.solvers.methods.rows._restarts import Restarts
-from recon.solvers.methods.rows._row_action import RowAction
+from recon.solvers.methods.rows._row_action import Restarts, RowAction
 from recon.solvers.methods.rows._variants import VariantRun
 
 _NEVER = 2**61

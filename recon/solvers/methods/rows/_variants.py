@@ -13,10 +13,9 @@ from recon.operators import RowOperator, stored_operator
 from recon.solvers._driver import Diverged, Run, packed_target
 from recon.solvers._order import Draws, is_greedy, row_stream
 from recon.solvers._problem import Problem
-from recon.solvers._relaxation import relaxation_schedule
 from recon.solvers._result import StopReason
-from recon.solvers._settings import Relaxation
-from recon.solvers.methods.rows._restarts import Restarts
+from recon.solvers._settings import Relaxation, relaxation_schedule
+from recon.solvers.methods.rows._row_action import Restarts
 from recon.solvers.methods.rows._variant_kernel import (
     GREEDY_CHUNK,
     IN_TAIL,
