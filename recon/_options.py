@@ -238,6 +238,11 @@ class Reading:
         return Instrument(*lengths, self.detector, self.mirror, self.beam)
 
     @property
+    def lifts_bound(self) -> bool:
+        """Whether the solver will allow negative values by itself if the data need them."""
+        return False
+
+    @property
     def coefficients(self) -> bool | tuple[float, ...] | None:
         """Of the `hardening`. True finds them."""
         return _hardening(self.hardening)
@@ -292,14 +297,17 @@ class Solving:
     bounds: Bounds | str | None = option(
         None,
         METHOD,
-        "On the values; ':' for none. By default rrs-tv keeps them from being negative.",
+        "On the values; ':' for none. By default rrs-tv keeps them from being negative, unless "
+        "only negative values explain the data.",
         "None or a blank leaves a side open.",
         metavar="LOW:HIGH",
     )
     q: int | RestartLength | None = option(
         None, METHOD, "The points in a restart of rrs; by default 10."
     )
-    sweeps: float | None = option(None, METHOD, "The budget, in passes over the rows.")
+    sweeps: float | None = option(
+        None, METHOD, "The budget, in passes over the rows. By default the method's."
+    )
     steps: int | None = option(None, METHOD, "The budget, in single rows.")
     order: str | ArrayLike | None = option(
         None,
@@ -359,7 +367,15 @@ class Solving:
         "auto", METHOD, "For rrs-tv: 2 solves on a grid twice as fine, 1 is quicker, auto chooses."
     )
     footprint: str | None = option(
-        None, METHOD, "What a datum is on the finer grid: bin (the mean over it) or ray."
+        None,
+        METHOD,
+        "What a datum is: the mean over its bin, one ray on the finer grid, or line (one ray with "
+        "exact lengths on the plain grid). By default held-out data choose.",
+    )
+
+    corner: float | None = option(None, METHOD, "The prior's threshold, in the unit of the image.")
+    blur: float | None = option(
+        None, METHOD, "For rrs-tv: the share of its Laplacian that is added, from 0 to 0.125."
     )
 
     def keywords(self) -> Mapping[str, object]:
@@ -368,7 +384,9 @@ class Solving:
 
         given = {name: value for name, value in vars(self).items() if name in KEYWORDS}
         given |= {name: number_or_word(given[name]) for name in ("strength", "relaxation")}
-        given |= {"bounds": low_and_high(self.bounds, "bounds"), "seed": fixed_seed(self.seed)}
+        is_auto = isinstance(self.bounds, str) and self.bounds == "auto"
+        given["bounds"] = None if is_auto else low_and_high(self.bounds, "bounds")
+        given["seed"] = fixed_seed(self.seed)
         given["oversample"] = None if self.oversample == "auto" else number_or_word(self.oversample)
         if isinstance(self.point_weights, str) and "," in self.point_weights:
             given["point_weights"] = listed(self.point_weights, float, "point_weights")
@@ -420,11 +438,15 @@ class ScanRequest(Solving, Reading):
     scheduler: str | None = option(None, RUNNING, "Run on this Dask scheduler.", metavar="ADDRESS")
     client: Any = option(None, "", "A Dask client, in place of `scheduler`.")
 
+    @property
+    def lifts_bound(self) -> bool:
+        return self.method == "rrs-tv" and self.keywords().get("bounds") is None
+
     def keywords(self) -> Mapping[str, object]:
         from recon.solvers import uses
 
-        keeps_outliers = self.fix_outliers is False and uses(self.method, "robust")
-        return {**super().keywords(), **({"robust": False} if keeps_outliers else {})}
+        is_given = self.fix_outliers is not None and uses(self.method, "robust")
+        return {**super().keywords(), **({"robust": self.fix_outliers} if is_given else {})}
 
 
 @dataclass(frozen=True, eq=False)

@@ -25,7 +25,7 @@ def example(seed: int) -> np.ndarray:
     misfit = _outliers.without_outliers(misfit)
     # The default's own choice, from one fold to save time.
     kinds = _choice.automatic_priors(misfit.scale)
-    prior, named = _choice.choose(misfit, kinds, Discretisation(None), most_folds=1)
+    prior, named, *_ = _choice.choose(misfit, kinds, Discretisation(None), most_folds=1)
     run = _run.FinalRun(misfit.problem, misfit, prior, named, goes_on=True)
     run.inner.settle(30)
     images = [*_refine.three_images(run, prior, misfit.scale), truth]

@@ -12,7 +12,7 @@ from recon._core import (
     listed,
     thread_limit,
 )
-from recon._options import Reading, Solving, SystemRequest
+from recon._options import Reading, SystemRequest
 from recon.cli._command import LIST, How, Input, Out, flag, keywords
 from recon.cli._flags import (
     SYSTEMS_HELP,
@@ -68,7 +68,7 @@ class _CompareOptions(SummaryFlags, MethodsFlags):
     matrix_noise: Annotated[
         str | None, Input(metavar=LIST, help="Relative levels of noise in the matrix.")
     ] = None
-    sweeps: Annotated[int | None, flag(Solving, "sweeps")] = 100
+    sweeps: Annotated[int | None, How(help="The budget, in passes over the rows.")] = 100
     seconds: Annotated[float | None, How(help="A budget of time, in place of sweeps.")] = None
     trials: Annotated[int, How(help="Draws of the noise and the row order.")] = 3
     held_out: Annotated[

@@ -34,7 +34,7 @@ class _SolveFlags(Printing):
 
 
 @with_options_of(
-    SystemRequest, _SolveFlags, without=("method", "refine", "oversample", "footprint")
+    SystemRequest, _SolveFlags, without=("method", "refine", "oversample", "footprint", "blur")
 )
 def solve(flags: _SolveFlags, given: dict[str, Any]) -> None:
     """Solve a linear system A x = b from a file.

@@ -21,7 +21,7 @@ from recon.geometry._resample import (
 )
 from recon.geometry._scan import (
     RotatingScan as RotatingScan,
-    bin_positions as bin_positions,
+    lines_of as lines_of,
     split_bins as split_bins,
 )
 from recon.geometry._standard import (

@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from recon._core import Array, choice
 from recon.geometry._base import checked_distances
 from recon.geometry._fbp import Detector
-from recon.geometry._scan import RotatingScan, bin_positions
+from recon.geometry._scan import RotatingScan, bin_positions, turns
 
 DETECTORS = ("flat", "curved")
 
@@ -99,11 +99,8 @@ class FanBeam(RotatingScan):
 
     @property
     def _detector(self) -> Detector:
-        return super()._detector._replace(
-            fan=fan_angles(self),
-            source_distance=self.source_distance,
-            curved=self.detector == "curved",
-        )
+        bins = self.angles, turns(self), self.rays, self.center, bin_width(self)
+        return Detector(*bins, fan_angles(self), self.source_distance, self.detector == "curved")
 
     def _segments(self, positions: Array) -> Array:
         angles, radius = fan_angles(self), self.source_distance

@@ -23,7 +23,10 @@ _KINDS: dict[str, type[Geometry]] = {
 
 def kind_of(geometry: Geometry) -> str:
     names = {kind: name for name, kind in _KINDS.items()}
-    return next(names[parent] for parent in type(geometry).__mro__ if parent in names)
+    for parent in type(geometry).__mro__:
+        if parent in names:
+            return names[parent]
+    raise ValueError(f"a {type(geometry).__name__} cannot be saved; list it in geometry/_kinds.py")
 
 
 def description(geometry: Geometry) -> dict[str, object]:

@@ -4,6 +4,7 @@ import numpy as np
 
 from recon._core import Array
 from recon._engine.views import Beam
+from recon.geometry._fbp import Detector
 from recon.geometry._scan import RotatingScan, turns
 
 
@@ -42,6 +43,11 @@ class ParallelBeam(RotatingScan):
         segments[:, 0] = positions
         segments[:, 3:] = -1, -np.inf, np.inf
         return segments
+
+    @property
+    def _detector(self) -> Detector:
+        bins = self.rays, self.center, self.spacing
+        return Detector(self.angles, turns(self), *bins, np.zeros(self.rays))
 
     @property
     def _beam(self) -> Beam:

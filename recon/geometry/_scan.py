@@ -3,7 +3,8 @@
 import warnings
 from abc import abstractmethod
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -67,25 +68,28 @@ class RotatingScan(Geometry):
 
     @property
     def _detector(self) -> Detector:
-        pitch, fan = self.spacing / self._magnification, np.zeros(self.rays)
-        return Detector(self.angles, turns(self), self.rays, self.center, pitch, fan)
+        raise ValueError(f"fbp has no formula for a {type(self).__name__}; choose another method")
+
+    def _inverse(self, filter: str, dtype: np.dtype[Any]) -> FilteredBackProjection:
+        about = self._detector, self.image_shape, self.pixel_size, self._beam
+        return FilteredBackProjection(*about, filter, dtype)
 
     @property
     def _acquisition(self) -> Acquisition:
-        about = self._detector, self.image_shape, self.pixel_size, self._beam
-        inverse = partial(FilteredBackProjection, *about)
         return replace(
             super()._acquisition,
-            direct_inverse=inverse,
+            direct_inverse=self._inverse,
             regridded=self._regridded,
             most_oversampled=_MOST_OVERSAMPLED,
+            interpolates=self.model == "linear",
         )
 
-    def _regridded(self, shape: tuple[int, ...], factor: int, thin: bool) -> Operator:
-        """On a finer grid a bin gets rays all over its width, or if `thin` one at its middle."""
+    def _regridded(self, shape: tuple[int, ...], factor: int, footprint: str) -> Operator:
+        """On a finer grid the footprint "bin" has rays all over the width of each bin."""
         pixel, model = self.pixel_size / factor, self.model if factor == 1 else "linear"
-        count = int(np.clip(round(self._detector.pitch / pixel), 1, _MOST_SUBRAYS))
-        if factor == 1 or thin:
+        model = "line" if footprint == "line" else model
+        count = int(np.clip(round(self.spacing / self._magnification / pixel), 1, _MOST_SUBRAYS))
+        if factor == 1 or footprint != "bin":
             count = 1
         scan = split_bins(self, count, shape=shape, pixel_size=pixel, model=model)
         rays = scan._build_operator(stored=False)  # noqa: SLF001
@@ -94,11 +98,16 @@ class RotatingScan(Geometry):
 
     @abstractmethod
     def _segments(self, positions: Array) -> Array:
-        """The rays to these detector positions at angle 0, as `Rays.segments`."""
+        """`(rays, 6)`, at angle 0: the x and y of a point on the ray to each of these detector
+        positions, its unit direction, and the distances from that point to its two ends."""
 
     @cached_property
     def _rays(self) -> Rays:
         segments, scale = self._segments(bin_positions(self)), 1 / self.pixel_size
+        if segments.shape != (self.rays, 6) or not np.allclose(np.hypot(*segments.T[2:4]), 1):
+            raise ValueError(
+                "_segments must give a point, a unit direction and two ends for each ray"
+            )
         linear = self.model == "linear"
         return Rays(turns(self), segments, *self.image_shape, scale, scale, linear, False)
 
@@ -107,6 +116,14 @@ def split_bins(scan: RotatingScan, parts: int, **changes: object) -> RotatingSca
     """The scan with each bin cut into equal parts."""
     bins = {"rays": parts * scan.rays, "center": parts * (scan.center + 0.5) - 0.5}
     return changed(scan, spacing=scan.spacing / parts, **bins, **changes)
+
+
+def lines_of(scan: RotatingScan) -> tuple[Array, Array]:
+    """The angle t in degrees and the offset s of each ray's line x cos t + y sin t = s."""
+    x, y, along_x, along_y = scan._rays.segments.T[:4]  # noqa: SLF001
+    return scan.angles[:, None] + np.degrees(
+        np.arctan2(along_x, -along_y)
+    ), y * along_x - x * along_y
 
 
 def bin_positions(scan: RotatingScan) -> Array:

@@ -18,7 +18,7 @@ def _no_inverse(filter: str, dtype: np.dtype[Any]) -> Callable[[Array], Array]:
     raise ValueError("fbp needs a cone, parallel or fan beam; choose another method")
 
 
-def _no_other_grid(shape: tuple[int, ...], factor: int, thin: bool) -> Any:
+def _no_other_grid(shape: tuple[int, ...], factor: int, footprint: str) -> Any:
     raise ValueError("only a scan with straight rays has a finer grid; leave out `oversample`")
 
 
@@ -34,8 +34,9 @@ class Acquisition:
     # From the name of a filter and a precision to a function from data to an image.
     direct_inverse: Callable[[str, np.dtype[Any]], Callable[[Array], Array]] = _no_inverse
     # From a shape and a factor to the `Operator` of these rays on a grid of that shape, which has
-    # the same middle and pixels that many times as fine. The last argument asks for thin rays.
-    regridded: Callable[[tuple[int, ...], int, bool], Any] = _no_other_grid
+    # the same middle and pixels that many times as fine. The last argument is a `footprint`.
+    regridded: Callable[[tuple[int, ...], int, str], Any] = _no_other_grid
+    interpolates: bool = False  # whether its rays could have exact lengths in place of that
     most_oversampled: int = 0  # pixels up to which the finer grid is tried without being asked for
 
     def folds(self, data_shape: tuple[int, ...], used: Array, seed: int, count: int) -> list[Array]:

@@ -152,7 +152,7 @@ class ConeOperator(ColumnOperator):
             spacing=(cone.pixel_size,) * 3,
             angles=cone.angles,
             direct_inverse=partial(fdk, cone),
-            regridded=lambda shape, factor, thin: ConeOperator(
+            regridded=lambda shape, factor, footprint: ConeOperator(
                 replace(cone, shape=shape, pixel_size=cone.pixel_size / factor), fdk
             ),
         )
@@ -170,6 +170,8 @@ class ConeOperator(ColumnOperator):
     def models(self, given: Discretisation) -> list[RayModel]:
         """A finer grid costs too much here. The voxels hold either the means of a real object, or
         uniform blocks as in simulated data."""
+        if given.footprint == "line":
+            raise ValueError("a cone beam has no model of exact lengths; leave out `footprint`")
         if given.oversample == 2:
             return super().models(given._replace(footprint="bin"))
         blocks, optics = RayModel(Discretisation(), lambda: self), self.cone.optics

@@ -39,7 +39,7 @@ class ProductOperator(Operator):
         super().__init__(image_shape or (columns,), data_shape or (rows,), acquisition)
         self._source, places = source, np.arange(rows) if places is None else places
         self._rows, self._places = np.flatnonzero(places >= 0), places[places >= 0]
-        self._check_adjoint()
+        _check_products(self, "matvec", "rmatvec")
 
     def multiply(self, x: Array) -> Array:
         y = np.zeros(self.count, self.dtype)
@@ -51,31 +51,37 @@ class ProductOperator(Operator):
         given[self._rows] = y[self._places]
         return np.array(self._source.rmatvec(given)).ravel()
 
-    def _check_adjoint(self) -> None:
-        """A wrong adjoint would give a plausible wrong image."""
-        x = np.random.default_rng(0).uniform(-0.5, 1, self.layout.size)
-        y = self.forward(x)
-        try:
-            back = self.adjoint(y)
-        except NotImplementedError:
-            raise ValueError("the operator has no adjoint; give it `rmatvec` too") from None
-        if not (np.isfinite(y).all() and np.isfinite(back).all()):
-            raise ValueError("the operator's products are not finite; check matvec and rmatvec")
-        there, again = float(y @ y), float(x @ back)
-        if abs(there - again) > _ADJOINT_MISMATCH * there:
-            raise ValueError(
-                f"the operator's rmatvec is not the adjoint of its matvec: for y = Ax, y.y is "
-                f"{there:.4g} but x.A'y is {again:.4g}; mend or rescale one of them"
-            )
-
 
 def as_operator(source: Any) -> Operator:
     """In float64, on plain vectors."""
     if isinstance(source, Operator):
+        if not type(source).__module__.startswith("recon."):
+            _check_products(source, "multiply", "multiply_transposed")
         return source
     if is_linear_operator(source):
         return ProductOperator(source)
     return stored_operator(checked_matrix(source), np.dtype(float))
+
+
+def _check_products(operator: Operator, product: str, adjoint: str) -> None:
+    """A wrong adjoint would give a plausible wrong image. The two names are the user's."""
+    x = np.random.default_rng(0).uniform(-0.5, 1, operator.layout.size)
+    if len(y := operator.forward(x)) != operator.count:
+        raise ValueError(f"the operator's {product} gives {len(y)} values, not {operator.count}")
+    try:
+        back = operator.adjoint(y)
+    except NotImplementedError:
+        raise ValueError(f"the operator has no adjoint; give it `{adjoint}` too") from None
+    if len(back) != len(x):
+        raise ValueError(f"the operator's {adjoint} gives {len(back)} values, not {len(x)}")
+    if not (np.isfinite(y).all() and np.isfinite(back).all()):
+        raise ValueError(f"the operator's products are not finite; check {product} and {adjoint}")
+    there, again = float(y @ y), float(x @ back)
+    if abs(there - again) > _ADJOINT_MISMATCH * there:
+        raise ValueError(
+            f"the operator's {adjoint} is not the adjoint of its {product}: for y = Ax, y.y is "
+            f"{there:.4g} but x.A'y is {again:.4g}; mend or rescale one of them"
+        )
 
 
 def checked_matrix(matrix: Any) -> Any:

@@ -104,20 +104,25 @@ class Operator(LinearMap):
         a grid twice as fine it does not, and its means over the pixels are the result.
         """
         smoothed = partial(_blurred, blur=given.blur or 0.0)
+
+        def other(factor: int, footprint: str) -> RayModel:
+            shape = tuple(factor * side for side in self.image_shape)
+            build = partial(self.acquisition.regridded, shape, factor, footprint)
+            back = smoothed if factor == 1 else lambda x: smoothed(_halved(x))
+            return RayModel(Discretisation(factor, footprint), build, back)
+
+        if given.footprint == "line":
+            return [other(1, "line")]
         models = [RayModel(Discretisation(), lambda: self, smoothed)]
+        if given.footprint is None and given.oversample is None and self.acquisition.interpolates:
+            models.append(other(1, "line").tried(_WITHIN_NOISE, _THIN_RAYS_WIN))
         is_affordable = math.prod(self.image_shape) <= self.acquisition.most_oversampled
         if given.oversample == 1 or not (given.oversample or is_affordable):
             return models
-
-        def finer(footprint: str) -> RayModel:
-            shape = tuple(2 * side for side in self.image_shape)
-            build = partial(self.acquisition.regridded, shape, 2, footprint == "ray")
-            return RayModel(Discretisation(2, footprint), build, lambda x: smoothed(_halved(x)))
-
-        fine = finer(given.footprint or "bin")
+        fine = other(2, given.footprint or "bin")
         models.append(fine if given.oversample else fine.tried(_WITHIN_NOISE, 1.0, priors=2))
         if given.footprint is None:
-            models.append(finer("ray").tried(_FAR_FROM_NOISE, _THIN_RAYS_WIN))
+            models.append(other(2, "ray").tried(_FAR_FROM_NOISE, _THIN_RAYS_WIN))
         return models
 
     def smaller(self, data: Array, weights: Array) -> Related:

@@ -100,7 +100,7 @@ class RowOperator(Operator):
             return Related(self)
         strip = slice((rows - height) // 2, rows - (rows - height) // 2)
         shape = strip.stop - strip.start, *self.image_shape[1:]
-        return Related(self.acquisition.regridded(shape, 1, False), lambda image: image[strip])
+        return Related(self.acquisition.regridded(shape, 1, "bin"), lambda image: image[strip])
 
     @cached_property
     def nonempty(self) -> Array:

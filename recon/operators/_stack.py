@@ -42,9 +42,9 @@ class _Views:
         matrix = self._stored[view] if view in self._stored else self._built(view)
         return matrix.indptr, matrix.indices, matrix.data
 
-    def regridded(self, shape: tuple[int, ...], factor: int, thin: bool) -> "_Views":
+    def regridded(self, shape: tuple[int, ...], factor: int, footprint: str) -> "_Views":
         def moved(operator: Operator) -> Any:
-            return operator.acquisition.regridded(shape, factor, thin)
+            return operator.acquisition.regridded(shape, factor, footprint)
 
         return _Views(moved(self.plane), lambda view: moved(self._one_view(view)))
 
@@ -62,8 +62,8 @@ class StackOperator(ColumnOperator):
         acquisition = Acquisition(
             spacing=(plane.spacing[0],) * 3,
             angles=plane.acquisition.angles,
-            regridded=lambda shape, factor, thin: StackOperator(
-                views.regridded(shape[1:], factor, thin), rows, shape[0] // rows
+            regridded=lambda shape, factor, footprint: StackOperator(
+                views.regridded(shape[1:], factor, footprint), rows, shape[0] // rows
             ),
             most_oversampled=_MOST_OVERSAMPLED if self._voxels <= _MOST_OVERSAMPLED else 0,
         )

@@ -41,7 +41,7 @@ _LARGEST_BIN = 64
 def reconstruct_file(request: ScanRequest) -> ScanResult:
     """Reconstruct the scan in a file or folder, as ``recon reconstruct`` does.
 
-    Each option of the command is a keyword, with underscores for its hyphens. It takes the
+    Each option for the scan is a keyword, with underscores for its flag's hyphens. It takes the
     command's text or the Python value: ``slices="1:3"`` or ``slice(1, 3)``, ``bounds="0:1"`` or
     ``(0, 1)``. What is not given is found from the file and the data, and said in the notes.
     Detector rows and bins are the file's own, counted from 0 before any selection or binning.
@@ -86,7 +86,7 @@ def reconstruct_file(request: ScanRequest) -> ScanResult:
         ExitStack() as writing,
     ):
         # A method that ignores the sign must not hide a wrong one, so only bounds allow it.
-        signed = bounds is not None and (bounds[0] is None or np.min(bounds[0]) < 0)
+        signed = not isinstance(bounds, str | None) and (bounds[0] is None or np.min(bounds[0]) < 0)
         plan = opened(request, notes, bool(signed), partial(_admit, request, notes))
         job = Job(
             plan, settings_for(request.method, {**keywords, "stop": request.rule(plan.noise_norm)})

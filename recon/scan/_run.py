@@ -3,15 +3,15 @@
 import math
 import shlex
 import time
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from recon._core import Array, Notes, declared, require_memory
-from recon._options import ScanRequest
+from recon._core import Array, Notes, declared, number_or_word, require_memory
+from recon._options import ScanRequest, Solving
 from recon.io import Pieces, write_image
 from recon.metrics import snr
 from recon.scan._job import Job
@@ -85,6 +85,7 @@ def run_job(
             )
     if request.refine and "refine" not in settings:  # the solver has warned; the page must too
         notes.warnings.append(VETO)
+    notes.add(*choice_notes(request, settings))
     _write(plan, store, files[:-1] if request.page else files, settings)
     shape = plan.shape if len(store) > 1 else plan.shape[1:]
     kept = (
@@ -99,6 +100,24 @@ def run_job(
     )
     said = tuple(notes.lines), settings, files, work, tuple(notes.warnings)
     return ScanResult(shape, plan.pixel_size, settings["center"], *said, shown, kept)
+
+
+def choice_notes(request: Solving, settings: Mapping[str, Any]) -> Iterator[str]:
+    """What the regularised solver has chosen. A strength means nothing without the rest."""
+    if request.method != DEFAULT_METHOD:
+        return
+    if is_lifted := "bounds" not in request.keywords() and settings["bounds"] is None:
+        yield 'Only negative values explain the data, so they are kept; `bounds="0:"` forbids it.'
+    if isinstance(number_or_word(request.strength or "auto"), str) and settings["prior"] != "none":
+        names = ("prior", "strength", "corner", "oversample", "footprint", "blur")
+        given = {name: settings[name] for name in names if settings.get(name)}
+        words = [
+            f'`{k}="{v}"`' if isinstance(v, str) else f"`{k}={v:.6g}`" for k, v in given.items()
+        ]
+        words += ['`bounds=":"`'] * is_lifted + ["`fix_outliers=True`"] * bool(
+            settings.get("robust")
+        )
+        yield f"To repeat this choice, or to vary its strength, give all of: {' '.join(words)}"
 
 
 def _conclusions(request: ScanRequest, job: Job, notes: Notes) -> dict[str, object]:

@@ -17,6 +17,7 @@ from recon.io import (
     write_vector,
 )
 from recon.io.systems import SystemNames, read_system
+from recon.scan._run import choice_notes
 from recon.solvers import (
     DEFAULT_METHOD,
     Result,
@@ -90,6 +91,7 @@ def solve_file(request: SystemRequest) -> Solved:
         "all_ones": all_ones,
         **({"pixel_order": system.pixel_order} if len(system.shape) > 1 else {}),
     }
+    notes.add(*choice_notes(request, {**result.settings, "robust": None}))
     if shape and as_image:
         write_image(request.output, Pieces.of("image", system.image(x)), settings)
     else:

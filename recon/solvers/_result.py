@@ -110,6 +110,7 @@ class Result:
 
     def __repr__(self) -> str:
         refined = "refined, " if self.settings.get("refine") else ""
+        refined += "with no bound at 0, " if self.settings.get("bounds", 0) is None else ""
         return (
             f"Result({self.settings.get('method') or 'rrs-' + self.settings['prior']}, "
             f"{refined}x of shape {self.x.shape}, "

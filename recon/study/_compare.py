@@ -417,5 +417,7 @@ def _negative_truths(instances: Sequence[Instance], runners: Sequence[Runner]) -
     bounded = any(r.variant.method == DEFAULT_METHOD and "bounds" not in r.options for r in runners)
     truths = (instance.truth for instance in instances if instance.truth is not None)
     if bounded and any(truth.min() < -_NEGATIVE * np.ptp(truth) for truth in truths):
-        return ["the truth has negative values, but rrs-tv keeps x >= 0; add an offset to it"]
+        return [
+            "the truth has negative values, and rrs-tv keeps x >= 0 unless the data rule that out"
+        ]
     return []

@@ -12,15 +12,14 @@ import phantoms
 from recon._core import Array, Seed, choice, fixed_seed, shaped
 from recon.geometry import (
     ConeBeam,
-    FanBeam,
     Geometry,
+    ParallelBeam,
     RotatingScan,
     TravelTime,
-    bin_positions,
     bin_width,
     changed,
     cone_of,
-    fan_angles,
+    lines_of,
     split_bins,
 )
 from recon.noise import add_noise, add_poisson_noise
@@ -212,13 +211,11 @@ def _fine(geometry: Geometry, image: Array) -> Array:
 
 def _exact(scan: RotatingScan) -> Array:
     # Narrow parts of a fan's bin are as good as parallel strips.
-    parts = split_bins(scan, 4 if isinstance(scan, FanBeam) else 1)
-    fan, offsets = fan_angles(parts), bin_positions(parts)
-    if isinstance(scan, FanBeam):
-        offsets = scan.source_distance * np.sin(fan)
-    angles, offsets = scan.angles[:, None] + np.degrees(fan), offsets / scan.pixel_size
-    width = bin_width(parts) / scan.pixel_size
-    data = phantoms.project_shepp_logan(scan.image_shape[0], angles, offsets, width)
+    parts = split_bins(scan, 1 if isinstance(scan, ParallelBeam) else 4)
+    (angles, offsets), width = lines_of(parts), bin_width(parts) / scan.pixel_size
+    data = phantoms.project_shepp_logan(
+        scan.image_shape[0], angles, offsets / scan.pixel_size, width
+    )
     return np.asarray(scan.pixel_size * data.reshape(*scan.data_shape, -1).mean(axis=-1))
 
 

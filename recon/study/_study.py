@@ -472,6 +472,10 @@ class Study(Outcome):
             An .npz file.
         """
         arrays = self._scores.arrays() | picture_arrays(self._pictures)
+        # As in earlier formats, `truths` has each object once, if it has the first one's shape.
+        truths = {c.name: p.truth for c, p in zip(self._cases, self._pictures, strict=True)}
+        known = [truth for truth in truths.values() if truth is not None]
+        arrays["truths"] = np.array([truth for truth in known if truth.shape == known[0].shape])
         save_npz(path, "study", self.settings, **arrays)
 
     def export(self, path: FileName, case: int = 0, *, pixel_order: str | None = None) -> None:

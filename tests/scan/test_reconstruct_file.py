@@ -50,6 +50,7 @@ def test_the_library_gives_the_commands_result(run, line, options):
         assert result.center == report["center"] == pytest.approx(16.5, abs=0.1)
         assert list(result.notes) == said
     with_flags = [re.sub(r"`(\w+)(=True)?`", as_flag, note) for note in said]
+    with_flags = [re.sub(r'`(\w+)="?([^`"]+)"?`', r"--\1 \2", note) for note in with_flags]
     assert with_flags == report["notes"] != said
     close(held.x, VOLUME[options.get("slices", slice(None))].squeeze(), 0.2)
     assert held.plot().axes

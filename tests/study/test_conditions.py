@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.io import savemat
 
+import phantoms
 import recon
 from recon.io.systems import read_system
 from recon.study import Method, compare, standard_geometry
@@ -68,3 +69,10 @@ def test_labels_of_rows_and_matlabs_triplets_are_read(tmp_path):
     for name in ("angles.txt", "ray.csv", "t.mat"):
         found = read_system(tmp_path / name, rhs=None if name == "t.mat" else tmp_path / "b.csv")
         np.testing.assert_allclose(np.c_[found.matrix @ np.eye(4), found.b], np.c_[A, A[:, 0]])
+
+
+def test_a_saved_study_lists_its_truths(tmp_path):
+    study = compare(SCAN, ["smooth", "shepp_logan"], methods="fbp", noise=[0, 0.1], trials=1)
+    study.save(tmp_path / "study.npz")
+    expected = [phantoms.smooth(10), phantoms.shepp_logan(10)]
+    np.testing.assert_allclose(np.load(tmp_path / "study.npz")["truths"], expected)

@@ -25,6 +25,14 @@ def _lanes(builder: Any, kind: Any, values: list[Any]) -> Any:
     return vector
 
 
+def _fenced(builder: Any, vector: Any) -> Any:
+    """The same numbers. For AVX-512, LLVM would otherwise join the picks from two windows
+    into one vector, which is no permutation any more and takes twice as long."""
+    kind = ir.FunctionType(vector.type, [vector.type])
+    name = f"llvm.arithmetic.fence.v{_WINDOW}f{32 if vector.type.element == ir.FloatType() else 64}"
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), [vector])
+
+
 def _sampler(windows: int) -> Any:
     """With no windows each number is loaded alone, and the places may lie anywhere."""
 
@@ -54,7 +62,7 @@ def _sampler(windows: int) -> Any:
                 def picked(shift: int) -> Any:
                     window = loaded(builder.add(base, _WORD(shift)), _WINDOW)
                     picks = [builder.extract_element(window, index) for index in indices]
-                    return _lanes(builder, number, picks)
+                    return _fenced(builder, _lanes(builder, number, picks))
 
                 if windows == 1:
                     return [picked(0), picked(1)]

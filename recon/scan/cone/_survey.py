@@ -102,6 +102,7 @@ class BinnedScan:
             self.data / peak,
             strength=strength,
             weights=weights,
+            bounds=(0, None),
             sweeps=_SWEEPS,
             tol=0,
             seed=0,

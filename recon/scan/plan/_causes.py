@@ -58,7 +58,8 @@ def check_plan(plan: AlignedStack, replan: Replan, signed: bool, notes: Notes) -
         if other_order := _other_order(plan, replan, signed, rivals):
             return notes.warn(f"{start}, but only {other_order}")
         if remedies and (best := _best(faults + remedies)) in remedies:
-            return notes.warn(f"{start}, but only {best[0].fit.unexplained:.1%} {best[1]}")
+            better = f"{best[0].fit.unexplained:.1%} {best[1]}"
+            return notes.warn(f"{start}, but only {better}") if best[1] else None
     if faults:
         return None
     if is_poor(fit):

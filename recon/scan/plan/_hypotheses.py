@@ -348,7 +348,8 @@ def another_reading(seen: SampleRows) -> Iterator[Hypothesis]:
 
 def negative_values(seen: SampleRows) -> Iterator[Hypothesis]:
     if not seen.calibration.signed and seen.data.min() < 0:
-        says = 'if the image may be negative; try `bounds=":"`'
+        # The regularised solver lifts its own bound, so that needs no warning.
+        says = "" if seen.asked.lifts_bound else 'if the image may be negative; try `bounds=":"`'
         yield Hypothesis("Negative values", replace(seen.calibration, signed=True), says)
 
 

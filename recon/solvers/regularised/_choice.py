@@ -11,8 +11,9 @@ from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import gaussian_filter
 
-from recon._core import Array, on_threads
+from recon._core import Array, norm, on_threads
 from recon.operators import FOLDS, Discretisation, RayModel
 from recon.priors import Huber, Prior, Structure, TotalVariation, gradient, lengths
 from recon.selection import Selection, descend
@@ -30,7 +31,10 @@ _LEAST_DETAIL = 0.5  # in a region, over the whole image's, for it to stand for 
 # Times the noise's score. A region would absorb whatever the rough image leaves beyond this, which
 # favours the more flexible candidates.
 _NEAR_NOISE = 2.0
-_SWEEPS_OUTSIDE = 3
+_SWEEPS_OUTSIDE, _SWEEPS_UNBOUNDED = 3, 5
+FAR_BETTER = 2.0  # a ratio of scores
+_ABOVE_NOISE, _GRID_ERROR = 3.0, 0.02  # a sound fit's score over the noise's; a share of the data
+_OVERSHOOT, _LEFT_BY_A_BLUR = 1.5, 0.4  # the width of a blur in pixels; a share of negative values
 
 
 class Candidate(NamedTuple):
@@ -41,6 +45,14 @@ class Candidate(NamedTuple):
     score: float
     fitted_noise: float  # the RMS residual of the data that it was fitted to
     images: Sequence[Array]  # one for each fold
+
+
+class Chosen(NamedTuple):
+    prior: Prior
+    named: Discretisation
+    score: float = 0.0  # on held-out data
+    explained: float = 0.0  # the most that noise and the grid's own error could score
+    is_held_back: bool = False  # whether the image predicts far better without its bounds
 
 
 def first_guess(misfit: Misfit, kind: Prior) -> Prior:
@@ -55,38 +67,45 @@ def automatic_priors(contrast: float) -> list[Prior]:
 
 
 def choose(
-    whole: Misfit, kinds: Sequence[Prior], given: Discretisation, most_folds: int = _MOST_FOLDS
-) -> tuple[Prior, Discretisation]:
+    whole: Misfit,
+    kinds: Sequence[Prior],
+    given: Discretisation,
+    most_folds: int = _MOST_FOLDS,
+    try_unbounded: bool = False,
+) -> Chosen:
     """The prior with its strength, and the model of the rays. What is `given` is kept."""
     operator = whole.problem.operator
     misfit = whole.on(smaller := operator.smaller(whole.problem.data, whole.weights))
     used, affordable = misfit.used, [model.named for model in operator.models(given)]
     if len(used) < 2 * FOLDS or not misfit.data[used].any():  # nothing can be learnt
-        norm = float(np.mean(whole.weights[whole.used] * operator.rough_norms[whole.used]))
-        prior = kinds[0].with_slope(1e-3 * misfit.scale * norm, misfit.scale)
-        return prior, Discretisation(given.oversample or 1, given.footprint or "bin")
+        usual = float(np.mean(whole.weights[whole.used] * operator.rough_norms[whole.used]))
+        prior = kinds[0].with_slope(1e-3 * misfit.scale * usual, misfit.scale)
+        return Chosen(prior, Discretisation(given.oversample or 1, given.footprint or "bin"))
     folds, guesses = misfit.folds()[:most_folds], [first_guess(misfit, kind) for kind in kinds]
     trial, starts = _on_a_region(misfit.in_float32(), folds[0], guesses[0])
     folds = folds[:1] if starts else folds
     search = partial(_search, trial, folds)
     first, *others = trial.problem.operator.models(given)
-    plain = rivals = search(first, starts, guesses)
-    best = plain[0]
+    plain = search(first, starts, guesses)
+    best, leaders = plain[0], {1: plain}
     # Both estimates of the noise are too high (one counts texture, the other the grid's error).
-    noise = min(misfit.white_noise, best.fitted_noise)
+    noise = min(misfit.white_noise, best.fitted_noise) ** 2
+    is_held_back = (
+        try_unbounded and best.score > FAR_BETTER * noise and _is_held_back(trial, folds[0], best)
+    )
     for model in others:
-        if best.score <= model.worth_from * noise**2:
-            break
-        factor = (model.named.oversample or 1) // (best.model.named.oversample or 1)
-        starts = [upsampled(image, factor) for image in best.images]
-        guesses = [each.prior.regridded(factor) for each in rivals[: model.priors]]
-        rivals = search(model, starts, guesses)
-        if factor > 1 and trial.problem.x0.size == misfit.problem.x0.size and len(folds) == 1:
+        if best.score <= model.worth_from * noise:
+            continue
+        factor = model.named.oversample or 1
+        is_new_grid = factor not in leaders
+        earlier, step = (plain, factor) if is_new_grid else (leaders[factor], 1)
+        starts = [upsampled(image, step) for image in earlier[0].images]
+        rivals = search(model, starts, [c.prior.regridded(step) for c in earlier[: model.priors]])
+        leaders.setdefault(factor, rivals)
+        if is_new_grid and trial.problem.x0.size == misfit.problem.x0.size and len(folds) == 1:
             # Few sweeps leave a trial unfinished, so the plain grid gets as many more as the fine.
             [best] = search(best.model, best.images, [best.prior])
-        if rivals[0].score >= model.margin * best.score:
-            break
-        best = rivals[0]
+        best = best if rivals[0].score >= model.margin * best.score else rivals[0]
     if best.model.named not in affordable:
         # The winner fits only the region. Take the plain candidate whose image is nearest to its.
         guesses, target = [each.prior for each in plain], best.model.back(best.images[0])
@@ -94,7 +113,27 @@ def choose(
     # The noise in A'b grows with the root of the number of rays, and now none is held out.
     growth = math.sqrt(len(used) / (len(used) - len(folds[0])) / smaller.share)
     strength = best.prior.strength * best.model.strength_factor * growth
-    return replace(best.prior, strength=strength), best.model.named
+    prior = replace(best.prior, strength=strength)
+    size = norm(misfit.data[used] * np.sqrt(misfit.weights[used])) / math.sqrt(len(used))
+    explained = _ABOVE_NOISE * misfit.white_noise**2 + (_GRID_ERROR * size) ** 2
+    explained = explained if operator.has_views else math.inf  # nothing shows the noise then
+    return Chosen(prior, best.model.named, best.score, explained, is_held_back)
+
+
+def _is_held_back(trial: Misfit, held: Array, best: Candidate) -> bool:
+    """Whether negative values predict far better, and are more than overshoots beside edges.
+
+    Phase-contrast fringes are explained by such overshoots too.
+    """
+    free = Regularised(
+        trial.under(best.model).without(held).unbounded(), best.prior, start=best.images[0]
+    )
+    free.settle(_SWEEPS_UNBOUNDED)
+    if FAR_BETTER * trial.losses(held, free.predict(held)).mean() >= best.score:
+        return False
+    image = free.image()
+    sharp, smooth = (x.clip(None, 0).sum() for x in (image, gaussian_filter(image, _OVERSHOOT)))
+    return not trial.problem.operator.has_views or bool(smooth < _LEFT_BY_A_BLUR * sharp)
 
 
 def _on_a_region(misfit: Misfit, held: Array, prior: Prior) -> tuple[Misfit, list[Array]]:

@@ -11,7 +11,7 @@ import scipy
 from recon._core import Array, magnitude, norm, robust_deviation
 from recon.data_terms import DataTerm, LeastSquares
 from recon.operators import FOLDS, Operator, RayModel, Related
-from recon.solvers._problem import Problem, moved_bounds
+from recon.solvers._problem import Problem, moved_bounds, packed_bound, plain_bounds
 
 USUAL_STEP = 0.03  # between neighbouring pixels, as a share of the image's contrast
 _SAMPLE = 200_000
@@ -55,6 +55,13 @@ class Misfit:
         weights = self.weights.copy()
         weights[rays] = 0
         return replace(self, weights=weights)
+
+    def unbounded(self) -> "Misfit":
+        """Without a lower bound of 0, except outside the support, where the upper one is 0 too."""
+        operator, (_, upper) = self.problem.operator, plain_bounds(self.problem)
+        sides = np.where(upper == 0, 0, -np.inf), upper
+        lower, upper = (packed_bound(operator, side) for side in sides)
+        return replace(self, problem=replace(self.problem, bounds=(lower, upper)))
 
     def refitted(self, data: Array, weights: Array) -> "Misfit":
         """With other flat data and weights, and the scale that those show."""

@@ -29,7 +29,7 @@ from recon.solvers._problem import Bounds, build_problem, checked_bounds
 from recon.solvers._result import Result
 from recon.solvers._settings import Callback, Observers
 from recon.solvers._stack import checked_stack, run_stack
-from recon.solvers.regularised._choice import automatic_priors, choose
+from recon.solvers.regularised._choice import FAR_BETTER, Chosen, automatic_priors, choose
 from recon.solvers.regularised._misfit import Misfit, scale_of
 from recon.solvers.regularised._outliers import without_outliers
 from recon.solvers.regularised._refine import VETO, refined
@@ -46,7 +46,7 @@ def reconstruct(
     strength: float | str = "auto",
     seed: Seed = None,
     corner: float | None = None,
-    bounds: Bounds | None = (0, None),
+    bounds: Bounds | str | None = "auto",
     support: ArrayLike | None = None,
     weights: ArrayLike | None = None,
     x0: ArrayLike | None = None,
@@ -75,8 +75,8 @@ def reconstruct(
 
     Parameters
     ----------
-    geometry : Geometry, array, sparse matrix or LinearOperator
-        A. Anything but a geometry needs `shape`.
+    geometry : Geometry, Operator, array, sparse matrix or LinearOperator
+        A. The last three need `shape`.
     data : array_like
         The data b. A ``(views, slices, rays)`` stack gives a volume with one strength.
     prior : {"auto", "tv", "huber", "structure", "quadratic", "none"}
@@ -89,8 +89,9 @@ def reconstruct(
         Of the order of the rays.
     corner : float, optional
         The Huber threshold, in the unit of the image.
-    bounds : tuple or None
-        (lower, upper), each a number, an image or None.
+    bounds : "auto", tuple or None
+        (lower, upper), each a number, an image or None. "auto" is x >= 0, unless only an image with
+        negative values explains the data; then the result's settings have ``bounds=None``.
     support : array_like of bool, optional
         An image; x is 0 where it is False.
     weights : array_like, optional
@@ -130,10 +131,11 @@ def reconstruct(
         means over the pixels. It is for scans. "auto" leaves it to held-out data, but is 1 beside
         a number for `strength`, `corner` or `blur`, past 640 x 640 pixels, in a cone beam, and for
         `coupled` slices past a million voxels.
-    footprint : {"bin", "ray"}, optional
+    footprint : {"bin", "ray", "line"}, optional
         What a datum is on the finer grid: the mean over its bin, as a detector measures it, or one
-        ray through the bin's middle, as formulas give it. It is "bin" unless the automatic choice
-        finds that rays predict held-out data much better.
+        ray through the bin's middle, as formulas give it. "line" is one ray with exact lengths
+        on the plain grid, as simulations give it. It is "bin" unless the automatic choice finds
+        that another predicts held-out data much better.
     coupled : bool
         Solve a stack of a parallel or fan beam as one volume, with its slices a pixel apart, so
         that the prior acts across them too. A cone beam is always solved so.
@@ -190,6 +192,7 @@ def reconstruct_with(
         operator, for_volume = _as_volume(source, data, settings, client)
         result = _run(operator, data, for_volume, observers)
         given = {name: settings.get(name) for name in ("weights", "bounds", "x0", "support")}
+        given = {name: value for name, value in given.items() if not isinstance(value, str)}
         keywords = {name: given.get(name, value) for name, value in result.settings.items()}
         return replace(result, settings=keywords)
     if isinstance(source, Geometry) and is_stack(source, data):
@@ -300,6 +303,8 @@ def _run(
     misfit, chosen = _choices(misfit, settings)
     settings = replace(settings, **chosen)
     prior, named = settings.fixed_prior(misfit.scale), settings.discretisation()
+    if settings.bounds is None and problem.bounds:
+        problem = replace(misfit, problem=problem).unbounded().problem
     problem = replace(problem, data=misfit.problem.data)  # without its outliers
     run = FinalRun(problem, misfit, prior, named, tol=settings.tol, goes_on=bool(settings.refine))
     choosing = time.perf_counter() - started
@@ -320,7 +325,42 @@ def volume_bytes(voxels: int, rays: int, arrays: int = Prior.arrays) -> int:
 
 
 def _choices(misfit: Misfit, settings: RegularisedSettings) -> tuple[Misfit, Mapping[str, Any]]:
-    """The misfit to use, and the keywords that repeat what was chosen."""
+    """The misfit to use, and the keywords that repeat what was chosen.
+
+    Any fault is fitted better with fewer bounds. So the bound at 0 goes only if held-out data are
+    then predicted far better, and nearly as well as their noise allows.
+    """
+    sound, keywords, found = _choices_within(misfit, settings)
+    if not isinstance(settings.bounds, str):
+        return sound, keywords
+    if found is None and _shows_negative_values(misfit):  # a given strength has had no trial
+        trial = RegularisedSettings(robust=False)
+        if _choices(misfit, trial)[1]["bounds"] is None:
+            return sound.unbounded(), {**keywords, "bounds": None}
+    # Without views nothing shows the noise, so the data themselves must be negative.
+    has_evidence = (
+        found
+        and found.is_held_back
+        and (misfit.problem.operator.has_views or _shows_negative_values(misfit))
+    )
+    if found and has_evidence:
+        free, own, other = _choices_within(misfit.unbounded(), replace(settings, bounds=None))
+        if other and FAR_BETTER * other.score < found.score and other.score < other.explained:
+            return free, {**own, "bounds": None}
+    return sound, {**keywords, "bounds": (0, None)}
+
+
+def _shows_negative_values(misfit: Misfit) -> bool:
+    """Whether more than a few data lie below 0 by far more than their noise."""
+    some = misfit.used[:: 1 + len(misfit.used) // 100_000]
+    weighted = misfit.data[some] * np.sqrt(misfit.weights[some])
+    return bool(weighted.min() < 0 and np.mean(weighted < -5 * misfit.noise) > 0.01)
+
+
+def _choices_within(
+    misfit: Misfit, settings: RegularisedSettings
+) -> tuple[Misfit, Mapping[str, Any], Chosen | None]:
+    """For the misfit's bounds as they are; also the trial's outcome, if there is one."""
     operator, is_open = misfit.problem.operator, settings.leaves_prior_open
     misfit.require_range(is_scored=isinstance(settings.strength, str))
     misfit, named = misfit.on(operator.extended(misfit.problem.data)), settings.discretisation()
@@ -329,7 +369,7 @@ def _choices(misfit: Misfit, settings: RegularisedSettings) -> tuple[Misfit, Map
         whole, misfit = misfit, without_outliers(misfit)
         chosen["robust"] = bool(settings.robust) or misfit is not whole
     if settings.prior == "none":
-        return misfit, {**chosen, "strength": 0.0}
+        return misfit, {**chosen, "strength": 0.0}, None
     kinds = settings.priors(misfit.scale)
     if refusal := kinds[0].refusal(operator.image_shape):
         raise ValueError(refusal)
@@ -340,24 +380,27 @@ def _choices(misfit: Misfit, settings: RegularisedSettings) -> tuple[Misfit, Map
             if kind.arrays <= max(operator.spare_arrays, Prior.arrays)
             and not kind.refusal(operator.image_shape)
         ]
+    found = None
     if isinstance(settings.strength, str):
-        prior, named = choose(misfit, kinds, named)
+        found = choose(misfit, kinds, named, try_unbounded=isinstance(settings.bounds, str))
+        prior, named = found.prior, found.named
         chosen["oversample"] = named.oversample
         chosen |= {"blur": named.blur} if named.blur else {}
-        chosen |= {"footprint": "ray"} if named.footprint == "ray" else {}
+        chosen |= {} if named.footprint == "bin" else {"footprint": named.footprint}
         chosen["strength"] = prior.strength * STRENGTH_FACTORS[settings.strength]
     else:
         prior, chosen["strength"] = kinds[0], float(settings.strength)
     chosen["prior"] = next(name for name, kind in PRIORS.items() if kind is type(prior))
     if prior.corners:
         chosen["corner"] = prior.corner
-    return misfit, chosen
+    return misfit, chosen, found
 
 
 def prepared(source: Geometry | Operator, data: ArrayLike, settings: RegularisedSettings) -> Misfit:
     values = shaped(data, source.data_shape, "the data", finite=False)
     weights = np.broadcast_to(np.float32(1), values.size)
-    bounds, seed = settings.bounds, settings.seed or 0
+    bounds = (0, None) if isinstance(settings.bounds, str) else settings.bounds
+    seed = settings.seed or 0
     if settings.weights is not None:
         weights = shaped(settings.weights, source.data_shape, "weights").ravel()
         if weights.min() < 0:

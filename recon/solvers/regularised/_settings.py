@@ -26,7 +26,7 @@ class RegularisedSettings(Settings):
     corner: float | None = None
     sweeps: int = MOST_SWEEPS
     x0: ArrayLike | None = None
-    bounds: Bounds | None = (0, None)
+    bounds: Bounds | str | None = "auto"
     support: ArrayLike | None = None
     weights: ArrayLike | None = None
     tol: float | None = None
@@ -59,7 +59,11 @@ class RegularisedSettings(Settings):
         if isinstance(self.oversample, bool) or self.oversample not in ("auto", 1, 2):
             raise ValueError(f'`oversample` must be "auto", 1 or 2, not {self.oversample!r}')
         if self.footprint is not None:
-            choice(self.footprint, ("bin", "ray"), "footprint")
+            choice(self.footprint, ("bin", "ray", "line"), "footprint")
+        if self.footprint == "line" and self.oversample == 2:
+            raise ValueError('`footprint="line"` is on the plain grid; leave out `oversample`')
+        if isinstance(self.bounds, str):
+            choice(self.bounds, ("auto",), "bounds (if not a pair)")
         if self.tol is not None:
             positive(self.tol, "tol", or_zero=True)
 
@@ -71,7 +75,11 @@ class RegularisedSettings(Settings):
     def discretisation(self) -> Discretisation:
         """Beside a number for the strength, the corner or the blur, "auto" is the plain grid."""
         is_chosen = isinstance(self.strength, str) and self.prior != "none"
-        auto = None if is_chosen and self.corner is None and self.blur is None else 1
+        auto = (
+            None
+            if is_chosen and self.corner is None and self.blur is None and self.footprint != "line"
+            else 1
+        )
         oversample = auto if self.oversample == "auto" else int(self.oversample)
         if is_chosen:
             return Discretisation(oversample, self.footprint, self.blur)

@@ -63,7 +63,7 @@ def written_options(text: str) -> tuple[str, dict[str, str]]:
 
 def option_value(name: str, text: str) -> Any:
     """What the command's text stands for."""
-    if name == "bounds":
+    if name == "bounds" and text != "auto":
         return low_and_high(text)
     for kind in (int, fraction):
         with suppress(ValueError):

@@ -10,8 +10,11 @@ from scipy import optimize
 import phantoms
 import recon
 from recon.data_terms import DataTerm
+from recon.geometry import RotatingScan
+from recon.operators import Operator
 from recon.priors import PRIORS, GradientPrior, Quadratic, gradient
 from recon.solvers.regularised import RegularisedSettings, _reconstruct, _run
+from recon.study import simulate
 
 from helpers import ROOT
 
@@ -95,3 +98,28 @@ def test_another_data_term_reaches_its_own_minimiser(geometry):
     expected = optimize.minimize(objective, np.zeros(len(units)), jac=True, tol=1e-10).x
     plain = recon.reconstruct(geometry, data, prior="quadratic", strength=0.5, bounds=None).x
     assert recon.snr(expected, run.image().ravel()) > 60 > 40 > recon.snr(expected, plain.ravel())
+
+
+class Splayed(RotatingScan):
+    """The rays of FAN."""
+
+    def _segments(self, positions):
+        length, zeros = np.hypot(positions, 30), np.zeros_like(positions)
+        way = positions / length, -30 / length
+        return np.column_stack([positions, zeros, *way, zeros - np.inf, zeros + np.inf])
+
+
+def test_a_new_geometry_is_not_taken_for_a_parallel_beam():
+    own = Splayed(10, FAN.angles)
+    exact, expected = (simulate(each, projection="exact", noise=0)[0] for each in (own, FAN))
+    np.testing.assert_allclose(exact, expected, atol=1e-9)
+    with pytest.raises(ValueError, match="no formula"):
+        recon.solve(own, exact, "fbp")
+
+
+def test_an_operator_with_a_wrong_adjoint_is_refused():
+    class Rolled(Operator):
+        multiply = multiply_transposed = staticmethod(lambda x: np.roll(x, 1))
+
+    with pytest.raises(ValueError, match="not the adjoint"):
+        recon.reconstruct(Rolled((8, 8), (64,)), np.ones(64))
