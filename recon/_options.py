@@ -6,6 +6,7 @@ Each is declared here alone. This module loads no heavy library, so that the hel
 from __future__ import annotations
 
 import os
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
@@ -437,6 +438,22 @@ class ScanRequest(Solving, Reading):
     threads: int | None = option(None, RUNNING, "The most threads to use. By default all cores.")
     scheduler: str | None = option(None, RUNNING, "Run on this Dask scheduler.", metavar="ADDRESS")
     client: Any = option(None, "", "A Dask client, in place of `scheduler`.")
+    memory: int | str | None = option(
+        None,
+        RUNNING,
+        "The bytes for the arrays of a solve, such as 500M or 4G. A cone that needs more is solved "
+        "in slabs. By default half of the machine's.",
+    )
+
+    @property
+    def budget(self) -> int | None:
+        """`memory`, in bytes."""
+        if self.memory is None:
+            return None
+        found = re.fullmatch(r"(\d+\.?\d*(?:e\+?\d\d?)?) ?([kmgt]?)b?", str(self.memory).lower())
+        if not found or not (size := int(float(found[1]) * 1000 ** " kmgt".index(found[2] or " "))):
+            raise ValueError(f"`memory` must be bytes, or such as 500M or 4G, not {self.memory!r}")
+        return size
 
     @property
     def lifts_bound(self) -> bool:

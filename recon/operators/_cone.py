@@ -28,7 +28,7 @@ _REAL_OBJECT = 0.11
 # Predicting a real object rewards some ringing, which its means lack. Against the best predictor,
 # this factor on the strength gains up to 1.5 dB, loses up to 0.4, and halves the sweeps.
 _FOR_MEANS = 2.0
-_IN_SHADOW = 3.0  # the mean of rays that meet the object, over the noise in one
+_IN_SHADOW = 0.5  # the mean of rays that meet the object, over the noise in one
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +47,7 @@ class Cone:
     pixel_size: float
     lift: float = 0.0
     is_fan: bool = False  # one slice and one row, so that the slice stands for a prism
+    is_part: bool = False  # of a longer volume, whose other slices its rays cross too
 
     @property
     def turns(self) -> Array:
@@ -106,6 +107,11 @@ class Cone:
         depths = self.source_distance + np.array([-1, 1]) * self.radius
         seen = np.outer(ends, depths) / self.detector_distance
         return float(seen.min()), float(seen.max())
+
+    def margin(self, rows: slice) -> int:
+        """The further slices at each end that would hold all that these rows see."""
+        reach = np.abs(np.array(self.heights_seen(rows)) - self.lift).max() / self.pixel_size
+        return max(0, math.ceil(reach - self.shape[0] / 2))
 
     def slices_seen(self, rows: slice) -> slice:
         low, high = (np.array(self.heights_seen(rows)) - self.lift) / self.pixel_size
@@ -196,9 +202,8 @@ class ConeOperator(ColumnOperator):
         seen = slice(max(rows[0] - 1, 0), min(rows[-1] + 2, data.shape[1]))
         lines = data[views][:, [seen.start, seen.stop - 1]].astype(float)
         noise = np.median(np.abs(np.diff(lines, 2))) / 1.5 if data.shape[2] > 2 else 0.0
-        reach = np.abs(np.array(cone.heights_seen(seen)) - cone.lift).max() / cone.pixel_size
-        margin = math.ceil(reach - cone.shape[0] / 2)
-        if margin <= 0 or np.abs(lines.mean(axis=(0, 2))).max() <= _IN_SHADOW * noise:
+        goes_on = cone.is_part or np.abs(lines.mean(axis=(0, 2))).max() > _IN_SHADOW * noise
+        if not goes_on or not (margin := cone.margin(seen)):
             return Related(self)
         mask = np.zeros((data.shape[1], 1), bool)
         mask[seen] = True

@@ -30,13 +30,13 @@ class Job:
         """Add the slices that `store` lacks, and return the last slab's result."""
         plan, count, streams = self.plan, self.plan.shape[0], self.plan.streams(self.solver)
         self._verify(store)
+        first = next((index for index in range(count) if index not in store), count)
+        slabs = plan.slabs(first, self.solver, cores_of(client))
+        slabs = [slab for slab in slabs if not all(index in store for index in slab)]
         if streams:
             store.chosen = store.chosen if len(store) else plan.volume_choices(self.solver)
             self.solver = replace(self.solver, **store.chosen)
             progress(len(store), count)
-        first = next((index for index in range(count) if index not in store), count)
-        slabs = plan.slabs(first, self.solver, cores_of(client))
-        slabs = [slab for slab in slabs if not all(index in store for index in slab)]
         tasks = map(self.slab, slabs, [*slabs[1:], None])
         work, result = partial(_solve, self.solver, None if streams else observers), None
         with closing(spread(work, tasks, min(len(slabs), plan.slabs_at_once), client)) as outcomes:

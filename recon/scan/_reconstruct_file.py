@@ -88,6 +88,7 @@ def reconstruct_file(request: ScanRequest) -> ScanResult:
         # A method that ignores the sign must not hide a wrong one, so only bounds allow it.
         signed = not isinstance(bounds, str | None) and (bounds[0] is None or np.min(bounds[0]) < 0)
         plan = opened(request, notes, bool(signed), partial(_admit, request, notes))
+        plan.memory, plan.is_spread = request.budget, client is not None
         job = Job(
             plan, settings_for(request.method, {**keywords, "stop": request.rule(plan.noise_norm)})
         )
@@ -113,12 +114,15 @@ def _admit(request: ScanRequest, notes: Notes, scan: Scan, is_cone: bool) -> Non
             )
     if not request.coupled and (not is_cone or request.method == "fbp"):
         return
-    otherwise = 'use `method="fbp"`' if is_cone else "leave out `coupled`"
-    if request.scheduler or request.client:
+    asked, otherwise = request, 'use `method="fbp"`' if is_cone else "leave out `coupled`"
+    if is_cone:  # it is solved in slabs, so only the thinnest must fit
+        rows = Reader(scan, request, False).rows
+        asked = replace(request, slices=rows[-1] if rows.step > 0 else request.slices)
+    elif request.scheduler or request.client:
         raise ValueError(
             f"this volume is solved at once, on one machine; leave out `scheduler`, or {otherwise}"
         )
-    if refusal := lack_of_room(scan, request, is_cone, otherwise):
+    if refusal := _lack_of_room(scan, asked, is_cone, otherwise):
         if not request.preview:
             raise ValueError(refusal)
         notes.warn(refusal)
@@ -170,9 +174,9 @@ def _bytes(scan: Scan, asked: Reading, is_cone: bool) -> int:
     return volume_bytes(slices * area, len(reader.views) * rows * rays)
 
 
-def lack_of_room(scan: Scan, asked: Reading, is_cone: bool, otherwise: str) -> str | None:
+def _lack_of_room(scan: Scan, asked: ScanRequest, is_cone: bool, otherwise: str) -> str | None:
     """The refusal, if any. It names the least `bin` that would fit, and then `otherwise`."""
-    size, limit = _bytes(scan, asked, is_cone), memory_limit() / 2
+    size, limit = _bytes(scan, asked, is_cone), asked.budget or memory_limit() / 2
     if size <= limit:
         return None
     remedy = "a larger `bin` and `pixel_size`, a smaller `size`"
@@ -181,8 +185,8 @@ def lack_of_room(scan: Scan, asked: Reading, is_cone: bool, otherwise: str) -> s
             if _bytes(scan, replace(asked, bin=binning), is_cone) <= limit:
                 remedy = f"`bin={binning}`, which would fit"
                 break
+    source = "`memory`" if asked.budget else "half of the memory"
     return (
-        f"an iterative reconstruction of this volume would take about {size / 1e9:,.1f} GB, and "
-        f"the limit is {limit / 1e9:.1f} GB (half of the memory); give {remedy}, or fewer "
-        f"`slices`, or {otherwise}"
+        f"an iterative reconstruction would take about {size / 1e6:,.0f} MB at once, and the limit "
+        f"is {limit / 1e6:,.0f} MB ({source}); give {remedy}, or fewer `slices`, or {otherwise}"
     )

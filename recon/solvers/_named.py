@@ -8,6 +8,7 @@ import numpy as np
 
 from recon._core import Array, choice
 from recon.geometry import Geometry
+from recon.operators import Operator
 from recon.solvers._result import Result
 from recon.solvers._settings import Observers, Settings
 from recon.solvers._solve import checked_settings, solve_with
@@ -49,7 +50,7 @@ def run_named(
 
 
 def volume_choices(
-    geometry: Geometry, data: Array, weights: Array, settings: Settings
+    geometry: Geometry | Operator, data: Array, weights: Array, settings: Settings
 ) -> Mapping[str, Any]:
     """The keywords that one slice settles for a whole volume."""
     if not isinstance(settings, RegularisedSettings):

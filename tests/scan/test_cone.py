@@ -260,3 +260,29 @@ def test_a_scanners_cone_stays_one_when_its_distances_are_given(tmp_path):
     )
     assert given.settings["beam"] == "cone"
     np.testing.assert_array_equal(given.x, plain.x)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"method": "rrs-tv", "prior": "tv", "corner": 0}, {"method": "ossart", "sweeps": 3}],
+    ids=["rrs-tv", "ossart"],
+)
+def test_slabs_within_a_budget_give_the_whole_and_resume(plain, tmp_path, options):
+    def stop(done, total):
+        if done:
+            raise KeyboardInterrupt
+
+    whole, options = run(plain, **KNOWN, **options).x, {**KNOWN, **options, "memory": "1.8M"}
+    with pytest.raises(KeyboardInterrupt):
+        run(plain, output=tmp_path / "v.npy", page=False, progress=stop, **options)
+    found = run(plain, output=tmp_path / "v.npy", page=False, **options)
+    assert 0 < found.work.resumed_slices < N
+    assert recon.snr(truth(), found.x) > recon.snr(truth(), whole) - 0.3
+    errors, usual = (np.square(x - truth()).sum(axis=(1, 2)) for x in (found.x, whole))
+    assert (errors < usual + 0.2 * usual.max()).all()  # no slice is a seam
+
+
+@pytest.mark.parametrize(("memory", "words"), [("lots", "500M or 4G"), (1000, "`memory`")])
+def test_an_impossible_budget_is_refused(plain, memory, words):
+    with pytest.raises(ValueError, match=words):
+        run(plain, method="rrs-tv", memory=memory)

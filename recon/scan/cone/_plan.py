@@ -1,7 +1,7 @@
 """A cone beam, whose axis is found on a binned copy of all rows, and whose slabs share rows."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -42,7 +42,15 @@ from recon.scan.plan import (
     require_range,
     rough_calibration,
 )
-from recon.solvers import Observers, RegularisedSettings, Result, Settings, StopReason
+from recon.solvers import (
+    Observers,
+    RegularisedSettings,
+    Result,
+    Settings,
+    StopReason,
+    volume_choices,
+)
+from recon.solvers.regularised import volume_bytes
 
 _SURVEY_BINS, _SURVEY_VIEWS, _PREVIEW_BINS = 256, 120, 128
 _CHECK = 48, 60  # the rays and views of the fit that checks the geometry
@@ -51,6 +59,7 @@ _LEAST_TILT, _LARGEST_TILT = 0.04, 45.0  # degrees; less is not worth the blur o
 SLAB_BYTES = 2**30  # for a slab and its rows, or an eighth of the memory if that is less
 # Thin slabs lose little in a kill, but each filters again the rows that it shares with the next.
 _SLABS, _FEWEST_SLICES, _MOST_SLICES = 4, 8, 128
+_OVERLAP = 6  # slices at each end of a slab, beyond which the prior leaves no seam
 _START_BLUR = 1.5  # voxels; it leaves the detail, and the noise, to the method
 _SECONDS_A_VOXEL_AND_VIEW, _SECONDS_A_RAY, _USUAL_SWEEPS = 2e-9, 3e-7, 20  # on one core
 
@@ -112,44 +121,69 @@ class AlignedCone(MeasuredPlan):
         return self.reader.to_file(across / self._pitches[1] / self.reader.binning - 0.5)
 
     def streams(self, solver: Settings) -> bool:
-        return solver.name == "fbp"
+        if solver.name == "fbp" or self.is_spread:
+            return True
+        return self._bytes(range(self.shape[0]), solver) > self._budget(solver)
 
     def slabs(self, first: int, solver: Settings, cores: int) -> list[range]:
-        slices, budget = range(first, self.shape[0]), min(SLAB_BYTES, memory_limit() // 8)
+        slices, is_fdk, budget = (
+            range(first, self.shape[0]),
+            solver.name == "fbp",
+            self._budget(solver),
+        )
         if not self.streams(solver) or not slices:
-            return [slices]
+            return [slices] if slices else []
         height = int(np.clip(-(-self.shape[0] // _SLABS), _FEWEST_SLICES, _MOST_SLICES))
+        height = height if is_fdk or self.is_spread else len(slices)
         while True:
             slabs = [slices[at : at + height] for at in range(0, len(slices), height)]
-            size = max(map(self._bytes, slabs))
+            size = max(self._bytes(slab, solver) for slab in slabs)
             # Once the shared rows take most of it, thinner slabs only cost time.
-            least = max(self._bytes(slab[:1]) for slab in (slabs[0], slabs[-1]))
-            if size <= max(budget, 1.2 * least) or height == 1:
+            least = max(self._bytes(slab[:1], solver) for slab in (slabs[0], slabs[-1]))
+            if size <= max(budget, 0 if self.memory else 1.2 * least) or height == 1:
                 break
-            height = height * 3 // 4
+            height = min(height - 1, -(-len(slices) // (len(slabs) + 1)))
         require_memory(size, "one slab and the rows that it needs", "give a larger `bin`")
+        if self.memory and size > self.memory:
+            raise ValueError(
+                f"even one slice and the rows that it needs take {size / 1e6:,.0f} MB; give more "
+                "`memory`, or a larger `bin`"
+            )
         self._notes.add(
-            f"FDK runs in slabs of up to {len(slabs[0])} slices, which take about "
-            f"{math.ceil(size / 1e6):,} MB with their rows."
+            f"{'FDK' if is_fdk else 'The solver'} runs in slabs of up to {len(slabs[0])} slices, "
+            f"which take about {math.ceil(size / 1e6):,} MB with their rows."
         )
         return slabs
 
+    def volume_choices(self, solver: Settings) -> Mapping[str, Any]:
+        """On one slice and its neighbours, as near the source's plane as the sample allows."""
+        if not isinstance(solver, RegularisedSettings):
+            return {}
+        height = (
+            (self.sample - self._row_center) * self.cone.spacing[0] * np.divide(*self._distances)
+        )
+        place = (height - self.cone.lift) / self.pixel_size + self.cone.shape[0] / 2
+        index = int(np.clip(place // self._rows.step, 0, self.shape[0] - 1))
+        slices = range(index, index + 1)
+        slab = self.slab(slices, self.read(self.rows_for(slices, solver)), solver)
+        return volume_choices(slab.system, slab.data, slab.usable.astype("f4"), solver)
+
     def rows_for(self, slices: range, solver: Settings) -> range:
-        return self._part(slices, cropped=self.streams(solver))[1]
+        return self._part(slices, solver)[1]
 
     def slab(self, slices: range, rows: Iterable[Sinogram], solver: Settings) -> Slab:
         """An iterative method gets an upright detector, and all slices that the rows see."""
-        cone, step = self._part(slices, cropped=self.streams(solver))[0], self._rows.step
+        cone, _, own = self._part(slices, solver)
         data = np.empty((len(cone.angles), *cone.detector_shape), "f4")
         usable = np.empty(data.shape, bool)
         for index, row in enumerate(rows):
             data[:, index], usable[:, index] = row.data, row.usable
-        if self.streams(solver):
-            return _FdkSlab(cone, data, np.ones(1, bool), (slice(None, None, step),))
+        if solver.name == "fbp":
+            return _FdkSlab(cone, data, np.ones(1, bool), (own,))
         if cone.tilt:
             _stand_upright(data, usable, cone)
             cone = replace(cone, tilt=0.0)
-        operator, kept = cone_operator(cone), (slice(None, None, step), *self.crop)
+        operator, kept = cone_operator(cone), (own, *self.crop)
         # The regularised solver extends the volume itself, and leaves out the rows beyond it.
         longer = None if isinstance(solver, RegularisedSettings) else operator.extended(data)
         if longer is None or longer.operator is operator:
@@ -162,14 +196,13 @@ class AlignedCone(MeasuredPlan):
             # Few rays cross the further slices. From 0, and with no prior to fill those slices,
             # their matter would pile up in the last ones that are kept.
             start = ndimage.gaussian_filter(Fdk(cone)(data), _START_BLUR)
-            self._notes.add(
-                "The object goes on beyond the slices, so the start is a blurred FDK volume."
-            )
+            note = "The object goes on beyond the slices, so the start is a blurred FDK volume."
+            self._notes.add(*{note} - {*self._notes.lines})
         return Slab(
             cone_operator(cone),
             data,
             usable[:, part],
-            (slice(margin, -margin, step), *self.crop),
+            (slice(margin + own.start, margin + own.stop, own.step), *self.crop),
             start,
         )
 
@@ -204,7 +237,7 @@ class AlignedCone(MeasuredPlan):
         )
         volume = Fdk(cone, solver.get("filter") or "ramp")(small.data)
         is_fdk = solver.name == "fbp"
-        solved, rows = self._part(range(self.shape[0]), cropped=is_fdk)
+        solved, rows = self._part(range(self.shape[0]), solver)[:2]
         sweeps = _USUAL_SWEEPS
         if not isinstance(solver, RegularisedSettings):
             sweeps = solver.get("sweeps") or sweeps
@@ -238,19 +271,35 @@ class AlignedCone(MeasuredPlan):
             is_binned=True,
         )
 
-    def _part(self, slab: range, cropped: bool = True) -> tuple[Cone, range]:
-        """The cone from the first to the last of these kept slices, and the rows that it needs."""
-        cone, step = self.cone, self._rows.step
-        if cropped:  # FDK finds each voxel by itself, so it needs no margins
-            cone = replace(cone, shape=(cone.shape[0], *self.shape[1:]))
-        slices = slice(slab[0] * step, slab[-1] * step + 1)
+    def _part(self, slab: range, solver: Settings) -> tuple[Cone, range, slice]:
+        """The cone that is solved for these slices, its rows, and their place in it."""
+        cone, step, overlap = self.cone, self._rows.step, _OVERLAP
+        if solver.name == "fbp":  # it finds each voxel by itself, so it needs no margins
+            cone, overlap = replace(cone, shape=(cone.shape[0], *self.shape[1:])), 0
+        first, last = slab[0] * step, slab[-1] * step + 1
+        slices = slice(max(first - overlap, 0), min(last + overlap, cone.shape[0]))
         rows = cone.rows_needed(slices)
-        return cone.part(slices, rows), range(rows.start, rows.stop)
+        part = replace(cone.part(slices, rows), is_part=rows != slice(0, self.reader.count))
+        return (
+            part,
+            range(rows.start, rows.stop),
+            slice(first - slices.start, last - slices.start, step),
+        )
 
-    def _bytes(self, slab: range) -> int:
-        """The rows are held twice, and so are the slices."""
-        cone = self._part(slab)[0]
-        return 8 * (len(cone.angles) * math.prod(cone.detector_shape) + math.prod(cone.shape))
+    def _bytes(self, slab: range, solver: Settings) -> int:
+        """FDK holds the rows twice, and so the slices. A slab's rows are held for the next too."""
+        cone = self._part(slab, solver)[0]
+        rays, (slices, *plane) = len(cone.angles) * math.prod(cone.detector_shape), cone.shape
+        if solver.name == "fbp":
+            return 8 * (rays + math.prod(cone.shape))
+        held = 0 if len(slab) == self.shape[0] else 5 * rays
+        return volume_bytes((slices + 2 * cone.margin(slice(None))) * math.prod(plane), rays) + held
+
+    def _budget(self, solver: Settings) -> int:
+        usual = (
+            min(SLAB_BYTES, memory_limit() // 8) if solver.name == "fbp" else memory_limit() // 2
+        )
+        return self.memory or usual
 
     @cached_property
     def _outline(self) -> Array:
@@ -409,7 +458,9 @@ class AlignedCone(MeasuredPlan):
         )
         self._notes.add(*lines, f"A cone beam: {size_and_unit.strip()}.")
         # These are the arguments of a `ConeBeam`, whose volume is centred on the source's plane.
-        arguments = {k: v for k, v in vars(self.cone).items() if k not in ("lift", "is_fan")}
+        arguments = {
+            k: v for k, v in vars(self.cone).items() if k not in ("lift", "is_fan", "is_part")
+        }
         self.settings = self._saved(
             rows, center=self._center, tilt=self._tilt, clockwise=found.clockwise
         )

@@ -68,6 +68,8 @@ class Plan(ABC):
     files: list[Path]
     settings: dict[str, Any]  # how it was read, as that is saved with the result
     slice_spacing: float | None = None
+    memory: int | None = None  # the bytes that a solve may take, if they are given
+    is_spread = False  # whether a cluster solves it
     slabs_at_once = 2**30  # on this machine
     truth: Array | None = None  # only simulated data know this and the next
     noise_norm: float | None = None

@@ -204,7 +204,7 @@ def reconstruct_with(
 
 
 def automatic_choices(
-    geometry: Geometry, data: ArrayLike, settings: RegularisedSettings
+    geometry: Geometry | Operator, data: ArrayLike, settings: RegularisedSettings
 ) -> Mapping[str, Any]:
     """The keywords that one slice chooses for a volume. Each slice looks for its own outliers."""
     chosen = _choices(prepared(geometry, data, settings), settings)[1]
