@@ -27,7 +27,9 @@ from recon._core._jit import (
 from recon._core._keywords import (
     called_as as called_as,
     declared as declared,
+    keywords as keywords,
     option as option,
+    option_of as option_of,
     require_known as require_known,
     suggesting as suggesting,
 )

@@ -35,6 +35,17 @@ def declared(kind: Any) -> dict[str, tuple[Any, Declared]]:
     return {f.name: (f, f.metadata["declared"]) for f in fields(kind) if f.metadata}
 
 
+def option_of(kind: Any, name: str) -> Any:
+    """The field of an option that `kind` declares, for another dataclass."""
+    own = declared(kind)[name][0]
+    return field(default=own.default, metadata=own.metadata)
+
+
+def keywords(given: object, *groups: type) -> dict[str, Any]:
+    """The values of the fields of these dataclasses, by name."""
+    return {own.name: getattr(given, own.name) for group in groups for own in fields(group)}
+
+
 def _described(kind: Any) -> str:
     """The numpydoc entries of its options, in the order of its signature."""
     options, lines = declared(kind), []

@@ -5,8 +5,8 @@ import re
 import shlex
 import textwrap
 from collections.abc import Callable, Collection
-from dataclasses import fields
 from functools import partial, wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -14,7 +14,7 @@ from typer import Option
 from typer.core import TyperCommand
 
 from recon._core import COMMAND_LINE, WORDING, declared
-from recon._options import AUTO_OR_NUMBERS, GROUPS
+from recon._options import AUTO_OR_NUMBERS, GROUPS, LIST
 from recon.cli._wording import Wording
 
 # Each declares an option in one group of the help.
@@ -22,10 +22,7 @@ Input, Where, Correction, How, Out, Runs = (
     partial(Option, rich_help_panel=group) for group in GROUPS
 )
 
-# The metavar of values parted by commas, which may also be given by repeating the flag.
-LIST = "LIST"
-
-_TYPES = {"bool": bool, "float": float} | dict.fromkeys(
+_TYPES = {"bool": bool, "float": float, "Path": Path} | dict.fromkeys(
     ["int", "int | Seed", "int | RestartLength"], int
 )
 _AUTO_OR_NUMBERS = re.compile(r"auto|none|-?\.?\d[\d.eE+-]*|.*\d,[\d.,eE+ -]*")
@@ -115,15 +112,10 @@ def with_options_of(
             function(flags(**values), given)
 
         own = list(inspect.signature(flags).parameters.values())
-        vars(command)["__signature__"] = inspect.Signature([*options, *own])
+        vars(command)["__signature__"] = inspect.Signature([*own, *options])
         return command
 
     return decorate
-
-
-def keywords(flags: object, *groups: type) -> dict[str, Any]:
-    """The flags of these groups, as keywords of the library."""
-    return {field.name: getattr(flags, field.name) for group in groups for field in fields(group)}
 
 
 def only_if_given(context: typer.Context, parameter: typer.CallbackParam, value: Any) -> Any:

@@ -2,30 +2,25 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from recon._core import (
     Notes,
-    called_as,
     cluster,
     fraction,
+    keywords,
     listed,
     thread_limit,
 )
-from recon._options import Reading, SystemRequest
-from recon.cli._command import LIST, How, Input, Out, flag, keywords
+from recon._options import LIST, CompareRequest, Design
+from recon.cli._command import Input, Out, with_options_of
 from recon.cli._flags import (
     SYSTEMS_HELP,
     MethodsFlags,
     PanelFlags,
-    PixelOrder,
     Printing,
-    Projection,
     SceneFlags,
-    Seed,
-    Solution,
     SummaryFlags,
-    Workers,
 )
 from recon.cli._report import Report
 
@@ -34,10 +29,7 @@ recon compare --methods rrs,rrs:tail=0.5,mine.py:mine --q 5 --vary views=30,60 -
 
 
 @dataclass(frozen=True, kw_only=True)
-class _CompareOptions(SummaryFlags, MethodsFlags):
-    output: Annotated[
-        Path | None, Out("--output", "-o", help="Folder for the results. [default: results]")
-    ] = None
+class _CompareFlags(Printing, PanelFlags, SceneFlags, SummaryFlags, MethodsFlags):
     phantom: Annotated[
         str | None,
         Input(metavar=LIST, help="Names, such as shepp_logan,smooth; grains:20 is twenty draws."),
@@ -52,52 +44,14 @@ class _CompareOptions(SummaryFlags, MethodsFlags):
             help=f"In place of phantoms, a scan's file or a system; may be repeated. {SYSTEMS_HELP}"
         ),
     ] = None
-    solution: Solution = "ones"
-    noise: Annotated[
-        str | None, Input(metavar=LIST, help="Relative noise levels. [default: 0.01]")
-    ] = None
-    photons: Annotated[
-        str | None, Input(metavar=LIST, help="Photon counts, for Poisson noise instead.")
-    ] = None
-    attenuation: Annotated[
-        float | None, Input(help="With --photons, the largest line integral. [default: 2]")
-    ] = None
-    outliers: Annotated[
-        str | None, Input(metavar=LIST, help="Shares of the data that are off by about their RMS.")
-    ] = None
-    matrix_noise: Annotated[
-        str | None, Input(metavar=LIST, help="Relative levels of noise in the matrix.")
-    ] = None
-    sweeps: Annotated[int | None, How(help="The budget, in passes over the rows.")] = 100
-    seconds: Annotated[float | None, How(help="A budget of time, in place of sweeps.")] = None
-    trials: Annotated[int, How(help="Draws of the noise and the row order.")] = 3
-    held_out: Annotated[
-        float | None,
-        How(help="The share of the views to hide and predict. [default: 0.2 for a scan, else 0]"),
-    ] = None
     export: Annotated[
         Path | None,
         Out(help="Also write the first trial's A, b, x and estimates to a .mat or .npz."),
     ] = None
 
 
-@dataclass(frozen=True, kw_only=True)
-class _OfFiles:
-    shape: Annotated[str | None, flag(SystemRequest, "shape")] = None
-    pixel_order: PixelOrder = None
-    bin: Annotated[int, flag(Reading, "bin")] = 1
-    slices: Annotated[str | None, flag(Reading, "slices")] = None
-    center: Annotated[float | None, flag(Reading, "center")] = None
-
-
-@dataclass(frozen=True, kw_only=True)
-class _CompareFlags(Printing, Workers, PanelFlags, _OfFiles, SceneFlags, _CompareOptions):
-    projection: Projection = "same"
-    seed: Seed = 0
-
-
-@called_as(_CompareFlags)
-def compare(flags: _CompareFlags) -> None:
+@with_options_of(CompareRequest, _CompareFlags)
+def compare(flags: _CompareFlags, given: dict[str, Any]) -> None:
     """Compare methods and their options on noisy data: tables, figures and index.html.
 
     The defaults are the paper's experiment, on 50 x 50 pixels. Lists are parted by commas. --vary
@@ -105,7 +59,7 @@ def compare(flags: _CompareFlags) -> None:
     same folder reuses the runs of the built-in methods, and runs your own code again. A cone has
     32 x 32 x 32 voxels and 25 views by default.
     """
-    from recon.study import Design, Running, Scene, run_study
+    from recon.study import Running, Scene, run_study
     from recon.study.methods import parse_vary, restart_length
     from recon.study.report import FigureOptions, Folder
 
@@ -117,38 +71,29 @@ def compare(flags: _CompareFlags) -> None:
     geometries, objects = ({}, {}) if flags.system else scene.build(Notes(report.note), vary)
     if geometries:
         vary.pop("geometry", None)
+    threads, reuse = given.pop("threads"), given.pop("reuse")
+    for name, kind in {"q": restart_length, "photons": float}.items():
+        given[name] = listed(given[name], kind, name)
+    for name in ("noise", "outliers", "matrix_noise"):
+        given[name] = listed(given[name], fraction, name)
     design = Design(
         flags.system or (geometries if len(geometries) > 1 else geometries.popitem()[1]),
         objects or None,
         methods=flags.methods,
-        q=listed(flags.q, restart_length, "q"),
         vary=vary,
-        noise=listed(flags.noise, fraction, "noise"),
-        photons=listed(flags.photons, float, "photons"),
-        outliers=listed(flags.outliers, fraction, "outliers"),
-        matrix_noise=listed(flags.matrix_noise, fraction, "matrix_noise"),
-        solution=flags.solution,
-        seconds=flags.seconds,
-        projection=flags.projection,
-        sweeps=flags.sweeps or 0,
-        trials=flags.trials,
         seed=flags.seed,
-        held_out=flags.held_out,
         scores=flags.score,
-        attenuation=flags.attenuation,
-        dataset=flags.dataset,
-        right_side=flags.right_side,
-        **keywords(flags, _OfFiles, SummaryFlags),
+        **given | keywords(flags, SummaryFlags),
     )
     inputs = [*scene.files(), *map(Path, flags.system or ())]
     look = FigureOptions(**keywords(flags, PanelFlags))
     with (
         Folder.claimed(flags.output, "study.npz", inputs) as folder,
-        thread_limit(flags.threads),
+        thread_limit(threads),
         cluster(flags.scheduler) as client,
         report.progress("Solving") as progress,
     ):
-        running = Running(client, progress, flags.reuse)
+        running = Running(client, progress, reuse)
         study, files = run_study(design, folder, look, running, report.note, flags.export)
     about: dict[str, object] = {"systems": study.settings["systems"]}
     if not flags.system:

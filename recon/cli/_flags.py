@@ -8,20 +8,23 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from recon._options import Reading, ScanRequest, Solving, SystemRequest
-from recon.cli._command import LIST, How, Input, Out, Runs, Where, flag, only_if_given
+from recon._options import (
+    LIST,
+    CompareRequest,
+    Design,
+    Reading,
+    ScanRequest,
+    Solving,
+    SystemRequest,
+)
+from recon.cli._command import How, Input, Out, Runs, Where, flag, only_if_given
 
 Seed = Annotated[int, flag(Solving, "seed")]
 Dataset = Annotated[str | None, flag(Reading, "dataset")]
 Output = Annotated[Path | None, flag(ScanRequest, "output")]
 PixelOrder = Annotated[str | None, flag(SystemRequest, "pixel_order")]
-Size = Annotated[int | None, Where(min=1, help="Pixels along the longer side of the image.")]
-Reuse = Annotated[
-    bool,
-    Runs("--reuse", help="Also take the kept runs of your own code, which must be unchanged."),
-]
-_WIDTH_HELP = "Of figures: single, double, or inches."
-Width = Annotated[str, Out(help=_WIDTH_HELP)]
+Reuse = Annotated[bool, flag(CompareRequest, "reuse")]
+Projection = Annotated[str, flag(CompareRequest, "projection")]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,7 +45,7 @@ class SceneFlags:
         str,
         Where(metavar=LIST, help="parallel, seismic, fan, fan-curved, cone, fresnel or spherical."),
     ] = "parallel"
-    size: Size = None
+    size: Annotated[int | None, Where(min=1, help="Pixels along the image's longer side.")] = None
     views: Annotated[int | None, Where(min=1, help="The number of angles, or of sources.")] = None
     rays: Annotated[int | None, Where(min=1, help="The number of bins, or of receivers.")] = None
     span: Annotated[
@@ -51,14 +54,11 @@ class SceneFlags:
     model: Annotated[str, Where(help="line (exact lengths) or linear (interpolation).")] = "line"
 
 
-Projection = Annotated[
-    str, Where(help="Data from the same model, a fine grid, or exact integrals: same, fine, exact.")
-]
-
-
 @dataclass(frozen=True, kw_only=True)
 class TypeFlags:
-    width: Annotated[str | None, Out(callback=only_if_given, help=_WIDTH_HELP)] = "double"
+    width: Annotated[
+        str | None, Out(callback=only_if_given, help="Of figures: single, double, or inches.")
+    ] = "double"
     font_size: Annotated[float | None, Out(help="Of figures, in points. [default: 8]")] = None
     serif: Annotated[bool, Out("--serif", help="Set figures in type with serifs.")] = False
     math: Annotated[bool, Out("--math", help="Set $...$ in labels as formulas.")] = False
@@ -85,13 +85,8 @@ class PanelFlags(TypeFlags):
 
 @dataclass(frozen=True, kw_only=True)
 class SummaryFlags:
-    pool: Annotated[
-        bool, Out("--pool", help="Take means over the images, not over the trials.")
-    ] = False
-    tuned: Annotated[
-        bool,
-        Out("--tuned", help="Show each method at its best varied values, picked with the truth."),
-    ] = False
+    pool: Annotated[bool, flag(Design, "pool")] = False
+    tuned: Annotated[bool, flag(Design, "tuned")] = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,9 +107,6 @@ SYSTEMS_HELP = (
     "A file, FILE.py:FUNCTION, gaussian:MxN, uniform:MxN,C, conditioned:MxN,KAPPA, "
     "sparse:MxN,DENSITY or bibd:V,K."
 )
-Solution = Annotated[
-    str, Input(help="The x of b = Ax, for a system without a b: ones, random or sparse:K.")
-]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,9 +119,6 @@ class MethodsFlags:
             "rrs:tail=0.5:label=Mine.",
         ),
     ] = "rs,rrs"
-    q: Annotated[
-        str | None, How("--q", metavar=LIST, help="Values of q. [default: 5,10,20 for rrs]")
-    ] = None
     vary: Annotated[
         list[str] | None, How(metavar="NAME=LIST", help="Sweep an option; several give their grid.")
     ] = None
@@ -137,6 +126,8 @@ class MethodsFlags:
         list[str] | None,
         How(metavar="FILE.py:NAME", help="Your own score, f(truth, estimate); may be repeated."),
     ] = None
-    reuse: Reuse = False
-    dataset: Dataset = None
-    right_side: Annotated[str | None, flag(SystemRequest, "right_side")] = None
+    output: Annotated[
+        Path | None, Out("--output", "-o", help="Folder for the results. [default: results]")
+    ] = None
+    seed: Seed = 0
+    scheduler: Annotated[str | None, flag(ScanRequest, "scheduler")] = None

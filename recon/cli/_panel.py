@@ -6,8 +6,8 @@ from typing import Annotated
 
 from typer import Argument
 
-from recon._core import PAGE_HEIGHT, called_as
-from recon.cli._command import Input, Out, keywords, only_if_given
+from recon._core import PAGE_HEIGHT, called_as, keywords
+from recon.cli._command import Input, Out, only_if_given
 from recon.cli._flags import ChoiceFlags, Output, PanelFlags, Printing
 from recon.cli._report import Report
 

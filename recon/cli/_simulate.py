@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
-from recon._core import called_as, fraction, listed
-from recon.cli._command import Input, Out, keywords
+from recon._core import called_as, fraction, keywords, listed
+from recon.cli._command import Input, Out
 from recon.cli._flags import PixelOrder, Printing, Projection, SceneFlags, Seed
 from recon.cli._report import Report
 

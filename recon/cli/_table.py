@@ -7,7 +7,8 @@ from typing import Annotated
 from typer import Argument
 
 from recon._core import called_as, listed
-from recon.cli._command import LIST, Out
+from recon._options import LIST
+from recon.cli._command import Out
 from recon.cli._flags import ChoiceFlags, Output, Printing
 from recon.cli._report import Report
 

@@ -1,27 +1,25 @@
 """`compare`: every method on the same noisy data, trial after trial."""
 
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from recon._core import (
-    FileName,
     Notes,
     Notify,
-    Seed,
+    called_as,
     choice,
     integer,
+    keywords,
     listed,
     positive,
-    suggesting,
     thread_limit,
 )
+from recon._options import CompareRequest, Comparison, Design, FileOptions
 from recon.geometry import Geometry
 from recon.io import as_plain, check_output, checked_suffix
 from recon.solvers import DEFAULT_METHOD
@@ -33,16 +31,13 @@ from recon.study.cases import (
     LEVELS,
     SCENES,
     CaseGrid,
-    FileOptions,
     described_cases,
     named_sources,
     one_step_remarks,
 )
 from recon.study.methods import (
-    Methods,
     Runner,
     Variant,
-    Vary,
     checked_vary,
     count_variants,
     listed_methods,
@@ -69,48 +64,17 @@ from recon.study.runs import (
 
 _NEGATIVE = 0.01  # of the truth's range: more than this below 0 is not rounding
 _SOLVED = 1e-6  # an ERR
-_SWEEPS = 100
 _ALWAYS_OF_CASES = ("views", "rays", "size", "noise", "photons")
 
 
-@suggesting
-def compare(
-    geometry: Any,
-    phantoms: FileName | Sequence[str] | Mapping[str, str | ArrayLike] | ArrayLike | None = None,
-    *,
-    methods: Methods = ("rs", "rrs"),
-    q: int | Sequence[int] | None = None,
-    noise: float | Sequence[float] | None = None,
-    photons: float | Sequence[float] | None = None,
-    projection: str = "same",
-    sweeps: int = _SWEEPS,
-    trials: int = 3,
-    seed: Seed = None,
-    progress: Callable[[int, int], object] | None = None,
-    threads: int | None = None,
-    client: Any = None,
-    vary: Vary | None = None,
-    output: FileName | None = None,
-    seconds: float | None = None,
-    outliers: float | Sequence[float] | None = None,
-    matrix_noise: float | Sequence[float] | None = None,
-    solution: str = "ones",
-    held_out: float | None = None,
-    scores: Mapping[str, Callable[..., float] | str] | None = None,
-    attenuation: float | None = None,
-    reuse: bool = False,
-    dataset: str | None = None,
-    right_side: str | None = None,
-    shape: int | tuple[int, int] | None = None,
-    pixel_order: str | None = None,
-    bin: int = 1,
-    slices: slice | int | str | None = None,
-    center: float | None = None,
-) -> Study:
+@called_as(CompareRequest)
+def compare(request: CompareRequest) -> Study:
     """Score each method, and RRS at each q, on each phantom, system or scan.
 
     Within a trial all methods get the same noisy data, the same seed and the same budget. A
-    method that fails is named in a warning and scores NaN; the others are kept.
+    method that fails is named in a warning and scores NaN; the others are kept. Besides the options
+    of the methods, `vary` takes "sweeps", "geometry", "size", "views", "rays", "span",
+    "projection" and each kind of noise.
 
     Parameters
     ----------
@@ -121,68 +85,7 @@ def compare(
         Names in the package `phantoms`; "grains:20" for twenty draws of a random one; images
         (volumes for a cone beam); a file, a folder or a glob of pictures; or a dict of these by
         label.
-    methods : list or dict
-        Names of `solve`'s methods or "rrs-tv", your own functions and `Method` values; in a dict,
-        by label.
-    q : int or list of int, optional
-        The values for the methods that use it; for "rrs" by default 5, 10 and 20.
-    noise, photons : float or list of float, optional
-        As for `simulate`. On a system's own b the noise is added to what it has. A scan and an
-        exported trial get none by default.
-    projection : {"same", "fine", "exact"}
-        As for `simulate`.
-    sweeps : int
-        The budget, in passes over the rows.
-    trials : int
-        Draws of the noise and of the methods' random choices.
-    seed : int or numpy.random.Generator, optional
-        Of all of those draws.
-    progress : callable, optional
-        Is told the runs done and their total.
-    threads : int, optional
-        The most threads to use; by default all cores.
-    client : dask.distributed.Client, optional
-        A cluster to run on.
-    vary : dict, optional
-        The values of any option of the methods, or of "sweeps", "geometry", "size", "views",
-        "rays", "span", "projection" or a kind of noise. Several give their grid.
-    output : str or path, optional
-        A folder for the tables, the figures, index.html and study.toml. It also keeps each
-        finished run, so that a later call repeats only the runs with your own code.
-    seconds : float, optional
-        A budget of time in place of `sweeps`. Runs then take turns.
-    outliers : float or list of float, optional
-        The share of the data that is off by 0.5 to 1.5 times the RMS of b, either way.
-    matrix_noise : float or list of float, optional
-        The methods get A + E in place of A, with Gaussian E on the stored entries and
-        ``|E|_F = matrix_noise |A|_F``.
-    solution : {"ones", "random", "sparse:K"}
-        For systems, as for `converge`.
-    held_out : float, optional
-        The share of the views (of a matrix, the rows) that the methods do not see. The score
-        `held_out` is the SNR in dB with which they predict those data. By default 0.2 for a scan,
-        and otherwise none.
-    scores : dict, optional
-        Your own scores by name, each ``f(truth, estimate)``, ``f(truth, estimate, trial)`` or
-        "FILE.py:NAME". They are taken of every method, along the curve and at the end.
-    attenuation : float, optional
-        With `photons`, the largest line integral; by default 2.
-    reuse : bool
-        Take the runs with your own code from `output` too. Nothing checks that the code and its
-        files are unchanged.
-    dataset, right_side : str, optional
-        In a file with several arrays, the name of the matrix or the scan, and that of b.
-    shape : int or (int, int), optional
-        The rows and columns of the image, for a file that holds x as a vector.
-    pixel_order : {"rows", "columns"}, optional
-        How a file's images are flattened; by default as it states or as its x fits its b, else by
-        columns in a .mat.
-    bin : int
-        For a scan, as for `reconstruct_file`.
-    slices : slice, int or str, optional
-        For a scan, as for `reconstruct_file`. The middle one of them is taken.
-    center : float, optional
-        For a scan, as for `reconstruct_file`.
+    OPTIONS
 
     Returns
     -------
@@ -196,62 +99,11 @@ def compare(
     >>> study.differences("RS")[0]["low"] > 0
     True
     """
-    design = Design(
-        geometry,
-        phantoms,
-        methods=methods,
-        q=q,
-        vary=vary,
-        noise=noise,
-        photons=photons,
-        outliers=outliers,
-        matrix_noise=matrix_noise,
-        projection=projection,
-        solution=solution,
-        sweeps=sweeps,
-        seconds=seconds,
-        trials=trials,
-        seed=seed,
-        held_out=held_out,
-        scores=scores,
-        attenuation=attenuation,
-        dataset=dataset,
-        right_side=right_side,
-        shape=shape,
-        pixel_order=pixel_order,
-        bin=bin,
-        slices=slices,
-        center=center,
-    )
+    design, output = Design(**keywords(request, Comparison)), request.output
+    running = Running(request.client, request.progress, request.reuse)
     place = nullcontext() if output is None else Folder.claimed(Path(output), "study.npz")
-    with thread_limit(threads), place as folder:
-        return run_study(design, folder, FigureOptions(), Running(client, progress, reuse))[0]
-
-
-@dataclass(frozen=True, eq=False)
-class Design(FileOptions):
-    """The keywords of `compare`. With `pool` and `tuned`, the folder's tables are such."""
-
-    geometry: Any
-    phantoms: Any = None
-    methods: Methods = ("rs", "rrs")
-    q: Any = None
-    vary: Vary | None = None
-    noise: Any = None
-    photons: Any = None
-    outliers: Any = None
-    matrix_noise: Any = None
-    projection: str = "same"
-    solution: str = "ones"
-    sweeps: int = _SWEEPS
-    seconds: float | None = None
-    trials: int = 3
-    seed: Seed = None
-    held_out: float | None = None
-    scores: Any = None
-    attenuation: float | None = None
-    pool: bool = False
-    tuned: bool = False
+    with thread_limit(request.threads), place as folder:
+        return run_study(design, folder, FigureOptions(), running)[0]
 
 
 def run_study(
@@ -406,7 +258,7 @@ def _budget(design: Design, runners: Sequence[Runner]) -> tuple[int, float | Non
     sweeps, is_varied = integer(design.sweeps, "sweeps"), "sweeps" in (design.vary or {})
     if design.seconds is None:
         return sweeps, None
-    if sweeps != _SWEEPS or is_varied:
+    if sweeps != Comparison.sweeps or is_varied:
         raise ValueError("give the budget in sweeps or in seconds, not both")
     if any(not runner.function and "tail" in runner.options for runner in runners):
         raise ValueError("tail is a share of a budget in sweeps, so it cannot go with seconds")

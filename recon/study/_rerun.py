@@ -4,9 +4,10 @@ from dataclasses import MISSING, fields
 from pathlib import Path
 
 from recon._core import require_known, thread_limit
-from recon.study._compare import Design, run_study
+from recon._options import ConvergenceDesign, Design
+from recon.study._compare import run_study
 from recon.study._study import Study
-from recon.study.convergence import Convergence, ConvergenceDesign, run_convergence
+from recon.study.convergence import Convergence, run_convergence
 from recon.study.report import Folder, Recipe
 from recon.study.runs import Running
 

@@ -1,7 +1,6 @@
 """A file of picks to a saved section and its figures."""
 
 import warnings
-from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -9,8 +8,6 @@ import numpy as np
 from recon._core import (
     Array,
     Notes,
-    Notify,
-    Progress,
     called_as,
     figure_inches,
     listed,
@@ -18,36 +15,12 @@ from recon._core import (
     number_or_word,
     positive,
 )
+from recon._options import PicksRequest
 from recon.io import check_output, checked_suffix, unused, write_figure, write_text
 from recon.io.picks import Picks, in_units, read_known, read_picks
 from recon.traveltime._invert import invert
 from recon.traveltime._section import Section
 from recon.traveltime._survey import arrange
-
-
-@dataclass(frozen=True, kw_only=True)
-class PicksRequest:
-    picks: Path
-    output: Path | None = None
-    columns: str | None = None
-    error: float | None = None
-    vertical: str | None = None
-    time_unit: str | None = None
-    unit: str | None = None
-    size: int | None = None
-    strength: str | None = "auto"
-    prior: str = "tv"
-    width: str = "double"
-    seed: int = 0
-    rays: str = "auto"
-    bounds: str | None = None
-    checkerboard: bool = False
-    delays: bool | None = None
-    anisotropy: bool | None = None
-    known: Path | None = None
-    depth_to: float | None = None
-    notify: Notify | None = None
-    progress: Progress | None = None
 
 
 @called_as(PicksRequest)

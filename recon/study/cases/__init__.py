@@ -11,7 +11,6 @@ from recon.study.cases._case import (
     geometry_factors as geometry_factors,
 )
 from recon.study.cases._files import (
-    FileOptions as FileOptions,
     named_sources as named_sources,
 )
 from recon.study.cases._grid import CaseGrid as CaseGrid

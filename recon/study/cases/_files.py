@@ -3,7 +3,6 @@
 import os
 from collections.abc import Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from recon._core import Notes, sides
-from recon._options import Reading
+from recon._options import FileOptions, Reading
 from recon.geometry import Geometry, from_description, grid_shape
 from recon.io import as_saved
 from recon.io.formats import is_text, open_file
@@ -24,26 +23,6 @@ from recon.study.runs import nonempty_rays
 from recon.study.usercode import UserCode, named_in_file
 
 _OF_SCANS = ("bin", "slices", "center")
-
-
-@dataclass(frozen=True, kw_only=True)
-class FileOptions:
-    """How files are read: as `recon solve` reads a system, and `recon reconstruct` a scan."""
-
-    dataset: str | None = None
-    right_side: str | None = None
-    shape: Any = None
-    pixel_order: str | None = None
-    bin: int = 1
-    slices: slice | int | str | None = None
-    center: float | None = None
-
-    def given(self) -> list[str]:
-        return [
-            field.name
-            for field in fields(FileOptions)
-            if getattr(self, field.name) != field.default
-        ]
 
 
 def named_sources(
@@ -107,7 +86,7 @@ def _read(path: Path, options: FileOptions, notes: Notes) -> Stated:
         for name in (name for name in given if name not in (*_OF_SCANS, "dataset")):
             raise ValueError(f"{path} is read as a scan, so it takes no `{name}`; leave it out")
         return _scan(path, options, notes)
-    shape = options.shape and grid_shape(sides(options.shape, "shape"))
+    shape = None if options.shape is None else grid_shape(sides(options.shape, "shape"))
     names = {name: getattr(options, name) for name in ("dataset", "right_side", "pixel_order")}
     found = read_system(path, SystemNames(**names, shape=shape), notes=notes)
     if found.b is None and found.x is None and not sparse.issparse(found.matrix):

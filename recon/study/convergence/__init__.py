@@ -1,7 +1,6 @@
 """Steps and time to a tolerance, on any linear systems."""
 
 from recon.study.convergence._converge import (
-    ConvergenceDesign as ConvergenceDesign,
     converge as converge,
     run_convergence as run_convergence,
 )

@@ -1,21 +1,28 @@
 """`converge`: the steps and the time that each method takes to a tolerance."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from recon._core import FileName, Notes, Notify, Seed, integer, positive, suggesting, thread_limit
+from recon._core import (
+    Notes,
+    Notify,
+    called_as,
+    integer,
+    keywords,
+    positive,
+    thread_limit,
+)
+from recon._options import ConvergenceDesign, ConvergeRequest, FileOptions
 from recon.io import as_plain
 from recon.study.cases import (
     FACTORS,
     Case,
-    FileOptions,
     LinearSystem,
     Stated,
     SystemMaker,
@@ -26,8 +33,6 @@ from recon.study.cases import (
 from recon.study.convergence._convergence import Convergence
 from recon.study.convergence._tolerance import SCORES, ToTolerance, require_convergent
 from recon.study.methods import (
-    Methods,
-    Vary,
     checked_vary,
     count_variants,
     listed_methods,
@@ -56,27 +61,8 @@ from recon.study.runs import (
 )
 
 
-@suggesting
-def converge(
-    systems: Any,
-    *,
-    methods: Methods = ("rs", "rrs"),
-    q: int | Sequence[int] | None = None,
-    vary: Vary | None = None,
-    tol: float = 1e-6,
-    max_steps: int = 100_000,
-    trials: int = 10,
-    seed: Seed = None,
-    progress: Callable[[int, int], object] | None = None,
-    threads: int | None = 1,
-    client: Any = None,
-    output: FileName | None = None,
-    solution: str = "ones",
-    scores: Mapping[str, Callable[..., float] | str] | None = None,
-    reuse: bool = False,
-    dataset: str | None = None,
-    right_side: str | None = None,
-) -> Convergence:
+@called_as(ConvergeRequest)
+def converge(request: ConvergeRequest) -> Convergence:
     """Run each method from 0 until ``ERR = |x - x*|^2 / |x*|^2`` is at most `tol`.
 
     The target ``x*`` is the system's own x if it has one, else the least-squares solution of least
@@ -89,37 +75,7 @@ def converge(
         from a NumPy generator to one of these, a geometry, a file, or a family: "gaussian:MxN",
         "uniform:MxN,C" (entries from C to 1), "conditioned:MxN,KAPPA", "sparse:MxN,DENSITY" or
         "bibd:V,K". Functions and random families are drawn anew for each trial.
-    methods : list or dict
-        As for `compare`.
-    q : int or list of int, optional
-        As for `compare`.
-    vary : dict, optional
-        As for `compare`; only options of the methods can be varied.
-    tol : float
-        The ERR to reach.
-    max_steps : int
-        The cap. ``Method("rs", steps=5000)`` gives one of our methods its own.
-    trials : int
-        As for `compare`.
-    seed : int or numpy.random.Generator, optional
-        As for `compare`.
-    progress : callable, optional
-        As for `compare`.
-    threads : int
-        By default one, so that no run takes time from another.
-    client : dask.distributed.Client, optional
-        As for `compare`.
-    output : str or path, optional
-        As for `compare`.
-    solution : {"ones", "random", "sparse:K"}
-        The x that makes ``b = A x`` for a system without a b: all ones, standard normal, or K
-        standard normal entries among zeros. A sparse one is itself the target.
-    scores : dict, optional
-        As for `compare`.
-    reuse : bool
-        As for `compare`.
-    dataset, right_side : str, optional
-        As for `compare`.
+    OPTIONS
 
     Returns
     -------
@@ -132,29 +88,11 @@ def converge(
     >>> found.rows()[0]["converged"]
     1.0
     """
-    limits = tol, max_steps, trials
-    design = ConvergenceDesign(
-        systems, methods, q, vary, *limits, seed, solution, scores, dataset, right_side
-    )
+    design, output = ConvergenceDesign(**keywords(request, ConvergenceDesign)), request.output
+    running = Running(request.client, request.progress, request.reuse)
     place = nullcontext() if output is None else Folder.claimed(Path(output), "converge.npz")
-    with thread_limit(threads), place as folder:
-        return run_convergence(design, folder, FigureOptions(), Running(client, progress, reuse))[0]
-
-
-@dataclass(frozen=True, eq=False)
-class ConvergenceDesign:
-    systems: Any
-    methods: Methods
-    q: Any = None
-    vary: Vary | None = None
-    tol: float = 1e-6
-    max_steps: int = 100_000
-    trials: int = 10
-    seed: Seed = None
-    solution: str = "ones"
-    scores: Any = None
-    dataset: str | None = None
-    right_side: str | None = None
+    with thread_limit(request.threads), place as folder:
+        return run_convergence(design, folder, FigureOptions(), running)[0]
 
 
 def run_convergence(

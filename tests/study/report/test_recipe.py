@@ -14,7 +14,8 @@ from matplotlib.figure import Figure
 from scipy import sparse
 
 import recon
-from recon.study import Design, Method, Running, compare, converge, run_study
+from recon._options import Design
+from recon.study import Method, Running, compare, converge, run_study
 from recon.study.report import FigureOptions, Folder
 
 from helpers import figures_saved_blank

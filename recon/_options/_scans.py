@@ -1,7 +1,4 @@
-"""The options of the commands that read a scan or a system, as text or as Python values.
-
-Each is declared here alone. This module loads no heavy library, so that the help is quick.
-"""
+"""The options of the commands that read a scan or a system, as text or as Python values."""
 
 from __future__ import annotations
 
