@@ -18,9 +18,7 @@ from recon._options import AUTO_OR_NUMBERS, GROUPS, LIST
 from recon.cli._wording import Wording
 
 # Each declares an option in one group of the help.
-Input, Where, Correction, How, Out, Runs = (
-    partial(Option, rich_help_panel=group) for group in GROUPS
-)
+Input, Where, _, How, Out, Runs = (partial(Option, rich_help_panel=group) for group in GROUPS)
 
 _TYPES = {"bool": bool, "float": float, "Path": Path} | dict.fromkeys(
     ["int", "int | Seed", "int | RestartLength"], int

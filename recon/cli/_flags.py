@@ -23,7 +23,7 @@ Seed = Annotated[int, flag(Solving, "seed")]
 Dataset = Annotated[str | None, flag(Reading, "dataset")]
 Output = Annotated[Path | None, flag(ScanRequest, "output")]
 PixelOrder = Annotated[str | None, flag(SystemRequest, "pixel_order")]
-Reuse = Annotated[bool, flag(CompareRequest, "reuse")]
+Scheduler = Annotated[str | None, flag(ScanRequest, "scheduler")]
 Projection = Annotated[str, flag(CompareRequest, "projection")]
 
 
@@ -31,12 +31,6 @@ Projection = Annotated[str, flag(CompareRequest, "projection")]
 class Printing:
     as_json: Annotated[bool, Runs("--json", help="Print one JSON object and nothing else.")] = False
     quiet: Annotated[bool, Runs("--quiet", help="Print only errors and warnings.")] = False
-
-
-@dataclass(frozen=True, kw_only=True)
-class Workers:
-    threads: Annotated[int | None, flag(ScanRequest, "threads")] = None
-    scheduler: Annotated[str | None, flag(ScanRequest, "scheduler")] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,4 +124,4 @@ class MethodsFlags:
         Path | None, Out("--output", "-o", help="Folder for the results. [default: results]")
     ] = None
     seed: Seed = 0
-    scheduler: Annotated[str | None, flag(ScanRequest, "scheduler")] = None
+    scheduler: Scheduler = None

@@ -7,8 +7,9 @@ from typing import Annotated
 from typer import Argument
 
 from recon._core import called_as, cluster
-from recon.cli._command import Out
-from recon.cli._flags import Printing, Reuse, Workers
+from recon._options import CompareRequest
+from recon.cli._command import Out, flag
+from recon.cli._flags import Printing, Scheduler
 from recon.cli._report import Report
 
 EXAMPLES = """recon run results/study.toml
@@ -16,12 +17,14 @@ recon run results/study.toml -o again"""
 
 
 @dataclass(frozen=True, kw_only=True)
-class _RunFlags(Printing, Workers):
+class _RunFlags(Printing):
     study: Annotated[Path, Argument(help="The study.toml that compare or converge wrote.")]
     output: Annotated[
         Path | None, Out("--output", "-o", help="Folder for the results. [default: the file's]")
     ] = None
-    reuse: Reuse = False
+    threads: Annotated[int | None, flag(CompareRequest, "threads")] = None
+    scheduler: Scheduler = None
+    reuse: Annotated[bool, flag(CompareRequest, "reuse")] = False
 
 
 @called_as(_RunFlags)
