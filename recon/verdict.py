@@ -21,6 +21,8 @@ _BINS, _VIEWS = 96, 120  # finer data are binned, and further views left out
 # Times what noise and the grid's own error would leave, in a finished image and in a quick fit.
 LIMIT, QUICK_LIMIT = 1.4, 2.5
 TUNED = {"prior", "strength", "corner", "sweeps", "tol", "blur"}  # these may leave more on purpose
+CHECK_THE_SYSTEM = "check the geometry, and that the data are line integrals, a row for each view"
+_VISIBLE = 0.01  # of the data
 _FEWEST = 12  # views and bins
 # The grid's own error, as shares of the prediction's curvature along the detector and of its size.
 _AT_EDGES, _EVERYWHERE = 0.1, 0.002
@@ -48,8 +50,15 @@ class Verdict:
             return self.excess <= QUICK_LIMIT
         return self.share < before.share * (0.5 if self.excess <= QUICK_LIMIT else 0.2)
 
-    def text(self, views: Array | None = None, rays: Array | None = None) -> str:
-        """`views` and `rays` are the numbers by which the user knows those of the data."""
+    def complaint(self, limit: float, views: Array | None = None, rays: Array | None = None) -> str:
+        """Empty if the data are explained. `views` and `rays` are the user's numbers for them."""
+        if self.excess <= limit:
+            # A misfit in the densest rays changes from view to view, and so passes for noise.
+            shows = self.is_in_dense_parts and self.share > _VISIBLE and limit <= QUICK_LIMIT
+            return shows * (
+                f"the image leaves {self.share:.1%} of the data unexplained, mostly in the rays "
+                "through its densest parts, which may cast streaks"
+            )
         place = ", most of all in the rays through the densest parts" * self.is_in_dense_parts
         for name, own, numbers in (("ray", self.rays, rays), ("view", self.views, views)):
             if own:

@@ -496,8 +496,9 @@ class ScanRequest(Solving, Reading):
     support: FileName | ArrayLike | None = option(
         None,
         METHOD,
-        "For rrs-tv: an image of a slice's shape that is 0 where the sample cannot be.",
-        "It is a file or an array, and serves every slice. It is not for a cone.",
+        "For rrs-tv: an image of a slice's shape that is 0 where the sample cannot be, or disc for "
+        "the circle that the sample's shadow outlines.",
+        "The image is a file or an array, and serves every slice. It is not for a cone.",
     )
     threads: int | None = option(None, RUNNING, "The most threads to use. By default all cores.")
     scheduler: str | None = option(None, RUNNING, "Run on this Dask scheduler.", metavar="ADDRESS")

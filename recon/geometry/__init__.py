@@ -1,6 +1,11 @@
 """The public shapes: where the rays are."""
 
-from recon.geometry._arcs import arc as arc, is_full_turn as is_full_turn, span_of as span_of
+from recon.geometry._arcs import (
+    arc as arc,
+    is_full_turn as is_full_turn,
+    is_narrow as is_narrow,
+    span_of as span_of,
+)
 from recon.geometry._base import (
     Geometry,
     changed as changed,

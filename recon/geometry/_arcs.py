@@ -19,6 +19,12 @@ def is_full_turn(angles: Array) -> bool:
     return length > 270 and length + 4 * step >= 360
 
 
+def is_narrow(angles: Array) -> bool:
+    """Whether the views cover clearly less than half a turn."""
+    _, length, step = arc(angles)
+    return length + step < 170
+
+
 def span_of(angles: Array) -> float:
     """The degrees that the views cover, with the end excluded: 0, 1, ..., 59 cover 60."""
     _, length, _ = arc(angles)

@@ -17,11 +17,12 @@ from recon.prepare._counts import (
     attenuation as attenuation,
     data_kind as data_kind,
     fill_gaps,
+    flats_in_time as flats_in_time,
     line_integrals,
     mean_frame as mean_frame,
     open_beam as open_beam,
-    with_own_flats as with_own_flats,
     without_borders as without_borders,
+    without_changes as without_changes,
 )
 from recon.prepare._fringes import fringe_width as fringe_width
 from recon.prepare._grid import (

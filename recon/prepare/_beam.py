@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from recon._core import Array, robust_std
-from recon.geometry import arc
+from recon.geometry import arc, is_narrow
 from recon.prepare._noise import noise_of, peak_of
 
 _MOST_AIR = 0.25  # of the detector, at each end
@@ -68,9 +68,9 @@ def air_levels(sinogram: Array, usable: Array, *, one_end: bool = False) -> Air 
 
 def follows_a_slab(levels: Array, angles: Array) -> bool:
     """Whether the levels grow as the path through a tilted film, which is as flat as air."""
-    start, length, _ = arc(angles)
-    if length > 170:
+    if not is_narrow(angles):
         return False
+    start, length, _ = arc(angles)
     paths = 1 / np.cos(np.radians(angles - 90 * round((start + length / 2) / 90))).clip(0.05)
     return bool(np.ptp(levels) and np.ptp(paths) and abs(np.corrcoef(levels, paths)[0, 1]) > 0.9)
 

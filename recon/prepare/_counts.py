@@ -12,6 +12,7 @@ from recon.prepare._noise import subsampled
 from recon.prepare._outliers import FEWEST_VIEWS, blank_views, stuck_pixels
 
 _ZINGER_IN_FRAME = 8  # times the median mixed difference: about 11 standard deviations
+_APART = 2.0  # times the usual difference between successive flats
 _FEW_COUNTS = 5  # a dark pixel may read this much by chance
 _DIMMEST_TRANSMISSION = 0.01  # data that stay below this are intensities in some other unit
 _UNCLEAR = 'say which with `data="intensity"` or `data="absorption"`'
@@ -201,13 +202,32 @@ def without_borders(counts: Array) -> Array:
     return counts[:, start:stop]
 
 
-def with_own_flats(data: Array, changes: Array) -> Array:
-    """Line integrals less `changes`, those of a flat field for each view against the flats' mean.
+def flats_in_time(flats: Array, counts: Array, *, robust: bool) -> tuple[Array, int]:
+    """(the open beam at even times from the first view to the last, the zingers left out of it).
 
-    They are taken off only if the views share them. Otherwise the flats are as many as the views
-    by chance, or differ by little more than their noise.
+    Successive flats that differ only by noise were taken together, and are averaged.
     """
+    steps = np.median(np.nan_to_num(np.abs(np.diff(flats, axis=0))), axis=1)
+    least = max(_APART * np.median(steps), steps.max() / 4) if len(steps) else 0
+    cuts = np.flatnonzero(steps > least) + 1
+    means, zingers = zip(
+        *(mean_frame(group, counts, "flats", robust=robust) for group in np.split(flats, cuts)),
+        strict=True,
+    )
+    return np.array(means), sum(zingers)
+
+
+def without_changes(data: Array, changes: Array, times: Array) -> Array:
+    """Line integrals less the beam's `changes`, interpolated to the views' `times` from 0 to 1.
+
+    `changes` are the line integrals of flats against their mean. They are taken off only if the
+    views share them. Otherwise the flats were not spread over the scan, or differ only by noise.
+    """
+    places = times * (len(changes) - 1)
+    before = np.minimum(places.astype(int), len(changes) - 2)
+    share = (places - before)[:, None]
+    changes = (1 - share) * changes[before] + share * changes[before + 1]
     own, seen = (np.nan_to_num(np.diff(each), posinf=0, neginf=0) for each in (changes, data))
-    power = np.sum(own * own, dtype=float)
-    shared = np.sum(own * (seen - seen.mean(axis=0)), dtype=float)
-    return np.asarray(data - changes, data.dtype) if power / 2 < shared < 2 * power else data
+    own, seen = own - own.mean(axis=0), seen - np.median(seen, axis=0)
+    is_shared = np.abs(seen - own).sum(dtype=float) < np.abs(seen).sum(dtype=float)
+    return np.asarray(data - changes, data.dtype) if is_shared else data

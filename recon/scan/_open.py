@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from recon.geometry import Geometry
 from recon.io import Saved, as_saved
 from recon.io.formats import open_file
 from recon.io.scans import Instrument, Scan, find_scan
-from recon.scan.cone import AlignedCone, StatedScan
+from recon.scan.cone import AlignedCone, StatedScan, lies_on_its_side
 from recon.scan.plan import AlignedStack, Plan, Simulated, check_plan
 
 # The options that keep their meaning if the array's axes are read in another order.
@@ -61,7 +62,8 @@ def opened(
 
     stack = AlignedStack(scan, asked, notes)
     if signed is not None:
-        check_plan(stack, replan, signed, notes)
+        is_sideways = partial(lies_on_its_side, scan.frames.pick(stack.reader.views), None, 1.0)
+        check_plan(stack, replan, is_sideways, signed, notes)
     return stack
 
 

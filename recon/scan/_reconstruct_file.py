@@ -9,7 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
-from recon._core import Array, Notes, called_as, cluster, memory_limit, positive, thread_limit
+from recon._core import Notes, called_as, cluster, memory_limit, positive, thread_limit
 from recon._options import Reading, ScanRequest
 from recon.geometry import grid_shape, no_formula
 from recon.io import (
@@ -20,7 +20,6 @@ from recon.io import (
     locked,
     own_picture,
     preview_path,
-    read_image,
     write_figure,
 )
 from recon.io.scans import Scan
@@ -29,8 +28,9 @@ from recon.scan._job import Job
 from recon.scan._open import opened
 from recon.scan._result import ScanResult
 from recon.scan._run import run_job, run_preview
+from recon.scan._support import support_of
 from recon.scan.cone import cone_lengths
-from recon.scan.plan import AlignedStack, Plan, Reader, Simulated
+from recon.scan.plan import Plan, Reader
 from recon.solvers import settings_for, uses
 from recon.solvers.regularised import volume_bytes
 
@@ -80,10 +80,8 @@ def reconstruct_file(request: ScanRequest) -> ScanResult:
     output = None if request.output is None else Path(request.output)
     if output:
         checked_suffix(output, ARRAY_WRITERS)
-        check_output(
-            output,
-            [path, *[Path(s) for s in [request.support] if isinstance(s, str | os.PathLike)]],
-        )
+        mask = request.support if isinstance(request.support, str | os.PathLike) else path
+        check_output(output, [path, Path(mask)])
     bounds = settings_for(request.method, keywords).get("bounds")
     with (
         thread_limit(request.threads),
@@ -95,7 +93,7 @@ def reconstruct_file(request: ScanRequest) -> ScanResult:
         plan = opened(request, notes, bool(signed), partial(_admit, request, notes))
         plan.memory, plan.is_spread = request.budget, client is not None
         own = {"stop": request.rule(plan.noise_norm), **_for_counts(request, plan, notes)}
-        own["support"] = _support(request, plan)
+        own["support"] = support_of(request, plan)
         job = Job(plan, settings_for(request.method, {**keywords, **own}))
         if files := _outputs(request, plan):
             writing.enter_context(locked(files[0]))
@@ -108,23 +106,6 @@ def reconstruct_file(request: ScanRequest) -> ScanResult:
                 files[-1], result.plot(), dpi=_PAGE_DPI, metadata=_PAGE_MARK, pil_kwargs=_PAGE_PNG
             )
     return replace(result, files=files)
-
-
-def _support(request: ScanRequest, plan: Plan) -> Array | None:
-    """On the grid that is solved, which may have margins. A preview's grid is another."""
-    if (given := request.support) is None:
-        return None
-    if not isinstance(plan, AlignedStack | Simulated) or len(plan.geometry.image_shape) > 2:
-        raise ValueError("`support` is for parallel and fan beams; leave it out for a cone")
-    mask = read_image(Path(given)) if isinstance(given, str | os.PathLike) else np.asarray(given)
-    if mask.shape != plan.shape[1:]:
-        raise ValueError(
-            f"`support` has shape {mask.shape}, but a slice has {plan.shape[1:]}; draw it on a "
-            "slice that was reconstructed with the same options"
-        )
-    whole = np.zeros(plan.geometry.image_shape, bool)
-    whole[plan.crop] = mask != 0
-    return None if request.preview else whole
 
 
 def _for_counts(request: ScanRequest, plan: Plan, notes: Notes) -> dict[str, object]:

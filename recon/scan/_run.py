@@ -13,6 +13,7 @@ import numpy as np
 
 from recon._core import Array, Notes, declared, number_or_word, require_memory
 from recon._options import ScanRequest, Solving
+from recon.data_terms import Transmission
 from recon.io import Pieces, write_image
 from recon.metrics import snr
 from recon.scan._job import Job
@@ -23,7 +24,6 @@ from recon.solvers import DEFAULT_METHOD, VETO, uses
 from recon.usercode import digest
 from recon.verdict import QUICK_LIMIT, TUNED, judged, limit_for
 
-_VISIBLE = 0.01  # of the data
 # Raised when a method's images change, so that slices of two releases are never mixed in a volume.
 _SOLVERS = {DEFAULT_METHOD: {"solver": 2}, "fbp": {"solver": 2}}
 
@@ -84,19 +84,19 @@ def run_job(
     shown = plan.page(store.image, whole)
     settings |= _conclusions(request, job, notes)  # a fault that it names explains a poor fit
     is_checked = request.method == DEFAULT_METHOD and not shown.sections and not notes.warnings
-    if is_checked and shown.fitted.ndim == 2 and not plan.photons:
-        verdict = judged(shown.sinogram.data, shown.fitted, shown.sinogram.usable, shown.angles)
+    if is_checked and shown.fitted.ndim == 2:
+        data, weights = shown.sinogram.data, shown.sinogram.usable.astype("f4")
+        if counts := plan.photons:
+            flat, background = np.array([counts.flat, counts.background], "f4")
+            term = Transmission(counts.counts(data), flat, background, weights)
+            data, weights = term.quadratic(data.ravel(), weights.ravel(), lambda: shown.fitted)
+        shape = shown.fitted.shape
+        verdict = judged(data.reshape(shape), shown.fitted, weights.reshape(shape), shown.angles)
         # An image that was smoothed or cut short on request leaves more.
         is_automatic = not request.keywords().keys() & TUNED
-        if verdict.excess > (limit_for(settings) if is_automatic else 2 * QUICK_LIMIT):
-            notes.warn(f"{verdict.text(*plan.numbers())}; {UNKNOWN_CAUSE}")
-        elif is_automatic and verdict.is_in_dense_parts and verdict.share > _VISIBLE:
-            # Such a misfit changes from view to view, and so passes for noise.
-            notes.warn(
-                f"the image leaves {verdict.share:.1%} of the data unexplained, mostly in the rays "
-                "through its densest parts, which may cast streaks; look at the residual on the "
-                "page"
-            )
+        limit = limit_for(settings) if is_automatic else 2 * QUICK_LIMIT
+        if complaint := verdict.complaint(limit, *plan.numbers()):
+            notes.warn(f"{complaint}; {UNKNOWN_CAUSE}")
     if request.refine and "refine" not in settings:  # the solver has warned; the page must too
         notes.warnings.append(VETO)
     notes.add(*choice_notes(request, settings))

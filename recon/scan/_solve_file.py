@@ -28,6 +28,7 @@ from recon.solvers import (
     settings_for,
     uses,
 )
+from recon.verdict import LIMIT, Verdict
 
 _FEWEST_SWEEPS, _FEWEST_STEPS = 1000, 200_000  # the default budget is the larger of the two
 
@@ -80,9 +81,11 @@ def solve_file(request: SystemRequest) -> Solved:
         keywords["stop"] = keywords["stop"] or named_rule("residual", None, None)
     solver = settings_for(request.method, keywords)
     is_on_image = "shape" in keywords
-    result = run_named(
-        system.by_rows() if is_on_image else a, data, solver, request.observers(solver)
-    )
+    verdicts: list[Verdict] = []
+    matrix = system.by_rows() if is_on_image else a
+    result = run_named(matrix, data, solver, request.observers(solver), verdicts.append)
+    for complaint in filter(None, (each.complaint(LIMIT) for each in verdicts)):
+        notes.warn(f"{complaint}; check that b belongs to this matrix, and is in its rows' order")
     x = system.vector(result.x.reshape(system.shape)) if is_on_image else result.x.ravel()
     settings = {
         "method": request.method,

@@ -14,7 +14,12 @@ from recon.solvers._settings import Observers, Settings
 from recon.solvers._solve import checked_settings, solve_with
 from recon.solvers._stack import chunk_size
 from recon.solvers.methods import METHODS, MethodSettings, require_used
-from recon.solvers.regularised import RegularisedSettings, automatic_choices, reconstruct_with
+from recon.solvers.regularised import (
+    Judge,
+    RegularisedSettings,
+    automatic_choices,
+    reconstruct_with,
+)
 
 DEFAULT_METHOD = RegularisedSettings.name
 _KINDS: dict[str, type[Settings]] = {DEFAULT_METHOD: RegularisedSettings, **METHODS}
@@ -41,10 +46,14 @@ def settings_for(method: str, keywords: Mapping[str, Any]) -> Settings:
 
 
 def run_named(
-    system: Any, data: Any, settings: Settings, observers: Observers | None = None
+    system: Any,
+    data: Any,
+    settings: Settings,
+    observers: Observers | None = None,
+    judge: Judge | None = None,
 ) -> Result:
     if isinstance(settings, RegularisedSettings):
-        return reconstruct_with(system, data, settings, observers)
+        return reconstruct_with(system, data, settings, observers, judge=judge)
     assert isinstance(settings, MethodSettings)
     return solve_with(system, data, settings, observers or Observers())
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import io, ndimage
+from scipy import io
 
 import recon
 from benchmarks.common import Table
@@ -27,13 +27,11 @@ def _otsu(image: np.ndarray) -> np.ndarray:
 
 
 def _scores(folder: Path, name: str, span: int) -> list[float]:
-    """Matthews correlations: with no options, with the material, and with the outline too."""
+    """Matthews correlations: with no options, with the material, and with the disc too."""
     given = io.loadmat(folder / f"htc2022_{name}_full_recon_fbp_seg.mat")["reconFullFbpSeg"]
     truth = given.reshape(_SIDE, _BIN, _SIDE, _BIN).mean(axis=(1, 3)) > 0.5
-    outline = ndimage.binary_dilation(ndimage.binary_closing(np.pad(truth, 16), iterations=12))
-    outline = ndimage.binary_fill_holes(outline)[16:-16, 16:-16]
     scan = {"use_views": f"0:{2 * span + 1}", "bin": _BIN, "size": _SIDE, "oversample": 1}
-    known: list[dict[str, Any]] = [{}, _MATERIAL, {**_MATERIAL, "support": outline}]
+    known: list[dict[str, Any]] = [{}, _MATERIAL, {**_MATERIAL, "support": "disc"}]
     with warnings.catch_warnings(action="ignore"):
         images = [
             recon.reconstruct_file(folder / f"htc2022_{name}_full.mat", **scan, **each).x
@@ -51,7 +49,7 @@ def limited_angle(output: Path) -> list[Table]:
         for span in _SPANS
     }
     means["3 times the sum"] = 3 * sum(means.values())
-    columns = "No options", "Material", "Material and outline"
+    columns = "No options", "Material", "Material and disc"
     rows = [
         {"Degrees": span, **{name: f"{each:.3f}" for name, each in zip(columns, own, strict=True)}}
         for span, own in means.items()

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from recon._core import Array
-from recon.geometry import arc, is_full_turn
+from recon.geometry import is_full_turn, is_narrow
 from recon.prepare import Axis, locate_axis
 from recon.scan.cone._opposite import OppositeViews
 from recon.scan.cone._survey import CHECK, Alignment, BinnedScan, least_misfit
@@ -23,7 +23,6 @@ _FOR_THE_ROLL, _MOST_BIAS = (64, 45), math.radians(0.25)
 _HELD_OUT = slice(2, None, 4)
 _UNRELATED = 0.7  # a mismatch of opposite views above which they show no axis
 _PROBE, _LONGEST_STEP, _BLUR = 0.25, 3.0, 0.8  # pixels
-_SHORTEST_ARC = 170  # degrees
 
 
 @dataclass
@@ -46,7 +45,7 @@ class AxisSearch:
         starts = [replace(given, clockwise=sense) for sense in senses]
         if is_full_turn(self.survey.angles):
             return self._by_opposite_views(starts)
-        if self.free[0] and sum(arc(self.survey.angles)[1:]) < _SHORTEST_ARC:
+        if self.free[0] and is_narrow(self.survey.angles):
             self.doubt = "views over less than half a turn show it only weakly"
         return self._by_fits(starts)
 
@@ -187,7 +186,7 @@ class AxisSearch:
         if len(found) > 1:
             best = self._chosen("Clockwise rotation", found, losses, TIE)
             self.sense_is_clear = abs(self.trials[-1].lead) > CLEAR_WIN
-            if sum(arc(self.survey.angles)[1:]) < _SHORTEST_ARC:
+            if is_narrow(self.survey.angles):
                 # The volume mirrored in depth may explain a narrow arc in the other sense too.
                 [other] = (each for each in found if each is not best)
                 small = self.survey.binned(*CHECK).upright(other)

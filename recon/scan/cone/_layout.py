@@ -59,7 +59,7 @@ def with_its_layout(scan: Scan, asked: Reading) -> Scan:
     if (
         asked.axes is None
         and not scan.instrument.beam
-        and _lies_on_its_side(
+        and lies_on_its_side(
             scan.frames.pick(views), angles, (lengths.detector_distance or 1.0) / pitch
         )
     ):
@@ -115,7 +115,7 @@ def _transposed(scan: Scan) -> Scan:
     )
 
 
-def _lies_on_its_side(frames: Frames, angles: Array | None, focal_length: float) -> bool:
+def lies_on_its_side(frames: Frames, angles: Array | None, focal_length: float) -> bool:
     """Whether the axis runs along the rows. `focal_length` is the detector's distance in pixels.
 
     Matter stays at its height as it turns, so sums across the axis hardly change from view to view.

@@ -28,6 +28,7 @@ from recon.scan.plan._sinogram import RayFlag, Sinogram
 _GOOD_ENOUGH = 0.004  # an unexplained share below which no other axis is sought
 _FIRM_PRIOR = 4  # times the weak strength: streaks cost more, and small features still show
 _MATCHING_BINS, _MATCHING_ROUNDS = 192, 5
+_DRIFT_ROUNDS = 4
 _STRONG_PRIOR = 12  # times the weak strength, so that the image cannot follow a shifted view
 
 
@@ -180,6 +181,30 @@ def refined_shifts(
         steps = np.sum((fit.fitted - fit.data) * slope, axis=1) / (np.sum(slope**2, axis=1) + 1e-30)
         shifts = without_rigid_motion(shifts + size * steps.clip(-1, 1), acquisition.angles)
     return best[1]
+
+
+def fitted_drift(
+    sinogram: Sinogram, acquisition: ScanParameters, finds_axis: bool
+) -> tuple[Array, float, float]:
+    """Each view's shift, the axis, and the length of the sample's straight path, all in bins.
+
+    Gauss-Newton steps on the residual of a quick fit give the velocity.
+    """
+    times, turns = np.linspace(-0.5, 0.5, len(acquisition.angles)), np.radians(acquisition.angles)
+    basis = np.array([times * np.cos(turns), times * np.sin(turns), np.ones_like(times)])
+    basis, probe = basis[: 2 + finds_axis], sinogram.data.shape[1] / COARSE / 2
+
+    def residual(sizes: Array) -> Array:
+        aligned = replace(sinogram, data=shift_views(sinogram.data, sizes @ basis))
+        fit = quick_fit(aligned, acquisition, strength=_FIRM_PRIOR)
+        return np.ravel(fit.data - fit.fitted)
+
+    sizes = np.zeros(len(basis))
+    for _ in range(_DRIFT_ROUNDS):
+        here = residual(sizes)
+        slopes = [(residual(sizes + step) - here) / probe for step in probe * np.eye(len(basis))]
+        sizes -= np.linalg.lstsq(np.transpose(slopes), here)[0].clip(-20 * probe, 20 * probe)
+    return sizes[:2] @ basis[:2], acquisition.center + sizes[2:].sum(), norm(sizes[:2])
 
 
 def slab_offset(sinogram: Sinogram, acquisition: ScanParameters) -> float:

@@ -34,7 +34,9 @@ Winner = tuple[SliceModel, str]  # the slice under a hypothesis that won, and wh
 Replan = Callable[[tuple[str, ...]], AlignedStack]  # reads the scan with its axes in another order
 
 
-def check_plan(plan: AlignedStack, replan: Replan, signed: bool, notes: Notes) -> None:
+def check_plan(
+    plan: AlignedStack, replan: Replan, is_sideways: Callable[[], bool], signed: bool, notes: Notes
+) -> None:
     """Name a fault that the data show, or a remedy if one of a few slices fits poorly."""
     least = _FAINT * float(subsampled(plan.samples[plan.sample].data).std())
     shown = {
@@ -51,6 +53,13 @@ def check_plan(plan: AlignedStack, replan: Replan, signed: bool, notes: Notes) -
         f"the image would leave {fit.unexplained:.1%} of the data unexplained{where}, "
         "beyond the noise"
     )
+    if fit.verdict.excess > QUICK_LIMIT and plan.asked.axes is None and is_sideways():
+        swapped = {"slices": "rays", "rays": "slices"}
+        axes = ",".join(swapped.get(axis, axis) for axis in plan.scan.frames.axes if axis)
+        return notes.warn(
+            f"{start}, and matter keeps to the frames' columns, not to their rows, as it does if "
+            f"the axis is horizontal; try `axes={axes!r}`"
+        )
     if _are_derivatives(seen):
         return notes.warn(
             "the views sum to 0, and fit as derivatives of line integrals, as in differential "

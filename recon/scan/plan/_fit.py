@@ -137,12 +137,7 @@ def quick_fit(
     )
     with thread_limit(1):
         fitted = geometry.project(reconstruct_with(geometry, data, settings).x)
-    fit = _compared(data, fitted, weights, acquisition.angles)
-    return replace(fit, data=small.data, fitted=fitted * peak)
-
-
-def _compared(data: Array, fitted: Array, weights: Array, angles: Array | None = None) -> QuickFit:
     residual = weights * (data - fitted) / (norm(weights * data) or 1)
-    shared = float(np.sum(residual[..., 1:] * residual[..., :-1], dtype=float))
-    verdict = judged(data, fitted, weights, angles)
-    return QuickFit(math.sqrt(max(shared, 0)), norm(residual), data, fitted, verdict)
+    shared = max(float(np.sum(residual[..., 1:] * residual[..., :-1], dtype=float)), 0)
+    verdict = judged(data, fitted, weights, acquisition.angles)
+    return QuickFit(math.sqrt(shared), norm(residual), small.data, fitted * peak, verdict)

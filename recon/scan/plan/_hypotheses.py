@@ -15,7 +15,7 @@ import numpy as np
 
 from recon._core import Array
 from recon._options import Reading
-from recon.geometry import arc, is_full_turn
+from recon.geometry import arc, is_full_turn, is_narrow
 from recon.prepare import (
     Air,
     air_levels,
@@ -34,6 +34,7 @@ from recon.prepare import (
 from recon.scan.plan._calibration import (
     Calibration,
     axis_by_fit,
+    fitted_drift,
     refined_axis,
     refined_shifts,
     slab_offset,
@@ -46,11 +47,11 @@ from recon.scan.plan._reader import Reader
 from recon.scan.plan._sinogram import Sinogram
 from recon.scan.plan._trial import GIVEN, UNLESS_REFUTED, HeldOutTest, SliceModel, compare
 from recon.selection import CLEAR_WIN
-from recon.verdict import runs_of
+from recon.verdict import QUICK_LIMIT, runs_of
 
 _VISIBLE_CUPPING = 0.1  # of the densest ray: less hardening than this is not worth a warning
 _AXIS_PRECISION = 0.04  # bins; the fit is no more exact than this
-_SHORTEST_ARC = 170  # degrees
+_QUARTER_TURN = 100  # degrees; over less, moving the sample imitates nine tenths of an axis's shift
 _BAD_VIEW = 4  # times the median view's residual
 
 
@@ -90,6 +91,10 @@ class SampleRows:
             return other  # it changes only other slices
         trials.append(trial := compare(hypothesis.name, self.model, other, hypothesis.margin))
         return other if trial.accepted else None
+
+    def is_explained_by(self, calibration: Calibration) -> bool:
+        """Whether it removes most of what is unexplained, which weak evidence has to do."""
+        return self.model.under(calibration).fit.verdict.explains(self.model.fit.verdict)
 
     def numbers(self, views: Array) -> str:
         """These views as the file counts them, such as "views 0, 57 to 59"."""
@@ -148,9 +153,7 @@ def clockwise_fan(seen: SampleRows) -> Iterator[Hypothesis]:
         found = Hypothesis("A clockwise turn", seen.with_its_axis(turned), says)
         if wanted:
             yield found._replace(says="", margin=GIVEN)
-        elif sum(arc(seen.angles)[1:]) >= _SHORTEST_ARC or seen.model.under(
-            found.calibration
-        ).fit.verdict.explains(seen.model.fit.verdict):
+        elif not is_narrow(seen.angles) or seen.is_explained_by(found.calibration):
             yield found
 
 
@@ -195,6 +198,33 @@ def shifted_views(seen: SampleRows) -> Iterator[Hypothesis]:
     )
 
 
+def drifting_sample(seen: SampleRows) -> Iterator[Hypothesis]:
+    """A steady movement across the axis. Over a half turn it trades against the axis."""
+    if (seen.asked.center is not None or is_full_turn(seen.angles)) and (found := _drift(seen)):
+        says = (
+            f"The sample drifted by {found[1]:.1f} bins, and is shown where it was halfway; "
+            "`align=False` leaves the views as they are."
+        )
+        yield Hypothesis("A steady drift", found[0], says)
+
+
+def drift_or_axis(seen: SampleRows) -> Iterator[Hypothesis]:
+    if found := _drift(seen):
+        says = "if the sample drifted steadily; give the true `center`, and the drift is taken out"
+        yield Hypothesis("A steady drift", found[0], says)
+
+
+def _drift(seen: SampleRows) -> tuple[Calibration, float] | None:
+    """The calibration without it and its length in the file's bins, if it explains the data."""
+    is_open = seen.asked.align is None and seen.calibration.shifts is None
+    if not is_open or is_narrow(seen.angles) or seen.model.fit.verdict.excess <= QUICK_LIMIT:
+        return None
+    acquisition, finds_axis = seen.calibration.acquisition, seen.asked.center is None
+    shifts, center, path = fitted_drift(seen.model.sinogram, acquisition, finds_axis)
+    calibration = replace(seen.calibration.aimed(center=center), shifts=shifts)
+    return (calibration, path * seen.reader.binning) if seen.is_explained_by(calibration) else None
+
+
 def unseen_axis(seen: SampleRows) -> Iterator[Hypothesis]:
     """Where opposite views cannot show the axis, the least misfit is the evidence for it.
 
@@ -203,9 +233,10 @@ def unseen_axis(seen: SampleRows) -> Iterator[Hypothesis]:
     sinogram, acquisition = seen.model.sinogram, seen.calibration.acquisition
     if seen.asked.center is None and with_found_axis(sinogram, acquisition)[1].doubt:
         center = axis_by_fit(sinogram, acquisition)
-        if center != acquisition.center:
+        moved, is_wide = seen.calibration.aimed(center=center), arc(seen.angles)[1] > _QUARTER_TURN
+        if center != acquisition.center and (is_wide or seen.is_explained_by(moved)):
             name = f"The axis at bin {seen.reader.to_file(center):.2f}"
-            yield Hypothesis(name, seen.calibration.aimed(center=center), margin=UNLESS_REFUTED)
+            yield Hypothesis(name, moved, margin=UNLESS_REFUTED)
 
 
 def finer_axis(seen: SampleRows) -> Iterator[Hypothesis]:
@@ -217,7 +248,7 @@ def finer_axis(seen: SampleRows) -> Iterator[Hypothesis]:
     if seen.asked.center is not None or is_full_turn(seen.angles) or seen.asked.thickness:
         return
     is_small = sinogram.data.shape[1] <= 2 * COARSE
-    if is_small and not seen.calibration.signed:
+    if is_small and not seen.calibration.signed and arc(seen.angles)[1] > _QUARTER_TURN:
         center = refined_axis(sinogram, acquisition)
         if abs(center - acquisition.center) > _AXIS_PRECISION:
             name = f"The axis at bin {seen.reader.to_file(center):.2f}"
@@ -417,6 +448,7 @@ CORRECTIONS: tuple[Entry, ...] = (
     level_of_a_slab,
     given_hardening,
     shifted_views,
+    drifting_sample,
     unseen_axis,
     stripes,
     finer_axis,
@@ -430,6 +462,7 @@ REMEDIES: tuple[Entry, ...] = (
     another_reading,
     other_angles,
     bad_views,
+    drift_or_axis,
     faint_jitter,
     negative_values,
 )

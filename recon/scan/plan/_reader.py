@@ -27,6 +27,7 @@ from recon.prepare import (
     data_kind,
     dispensable,
     fill_gaps,
+    flats_in_time,
     has_few_counts,
     has_jumps,
     is_wrapped,
@@ -39,8 +40,8 @@ from recon.prepare import (
     shadows,
     stuck_pixels,
     unwrapped,
-    with_own_flats,
     without_borders,
+    without_changes,
     zingers,
 )
 from recon.scan.plan._sinogram import RayFlag, Sinogram
@@ -265,11 +266,12 @@ class Reader:
             dark, in_references = mean_frame(
                 0 if darks is None else darks, raw, "darks", robust=fix_outliers
             )
-            flat, more = (
-                (self.beam + dark, 0)
+            beams, more = (
+                (np.atleast_2d(self.beam + dark), 0)
                 if flats is None
-                else mean_frame(flats, raw, "flats", robust=fix_outliers)
+                else flats_in_time(flats, raw, robust=fix_outliers)
             )
+            flat = beams.mean(axis=0).astype(raw.dtype)
             data, in_references = (
                 attenuation(raw, flat, dark, self._exposures),
                 in_references + more,
@@ -277,8 +279,11 @@ class Reader:
             if self.photons:
                 lit = np.where(flat > dark, (flat - dark) * self._exposures, np.nan)
                 data = _finite(self.photons.line_integrals((raw - dark) / lit)).astype(raw.dtype)
-            if flats is not None and len(flats) == self._views_in_file:
-                data = with_own_flats(data, attenuation(flats[self.views], flat, dark))
+            if flats is not None and len(flats) in (2, self._views_in_file):
+                beams = flats  # one at each end of the scan, or one for each view
+            if len(beams) > 1:
+                times = self.views / max(self._views_in_file - 1, 1)
+                data = without_changes(data, attenuation(beams, flat, dark), times)
             beam = np.broadcast_to(np.nan_to_num(flat - dark), dead.shape)
             dead = (beam > 0) & (beam < _DEAD * np.quantile(beam, 0.75))
         else:

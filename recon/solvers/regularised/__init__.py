@@ -1,5 +1,6 @@
 """The regularised image: its run, and the choice of its prior and strength."""
 
+from recon.solvers.regularised._check import Judge as Judge
 from recon.solvers.regularised._reconstruct import (
     automatic_choices as automatic_choices,
     reconstruct as reconstruct,

@@ -29,6 +29,7 @@ from recon.solvers._problem import Bounds, build_problem, checked_bounds
 from recon.solvers._result import Result
 from recon.solvers._settings import Callback, Observers
 from recon.solvers._stack import by_slice, checked_stack, run_stack
+from recon.solvers.regularised._check import Judge, is_automatic, verdict_on
 from recon.solvers.regularised._choice import FAR_BETTER, Chosen, automatic_priors, choose
 from recon.solvers.regularised._counts import about_a_rough_image, transmission
 from recon.solvers.regularised._misfit import Misfit, scale_of
@@ -36,7 +37,7 @@ from recon.solvers.regularised._outliers import without_outliers
 from recon.solvers.regularised._refine import VETO, refined
 from recon.solvers.regularised._run import FinalRun
 from recon.solvers.regularised._settings import MOST_SWEEPS, STRENGTH_FACTORS, RegularisedSettings
-from recon.verdict import TUNED, judged, limit_for
+from recon.verdict import CHECK_THE_SYSTEM, Verdict, limit_for
 
 
 @suggesting
@@ -190,27 +191,14 @@ def reconstruct(
     )
     observers = Observers(history=history or None, truth=truth, callback=callback)
     with thread_limit(threads):
-        result = reconstruct_with(geometry, data, settings, observers, client)
-        if callback is None and all(settings.get(k) == RegularisedSettings().get(k) for k in TUNED):
-            _check(geometry, np.asarray(data), result, settings)
-        return result
-
-
-def _check(scan: Any, data: Array, result: Result, settings: RegularisedSettings) -> None:
-    """Warn if the image does not explain the data. Of a stack, the middle slice is judged."""
-    if not isinstance(scan, RotatingScan) or settings.likelihood:
-        return
-    weights, image = np.asarray(1 if settings.weights is None else settings.weights), result.x
-    if is_stack(scan, data):
-        middle = len(image) // 2
-        data, image = data[:, middle], image[middle]
-        weights = weights[:, middle] if np.ndim(weights) == 3 else weights
-    data = data.reshape(scan.data_shape)
-    weights = weights.reshape(data.shape) if np.ndim(weights) else np.ones(data.shape, "f4")
-    verdict = judged(np.where(weights > 0, data, 0), scan.project(image), weights, scan.angles)
-    if verdict.excess > limit_for(result.settings):
-        advice = "check the geometry, and that the data are line integrals, a row for each view"
-        warnings.warn(f"{verdict.text()}; {advice}", stacklevel=4)
+        verdicts: list[Verdict] = []
+        judge = verdicts.append if callback is None else None
+        result = reconstruct_with(geometry, data, settings, observers, client, judge)
+    for complaint in filter(
+        None, (each.complaint(limit_for(result.settings)) for each in verdicts)
+    ):
+        warnings.warn(f"{complaint}; {CHECK_THE_SYSTEM}", stacklevel=3)
+    return result
 
 
 def reconstruct_with(
@@ -219,24 +207,26 @@ def reconstruct_with(
     settings: RegularisedSettings,
     observers: Observers | None = None,
     client: Any = None,
+    judge: Judge | None = None,
 ) -> Result:
-    observers = observers or Observers()
+    """`judge` is given the verdict on the image, unless its smoothing or budget was set by hand."""
+    observers, judge = observers or Observers(), judge if is_automatic(settings) else None
     is_on_image = isinstance(source, Geometry | Operator)
     if is_on_image and settings.shape is not None:
         raise ValueError("a geometry knows its image; shape is for a matrix")
     if settings.coupled and not isinstance(source, Operator) and not is_of_a_volume(source):
         operator, for_volume = _as_volume(source, data, settings, client)
-        result = _run(operator, data, for_volume, observers)
+        result = _run(operator, data, for_volume, observers, judge)
         given = {name: settings.get(name) for name in ("weights", "bounds", "x0", "support")}
         given = {name: value for name, value in given.items() if not isinstance(value, str)}
         keywords = {name: given.get(name, value) for name, value in result.settings.items()}
         return replace(result, settings=keywords)
     if isinstance(source, Geometry) and is_stack(source, data):
         stack = checked_stack(source, data, observers, finite=False)
-        return _on_stack(source, stack, settings, client)
+        return _on_stack(source, stack, settings, client, judge)
     if client is not None:
         raise ValueError("client spreads the slices of a stack; leave it out for one")
-    return (_run if is_on_image else _on_matrix)(source, data, settings, observers)
+    return (_run if is_on_image else _on_matrix)(source, data, settings, observers, judge)
 
 
 def automatic_choices(
@@ -248,15 +238,21 @@ def automatic_choices(
 
 
 def _on_stack(
-    geometry: Geometry, stack: Array, settings: RegularisedSettings, client: Any
+    geometry: Geometry,
+    stack: Array,
+    settings: RegularisedSettings,
+    client: Any,
+    judge: Judge | None,
 ) -> Result:
-    """The slice with the most contrast chooses for all."""
+    """The slice with the most contrast chooses for all, and is the one that is judged."""
     started, own = time.perf_counter(), settings
     sample = int(np.argmax([np.nan_to_num(part, posinf=0, neginf=0).std() for part in stack]))
     for name, values in by_slice(geometry, stack, settings).items():
         own = replace(own, **{name: values[sample]})
     settings = replace(settings, **automatic_choices(geometry, stack[sample], own))
     result = run_stack(partial(_run_chunk, geometry), geometry, stack, settings, 1, client)
+    if judge:
+        judge(verdict_on(prepared(geometry, stack[sample], own), result.x[sample]))
     keywords = result.settings | ({"refine": True} if settings.refine else {})
     return replace(result, seconds=time.perf_counter() - started, settings=keywords)
 
@@ -297,7 +293,11 @@ def _as_volume(
 
 
 def _on_matrix(
-    matrix: Any, data: ArrayLike, settings: RegularisedSettings, observers: Observers
+    matrix: Any,
+    data: ArrayLike,
+    settings: RegularisedSettings,
+    observers: Observers,
+    judge: Judge | None,
 ) -> Result:
     if (shape := settings.shape) is None:
         raise ValueError("reconstruct needs a geometry, or a matrix with shape=(rows, columns)")
@@ -313,7 +313,7 @@ def _on_matrix(
         if np.size(values := settings.get(name)) > 1:
             own[name], tabled = values, given.tabled(np.broadcast_to(values, np.shape(data)), name)
             settings = replace(settings, **{name: tabled})  # type: ignore[arg-type]
-    result = _run(given.operator, given.tabled(data, "the data"), settings, observers)
+    result = _run(given.operator, given.tabled(data, "the data"), settings, observers, judge)
     return replace(result, settings=result.settings | own)
 
 
@@ -326,6 +326,7 @@ def _run(
     data: ArrayLike,
     settings: RegularisedSettings,
     observers: Observers,
+    judge: Judge | None = None,
 ) -> Result:
     voxels = math.prod(
         side * (settings.discretisation().oversample or 1) for side in source.image_shape
@@ -347,6 +348,8 @@ def _run(
     run = FinalRun(problem, misfit, prior, named, tol=settings.tol, goes_on=bool(settings.refine))
     choosing = time.perf_counter() - started
     result = drive(run, int(settings.sweeps) * run.sweep, watch, settings.keywords(), choosing)
+    if judge:
+        judge(verdict_on(*run.solved()))
     if not settings.refine:
         return result
     started, image = time.perf_counter(), refined(run, misfit, prior, named)

@@ -272,8 +272,12 @@ class FinalRun(Run):
         if self.ended and not self._goes_on:
             self._image = self.inner.finish()
 
+    def solved(self) -> tuple[Misfit, Array]:
+        """The misfit under the chosen model, and the image on that model's own grid."""
+        return self._misfit, self._image if self._image.size else self.inner.image()
+
     def image(self) -> Array:
-        return self._back(self._image if self._image.size else self.inner.image())
+        return self._back(self.solved()[1])
 
     def estimate(self) -> Array:
         operator = self.problem.operator

@@ -7,11 +7,14 @@ import numpy as np
 import pytest
 from matplotlib.image import imsave
 from PIL import Image
-from scipy.ndimage import gaussian_filter1d
+from scipy import sparse
+from scipy.ndimage import gaussian_filter, gaussian_filter1d
 
 import recon
 from recon.io import read_image, read_scan
 from recon.prepare import stripe_offsets
+from recon.scan import solve_file
+from recon.scan._support import outlined_disc
 from recon.verdict import LIMIT, judged
 
 SIDE = 48
@@ -57,7 +60,7 @@ def test_a_smooth_misfit_as_small_as_the_noise_is_found_in_its_views():
     data = noisy(CLEAN, 0.02)
     data[20:26] += 0.05
     verdict = judged(data, CLEAN, np.ones(CLEAN.shape), ANGLES)
-    assert verdict.excess > LIMIT and verdict.text().endswith("views 20 to 25")
+    assert verdict.excess > LIMIT and verdict.complaint(LIMIT).endswith("views 20 to 25")
 
 
 def test_the_library_warns_of_a_transposed_sinogram_only():
@@ -149,3 +152,106 @@ def test_rays_through_metal_are_named(tmp_path):
     counts = np.random.default_rng(0).poisson(1e4 * passed)
     arrays = {"data": counts, "flats": np.full((2, SIDE), 1e4), "angles": angles}
     assert re.search("dense|harden", " ".join(from_file(tmp_path, arrays, oversample=1).warnings))
+
+
+@pytest.mark.parametrize("span", [40, 180])
+def test_a_disc_is_the_circle_that_the_shadow_outlines(tmp_path, span):
+    angles, discs = np.arange(0, span, 2.0), [(4, -3, 15, 1.0), (6, 2, 4, -1.0)]
+    scan = recon.ParallelBeam(SIDE, angles, rays=SIDE)
+    grid = np.arange(SIDE) - (SIDE - 1) / 2
+    distances = np.hypot(grid - 4, -grid[:, None] + 3)
+    disc = outlined_disc(scan, noisy(chords(angles, discs)))
+    assert disc[distances < 14.5].all()
+    assert not disc[distances > 17].any()
+    arrays = {"data": noisy(chords(angles, discs)), "angles": angles}
+    image = from_file(tmp_path, arrays, support="disc", oversample=1, center=23.5).x
+    assert not image[distances > 17].any()
+    assert image[distances < 14].mean() > 0.8 / SIDE
+
+
+def test_a_disc_needs_air_on_both_sides():
+    scan = recon.ParallelBeam(SIDE, np.arange(0, 180, 6), rays=SIDE)
+    with pytest.raises(ValueError, match="needs air on both sides"):
+        outlined_disc(scan, chords(scan.angles, [(0, 0, 30, 1.0)]))
+
+
+@pytest.mark.parametrize("span", [180, 360])
+def test_a_steady_drift_is_fitted(tmp_path, span):
+    angles, times = np.arange(90) * span / 90, np.linspace(-0.5, 0.5, 90)[:, None]
+    moving = [(x + 3 * times, y - 4 * times, *rest) for x, y, *rest in DISCS]
+    axis = {"center": 23.5} if span < 360 else {}
+    steady, found, left = (
+        from_file(tmp_path, {"data": noisy(chords(angles, discs)), "angles": angles}, **own)
+        for discs, own in ((DISCS, {}), (moving, axis), (moving, {"align": False}))
+    )
+    assert float(re.search(r"drifted by (\S+)", " ".join(found.notes))[1]) == pytest.approx(5, 0.2)
+    assert not found.warnings
+    assert recon.metrics.relative_error(steady.x, found.x) < 0.06
+    assert left.warnings
+
+
+def test_a_stack_on_its_side_is_named_though_it_creeps(tmp_path):
+    angles, rng = np.arange(0, 180, 3.0), np.random.default_rng(0)
+    along = np.arange(40) + np.linspace(0, 4, 60)[:, None, None]
+    radius = np.maximum(12 - 0.2 * along, 0)
+    across = np.arange(40)[:, None] - 20 - 3 * np.cos(np.radians(angles))[:, None, None]
+    frames = (1 + 0.3 * np.cos(along)) * np.sqrt(np.maximum(radius**2 - across**2, 0))
+    arrays = {"data": frames + rng.normal(0, 0.02, frames.shape), "angles": angles}
+    [said] = from_file(tmp_path, arrays, method="fbp", data="absorption").warnings
+    assert "views,rays,slices" in said
+
+
+def _swollen(angles):
+    factors = np.linspace(0.85, 1.15, len(angles))[:, None]
+    return chords(angles, [(x, y, radius * factors, value) for x, y, radius, value in DISCS])
+
+
+@pytest.mark.parametrize("kind", ["matrix", "counts", "stack", "cone"])
+def test_every_kind_of_system_is_checked(kind):
+    scan = recon.ParallelBeam(SIDE, np.arange(0, 180, 3), rays=SIDE)
+
+    def solve(lines, is_sound):
+        if kind == "matrix":
+            return recon.reconstruct(scan.matrix(), noisy(lines).ravel(), shape=(SIDE, SIDE))
+        if kind == "counts":
+            counts = np.random.default_rng(0).poisson(5000 * np.exp(-lines))
+            return recon.reconstruct(scan, counts, likelihood="transmission", flat=5000)
+        if kind == "stack":
+            return recon.reconstruct(scan, noisy(np.stack([lines] * 2, axis=1)))
+        given = {"source_distance": 80, "detector_distance": 160, "detector_shape": (24, 32)}
+        cone = recon.ConeBeam(24, np.arange(0, 360, 9), spacing=2, **given)
+        data = cone.project(gaussian_filter(np.pad(np.ones((10,) * 3), 7), 1))
+        gains = 1 if is_sound else np.linspace(0.7, 1.3, 40)[:, None, None]
+        return recon.reconstruct(cone, noisy(data * gains, 0.03))
+
+    with warnings.catch_warnings(action="error"):
+        solve(chords(scan.angles), True)
+    with pytest.warns(UserWarning, match="unexplained"):
+        solve(_swollen(scan.angles), False)
+
+
+def test_the_command_checks_a_system_with_a_shape(tmp_path):
+    scan = recon.ParallelBeam(SIDE, np.arange(0, 180, 3), rays=SIDE)
+    sparse.save_npz(tmp_path / "a.npz", scan.matrix())
+    np.save(tmp_path / "b.npy", noisy(_swollen(scan.angles)).ravel())
+    files = tmp_path / "a.npz", tmp_path / "b.npy", tmp_path / "x.npy"
+    with pytest.warns(UserWarning, match="unexplained.*belongs to this matrix"):
+        solve_file(*files, shape=f"{SIDE},{SIDE}")
+
+
+@pytest.mark.parametrize(("each", "moves"), [(1, True), (8, True), (8, False)])
+def test_flats_before_and_after_are_interpolated_if_the_views_agree(tmp_path, each, moves):
+    angles, rng = np.arange(0, 180, 2.0), np.random.default_rng(0)
+    times = np.linspace(0, 1, 90)[:, None]
+
+    def beam(time):
+        return 5e4 * (1 + 0.2 * (time - 0.5) * np.sin(np.arange(SIDE) / 2))
+
+    light = beam(times if moves else 0.5) * np.exp(-chords(angles))
+    flats = rng.poisson(beam(np.repeat([0, 1], each)[:, None]))
+    arrays = {"data": rng.poisson(light), "flats": flats, "angles": angles}
+    found = from_file(tmp_path, arrays, oversample=1)
+    clean = from_file(tmp_path, {"data": noisy(chords(angles)), "angles": angles}, oversample=1)
+    assert recon.metrics.relative_error(clean.x, found.x) < 0.05
+    assert not found.warnings
+    assert "zinger" not in " ".join(found.notes)
