@@ -57,6 +57,7 @@ PARTS = {
     "paths": cones.paths,
     "bent": sections.simulated,
     "depths": sections.depths,
+    "section-growth": sections.growth,
     "koenigsee": sections.koenigsee,
     "stopping": quality.stopping_rules,
     "harm": harm.tables,

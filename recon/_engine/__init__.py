@@ -42,4 +42,5 @@ from recon._engine._rows import (
     fetch as fetch,
     is_close as is_close,
 )
+from recon._engine._shortest_paths import shortest_paths as shortest_paths
 from recon._engine._tracer import NEGLIGIBLE as NEGLIGIBLE, Rays as Rays

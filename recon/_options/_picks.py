@@ -16,7 +16,19 @@ class PicksRequest:
         None, OUTPUT, "A .npz, .csv, .vtk or .grd file; figures go beside it.", short="o"
     )
     columns: str | None = option(
-        None, INPUT, "The file's columns in order, from sx,sy,sz,rx,ry,rz,t,err and -."
+        None,
+        INPUT,
+        "The file's columns in order, from sx,sy,sz,rx,ry,rz,t,err and -; s and r are station "
+        "numbers.",
+    )
+    stations: str | None = option(
+        None,
+        INPUT,
+        "The coordinates of numbered stations: one file, or the shots' and the receivers'.",
+        metavar="FILE[,FILE]",
+    )
+    ground: Path | None = option(
+        None, INPUT, "The top of the ground or water: rows of x and z.", metavar="FILE"
     )
     error: float | None = option(None, INPUT, "The error of every time. By default the file's.")
     time_unit: str | None = option(

@@ -34,7 +34,7 @@ from recon.io._saved import (
     save_npz as save_npz,
     to_json as to_json,
 )
-from recon.io._units import factor as factor
+from recon.io._units import METRES as METRES, SECONDS as SECONDS, factor as factor
 from recon.io.scans import ScanArrays, read_scan
 
 __all__ = ["ScanArrays", "read_scan"]

@@ -145,6 +145,11 @@ class Operator(LinearMap):
         """With further pixels, if the data show matter outside the image."""
         return Related(self)
 
+    def view_order(self) -> Array:
+        """A key by which neighbouring views sort next to each other."""
+        angles = self.acquisition.angles
+        return angles if len(angles) else np.arange(self.data_shape[0])
+
     def direct_inverse(self, filter: str) -> Callable[[Array], Array]:
         """Filtered back-projection, as a function from data to an image."""
         return self.acquisition.direct_inverse(filter, self.dtype)

@@ -3,9 +3,9 @@
 from recon.io.picks import Picks, read_picks
 from recon.traveltime._invert import invert
 from recon.traveltime._invert_file import invert_file as invert_file
-from recon.traveltime._section import Section
+from recon.traveltime._section import Layer, Section
 from recon.traveltime._simulate import simulate
 from recon.traveltime._survey import arrange as arrange
 from recon.traveltime.fit import first_grid as first_grid
 
-__all__ = ["Picks", "Section", "invert", "read_picks", "simulate"]
+__all__ = ["Layer", "Picks", "Section", "invert", "read_picks", "simulate"]

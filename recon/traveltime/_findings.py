@@ -1,5 +1,6 @@
 """What the user is told of a fit: its errors, terms and outliers, and any doubts."""
 
+import itertools
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -10,9 +11,13 @@ from recon.traveltime._section import Section
 from recon.traveltime._survey import Survey
 from recon.traveltime.fit import PLACEHOLDER, Fit, InversionOptions
 
-_POOR = {"straight": 3.0, "bent": 2.0}  # larger misfits come with a warning
+_POOR = 1.5  # times the errors, with that of tracing the rays; a larger misfit comes with a warning
+_TRACING_ERROR = 0.005  # of a time
+_SMOOTH, _VISIBLE = 2.0, 0.015  # times the scatter between neighbouring picks, and of the times
+_FASTER_CORE = 1.04  # the velocity along the longest chords of a ring, over that along the shortest
 _POOR_SHARE = 0.12  # of the times, whatever the errors say
 _CLOSE_FIT = 0.5  # times the errors
+_MANY = 0.05  # of the picks: more outliers than this are no stray slips
 _MOST_NAMED = 30
 _TERMS = (
     ("a common delay", "`delays=True` fits it"),
@@ -91,15 +96,29 @@ def warnings_of(
         return " to ".join("({:.10g}, {:.10g})".format(*end * survey.flip + 0.0) for end in ends)
 
     share = float(np.sqrt(np.mean(section.residuals**2) / np.mean(section.times**2)))
-    if section.misfit > _POOR[fit.rays]:
+    allowed = np.hypot(section.errors, _TRACING_ERROR * section.times)
+    if np.mean((section.residuals / allowed) ** 2) > _POOR**2 and not fit.confirmed.any():
         yield (
             f"the misfit is {section.misfit:.3g} times the errors, and worst from "
             f"{worst(~fit.outliers)}; check the picks, or give a larger `error`"
+        )
+    elif fit.confirmed.any():
+        yield (
+            f"{fit.confirmed.sum()} picks agree with their reciprocal ones, so they are kept, "
+            "but the "
+            f"section does not explain them; worst is that from {worst(fit.confirmed)}. Something "
+            "there may be too small for the rays to image"
         )
     elif share > _POOR_SHARE:
         yield (
             f"the misfit is {share:.0%} of the times, and worst from {worst(~fit.outliers)}; "
             "check the picks and the stations"
+        )
+    elif not survey.has_errors and share > _VISIBLE and (excess := _excess(section)) > _SMOOTH:
+        yield (
+            f"the section leaves {share:.1%} of the times unexplained, {excess:.1f} times the "
+            f"scatter between neighbouring picks, and most from {worst(~fit.outliers)}; look at "
+            "the picked and fitted times"
         )
     elif survey.has_errors and fit.held_out_error and fit.held_out_error < 1 / PLACEHOLDER:
         found = fit.held_out_error * np.median(survey.errors)
@@ -107,6 +126,13 @@ def warnings_of(
             f"the errors of about {np.median(survey.errors):.3g} look too large, as held-out picks "
             f"are predicted to {found:.2g}. The section fits the picks that closely; "
             f"`error={found:.2g}` would give a true misfit"
+        )
+    yield from _unseen(survey)
+    if options.rays != "straight" and fit.outliers.sum() > max(3, _MANY * len(fit.outliers)):
+        yield (
+            f"the section does not explain {fit.outliers.sum()} of the {len(fit.outliers)} "
+            "picks, which are "
+            f"dropped; worst is that from {worst(fit.outliers)}. Check those picks"
         )
     if options.rays == "straight" and fit.outliers.any():
         yield (
@@ -121,4 +147,33 @@ def warnings_of(
             f"{outside} of the {len(options.known)} rows of `known` lie outside the section or in "
             f"the air, and are not used; its extent is {section.extent.round(3).tolist()}, with z "
             f"as {survey.vertical}{remedy}"
+        )
+
+
+def _excess(section: Section) -> float:
+    """The residuals over their scatter from one pick to the next of the same source or receiver."""
+    sizes, scatters = section.residuals / section.errors, []
+    for shared, other in itertools.permutations([section.sources, section.receivers]):
+        order = np.lexsort((*other.T[::-1], *shared.T))
+        steps = np.diff(sizes[order])[~np.diff(shared[order], axis=0).any(axis=1)]
+        scatters.append(np.sqrt(np.mean(steps**2) / 2) if len(steps) > 10 else np.inf)
+    return section.misfit / max(min(scatters), 1e-9)
+
+
+def _unseen(survey: Survey) -> Iterator[str]:
+    """What the layout of the survey cannot show."""
+    if survey.is_line and not survey.is_reversed:
+        yield (
+            "the line is not reversed, so it cannot show a dip: none is fitted, and if there is "
+            "one, the deeper velocities are only apparent; add a shot from the other end"
+        )
+    lengths = np.linalg.norm(survey.sources - survey.receivers, axis=1)
+    short, _, long = np.array_split((lengths / survey.times)[np.argsort(lengths)], 3)
+    if survey.is_plan and (ratio := np.median(long) / np.median(short)) > _FASTER_CORE:
+        yield (
+            f"the longest rays are {ratio - 1:.0%} faster than the shortest. Picks round a ring "
+            "cannot "
+            "tell a faster core from a delay, or from anisotropy such as that of wood, whose "
+            "radial "
+            "velocity exceeds the tangential; do not read a slow rim as damage"
         )

@@ -1,12 +1,16 @@
-"""The ground's surface as the stations show it."""
+"""The ground's surface as the stations show it, whichever of them are the sources."""
 
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
+from scipy.interpolate import PchipInterpolator
 
 from recon._core import Array
 
 _STEEPEST = 1.5  # slope of the ground; a steeper chain of stations is a borehole
+# Of the longest offset: how deep a line's stations may be buried, without and with a given ground.
+_DEEPEST = 0.15, 0.4
 _FEWEST = 4  # stations that make a surface
 _STEEPEST_LINE = 1.3  # its mean slope
 _STRAIGHT = 0.01, 0.02, 0.04  # of a line's length: how far stations may scatter about it
@@ -15,6 +19,8 @@ _MOST_WINDING = 1.45  # a line's length over its chord; a right angle gives 1.41
 
 
 class Ground(NamedTuple):
+    """The surface of the ground, or of a layer in it."""
+
     points: Array  # `(k, 2)` by rising x, with y up
 
     def level(self, x: Array) -> Array:
@@ -35,14 +41,17 @@ def _uncovered(points: Array) -> Array:
     return np.asarray(points[highest & (y + slack >= np.maximum(from_left, from_right))])
 
 
-def _spread_and_shots(sources: Array, receivers: Array) -> tuple[Array, Array]:
-    """The distinct receivers and sources, swapped if the sources show the surface better."""
+def _dense_and_sparse(sources: Array, receivers: Array) -> tuple[Array, Array]:
+    """The distinct stations of the two kinds; first those that show more of the surface."""
     ends = [np.unique(points, axis=0) for points in (receivers, sources)]
-    return (
-        (ends[1], ends[0])
-        if len(_uncovered(ends[0])) < min(_FEWEST, len(_uncovered(ends[1])))
-        else (ends[0], ends[1])
-    )
+    ends.sort(key=lambda each: (len(_uncovered(each)), each[:, 1].mean(), each[:, 0].mean()))
+    return ends[1], ends[0]
+
+
+def spread_of(sources: Array, receivers: Array) -> tuple[float, float]:
+    """The first and last x of the denser kind of stations."""
+    x = _dense_and_sparse(sources, receivers)[0][:, 0]
+    return float(x.min()), float(x.max())
 
 
 def _levelled(points: Array) -> Array:
@@ -54,10 +63,10 @@ def _levelled(points: Array) -> Array:
     return np.column_stack([points[:, 0], y - slope * x])
 
 
-def sense_of_a_line(sources: Array, receivers: Array) -> str | None:
+def sense_of_a_line(sources: Array, receivers: Array, *, has_ground: bool = False) -> str | None:
     """For a refraction line, the likely sense of the vertical; None for any other survey."""
     offsets = np.linalg.norm(sources - receivers, axis=1)
-    spread, shots = _spread_and_shots(*np.split(_levelled(np.vstack([sources, receivers])), 2))
+    spread, shots = _dense_and_sparse(*np.split(_levelled(np.vstack([sources, receivers])), 2))
     line, spans = _uncovered(spread), np.ptp(np.vstack([spread, shots]), axis=0)
     if len(line) < max(_FEWEST, 0.95 * len(spread)) or spans[1] > _STEEPEST_LINE * spans[0]:
         return None
@@ -70,24 +79,54 @@ def sense_of_a_line(sources: Array, receivers: Array) -> str | None:
         return None
     heights = -Ground(line).depth(shots[among])
     if (
-        np.abs(heights).max(initial=0) > 0.1 * offsets.max()
+        np.abs(heights).max(initial=0) > _DEEPEST[has_ground] * offsets.max()
         or len(_uncovered(shots)) < len(shots) / 3
     ):
         return None
-    # Shots may be buried, but do not hang in the air.
-    return "depth" if among.any() and heights.min() > 0.002 * spans[0] else "elevation"
+    if not among.any() or not (
+        heights.min() > 0.002 * spans[0] or heights.max() < -0.002 * spans[0]
+    ):
+        return "elevation"
+    # One kind is buried. Depths count from near 0, and it is usually the shots that are in holes.
+    first, second = (np.median(points[:, 1]) for points in (sources, receivers))
+    if min(abs(first), abs(second)) < abs(first - second) / 2:
+        return "depth" if first + second > 0 else "elevation"
+    levels = np.r_[sources[:, 1], receivers[:, 1]]
+    are_below = (heights[0] > 0) == np.array_equal(np.unique(sources[:, 0]), np.unique(shots[:, 0]))
+    return (
+        "depth" if are_below and levels.max() > 0 and levels.min() < np.ptp(levels) else "elevation"
+    )
+
+
+def _raised(line: Ground, shots: Array) -> Ground:
+    """Where the sparse stations stand clearly above the dense ones, those are buried or under
+    water, and a smooth curve through the sparse ones is the ground."""
+    x, y = line.points.T
+    tops = _uncovered(shots)
+    heights, among = -line.depth(tops), (tops[:, 0] >= x[0]) & (tops[:, 0] <= x[-1])
+    # A station on a ridge between two others stands above them by up to about their bend.
+    bends = ndimage.maximum_filter1d(np.pad(np.abs(np.diff(y, 2)), 1, "edge"), 3)
+    stand_above = heights > np.interp(tops[:, 0], x, bends) + 0.02 * np.median(np.diff(x))
+    if np.sum(stand_above & among) < min(2, max(among.sum(), 1)):
+        return line
+    is_covered = np.interp(x, tops[among, 0], stand_above[among]) > 0
+    kept = _uncovered(np.vstack([line.points[~is_covered], tops[stand_above]]))
+    levels = np.full(len(x), kept[0, 1])
+    if len(kept) > 1:
+        levels = PchipInterpolator(*kept.T)(x.clip(kept[0, 0], kept[-1, 0]))
+    return Ground(np.column_stack([x, np.maximum(y, levels)]))
 
 
 def find_ground(sources: Array, receivers: Array, *, is_line: bool) -> Ground | None:
     """None where the stations show no surface, as in boreholes. y is up."""
-    spread, shots = _spread_and_shots(sources, receivers)
+    spread, shots = _dense_and_sparse(sources, receivers)
     if is_line:
-        line = Ground(_uncovered(spread))
+        line = _raised(Ground(_uncovered(spread)), shots)
         depths = line.depth(shots)
         beyond = (shots[:, 0] < line.points[0, 0]) | (shots[:, 0] > line.points[-1, 0])
         burial = max(np.median(depths[~beyond]), 0) if not beyond.all() else 0
         tops = (shots + np.outer(beyond, [0, burial]))[beyond | (depths < 0)]
-        points = np.unique(np.vstack([spread, tops]), axis=0)
+        points = np.unique(np.vstack([line.points, tops]), axis=0)
         return Ground(points[np.r_[np.diff(points[:, 0]) > 0, True]])
     stations = np.unique(np.vstack([spread, shots]), axis=0)
     tops = _uncovered(stations)

@@ -8,14 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from recon._core import Array, Progress, Seed, choice, fixed_seed, positive, real_array, suggesting
+from recon.io import METRES, SECONDS
 from recon.io.picks import Picks
 from recon.solvers import RegularisedSettings
 from recon.traveltime._findings import findings, warnings_of
+from recon.traveltime._ground import spread_of
 from recon.traveltime._section import Section
 from recon.traveltime._survey import Survey, arrange
 from recon.traveltime.fit import Fit, InversionOptions, Terms, fit_survey
 
 _CONTRAST = 30  # by default no cell may be this many times faster or slower than the mean
+_SPEED_LIMITS = 8500, 3e8  # m/s: sound in the fastest rock, and light
 _OTHER_UNIT = 100  # a given velocity that is this many times off the picks' is in another unit
 
 
@@ -35,6 +38,7 @@ def invert(
     delays: bool | str = "auto",
     anisotropy: bool | str = "auto",
     known: ArrayLike | None = None,
+    ground: ArrayLike | None = None,
 ) -> Section:
     """A velocity section from first arrivals, with picks weighted by 1 / error^2.
 
@@ -63,7 +67,9 @@ def invert(
         "auto" bends them where that changes the times. With a number for `strength`, it bends
         them only under a surface line.
     bounds : tuple of float, optional
-        The lowest and the highest velocity. None stands for a factor of 30 from the median.
+        The lowest and the highest velocity. None stands for what is possible: under a line, 1.4
+        times the fastest and a third of the slowest layer; otherwise a factor of 30 from the
+        median.
     progress : callable, optional
         Is told the work done and its total, which may grow.
     delays : bool or "auto"
@@ -74,6 +80,9 @@ def invert(
     known : array_like, optional
         Rows of x, z and velocity from a borehole log, in the section's coordinates and units. The
         cells that they fall in take these velocities.
+    ground : array_like, optional
+        Rows of x and z in the section's coordinates: the top of the ground, or of the water. By
+        default it is the smoothest surface that runs through the highest stations.
 
     Returns
     -------
@@ -97,7 +106,7 @@ def invert(
     RegularisedSettings(
         prior=choice(prior, ("tv", "huber", "quadratic", "none"), "prior"), strength=strength
     )
-    survey = arrange(picks, error, vertical)
+    survey = arrange(picks, error, vertical, ground)
     if survey.is_line and rays == "straight":
         raise ValueError(
             "the stations lie along one surface line, as in a refraction survey, whose waves bend "
@@ -109,7 +118,8 @@ def invert(
         size,
         prior,
         strength,
-        _slowness_bounds(survey, bounds),
+        _slowness_bounds(survey, bounds, _speed_limit(picks, 1 / survey.mean_slowness)),
+        bounds is not None or known is not None,
         _candidates(delays, anisotropy),
         _checked_log(known, survey, bounds),
         fixed_seed(seed),
@@ -117,6 +127,8 @@ def invert(
     )
     fit, note_on_rays = fit_survey(survey, options)
     section = _section(survey, fit, options, note_on_rays)
+    if survey.ground and (fit.rays == "bent" or ground is not None):
+        section.settings["ground"] = (survey.ground.points * survey.flip).tolist()
     if bounds:  # rounding in 1 / slowness must not cross them
         np.clip(section.velocity, bounds[0] or 0, bounds[1] or np.inf, out=section.velocity)
     section.settings.update(time_unit=picks.time_unit, length_unit=picks.length_unit)
@@ -125,14 +137,22 @@ def invert(
     return section
 
 
+def _speed_limit(picks: Picks, mean: float) -> float:
+    """That of the kind of wave which has this mean velocity, if the picks state their units."""
+    if picks.length_unit not in METRES or picks.time_unit not in SECONDS:
+        return math.inf
+    unit = METRES[picks.length_unit] / SECONDS[picks.time_unit]
+    return min((limit / unit for limit in _SPEED_LIMITS if limit > mean * unit), default=math.inf)
+
+
 def _slowness_bounds(
-    survey: Survey, bounds: tuple[float | None, float | None] | None
+    survey: Survey, bounds: tuple[float | None, float | None] | None, limit: float
 ) -> tuple[float, float]:
     mean, (lowest, highest) = survey.mean_slowness, bounds or (None, None)
     low = (
         1 / positive(highest, "the highest velocity")
         if highest not in (None, math.inf)
-        else mean / _CONTRAST
+        else max(mean / _CONTRAST, 1 / limit)
     )
     high = 1 / positive(lowest, "the lowest velocity") if lowest else mean * _CONTRAST
     if low >= high or not low / 10 < mean < high * 10:
@@ -194,8 +214,16 @@ def _section(survey: Survey, fit: Fit, options: InversionOptions, note_on_rays: 
         "direction": plane.direction.tolist(),
         "notes": [*survey.notes, note_on_rays, *notes],
     }
-    if survey.ground and fit.rays == "bent":
-        settings["ground"] = (survey.ground.points * flip).tolist()
+    if fit.layers:
+        first, last = spread_of(survey.sources, survey.receivers)
+        x = np.linspace(
+            first, last, round(fit.grid.image_shape[1] * (last - first) / (right - left)) + 1
+        )
+        tops = np.cumsum([0 * x, *fit.layers.thicknesses(x)], axis=0)
+        settings["layers"] = [
+            {"velocity": velocity, "x": x.tolist(), "top": top}
+            for velocity, top in zip(fit.layers.velocities.tolist(), tops.tolist(), strict=True)
+        ]
     if plane.track is not None:
         settings["track"] = plane.track.tolist()
     if survey.is_plan:

@@ -16,17 +16,17 @@ from recon._core import (
     positive,
 )
 from recon._options import PicksRequest
-from recon.io import check_output, checked_suffix, unused, write_figure, write_text
+from recon.io import check_output, checked_suffix, factor, unused, write_figure, write_text
 from recon.io.picks import Picks, in_units, read_known, read_picks
 from recon.traveltime._invert import invert
 from recon.traveltime._section import Section
-from recon.traveltime._survey import arrange
+from recon.traveltime._survey import Survey, arrange
 
 
 @called_as(PicksRequest)
 def invert_file(request: PicksRequest) -> tuple[Section, list[Path]]:
     """What `recon traveltime` does. Returns the section and the files that were written."""
-    from recon.traveltime.output import FORMATS, depth_table
+    from recon.traveltime.output import FORMATS, depth_table, layer_facts, layer_table
 
     path = request.output or unused(Path(f"{request.picks.stem}-section.npz"), [".png", ".pdf"])
     ends = [".png", ".pdf"]
@@ -37,15 +37,23 @@ def invert_file(request: PicksRequest) -> tuple[Section, list[Path]]:
     if request.depth_to is not None:
         positive(request.depth_to, "`depth_to`")
         ends.append("-depth.csv")
-    beside = {end: path.with_name(path.stem + end) for end in (*ends, "-report.pdf")}
+    stations = (request.stations and [Path(name) for name in _names(request.stations)]) or None
+    ends += ["-report.pdf", "-layers.csv"]
+    beside = {end: path.with_name(path.stem + end) for end in ends}
     if not path.exists():
         beside = {end: unused(file) for end, file in beside.items()}
     for file in (path, *beside.values()):
-        check_output(file, filter(None, [request.picks, request.known]))
+        inputs = request.picks, request.known, request.ground, *(stations or ())
+        check_output(file, filter(None, inputs))
     width, notes = figure_inches(number_or_word(request.width)), Notes(request.notify)
-    picks = read_picks(request.picks, listed(request.columns, str, "columns"))
-    picks = in_units(picks, request.time_unit, request.unit)
-    if request.depth_to is not None and arrange(picks, request.error, request.vertical).is_plan:
+    picks = read_picks(request.picks, listed(request.columns, str, "columns"), stations=stations)
+    file_unit, picks = picks.length_unit, in_units(picks, request.time_unit, request.unit)
+    ground = None
+    if request.ground:  # it is in the picks' convention, and so in their file's unit
+        ground = read_known(request.ground, file_unit or picks.length_unit).rows
+        ground *= factor(file_unit, picks.length_unit)
+    survey = arrange(picks, request.error, request.vertical, ground)
+    if request.depth_to is not None and survey.is_plan:
         raise ValueError("the stations lie in a horizontal plane, with no depth; omit `depth_to`")
     section = invert(
         picks,
@@ -60,7 +68,8 @@ def invert_file(request: PicksRequest) -> tuple[Section, list[Path]]:
         progress=request.progress,
         delays="auto" if request.delays is None else request.delays,
         anisotropy="auto" if request.anisotropy is None else request.anisotropy,
-        known=_known(request, picks, notes),
+        known=_known(request, picks, survey, notes),
+        ground=ground,
     )
     notes.add(*section.settings["notes"])
     if not (picks.time_unit and picks.length_unit):
@@ -68,6 +77,11 @@ def invert_file(request: PicksRequest) -> tuple[Section, list[Path]]:
     section.save(path)
     if file_of_cells := beside.get("-table.csv"):
         section.save(file_of_cells)
+    if section.layers():
+        write_text(beside["-layers.csv"], layer_table(section))
+        notes.add(*layer_facts(section))
+    else:
+        beside.pop("-layers.csv").unlink(missing_ok=True)  # an earlier section's of this name
     if request.depth_to is not None:
         write_text(beside["-depth.csv"], depth_table(*_depths(section, request.depth_to)))
     figure = section.plot(width=width, depth_to=request.depth_to)
@@ -80,12 +94,16 @@ def invert_file(request: PicksRequest) -> tuple[Section, list[Path]]:
     return section, [path, *beside.values()]
 
 
-def _known(request: PicksRequest, picks: Picks, notes: Notes) -> Array | None:
+def _names(text: str) -> list[str]:
+    """A comma parts two files, unless it is in the name of one."""
+    return [text] if Path(text).exists() else text.split(",")
+
+
+def _known(request: PicksRequest, picks: Picks, survey: Survey, notes: Notes) -> Array | None:
     """The borehole log in the section's coordinates."""
     if request.known is None:
         return None
     rows, vertical = read_known(request.known, picks.length_unit, picks.time_unit)
-    survey = arrange(picks, request.error, request.vertical)
     if vertical in (None, survey.vertical):
         return rows
     if vertical == "elevation" or survey.ground is None:

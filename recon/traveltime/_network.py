@@ -4,15 +4,14 @@ The nodes are the cells' corners, the stations and points on the ground. An edge
 a `TravelTime` matrix times the slowness, so a bent ray's row is the sum of its edges' rows.
 """
 
-from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from recon._core import Array, checkpoint, require_memory
+from recon._core import Array, on_threads, require_memory
+from recon._engine import shortest_paths
 from recon.geometry import TravelTime
 from recon.traveltime._ground import Ground
 
@@ -21,7 +20,6 @@ from recon.traveltime._ground import Ground
 _STEPS = ((0, 1), (1, 8), (1, 4), (1, 3), (2, 5), (1, 2), (2, 3), (4, 5), (1, 1))
 _REACH = 6  # cells from a station to the nodes that it is joined to
 _NUDGE = 1e-6  # of a cell
-_ENTRIES_AT_ONCE = 4_000_000
 
 
 class Paths(NamedTuple):
@@ -43,7 +41,7 @@ class Tracer:
     def paths(self, slowness: Array, ratio: float = 1.0) -> Paths:
         times, factors = self._piece_times(slowness, ratio)
         used = self._used(times)
-        rows = (used @ sparse.diags_array(factors)) @ self._pieces
+        rows = (used if ratio == 1 else used @ sparse.diags_array(factors)) @ self._pieces
         return Paths(rows, used @ (times * self._steepness * (ratio / factors) ** 2))
 
     def rows(self, slowness: Array, ratio: float = 1.0) -> Any:
@@ -111,69 +109,48 @@ class Network(StraightRays):
             TravelTime((rows, columns), pieces[:, 0], pieces[:, 1], extent=survey.extent)
         )
         numbers = sparse.csr_array(
-            (np.arange(len(edges)) + 1, edges.T.astype(np.int32)), (len(nodes),) * 2
+            (np.arange(len(edges), dtype=np.int32) + 1, edges.T.astype(np.int32)), (len(nodes),) * 2
         )
         self._numbers, self._count = (numbers + numbers.T).tocsr(), len(edges)
         self._numbers.sort_indices()
         self._numbers.data -= 1
-        self._keys = (
-            np.repeat(np.arange(len(nodes)) * len(nodes), np.diff(self._numbers.indptr))
-            + self._numbers.indices
-        )
+        self._edges = edges
 
     def _used(self, times: Array) -> Any:
         times, piece_of = self._edge_times(times)
-        parts, order = [], []
-        for chosen, picks, starts, stops in self._path_edges(times):
-            edges = self._numbers.data[
-                np.searchsorted(self._keys, starts * len(self.nodes) + stops)
-            ]
-            used = sparse.csr_array(
-                (np.ones(len(picks)), (picks, piece_of[edges])),
-                (len(chosen), self._pieces.shape[0]),
-            )
-            parts.append(used)
-            order.append(chosen)
-        return sparse.vstack(parts, format="csr")[np.argsort(np.concatenate(order))]
+        paths = self._path_edges(times)
+        shape = paths.shape[0], self._pieces.shape[0]
+        return sparse.csr_array((paths.data, piece_of[paths.indices], paths.indptr), shape)
 
     def segments(self, slowness: Array, ratio: float = 1.0) -> Array:
         """`(k, 2, 2)`: the straight pieces of all rays."""
-        path_edges = self._path_edges(self._edge_times(self._piece_times(slowness, ratio)[0])[0])
-        return np.asarray(self.nodes[np.vstack([np.column_stack(each[2:]) for each in path_edges])])
+        paths = self._path_edges(self._edge_times(self._piece_times(slowness, ratio)[0])[0])
+        return np.asarray(self.nodes[self._edges[paths.indices]])
 
     def _edge_times(self, times: Array) -> tuple[Array, Array]:
         """From the times of the pieces: those of the edges, and the piece that each takes."""
-        piece_of = np.arange(self._count)
+        piece_of = np.arange(self._count, dtype=np.int32)
         faster = np.flatnonzero(times[self._count :] < times[self._on_sides])
         piece_of[self._on_sides[faster]] = self._count + faster
         return times[piece_of], piece_of
 
-    def _path_edges(self, times: Array) -> Iterator[tuple[Array, ...]]:
-        """For each batch of shots: its picks, then the pick and both nodes of each edge used."""
-        numbers = self._numbers
-        graph = sparse.csr_array(
-            (times[numbers.data], numbers.indices, numbers.indptr), numbers.shape
-        )
-        shots, shot_of = np.unique(self._ends[0], return_inverse=True)
-        count = max(1, _ENTRIES_AT_ONCE // len(self.nodes))
-        for first in range(0, len(shots), count):
-            checkpoint()
-            predecessors = dijkstra(
-                graph, indices=shots[first : first + count], return_predecessors=True
-            )[1]
-            chosen = np.flatnonzero((shot_of >= first) & (shot_of < first + count))
-            picks = np.flatnonzero(self._ends[0, chosen] != self._ends[1, chosen])
-            at, path_edges = self._ends[1, chosen[picks]], [np.empty((3, 0), int)]
-            while len(picks):
-                back = predecessors[shot_of[chosen[picks]] - first, at]
-                if back.min() < 0:
-                    raise ValueError(
-                        "no path under the ground joins two of the stations; check `vertical`"
-                    )
-                path_edges.append(np.array([picks, back, at]))
-                going = back != self._ends[0, chosen[picks]]
-                picks, at = picks[going], back[going]
-            yield (chosen, *np.hstack(path_edges))
+    def _path_edges(self, times: Array) -> Any:
+        """Sparse `(picks, edges)`, with a 1 for each edge of a pick's quickest path."""
+        graph, (shots, receivers) = self._numbers, self._ends
+        costs, order = times[graph.data], np.argsort(shots, kind="stable")
+
+        def from_one_shot(picks: Array) -> Any:
+            firsts, entries = shortest_paths(
+                graph.indptr, graph.indices, costs, shots[picks[0]], receivers[picks]
+            )
+            parts = np.ones(len(entries), np.int8), graph.data[entries], firsts
+            return sparse.csr_array(parts, (len(picks), self._count))
+
+        gathers = np.split(order, np.flatnonzero(np.diff(shots[order])) + 1)
+        paths = sparse.vstack(on_threads(from_one_shot, gathers), format="csr")[np.argsort(order)]
+        if np.any((np.diff(paths.indptr) == 0) & (shots != receivers)):
+            raise ValueError("no path under the ground joins two of the stations; check `vertical`")
+        return paths
 
 
 def _lattice_edges(rows: int, columns: int) -> Array:

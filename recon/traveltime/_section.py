@@ -19,6 +19,25 @@ if TYPE_CHECKING:
 _MOST_RAYS_DRAWN = 1500
 
 
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """One layer under a refraction line, as `Section.layers` gives it.
+
+    Parameters
+    ----------
+    velocity : float
+        In the section's `unit`.
+    x : numpy.ndarray
+        Places along the spread, of shape (k,).
+    top : numpy.ndarray
+        The depth of the layer's top below the ground at each place; 0 for the first layer.
+    """
+
+    velocity: float
+    x: Array
+    top: Array
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Section:
     """A velocity section with its picks, as `invert` returns it.
@@ -107,7 +126,8 @@ class Section:
     def depth_to(self, velocity: float) -> tuple[Array, Array]:
         """The depth below the ground at which a velocity is first reached, as at the top of rock.
 
-        The velocity is interpolated linearly between the cells' centres. Without a ground, a depth
+        The velocity is interpolated linearly between the cells' centres. Within a cell of the top
+        of one of the `layers`, that top is given. Without a ground, a depth
         counts from z = 0, or from the top of the section if z is an elevation.
 
         Parameters
@@ -124,6 +144,21 @@ class Section:
         from recon.traveltime.output import depth_to
 
         return depth_to(self, velocity)
+
+    def layers(self) -> list[Layer]:
+        """The two or three uniform layers that best explain a refraction line, from the top down.
+
+        The section is these layers plus whatever further variation the picks call for.
+
+        Returns
+        -------
+        list of Layer
+            Empty unless layers predict held-out picks clearly better than a smooth gradient does.
+        """
+        return [
+            Layer(each["velocity"], np.array(each["x"]), np.array(each["top"]))
+            for each in self.settings.get("layers", ())
+        ]
 
     def geometry(self) -> Geometry:
         """The section's rays, for `recon.solve`, `recon.reconstruct` and `recon.study.compare`.

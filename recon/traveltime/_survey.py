@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.optimize import nnls
 
 from recon._core import Array, choice, positive, real_array
@@ -50,11 +51,19 @@ class Survey:
         return np.unique(self.sources, axis=0, return_inverse=True)[1].ravel()
 
     @property
+    def is_reversed(self) -> bool:
+        """False if all sources lie to one side of all receivers, so that no dip can show."""
+        one, other = self.sources[:, 0], self.receivers[:, 0]
+        return bool(one.max() > other.min() and other.max() > one.min())
+
+    @property
     def mean_slowness(self) -> float:
         return float(np.median(self.times / np.linalg.norm(self.sources - self.receivers, axis=1)))
 
 
-def arrange(picks: Picks, error: float | None, vertical: str | None) -> Survey:
+def arrange(
+    picks: Picks, error: float | None, vertical: str | None, ground: ArrayLike | None = None
+) -> Survey:
     ends, times, errors = _checked(picks)
     with np.errstate(all="ignore"):
         lengths = np.linalg.norm(ends[0] - ends[1], axis=1)
@@ -77,7 +86,10 @@ def arrange(picks: Picks, error: float | None, vertical: str | None) -> Survey:
     if not inside.all():
         notes.append(f"Dropped {np.sum(~inside)} picks whose rays run across the section.")
         usable[usable], points = inside, points[np.tile(inside, 2)]
-    line_sense = None if plane.is_plan else sense_of_a_line(*np.split(points, 2))
+    top = None if ground is None else _checked_ground(ground, points, plane)
+    line_sense = (
+        None if plane.is_plan else sense_of_a_line(*np.split(points, 2), has_ground=bool(top))
+    )
     if line_sense is None:
         require_crossing_rays(points)
     on_a_map = stations.shape[1] == 3
@@ -88,11 +100,10 @@ def arrange(picks: Picks, error: float | None, vertical: str | None) -> Survey:
             'vertical one, name the columns as in `columns=["sx", "sz", "rx", "rz", "t"]`.'
         )
     elif vertical is None:
-        vertical = (
-            (picks.vertical or line_sense)
-            if line_sense
-            else vertical_sense(points[:, 1], picks.vertical, on_a_map)
-        )
+        vertical = picks.vertical if line_sense or top else None
+        if vertical is None and top and abs(depth := top.depth(points).mean()) > _slack(points):
+            vertical = "elevation" if depth > 0 else "depth"
+        vertical = vertical or line_sense or vertical_sense(points[:, 1], picks.vertical, on_a_map)
         way = "down" if vertical == "depth" else "up"
         notes.append(
             f"The vertical coordinate is {vertical}, positive {way}; `vertical` overrides it."
@@ -110,7 +121,10 @@ def arrange(picks: Picks, error: float | None, vertical: str | None) -> Survey:
             f"Times and errors are scaled by up to {change:.1%}, from the rays' true lengths to "
             "those in the section."
         )
-    ground = None if plane.is_plan else find_ground(sources, receivers, is_line=is_line)
+    if top:
+        top = _over_the_stations(top, points, vertical)
+    elif not plane.is_plan:
+        top = find_ground(sources, receivers, is_line=is_line)
     has_errors = error is not None or bool(np.any(errors[usable] > 0))
     return Survey(
         sources,
@@ -123,10 +137,48 @@ def arrange(picks: Picks, error: float | None, vertical: str | None) -> Survey:
         notes,
         np.flatnonzero(usable) + 1,
         has_errors,
-        ground,
-        is_line and ground is not None,
+        top,
+        is_line and top is not None,
         plane.is_plan,
     )
+
+
+def _checked_ground(ground: ArrayLike, points: Array, plane: Plane) -> Ground:
+    """In the user's coordinates, from the first station to the last."""
+    rows = np.atleast_2d(real_array(ground, "`ground`")).astype(float)
+    if plane.is_plan:
+        raise ValueError("the stations lie in a horizontal plane, with no ground; omit `ground`")
+    if rows.shape[1:] != (2,) or not len(rows):
+        raise ValueError(f"`ground` must have rows of x and z, not the shape {rows.shape}")
+    given, (left, right) = Ground(np.unique(rows, axis=0)), np.sort(points[:, 0])[[0, -1]]
+    x = given.points[:, 0]
+    if np.ptp(given.points[:, 1]) and min(x[-1], right) - max(x[0], left) < (right - left) / 2:
+        raise ValueError(
+            f"`ground` runs from x = {x[0]:.10g} to {x[-1]:.10g}, but the stations from "
+            f"{left:.10g} "
+            f"to {right:.10g}; give it along the section's own axis, {plane.label}"
+        )
+    x = np.unique(np.r_[left, x.clip(left, right), right])
+    return Ground(np.column_stack([x, given.level(x)]))
+
+
+def _slack(points: Array) -> float:
+    """How far a station may be off a given ground and still be on it."""
+    return 0.002 * float(np.ptp(points[:, 0]))
+
+
+def _over_the_stations(top: Ground, points: Array, vertical: str) -> Ground:
+    """With y up, as the points have it."""
+    flip = np.array([1, -1 if vertical == "depth" else 1])
+    top = Ground(top.points * flip)
+    if (depths := top.depth(points)).min() < -5 * _slack(points):
+        x, z = points[depths.argmin()] * flip
+        raise ValueError(
+            f"the station at ({x:.10g}, {z + 0.0:.10g}) is {-depths.min():.3g} above `ground`; "
+            "give the "
+            f"ground's z as {vertical}, as the stations' is read, or correct `vertical`"
+        )
+    return top
 
 
 def _time_factors(times: Array, true: Array, in_section: Array, *, is_line: bool) -> Array:

@@ -202,7 +202,14 @@ def test_the_command_gives_the_depth_to_rock(run):
         "traveltime p.csv --size 24 --error 0.0003 --known log.csv --depth-to 1500 --no-delays "
         "--anisotropy -o s.vtk"
     )
-    assert found["files"] == ["s.vtk", "s.png", "s.pdf", "s-depth.csv", "s-report.pdf"]
+    assert found["files"] == [
+        "s.vtk",
+        "s.png",
+        "s.pdf",
+        "s-depth.csv",
+        "s-report.pdf",
+        "s-layers.csv",
+    ]
     assert all(Path(name).exists() for name in found["files"])
     assert found["known"] == [[25, -1, 500], [25, -5, 2500]]
     assert "anisotropy" in found and "delay" not in found

@@ -139,16 +139,19 @@ class _Roomy(Locator):
     def __call__(self) -> list[float]:
         low, high = sorted(self._axes.get_xlim())
         inches = self._axes.bbox.width / self._axes.figure.dpi
-        ticks: list[float] = []
+        crowded: list[float] = []
         for count in range(_MOST_TICKS, 0, -1):
             every = np.asarray(MaxNLocator(count, steps=[1, 2, 5, 10]).tick_values(low, high))
             step = every[1] - every[0]
             ticks = [
                 tick for tick in (np.round(every / step) * step).tolist() if low <= tick <= high
             ]
+            if len(ticks) < 2 and crowded:  # one number gives no scale
+                return [crowded[0], crowded[-1]]
+            crowded = ticks
             if (
                 step / (high - low) * inches
                 > max(map(text_width, map(_label, ticks)), default=0) + _GAP
             ):
                 return ticks
-        return ticks[-1:]
+        return crowded

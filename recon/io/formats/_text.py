@@ -18,6 +18,8 @@ from recon.io.formats._lazy import ReadError
 PLAIN_NUMBER = re.compile(
     r"[+-]?(\d+(\.\d*)?|\.\d+)([ed][+-]?\d+)?|[+-]?(inf|infinity)", re.I | re.A
 )
+# Thousands marks that cannot be decimal ones: a decimal mark or another group follows.
+_GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([,.' ])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d+)?")
 _MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"})
 _ERROR_CELL = (
     r"#(?:N/[ADB]\b|NV\b|[¡¿]?[^\W_a-z][^\Wa-z]{1,12}(?:/0)?[!?])|Err:5\d\d"  # of spreadsheets
@@ -53,7 +55,25 @@ def number(field: str) -> float | None:
         return None
     if PLAIN_NUMBER.fullmatch(pointed := field.replace(",", ".")):
         return float(pointed.lower().replace("d", "e"))
+    if (found := _GROUPED.fullmatch(field)) and (
+        found[3] or found[2] == "'" or (found[2] != " " and field.count(found[2]) > 1)
+    ):
+        return number(field.replace(found[2], ""))
     return np.nan if _is_missing(field) else None
+
+
+def _without_thousands(rows: list[_Row]) -> list[_Row]:
+    """1,250 is a whole number if other cells show that the decimal mark is a point, and the other
+    way round."""
+    cells = {field for _, fields in rows for field in fields if number(field) is not None}
+    grouped = {cell: found for cell in cells if (found := _GROUPED.fullmatch(cell))}
+    decimal = {found[3][0] for found in grouped.values() if found[3]}
+    decimal |= {mark for mark in ".," if any(mark in cell for cell in cells - grouped.keys())}
+    marked = {found[2] for found in grouped.values() if found[3]}
+    # A point is the usual decimal mark, so it parts thousands only if some cell proves it.
+    mark = "," if decimal == {"."} else "." if decimal == {","} and "." in marked else None
+    whole = {cell: cell.replace(mark, "") for cell in grouped if mark and grouped[cell][2] == mark}
+    return [(index, [whole.get(field, field) for field in fields]) for index, fields in rows]
 
 
 def _is_missing(field: str) -> bool:
@@ -104,7 +124,10 @@ def parse_table(lines: list[str], path: Path, first_line: int = 1, *, wide: bool
     separator = _separator(bare, wide)
     split = [(index, _fields(line, separator)) for index, line in enumerate(bare)]
     rows, labels = _without_numbering([(index, fields) for index, fields in split if any(fields)])
-    widths = Counter(len(fields) for _, fields in rows if _is_data(fields))
+    is_data = _is_data
+    if not any(_is_data(fields) for _, fields in rows) and separator:
+        is_data = _has_a_number
+    widths = Counter(len(fields) for _, fields in rows if is_data(fields))
     if not widths:
         raise ReadError(f"{path} holds no table of numbers; check that it is the right file")
     width = max(widths, key=lambda count: (widths[count] * count, count))
@@ -112,7 +135,7 @@ def parse_table(lines: list[str], path: Path, first_line: int = 1, *, wide: bool
     start = next(
         position
         for position, (_, fields) in enumerate(rows)
-        if _is_data(fields) and (len(fields) == width or _is_short_row(fields, width))
+        if is_data(fields) and (len(fields) == width or _is_short_row(fields, width))
     )
     if start > 1 and _is_damaged_row(rows[start - 2][1], rows[start - 1][1], width):
         start -= 1
@@ -123,6 +146,8 @@ def parse_table(lines: list[str], path: Path, first_line: int = 1, *, wide: bool
     body = [(index, fields) for index, fields in rows[start:] if fields != names]
     while len(body) > 1 and _is_footer(body[-1][1], width):
         body.pop()
+    if separator != "," or any('"' in line for line in bare):
+        body = _without_thousands(body) if any("," in line for line in bare) else body
     values, unread = np.full((len(body), width), np.nan), np.zeros((len(body), width), bool)
     for row, (index, fields) in enumerate(body):
         if len(fields) < width or any(fields[width:]):
@@ -197,6 +222,19 @@ def _is_data(fields: list[str]) -> bool:
     return numbers >= len(filled) / 2
 
 
+def _has_a_number(fields: list[str]) -> bool:
+    return any(PLAIN_NUMBER.fullmatch(field) for field in fields)
+
+
+def _is_wordy_table(rows: list[list[str]]) -> bool:
+    """Whether all rows but a few titles have numbers in the same few of their columns."""
+    patterns = Counter(tuple(_cell_value(field) is not None for field in row) for row in rows)
+    return any(
+        any(pattern) and len(pattern) > 1 and count > max(2, 0.8 * len(rows) - 1)
+        for pattern, count in patterns.items()
+    )
+
+
 def _is_missing_row(fields: list[str], width: int) -> bool:
     """A row of missing values is still a view; a row of dashes only underlines the header."""
     marked = [field for field in fields if field.strip("-?")]
@@ -233,12 +271,17 @@ def _separator(lines: list[str], wide: bool) -> str | None:
     best = max((";", "\t", "|", None, ","), key=rows_of_numbers)
     if best == "," and not wide and _are_decimal_commas(filled):
         return None
-    return best if rows_of_numbers(best) else None
+    if rows_of_numbers(best):
+        return best
+    wordy = (each for each in ";\t|," if _is_wordy_table([_fields(line, each) for line in sample]))
+    return next(wordy, None)
 
 
 def _holds_several(field: str) -> bool:
     parts = re.split(r"[\s;]+", field)
-    several = len(parts) > 1 and all(number(part) is not None for part in parts)
+    several = (
+        number(field) is None and len(parts) > 1 and all(number(part) is not None for part in parts)
+    )
     return several or (field.endswith(",") and number(field[:-1]) is not None)
 
 

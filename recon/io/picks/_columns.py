@@ -26,9 +26,10 @@ _ERROR = (
     r"(err|errors?|std|stddev|stdev|sd|sig|sigma|unc|uncertainty)t?|dt"
 )
 _UNITS = r"[(\[]\s*([^)\]]*?)\s*[)\]]|[_ /](ns|[uμ]s|ms|s|sec|seconds|m|km|cm|mm|ft)$"
+RECEIVER_NUMBER = r"r|rec|rcv|recv|receiver|g|geo|geophone|rx|channel|chan|trace|to"
 _STATION_NUMBER = (
-    r"(s|src|source|shot|shotpoint|sp|tx|r|rec|rcv|receiver|g|geo|geophone|rx|station|sensor"
-    r"|channel|chan|trace|from|to)(station|point)?(id|no|nr|num|number|index|idx)?"
+    rf"(s|src|source|shot|shotpoint|sp|tx|station|sensor|from|{RECEIVER_NUMBER})"
+    r"(station|point)?(id|no|nr|num|number|index|idx)?"
 )
 _LAYOUTS = {4: ("sx sz rx rz", "sx rx sz rz"), 6: ("sx sy sz rx ry rz", "sx rx sy ry sz rz")}
 _MOST_COLUMNS = 14  # of a table without a header
@@ -75,13 +76,27 @@ def _role(text: str) -> str | None:
     return None
 
 
+def axis_of(name: str) -> str | None:
+    """The coordinate that a heading in a list of stations names."""
+    role = heading(f"s_{name}").role if name else None
+    return role[1] if role and role[0] == "s" else None
+
+
 def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
     """Role -> column. A header is believed, unless only another order explains the times."""
     roles = [heading(name).role for name in names]
     named = {role: column for column, role in enumerate(roles) if role and roles.count(role) == 1}
-    if is_complete(named) and _growth(values, named) > 0.5:
-        return named
-    layouts = _layouts(values)
+    numbers = station_numbers(values, names)
+    if is_complete(named):
+        if _is_level(named):
+            others = ", ".join(name for name, role in zip(names, roles, strict=True) if not role)
+            notes.append("The line is taken as level" + f"; ignored: {others}" * bool(others) + ".")
+        if _is_level(named) or _growth(values, named) > 0.5:
+            return named
+        ignored = [column for column in range(len(names)) if column not in named.values()]
+    else:
+        ignored = numbers if any(names) else []
+    layouts = _layouts(np.where(np.isin(range(values.shape[1]), ignored), np.nan, values))
     plausible = [layout for layout in layouts if _explains_times(values, layout)]
     best = min(plausible, key=lambda layout: _scatter(values, layout), default={})
     best = next(
@@ -94,7 +109,14 @@ def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
     )
     first = named if is_complete(named) else layouts[0] if layouts else {}
     chosen = best if _is_plainly_better(values, best, first) else first
-    _refuse_station_numbers(values, names, chosen)
+    misread = not _follows_distance(values, chosen) or set(numbers) & set(chosen.values())
+    if len(numbers) > 1 and misread and not is_complete(named):
+        which = " and ".join(names[at] if any(names) else str(at + 1) for at in numbers)
+        raise ValueError(
+            f"the columns {which} hold station numbers, and the stations' coordinates are "
+            "missing; give the file that lists them in `stations`. If these are the coordinates, "
+            f'{REMEDY}, or `columns=["sx", "rx", "t"]` for a level line'
+        )
     if is_complete(named) and not _follows_distance(values, chosen):
         notes.append("The times do not grow with distance; check that the header is right.")
         return named
@@ -103,7 +125,8 @@ def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
         if not first:
             raise ValueError(
                 f"{found} are not two or three coordinates for each end of a ray, and a time; "
-                f"add those that are missing, or {REMEDY}"
+                f"add those that are missing, or {REMEDY}; a level line is "
+                '`columns=["sx", "rx", "t"]`'
             )
         raise ValueError(f"no reading of {found} gives times that grow with distance; {REMEDY}")
     if chosen is not named:
@@ -147,11 +170,16 @@ def named_axes(names: list[str], columns: dict[str, int]) -> str:
 
 def is_complete(columns: dict[str, int]) -> bool:
     source, receiver = ({role[1] for role in columns if role[0] == end} for end in "sr")
-    return "t" in columns and source == receiver and len(source) >= 2
+    return "t" in columns and source == receiver and (len(source) >= 2 or source == {"x"})
+
+
+def _is_level(columns: dict[str, int]) -> bool:
+    return columns.keys() - {"t", "err"} == {"sx", "rx"}
 
 
 def ends(values: Array, columns: dict[str, int]) -> list[Array]:
-    return [values[:, [columns[end + a] for a in "xyz" if end + a in columns]] for end in "sr"]
+    found = [values[:, [columns[end + a] for a in "xyz" if end + a in columns]] for end in "sr"]
+    return [np.pad(each, ((0, 0), (0, 1))) for each in found] if _is_level(columns) else found
 
 
 def _layouts(values: Array) -> list[dict[str, int]]:
@@ -209,28 +237,21 @@ def _growth(values: Array, columns: dict[str, int]) -> float:
     return float(np.asarray(np.corrcoef(ranks))[0, 1])
 
 
-def _refuse_station_numbers(values: Array, names: list[str], chosen: dict[str, int]) -> None:
-    """Numbers of stations grow along a line much as coordinates do, and would pass for them."""
-    whole = [
-        at
-        for at, column in enumerate(values.T)
-        if not (np.isfinite(column) & (column != np.floor(column))).any()
-    ]
+def station_numbers(values: Array, names: list[str]) -> list[int]:
+    """Their columns. They grow along a line much as coordinates do, and would pass for them."""
+    whole = [at for at, column in enumerate(values.T) if not np.any(np.nan_to_num(column) % 1)]
     if any(names):
         bare = [re.sub(r"[^a-z]", "", name.lower()) for name in names]
         numbers = [at for at in whole if re.fullmatch(_STATION_NUMBER, bare[at])]
-        numbers = [at for at in numbers if not heading(names[at]).role]
-    else:
-        numbers = [at for at in whole if at < 2 and 3 <= values.shape[1] <= 4]
-        numbers = [at for at in numbers if len(np.unique(values[:, at])) > 1]
-    misread = not _follows_distance(values, chosen) or set(numbers) & set(chosen.values())
-    if len(numbers) > 1 and misread:
-        which = " and ".join(names[at] if any(names) else str(at + 1) for at in numbers)
-        raise ValueError(
-            f"the columns {which} hold station numbers, and the stations' coordinates are "
-            "missing; add sx, sz, rx and rz to each row, or list the stations first as in a .sgt "
-            f"file. If the coordinates are there, {REMEDY}"
+        return [at for at in numbers if not heading(names[at]).role]
+    if values.shape[1] == 5:  # unless a time is followed by its bounds, these are coordinates
+        gaps = np.diff(np.sort(values[:, 2:], axis=1), axis=1)
+        is_ordered = len(np.unique(np.argsort(values[:, 2:], axis=1), axis=0)) == 1
+        is_bounded = is_ordered and np.median(gaps) < np.median(values[:, 2]) / 4
+        return (
+            [0, 1] if whole[:2] == [0, 1] and is_bounded and np.ptp(values[:, 2:], 0).all() else []
         )
+    return [0, 1] if whole[:2] == [0, 1] and 3 <= values.shape[1] <= 4 else []
 
 
 def _explains_times(values: Array, columns: dict[str, int]) -> bool:

@@ -1,4 +1,4 @@
-"""Velocities that are known at points, as from a borehole log."""
+"""What is known at points of a section: the velocities of a borehole log, or the ground."""
 
 import re
 from pathlib import Path
@@ -16,47 +16,47 @@ _NAMES = {
     "velocity": r"v[ps]?|vel|velocity|speed",
 }
 _UNIT = r"[(\[]\s*(.*?)\s*[)\]]|[_ ,/]+(?:in )?((?:[kcm]?m|ft)(?:(?:/|_|_per_|p)[mun]?s)?)$"
-_REMEDY = "give the columns x, z and velocity, with x along the section"
 
 
 class Log(NamedTuple):
-    rows: Array  # of x, z and velocity
+    rows: Array  # of x, z and, in a borehole log, velocity
     vertical: str | None  # "depth" or "elevation", where the header says so
 
 
-def read_known(path: Path, length_unit: str, time_unit: str) -> Log:
-    """In these units, where the file states others."""
+def read_known(path: Path, length_unit: str, time_unit: str | None = None) -> Log:
+    """In these units, where the file states others. With no `time_unit`, no velocity is read."""
     require_file(path)
     table = read_table(path, wide=True)
     names = [name.lower().strip() for name in table.names] or [""] * table.values.shape[1]
-    columns = _columns(path, table, names)
+    columns = _columns(path, table, names, list(_NAMES)[: 2 if time_unit is None else 3])
     rows = table.values[:, columns]
     for row in np.flatnonzero(~np.isfinite(rows).all(axis=1))[:1]:
         raise ValueError(
-            f"line {table.lines[row]} of {path} lacks a plain number for x, z or the velocity; "
+            f"line {table.lines[row]} of {path} lacks a plain number; "
             "mend it, or start the line with #"
         )
-    x, z, velocity = (table.units.get(at) or _unit(names[at]) for at in columns)
+    x, z, *velocity = (table.units.get(at) or _unit(names[at]) for at in columns)
     factors = [_length_factor(path, unit, length_unit) for unit in (x, z)]
-    factors.append(_velocity_factor(path, velocity, length_unit, time_unit))
+    factors += [_velocity_factor(path, unit, length_unit, time_unit or "") for unit in velocity]
     name = names[columns[1]]
     vertical = "depth" if "depth" in name else None
     return Log(rows * factors, "elevation" if re.search("elev|height", name) else vertical)
 
 
-def _columns(path: Path, table: Table, names: list[str]) -> list[int]:
+def _columns(path: Path, table: Table, names: list[str], wanted: list[str]) -> list[int]:
     """By name; those that have no known name come in the usual order."""
     words = [re.findall(r"[a-z]+", re.sub(_UNIT, "", name)) for name in names]
     named = [
         [at for at, each in enumerate(words) if any(re.fullmatch(pattern, word) for word in each)]
-        for pattern in _NAMES.values()
+        for pattern in map(_NAMES.__getitem__, wanted)
     ]
     rest = sorted(set(range(len(names))).difference(table.words, *named))
     if len(rest) == named.count([]):
         named = [each or [rest.pop(0)] for each in named]
-    if any(len(each) != 1 for each in named) or len({each[0] for each in named}) < 3:
+    if any(len(each) != 1 for each in named) or len({each[0] for each in named}) < len(wanted):
         found = f"the columns {', '.join(table.names)}" if table.names else f"{len(names)} columns"
-        raise ValueError(f"{path} has {found}; {_REMEDY}")
+        needed = f"{', '.join(wanted[:-1])} and {wanted[-1]}"
+        raise ValueError(f"{path} has {found}; give the columns {needed}, with x along the section")
     return [each[0] for each in named]
 
 

@@ -22,9 +22,11 @@ from recon.io.formats import (
 )
 from recon.io.picks._columns import assign, ends, given, heading, named_axes
 from recon.io.picks._sgt import read_sgt
+from recon.io.picks._stations import with_coordinates
 from recon.io.picks._vs import is_vs, read_vs
 
 _STATIONS = {"s": r"s|src|sources?|shots?|tx", "r": r"r|rec|rcv|receivers?|geophones?|rx"}
+FileName = str | os.PathLike[str]
 _Columns = tuple[Array, list[str]]
 
 
@@ -63,7 +65,12 @@ class Picks:
     axes: str = ""
 
 
-def read_picks(path: str | os.PathLike[str], columns: Sequence[str] | None = None) -> Picks:
+def read_picks(
+    path: FileName,
+    columns: Sequence[str] | None = None,
+    *,
+    stations: FileName | Sequence[FileName] | None = None,
+) -> Picks:
     r"""Read a table, .sgt, .vs, .eas, .mat, .npz or HDF5 file of picks.
 
     Parameters
@@ -73,7 +80,12 @@ def read_picks(path: str | os.PathLike[str], columns: Sequence[str] | None = Non
     columns : sequence of str, optional
         The file's columns in order, from ``sx``, ``sy``, ``sz`` (the source), ``rx``, ``ry``,
         ``rz`` (the receiver), ``t`` and ``err``, with ``"-"`` for one to skip. By default the
-        header names them, unless only another order explains the times.
+        header names them, unless only another order explains the times. ``sx``, ``rx`` and ``t``
+        alone are a level line.
+    stations : str, os.PathLike or two of them, optional
+        For picks that give only the stations' numbers, which `columns` calls ``s`` and ``r``: a
+        table of numbers and coordinates, or one for the shots and one for the receivers. Rows
+        without numbers count from 1.
 
     Returns
     -------
@@ -94,6 +106,10 @@ def read_picks(path: str | os.PathLike[str], columns: Sequence[str] | None = Non
     values, names, stated_vertical, axes = (
         _from_text(file, notes) if is_text(file) else (*_from_arrays(open_file(file)), None, "")
     )
+    if stations is not None:
+        files = [stations] if isinstance(stations, str | os.PathLike) else stations
+        values, names = with_coordinates(values, names, columns, list(map(Path, files)))
+        columns = None
     values = _in_common_units(values, names, columns)
     try:
         found = assign(values, names, notes) if columns is None else given(values, columns)
@@ -233,7 +249,7 @@ def _from_arrays(contents: Contents) -> _Columns:
         elif heading(name).role and sum(side > 1 for side in array.shape) <= 1:
             columns[name] = real_array(array.read(), name, finite=False).ravel()
     lengths = {len(column) for column in columns.values()} - {1}
-    if len(columns) >= 5 and len(lengths) == 1:
+    if len(columns) >= 3 and len(lengths) == 1:
         return np.column_stack(np.broadcast_arrays(*columns.values())).astype(float), list(columns)
     tables = [a for a in contents.numbers() if len(a.shape) == 2 and 5 <= min(a.shape) <= 12]
     if len(tables) != 1:

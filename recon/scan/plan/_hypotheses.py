@@ -220,6 +220,8 @@ def _drift(seen: SampleRows) -> tuple[Calibration, float] | None:
     if not is_open or is_narrow(seen.angles) or seen.model.fit.verdict.excess <= QUICK_LIMIT:
         return None
     acquisition, finds_axis = seen.calibration.acquisition, seen.asked.center is None
+    if not finds_axis and seen.is_explained_by(with_own_axis(seen.calibration, seen.model.read)):
+        return None  # the given axis is wrong, which a remedy names
     shifts, center, path = fitted_drift(seen.model.sinogram, acquisition, finds_axis)
     calibration = replace(seen.calibration.aimed(center=center), shifts=shifts)
     return (calibration, path * seen.reader.binning) if seen.is_explained_by(calibration) else None

@@ -19,8 +19,8 @@ def verdict_on(misfit: Misfit, image: Array) -> Verdict:
     operator = misfit.problem.operator
     if not operator.has_views:
         return Verdict()
-    fitted, angles = operator.project(image), operator.acquisition.angles
+    fitted = operator.project(image)
     data, weights = misfit.term.quadratic(misfit.data, misfit.weights, lambda: fitted)
     used = weights * (operator.rough_norms > 0)
     data, fitted, used = (each.reshape(operator.data_shape) for each in (data, fitted, used))
-    return judged(data, fitted, used, angles if len(angles) else None)
+    return judged(data, fitted, used, operator.view_order())

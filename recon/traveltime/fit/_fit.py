@@ -6,8 +6,9 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
-from recon._core import Array, Progress
+from recon._core import Array, Progress, require_memory
 from recon.geometry import TravelTime
 from recon.selection import CLEAR_WIN, Selection
 from recon.solvers.regularised import STRENGTH_FACTORS
@@ -23,8 +24,9 @@ from recon.traveltime.fit._gauss_newton import (
     unit_prior,
 )
 from recon.traveltime.fit._grid import first_grid, under_ground
+from recon.traveltime.fit._profiles import Layers
 from recon.traveltime.fit._search import Search, folds_of
-from recon.traveltime.fit._start import Layers, best_profile
+from recon.traveltime.fit._start import best_profile
 from recon.traveltime.fit._terms import PLACEHOLDER, Terms, vote_on_terms, with_terms
 
 _OUTLIER_LIMIT = 5.0  # in standard deviations
@@ -32,6 +34,10 @@ _BENDING_MATTERS = 0.3  # if it changes the times by this share of their errors
 _MEAN_SIZE = 0.8  # of a normal variable, in standard deviations
 _DIVING_SHARE = 0.15  # of the picks, with both ends at the ground: then rays must dive
 _PICKS_A_SHOT = 4  # on average; with fewer, shots get no delays of their own
+# Under a line, no cell is this many times faster or slower than any that the picks show in the
+# start. First arrivals hardly limit a cell's velocity from above, so noise would drive it up.
+_FASTEST, _SLOWEST = 1.4, 3.0
+_BYTES_A_CELL = 100  # of a ray, in all the copies that a search holds
 _USUAL_STEPS = 20  # of a search, for the progress
 
 
@@ -41,6 +47,7 @@ class InversionOptions(NamedTuple):
     prior: str
     strength: float | str
     slowness_bounds: tuple[float, float]
+    has_bounds: bool  # whether the user gave them, or a log
     terms: list[Terms]  # the candidates, from the simplest on
     known: Array  # rows of x, y and velocity
     seed: int
@@ -60,7 +67,9 @@ class Fit:
     strength: float
     held_out_error: float | None
     outliers: Array  # a mask of the picks
+    confirmed: Array  # those that miss as far, but agree with their reciprocal picks
     known: Array  # the rows that lie in the section
+    layers: Layers | None
     undecided: Terms | None = None
 
     @property
@@ -95,15 +104,16 @@ def fit_survey(survey: Survey, options: InversionOptions) -> tuple[Fit, str]:
     candidates = [each for each in options.terms if _can_show(survey, each, options.terms[0])]
 
     def along(rays: str) -> Fit:
-        return _fitted(survey, options, rays, candidates[0], survey.times, step)
+        return _fitted(survey, options, rays, candidates[0], 0.0, step)
 
     # The rays come first, since terms can mimic some of their bending.
     fit, reason = _straight_or_bent(survey, options, along)
     if len(candidates) > 1:
         vote = vote_on_terms(survey, fit.search, fit.start, candidates)
         if vote.terms != fit.terms:
-            undelayed = np.maximum(survey.times - vote.delays, 0.1 * survey.times)
-            rival = _fitted(survey, options, fit.rays, vote.terms, undelayed, step)
+            rival = _fitted(survey, options, fit.rays, vote.terms, vote.delays, step)
+            if rival.layers and rival.delays.any():  # they had taken up some of the delays
+                rival = _fitted(survey, options, fit.rays, vote.terms, rival.delays, step)
             # The vote held the rays fixed, so the whole fits must bear it out.
             if _lead(rival, fit) <= 0:
                 return replace(fit, undecided=vote.terms), reason
@@ -148,23 +158,37 @@ def _fitted(
     options: InversionOptions,
     rays: str,
     terms: Terms,
-    undelayed: Array,
+    delays: Array | float,
     step: Callable[[], None],
 ) -> Fit:
+    """`delays` are a first estimate, for the start."""
     times, slowness = survey.times, survey.mean_slowness
+    undelayed = np.maximum(times - delays, 0.1 * times)
     ground = survey.ground if rays == "bent" else None
+    (low, high), layers = np.log(options.slowness_bounds), None
     if ground and _has_diving_rays(survey):
-        profile = best_profile(ground, survey.sources, survey.receivers, undelayed)
+        profile = best_profile(survey, ground, undelayed)
         grid = under_ground(survey, profile, options.size)
-        cells = cells_of(grid, ground, LAYERED)._replace(is_sharp=isinstance(profile, Layers))
+        layers = profile if isinstance(profile, Layers) else None
+        cells = cells_of(grid, ground, LAYERED)._replace(is_sharp=bool(layers))
         height = (grid.extent[3] - grid.extent[2]) / grid.image_shape[0]
-        m = np.log(profile.slowness(cells.centres[:, 0], ground.depth(cells.centres), height))
+        m = np.log(profile.slowness(cells.centres, height))
+        if layers and np.any(
+            np.abs(np.log(layers.velocities) + (low + high) / 2) > (high - low) / 2
+        ):
+            layers = None
+        if survey.is_line and not options.has_bounds:
+            reach = np.linalg.norm(survey.sources - survey.receivers, axis=1).max()
+            reached = m[ground.depth(cells.centres) <= profile.ray_depth(reach) + 2 * height]
+            low = max(low, min(reached.min(), np.log(slowness)) - np.log(_FASTEST))
+            high = min(high, max(reached.max(), np.log(slowness)) + np.log(_SLOWEST))
     else:
         grid = first_grid(survey, options.size)
         cells = cells_of(grid, ground, EVEN if survey.is_plan else BEDDED)
         m = np.full(len(cells.centres), np.log(replace(survey, times=undelayed).mean_slowness))
+    picks, longest = len(times), sum(grid.image_shape)
+    require_memory(_BYTES_A_CELL * picks * longest, f"{picks:,} rays", "give a smaller `size`")
     known = options.known[is_inside(options.known, grid, ground)]
-    low, high = np.log(options.slowness_bounds)
     from_log, bounds = honoured(known, cells, ground, m, (low, high))
     m = m + from_log
     # Only the ratios of the errors are used, so that a wrong size of theirs does no harm.
@@ -179,22 +203,20 @@ def _fitted(
         times,
         scale / survey.errors,
         None,
-        reference=from_log,
+        # Picks cannot tell uniform layers from ones that stiffen with depth and lie deeper, and a
+        # free fit drifts towards those. So the prior is on the departure from the layers.
+        reference=m if layers or (not survey.is_reversed and survey.is_line) else from_log,
     )
     problem = with_terms(problem, survey, terms)
-    search, held_out_error = Search(problem, m, folds_of(grid, options.seed), step), None
+    search = Search(problem, m, folds_of(grid, options.seed), step)
+    held_out_error = None
     # A strength for straight rays refers to the slowness itself, as that of `reconstruct` does.
     factor = scale**2
     if rays == "straight":
         plain = unit_prior(prior)
         factor *= replace(plain, strength=slowness**plain.degree).slope(SMALL_DIFFERENCE)
     if isinstance(options.strength, str) and options.prior != "none":
-        # Picks cannot tell uniform layers from ones that stiffen with depth and lie deeper, and a
-        # free fit drifts towards those. So the layers themselves are a candidate.
-        if cells.is_sharp and options.strength == "auto" and search.start_is_best:
-            problem, state, strength = search.held_to_start()
-        else:
-            state, strength = search.best(STRENGTH_FACTORS[options.strength])
+        state, strength = search.best(STRENGTH_FACTORS[options.strength])
         held_out_error = search.held_out_error / scale
     else:
         strength = 0.0 if isinstance(options.strength, str) else options.strength * factor
@@ -202,7 +224,9 @@ def _fitted(
     residuals = problem.residuals(state) / scale
     least = 1.0 if survey.has_errors else 0.25
     limit = _OUTLIER_LIMIT * max(residual_std(residuals), held_out_error or least)
-    outliers = np.abs(residuals) > max(limit, least)
+    are_far = np.abs(residuals) > max(limit, least)
+    confirmed = are_far & _agree_both_ways(survey, residuals)
+    outliers = are_far & ~confirmed
     if outliers.any():
         state = problem.descend(state, max(strength, search.strengths[-1]), 2, ~outliers)
     return Fit(
@@ -211,12 +235,24 @@ def _fitted(
         terms,
         search,
         m,
-        state,
+        state._replace(rows=None),  # they are large, and a rival fit may follow
         strength / factor,
         held_out_error,
         outliers,
+        confirmed,
         known,
+        layers,
     )
+
+
+def _agree_both_ways(survey: Survey, residuals: Array) -> Array:
+    """Which picks miss by about as much as one whose source and receiver are exchanged."""
+    there, back = (
+        np.hstack(ends) for ends in itertools.permutations([survey.sources, survey.receivers])
+    )
+    gaps, other = KDTree(back).query(there)
+    is_exchanged = gaps < 0.01 * np.linalg.norm(survey.sources - survey.receivers, axis=1)
+    return np.asarray(is_exchanged & (np.abs(residuals - residuals[other]) < np.abs(residuals) / 2))
 
 
 def _has_diving_rays(survey: Survey) -> bool:

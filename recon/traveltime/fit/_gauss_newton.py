@@ -53,8 +53,9 @@ class NonlinearProblem:
     times: Array
     weights: Array  # 1 / error, up to a common factor
     delays: Any  # sparse `(picks, delays)`: the time that each adds to each pick, for a term of 1
+    delay_limits: tuple[float, Array | float] = (np.inf, np.inf)  # the most below and above 0
     anisotropic: bool = False
-    reference: Array | float = 0.0  # the prior is on m less this, which a log supplies
+    reference: Array | float = 0.0  # the prior is on m less this, which layers or a log supply
 
     def start(self, m: Array) -> ModelState:
         """With the delays that best explain what it leaves, which are 0 if there are none."""
@@ -73,17 +74,23 @@ class NonlinearProblem:
         return float(np.exp(terms[-1])) if self.anisotropic else 1.0
 
     def added_delays(self, terms: Array) -> Array:
-        return np.asarray(self.delays @ terms[: self.delays.shape[1]])
+        return self._limited_delays(terms)[0]
+
+    def _limited_delays(self, terms: Array) -> tuple[Array, Array]:
+        """Each pick's delay, which levels off smoothly at its limits, and the slope there."""
+        free = self.delays @ terms[: self.delays.shape[1]]
+        excess = 1 + (free / np.where(free < 0, *self.delay_limits)) ** 8
+        return free * excess ** (-1 / 8), excess ** (-9 / 8)
 
     def state(self, m: Array, terms: Array) -> ModelState:
         m, expansion = m.clip(*self.bounds), self.cells.expansion
         paths = self.tracer.paths(expansion @ np.exp(m), self.ratio(terms))
         rows = paths.rows @ expansion
-        columns = [self.delays]
+        delays, slopes = self._limited_delays(terms)
+        columns = [sparse.diags_array(slopes) @ self.delays]
         if self.anisotropic:
             columns.append(sparse.csr_array(paths.by_log_ratio[:, None]))
-        times = rows @ np.exp(m) + self.added_delays(terms)
-        return ModelState(m, terms, rows, sparse.hstack(columns), times)
+        return ModelState(m, terms, rows, sparse.hstack(columns), rows @ np.exp(m) + delays)
 
     def residuals(self, state: ModelState) -> Array:
         return np.asarray((self.times - state.times) * self.weights)
@@ -126,10 +133,9 @@ class NonlinearProblem:
             )
 
         robust_weights = used / np.hypot(1, residuals / scale)
-        by_m = state.rows @ sparse.diags_array(np.exp(state.m))
-        jacobian = sparse.diags_array(self.weights * robust_weights) @ sparse.hstack(
-            [by_m, state.term_columns], format="csr"
-        )
+        jacobian = sparse.hstack([state.rows, state.term_columns.tocsr()], format="csr")
+        jacobian.data *= np.r_[np.exp(state.m), np.ones(len(state.terms))][jacobian.indices]
+        jacobian.data *= np.repeat(self.weights * robust_weights, np.diff(jacobian.indptr))
         of_terms = sparse.eye_array(len(state.terms)) / TERM_STD**2
         hessian = sparse.block_diag([self.roughness_hessian(state, strength), of_terms], "csr")
         unknowns = np.r_[state.m - self.reference, state.terms]
@@ -137,6 +143,7 @@ class NonlinearProblem:
         count, (low, high) = len(state.m), self.bounds
         at_bound = np.where(descent[:count] < 0, state.m <= low, state.m >= high)
         move = _solved(jacobian, hessian, descent, at_bound).clip(-_LONGEST_STEP, _LONGEST_STEP)
+        del jacobian  # as large as the rays that are traced next
         tries = (
             self.state(state.m + share * move[:count], state.terms + share * move[count:])
             for share in (0.8, 0.3, 0.1)
@@ -165,7 +172,8 @@ def factorised(matrix: Any) -> Any:
 
 def _solved(jacobian: Any, hessian: Any, descent: Array, at_bound: Array) -> Array:
     """The damped normal equations, by conjugate gradients. Cells at a bound stay there."""
-    diagonal, count = jacobian.multiply(jacobian).sum(axis=0), len(at_bound)
+    diagonal = np.bincount(jacobian.indices, jacobian.data**2, len(descent))
+    count = len(at_bound)
     damping = np.zeros(len(descent))
     damping[:count] = diagonal[:count].mean() * np.where(at_bound, 1e4, _DAMPING)
     transposed = jacobian.T

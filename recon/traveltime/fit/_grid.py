@@ -9,7 +9,8 @@ from recon._core import Array, integer
 from recon.geometry import TravelTime
 from recon.traveltime._ground import along_ground
 from recon.traveltime._survey import Survey
-from recon.traveltime.fit._start import Layers, Profile, best_profile
+from recon.traveltime.fit._profiles import Layers, Profile
+from recon.traveltime.fit._start import best_profile
 
 _MOST_CELLS = 250_000  # 500 x 500 take minutes along bent rays
 _MOST_DEFAULT_CELLS = 12_000  # under a surface line
@@ -21,8 +22,7 @@ _BELOW_RAYS = 1.3
 def first_grid(survey: Survey, size: int | None) -> TravelTime:
     """That of a line's bent rays, or of any other survey's straight ones."""
     if survey.is_line and survey.ground:
-        ends = survey.sources, survey.receivers
-        return under_ground(survey, best_profile(survey.ground, *ends, survey.times), size)
+        return under_ground(survey, best_profile(survey, survey.ground, survey.times), size)
     points = np.vstack([survey.sources, survey.receivers])
     spans = np.ptp(points, axis=0)
     if size is None:
@@ -45,9 +45,9 @@ def under_ground(survey: Survey, profile: Profile, size: int | None) -> TravelTi
     (left, low), right, top = points.min(axis=0), points[:, 0].max(), ground.points[:, 1].max()
     width, height = right - left, top - min(low, ground.points[:, 1].min() - depth)
     if size is None:
-        cell = _station_spacing(receivers if np.ptp(receivers[:, 0]) else sources) / 2
+        cell = min(_station_spacing(each) for each in (sources, receivers)) / 2
         if isinstance(profile, Layers):
-            covers = profile.lateral.sum(axis=0)
+            covers = profile.thicknesses(points[:, 0]).sum(axis=0)
             cover = max(covers.min(), covers.mean() / 2)
             cell = min(cell, max(cover / _ROWS_IN_COVER, width / _COLUMNS[1]))
         cell = min(max(cell, np.sqrt(width * height / _MOST_DEFAULT_CELLS)), width / _COLUMNS[0])

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -39,11 +38,11 @@ class Search:
         folds: list[Array],
         step: Callable[[], None] = lambda: None,
     ) -> None:
-        self.problem, self._start, self._step = problem, problem.start(m), step
-        misfit = max(residual_std(problem.residuals(self._start)), 1)
+        self.problem, start, self._step = problem, problem.start(m), step
+        misfit = max(residual_std(problem.residuals(start)), 1)
         first = 2 * misfit * len(problem.times) / math.sqrt(len(m))
         self.strengths, self._held_out = first * _RATIO ** np.arange(_LEVELS), folds
-        self._states = [[self._start] for _ in self._held_out]
+        self._start, self._states = start.m, [[start] for _ in self._held_out]
         self._selection: Selection[int] = Selection(range(len(folds)), self._losses)
         self._every = np.ones(len(problem.times), bool)
 
@@ -56,6 +55,7 @@ class Search:
                 leader = level
             if level - leader >= _PATIENCE and level + 1 >= _FEWEST_LEVELS:
                 break
+        self._states = [[state._replace(rows=None) for state in path] for path in self._states]
         return self._selection.best(range(level + 1))
 
     @property
@@ -75,15 +75,6 @@ class Search:
         strength = float(self.strengths[self.level]) * factor
         return self._finished(self.problem.state(m, terms), strength), strength
 
-    @property
-    def start_is_best(self) -> bool:
-        return self._selection.best([-1, self.level]) == -1
-
-    def held_to_start(self) -> tuple[NonlinearProblem, ModelState, float]:
-        """The problem whose prior is on the departure from the start, its fit and its strength."""
-        problem, strength = replace(self.problem, reference=self._start.m), float(self.strengths[0])
-        return problem, problem.descend(self._start, strength, _STEPS, self._every), strength
-
     def plainest(self, loss: float) -> ModelState:
         """A fold's fit at the strongest prior that predicts this well, or else at the best."""
         score = self._selection.score
@@ -97,7 +88,7 @@ class Search:
 
     def down_to(self, problem: NonlinearProblem, strength: float) -> ModelState:
         """A quick fit of a problem on the same cells, through every other strength."""
-        state = problem.start(self._start.m)
+        state = problem.start(self._start)
         for stronger in self.strengths[self.strengths >= strength][::2]:
             self._step()
             state = problem.descend(state, stronger, _STEPS, self._every)
@@ -107,11 +98,9 @@ class Search:
         return self.problem.descend(state, strength, _LAST_STEPS, self._every)
 
     def _losses(self, level: int, fold: int) -> Array:
-        """Level -1 is the start."""
-        path, held_out, state = self._states[fold], self._held_out[fold], self._start
-        if level >= 0:
-            self._step()
-            state = self.problem.descend(path[level], self.strengths[level], _STEPS, ~held_out)
-            path[level] = path[level]._replace(rows=None)  # only the last needs its rays
-            path.append(state)
+        path, held_out = self._states[fold], self._held_out[fold]
+        self._step()
+        state = self.problem.descend(path[level], self.strengths[level], _STEPS, ~held_out)
+        path[level] = path[level]._replace(rows=None)  # only the last needs its rays
+        path.append(state)
         return np.minimum(np.abs(self.problem.residuals(state)[held_out]), _LARGEST_LOSS)

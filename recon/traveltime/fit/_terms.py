@@ -10,7 +10,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg, ndimage, sparse
 
 from recon._core import Array
 from recon.selection import CLEAR_WIN, Selection
@@ -20,6 +20,10 @@ from recon.traveltime.fit._search import Search
 
 PLACEHOLDER = 4  # times the held-out error: stated errors that are larger mean nothing
 _TRACING_ERROR = 0.002  # of a time
+# The most that a late trigger takes off, over the median time: between boreholes, and under a line,
+# where false slow soil could pay back any amount.
+_EARLIEST = 0.5, 0.12
+_NEAR = 0.1  # of the longest offset
 _SLIGHT_RATIO = 0.01
 _WORTH_A_NOTE = 2.0  # standard errors
 _MOST_PICKS, _AT_ONCE = 1000, 100
@@ -35,15 +39,24 @@ class Terms(NamedTuple):
 
 
 def with_terms(problem: NonlinearProblem, survey: Survey, terms: Terms) -> NonlinearProblem:
-    """A delay's term of 1 stands for the median time."""
-    shots = survey.shots
-    basis = [np.zeros((shots.max() + 1, 0))]
+    """A delay's term of 1 stands for the median time. No delay exceeds its shot's earliest pick."""
+    shots, unit = survey.shots, float(np.median(survey.times))
+    count, offsets = shots.max() + 1, np.linalg.norm(survey.sources - survey.receivers, axis=1)
+    basis, latest = [np.zeros((count, 0))], np.quantile(survey.times, 0.01, method="lower")
     if terms.delay:
-        basis.append(np.ones((shots.max() + 1, 1)))
+        basis.append(np.ones((count, 1)))
     if terms.shots:
-        basis.append(linalg.helmert(shots.max() + 1).T)
-    delays = sparse.csr_array(np.hstack(basis) * np.median(survey.times))[shots]
-    return replace(problem, delays=delays, anisotropic=terms.anisotropy)
+        nearest, earliest = (
+            np.asarray(ndimage.minimum(each, shots, np.arange(count)))
+            for each in (offsets, survey.times)
+        )
+        # Far from all receivers, a shot's delay cannot be told from the ground under it.
+        shown = (nearest < _NEAR * offsets.max()) | (not survey.is_line)
+        basis.append(np.eye(count)[:, shown] @ linalg.helmert(max(shown.sum(), 1)).T[: shown.sum()])
+        latest = np.maximum(earliest[shots], latest)
+    delays = sparse.csr_array(np.hstack(basis) * unit)[shots]
+    limits = unit * _EARLIEST[survey.is_line], latest
+    return replace(problem, delays=delays, delay_limits=limits, anisotropic=terms.anisotropy)
 
 
 class Vote(NamedTuple):

@@ -1,5 +1,6 @@
 """What the outputs read of a section: where its cells are, and where a velocity is reached."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any, Protocol
 
@@ -74,4 +75,9 @@ def depth_to(section: SectionLike, velocity: float) -> tuple[Array, Array]:
         else:
             pair = slice(row - 1, row + 1), column
             found[column] = np.interp(velocity, section.velocity[pair], depths[pair])
+    for above, layer in itertools.pairwise(section.settings.get("layers", ())):
+        # Cells place a boundary only to within their height, and its own surface is more exact.
+        top = np.interp(cells.x, layer["x"], layer["top"])
+        is_that = np.abs(found - top) < np.abs(np.diff(cells.z_edges[:2]))
+        found = np.where(is_that & (above["velocity"] < velocity < layer["velocity"]), top, found)
     return cells.x, found

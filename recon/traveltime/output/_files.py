@@ -83,6 +83,20 @@ def depth_table(x: Array, depth: Array) -> str:
     return _text("x,depth", *(row.removesuffix("nan") for row in rows))
 
 
+def layer_table(section: SectionLike) -> str:
+    """A row for each place along the spread: the ground's z, and each layer's depth and
+    velocity."""
+    layers = section.settings["layers"]
+    x = np.array(layers[0]["x"])
+    columns = {"x": x, "ground": np.interp(x, *np.transpose(section.settings["ground"]))}
+    for number, layer in enumerate(layers, 1):
+        columns |= {
+            f"depth_{number}": layer["top"],
+            f"velocity_{number}": 0 * x + layer["velocity"],
+        }
+    return _text(",".join(columns), *_rows(np.column_stack(list(columns.values())), ",", 10))
+
+
 def _rows(table: Iterable[Iterable[float]], separator: str = " ", digits: int = 13) -> list[str]:
     return [separator.join(f"{value + 0.0:.{digits}g}" for value in row) for row in table]
 

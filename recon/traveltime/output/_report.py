@@ -48,6 +48,15 @@ def draw_report(section: SectionLike, depth_to: float | None, width: str | float
     handles = dict(zip(("sources", "receivers"), stations, strict=True))
     for handle in stations:
         handle.set_markersize(3)
+    for layer in settings.get("layers", ())[1:]:
+        levels = np.interp(layer["x"], *np.transpose(settings["ground"]))
+        [handles["tops of layers"]] = axes.plot(
+            np.subtract(layer["x"], shift_of(section)),
+            levels - cells.up * np.array(layer["top"]),
+            "w--",
+            linewidth=0.9,
+            path_effects=[withStroke(linewidth=1.8, foreground="k")],
+        )
     handles |= draw_rock_line(section, axes, depth_to)
     if "known" in settings:
         x, z, velocity = np.transpose(settings["known"])
@@ -76,6 +85,17 @@ def _bottom(section: SectionLike, cells: CellTable) -> float:
     return float(cells.up * min(cells.up * level for level in levels))
 
 
+def layer_facts(section: SectionLike) -> list[str]:
+    facts, unit = [], section.settings["length_unit"]
+    for number, layer in enumerate(section.settings.get("layers", ()), 1):
+        depths = " to ".join(dict.fromkeys(f"{end(layer['top']):.3g}" for end in (min, max)))
+        place = (
+            f"with its top at a depth of {depths} {unit}".strip() if number > 1 else "at the top"
+        )
+        facts.append(f"Layer {number}: {layer['velocity']:.4g} {section.unit}, {place}.")
+    return facts
+
+
 def _facts(section: SectionLike, exaggeration: int) -> list[str]:
     settings = section.settings
 
@@ -91,6 +111,7 @@ def _facts(section: SectionLike, exaggeration: int) -> list[str]:
         f"{len(section.times)} picks, {settings.get('rays', 'straight')} rays: "
         f"RMS residual {time(rms)}, misfit {section.misfit:.2f} times the error.",
     ]
+    facts += layer_facts(section)
     if "shot_delays" in settings:
         delays = np.array(settings["shot_delays"])[:, 2]
         facts.append(f"Fitted delays of the shots: {time(delays.min())} to {time(delays.max())}.")
