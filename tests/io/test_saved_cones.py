@@ -29,3 +29,11 @@ def test_a_helix_keeps_the_vector_of_each_view():
     geometry = kept.settings["geometry"]
     assert (geometry["kind"], len(geometry["vectors"]), kept.settings["feed"]) == ("vectors", 12, 4)
     assert kept["image"].shape == (10, 8, 8) and kept["image"].max() > 0
+
+
+def test_a_section_keeps_its_layers_and_an_older_one_has_none():
+    section = recon.traveltime.Section.load(SAVED.parent / "4/section.npz")
+    soil, rock = section.layers()
+    close([soil.velocity, rock.velocity], [500, 2500], 0.02)
+    close(rock.top, 4 + 0 * rock.x, 0.02)
+    assert recon.traveltime.Section.load(SAVED / "section.npz").layers() == []
