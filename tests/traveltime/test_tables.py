@@ -93,3 +93,9 @@ def test_columns_of_words_do_not_hide_a_table(tmp_path, row):
     (tmp_path / "a.csv").write_text("\n".join(lines))
     table = read_table(tmp_path / "a.csv")
     assert table.values[:, table.names.index("angle")].tolist() == [22.5 * k for k in range(8)]
+
+
+def test_a_station_without_a_coordinate_is_named(filed):
+    stations = filed("s.csv", "x,z", X, np.where(np.arange(12) == 2, np.nan, Z))
+    with pytest.raises(ValueError, match=r"line 4 of .* lacks a coordinate"):
+        read_picks(filed("a.csv", "", S + 1, G + 1, T), stations=stations)

@@ -191,6 +191,7 @@ def _without_numbering(rows: list[_Row]) -> tuple[list[_Row], list[str]]:
     if counts_up and any("." in field for field in below):
         return rows[1:], []
     values = np.array([number(label) for label in labels], float)
+    values[np.isinf(values)] = np.nan
     is_even = len(labels) > 2 and 50 * np.ptp(np.diff(values)) < abs(values[1] - values[0])
     is_heading = not corner or (number(corner) is None and number(below[0]) is not None)
     if is_heading and (is_even or (not corner and labels in (["0"], ["0", "1"], ["1", "2"]))):

@@ -245,6 +245,7 @@ def station_numbers(values: Array, names: list[str]) -> list[int]:
         numbers = [at for at in whole if re.fullmatch(_STATION_NUMBER, bare[at])]
         return [at for at in numbers if not heading(names[at]).role]
     if values.shape[1] == 5:  # unless a time is followed by its bounds, these are coordinates
+        values = np.nan_to_num(values, posinf=0, neginf=0)
         gaps = np.diff(np.sort(values[:, 2:], axis=1), axis=1)
         is_ordered = len(np.unique(np.argsort(values[:, 2:], axis=1), axis=0)) == 1
         is_bounded = is_ordered and np.median(gaps) < np.median(values[:, 2]) / 4
@@ -256,7 +257,7 @@ def station_numbers(values: Array, names: list[str]) -> list[int]:
 
 def _explains_times(values: Array, columns: dict[str, int]) -> bool:
     """Map coordinates in the wrong roles give times and distances that are both nearly constant."""
-    times = values[:, columns["t"]]
+    times = np.nan_to_num(values[:, columns["t"]], posinf=0)
     if not (times > 0).any():
         return False
     spread = _robust_std(np.log(times[times > 0]))

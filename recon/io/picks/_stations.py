@@ -57,7 +57,7 @@ def _places(path: Path, numbers: Array, least: float) -> tuple[Array, list[str]]
     own = np.arange(len(table.values)) + (least != 0)
     for at in [at for at in plain if at not in columns][: len(plain) > 1]:
         labels = table.values[:, at]
-        is_distinct = len(np.unique(labels)) == len(labels) and not np.any(labels % 1)
+        is_distinct = len(np.unique(labels)) == len(labels) and np.all(labels == labels.round())
         is_alone = len(plain) == 2 and len(np.unique(table.values[:, plain[1]])) < len(labels)
         if is_distinct and (columns or (np.isin(numbers, labels).all() and not is_alone)):
             own, plain = labels, [other for other in plain if other != at]
@@ -70,4 +70,8 @@ def _places(path: Path, numbers: Array, least: float) -> tuple[Array, list[str]]
             f"numbered {own.min():g} to {own.max():g}"
         )
     order = np.argsort(own)
-    return table.values[order[np.searchsorted(own[order], numbers)]][:, columns or plain], [*axes]
+    rows = order[np.searchsorted(own[order], numbers)]
+    places = table.values[rows][:, columns or plain]
+    for row in rows[~np.isfinite(places).all(axis=1)][:1]:
+        raise ValueError(f"line {table.lines[row]} of {path} lacks a coordinate; fill it in")
+    return places, [*axes]
