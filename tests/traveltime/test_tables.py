@@ -99,3 +99,16 @@ def test_a_station_without_a_coordinate_is_named(filed):
     stations = filed("s.csv", "x,z", X, np.where(np.arange(12) == 2, np.nan, Z))
     with pytest.raises(ValueError, match=r"line 4 of .* lacks a coordinate"):
         read_picks(filed("a.csv", "", S + 1, G + 1, T), stations=stations)
+
+
+def test_a_shot_s_depth_is_taken_off_its_elevation(filed):
+    number, picks = np.arange(1, 13), filed("a.csv", "shot,geophone,t", S + 1, G + 1, T)
+    geophones = filed("g.csv", "station,Chainage (m),Elevation (m)", number, X, Z)
+    shots = filed("s.csv", "shot,x,elevation,depth", number, X, Z + 2, 0 * Z + 2)
+    assert_line(read_picks(picks, stations=[shots, geophones]))
+    header = "sx,s_elevation,s_depth,rx,r_elevation,t"
+    assert_line(read_picks(filed("b.csv", header, X[S], Z[S] + 2, 0 * T + 2, X[G], Z[G], T)))
+    with pytest.raises(ValueError, match="has depths and the other has elevations"):
+        read_picks(picks, stations=[filed("s.csv", "x,depth", X, 0 * Z + 2), geophones])
+    with pytest.raises(ValueError, match="different coordinates"):
+        read_picks(picks, stations=[filed("s.csv", "shot,x", number, X), geophones])

@@ -82,11 +82,34 @@ def axis_of(name: str) -> str | None:
     return role[1] if role and role[0] == "s" else None
 
 
+def with_one_vertical(values: Array, names: list[str], notes: list[str]) -> list[str]:
+    """The headings, less those of depths that are now taken off their stations' elevations."""
+    heads, names, senses = [heading(name) for name in names], list(names), set()
+    for end in "sr":
+        own = {head.vertical: at for at, head in enumerate(heads) if head.role == end + "z"}
+        if len(own) > 1 and "depth" in own:
+            depth = own.pop("depth")
+            if "elevation" in own:
+                values[:, own["elevation"]] -= np.nan_to_num(values[:, depth])
+            done = "is taken off the elevation" if "elevation" in own else "is ignored beside z"
+            notes.append(f"The column {names[depth]} {done}.")
+            names[depth] = ""
+        senses |= own.keys() - {None}
+    if len(senses) > 1:
+        raise ValueError(
+            "one kind of station has depths and the other has elevations; give both as "
+            "elevations, or add the ground's elevation beside each depth"
+        )
+    return names
+
+
 def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
     """Role -> column. A header is believed, unless only another order explains the times."""
     roles = [heading(name).role for name in names]
     named = {role: column for column, role in enumerate(roles) if role and roles.count(role) == 1}
     numbers = station_numbers(values, names)
+    if _is_level(named) and any(role and role[-1] in "yz" for role in roles):
+        raise ValueError(f"the columns {', '.join(names)} name a coordinate twice; {REMEDY}")
     if is_complete(named):
         if _is_level(named):
             others = ", ".join(name for name, role in zip(names, roles, strict=True) if not role)

@@ -20,7 +20,7 @@ from recon.io.formats import (
     parse_table,
     read_lines,
 )
-from recon.io.picks._columns import assign, ends, given, heading, named_axes
+from recon.io.picks._columns import assign, ends, given, heading, named_axes, with_one_vertical
 from recon.io.picks._sgt import read_sgt
 from recon.io.picks._stations import with_coordinates
 from recon.io.picks._vs import is_vs, read_vs
@@ -112,6 +112,7 @@ def read_picks(
         columns = None
     values = _in_common_units(values, names, columns)
     try:
+        names = with_one_vertical(values, names, notes) if columns is None else names
         found = assign(values, names, notes) if columns is None else given(values, columns)
     except ValueError as error:
         raise ValueError(f"{file} is not understood as picks: {error}") from None

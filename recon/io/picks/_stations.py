@@ -10,6 +10,7 @@ from recon._core import Array
 from recon.io.formats import read_table, require_file
 from recon.io.picks._columns import RECEIVER_NUMBER, axis_of, heading, station_numbers
 
+_ALONG = r"^(dist(ance)?|pos(ition)?|offset|chainage)(?![a-z])"  # other names of x
 _NUMBERS = {"s", "r"}  # in the user's `columns`
 
 
@@ -44,6 +45,10 @@ def with_coordinates(
         )
         parts.append(places)
         heads += [f"{end}_{axis}" for axis in axes]
+    if len({frozenset(axis_of(head[2:]) for head in heads if head[0] == end) for end in "sr"}) > 1:
+        raise ValueError(
+            f"{files[0]} and {files[-1]} have different coordinates; give both the same"
+        )
     return np.hstack([*parts, values[:, timed]]), heads + [names[at] for at in timed]
 
 
@@ -53,7 +58,8 @@ def _places(path: Path, numbers: Array, least: float) -> tuple[Array, list[str]]
     require_file(path)
     table = read_table(path, wide=True)
     plain = [at for at in range(table.values.shape[1]) if at not in table.words]
-    columns = [at for at in plain if table.names and axis_of(table.names[at])]
+    names = [re.sub(_ALONG, "x", name, flags=re.I) for name in table.names]
+    columns = [at for at in plain if names and axis_of(names[at])]
     own = np.arange(len(table.values)) + (least != 0)
     for at in [at for at in plain if at not in columns][: len(plain) > 1]:
         labels = table.values[:, at]
@@ -61,8 +67,8 @@ def _places(path: Path, numbers: Array, least: float) -> tuple[Array, list[str]]
         is_alone = len(plain) == 2 and len(np.unique(table.values[:, plain[1]])) < len(labels)
         if is_distinct and (columns or (np.isin(numbers, labels).all() and not is_alone)):
             own, plain = labels, [other for other in plain if other != at]
-    axes = [table.names[at] for at in columns] or {1: "x", 2: "xz", 3: "xyz"}.get(len(plain), "")
-    if not axes:
+    axes = [names[at] for at in columns] or {1: "x", 2: "xz", 3: "xyz"}.get(len(plain), "")
+    if "x" not in map(axis_of, axes):
         raise ValueError(f"the columns of {path} are not understood; head them number, x and z")
     for missing in numbers[~np.isin(numbers, own)][:1]:
         raise ValueError(

@@ -88,12 +88,13 @@ def layer_table(section: SectionLike) -> str:
     velocity."""
     layers = section.settings["layers"]
     x = np.array(layers[0]["x"])
-    columns = {"x": x, "ground": np.interp(x, *np.transpose(section.settings["ground"]))}
+    length = f" ({unit})" if (unit := section.settings["length_unit"]) else ""
+    speed = f" ({section.unit})" if unit and section.settings["time_unit"] else ""
+    ground = np.interp(x, *np.transpose(section.settings["ground"]))
+    columns = {f"x{length}": x, f"ground{length}": ground}
     for number, layer in enumerate(layers, 1):
-        columns |= {
-            f"depth_{number}": layer["top"],
-            f"velocity_{number}": 0 * x + layer["velocity"],
-        }
+        columns[f"depth_{number}{length}"] = layer["top"]
+        columns[f"velocity_{number}{speed}"] = np.full(len(x), layer["velocity"])
     return _text(",".join(columns), *_rows(np.column_stack(list(columns.values())), ",", 10))
 
 

@@ -53,19 +53,21 @@ def draw_report(section: SectionLike, depth_to: float | None, width: str | float
         [handles["tops of layers"]] = axes.plot(
             np.subtract(layer["x"], shift_of(section)),
             levels - cells.up * np.array(layer["top"]),
-            "w--",
-            linewidth=0.9,
-            path_effects=[withStroke(linewidth=1.8, foreground="k")],
+            "k--",
+            linewidth=0.7,
+            zorder=3,
+            path_effects=[withStroke(linewidth=1.3, foreground="w")],
         )
     handles |= draw_rock_line(section, axes, depth_to)
     if "known" in settings:
         x, z, velocity = np.transpose(settings["known"])
-        style = {"cmap": picture.cmap, "norm": picture.norm, "edgecolors": "k", "linewidths": 0.5}
+        style = {"cmap": picture.cmap, "norm": picture.norm, "edgecolors": "0.7", "linewidths": 0.7}
         handles["borehole log"] = axes.scatter(
             x - shift_of(section), z, 16, velocity, marker="s", zorder=6, clip_on=False, **style
         )
     axes.set(ylim=(bottom, top), box_aspect=aspect * factor)
-    _contours(section, cells, axes, (height / (aspect * factor), height))
+    if "layers" not in settings:  # all contours would crowd at the boundaries
+        _contours(section, cells, axes, (height / (aspect * factor), height))
     add_legend(
         drawing,
         list(handles.values()),
@@ -107,7 +109,8 @@ def _facts(section: SectionLike, exaggeration: int) -> list[str]:
     rms = np.sqrt(np.mean(section.residuals**2))
     scale = "True scale" if exaggeration == 1 else f"Vertical exaggeration {exaggeration}:1"
     facts = [
-        f"{scale}. Contours in {section.unit}; pale where no ray passes.",
+        f"{scale}; pale where no ray passes."
+        + f" Contours in {section.unit}." * ("layers" not in settings),
         f"{len(section.times)} picks, {settings.get('rays', 'straight')} rays: "
         f"RMS residual {time(rms)}, misfit {section.misfit:.2f} times the error.",
     ]
