@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from recon._core import PAGE_HEIGHT, Array, choice, figure_inches, integer, real_array, suggesting
 from recon.metrics._scores import psnr, relative_error, snr, ssim
+from recon.metrics._strips import checked_profile, checked_zoom, grey_limits, strips_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -99,70 +100,48 @@ def compare_images(
     >>> recon.compare_images({"Noisy": noisy}, truth=truth, errors=True).savefig("panel.png")
     """
     from recon._core.drawing import colour_map, styled
-    from recon.metrics.figures import (
-        Sheet,
-        checked_profile,
-        checked_zoom,
-        error_limits,
-        grey_limits,
-    )
+    from recon.metrics.figures import Sheet
 
     if not isinstance(images, Mapping) or not 0 < len(images) <= MOST_IMAGES:
         raise ValueError(f"images must be a dict of 1 to {MOST_IMAGES} labels and their images")
     shown = [(str(label), _image(image, f"the image {label!r}")) for label, image in images.items()]
     if len({image.ndim for _, image in shown}) > 1:
         raise ValueError("a panel shows images or volumes, not both; choose a slice of each volume")
-    target, exact, maps = "Truth", None, []
+    target, exact = "Truth", None
     if isinstance(truth, Mapping) and len(truth) == 1:
         [(target, truth)] = truth.items()
     if truth is not None:
         exact = _image(truth, "the truth")  # type: ignore[arg-type]
     notes = captions(caption, shown, exact)
     if exact is not None:
-        maps = [(label, np.abs(image - exact)) for label, image in shown]
         shown, notes = (
             [(target, exact), *shown],
             [caption.get(target, "") if isinstance(caption, Mapping) else "", *notes],
         )
     elif errors:
         raise ValueError("error maps need the truth; give it, or leave them out")
-    smallest = np.min([image.shape[-2:] for _, image in shown], axis=0)
+    labels, cells = [label for label, _ in shown], [image for _, image in shown]
+    smallest = np.min([image.shape[-2:] for image in cells], axis=0)
     zoom = None if zoom is None else checked_zoom(zoom, smallest)
     if inset and zoom is None:
         raise ValueError("`inset` shows the part that `zoom` names; give that too")
     line = None if profile is None else checked_profile(profile, smallest)
-    scale = grey_limits(limits, [image for _, image in (shown if truth is None else shown[:1])])
-    labels = [label for label, _ in shown]
+    scale = grey_limits(limits, cells if exact is None else [exact])
     if styles is not None:
         _check_styles(styles, labels, profile)
-    planes, error_planes = _by_plane(shown), _by_plane(maps)
-    shown = next(iter(planes.values()))
+    strips = list(
+        strips_of(cells, notes, scale, colour_map(cmap), zoom, exact if errors else None, inset)
+    )
     with styled(serif=serif, math=math, font_size=font_size):
-        blocks = len(planes)  # of images: the whole ones, their enlargements and their errors
-        if zoom and not inset:
-            blocks += 1
-        if errors:
-            blocks += len(planes)
-        aspect = blocks * min(2, smallest[0] / smallest[1])
+        aspect = len(strips) * min(2, smallest[0] / smallest[1])
         sheet = Sheet(figure_inches(width), labels, columns and integer(columns, "columns"), aspect)
-        if len(planes) > 1:
-            sheet.tallest = max(1.0, PAGE_HEIGHT / blocks - _CAPTION_ROOM)
-        for name, plane in planes.items():
-            if plane is shown:
-                marks: dict[str, Any] = {"zoom": zoom, "inset": inset, "line": line}
-                sheet.add_images(plane, notes, scale, **marks, cmap=colour_map(cmap), name=name)
-            else:
-                sheet.add_images(plane, [""] * len(plane), scale, cmap=cmap, name=name)
-        if zoom and not inset:
-            parts = [(label, image[slice(*zoom[:2]), slice(*zoom[2:])]) for label, image in shown]
-            sheet.add_images(parts, [""] * len(parts), scale, cmap=cmap, name="enlarged")
-        if errors:
-            span, blank = error_limits(image for _, image in maps), [""] * len(maps)
-            for name, plane in error_planes.items():
-                title = f"|error| {name}".strip()
-                sheet.add_images(plane, blank, span, skip=1, cmap="magma_r", name=title, roots=True)
+        if cells[0].ndim == 3:
+            sheet.tallest = max(1.0, PAGE_HEIGHT / len(strips) - _CAPTION_ROOM)
+        sheet.add_images(strips[0], inset, line)
+        for strip in strips[1:]:
+            sheet.add_images(strip)
         if line is not None:
-            sheet.add_profile(shown, line, styles)
+            sheet.add_profile(strips[0], line, styles)
         if sinogram is not None:
             data = _image(sinogram, "the sinogram")
             sheet.add_sinogram(data[:, data.shape[1] // 2] if data.ndim == 3 else data)
@@ -189,16 +168,6 @@ def captions(
             raise ValueError("scores in a caption need the truth; give it, or leave them out")
         return [""] * len(images)
     return ["\n".join(text.format(score(truth, x)) for text, score in scores) for _, x in images]
-
-
-def _by_plane(images: list[tuple[str, Array]]) -> dict[str, list[tuple[str, Array]]]:
-    from recon.metrics.figures import planes_of
-
-    planes: dict[str, list[tuple[str, Array]]] = {}
-    for label, image in images:
-        for name, plane in planes_of(image).items():
-            planes.setdefault(name, []).append((label, plane))
-    return planes
 
 
 def _check_styles(styles: object, labels: list[str], profile: object) -> None:

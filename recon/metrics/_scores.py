@@ -67,7 +67,7 @@ def snr(truth: ArrayLike, estimate: ArrayLike, *, mask: ArrayLike | None = None)
     >>> round(recon.snr([3, 4], [3, 4.5]), 6)
     20.0
     """
-    return _decibels(relative_error(truth, estimate, mask=mask))
+    return decibels(relative_error(truth, estimate, mask=mask))
 
 
 def psnr(
@@ -105,7 +105,7 @@ def psnr(
     """
     exact, found, span = _pair(truth, estimate, data_range)
     errors = (exact - found)[_checked_mask(mask, exact.shape)]
-    return _decibels(norm(errors) / math.sqrt(errors.size) / span)
+    return decibels(norm(errors) / math.sqrt(errors.size) / span)
 
 
 def ssim(
@@ -209,7 +209,7 @@ def is_constant(image: Array) -> bool:
     return bool(np.ptp(image) <= 1e-9 * np.abs(image).max())
 
 
-def _decibels(ratio: float) -> float:
+def decibels(ratio: float) -> float:
     if not ratio:
         return math.inf
     return -20 * math.log10(ratio) + 0.0  # adding 0.0 turns -0.0 into 0.0

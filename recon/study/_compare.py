@@ -1,9 +1,10 @@
 """`compare`: every method on the same noisy data, trial after trial."""
 
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -23,14 +24,14 @@ from recon._options import CompareRequest, Comparison, Design, FileOptions
 from recon.geometry import Geometry
 from recon.io import as_plain, check_output, checked_suffix
 from recon.solvers import DEFAULT_METHOD
-from recon.study._findings import findings_of
 from recon.study._pictures import TRIAL_SUFFIXES, pictures_of
-from recon.study._study import SCORES, Study, condensed
+from recon.study._study import SCORES, Study, condensed, shown_case, varied_factors
 from recon.study.cases import (
     FACTORS,
     LEVELS,
     SCENES,
     CaseGrid,
+    cases_of,
     described_cases,
     named_sources,
     one_step_remarks,
@@ -45,7 +46,16 @@ from recon.study.methods import (
     rule_for,
     runners_for,
 )
-from recon.study.report import TYPE_OPTIONS, FigureOptions, Folder, Recipe, warn_unused
+from recon.study.outcome import curves_table, has_curves
+from recon.study.report import (
+    TYPE_OPTIONS,
+    Drawing,
+    FigureOptions,
+    Folder,
+    Recipe,
+    ReportContents,
+    warn_unused,
+)
 from recon.study.runs import (
     Budgeted,
     Instance,
@@ -56,7 +66,6 @@ from recon.study.runs import (
     better_ends,
     listed_scores,
     provenance,
-    python_call,
     require_room,
     run_all,
     seed_for,
@@ -180,7 +189,7 @@ def run_study(
         "vary": vary,
         "notes": notes.lines,
         "remarks": [*remarks, *said],
-        **provenance(python_call("compare", [], **_given(design) | {"seed": seed})),
+        **provenance("compare", _given(design) | {"seed": seed}),
     }
     pictures = [
         pictures_of(first, [runs[case, index, 0] for index in range(len(variants))])
@@ -200,7 +209,7 @@ def run_study(
             given["geometry"] = design.geometry
         given |= {"scores": users_scores or None, "seed": seed} | dict.fromkeys(design.given())
         recipe = Recipe("compare", _given(design) | given, look)
-        files = folder.write(findings_of(study, shown, look), recipe)
+        files = folder.write(_findings(study, shown, look), recipe)
     if export:
         study.export(export, pixel_order=design.pixel_order)
         files.append(export)
@@ -239,7 +248,10 @@ def _check(
 def _without_repeats(
     runners: Sequence[Runner], runs: Mapping[Place, Measured]
 ) -> tuple[list[Variant], dict[Place, Measured]]:
-    """A function that returned its image and takes no `sweeps` is direct, so it has no budget."""
+    """A function that returned its image and takes no `sweeps` is run alike under every budget.
+
+    So it is marked as direct, and its variants that differ only in `sweeps` become one.
+    """
     returned = {index for (_, index, _), run in runs.items() if run.direct}
     kept: dict[str, tuple[int, Variant]] = {}
     for index, runner in enumerate(runners):
@@ -273,3 +285,50 @@ def _negative_truths(instances: Sequence[Instance], runners: Sequence[Runner]) -
             "the truth has negative values, and rrs-tv keeps x >= 0 unless the data rule that out"
         ]
     return []
+
+
+def _findings(study: Study, shown: Study, look: FigureOptions) -> ReportContents:
+    """What goes into the folder. The means are those of `shown`, which may be pooled or tuned."""
+    texts = {
+        "snr.csv": shown.table("csv"),
+        "trials.csv": study.table("csv", per_trial=True),
+        "curves.csv": curves_table(study),
+        "table.md": shown.table("markdown"),
+        "table.tex": shown.table("latex", math=look.math),
+    }
+    drawings = [
+        *_panels(study, look),
+        *_curves(study.pooled() if "pooled" in shown.settings else study, look),
+    ]
+    if geometry := cases_of(study.settings)[0].rays():
+        drawings.append(Drawing("geometry", "The rays", partial(look.draw_geometry, geometry)))
+    title, tables = "Methods compared", [shown.table("html")]
+    return ReportContents(
+        title, study.save, texts, tables, shown.summary(), drawings, study.settings
+    )
+
+
+def _panels(study: Study, look: FigureOptions) -> Iterator[Drawing]:
+    shown = [shown_case(study, at) for at in range(len(study.cases))]
+    pictured = [at for at, each in enumerate(shown) if each.pictures.images.ndim > 2]
+    if len(pictured) > 1 or (pictured and any(method.varied for method in shown[0].methods)):
+        grid = partial(study.select(cases=pictured).plot_grid, **look.for_grid())
+        yield Drawing("grid", "The first trial's images", grid)
+    for at in pictured:
+        panel = partial(study.panel, at, sinogram=look.sinogram, **look.for_panel())
+        stem = f"panel-{at + 1}" if at else "panel"
+        yield Drawing(stem, f"The first trial: {study.cases[at]}", panel, also_png=True)
+
+
+def _curves(study: Study, look: FigureOptions) -> Iterator[Drawing]:
+    """A figure that would show a single point is not drawn."""
+    width = look.width_or("double" if len(study.cases) > 1 else "single")
+    options = {"width": width, **look.for_type()}
+    for name in varied_factors(study):
+        plot = partial(study.plot_snr, name, **options)
+        yield Drawing("snr" if name == "q" else f"snr-{name}", f"SNR against {name}", plot)
+    if has_curves(study):
+        yield Drawing("error", "Error against steps", partial(study.plot_error, **options))
+    if has_curves(study) and study.settings["seconds"] is not None:
+        plot = partial(study.plot_error, "seconds", **options)
+        yield Drawing("error-time", "Error against time", plot)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from recon._core import Array
-from recon.geometry import Geometry, description, subset
+from recon.geometry import Geometry, description, subset, views_of
 from recon.io import Saved, check_output, checked_suffix
 from recon.io.systems import write_system
 from recon.study.cases import Case
@@ -53,6 +53,14 @@ class Shown:
         """The rays of the data that the methods got."""
         whole, seen = self.case.rays(), self.pictures.seen
         return whole if whole is None or seen is None else subset(whole, seen)
+
+    def sinogram(self) -> Array:
+        """Travel times get a row for each source, if all sources have as many rays."""
+        data, geometry = self.pictures.data, self.geometry()
+        if data.ndim > 1:
+            return data
+        sources = 1 if geometry is None else int(views_of(geometry).max()) + 1
+        return data.reshape(1 if len(data) % sources else sources, -1)
 
     def images(self, best: bool = False) -> dict[int, Array]:
         """By the index of the method; a method that failed has none."""

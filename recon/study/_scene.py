@@ -14,7 +14,7 @@ from recon.study.cases import pictures_in, read_object
 from recon.study.runs import nonempty_rays
 
 _PAPERS_SIZE = 50
-_CONE_SIZE = 32  # at which the row methods end in seconds
+_CONE_SIZE = 32  # small enough for the row methods to end in seconds
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Scene:
     model: str = "line"
 
     def require_unused(self) -> None:
-        """For a study of systems."""
+        """Refuse the options of phantoms in a study of systems."""
         blank = vars(Scene(None, []))
         for name in (name for name, value in vars(self).items() if value != blank[name]):
             keyword = name.removesuffix("s") if name in ("phantoms", "images") else name

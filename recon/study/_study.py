@@ -13,17 +13,10 @@ import numpy as np
 from recon._core import Array, FileName, choice
 from recon.io import as_plain, load_saved, save_npz
 from recon.study._pictures import Pictures, Shown, picture_arrays, restored_pictures, write_trial
-from recon.study.cases import FACTORS, cases_of, checked_case, described_cases
-from recon.study.methods import Variant, shown_value
-from recon.study.outcome import (
-    Outcome,
-    Score,
-    Scoreboard,
-    listed_in_words,
-    loaded_outcome,
-    verdict,
-)
-from recon.study.runs import Scores
+from recon.study.cases import FACTORS, cases_of, checked_case, described_cases, listed_in_words
+from recon.study.methods import Variant, shown_value, variants_of
+from recon.study.outcome import Outcome, Score, Scoreboard, loaded_outcome, verdict
+from recon.study.runs import Picks, Scores
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -191,7 +184,7 @@ class Study(Outcome):
                 first = replace(first, q=None, label=first.family)
             variants.append(replace(first, varied={}))
         picks = {
-            (case, at): {
+            (case, int(old)): {
                 k: v for k, v in self._options(case, old).items() if k != "q" or not variants[at].q
             }
             for (case, at), old in np.ndenumerate(best)
@@ -201,7 +194,7 @@ class Study(Outcome):
             "methods": list(map(vars, variants)),
             "tuned": {"score": score, "options": options},
         }
-        return self._derived(changes, range(len(self._cases)), best)._with_picks(picks)  # noqa: SLF001
+        return self._derived(changes, range(len(self._cases)), best, picks)
 
     def table(
         self,
@@ -297,7 +290,7 @@ class Study(Outcome):
         -------
         matplotlib.figure.Figure
         """
-        from recon.study.plots import panel_figure
+        from recon.study._images import panel_figure
 
         return panel_figure(self._shown(case), sinogram, options, best)
 
@@ -343,13 +336,14 @@ class Study(Outcome):
         -------
         matplotlib.figure.Figure
         """
-        from recon.study.plots import Lettering, grid_figure
+        from recon._core.drawing import styled
+        from recon.study._images import grid_figure
 
         if styles:
             warnings.warn("styles has no effect on a grid, which has no lines", stacklevel=2)
         shown = [self._shown(at) for at in range(len(self._cases))]
-        lettering = Lettering(width, serif, math, font_size, None)
-        return grid_figure(shown, lettering, cmap, limits=limits, errors=errors, zoom=zoom)
+        with styled(serif=serif, math=math, font_size=font_size):
+            return grid_figure(shown, width, cmap, limits=limits, errors=errors, zoom=zoom)
 
     def plot_snr(
         self,
@@ -395,16 +389,14 @@ class Study(Outcome):
         -------
         matplotlib.figure.Figure
         """
-        from recon.study.plots import Framing, Lettering, snr_figure
+        from recon.study._curves import CurveLook, snr_figure
 
         several = (n for n in self.settings.get("vary", ()) if n in varied_factors(self))
         against = against or next(several, "q")
         at = None if case is None else checked_case(case, self.cases)
-        lettering = Lettering(
-            width, serif, math, font_size, styles, Framing(error_bars, xlim, ylim)
-        )
+        look = CurveLook(width, serif, math, font_size, styles, error_bars, xlim, ylim)
         score = self._scoreboard().scores[self._main_scores()[0]]
-        return snr_figure(score, self._variants, self._cases, against, at, lettering)
+        return snr_figure(score, self._variants, self._cases, against, at, look)
 
     def plot_error(
         self,
@@ -455,13 +447,11 @@ class Study(Outcome):
         -------
         matplotlib.figure.Figure
         """
-        from recon.study.plots import CurveOptions, Framing, Lettering, history_figure
+        from recon.study._curves import CurveLook, history_figure
 
-        history = CurveOptions(against, quantity, case, loglog, bound)
-        lettering = Lettering(
-            width, serif, math, font_size, styles, Framing(error_bars, xlim, ylim)
-        )
-        return history_figure(self._scores, self._scoreboard(), history, lettering)
+        look = CurveLook(width, serif, math, font_size, styles, error_bars, xlim, ylim)
+        board = self._scoreboard()
+        return history_figure(self._scores, board, look, against, quantity, case, loglog, bound)
 
     def save(self, path: FileName) -> None:
         """Write all of it to one file.
@@ -513,8 +503,10 @@ class Study(Outcome):
         settings, scores = loaded_outcome(saved, SCORES)
         return cls(settings, scores, restored_pictures(saved, len(scores.values)))
 
-    def _derived(self, changes: Mapping[str, object], cases: Sequence[int], methods: Array) -> Self:
-        chosen = super()._derived(changes, cases, methods)
+    def _derived(
+        self, changes: Mapping[str, object], cases: Sequence[int], methods: Array, picks: Picks
+    ) -> Self:
+        chosen = super()._derived(changes, cases, methods, picks)
         pairs = zip(cases, methods, strict=True)
         chosen._pictures = [self._pictures[at].of_methods(row) for at, row in pairs]  # noqa: SLF001
         return chosen
@@ -593,8 +585,7 @@ def shown_case(study: Study, case: int) -> Shown:
 def varied_factors(study: Study) -> list[str]:
     """Those with several values, among the cases or among the variants of one method."""
     values: dict[tuple[str, str], set[str]] = {}
-    for saved in study.settings["methods"]:
-        variant = Variant.restored(saved)
+    for variant in variants_of(study.settings):
         for name, value in variant.factors().items():
             values.setdefault((name, variant.family), set()).add(shown_value(value))
     for case in cases_of(study.settings):

@@ -26,7 +26,7 @@ _OF_A_MODULE = {"__name__", "__doc__", "__file__", "__package__", "__spec__", "_
 
 
 def extracted(function: Any, name: str) -> str:
-    """The text may be wrong, as after an edit of the files; load it and compare."""
+    """The text is stale if a file was edited since its import, so the caller must check it."""
     writer = _Writer(function)
     expression = writer.expression(function, name)
     writer.finish()
@@ -196,7 +196,7 @@ class _Writer:
         return ast.parse(self.expression(value, "default"), mode="eval").body
 
     def _keep_imports(self, function: FunctionType, tree: ast.Module) -> None:
-        """`import scipy.sparse` binds only `scipy`, yet it is needed."""
+        """Keep imports such as `import scipy.sparse`, of which the globals show only `scipy`."""
         if function.__code__.co_flags & __future__.annotations.compiler_flag:
             self.imports.add("from __future__ import annotations")
         used = _globals_of(function)
@@ -297,7 +297,7 @@ def _definition(function: FunctionType, tree: ast.Module) -> ast.FunctionDef | a
 
 
 def _body(node: ast.FunctionDef, lines: list[str]) -> str:
-    """With its comments, unless moving the text would change it."""
+    """The body with its comments, or without them if a new indent would change the code."""
     plain = "\n".join(map(ast.unparse, node.body))
     start = node.body[0].lineno - 1
     while lines[start - 1].lstrip().startswith("#"):

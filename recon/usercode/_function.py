@@ -41,7 +41,7 @@ class UserCode(ABC):
 
     @staticmethod
     def of(function: Callable[..., Any]) -> "UserCode":
-        """For the files and values as they are now."""
+        """Wrap a function, or read a wrapped one again, with its files as they are now."""
         if isinstance(function, _InFile):
             return _InFile.read(function.path, function.__name__)
         return _InMemory(function.value if isinstance(function, _InMemory) else function)
@@ -100,7 +100,7 @@ def digest(value: Any) -> str:
         return hashlib.sha256(content + value.origin.encode()).hexdigest()[:16]
     try:
         return hashlib.sha256(cloudpickle.dumps(value)).hexdigest()[:16]
-    except Exception:  # then nothing shows that it is the same
+    except Exception:  # it cannot be shown to be unchanged, so it counts as new
         return secrets.token_hex(8)
 
 
@@ -198,7 +198,7 @@ class _InMemory(UserCode):
 
     @cached_property
     def _copied(self) -> Export | str:
-        """Its module if that is as it was loaded, else the function alone, else the obstacle."""
+        """A copy of its module if that is unchanged, else of the function; or why neither works."""
         place = home(self._function)
         changed: dict[str, object] = {}
         if place and place[0] in self._modules and _is_imported(place[0]):
@@ -304,7 +304,7 @@ def _sources_of(space: Space) -> _Sources:
 
 
 def _is_imported(name: str) -> bool:
-    """Not so while its top level runs: that is where the study was started."""
+    """False while the module's top level still runs, as when it started the study."""
     frame = inspect.currentframe()
     while frame and (frame.f_code.co_name, frame.f_globals.get("__name__")) != ("<module>", name):
         frame = frame.f_back

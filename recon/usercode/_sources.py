@@ -46,7 +46,7 @@ class Source:
     def nodes(self) -> list[ast.AST]:
         try:
             return list(ast.walk(ast.parse(self.text)))
-        except (SyntaxError, ValueError):  # importing it says so
+        except (SyntaxError, ValueError):  # the error is reported when it is imported
             return []
 
     def imports(self, name: str, late: bool = False) -> Iterator[str]:

@@ -200,8 +200,8 @@ def _spec_from(finder: Any, name: str, path: Sequence[str] | None) -> ModuleSpec
 
 
 def _without_numbas_cache(path: str, text: bytes) -> str:
-    """The file to compile the text as. That cache would miss an edit of another file, and it needs
-    the text on disk, so a module that uses it is run from a new copy."""
+    """The file name to compile the text under. Numba's cache misses edits of other files and
+    needs the text on disk, so a module that uses it is run from a new copy."""
     if b"numba" not in text or b"cache" not in text:
         return path
     atexit.register(shutil.rmtree, folder := tempfile.mkdtemp(), ignore_errors=True)

@@ -9,7 +9,7 @@ from skimage.metrics import structural_similarity
 import phantoms
 import recon
 from recon.geometry import changed, resampled
-from recon.metrics.figures import orthogonal_slices
+from recon.metrics._strips import planes_of
 from recon.study import Plot, Study, compare, redraw, simulate, standard_geometry
 from recon.study.report import FigureOptions
 
@@ -103,7 +103,7 @@ def test_a_study_scores_whole_volumes_and_counts_each_methods_sweeps(tmp_path):
     loaded = Study.load(tmp_path / "study.npz")
     assert loaded.table() == study.table()
     for figure in (loaded.panel(), loaded.plot_grid()):
-        for shown, plane in zip(pictures(figure)[2::5], orthogonal_slices(x).values(), strict=True):
+        for shown, plane in zip(pictures(figure)[2::5], planes_of(x).values(), strict=True):
             np.testing.assert_allclose(shown, plane)
 
 

@@ -16,7 +16,7 @@ import pytest
 from scipy import sparse
 
 import recon
-from recon.study.methods import fingerprint, opaque_parts
+from recon.study._fingerprint import fingerprint, opaque_parts
 from recon.usercode import UserCode, named_in_file
 
 MINE = "{head}\ndef mine(A, b, rng, w=1):\n    yield w * {step}\n"

@@ -3,18 +3,9 @@
 from recon.metrics.figures._curves import (
     Across as Across,
     Curve as Curve,
-    Framing as Framing,
     draw_curves as draw_curves,
     mean_curve as mean_curve,
 )
 from recon.metrics.figures._grid import GridRow as GridRow, draw_grid as draw_grid
-from recon.metrics.figures._ranges import (
-    checked_profile as checked_profile,
-    checked_zoom as checked_zoom,
-    error_limits as error_limits,
-    grey_limits as grey_limits,
-    orthogonal_slices as orthogonal_slices,
-    planes_of as planes_of,
-)
 from recon.metrics.figures._scan_page import ScanPage as ScanPage, draw_scan_page as draw_scan_page
 from recon.metrics.figures._sheet import Sheet as Sheet

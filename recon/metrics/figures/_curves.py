@@ -70,14 +70,6 @@ class Across(NamedTuple):
     floor: float | None = None  # nothing below this is shown
 
 
-class Framing(NamedTuple):
-    """How the spread is shown, and the axes' limits, in which None leaves an end automatic."""
-
-    error_bars: bool = False
-    xlim: tuple[float | None, float | None] | None = None
-    ylim: tuple[float | None, float | None] | None = None
-
-
 def draw_curves(
     plots: Mapping[str, Mapping[str, Curve]],
     across: Across,
@@ -87,19 +79,21 @@ def draw_curves(
     styles: Styles | None = None,
     log_y: bool = False,
     guides: Mapping[str, Mapping[str, Curve]] | None = None,
-    framing: Framing | None = None,
+    error_bars: bool = False,
+    xlim: tuple[float | None, float | None] | None = None,
+    ylim: tuple[float | None, float | None] | None = None,
     best: str = "best",
 ) -> Figure:
     """A plot for each title, with one legend.
 
     `styles` has line keywords by a curve's name. `guides` has bounds by title and curve's name.
-    `best` is the legend's entry for the marked points.
+    `best` is the legend's entry for the marked points. None in a limit leaves that end automatic.
     """
     if len(plots) > _MOST_PLOTS:
         raise ValueError(f"{len(plots)} plots are too many for a figure; choose a case")
     inches, scale = figure_inches(width), type_scale()
     columns = min(len(plots), max(1, int(inches / max(3 if len(plots) <= 6 else 2.3, 2.3 * scale))))
-    narrowest, framing = _NARROWEST_PLOT * scale, framing or Framing()
+    narrowest = _NARROWEST_PLOT * scale
 
     def height(columns: int) -> float:
         """Of one plot: lower if the figure would be too tall, but never too low to be read."""
@@ -146,7 +140,7 @@ def draw_curves(
             if curve.x is None and len(names) < LINE_STYLES:  # dashes tell level lines apart
                 style = {**style, "marker": (styles or {}).get(name, {}).get("marker")}
             handles[name] = _line(axes, curve, style)
-            _spread(axes, curve, style["color"], framing.error_bars)
+            _spread(axes, curve, style["color"], error_bars)
             if curve.x is not None and curve.best is not None:
                 axes.scatter(
                     curve.x[curve.best], curve.y[curve.best], color=style["color"], **_BEST
@@ -161,8 +155,8 @@ def draw_curves(
             _line(axes, guide, {"color": lines[name]["color"], **_GUIDE})
         if bounds.get(title):
             _raise_top(axes, np.concatenate([np.ravel(g.y) for g in bounds[title].values()]))
-        _set_limits(axes, "x", framing.xlim)
-        _set_limits(axes, "y", framing.ylim)
+        _set_limits(axes, "x", xlim)
+        _set_limits(axes, "y", ylim)
         if across.log and not across.points:
             decimal_ticks(axes.xaxis)
         if log_y:

@@ -1,11 +1,10 @@
 """A table of images: a row for each case, a column for each method."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
 
 from recon._core import Array
@@ -18,15 +17,13 @@ from recon._core.drawing import (
     word_width,
     wrapped,
 )
-from recon.metrics.figures._ranges import checked_zoom, error_limits, grey_limits, planes_of
-from recon.metrics.figures._sheet import add_bar, mark_zoom
+from recon.metrics._strips import Strip, Zoom, checked_zoom, grey_limits, strips_of
+from recon.metrics.figures._sheet import add_bar, show
 
 _GAP = 0.05  # inches
 _SMALLEST, _LARGEST = 0.5, 1.7  # the side of an image
 _MOST_LINES = 4  # of a row's title; a longer one makes its row taller
 _RANGE_ROOM = 0.62  # for a row's colour bar and its numbers
-
-_Zoom = tuple[int, int, int, int]
 
 
 class GridRow(NamedTuple):
@@ -35,17 +32,6 @@ class GridRow(NamedTuple):
     shows_truth: bool  # a row that repeats the truth of the one above leaves it out
     images: Sequence[Array | None]  # None leaves the cell out
     notes: Sequence[str]  # "failed" without an image gives an empty frame
-
-
-class _Strip(NamedTuple):
-    """A row as it is drawn: a case's images, their enlargements or their errors."""
-
-    title: str
-    images: Sequence[Array | None]  # None leaves the cell out
-    notes: Sequence[str]
-    scale: Normalize
-    cmap: str
-    box: _Zoom | None = None
 
 
 def draw_grid(
@@ -57,7 +43,7 @@ def draw_grid(
     *,
     limits: tuple[float, float] | None = None,
     errors: bool = False,
-    zoom: _Zoom | None = None,
+    zoom: Zoom | None = None,
 ) -> Figure:
     """Without `limits`, a row has the scale of its truth. Columns that do not fit go on below.
 
@@ -110,10 +96,8 @@ def draw_grid(
             for column, image in shown:
                 axes = figure.add_axes((0, 0, 1, 1), xticks=[], yticks=[])
                 boxes.append((axes, side_room + column * (cell + _GAP), top, cell, height))
-                picture = axes.imshow(image, cmap=strip.cmap, norm=strip.scale)
+                picture = show(axes, image, strip)
                 axes.set_xlabel(strip.notes[first + column], labelpad=2)
-                if strip.box:
-                    mark_zoom(axes, strip.box)
             bar = figure.add_axes((0, 0, 1, 1))
             boxes.append(
                 (bar, side_room + columns * (cell + _GAP), top + _GAP, 0.06, height - 2 * _GAP)
@@ -143,8 +127,8 @@ def _strips(
     cmap: str,
     limits: tuple[float, float] | None,
     errors: bool,
-    zoom: _Zoom | None,
-) -> Iterator[_Strip]:
+    zoom: Zoom | None,
+) -> list[Strip]:
     """`first_column` is 1 if the truths have a column, and otherwise 0."""
     truth, sample = row.truth, _sample(row)
     blank = np.full(sample.shape, np.nan)
@@ -152,24 +136,8 @@ def _strips(
         blank if x is None and note else x for x, note in zip(row.images, row.notes, strict=True)
     ]
     cells = [truth if row.shows_truth else None] * first_column + images
-    notes, no_notes = [""] * first_column + [*row.notes], [""] * len(cells)
+    notes = [""] * first_column + [*row.notes]
     found = [x for x in row.images if x is not None] if truth is None else [truth]
-    scale = Normalize(*grey_limits(limits, found))
-
-    def plane(name: str, cells: Sequence[Array | None]) -> list[Array | None]:
-        return [None if cell is None else planes_of(cell)[name] for cell in cells]
-
-    first, *others = planes_of(sample)
-    yield _Strip(row.title, plane(first, cells), notes, scale, cmap, zoom)
-    for name in others:
-        yield _Strip(name, plane(name, cells), no_notes, scale, cmap)
-    if zoom:
-        part = slice(*zoom[:2]), slice(*zoom[2:])
-        parts = [None if image is None else image[part] for image in plane(first, cells)]
-        yield _Strip("enlarged", parts, no_notes, scale, cmap)
-    if errors and truth is not None:
-        maps = [None if image is None else np.abs(image - truth) for image in images]
-        roots = PowerNorm(0.5, *error_limits(each for each in maps if each is not None))
-        for name in (first, *others):
-            title = f"|error| {name}".strip()
-            yield _Strip(title, plane(name, [None, *maps]), no_notes, roots, "magma_r")
+    scale = grey_limits(limits, found)
+    first, *others = strips_of(cells, notes, scale, cmap, zoom, truth if errors else None)
+    return [first._replace(title=row.title), *others]

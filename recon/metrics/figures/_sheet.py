@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colorbar import Colorbar
 from matplotlib.colors import Normalize, PowerNorm
 from matplotlib.figure import Figure
+from matplotlib.image import AxesImage
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
@@ -25,6 +26,7 @@ from recon._core.drawing import (
     word_width,
     wrapped,
 )
+from recon.metrics._strips import Strip, Zoom
 from recon.metrics.figures._lines import Styles, line_styles
 
 _GAP = 0.07
@@ -35,16 +37,19 @@ _LONGEST_WORD = 1.5  # columns are not widened beyond this for a word
 _INSET = 0.45  # of an image's side
 _MARK_COLOUR = "#E69F00"
 
-Labelled = list[tuple[str, Array]]
+
+def show(axes: Axes, image: Array, strip: Strip) -> AxesImage:
+    """One image of the strip, with a frame around the part that is enlarged."""
+    scale = PowerNorm(0.5, *strip.limits) if strip.roots else Normalize(*strip.limits)
+    picture = axes.imshow(image, cmap=strip.cmap, norm=scale)
+    if strip.box:
+        top, end, left, right = strip.box
+        box = (left - 0.5, top - 0.5), right - left, end - top
+        axes.add_patch(Rectangle(*box, fill=False, ec=_MARK_COLOUR, lw=0.6))
+    return picture
 
 
-def mark_zoom(axes: Axes, zoom: tuple[int, int, int, int]) -> None:
-    top, end, left, right = zoom
-    box = (left - 0.5, top - 0.5), right - left, end - top
-    axes.add_patch(Rectangle(*box, fill=False, ec=_MARK_COLOUR, lw=0.6))
-
-
-def _add_inset(axes: Axes, picture: Any, zoom: tuple[int, int, int, int]) -> None:
+def _add_inset(axes: Axes, picture: Any, zoom: Zoom) -> None:
     """In the corner that is farthest from the enlarged part."""
     (top, end, left, right), (rows, columns) = zoom, picture.get_size()
     shares = np.array([(right - left) / columns, (end - top) / rows])
@@ -66,7 +71,7 @@ def add_bar(axes: Axes, picture: Any, **options: Any) -> Colorbar:
 class Sheet:
     def __init__(self, width: float, labels: list[str], columns: int | None, aspect: float) -> None:
         """`aspect` is the height of a cell's pictures over its width."""
-        self._width, self._top = width, _GAP
+        self._width, self._labels, self._top = width, labels, _GAP
         self.tallest = 4.0  # the most that an image may take, in inches
         self._bar_room = _BAR_ROOM * type_scale()
         self._figure = new_figure(width, width, automatic=False)
@@ -89,53 +94,34 @@ class Sheet:
                 "use fewer, or a smaller font_size"
             )
 
-    def add_images(
-        self,
-        images: Labelled,
-        notes: list[str],
-        limits: tuple[float, float],
-        *,
-        zoom: tuple[int, int, int, int] | None = None,
-        inset: bool = False,
-        line: Array | None = None,
-        skip: int = 0,
-        cmap: str = "gray",
-        name: str = "",
-        roots: bool = False,
-    ) -> None:
-        """A grid with one colour bar. Skipping a cell keeps each map in its image's column.
-
-        With `roots`, colours follow the square root of the values, so that small ones show too.
-        """
-        tallest = max(image.shape[0] / image.shape[1] for _, image in images)
+    def add_images(self, strip: Strip, inset: bool = False, line: Array | None = None) -> None:
+        """A grid with one colour bar. An empty cell keeps each map in its image's column."""
+        tallest = max(x.shape[0] / x.shape[1] for x in strip.images if x is not None)
         height = min(max(self._cell * tallest, 0.6), 2 * self._cell, self.tallest)
-        scale = PowerNorm(0.5, *limits) if roots else Normalize(*limits)
-        first = self._top
-        cells: list[Any] = [None] * (skip % self._columns) + list(zip(images, notes, strict=True))
+        first, cells = self._top, list(zip(self._labels, strip.images, strip.notes, strict=True))
+        if self._columns == 1:
+            cells = [cell for cell in cells if cell[1] is not None]
         for start in range(0, len(cells), self._columns):
             bottom, lines = self._top + height, 0
-            for column, cell in enumerate(cells[start : start + self._columns]):
-                if cell is None:
+            for column, (label, image, note) in enumerate(cells[start : start + self._columns]):
+                if image is None:
                     continue
-                (label, image), note = cell
                 axes = self._axes(_GAP + column * (self._cell + _GAP), self._cell, height)
-                picture = axes.imshow(image, cmap=cmap, norm=scale)
+                picture = show(axes, image, strip)
                 axes.set(xticks=[], yticks=[], anchor="S")
                 parts = filter(None, (self._lettered(label), *note.splitlines()))
                 caption = "\n".join(wrapped(part, self._cell) for part in parts)
                 axes.set_xlabel(caption, parse_math=takes_math(), labelpad=3, linespacing=1.2)
                 lines = max(lines, caption.count("\n") + 1)
-                if zoom is not None:
-                    mark_zoom(axes, zoom)
-                    if inset:
-                        _add_inset(axes, picture, zoom)
+                if inset and strip.box:
+                    _add_inset(axes, picture, strip.box)
                 if line is not None and not start + column:
                     style = {"color": _MARK_COLOUR, "linestyle": "--", "linewidth": 0.6}
                     axes.plot(*line.T[::-1], scalex=False, scaley=False, **style)  # type: ignore[arg-type]
             self._top = bottom + lines * line_height() + 2 * _GAP
-        self._add_bar(picture, first, min(bottom - first, 4.0), name)
+        self._add_bar(picture, first, min(bottom - first, 4.0), strip.title)
 
-    def add_profile(self, images: Labelled, line: Array, styles: Styles | None) -> None:
+    def add_profile(self, strip: Strip, line: Array, styles: Styles | None) -> None:
         """`line` has the row and the column of each end."""
         from scipy.ndimage import map_coordinates
 
@@ -146,12 +132,10 @@ class Sheet:
         ends = " to ".join("({:g}, {:g})".format(*end) for end in (first, last))
         title = f"Profile along row {first[0]:g}" if is_row else f"Profile from {ends}"
         axes = self._plot(title, "column" if is_row else "distance (pixels)", "value")
-        style_of, steps = (
-            line_styles((label for label, _ in images), styles),
-            "steps-mid" if is_row else "default",
-        )
+        style_of, steps = line_styles(self._labels, styles), "steps-mid" if is_row else "default"
         lines = []
-        for label, image in images:
+        for label, image in zip(self._labels, strip.images, strict=True):
+            assert image is not None
             values = (
                 image[int(first[0]), : len(distances)]
                 if is_row
@@ -160,8 +144,7 @@ class Sheet:
             lines += axes.plot(distances, values, **{"drawstyle": steps, **style_of[label]})
         axes.margins(x=0)
         axes.yaxis.set_major_formatter(lambda value, _: f"{value:.3g}")
-        labels = [label for label, _ in images]
-        labels, columns, height = legend_columns(labels, self._width - 2 * _GAP)
+        labels, columns, height = legend_columns(self._labels, self._width - 2 * _GAP)
         holder = self._axes(_GAP, self._width - 2 * _GAP, height)
         holder.set_axis_off()
         add_legend(holder, lines, labels, loc="upper center", ncols=columns, borderpad=0)

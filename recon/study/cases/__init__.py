@@ -7,15 +7,15 @@ from recon.study.cases._case import (
     Case as Case,
     cases_of as cases_of,
     checked_case as checked_case,
+    conditions_in_words as conditions_in_words,
     described_cases as described_cases,
     geometry_factors as geometry_factors,
+    listed_in_words as listed_in_words,
 )
-from recon.study.cases._files import (
-    named_sources as named_sources,
-)
+from recon.study.cases._files import named_sources as named_sources
 from recon.study.cases._grid import CaseGrid as CaseGrid
 from recon.study.cases._objects import pictures_in as pictures_in, read_object as read_object
-from recon.study.cases._problem import LinearProblem as LinearProblem, Stated as Stated
+from recon.study.cases._problem import Stated as Stated
 from recon.study.cases._systems import (
     Facts as Facts,
     LinearSystem as LinearSystem,

@@ -100,7 +100,7 @@ def _read(path: Path, options: FileOptions, notes: Notes) -> Stated:
 def _with_settings(
     source: Any, b: Any, x: Any, settings: Mapping[str, Any], shape: tuple[int, ...] | None = None
 ) -> Stated:
-    """Of a file that we wrote. An exported trial is to give the scores that it gave."""
+    """A file that we wrote. An exported trial gets no more noise, so that its scores repeat."""
     return Stated(
         source,
         b,

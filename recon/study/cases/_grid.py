@@ -1,8 +1,8 @@
 """The grid of cases: each object or system, at each level of noise, in each scene."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cache
 from itertools import product
 from typing import Any
@@ -23,19 +23,6 @@ _HELD_OUT_OF_A_SCAN = 0.2
 Made = tuple[Case, Callable[[int], LinearProblem]]  # the problem is that of a trial's number
 
 
-@dataclass(frozen=True, eq=False)
-class _Factors:
-    """The values of each factor that is given; `varied` names those that tell cases apart."""
-
-    values: Mapping[str, Sequence[Any]]
-    varied: Sequence[str]
-
-    def points(self, names: Sequence[str]) -> list[dict[str, Any]]:
-        given = [name for name in self.values if name in names]
-        grid = product(*(self.values[name] for name in given))
-        return [dict(zip(given, point, strict=True)) for point in grid]
-
-
 class CaseGrid:
     """Checks and counts the cases before any is made."""
 
@@ -49,11 +36,14 @@ class CaseGrid:
         held_out: float | None,
     ) -> None:
         """`keywords` has the levels and `projection`, and `vary` any factors."""
-        self._factors, self._solution = _checked_factors(keywords, vary), solution
+        self._values, self._solution = _checked_factors(keywords, vary), solution
+        self._varied = [name for name in vary if name in SCENES[1:]]  # these tell cases apart
+        if len(self._values["projection"]) > 1 and "projection" not in vary:
+            self._varied.append("projection")
         self._held_out = held_out and number(held_out, "held_out")
         if not 0 <= (self._held_out or 0) < 1:
             raise ValueError(f"`held_out` is a share, from 0 to below 1, not {held_out}")
-        # With a solution of its own choice, a geometry among several stands for its matrix.
+        # If `solution` is given, a geometry among several sources is taken as its matrix.
         geometries = {
             label: each
             for label, each in sources.items()
@@ -64,45 +54,38 @@ class CaseGrid:
         first = next(iter(geometries.values()), None)
         self.objects = listed_objects(first, phantoms) if first else None
         self._image_shape = first.image_shape if first else ()
-        self._geometries = _by_label(geometries, vary.get("geometry"))
-        self._order = [
-            name
-            for label in sources
-            for name in (self._geometries[label] if label in geometries else [label])
-        ]
+        self._sources = _by_label(sources, self._systems, vary.get("geometry"))
+        self._geometries = [v for k, v in self._sources.items() if k not in self._systems]
         self.remarks: list[str] = []
         self.first_systems: list[LinearSystem] = []
 
     def count(self) -> int:
         """How many cases there are at most."""
-        sizes = {name: len(values) for name, values in self._factors.values.items()}
+        sizes = {name: len(values) for name, values in self._values.items()}
         scenes = math.prod(sizes.get(name, 1) for name in SCENES[1:])
-        every = (each for group in self._geometries.values() for each in group.values())
-        objects = sum(len(expanded(each, self.objects or {})) for each in every)
+        objects = sum(len(expanded(each, self.objects or {})) for each in self._geometries)
         return (objects * scenes + len(self._systems)) * math.prod(sizes.get(n, 1) for n in LEVELS)
 
     def pixels(self) -> int:
-        """Of the largest image, about."""
-        shapes = [
-            each.image_shape for group in self._geometries.values() for each in group.values()
-        ]
-        sizes = self._factors.values.get("size")
+        """Roughly how many pixels the largest image has."""
+        shapes, sizes = [each.image_shape for each in self._geometries], self._values.get("size")
         return max((max(sizes) ** len(s) if sizes else math.prod(s) for s in shapes), default=0)
 
-    def made(self, seed: int) -> list[Made]:
-        geometries = {k: v for group in self._geometries.values() for k, v in group.items()}
-        cases: list[Made] = []
-        for label in self._order:
+    def made(self, seed: int) -> Iterator[Made]:
+        for label, source in self._sources.items():
             if label in self._systems:
-                cases += self._of_system(label, self._systems[label], seed)
+                yield from self._of_system(label, source, seed)
             else:
-                cases += self._of_geometry(
-                    label if len(self._order) > 1 else "", geometries[label], seed
-                )
-        return cases
+                yield from self._of_geometry(label if len(self._sources) > 1 else "", source, seed)
+
+    def _points(self, names: Sequence[str]) -> list[dict[str, Any]]:
+        """Each combination of the values of these factors."""
+        given = [name for name in self._values if name in names]
+        grid = product(*(self._values[name] for name in given))
+        return [dict(zip(given, point, strict=True)) for point in grid]
 
     def _require_applicable(self, has_geometry: bool, phantoms: Any) -> None:
-        values = self._factors.values
+        values = self._values
         if has_geometry and not self._systems and self._solution != "ones":
             raise ValueError("solution is for systems; with a geometry, choose a phantom")
         given = ["phantoms"] if phantoms is not None else []
@@ -116,7 +99,7 @@ class CaseGrid:
             )
 
     def _levels(self, usual_noise: float) -> list[dict[str, float]]:
-        points = self._factors.points(LEVELS)
+        points = self._points(LEVELS)
         return [p if "photons" in p else {"noise": usual_noise} | p for p in points]
 
     def _of_geometry(self, label: str, geometry: Geometry, seed: int) -> Iterator[Made]:
@@ -130,15 +113,15 @@ class CaseGrid:
                 fixed = geometry_factors(problem.source) | self._common(problem, "truth", 0.0)
                 fixed |= {"projection": point["projection"], "system": label or None}
                 fixed["attenuation"] = ATTENUATION if "photons" in level else None
-                named = {key: point[key] for key in self._factors.varied if key in point}
+                named = {key: point[key] for key in self._varied if key in point}
                 named = {"geometry": label, **named} if label else named
                 yield Case("phantom", name, level, named, fixed, described), _always(problem)
 
     def _scenes(self, geometry: Geometry) -> list[tuple[dict[str, Any], Geometry, Any]]:
         """Each with its values and its description. Travel times have no span to vary."""
-        points = self._factors.points(SCENES[1:])
-        if "span" in points[0] and "angles" not in vars(geometry) and len(self._order) > 1:
-            first = self._factors.values["span"][0]
+        points = self._points(SCENES[1:])
+        if "span" in points[0] and "angles" not in vars(geometry) and len(self._sources) > 1:
+            first = self._values["span"][0]
             points = [point | {"span": None} for point in points if point["span"] == first]
 
         @cache
@@ -167,7 +150,7 @@ class CaseGrid:
         problem: Callable[[int], LinearProblem]
         facts, is_scan = None, stated.target == "none"
         if is_scan or (isinstance(stated.source, Geometry) and stated.noise_norm is not None):
-            assert stated.b is not None  # such a file says all, so no matrix is needed
+            assert stated.b is not None  # such a file holds the data, so no matrix is built
             shape = stated.shape or stated.source.image_shape
             known = shape, stated.x, stated.noise_norm, stated.target == "truth", stated.usable
             problem = _always(LinearProblem(stated.source, stated.b, *known))
@@ -216,7 +199,10 @@ def _problem_of(system: LinearSystem, noise_norm: float | None) -> LinearProblem
     )
 
 
-def _checked_factors(fixed: Mapping[str, Any], vary: Mapping[str, list[Any]]) -> _Factors:
+def _checked_factors(
+    fixed: Mapping[str, Any], vary: Mapping[str, list[Any]]
+) -> dict[str, list[Any]]:
+    """The values of each factor that is given."""
     values: dict[str, list[Any]] = {}
     for name in (*LEVELS, "projection"):
         is_given = fixed[name] is not None and (name != "projection" or fixed[name] != "same")
@@ -237,27 +223,25 @@ def _checked_factors(fixed: Mapping[str, Any], vary: Mapping[str, list[Any]]) ->
         raise ValueError("give a noise level or a photon count, not both")
     if "attenuation" in values and "photons" not in values:
         raise ValueError("`attenuation` is for Poisson noise; give `photons`, or leave it out")
-    varied = [name for name in vary if name in SCENES[1:]]
-    if len(values["projection"]) > 1 and "projection" not in varied:
-        varied.append("projection")
-    return _Factors({name: vary[name] for name in varied if name in vary} | values, varied)
+    return {name: vary[name] for name in vary if name in SCENES[1:]} | values
 
 
 def _by_label(
-    geometries: Mapping[str, Geometry], kinds: Sequence[Any] | None
-) -> dict[str, dict[str, Geometry]]:
-    """For each given geometry, those that it stands for. One without a label gets its kind."""
-    if kinds is not None and len(geometries) != 1:
+    sources: Mapping[str, Any], systems: Collection[str], kinds: Sequence[Any] | None
+) -> dict[str, Any]:
+    """The sources, with a geometry replaced by one of each kind. Its kind is its default label."""
+    if kinds is not None and len(sources) - len(systems) != 1:
         raise ValueError("geometry is given twice; give one, or leave it out of vary")
-    found: dict[str, dict[str, Geometry]] = {}
-    taken: set[str] = set()
-    for label, given in geometries.items():
+    found: dict[str, Any] = {}
+    for label, given in sources.items():
+        if label in systems:
+            found[label] = given
+            continue
         for kind in kinds or [given]:
             geometry = kind if isinstance(kind, Geometry) else of_kind(given, kind)
             is_unnamed = kinds or label.removeprefix("system ").isdecimal()
             name = stem = standard_kind(geometry) if is_unnamed else label
-            while name in taken:
-                name = f"{stem} {len(taken) + 1}" if name == stem else f"{name}'"
-            taken.add(name)
-            found.setdefault(label, {})[name] = geometry
+            while name in found or name in systems:
+                name = f"{stem} {len(found.keys() - systems) + 1}" if name == stem else f"{name}'"
+            found[name] = geometry
     return found

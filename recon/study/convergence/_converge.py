@@ -54,7 +54,6 @@ from recon.study.runs import (
     better_ends,
     listed_scores,
     provenance,
-    python_call,
     require_room,
     run_all,
     seed_for,
@@ -147,7 +146,7 @@ def run_convergence(
         "solution": design.solution,
         "notes": notes.lines,
         "remarks": [*remarks, *said],
-        **provenance(python_call("converge", [], **vars(design) | {"seed": seed})),
+        **provenance("converge", vars(design) | {"seed": seed}),
     }
     scores.report_failures(variants, list(systems))
     outcome = Convergence(as_plain(settings), scores)

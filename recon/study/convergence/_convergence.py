@@ -186,14 +186,12 @@ class Convergence(Outcome):
         -------
         matplotlib.figure.Figure
         """
-        from recon.study.plots import CurveOptions, Framing, Lettering, history_figure
+        from recon.study._curves import CurveLook, history_figure
 
         width = width or ("double" if len(self._cases) > 1 and case is None else "single")
-        history = CurveOptions(against, quantity, case, loglog, bound, self.settings["tol"])
-        lettering = Lettering(
-            width, serif, math, font_size, styles, Framing(error_bars, xlim, ylim)
-        )
-        return history_figure(self._scores, self._scoreboard(), history, lettering)
+        look = CurveLook(width, serif, math, font_size, styles, error_bars, xlim, ylim)
+        scores, board, tol = self._scores, self._scoreboard(), self.settings["tol"]
+        return history_figure(scores, board, look, against, quantity, case, loglog, bound, tol)
 
     def save(self, path: FileName) -> None:
         """Write all of it to one file.

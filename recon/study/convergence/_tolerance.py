@@ -1,7 +1,6 @@
 """One method on one system, until the tolerance or the cap."""
 
 import math
-from contextlib import closing
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,9 +9,10 @@ import numpy as np
 
 from recon._core import integer, norm
 from recon.solvers import Error, StopReason, needs_geometry, uses
+from recon.study._fingerprint import fingerprint
 from recon.study.cases import LinearSystem
-from recon.study.methods import Runner, fingerprint
-from recon.study.runs import Estimate, Instance, Measured, Trace, UserScores, estimates
+from recon.study.methods import Runner
+from recon.study.runs import Instance, Measured, Trace, UserScores, estimates
 
 SCORES = ("steps", "seconds", "converged", "error", "capped")
 _TRIALS_WITH_CURVES = 10
@@ -49,11 +49,15 @@ class ToTolerance:
             cap = integer(runner.options.get("steps", cap), "steps")
         first, sweep = min(self.system.a.shape) // 4, len(instance.rows)
         trace = Trace(instance, scores, sweep=sweep, budget=cap, first=first, longest=cap)
-        at_cap = (self._theirs if runner.function else self._ours)(runner, instance, trace, cap)
-        run = trace.measured(direct=at_cap is None)
+        if runner.function:
+            steps = trace.follow(estimates(runner, instance, max(1, cap // sweep)), self.tol)
+            at_cap, is_direct = steps == cap, steps is None
+        else:
+            at_cap, is_direct = self._ours(runner, instance, trace, cap), False
+        run = trace.measured(direct=is_direct)
         error = run.scores["error"] ** 2
         met = error <= self.tol * (1 + 1e-9)
-        found = {"converged": float(met), "error": error, "capped": float(bool(at_cap) and not met)}
+        found = {"converged": float(met), "error": error, "capped": float(at_cap and not met)}
         curves = run.curves if self.number < _TRIALS_WITH_CURVES else {}
         return replace(run, scores={**run.scores, **found}, curves=curves, images=np.empty(0))
 
@@ -74,32 +78,11 @@ class ToTolerance:
         elif "sweeps" not in runner.options:
             options["sweeps"] = max(1, cap // len(instance.rows))
         result = instance.solve(runner, None, **options)
-        if self.number < _TRIALS_WITH_CURVES:  # again, since pausing so often would cost time
+        if self.number < _TRIALS_WITH_CURVES:  # a second run, since the probe slows a timed one
             instance.solve(runner, trace, **options)
             trace.rescale_time(result.seconds)
         trace.finish(result.steps, result.seconds, result.x, {})
         return result.stop_reason == StopReason.BUDGET
-
-    def _theirs(self, runner: Runner, instance: Instance, trace: Trace, cap: int) -> bool | None:
-        """As `_ours`; None for a function that returned its solution."""
-        x = np.zeros(instance.shape)
-        last, due = Estimate(0, 0.0, x, {}), trace.look(0, 0.0, x)
-        with closing(estimates(runner, instance, max(1, cap // len(instance.rows)))) as stream:
-            for estimate in stream:
-                if (estimate.steps or 0) > cap:
-                    last = last._replace(steps=cap, seconds=estimate.seconds)
-                    break
-                x[...], last = estimate.x, estimate._replace(x=x)
-                if (
-                    last.steps is None
-                    or last.steps == cap
-                    or trace.error(last.steps, x) ** 2 <= self.tol
-                ):
-                    break
-                if last.steps >= due or trace.lacks(last.numbers):
-                    due = trace.look(*last)
-        trace.finish(*last)
-        return None if last.steps is None else last.steps == cap
 
 
 def require_convergent(runner: Runner) -> None:

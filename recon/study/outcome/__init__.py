@@ -1,7 +1,5 @@
 """What the outcomes of `compare` and `converge` share: selection, tables and statistics."""
 
-from recon.study.outcome._heading import listed_in_words as listed_in_words
-from recon.study.outcome._labels import chosen_methods as chosen_methods
 from recon.study.outcome._older import loaded_outcome as loaded_outcome
 from recon.study.outcome._outcome import (
     Outcome as Outcome,

@@ -14,20 +14,24 @@ import numpy as np
 
 from recon._core import Array, choice
 from recon.io import as_plain
-from recon.study.cases import cases_of, checked_case, described_cases
-from recon.study.methods import Variant
-from recon.study.outcome._heading import conditions_in_words, listed_in_words
-from recon.study.outcome._labels import chosen_methods, matching
+from recon.study.cases import (
+    cases_of,
+    checked_case,
+    conditions_in_words,
+    described_cases,
+    listed_in_words,
+)
+from recon.study.methods import Variant, chosen_methods, matching, variants_of
 from recon.study.outcome._scoreboard import Score, Scoreboard, significant_digits
 from recon.study.outcome._statistics import holm, paired_difference
 from recon.study.report import Columns, Row, count_pieces, csv_table, styled_table
-from recon.study.runs import AXES, Scores
+from recon.study.runs import AXES, Picks, Scores
 
 
 class Outcome(ABC):
     def __init__(self, settings: dict[str, Any], scores: Scores) -> None:
         self.settings, self._scores = settings, scores
-        self._variants = [Variant.restored(variant) for variant in settings["methods"]]
+        self._variants = variants_of(settings)
         self._cases = cases_of(settings)
         self._titles = [case.title() for case in self._cases]
         options = [*(variant.varied for variant in self._variants), *scores.picks.values()]
@@ -115,20 +119,19 @@ class Outcome(ABC):
                 for name, values in self.settings["vary"].items()
                 if name not in self._varied or new.get(name, name) in varied
             }
-        chosen = self._derived(changes, places, np.tile(kept, (len(places), 1)))
-        picks = chosen._scores.picks.items()  # noqa: SLF001
-        return chosen._with_picks({at: {new.get(k, k): v for k, v in o.items()} for at, o in picks})  # noqa: SLF001
+        picks = {
+            entry: {new.get(name, name): value for name, value in options.items()}
+            for entry, options in self._scores.picks.items()
+        }
+        return self._derived(changes, places, np.tile(kept, (len(places), 1)), picks)
 
-    def _derived(self, changes: Mapping[str, object], cases: Sequence[int], methods: Array) -> Self:
-        """With these cases, a row of methods for each, and changed settings."""
-        chosen = copy.copy(self)
-        settings = self.settings | as_plain(changes)
-        Outcome.__init__(chosen, settings, self._scores.selected(cases, methods))
+    def _derived(
+        self, changes: Mapping[str, object], cases: Sequence[int], methods: Array, picks: Picks
+    ) -> Self:
+        """With these cases, a row of methods for each, and changed settings and picks."""
+        chosen, scores = copy.copy(self), replace(self._scores, picks=picks)
+        Outcome.__init__(chosen, self.settings | as_plain(changes), scores.selected(cases, methods))
         return chosen
-
-    def _with_picks(self, picks: Mapping[tuple[int, int], Mapping[str, object]]) -> Self:
-        Outcome.__init__(self, self.settings, replace(self._scores, picks=picks))
-        return self
 
     def differences(self, baseline: str, score: str | None = None) -> list[dict[str, Any]]:
         """Each method's score less the baseline's, paired by trial.

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import stdtrit
 
 from recon._core import Array
+from recon.study.cases import listed_in_words
 
 _LEVEL = 0.05
 
@@ -63,5 +64,6 @@ def verdict(values: list[int], scores: Array, rivals: int = 0, unit: str = "tria
         means = np.minimum(scores, 400).mean(axis=1)
         lead = means[ties][0] - means[~ties].max()
         return f"q = {tied[0]} is best, by {lead:.2f} dB or more over {trials} paired {unit}."
-    listed = f"{', '.join(tied[:-1])} and {tied[-1]}"
-    return f"q = {listed} tie over {trials} paired {unit}; more may part them."
+    return (
+        f"q = {listed_in_words(tied, 'and')} tie over {trials} paired {unit}; more may part them."
+    )

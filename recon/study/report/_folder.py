@@ -1,58 +1,25 @@
 """A study's folder. All new files are written before any earlier one is replaced or removed."""
 
-import io
 import itertools
 import json
 import os
 import re
 import shutil
-import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, Self
+from typing import Self
 
-from recon.io import (
-    Busy,
-    check_output,
-    explained,
-    is_input,
-    locked,
-    replacing,
-    write_figure,
-    write_text,
-)
-from recon.study.report._page import Picture, study_page
+from recon.io import Busy, check_output, explained, is_input, locked, replacing, write_text
+from recon.study.report._page import ReportContents, draw, study_page
 from recon.study.report._recipe import HEADING, INPUTS, RECIPE, Recipe
 from recon.study.runs import RUNS_FOLDER
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
 
 _RECORDS = {"study.npz": "recon compare", "converge.npz": "recon converge"}
 _WRITTEN = Path(RUNS_FOLDER, "written.json")
 _OF_RELEASE_1 = r"panel(-\d+)?\.(png|pdf)|(snr|error|geometry)\.pdf"  # it kept no list
 _STAGE = "new"  # in the folder of runs, until all files are written
-_PREVIEW_DPI = 150
-
-
-class Drawing(NamedTuple):
-    stem: str
-    caption: str
-    draw: Callable[[], "Figure"]
-    also_png: bool = False
-
-
-@dataclass(frozen=True)
-class ReportContents:
-    title: str
-    save: Callable[[Path], None]
-    texts: Mapping[str, str]  # by file name
-    tables: Sequence[str]  # as HTML
-    remarks: str
-    drawings: Sequence[Drawing]
-    settings: Mapping[str, object]
 
 
 @dataclass(frozen=True)
@@ -88,7 +55,7 @@ class Folder:
                     raise Busy(f"another study is writing {path}; choose another folder") from None
                 if path is None and not _is_free(place):  # a study has ended there just now
                     continue
-                # What a killed study was writing.
+                # Remove what a killed study was writing.
                 shutil.rmtree(runs / _STAGE, ignore_errors=True)
                 for left in [*runs.glob(".new-*"), *runs.glob(".*.tmp*")]:
                     shutil.rmtree(left) if left.is_dir() else left.unlink()
@@ -113,7 +80,7 @@ class Folder:
                     raise ValueError(f"{recipe} is not a study's own; choose another folder")
 
     def write(self, findings: ReportContents, recipe: Recipe) -> list[Path]:
-        """So a full disk, or any other failure, leaves the earlier study whole."""
+        """All files are staged first, so that a failure leaves the earlier study whole."""
         earlier, inputs = self._earlier(), [*self.inputs, *recipe.sources()]
         copies = {} if self.keeps_recipe else recipe.files()
         kept = {name for name in earlier if self.keeps_recipe and name.startswith((RECIPE, INPUTS))}
@@ -124,7 +91,7 @@ class Folder:
             names = list(dict.fromkeys([*shown, *copies]))
             for name in names:
                 check_output(self.path / name, () if name in earlier & copies.keys() else inputs)
-            # While files are moved, the list holds both studies', so that a kill strands none.
+            # While files move, the list names the old and the new, so a kill leaves none unlisted.
             lists = {"both": {*earlier, *names}, "new": {*kept, *names}}
             for which, listed in lists.items():
                 write_text(stage / which, json.dumps(sorted(listed)))
@@ -177,34 +144,10 @@ def _stage(
     for name, content in copies.items():
         with replacing(stage / name) as temporary:
             temporary.write_bytes(content)
-    pictures = [picture for drawing in findings.drawings if (picture := _draw(drawing, stage))]
+    pictures = [picture for drawing in findings.drawings if (picture := draw(drawing, stage))]
     figures = [f"{each.stem}.{kind}" for each in findings.drawings for kind in ("png", "pdf")]
     names = [
         name for name in (*figures, *findings.texts, record, RECIPE) if (stage / name).exists()
     ]
-    page = study_page(
-        findings.title, findings.tables, findings.remarks, pictures, findings.settings, names
-    )
-    write_text(stage / "index.html", page)
+    write_text(stage / "index.html", study_page(findings, pictures, names))
     return ["index.html", *names]
-
-
-def _draw(drawing: Drawing, folder: Path) -> Picture | None:
-    from recon._core.drawing import styled
-
-    png, path = io.BytesIO(), folder / f"{drawing.stem}.pdf"
-    try:
-        figure = drawing.draw()
-        write_figure(path, figure)
-        with styled():  # under the user's settings, None might mean another layout
-            figure.set_layout_engine(None)  # the picture keeps the layout of the PDF
-        if drawing.also_png:
-            write_figure(path.with_suffix(".png"), figure)
-            png.write(path.with_suffix(".png").read_bytes())
-        else:
-            figure.savefig(png, format="png", dpi=_PREVIEW_DPI)
-    except ValueError as error:  # the tables must not be lost to one figure
-        warnings.warn(f"{drawing.stem}.pdf is left out: {error}", stacklevel=2)
-        path.unlink(missing_ok=True)
-        return None
-    return Picture(drawing.caption, path.name, png.getvalue(), figure.get_figwidth())

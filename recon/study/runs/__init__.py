@@ -1,7 +1,7 @@
 """Running a study's methods: each run is warmed up, traced, scored, kept and gathered."""
 
 from recon.study.runs._budgeted import Budgeted as Budgeted
-from recon.study.runs._function import Estimate as Estimate, estimates as estimates
+from recon.study.runs._function import estimates as estimates
 from recon.study.runs._instance import (
     HeldOut as HeldOut,
     Instance as Instance,
@@ -12,7 +12,6 @@ from recon.study.runs._runs import (
     RUNS_FOLDER as RUNS_FOLDER,
     Running as Running,
     provenance as provenance,
-    python_call as python_call,
     require_room as require_room,
     run_all as run_all,
     seed_for as seed_for,
@@ -25,6 +24,7 @@ from recon.study.runs._scorer import (
 from recon.study.runs._scores import (
     AXES as AXES,
     Measured as Measured,
+    Picks as Picks,
     Place as Place,
     Scores as Scores,
 )

@@ -1,11 +1,12 @@
 """One method on one trial, for as long as its budget lasts."""
 
-from contextlib import closing, suppress
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from recon.study.methods import Runner, fingerprint
+from recon.study._fingerprint import fingerprint
+from recon.study.methods import Runner
 from recon.study.runs._function import Failure, estimates
 from recon.study.runs._instance import Instance
 from recon.study.runs._scorer import UserScores
@@ -49,7 +50,7 @@ class Budgeted:
         is_direct = runner.variant.direct
         with suppress(OutOfTime):
             if runner.function:
-                is_direct = self._follow(runner, trace, sweeps, steps)
+                is_direct = trace.follow(estimates(runner, self.instance, sweeps)) is None
             else:
                 budget = {} if is_direct or "steps" in runner.options else {"sweeps": sweeps}
                 result = self.instance.solve(runner, trace, **budget)
@@ -59,20 +60,3 @@ class Budgeted:
             raise Failure(f"gave no estimate within the budget of {limit}")
         run = trace.measured(direct=is_direct)
         return run if self.keeps_images else replace(run, images=np.empty(0))
-
-    def _follow(self, runner: Runner, trace: Trace, sweeps: float, most: int) -> bool:
-        """Show a user's estimates to the trace. Returns whether the function returned its one."""
-        x = np.zeros(self.instance.shape)
-        due, last = trace.look(0, 0.0, x), None
-        with closing(estimates(runner, self.instance, sweeps)) as stream:
-            for estimate in stream:
-                if (estimate.steps or 0) > most or estimate.seconds > (self.seconds or np.inf):
-                    break
-                x[...], last = estimate.x, estimate._replace(x=x)
-                if last.steps is None or last.steps == most:
-                    break
-                if last.steps >= due or trace.lacks(last.numbers):
-                    due = trace.look(*last)
-        if last:
-            trace.finish(*last)
-        return last is not None and last.steps is None

@@ -1,4 +1,4 @@
-"""Running a user's function on our terms."""
+"""Calling a user's method, timing it, and checking what it yields or returns."""
 
 import math
 import numbers
@@ -19,7 +19,7 @@ _MOST_NUMBERS = 32  # of its own, since each is a curve in every run
 
 
 class Failure(Exception):
-    """Says what a method did, to follow its name."""
+    """A method failed. The message is the rest of a sentence that begins with its name."""
 
 
 class Estimate(NamedTuple):

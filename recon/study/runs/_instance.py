@@ -70,7 +70,7 @@ class Instance:
 
     @property
     def counts(self) -> Array:
-        """With Poisson noise. The logarithm took a count of 0 as 1/2, so rounding starts higher."""
+        """The Poisson counts. A count of 0 was logged as 1/2, so values round up only from 3/4."""
         assert self.photons and self.scale
         return np.asarray(np.floor(self.photons * np.exp(-self.scale * self.data) + 0.25))
 
@@ -103,7 +103,9 @@ class Instance:
         if uses(method, "weights") and self.usable is not None:
             options.setdefault("weights", self.usable.astype(self.data.dtype))
         if uses(method, "flat") and self.photons:
-            is_chosen = isinstance(options.get("strength", ""), str)  # a number is for logarithms
+            is_chosen = isinstance(
+                options.get("strength", ""), str
+            )  # a given one is for the log data
             usual = "transmission" if is_chosen else "gaussian"
             if options.setdefault("likelihood", usual) == "transmission":
                 options |= {"flat": self.photons, "scale": self.scale}

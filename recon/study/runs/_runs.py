@@ -21,7 +21,8 @@ from recon import __version__
 from recon._core import COMMAND_LINE, Array, Seed, fixed_seed, require_memory, spread
 from recon.io import replacing, write_text
 from recon.solvers import Diverged, uses
-from recon.study.methods import Method, Runner, fingerprint, opaque_parts
+from recon.study._fingerprint import fingerprint, opaque_parts
+from recon.study.methods import Method, Runner
 from recon.study.runs._function import Failure, estimates
 from recon.study.runs._instance import Instance
 from recon.study.runs._scorer import UserScores
@@ -42,7 +43,7 @@ class Experiment(Protocol):
     """One trial of one case, and the rule by which a method's run on it ends."""
 
     def digest(self) -> str:
-        """Stands for all that decides a run, but for the method and the user's scores."""
+        """A digest of all that decides a run, except the method and the user's scores."""
 
     def instance_for(self, runner: Runner) -> Instance: ...
 
@@ -50,7 +51,7 @@ class Experiment(Protocol):
 
 
 class Running(NamedTuple):
-    """How a study is run, which changes none of its scores unless `reuse` is stale."""
+    """How a study is run. No score depends on it, unless `reuse` takes runs of edited code."""
 
     client: Any = None
     progress: Callable[[int, int], object] | None = None
@@ -220,7 +221,7 @@ def _attempt(task: _Task) -> tuple[Place, Measured]:
     with ExitStack() as stack:
 
         def bare(value: Any) -> Any:
-            """Its modules are in place for the whole run, so that a call costs nothing more."""
+            """A user's function itself. Its modules are set up once, not in each timed call."""
             return stack.enter_context(value.running()) if isinstance(value, UserCode) else value
 
         scores = {name: bare(score) for name, score in task.scores.items()}
@@ -276,19 +277,19 @@ def _warm_up(task: _Task, runner: Runner) -> None:
             instance.solve(runner, sweeps=1 if uses(name, "sweeps") else None)
 
 
-def provenance(command: str) -> dict[str, object]:
+def provenance(function: str, keywords: Mapping[str, object]) -> dict[str, object]:
     versions = {"rrs-recon": __version__, "python": platform.python_version()}
     versions |= {name: version(name) for name in ("numpy", "scipy", "numba")}
-    return {"command": COMMAND_LINE.get() or command, "versions": versions}
+    return {"command": COMMAND_LINE.get() or _call(function, [], keywords), "versions": versions}
 
 
-def python_call(function: str, first: Sequence[str], **keywords: object) -> str:
-    """About how a study was called; arrays and functions stand by their names."""
+def _call(function: str, first: Sequence[str], keywords: Mapping[str, object]) -> str:
+    """A call as Python text, with an array shown by its shape and a function by its name."""
 
     def shown(value: Any) -> str:
         if isinstance(value, Method):
             options = {**value.options, **({"label": value.label} if value.label else {})}
-            return python_call("Method", [shown(value.method)], **options)
+            return _call("Method", [shown(value.method)], options)
         if isinstance(value, Mapping):
             return "{" + ", ".join(f"{key!r}: {shown(item)}" for key, item in value.items()) + "}"
         if len(shape := getattr(value, "shape", None) or ()) > 1 or sum(shape) > _LONGEST_SHOWN:

@@ -46,7 +46,7 @@ def listed_scores(given: Any) -> dict[str, UserCode]:
 def better_ends(
     users: UserScores, instance: Instance, scores: Scores, names: Mapping[str, str]
 ) -> dict[str, str | None]:
-    """For each of the user's scores, "highest", "lowest" or None: the end that the truth is at."""
+    """Whether each user's score is best when "highest" or "lowest", judged by the truth's own."""
     ends: dict[str, str | None] = dict.fromkeys(names.values())
     if instance.truth is not None and users:
         with warnings.catch_warnings(action="ignore"):  # a perfect image may divide by zero
@@ -88,11 +88,11 @@ class Scorer:
         """All but SSIM, which takes longer."""
         instance, found = self._instance, {}
         if instance.truth is not None:
-            found["snr"] = _decibels(error)
+            found["snr"] = metrics.decibels(error)
         if instance.has_contrast:
             found["psnr"] = found["snr"] + self._peak_over_rms
         if instance.held_out:
-            found["held_out"] = _decibels(instance.held_out.relative_error(x))
+            found["held_out"] = metrics.decibels(instance.held_out.relative_error(x))
         self.complaints = []
         return found | {USERS_SCORE + name: self._users_score(name, x) for name in self._users}
 
@@ -123,7 +123,3 @@ class Scorer:
             lack = "; a scan has no truth, so it gets None" if truth is None else ""
             self.complaints.append(f"the score {name} failed with {explanation(error)}{lack}")
             return math.nan
-
-
-def _decibels(ratio: float) -> float:
-    return -20 * math.log10(ratio) + 0.0 if ratio else math.inf

@@ -15,6 +15,7 @@ from recon.study.methods import Variant
 
 Place = tuple[int, int, int]  # case, method and trial
 Entry = tuple[int, int]  # case and method
+Picks = Mapping[Entry, Mapping[str, object]]
 Value = TypeVar("Value")
 
 USERS_SCORE, USERS_NUMBER = "score:", "number:"  # before their names, until all runs are gathered
@@ -50,7 +51,7 @@ class Scores:
     curves: Array
     failures: Mapping[Entry, str]
     own: Sequence[str] = ()
-    picks: Mapping[Entry, Mapping[str, object]] = field(default_factory=dict)
+    picks: Picks = field(default_factory=dict)
 
     @classmethod
     def gathered(

@@ -1,12 +1,14 @@
 """The scores, the residual and a method's own numbers, as a run goes."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Generator, Mapping
+from contextlib import closing
 
 import numpy as np
 
 from recon._core import Array
 from recon.solvers import Diverged
+from recon.study.runs._function import Estimate
 from recon.study.runs._instance import Instance
 from recon.study.runs._scorer import Scorer, UserScores
 from recon.study.runs._scores import USERS_NUMBER, Measured
@@ -43,7 +45,7 @@ class Trace:
         seconds: float = math.inf,
     ) -> None:
         self._instance, self._deadline, self._sweep = instance, seconds, sweep
-        self._scorer = Scorer(instance, scores)
+        self._scorer, self._budget = Scorer(instance, scores), budget
         self._first, self._longest = max(1, first), max(1, longest)
         self._widest = max(1, min(longest, budget // _FEWEST_LOOKS))
         self._points: list[dict[str, float]] = []
@@ -55,7 +57,30 @@ class Trace:
         values = self.x.size + instance.data.size
         self._most_waiting = min(_MOST_WAITING, _MOST_WAITING_VALUES // values)
 
-    def error(self, steps: float, x: Array) -> float:
+    def follow(self, stream: Generator[Estimate, None, None], tol: float = 0) -> int | None:
+        """Look at a user's estimates until the budget ends, or until ERR is at most `tol`.
+
+        Returns the steps of the last one, or None if the function returned it.
+        """
+        x = np.zeros(self.x.shape)
+        last, due = Estimate(0, 0.0, x, {}), self.look(0, 0.0, x)
+        with closing(stream):
+            for estimate in stream:
+                if (estimate.steps or 0) > self._budget or estimate.seconds > self._deadline:
+                    if tol:  # it missed the tolerance, so the whole budget counts as its work
+                        last = last._replace(steps=self._budget, seconds=estimate.seconds)
+                    break
+                x[...], last = estimate.x, estimate._replace(x=x)
+                if last.steps is None or last.steps == self._budget:
+                    break
+                if tol and self._error(last.steps, x) ** 2 <= tol:
+                    break
+                if last.steps >= due or self._lacks(last.numbers):
+                    due = self.look(*last)
+        self.finish(*last)
+        return last.steps
+
+    def _error(self, steps: float, x: Array) -> float:
         error = self._scorer.error(x)
         if error >= _DIVERGED or (math.isnan(error) and not np.isfinite(x).all()):
             where = "" if math.isnan(steps) else f" at step {steps:,}"
@@ -74,7 +99,7 @@ class Trace:
             raise OutOfTime
         work = math.nan if steps is None else steps
         point = {"steps": work, "sweeps": work / self._sweep, "seconds": seconds}
-        point["error"] = self.error(work, x)
+        point["error"] = self._error(work, x)
         point |= self._scorer.scores(x, point["error"])
         point |= {USERS_NUMBER + name: value for name, value in (numbers or {}).items()}
         self._points.append(point)
@@ -100,16 +125,16 @@ class Trace:
         is_seen = (
             bool(self._points) and steps == self.steps and np.array_equal(x.ravel(), self.x.ravel())
         )
-        if not is_seen or self.lacks(numbers):
+        if not is_seen or self._lacks(numbers):
             self._deadline = math.inf
             self.look(steps, seconds, x, numbers)
 
-    def lacks(self, numbers: Mapping[str, float]) -> bool:
+    def _lacks(self, numbers: Mapping[str, float]) -> bool:
         """Whether the last look missed one of these, as it may if they come only now and then."""
         return any(USERS_NUMBER + name not in self._points[-1] for name in numbers)
 
     def rescale_time(self, seconds: float) -> None:
-        """Make the run last as long as one that was not looked at."""
+        """Scale the times to end at `seconds`, the time of the same run without a probe."""
         factor = seconds / (self.seconds or 1)
         for point in self._points:
             point["seconds"] *= factor

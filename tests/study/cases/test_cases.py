@@ -205,3 +205,13 @@ def test_held_out_data_are_the_rest_of_the_data(source):
     [row] = compare(given, methods=oracle, noise=0, held_out=0.25, trials=1).rows()
     rows = A.shape[0] if source is A else 256
     assert row["held_out_mean"] == pytest.approx(20) and seen[0] == 0.75 * rows
+
+
+def test_a_system_named_like_a_geometry_does_not_replace_it(tmp_path):
+    np.savez(tmp_path / "parallel.npz", A=np.eye(3) + 1, b=[1.0, 2.0, 3.0])
+    sources = [standard_geometry("parallel", 8, views=10), tmp_path / "parallel.npz"]
+    rows = compare(sources, methods="cgls", sweeps=2, trials=1, seed=0).rows()
+    assert [(row["phantom"], row["size"]) for row in rows] == [
+        ("shepp_logan", 8),
+        ("parallel", None),
+    ]

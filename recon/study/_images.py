@@ -1,4 +1,4 @@
-"""A case's images as a panel, and all cases as a grid."""
+"""A case's images as a panel, and all cases as a grid. It loads Matplotlib."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,18 +8,14 @@ from matplotlib.figure import Figure
 
 from recon._core import Array, choice, figure_inches
 from recon._core.drawing import colour_map
-from recon.geometry import views_of
 from recon.metrics import captions, compare_images, snr
 from recon.metrics.figures import GridRow, draw_grid
 from recon.study._pictures import Shown
 from recon.study.methods import shown_value
 from recon.study.outcome import significant_digits
-from recon.study.plots._lettering import Lettering
 
 
-def panel_figure(
-    shown: Shown, sinogram: bool, options: Mapping[str, Any], best: bool = False
-) -> Figure:
+def panel_figure(shown: Shown, sinogram: bool, options: Mapping[str, Any], best: bool) -> Figure:
     """`options` are those of `compare_images`, but a caption may name any score of the study."""
     images, truth = shown.images(best), shown.pictures.truth
     names = {at: shown.variants[at].name() for at in images}
@@ -30,7 +26,7 @@ def panel_figure(
         options["caption"] = _of_best_iterates(shown, images, options.get("caption"))
     elif shown.scores and not isinstance(wanted := options.get("caption"), Mapping):
         options["caption"] = {names[at]: captioned(shown, at, wanted) for at in images}
-    data = sinogram_of(shown) if sinogram else None
+    data = shown.sinogram() if sinogram else None
     return compare_images({names[at]: x for at, x in images.items()}, sinogram=data, **options)
 
 
@@ -60,16 +56,7 @@ def captioned(shown: Shown, method: int, wanted: Sequence[str] | str | None) -> 
     return "\n".join(lines)
 
 
-def sinogram_of(shown: Shown) -> Array:
-    """Travel times get a row for each source, if all have as many."""
-    data, geometry = shown.pictures.data, shown.geometry()
-    if data.ndim > 1:
-        return data
-    sources = 1 if geometry is None else int(views_of(geometry).max()) + 1
-    return data.reshape(1 if len(data) % sources else sources, -1)
-
-
-def grid_figure(cases: Sequence[Shown], lettering: Lettering, cmap: str, **options: Any) -> Figure:
+def grid_figure(cases: Sequence[Shown], width: str | float, cmap: str, **options: Any) -> Figure:
     """A column for each label. A method that lacks a varied option stands in one row only."""
     methods = cases[0].methods
     labels = list(dict.fromkeys(method.label for method in methods))
@@ -107,16 +94,8 @@ def grid_figure(cases: Sequence[Shown], lettering: Lettering, cmap: str, **optio
     if cases[0].variants != methods:
         said[-1] += f" and the values that the {'truth' if has_truth else 'held-out data'} picked"
     title = "; ".join(filter(None, said))
-    with lettering.applied():
-        inches = figure_inches(lettering.width)
-        return draw_grid(
-            title,
-            [*first, *(headings.get(x, x) for x in labels)],
-            rows,
-            inches,
-            colour_map(cmap),
-            **options,
-        )
+    columns = [*first, *(headings.get(label, label) for label in labels)]
+    return draw_grid(title, columns, rows, figure_inches(width), colour_map(cmap), **options)
 
 
 def _note(shown: Shown, method: int, has_image: bool) -> str:

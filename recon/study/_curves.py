@@ -1,43 +1,88 @@
-"""The error, the residual or a method's own number, against the work done."""
+"""A study's scores against the work done, or against a varied value. It loads Matplotlib."""
 
 import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from recon._core import Array, choice
+from recon._core.drawing import styled
 from recon.metrics.figures import Across, Curve, draw_curves, mean_curve
 from recon.solvers import restart_rate, scaled_condition
-from recon.study.cases import Case, checked_case
-from recon.study.methods import Variant
-from recon.study.outcome import Scoreboard
-from recon.study.plots._lettering import Lettering
+from recon.study.cases import LEVELS, Case, checked_case
+from recon.study.methods import Variant, shown_value
+from recon.study.outcome import Score, Scoreboard
 from recon.study.runs import AXES, Scores
 
 _EARLY = 0.1  # of the run: a best value before this needs a logarithmic axis to be seen
 _CLEAR = 0.1  # of the last value: a best one that differs by more is semiconvergence
 _TAIL_SHOWN = 1.4  # times the longest run that converged
 _WIDE_RANGE = 30  # a method's own numbers get a logarithmic axis if they span this ratio
+_MOST_LINES = 12  # in a plot of several levels of noise
+_WIDE_VALUES = 5  # values that span this ratio get a logarithmic axis
 
 
-class CurveOptions(NamedTuple):
-    """What to plot. With `tol`, the error is the paper's ERR, and runs end when it is reached."""
+class CurveLook(NamedTuple):
+    """The keywords of `plot_error` and `plot_snr` that say how the plot looks."""
 
-    against: str
-    quantity: str
-    case: int | None
-    loglog: bool
-    bound: bool
-    tol: float | None = None
+    width: str | float
+    serif: bool
+    math: bool
+    font_size: float | None
+    styles: Mapping[str, Mapping[str, Any]] | None
+    error_bars: bool
+    xlim: tuple[float | None, float | None] | None
+    ylim: tuple[float | None, float | None] | None
+
+    def draw(self, *arguments: Any, **options: Any) -> Figure:
+        """`draw_curves`, with this look."""
+        options |= {"error_bars": self.error_bars, "xlim": self.xlim, "ylim": self.ylim}
+        with styled(serif=self.serif, math=self.math, font_size=self.font_size):
+            return draw_curves(*arguments, width=self.width, **options)
+
+    def line_styles(
+        self, variants: Sequence[Variant], without: str = ""
+    ) -> dict[str, Mapping[str, Any]]:
+        """By the name of each curve. A narrower label outranks a wider one, such as "rrs"."""
+        styles = {} if self.styles is None else self.styles
+        if not isinstance(styles, Mapping) or not all(
+            isinstance(style, Mapping) for style in styles.values()
+        ):
+            raise ValueError('styles must be a dict such as {"RS": {"color": "red"}}')
+        found: dict[str, Mapping[str, Any]] = {}
+        unused = set(styles)
+        for variant in variants:
+            curve = variant.name(without)
+            shared = [other for other in variants if other.name(without) == curve]
+            for label in (*reversed(variant.names()), curve):
+                if label in styles and (label == curve or all(label in e.names() for e in shared)):
+                    found[curve] = {**found.get(curve, {}), **styles[label]}
+                    unused.discard(label)
+        if unused:
+            lines = "; ".join(dict.fromkeys(variant.name(without) for variant in variants))
+            message = (
+                f"styles has no effect for {', '.join(sorted(unused))}; the lines are: {lines}"
+            )
+            warnings.warn(message, stacklevel=4)
+        return found
 
 
 def history_figure(
-    scores: Scores, board: Scoreboard, history: CurveOptions, lettering: Lettering
+    scores: Scores,
+    board: Scoreboard,
+    look: CurveLook,
+    against: str,
+    quantity: str,
+    case: int | None,
+    loglog: bool,
+    bound: bool,
+    tol: float | None = None,
 ) -> Figure:
-    against, quantity, case, loglog, bound, tol = history
+    """With `tol`, the error is the paper's ERR, and runs end when it is reached."""
     cases, variants = board.cases, board.variants
     quantity = _checked_quantity(scores, choice(against, AXES, "axis"), quantity)
     titles, is_error = [each.title() for each in cases], quantity == "error"
@@ -96,19 +141,16 @@ def history_figure(
         and tol is None
     ):
         title += " against least squares"
-    with lettering.applied():
-        return draw_curves(
-            plots,
-            across,
-            title,
-            width=lettering.width,
-            styles=lettering.line_styles(variants),
-            log_y=quantity in up
-            or (quantity in scores.own and _suits_logarithm(every, loglog, quantity)),
-            guides=guides,
-            framing=lettering.framing,
-            best="best" if quantity == "held_out" else "best, picked with the truth",
-        )
+    return look.draw(
+        plots,
+        across,
+        title,
+        styles=look.line_styles(variants),
+        log_y=quantity in up
+        or (quantity in scores.own and _suits_logarithm(every, loglog, quantity)),
+        guides=guides,
+        best="best" if quantity == "held_out" else "best, picked with the truth",
+    )
 
 
 def _checked_quantity(scores: Scores, against: str, quantity: str) -> str:
@@ -168,3 +210,62 @@ def _bounds(
             y = restart_rate(condition, variant.q) ** (steps / (variant.q - 1) * power / 2)
             bounds[variant.name()] = Curve(steps, y, y, y)
     return bounds
+
+
+def snr_figure(
+    score: Score,
+    variants: Sequence[Variant],
+    cases: Sequence[Case],
+    against: str,
+    case: int | None,
+    look: CurveLook,
+) -> Figure:
+    """`case` picks the plot that holds this case. Levels of noise share a plot if they are few."""
+    parts = [{k: text for k, text in each.parts().items() if k != against} for each in cases]
+    levels = [name for name in LEVELS if len({each.get(name) for each in parts}) > 1]
+    suffixes = [", ".join(each[name] for name in levels if name in each) for each in parts]
+    lines = len({*suffixes}) * len({variant.name(against) for variant in variants})
+    if case is not None or lines > _MOST_LINES:
+        levels, suffixes = [], [""] * len(cases)
+    titles = [", ".join(text for k, text in each.items() if k not in levels) for each in parts]
+    given, styles = look.line_styles(variants, against), {}
+    found: dict[str, dict[str, list[tuple[object, Array]]]] = {}
+    for (at, title), (index, variant) in product(enumerate(titles), enumerate(variants)):
+        values = {k: v for k, v in cases[at].values().items() if v is not None} | {
+            **variant.factors()
+        }
+        if (case is None or titles[case] == title) and not np.isnan(score.values[at, index]).any():
+            name = ", ".join(filter(None, [variant.name(against), suffixes[at]]))
+            point = values.get(against, ...), score.values[at, index]
+            found.setdefault(title, {}).setdefault(name, []).append(point)
+            styles[name] = given.get(variant.name(against), {})
+    seen = (value for series in found.values() for points in series.values() for value, _ in points)
+    labels = {shown_value(value): value for value in seen if value is not ...}
+    if not labels:
+        needs = "includes rrs" if against == "q" else "varies it"
+        raise ValueError(f"SNR against {against} needs a study that {needs}")
+    numbers = [value for value in labels.values() if isinstance(value, int | float)]
+    numeric = len(numbers) == len(labels)
+    places = dict(zip(labels, numbers if numeric else range(len(labels)), strict=True))
+
+    def is_level(item: tuple[str, list[tuple[object, Array]]]) -> bool:
+        return item[1][0][0] is ...
+
+    def curve(points: list[tuple[object, Array]]) -> Curve:
+        if points[0][0] is ...:
+            return mean_curve(None, points[0][1])
+        points = sorted(points, key=lambda point: places[shown_value(point[0])])
+        x = np.array([places[shown_value(value)] for value, _ in points])
+        return mean_curve(x, np.array([snr for _, snr in points]).T)
+
+    plots = {
+        title: {name: curve(points) for name, points in sorted(series.items(), key=is_level)}
+        for title, series in found.items()
+    }
+    log = (
+        numeric
+        and min(numbers) > 0
+        and (against == "q" or max(numbers) >= _WIDE_VALUES * min(numbers))
+    )
+    across = Across(against, log, {place: label for label, place in places.items()})
+    return look.draw(plots, across, score.title, styles=styles)

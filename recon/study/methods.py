@@ -1,29 +1,220 @@
-"""The list of methods, with each value of q and of the varied options as a variant of its own."""
+"""The methods of a study, ours and users' own: their options, their variants and their labels."""
 
 import inspect
 import math
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from itertools import product
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
-from recon._core import integer, positive, require_known
+from recon._core import choice, fraction, integer, low_and_high, positive, require_known
 from recon.io import as_plain
-from recon.solvers import KEYWORDS, StoppingRule, method_label, named_rule, settings_for, uses
-from recon.study.methods._fingerprint import fingerprint, opaque_parts
-from recon.study.methods._method import Method, Variant, shown_value, split_methods
-from recon.usercode import UserCode, loaded
+from recon.solvers import (
+    KEYWORDS,
+    METHOD_NAMES,
+    StoppingRule,
+    method_label,
+    named_rule,
+    settings_for,
+    uses,
+)
+from recon.study._fingerprint import fingerprint, opaque_parts
+from recon.usercode import UserCode, loaded, named_in_file
 
+_OPTION = r"[A-Za-z_]\w*="
+_WORDS = {"true": True, "false": False, "none": None}
 _PAPERS_Q = (5, 10, 20)
 _THE_STUDYS_OWN = ("seed", "history", "truth", "snapshots", "callback", "threads", "client")
 _KNOWN = list(dict.fromkeys([*KEYWORDS, *_THE_STUDYS_OWN]))
 _TAKEN = ("label", "method", "phantom", "system", "trial", "trials", "seconds", "snr", "failure")
 _FILLED_IN = ("shape", "noise_norm", "sweeps")
 
-Methods = str | Method | Callable[..., Any] | Iterable[Any] | Mapping[str, Any]
-Vary = Mapping[str, Iterable[Any]]
+
+@dataclass(frozen=True, init=False, eq=False)
+class Method:
+    """One method of a study, with its own options and label.
+
+    Parameters
+    ----------
+    method : str or callable
+        A name, as for `solve`, or "rrs-tv"; "FILE.py:NAME"; or a function ``f(trial, **options)``
+        of a `Trial`, or ``f(A, b, rng, **options)``. It returns its estimate, or yields (rows used
+        so far, the estimate) until the study stops asking. A third item in a yield is a dict of
+        numbers to keep. A parameter named `sweeps` gets the study's budget, and one named `shape`
+        or `noise_norm` is filled in if it has no default.
+    label : str, optional
+        Its name in tables and figures.
+    **options
+        Those of `solve`, of `reconstruct` or of the function. A value may be "FILE.py:NAME".
+
+    Examples
+    --------
+    >>> from recon.study import Method
+    >>> Method("rrs", label="Damped", relaxation=0.5).options
+    {'relaxation': 0.5}
+    """
+
+    method: str | Callable[..., Any]
+    label: str | None
+    options: Mapping[str, Any]
+
+    def __init__(
+        self, method: str | Callable[..., Any], *, label: str | None = None, **options: Any
+    ) -> None:
+        if isinstance(method, str):
+            method, written = written_options(method)
+            label = written.pop("label", None) if label is None else label
+            options = {name: option_value(name, text) for name, text in written.items()} | options
+            method = _resolved(method)
+        elif not callable(method):
+            raise ValueError(f"a method must be a name, a function or a Method, not {method!r}")
+        vars(self).update(method=method, label=label and str(label), options=options)
+
+
+def written_options(text: str) -> tuple[str, dict[str, str]]:
+    """The parts of NAME:OPTION=VALUE:OPTION=VALUE."""
+    name, *parts = re.split(rf":(?={_OPTION})", text.strip())
+    return name, dict(part.split("=", 1) for part in parts)
+
+
+def option_value(name: str, text: str) -> Any:
+    """What the command's text stands for."""
+    if name == "bounds" and text != "auto":
+        return low_and_high(text)
+    for kind in (int, fraction):
+        with suppress(ValueError):
+            return kind(text)
+    return text if name == "prior" else _WORDS.get(text.lower(), text)
+
+
+def restart_length(text: str) -> object:
+    """A value of q in the command: a number, or a schedule as FILE.py:NAME."""
+    return loaded(text) if ".py:" in text else int(text)
+
+
+def parse_vary(texts: Iterable[str]) -> dict[str, list[Any]]:
+    varied: dict[str, list[Any]] = {}
+    for text in texts:
+        name, _, values = (part.strip() for part in text.partition("="))
+        if not values:
+            raise ValueError(f"`vary` needs the form NAME=VALUE,VALUE, not {text!r}")
+        name = name.lstrip("-").replace("-", "_")
+        varied.setdefault(name, []).extend(option_value(name, v.strip()) for v in values.split(","))
+    return varied
+
+
+def _resolved(name: str) -> str | UserCode:
+    if function := named_in_file(name):
+        if not callable(function.value):
+            raise ValueError(f"{name} is not a function; name the method's function")
+        return function
+    if ":" in name:
+        raise ValueError(f"{name!r} is neither METHOD:OPTION=VALUE nor FILE.py:FUNCTION")
+    return choice(name, METHOD_NAMES, "method")
+
+
+@dataclass(frozen=True)
+class Variant:
+    """`family` is its label with q left open. A `direct` method does not iterate."""
+
+    method: str
+    q: int | None
+    label: str
+    family: str
+    options: Mapping[str, object] = field(default_factory=dict)
+    varied: Mapping[str, object] = field(default_factory=dict)
+    direct: bool = False
+
+    @classmethod
+    def restored(cls, saved: Mapping[str, Any]) -> Self:
+        """Format 1 held only the method and q."""
+        method, q = saved["method"], saved["q"]
+        names = {"label": method_label(method, q), "family": method_label(method, q and "q")}
+        varied = {
+            k: tuple(v) if isinstance(v, list) else v for k, v in saved.get("varied", {}).items()
+        }
+        return cls(**{**names, "direct": method == "fbp", **saved, "varied": varied})
+
+    def name(self, without: str = "") -> str:
+        """The label with the varied values."""
+        values = [
+            f"{key}={shown_value(value)}" for key, value in self.varied.items() if key != without
+        ]
+        return ", ".join([self.family if without == "q" else self.label, *values])
+
+    def names(self) -> tuple[str, ...]:
+        """What a user may call it, from the narrowest name to the widest."""
+        return self.name(), self.label, self.name("q"), self.family, self.method
+
+    def factors(self) -> Mapping[str, object]:
+        """The varied options that it has, and q."""
+        return {**self.varied, **({"q": self.q} if self.q else {})}
+
+    def sweeps(self, usual: object) -> object:
+        """Its budget in sweeps, where the study's is `usual`; None if it has no such budget."""
+        own = {**self.options, **self.varied}
+        return own.get("sweeps", None if self.direct or "steps" in own else usual)
+
+
+def variants_of(settings: Mapping[str, Any]) -> list[Variant]:
+    return [Variant.restored(variant) for variant in settings["methods"]]
+
+
+def shown_value(value: object) -> str:
+    if isinstance(value, list | tuple):
+        return f"({', '.join(map(shown_value, value))})" if len(value) <= 4 else "(...)"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def matching(variants: Sequence[Variant], label: str) -> list[int]:
+    """A label with its varied values names one; a bare label, "RRS(q)" or "rrs" may name more."""
+    for level in range(len(variants[0].names())):
+        if found := [at for at, variant in enumerate(variants) if variant.names()[level] == label]:
+            return found
+    known = "; ".join(dict.fromkeys(variant.name() for variant in variants))
+    raise ValueError(f"the study has no method {label!r}; its labels are: {known}")
+
+
+def chosen_methods(
+    variants: Sequence[Variant],
+    labels: str | Iterable[str] | None,
+    rename: Mapping[str, str] | None,
+) -> tuple[list[int], list[Variant]]:
+    """The places of those that the labels name, old or new, and their renamed variants."""
+    changed = _renamed(variants, {} if rename is None else rename)
+    kept = list(range(len(variants)))
+    if labels is not None:
+        old = {name for variant in variants for name in variant.names()}
+        listed = [labels] if isinstance(labels, str) else labels
+        kept = [at for x in listed for at in matching(variants if x in old else changed, x)]
+    kept = list(dict.fromkeys(kept))
+    return kept, [changed[at] for at in kept]
+
+
+def _renamed(variants: Sequence[Variant], rename: Mapping[str, str]) -> list[Variant]:
+    changed = list(variants)
+    for old, new in rename.items():
+        found = matching(variants, old)
+        several_q = len({variants[at].q for at in found}) > 1
+        for at in found:
+            changed[at] = _relabelled(variants[at], old, str(new), several_q)
+    return changed
+
+
+def _relabelled(variant: Variant, old: str, new: str, several_q: bool) -> Variant:
+    if several_q:
+        stem = new.removesuffix("(q)")
+        return replace(variant, label=f"{stem}({variant.q})", family=f"{stem}(q)")
+    if variant.varied and old == variant.name():  # the new label stands for the varied values too
+        options = {**variant.options, **variant.varied}
+        return replace(variant, label=new, family=new, options=options, varied={})
+    return replace(
+        variant, label=new, family=variant.family if variant.family != variant.label else new
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +243,7 @@ class Runner:
         return fingerprint(method, sorted(self.options.items()), label)
 
 
-def checked_vary(vary: Vary | None) -> dict[str, list[Any]]:
+def checked_vary(vary: Mapping[str, Iterable[Any]] | None) -> dict[str, list[Any]]:
     if not isinstance(vary, Mapping | None):
         raise ValueError(f'vary must be a dict such as {{"relaxation": [0.5, 1]}}, not {vary!r}')
     grid = {}
@@ -88,8 +279,8 @@ def listed_methods(methods: Any) -> list[Method]:
 
     if isinstance(methods, Mapping):
         return [made(item, str(label)) for label, item in methods.items()]
-    if isinstance(methods, str):
-        methods = split_methods(methods)
+    if isinstance(methods, str):  # a NAME=VALUE after a comma belongs to the method before it
+        methods = re.sub(rf",\s*(?={_OPTION})", ":", methods).split(",")
     return [made(item) for item in (methods if isinstance(methods, Iterable) else [methods])]
 
 
@@ -137,7 +328,7 @@ def runners_for(
 
 
 def own_parameters(method: Method) -> list[str]:
-    """A function's own options."""
+    """The names of a user's function's options; none for one of our methods."""
     if isinstance(method.method, str):
         return []
     return list(inspect.signature(method.method).parameters)[_given_count(method.method) :]

@@ -1,18 +1,23 @@
-"""A saved study, the part of it that the command's text picks, and its table."""
+"""A saved study: the part of it that the command's text picks, its table, and its repetition."""
 
 import warnings
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
 from typing import TypeVar
 
+from recon._core import require_known, thread_limit
+from recon._options import ConvergenceDesign, Design
 from recon.io import as_saved, check_output, checked_suffix, write_text
 from recon.io.formats import open_file
+from recon.study._compare import run_study
 from recon.study._study import Study, condensed
 from recon.study.cases import cases_of
-from recon.study.convergence import Convergence
-from recon.study.methods import Variant
+from recon.study.convergence import Convergence, run_convergence
+from recon.study.methods import Variant, variants_of
 from recon.study.outcome import difference_table
+from recon.study.report import Folder, Recipe
+from recon.study.runs import Running
 
 Finished = TypeVar("Finished", bound=Study | Convergence)
 _RECORDS = ("study.npz", "converge.npz")
@@ -61,7 +66,7 @@ class Subset:
         return labels, rename
 
     def applied(self, outcome: Finished, cases: Sequence[int] | None = None) -> Finished:
-        methods, rename = self.resolved(variants_of(outcome), other_names(outcome))
+        methods, rename = self.resolved(variants_of(outcome.settings), other_names(outcome))
         chosen = outcome.select(methods, cases, rename)
         if isinstance(chosen, Study):
             chosen = condensed(chosen, self.pool, self.tuned)
@@ -70,12 +75,8 @@ class Subset:
         return chosen  # type: ignore[return-value]
 
 
-def variants_of(outcome: Study | Convergence) -> list[Variant]:
-    return [Variant.restored(variant) for variant in outcome.settings["methods"]]
-
-
 def other_names(outcome: Study | Convergence) -> list[str]:
-    """What else can be renamed."""
+    """The varied factors and the cases, which can be renamed like the methods."""
     return [*outcome.settings.get("vary", ()), *(case.name for case in cases_of(outcome.settings))]
 
 
@@ -111,7 +112,7 @@ def tabulate(
         raise ValueError("`baseline` lists the differences in one score, with nothing across")
     whole = load_outcome(file)
     outcome = choice.applied(whole, cases and [number - 1 for number in cases])
-    rename = choice.resolved(variants_of(whole), other_names(whole))[1]
+    rename = choice.resolved(variants_of(whole.settings), other_names(whole))[1]
 
     def table(style: str) -> str:
         if baseline is None:
@@ -129,3 +130,25 @@ def tabulate(
                 stacklevel=2,
             )
     return table("text")
+
+
+def rerun(
+    path: Path, output: Path | None, threads: int | None, running: Running
+) -> tuple[Study | Convergence, list[Path]]:
+    """What `recon run` does. Returns the outcome and the files that were written."""
+    path = path / "study.toml" if path.is_dir() else path
+    recipe, place = Recipe.read(path), output or path.parent
+    is_compare = recipe.command == "compare"
+    design = Design if is_compare else ConvergenceDesign
+    require_known(recipe.keywords, [field.name for field in fields(design)], "key of study")
+    needed = {"methods", *(field.name for field in fields(design) if field.default is MISSING)}
+    for name in needed - recipe.keywords.keys():
+        raise ValueError(f"{path} lacks the key {name} in its table study; mend it")
+    record = "study.npz" if is_compare else "converge.npz"
+    with (
+        Folder.claimed(place, record, [path], place.resolve() == path.parent.resolve()) as folder,
+        thread_limit(threads or (None if is_compare else 1)),
+    ):
+        if is_compare:
+            return run_study(Design(**recipe.keywords), folder, recipe.look, running)
+        return run_convergence(ConvergenceDesign(**recipe.keywords), folder, recipe.look, running)
