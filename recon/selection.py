@@ -30,11 +30,6 @@ class Selection(Generic[Candidate]):
         self._fit: Callable[[Candidate, Any], Array] = fit
         self._losses: dict[Candidate, Array] = {}
 
-    @property
-    def scores(self) -> dict[Candidate, float]:
-        """The mean loss of each candidate, in the order in which they were tried."""
-        return {candidate: self.score(candidate) for candidate in self._losses}
-
     def losses(self, candidate: Candidate) -> Array:
         if candidate not in self._losses:
             parts = [np.ravel(self._fit(candidate, fold)) for fold in self._folds]
@@ -76,18 +71,6 @@ def in_standard_errors(gain: float, gaps: Array) -> float:
         return 0.0
     error = float(gaps.std(ddof=1)) / math.sqrt(len(gaps))
     return gain / error if error else math.copysign(math.inf, gain)
-
-
-def select(
-    candidates: Iterable[Candidate],
-    folds: Sequence[Fold],
-    fit: Callable[[Candidate, Fold], Array],
-    *,
-    margin: float | None = None,
-) -> tuple[Candidate, dict[Candidate, float]]:
-    """The best candidate, and the scores of all. See `Selection`."""
-    selection = Selection(folds, fit)
-    return selection.best(candidates, margin), selection.scores
 
 
 def descend(selection: Selection[int], most: int) -> tuple[float, float]:

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from recon.selection import CLEAR_WIN, Selection, descend, select
+from recon.selection import CLEAR_WIN, Selection, descend
 
 X = np.linspace(-1, 1, 200)
 FOLDS = [np.arange(first, 200, 5) for first in range(5)]
@@ -19,9 +19,9 @@ def polynomial_fit(y):
 def test_the_degree_of_a_polynomial_is_found_and_a_margin_prefers_the_simpler():
     for seed in range(20):
         y = X**3 - X + np.random.default_rng(seed).normal(0, 0.05, 200)
-        best, scores = select(range(9), FOLDS, polynomial_fit(y))
-        assert best == min(scores, key=scores.get) >= 3 and list(scores) == list(range(9))
-        assert select(range(9), FOLDS, polynomial_fit(y), margin=CLEAR_WIN)[0] == 3
+        selection = Selection(FOLDS, polynomial_fit(y))
+        assert selection.best(range(9)) == min(range(9), key=selection.score) >= 3
+        assert selection.best(range(9), CLEAR_WIN) == 3
 
 
 def test_a_lead_is_the_paired_t_statistic_and_each_candidate_is_fitted_once():
@@ -33,12 +33,12 @@ def test_a_lead_is_the_paired_t_statistic_and_each_candidate_is_fitted_once():
 
 def test_a_candidate_cannot_win_by_dropping_data_or_by_failing():
     with pytest.raises(ValueError, match="same held-out data"):
-        select([3, 2], [0], lambda count, _: np.ones(count))
-    assert select([np.nan, 1.0], [0], lambda loss, _: np.full(3, loss), margin=3)[0] == 1
+        Selection([0], lambda count, _: np.ones(count)).best([3, 2])
+    assert Selection([0], lambda loss, _: np.full(3, loss)).best([np.nan, 1.0], 3) == 1
 
 
 @pytest.mark.parametrize("least", [-4.3, -0.2, 0.5, 2.7])
 def test_a_descent_finds_the_minimum_between_its_steps(least):
     selection = Selection([0], lambda step, _: np.exp([(step - least) ** 2 / 10]))
     assert descend(selection, 10) == pytest.approx((least, 1))
-    assert len(selection.scores) <= abs(least) + 4
+    assert len(selection._losses) <= abs(least) + 4

@@ -15,6 +15,10 @@ from recon._engine._lanes import LANES, TILE
 _CACHE_LINE = 64
 
 
+def whole_packs(count: int) -> int:
+    return -(-count // LANES) * LANES
+
+
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> Array:
     """Zeros that begin on a cache line, so that no pack straddles two."""
     size = math.prod(shape) * np.dtype(dtype).itemsize

@@ -15,7 +15,7 @@ from scipy import sparse
 from recon._core import Array, choice, integer, positive, require_memory, shaped
 from recon._engine import MOST_INDICES, Rays, assemble, estimated_entries
 from recon._engine.views import Beam
-from recon.operators import Acquisition, Operator, SparseOperator, traced_operator
+from recon.operators import Acquisition, Operator, SparseOperator, TracedOperator
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -237,7 +237,7 @@ class Geometry(ABC):
         about = self.image_shape, self.data_shape, self._acquisition, self._beam
         if stored:
             return SparseOperator(self.matrix(), *about)
-        return traced_operator(self._rays, *about)
+        return TracedOperator(self._rays, *about)
 
     @cached_property
     def _double(self) -> Operator:

@@ -20,8 +20,8 @@ from recon.operators import (
     BinnedOperator,
     Operator,
     StatedViews,
+    TracedOperator,
     Trajectory,
-    traced_operator,
 )
 
 if TYPE_CHECKING:
@@ -166,12 +166,12 @@ class VectorBeam(Geometry):
         count = count if factor > 1 and footprint == "bin" else 1
         scan = with_bins_split(self, count, shape=shape, pixel_size=pixel)
         about = shape, scan.data_shape, scan._acquisition, None  # noqa: SLF001
-        rays = traced_operator(scan._rays._replace(linear=factor > 1), *about)  # noqa: SLF001
+        rays = TracedOperator(scan._rays._replace(linear=factor > 1), *about)  # noqa: SLF001
         return rays if count == 1 else BinnedOperator(rays, count)
 
 
 def with_bins_split(scan: VectorBeam, parts: int, **changes: object) -> VectorBeam:
-    """Of two dimensions."""
+    """A scan in two dimensions, with each bin cut into equal parts."""
     vectors, rays = scan.vectors() / (1, 1, 1, 1, parts, parts), parts * scan.data_shape[1]
     return changed(scan, vectors=vectors, detector_shape=rays, **changes)
 

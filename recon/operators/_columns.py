@@ -9,8 +9,8 @@ import numpy as np
 
 from recon._core import Array
 from recon._engine.cone import ColumnLayout
-from recon.operators._acquisition import Acquisition
-from recon.operators._operator import Operator, Related
+from recon.operators._linear_map import shared_with_twin
+from recon.operators._operator import Acquisition, Operator, Related, SubsetOperator
 from recon.operators.sweeps import (
     BlockSweeper,
     SartByProducts,
@@ -25,14 +25,13 @@ _LEAST_CONTRAST = 0.5  # of a slab's rows, over that of the fullest, for it to s
 _FEWEST_VIEWS = 120
 
 
-class ColumnOperator(Operator):
+class ColumnOperator(SubsetOperator):
     """Data are `(views, rows, rays)`, the unknowns are in columns, and no entry is negative.
 
     A subclass gives `forward`, `add_adjoint`, `slab` and `rough_norms`. Twice the last bounds the
     sum of a ray's products with all rays of its view.
     """
 
-    has_cheap_subsets = True
     tolerance = 3.0  # its sweeps are costly, and the last ones gain under 0.1 dB
     layout: ColumnLayout
 
@@ -74,7 +73,7 @@ class ColumnOperator(Operator):
         return replace(related, mask=mask, share=most / len(used))
 
     def sweeper(self, start: Start) -> Sweeper:
-        return BlockSweeper(self, self.spacing, start, self.acquisition.angles)
+        return BlockSweeper(self, start, self.acquisition.angles)
 
     def sart(self, start: SartStart) -> SartSteps:
         return SartByProducts(self, start)
@@ -93,16 +92,8 @@ class ColumnOperator(Operator):
         self.add_adjoint(y, subset, x)
         return x
 
-    def multiply(self, x: Array) -> Array:
-        return self.forward(x)
-
-    def multiply_transposed(self, y: Array) -> Array:
-        return self.adjoint(y)
-
-    @cached_property
+    @shared_with_twin
     def nonempty(self) -> Array:
-        if self.exact is not self:
-            return self.exact.nonempty
         return np.asarray(np.arange(self.count, dtype=np.uint32)[self.rough_norms > 0])
 
     @cached_property

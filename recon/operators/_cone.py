@@ -10,9 +10,9 @@ from scipy import sparse
 
 from recon._core import Array, checkpoint, kernel_ready, on_threads, require_memory
 from recon._engine.cone import ConeProjector, Panel, crowding, oriented, stretch, warp, warp_matrix
-from recon.operators._acquisition import Acquisition
 from recon.operators._columns import ColumnOperator
-from recon.operators._operator import Discretisation, Operator, RayModel, Related
+from recon.operators._linear_map import shared_with_twin
+from recon.operators._operator import Acquisition, Discretisation, Operator, RayModel, Related
 from recon.operators._sharpened import SharpenedOperator
 from recon.operators._stored import SparseOperator
 from recon.operators._trajectory import Trajectory
@@ -23,11 +23,11 @@ _LEAST_WORK = 25_000_000  # entries that would take as long as the calls of a sw
 _NEGLIGIBLE = 1e-9  # of a voxel's side: smaller entries are rounding errors
 # The blur of a real object's voxels: 1/12 if a datum is the mean over its bin, 1/8 for a thin ray.
 _REAL_OBJECT = 0.11
-# Predicting a real object rewards some ringing, which its means lack. Against the best predictor,
-# this factor on the strength gains up to 1.5 dB, loses up to 0.4, and halves the sweeps.
+# The volume that best predicts a real object's data rings, and the voxels' true means do not. This
+# factor on its strength gains up to 1.5 dB, loses up to 0.4, and halves the sweeps.
 _FOR_MEANS = 2.0
 _RAYS_A_THREAD = 100_000
-_LEVEL = 0.2  # halves of the volume, by which a row's height may vary for it to keep to its slices
+_LEVEL = 0.2  # of half the volume's height; a row that moves less than this keeps to its slices
 _IN_SHADOW = 0.5  # the mean of rays that meet the object, over the noise in one
 
 
@@ -214,14 +214,12 @@ class ConeOperator(ColumnOperator):
             by_column += matrix.sum(axis=0)
         return np.concatenate(by_row), self.layout.pack(by_column.reshape(self.image_shape), float)
 
-    @cached_property
+    @shared_with_twin
     def rough_norms(self) -> Array:
         """Half the sum of each ray's products with all rays of its view, in float32.
 
         That sum is the integral along the ray of the number of bins that a voxel covers.
         """
-        if self.exact is not self:
-            return self.exact.rough_norms
         path, norms = self.path, np.empty(self.data_shape, "f4")
         # A bin has a width, so the volume is taken as half a voxel or half a bin larger. Resampling
         # adds a bin. Lengths are in voxels, so that no unit can leave the range of float32.

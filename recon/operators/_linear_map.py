@@ -3,6 +3,7 @@
 import copy
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any, Self, cast
 
@@ -15,6 +16,13 @@ _PROBES = 16  # random vectors, for the estimates below
 _MOST_UNIT_VECTORS = 20_000  # products, for reading the entries
 _SUBSETS = 16
 _ENTRIES_A_CALL = 30_000_000  # a kernel call ends within a fraction of a second
+
+
+def shared_with_twin(compute: Callable[[Any], Array]) -> "cached_property[Array]":
+    """A cached property that the float64 operator computes, and its float32 twin takes from it."""
+    return cached_property(
+        lambda self: compute(self) if self.exact is self else getattr(self.exact, compute.__name__)
+    )
 
 
 class LinearMap(ABC):
@@ -33,6 +41,7 @@ class LinearMap(ABC):
     def __init__(self, image_shape: tuple[int, ...], data_shape: tuple[int, ...]) -> None:
         self.image_shape, self.data_shape = image_shape, data_shape
         self.count = math.prod(data_shape)
+        self.spacing: tuple[float, ...] = (1.0,) * len(image_shape)  # a pixel's sides
         self.layout = Layout(image_shape, tiled=False)
         self.dtype: np.dtype[Any] = np.dtype(float)
         self._twins = {self.dtype: self}
@@ -149,26 +158,22 @@ class LinearMap(ABC):
         """The indices of the rows that are not all zero."""
         return np.flatnonzero(self.rough_norms).astype(np.uint32)
 
-    @cached_property
+    @shared_with_twin
     def norms(self) -> Array:
         """Squared row norms, in float64."""
-        return self.row_sums(2) if self.exact is self else self.exact.norms
+        return self.row_sums(2)
 
-    @cached_property
+    @shared_with_twin
     def rough_norms(self) -> Array:
         """An estimate of `norms` that costs little. For random signs s, E (a.s)^2 = |a|^2."""
-        if self.exact is not self:
-            return self.exact.rough_norms
         squares = np.mean(np.square(self._probes), axis=0)
         if self._is_nonnegative:  # then the rows' sums are steadier
             return np.asarray(self.chords * (squares.sum() / (self.chords.sum() or 1)))
         return np.where(squares > 0, (squares + squares.mean()) / 2, 0)
 
-    @cached_property
+    @shared_with_twin
     def chords(self) -> Array:
         """About the sums of the rows' magnitudes, in float64: a ray's length in the image."""
-        if self.exact is not self:
-            return self.exact.chords
         if self._is_nonnegative:
             return self.forward(self.layout.pack(1.0, float))
         return np.asarray(np.sqrt(self.rough_norms * math.prod(self.image_shape)))
@@ -182,6 +187,12 @@ class LinearMap(ABC):
     def inverse_norms(self) -> Array:
         inverse = np.zeros(self.count, self.dtype)
         return np.divide(1, self.norms, out=inverse, where=self.usable)
+
+    def gains(self, damping: float) -> Array:
+        """`inverse_norms`, with `damping` times the largest squared norm added to each."""
+        if not damping:
+            return self.inverse_norms
+        return np.asarray(1 / (self.norms + damping * self.norms.max()), self.dtype)
 
     def row_sums(self, power: int, x: Array | None = None) -> Array:
         """sum_j |a_ij| ** power x_j, in float64. The power 0 counts the non-zeros."""

@@ -10,8 +10,7 @@ from scipy import sparse
 
 from recon._core import Array, real_array, require_memory, require_real
 from recon._engine import MOST_INDICES
-from recon.operators._acquisition import Acquisition
-from recon.operators._operator import Operator
+from recon.operators._operator import Acquisition, Operator
 from recon.operators._stored import stored_operator
 
 _ADJOINT_MISMATCH = 0.05  # some projectors' adjoints are only nearly exact

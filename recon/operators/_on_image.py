@@ -8,9 +8,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from recon._core import Array, real_array
-from recon.operators._acquisition import Acquisition
 from recon.operators._matrices import ProductOperator, checked_matrix, is_linear_operator
-from recon.operators._operator import Operator
+from recon.operators._operator import Acquisition, Operator
 from recon.operators._stored import SparseOperator
 
 _JUMP = 0.2  # of the image's side: between neighbours in a view, a row's centroid moves less

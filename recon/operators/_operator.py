@@ -2,22 +2,51 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from recon._core import Array, is_extreme, norm
-from recon.operators._acquisition import Acquisition
 from recon.operators._linear_map import LinearMap
 from recon.operators.sweeps import SartStart, SartSteps, Start, SubsetSweeper, Sweeper
 from recon.selection import CLEAR_WIN, TIE
 
-# Times the noise's own score. Below the first, a finer grid has nothing left to explain. The second
-# saves the time of a trial of thin rays on it, and the third that of the grid with dense views.
+FOLDS = 10
+_SAME_LINES = 0.3  # of the usual step between views
+_FEWEST_VIEWS = 16  # with fewer, single rays are held out instead of whole views
+# A model is tried only if the best score exceeds that of noise alone by these factors: in general,
+# for thin rays on the finer grid, and for that grid with dense views. The last two save time.
 _WITHIN_NOISE, _FOR_THIN_RAYS, _FOR_DENSE_VIEWS = 1.05, 2.0, 1.08
 _MEANS = 1 / 12  # the mean over a pixel adds this share of the Laplacian
+
+
+def _no_inverse(filter: str, dtype: np.dtype[Any]) -> Callable[[Array], Array]:
+    raise ValueError("fbp needs a cone, parallel or fan beam; choose another method")
+
+
+def _no_other_grid(shape: tuple[int, ...], factor: int, footprint: str) -> Any:
+    raise ValueError("only a scan with straight rays has a finer grid; leave out `oversample`")
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Acquisition:
+    """The defaults are those of a bare matrix."""
+
+    spacing: tuple[float, ...] = ()  # a pixel's side along each axis, unless all are 1
+    angles: Array = field(default_factory=lambda: np.zeros(0))  # of the views, in degrees
+    ray_numbers: Array = field(default_factory=lambda: np.zeros(0, int))  # equal for repeats
+    has_background: bool = False  # whether the image varies about a level far from 0
+    is_signed: bool = False  # whether entries of both signs cancel in a row's sum
+    # From the name of a filter and a precision to a function from data to an image.
+    direct_inverse: Callable[[str, np.dtype[Any]], Callable[[Array], Array]] = _no_inverse
+    # From a shape and a factor to the `Operator` of these rays on a grid of that shape, which has
+    # the same middle and pixels that many times as fine. The last argument is a `footprint`.
+    regridded: Callable[[tuple[int, ...], int, str], Any] = _no_other_grid
+    interpolates: bool = False  # whether its rays could have exact lengths in place of that
+    is_dense: bool = False  # whether it has that inverse, and views enough for it to be accurate
+    most_oversampled: int = 0  # pixels up to which the finer grid is tried without being asked for
 
 
 class Discretisation(NamedTuple):
@@ -90,14 +119,30 @@ class Operator(LinearMap):
     ) -> None:
         super().__init__(tuple(image_shape), tuple(data_shape))
         self.acquisition = acquisition or Acquisition()
-        self.spacing = self.acquisition.spacing or (1.0,) * len(image_shape)
+        self.spacing = self.acquisition.spacing or self.spacing
         self.has_image = len(image_shape) > 1  # and not only a vector of unknowns
         # Whether the data form a table in which neighbours are alike.
         self.has_views = len(data_shape) > 1 and min(data_shape[0], data_shape[-1]) > 4
 
     def folds(self, used: Array, seed: int, count: int) -> list[Array]:
-        """For cross-validation: `count` disjoint tenths of the `used` data, as flat indices."""
-        return self.acquisition.folds(self.data_shape, used, seed, count)
+        """For cross-validation: `count` disjoint tenths of the `used` data, as flat indices.
+
+        They are whole views where there are enough, since a ray's neighbours in a view predict it.
+        """
+        given, views = self.acquisition, used // math.prod(self.data_shape[1:])
+        present = np.unique(views)
+        if len(self.data_shape) > 1 and len(present) >= _FEWEST_VIEWS:
+            angles = given.angles if len(given.angles) else np.linspace(0, 1, self.data_shape[0])
+            fold_of_view = np.zeros(self.data_shape[0], np.uint8)
+            fold_of_view[present] = _ranks(angles[present]) % FOLDS
+            folds = fold_of_view[views]
+        else:
+            rays = np.arange(len(used))
+            if len(given.ray_numbers):  # repeats of a ray stay together
+                distinct = np.unique(given.ray_numbers[used], return_inverse=True)[1]
+                rays = distinct if distinct.max() >= FOLDS else rays
+            folds = np.random.default_rng(seed).permutation(rays.max() + 1)[rays] % FOLDS
+        return [used[folds == (5 + 3 * fold) % FOLDS] for fold in range(count)]
 
     def models(self, given: Discretisation, *, is_dense: bool = False) -> list[RayModel]:
         """The models of its rays to try, in order. If nothing is left open, the last is the given
@@ -177,7 +222,7 @@ class Operator(LinearMap):
 
     def sweeper(self, start: Start) -> Sweeper:
         """Its fastest way to alternate steps on the data with those of a prior."""
-        return SubsetSweeper(self, self.spacing, start)
+        return SubsetSweeper(self, start)
 
     def with_rows(self, method: str) -> "Operator":
         """For a method that takes a ray at a time: a `RowOperator` of the same matrix."""
@@ -190,6 +235,29 @@ class Operator(LinearMap):
     def sart(self, start: SartStart) -> SartSteps:
         """Its fastest way to take the steps of SART, a view or a block of rows at a time."""
         return self.with_rows("ossart").sart(start)
+
+
+class SubsetOperator(Operator):
+    """One that gives `forward` and `adjoint` instead, which cost only their subset's share."""
+
+    has_cheap_subsets = True
+
+    def multiply(self, x: Array) -> Array:
+        return self.forward(x)
+
+    def multiply_transposed(self, y: Array) -> Array:
+        return self.adjoint(y)
+
+
+def _ranks(angles: Array) -> Array:
+    """Opposite and repeated views measure the same lines, so they share a rank."""
+    lines = angles % 180
+    order = np.argsort(lines, kind="stable")
+    gaps = np.diff(lines[order], prepend=lines[order[0]])
+    rising = np.cumsum(gaps > _SAME_LINES * np.quantile(gaps, 0.9))
+    ranks = np.empty_like(rising)
+    ranks[order] = rising if rising[-1] >= FOLDS else np.arange(len(rising))
+    return ranks
 
 
 def _halved(image: Array) -> Array:

@@ -11,8 +11,8 @@ import numpy as np
 from recon._core import Array, checkpoint, kernel_ready, streamed
 from recon._engine import Layout, Rows, multiply, sum_powers
 from recon._engine.views import Beam, PaddedLayout, Projector, padded_layout, suits_views
-from recon.operators._acquisition import Acquisition, fill_half_turn
-from recon.operators._operator import Operator
+from recon.operators._linear_map import shared_with_twin
+from recon.operators._operator import Acquisition, Operator, SubsetOperator
 from recon.operators.sweeps import (
     PROBE,
     FilterSweeper,
@@ -30,15 +30,15 @@ from recon.operators.sweeps import (
 _ENTRIES_FOR_A_FILTER = 1.6e7  # with fewer, sweeps of the rays are cheap enough
 _EVEN_WEIGHTS = 3.0  # the most over the mean, for one filter to serve the whole image
 _CUT_OFF = 0.1  # of the peak: data this large at the detector's ends show a wider object
+_WIDEST_GAP = 3.0  # degrees between neighbouring views; a wider one is a missing wedge
 _ENTRIES_A_PART = 4_000_000  # less work than this does not repay a thread
 _MOST_PARTS = 8
 _MEAN_WEIGHT = {False: 0.95, True: 0.75}  # in pixels, of exact lengths and of interpolation
 
 
-class RowOperator(Operator):
+class RowOperator(SubsetOperator):
     """With a `beam`, the rows form parallel views, which a `projector` takes whole."""
 
-    has_cheap_subsets = True
     _negligible = 0.0  # entries up to this size count as zeros
 
     def __init__(
@@ -90,17 +90,15 @@ class RowOperator(Operator):
                 rays = self.acquisition.regridded((PROBE, PROBE), 1, "bin")
                 probe = BinnedOperator(rays, subrays).astype(self.dtype)
                 self._filters[subrays] = NormalFilter(probe, self.image_shape, self.data_shape[0])
-            normal = self._filters[subrays]
             return FilterSweeper(
                 operator,
-                self.spacing,
                 start,
-                normal,
+                self._filters[subrays],
                 lambda data: self.direct_inverse("ramp")(data.repeat(subrays, axis=1)),
             )
         if self.beam:
-            return ViewSweeper(operator, self.spacing, start, subrays, self.projector)
-        return RaySweeper(operator, self.spacing, start, subrays, self.rows(subrays), self.view)
+            return ViewSweeper(operator, start, subrays, self.projector)
+        return RaySweeper(operator, start, subrays, self.rows(subrays), self.view)
 
     def sart(self, start: SartStart) -> SartSteps:
         if start.block is None and self.beam:
@@ -114,17 +112,18 @@ class RowOperator(Operator):
             return False
         ends = np.median(np.abs(data[:, [0, 1, 2, -3, -2, -1]]).reshape(-1, 2, 3), axis=2)
         is_whole = np.quantile(ends, 0.95) <= _CUT_OFF * np.quantile(np.abs(data[::16]), 0.99)
-        present = self.acquisition.angles[weights.reshape(data.shape).any(axis=1)]
+        lines = np.sort(self.acquisition.angles[weights.reshape(data.shape).any(axis=1)] % 180)
         is_even = weights.max() < _EVEN_WEIGHTS * weights.mean()
-        return bool(is_whole and is_even and fill_half_turn(present))
+        widest_gap = np.diff(lines, append=lines[:1] + 180).max(initial=0)
+        return bool(is_whole and is_even and widest_gap <= _WIDEST_GAP)
 
     @cached_property
     def nonempty(self) -> Array:
         return np.flatnonzero(self.norms).astype(np.uint32)
 
-    @cached_property
+    @shared_with_twin
     def chords(self) -> Array:
-        return self.row_sums(1) if self.exact is self else self.exact.chords
+        return self.row_sums(1)
 
     @property
     def rough_norms(self) -> Array:
@@ -142,12 +141,6 @@ class RowOperator(Operator):
         if padded not in self._projectors:
             self._projectors[padded] = Projector(self.beam, padded, self.dtype)
         return self._projectors[padded]
-
-    def multiply(self, x: Array) -> Array:
-        return self.forward(x)
-
-    def multiply_transposed(self, y: Array) -> Array:
-        return self.adjoint(y)
 
     def forward(self, x: Array, subset: Array | None = None) -> Array:
         y = np.zeros(self.count, self.dtype)
@@ -219,22 +212,14 @@ class RowOperator(Operator):
         return result
 
 
-class BinnedOperator(Operator):
+class BinnedOperator(SubsetOperator):
     """Bins that have a width. `rays` has `subrays` rays for each, about a pixel apart."""
-
-    has_cheap_subsets = True
 
     def __init__(self, rays: RowOperator, subrays: int) -> None:
         views, count = rays.data_shape
         super().__init__(rays.image_shape, (views, count // subrays), rays.acquisition)
         self.rays, self.subrays, self.layout = rays, subrays, rays.layout
         self.row_length = subrays * rays.row_length
-
-    def multiply(self, x: Array) -> Array:
-        return self.forward(x)
-
-    def multiply_transposed(self, y: Array) -> Array:
-        return self.adjoint(y)
 
     def forward(self, x: Array, subset: Array | None = None) -> Array:
         return self.binned(self.rays.forward(x, subset))

@@ -38,7 +38,7 @@ class SharpenedOperator(ColumnOperator):
 
     @cached_property
     def rough_norms(self) -> Array:
-        return self._inner.rough_norms  # the filter raises only what the voxels have lowered
+        return self._inner.rough_norms  # the filter only undoes the voxels' blur, so these hold
 
     @cached_property
     def nonempty(self) -> Array:

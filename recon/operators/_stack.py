@@ -2,16 +2,16 @@
 
 import math
 from collections.abc import Callable
-from functools import cached_property, lru_cache, partial
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from recon._core import Array, available_threads, checkpoint, kernel, kernel_ready, on_threads
-from recon.operators._acquisition import Acquisition
 from recon.operators._columns import ColumnOperator
-from recon.operators._operator import Discretisation, Operator, RayModel
+from recon.operators._linear_map import shared_with_twin
+from recon.operators._operator import Acquisition, Discretisation, Operator, RayModel
 from recon.operators._rows import BinnedOperator, RowOperator
 
 _VIEWS_AT_ONCE = 10  # for each pass over the volume
@@ -22,8 +22,11 @@ _MOST_OVERSAMPLED, _SPARE_VALUES = 100**3, 19 * 200**3
 _STORED_BYTES = 2**28  # of the views' matrices; the rest are built again for each block
 
 
-class _Views:
-    """The matrices of a slice's views, each `(pixels, rays)`."""
+class ViewMatrices:
+    """The matrices of a slice's views, each `(pixels, rays)`.
+
+    `plane` is the operator of a slice, and `one_view` gives that of any one of its views.
+    """
 
     def __init__(self, plane: Operator, one_view: Callable[[int], Operator]) -> None:
         self.plane, self._one_view = plane, one_view
@@ -42,11 +45,11 @@ class _Views:
         matrix = self._stored[view] if view in self._stored else self._built(view)
         return matrix.indptr, matrix.indices, matrix.data
 
-    def regridded(self, shape: tuple[int, ...], factor: int, footprint: str) -> "_Views":
+    def regridded(self, shape: tuple[int, ...], factor: int, footprint: str) -> "ViewMatrices":
         def moved(operator: Operator) -> Any:
             return operator.acquisition.regridded(shape, factor, footprint)
 
-        return _Views(moved(self.plane), lambda view: moved(self._one_view(view)))
+        return ViewMatrices(moved(self.plane), lambda view: moved(self._one_view(view)))
 
 
 class StackOperator(ColumnOperator):
@@ -57,7 +60,7 @@ class StackOperator(ColumnOperator):
 
     tolerance = 0.5  # it converges slowly on the finer grid
 
-    def __init__(self, views: _Views, rows: int, depth: int = 1, voxels: int = 0) -> None:
+    def __init__(self, views: ViewMatrices, rows: int, depth: int = 1, voxels: int = 0) -> None:
         plane, self._views, self._depth = views.plane, views, depth
         shape, (count, rays) = (rows * depth, *plane.image_shape), plane.data_shape
         self._voxels = voxels or math.prod(shape)
@@ -112,20 +115,11 @@ class StackOperator(ColumnOperator):
     def _threads(self) -> int:
         return max(1, min(self.layout.size // _VOXELS_A_THREAD, available_threads()))
 
-    @cached_property
+    @shared_with_twin
     def rough_norms(self) -> Array:
         """Half the sum of each ray's products with all rays of its view, in float32."""
-        if self.exact is not self:
-            return self.exact.rough_norms
         norms = (self._views.overlaps / (2 * self._depth)).astype("f4")
         return np.repeat(norms[:, None], self.data_shape[1], axis=1).ravel()
-
-
-def stack_operator(
-    plane: Operator, one_view: Callable[[int], Operator], slices: int
-) -> StackOperator:
-    """`plane` is the operator of a slice, and `one_view` gives that of any one of its views."""
-    return StackOperator(_Views(plane, one_view), slices)
 
 
 def _matrix(operator: Operator) -> Any:

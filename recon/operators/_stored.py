@@ -8,7 +8,7 @@ from scipy import sparse
 from recon._core import Array, kernel_ready
 from recon._engine import LANES, Dense, Layout, Rows, Stored, aligned_zeros, multiply_lanes
 from recon._engine.views import Beam
-from recon.operators._acquisition import Acquisition
+from recon.operators._operator import Acquisition
 from recon.operators._rows import RowOperator
 
 Source = TypeVar("Source", Dense, Stored)

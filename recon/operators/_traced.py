@@ -1,6 +1,5 @@
 """Straight rays with no stored matrix: traced one by one, or a parallel view at a time."""
 
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,8 +18,9 @@ from recon._engine import (
     assemble,
     measure_chords,
 )
-from recon._engine.views import Beam, new_buffer, padded_layout, suits_views
-from recon.operators._acquisition import Acquisition
+from recon._engine.views import Beam, new_buffer, padded_layout
+from recon.operators._linear_map import shared_with_twin
+from recon.operators._operator import Acquisition
 from recon.operators._rows import RowOperator
 
 
@@ -53,27 +53,22 @@ class TracedOperator(RowOperator):
             (matrix.data, places, matrix.indptr), (self.count, self.layout.size)
         )
 
-    @cached_property
+    @shared_with_twin
     def nonempty(self) -> Array:
-        if self.exact is not self:
-            return self.exact.nonempty
         return np.flatnonzero(self.chords).astype(np.uint32)
 
-    @cached_property
+    @shared_with_twin
     def chords(self) -> Array:
-        if self.exact is not self:
-            return self.exact.chords
         chords = np.empty(self.count)
         measure_chords(self._rays, chords)
         return chords
 
-
-class ViewOperator(TracedOperator):
-    """Products take whole views, which is several times faster. Single rows are still traced."""
-
     def _pass(
         self, x: Array | None, y: Array, weights: Array | None, back: bool, subset: Array | None
     ) -> Array:
+        """A parallel beam takes whole views, which is several times faster than tracing."""
+        if self.beam is None:
+            return super()._pass(x, y, weights, back, subset)
         projector, meets_image = self.projector(padded_layout(self.image_shape)), self.chords > 0
         if x is not None:
             buffer = new_buffer(projector.padded, self.dtype, self.layout.unpack(x))
@@ -82,14 +77,3 @@ class ViewOperator(TracedOperator):
             return np.empty(0, self.dtype)
         views = ((y if weights is None else y * weights) * meets_image).reshape(self.data_shape)
         return self.layout.pack(projector.backward(views, subset), self.dtype)
-
-
-def traced_operator(
-    rays: Rays,
-    image_shape: tuple[int, ...],
-    data_shape: tuple[int, ...],
-    acquisition: Acquisition,
-    beam: Beam | None,
-) -> RowOperator:
-    kind = ViewOperator if beam and suits_views(beam) else TracedOperator
-    return kind(rays, image_shape, data_shape, acquisition, beam)

@@ -12,7 +12,8 @@ from typing import Any, Self
 import numpy as np
 
 from recon._core import Array
-from recon.priors._prior import Prior, Step
+from recon.priors._iterate import Iterate
+from recon.priors._prior import Prior
 
 # A call takes this share of the change that it asks for. The solver's momentum carries x on between
 # two calls, so the whole change would oscillate.
@@ -41,14 +42,14 @@ class Denoiser(Prior):
         duals += _DAMPING * (image - self._denoised(image + duals))
         return np.asarray(target - duals)
 
-    def for_sweep(self, image: Array, factors: Sequence[float]) -> Step:
+    def stepper(self, iterate: Iterate, oriented_by: Array, share: float) -> Callable[[], None]:
         """A denoiser may be slow, so only a sweep's first step calls it."""
-        calls = [self.step]
+        first = [super().stepper(iterate, oriented_by, share)]
 
-        def step(image: Array, target: Array, duals: Array) -> Array:
-            return calls.pop()(image, target, duals, factors) if calls else target - duals
+        def later() -> None:
+            iterate.settle(iterate.x + iterate.correction - iterate.duals, share)
 
-        return step
+        return lambda: (first.pop() if first else later)()
 
     def rescaled(self, unit: float, divisor: float) -> Self:
         return replace(self, unit=unit)

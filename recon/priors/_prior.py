@@ -4,7 +4,6 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -17,7 +16,6 @@ from recon.priors._plane import PlaneIterate
 # For differences of norm 2. The solver's momentum makes a dual step above 0.4 oscillate, unless the
 # centre moves little between two steps.
 DUAL_STEP, _LONG_DUAL_STEP, _SMALL_SHARE = 0.35, 0.45, 0.2
-Step = Callable[[Array, Array, Array], Array]  # `Prior.step`, with its factors given
 
 
 @dataclass(frozen=True)
@@ -105,19 +103,17 @@ class Prior(ABC):
         """
         return np.zeros(0, image.dtype)
 
-    def for_sweep(self, image: Array, factors: Sequence[float]) -> Step:
-        """The step for a whole sweep. A prior that is not convex majorises itself at `image`."""
-        return partial(self.step, factors=factors)
-
     def stepper(self, iterate: Iterate, oriented_by: Array, share: float) -> Callable[[], None]:
         """A function that steps the solver's `iterate` in place, and moves its centre by `share` of
-        the way to x. A prior with kernels overrides this."""
-        step = self.for_sweep(oriented_by, iterate.factors)
+        the way to x. A prior with kernels overrides this, and one that is not convex majorises
+        itself at the image `oriented_by`."""
         duals = iterate.duals_of(self.new_duals(iterate.x).shape)
 
         def take() -> None:
             target = iterate.x + iterate.correction
-            iterate.settle(step(iterate.x, target, duals) if self.strength else target, share)
+            if self.strength:
+                target = self.step(iterate.x, target, duals, factors=iterate.factors)
+            iterate.settle(target, share)
 
         return take
 

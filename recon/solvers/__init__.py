@@ -1,4 +1,4 @@
-"""RS, RRS and the baselines. Their doors are `recon.solve` and `recon.reconstruct`."""
+"""RS, RRS and the baselines. Users call them through `recon.solve` and `recon.reconstruct`."""
 
 from recon.solvers._driver import Diverged as Diverged
 from recon.solvers._named import (
@@ -9,7 +9,6 @@ from recon.solvers._named import (
     needs_geometry as needs_geometry,
     run_named as run_named,
     settings_for as settings_for,
-    slices_together as slices_together,
     uses as uses,
     volume_choices as volume_choices,
 )
@@ -23,6 +22,7 @@ from recon.solvers._settings import (
     Settings as Settings,
 )
 from recon.solvers._solve import solve as solve
+from recon.solvers._stack import slices_together as slices_together
 from recon.solvers._stopping import (
     NCP as NCP,
     Discrepancy as Discrepancy,

@@ -3,17 +3,16 @@
 import math
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import replace
 from functools import cache
-from typing import ClassVar
+from typing import ClassVar, cast
 
 import numpy as np
 
 from recon._core import Array, checkpoint, integer, norm, shaped
 from recon.solvers._problem import Problem
 from recon.solvers._result import History, Result, StopReason
-from recon.solvers._settings import Callback, Observers, Probe, Settings
+from recon.solvers._settings import Observers, Settings
 from recon.solvers._stopping import Error, StoppingRule, check_of, error_target
 
 
@@ -43,18 +42,6 @@ class Run(ABC):
         return self.problem.operator.residual(self.estimate(), self.problem.data.ravel())
 
 
-@dataclass(frozen=True)
-class Watch:
-    """What to look at during a run."""
-
-    stop: StoppingRule | None = None
-    history: int = 0  # steps between records; 0 for none
-    truth: Array | None = None
-    snapshots: frozenset[int] = frozenset()
-    callback: Callback | None = None
-    probe: Probe | None = None
-
-
 def packed_target(problem: Problem, stop: StoppingRule | None) -> tuple[Array, float]:
     """For kernels that check the Error rule themselves; an empty truth stands for none."""
     operator = problem.operator
@@ -64,40 +51,39 @@ def packed_target(problem: Problem, stop: StoppingRule | None) -> tuple[Array, f
     return operator.layout.pack(truth, operator.dtype), threshold * threshold
 
 
-def watch_for(problem: Problem, observers: Observers, stop: StoppingRule | None) -> Watch:
-    truth, sweep = observers.truth, len(problem.operator.nonempty)
+def checked_observers(problem: Problem, observers: Observers, settings: Settings) -> Observers:
+    """With the truth in the image's shape, and the history as the steps between records, or 0."""
+    truth, stop, shape = observers.truth, settings.get("stop"), problem.operator.layout.shape
     history = truth is not None if observers.history is None else observers.history
-    history = sweep if history is True else history
+    history = len(problem.operator.nonempty) if history is True else history
     if truth is None and isinstance(stop, Error):
         truth = stop.truth
-    return Watch(
-        stop=stop,
+    return replace(
+        observers,
         history=integer(history, "history") if history else 0,
-        truth=None if truth is None else shaped(truth, problem.operator.layout.shape, "truth"),
-        snapshots=frozenset(observers.snapshots or ()),
-        callback=observers.callback,
-        probe=observers.probe,
+        truth=None if truth is None else shaped(truth, shape, "truth"),
     )
 
 
 def drive(
-    run: Run, budget: int, watch: Watch, keywords: Mapping[str, object], seconds: float = 0.0
+    run: Run, budget: int, watch: Observers, settings: Settings, seconds: float = 0.0
 ) -> Result:
-    """Advance `run` by at most `budget` steps; `seconds` were spent before."""
-    problem = run.problem
-    check, met = check_of(watch.stop, problem.data, problem.x0) if watch.stop else (None, None)
+    """Advance `run` by at most `budget` steps. `watch` is checked; `seconds` were spent before."""
+    problem, stop = run.problem, settings.get("stop")
+    check, met = check_of(stop, problem.data, problem.x0) if stop else (None, None)
+    period, truth = watch.history or 0, cast("Array | None", watch.truth)
     records: list[tuple[float, ...]] = []
     snapshots: dict[int, Array] = {}
-    settings = {**keywords, **run.filled_in}
+    keywords = settings.keywords() | run.filled_in
     every_sweep = bool(check or watch.callback or watch.snapshots)
-    intervals = [step for step in (run.sweep if every_sweep else 0, watch.history) if step]
+    intervals = [step for step in (run.sweep if every_sweep else 0, period) if step]
 
     due = 0 if watch.probe else budget
 
     def result(x: Array, reason: StopReason) -> Result:
         history = History(*map(np.array, zip(*records, strict=True)))
         sweeps = run.steps / run.sweep
-        return Result(x, run.steps, sweeps, reason, seconds, settings, history, dict(snapshots))
+        return Result(x, run.steps, sweeps, reason, seconds, keywords, history, dict(snapshots))
 
     before = -1  # the steps at the last look
     while True:
@@ -109,16 +95,13 @@ def drive(
         last = reason is not None or run.steps >= budget
         if check and not reason and (last or swept) and check(x, residual):
             reason = met
-        if swept and sweeps in watch.snapshots:
+        if swept and sweeps in (watch.snapshots or ()):
             snapshots[sweeps] = x().copy()
         if watch.callback and run.steps and (last or swept):
             answer = watch.callback(result(x().copy(), StopReason.RUNNING))
             if isinstance(answer, bool | np.bool_) and answer:
                 reason = reason or StopReason.CALLBACK
-        if watch.history and (
-            last or reason or run.steps // watch.history > before // watch.history
-        ):
-            truth = watch.truth
+        if period and (last or reason or run.steps // period > before // period):
             error = math.nan if truth is None else norm(x() - truth) / (norm(truth) or 1)
             misfit = norm(residual()) / (norm(problem.data) or 1)
             records.append((run.steps, run.steps / run.sweep, seconds, misfit, error))

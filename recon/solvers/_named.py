@@ -4,15 +4,12 @@ from collections.abc import Mapping
 from dataclasses import fields, replace
 from typing import Any
 
-import numpy as np
-
 from recon._core import Array, choice
 from recon.geometry import Geometry
 from recon.operators import Operator
 from recon.solvers._result import Result
 from recon.solvers._settings import Observers, Settings
 from recon.solvers._solve import checked_settings, solve_with
-from recon.solvers._stack import chunk_size
 from recon.solvers.methods import METHODS, MethodSettings, require_used
 from recon.solvers.regularised import (
     Judge,
@@ -65,12 +62,6 @@ def volume_choices(
     if not isinstance(settings, RegularisedSettings):
         return {}
     return automatic_choices(geometry, data, replace(settings, weights=weights))
-
-
-def slices_together(
-    geometry: Geometry, dtype: np.dtype[Any], slices: int, settings: Settings, cores: int
-) -> int:
-    return chunk_size(geometry, dtype, slices, settings.in_lanes, cores)
 
 
 def needs_geometry(method: str) -> bool:

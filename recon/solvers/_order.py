@@ -121,7 +121,7 @@ def row_stream(operator: Operator, order: Any, seed: int, line: str = "row") -> 
 
 
 def weighted_stream(norms: Array, order: Any, seed: int) -> Iterator[Array]:
-    """Of anything that has these squared norms."""
+    """A stream of indices of blocks or columns, which have these squared norms."""
     return row_stream(stored_operator(np.sqrt(norms)[:, None], np.dtype(float)), order, seed)
 
 

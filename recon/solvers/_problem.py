@@ -49,6 +49,10 @@ class Problem:
             np.clip(x.T, *self.bounds, out=x.T)
         return x
 
+    def packed(self, image: Array | float) -> Array:
+        """An image as packed unknowns within the bounds."""
+        return self.clip(self.operator.layout.pack(image, self.operator.dtype))
+
 
 def build_problem(
     source: Any,

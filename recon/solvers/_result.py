@@ -31,16 +31,16 @@ class StopReason(StrEnum):
         The run goes on; only a callback sees this.
     """
 
-    BUDGET = "budget"  # the sweeps or steps are used up
-    ERROR = "error"  # this and the next four name the stopping rule that was met
+    BUDGET = "budget"
+    ERROR = "error"
     RESIDUAL = "residual"
     DISCREPANCY = "discrepancy"
     MONOTONE_ERROR = "monotone_error"
     NCP = "ncp"
-    SETTLED = "settled"  # the image no longer changes
-    DIRECT = "direct"  # the method does not iterate
+    SETTLED = "settled"
+    DIRECT = "direct"
     CALLBACK = "callback"
-    RUNNING = "running"  # only in what a callback receives
+    RUNNING = "running"
 
 
 def _no_records() -> Array:

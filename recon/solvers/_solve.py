@@ -1,4 +1,4 @@
-"""`solve`: one door to every published method."""
+"""`solve`, which runs any of the published methods."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -21,11 +21,11 @@ from recon._core import (
     thread_limit,
 )
 from recon.geometry import Geometry, is_stack
-from recon.solvers._driver import Run, drive, watch_for
+from recon.solvers._driver import Run, checked_observers, drive
 from recon.solvers._problem import Bounds, Problem, build_problem, side_by_side
 from recon.solvers._result import Result
 from recon.solvers._settings import Callback, Observers, Relaxation, RestartLength
-from recon.solvers._stack import FEWEST_IN_LANES, checked_stack, chunk_size, run_stack
+from recon.solvers._stack import FEWEST_IN_LANES, checked_stack, run_stack, slices_together
 from recon.solvers._stopping import Error, StoppingRule
 from recon.solvers.methods import METHODS, MethodSettings, require_used
 
@@ -232,7 +232,7 @@ def solve_with(
         stack = checked_stack(system, data, observers)
         if isinstance(settings.get("stop"), Error):
             raise ValueError("the Error rule follows one slice; solve the slices one by one")
-        size = chunk_size(system, stack.dtype, len(stack), settings.in_lanes, cores_of(client))
+        size = slices_together(system, stack.dtype, len(stack), settings, cores_of(client))
         return run_stack(partial(_solve_chunk, system), system, stack, settings, size, client)
     if client is not None:
         raise ValueError("client spreads the slices of a stack; leave it out for one problem")
@@ -291,7 +291,7 @@ def _run(problem: Problem, settings: MethodSettings, observers: Observers) -> Re
         budget = round(positive(sweeps, "sweeps", or_zero=True) * sweep)
     else:
         budget = integer(1 if sweeps is None else sweeps, "sweeps", 0) * sweep
-    watch = watch_for(problem, observers, settings.get("stop"))
-    if max(watch.snapshots, default=0) * sweep > budget:
-        raise ValueError(f"a snapshot at sweep {max(watch.snapshots)} is past the budget; raise it")
-    return drive(started(settings, problem, budget), budget, watch, settings.keywords())
+    watch = checked_observers(problem, observers, settings)
+    if (latest := max(watch.snapshots or [0])) * sweep > budget:
+        raise ValueError(f"a snapshot at sweep {latest} is past the budget; raise it")
+    return drive(started(settings, problem, budget), budget, watch, settings)

@@ -34,13 +34,13 @@ def checked_stack(
     return stack
 
 
-def chunk_size(
-    geometry: Geometry, dtype: np.dtype[Any], slices: int, in_lanes: bool, cores: int
+def slices_together(
+    geometry: Geometry, dtype: np.dtype[Any], slices: int, settings: Settings, cores: int
 ) -> int:
-    """Full lanes where they pay, but not at the price of idle cores."""
+    """How many slices to solve at once: as many as fill the lanes, unless cores would idle."""
     fits = LANES * dtype.itemsize * np.prod(geometry.image_shape) <= _LARGEST_IN_LANES
     size = min(LANES, -(-slices // cores))
-    return size if in_lanes and fits and size >= FEWEST_IN_LANES else 1
+    return size if settings.in_lanes and fits and size >= FEWEST_IN_LANES else 1
 
 
 def by_slice(geometry: Geometry, stack: Array, settings: Settings) -> dict[str, Any]:

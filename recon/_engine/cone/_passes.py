@@ -275,7 +275,7 @@ def list_entries(
     places: Array,
     values: Array,
 ) -> int:
-    """One view's matrix, from voxels in ravelled (z, y, x) to (bin, row). Reoptics the number of
+    """One view's matrix, from voxels in ravelled (z, y, x) to (bin, row). Returns the number of
     its entries, which are written only as far as there is room."""
     (slices, height, width), count = shape, 0
     for row in range(0, height, SIDE):

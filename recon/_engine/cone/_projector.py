@@ -7,7 +7,7 @@ from scipy import sparse
 
 from recon._core import Array, checkpoint, on_threads, streamed
 from recon._engine._lanes import LANES
-from recon._engine._layout import aligned_zeros
+from recon._engine._layout import aligned_zeros, whole_packs
 from recon._engine.cone._passes import (
     AFTER,
     BEFORE,
@@ -32,7 +32,7 @@ class ConeProjector:
 
     def forward(self, volume: Array, optics: Array) -> Array:
         panel, dtype = self.panel, volume.dtype
-        line = _whole_packs(panel.rows + LANES)
+        line = whole_packs(panel.rows + LANES)
 
         def part(tiles: range) -> Array:
             views = aligned_zeros((len(optics) * panel.bins + 1, line), dtype)
@@ -60,7 +60,7 @@ class ConeProjector:
 
         def part(tiles: range) -> None:
             mixed = aligned_zeros(sums.shape[2:], dtype)
-            totals = aligned_zeros((SIDE**2 * _whole_packs(volume.shape[2] + 1 + LANES),), dtype)
+            totals = aligned_zeros((SIDE**2 * whole_packs(volume.shape[2] + 1 + LANES),), dtype)
             for first, last in _calls(tiles, volume):
                 buffers = _footprints(), mixed, totals
                 backproject_tiles(panel, optics, lines.ravel(), first, last, *buffers, volume)
@@ -77,13 +77,9 @@ class ConeProjector:
         return sparse.csr_array((values, tuple(places)), size)
 
 
-def _whole_packs(count: int) -> int:
-    return -(-count // LANES) * LANES
-
-
 def _padded(count: int) -> int:
     """The room for the running sums of so many values."""
-    return _whole_packs(BEFORE + count + 1 + AFTER)
+    return whole_packs(BEFORE + count + 1 + AFTER)
 
 
 def _footprints() -> Array:

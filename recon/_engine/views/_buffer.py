@@ -10,7 +10,7 @@ from numpy.typing import DTypeLike
 
 from recon._core import Array, helper
 from recon._engine._lanes import LANES, TILE, copy_tile, turn_tile
-from recon._engine._layout import aligned_zeros
+from recon._engine._layout import aligned_zeros, whole_packs
 
 MARGIN = 2  # rows of zeros above and below, for stencils
 _FEWEST_PIXELS_TO_SPLIT = 180**2  # an image with fewer pixels is not worth a second thread
@@ -29,10 +29,6 @@ class PaddedLayout(NamedTuple):
     height: int  # of each strip but the last
     turned_pitch: int
     turned_size: int  # of each strip
-
-
-def whole_packs(count: int) -> int:
-    return -(-count // LANES) * LANES
 
 
 def padded_layout(shape: tuple[int, ...], *, shared: bool = True) -> PaddedLayout:

@@ -8,15 +8,8 @@ import numpy as np
 
 from recon._core import Array, checkpoint, helper, kernel, kernel_ready, on_threads, streamed
 from recon._engine._lanes import load, store
-from recon._engine._layout import aligned_zeros
-from recon._engine.views._buffer import (
-    PaddedLayout,
-    image_in,
-    new_buffer,
-    new_turned,
-    turn_strip,
-    whole_packs,
-)
+from recon._engine._layout import aligned_zeros, whole_packs
+from recon._engine.views._buffer import PaddedLayout, image_in, new_buffer, new_turned, turn_strip
 from recon._engine.views._comb import Beam, crossings
 from recon._engine.views._parallel_region import Worker, barrier
 from recon._engine.views._passes import backproject_strip, project_strip, smear_strip
@@ -120,7 +113,8 @@ class Projector:
     def __init__(
         self, beam: Beam, padded: PaddedLayout, dtype: np.dtype[Any], *, smears: bool = False
     ) -> None:
-        self.beam, self.padded, self.dtype, self._smears = beam, padded, dtype, smears
+        self.beam, self.padded, self.dtype = beam, padded, dtype
+        self._backproject = _backproject_by_pixels if smears else _backproject
         self.table = crossings(
             beam._replace(linear=True) if smears else beam, padded, dtype, float(smears)
         )
@@ -135,9 +129,7 @@ class Projector:
     def compile(self) -> None:
         """Compile the kernels of `backward`, so that it can be timed."""
         empty = np.zeros((0, 0), self.dtype)
-        (_backproject_by_pixels if self._smears else _backproject)(
-            self.table, 0, np.arange(0), empty.ravel(), self.workspace(), empty
-        )
+        self._backproject(self.table, 0, np.arange(0), empty.ravel(), self.workspace(), empty)
         _transpose(self.padded._replace(columns=0), 0, empty.ravel(), empty.ravel(), False)
 
     def shared(self) -> SharedBuffers:
@@ -167,13 +159,10 @@ class Projector:
             new_buffer(self.padded, self.dtype),
             new_turned(self.padded, self.dtype),
         )
-        given, view_kernel = (
-            kernel_ready(data, self.dtype),
-            _backproject_by_pixels if self._smears else _backproject,
-        )
+        given = kernel_ready(data, self.dtype)
 
         def part(strip: int) -> None:
-            self._each_view(view_kernel, strip, views, buffer, transposed, given)
+            self._each_view(self._backproject, strip, views, buffer, transposed, given)
             _transpose(self.padded, strip, buffer, transposed, True)
 
         on_threads(part, range(self.padded.strips))

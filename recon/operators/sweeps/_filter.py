@@ -6,7 +6,7 @@ others, "Distributed optimization and statistical learning via the alternating d
 multipliers", 2011) on that model. At rest the model drops out, so the minimiser is the true one.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -100,18 +100,18 @@ class FilterSweeper(Sweeper):
     def __init__(
         self,
         operator: LinearMap,
-        spacing: Sequence[float],
         start: Start,
         normal: NormalFilter,
         inverse: Callable[[Array], Array],
     ) -> None:
-        iterate = PlaneIterate(start.image, start.bounds, axis_factors(spacing), start.shared)
+        factors = axis_factors(operator.spacing)
+        iterate = PlaneIterate(start.image, start.bounds, factors, start.shared)
         super().__init__(operator, iterate, start._replace(targets=start.targets.copy()))
         self._data, self._normal, self._inverse = start.targets, normal, inverse
         self._about = start.about
 
     def set_rule(self, rule: StepRule) -> None:
-        self._rule = rule
+        super().set_rule(rule)
         self._weights = (rule.weights * rule.is_used / rule.heaviest).astype(rule.dtype)
         mean = float(self._weights.sum(dtype=float)) / len(self.operator.nonempty)
         self._unit = self._normal.unit * mean

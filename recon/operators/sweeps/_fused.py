@@ -1,7 +1,7 @@
 """The fast sweeps for images: one kernel takes the steps of the rays and those of the prior."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -55,10 +55,9 @@ class _FusedSweeper(Sweeper):
     _blocks: int
     _blocks_a_call: int
 
-    def __init__(
-        self, operator: LinearMap, spacing: Sequence[float], start: Start, subrays: int
-    ) -> None:
-        iterate = PlaneIterate(start.image, start.bounds, axis_factors(spacing), start.shared)
+    def __init__(self, operator: LinearMap, start: Start, subrays: int) -> None:
+        factors = axis_factors(operator.spacing)
+        iterate = PlaneIterate(start.image, start.bounds, factors, start.shared)
         super().__init__(operator, iterate, start)
         self._subrays, self._sizes = subrays, (start.targets[:0],) * 2
         self._no_prior = PlaneStep(iterate.padded, iterate.buffers, PriorNumbers())
@@ -125,13 +124,12 @@ class RaySweeper(_FusedSweeper):
     def __init__(
         self,
         operator: LinearMap,
-        spacing: Sequence[float],
         start: Start,
         subrays: int,
         rows: Rows,
         view: Callable[[Array], Array],
     ) -> None:
-        super().__init__(operator, spacing, start._replace(shared=False), subrays)
+        super().__init__(operator, start._replace(shared=False), subrays)
         self._norms = operator.norms if subrays == 1 else operator.rough_norms
         self._used = np.flatnonzero(start.is_used).astype(np.uint32)
         tiled, used = operator.layout.zeros(operator.dtype), len(self._used)
@@ -163,7 +161,7 @@ class RaySweeper(_FusedSweeper):
             Duals(self.targets, *self._sizes),
         )
         rays = *self._source, duals, some, self._size, np.zeros(2 * self._subrays, np.int64)
-        parallel_region(partial(_take_rays, *rays, step.padded, step.buffers, step.numbers), 1)
+        parallel_region(partial(_take_rays, *rays, *step.arguments), 1)
 
 
 @kernel
@@ -225,12 +223,11 @@ class ViewSweeper(_FusedSweeper):
     def __init__(
         self,
         operator: LinearMap,
-        spacing: Sequence[float],
         start: Start,
         subrays: int,
         projector: Callable[[PaddedLayout], Projector],
     ) -> None:
-        super().__init__(operator, spacing, start, subrays)
+        super().__init__(operator, start, subrays)
         self._projector = projector(self.iterate.padded)
         self._used = np.flatnonzero(start.is_used.reshape(operator.data_shape).any(axis=1))
         self._shared, self._spare = self._projector.shared(), start.targets.copy()

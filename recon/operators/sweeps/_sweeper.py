@@ -9,7 +9,7 @@ become consistent, and the steps die away instead of jittering with the noise.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, NamedTuple
@@ -88,8 +88,8 @@ class Sweeper(ABC):
         self.operator, self.iterate, self.targets = operator, iterate, start.targets
         self._rng, self._is_used = np.random.default_rng(start.seed), start.is_used
 
-    @abstractmethod
-    def set_rule(self, rule: StepRule) -> None: ...
+    def set_rule(self, rule: StepRule) -> None:
+        self._rule = rule
 
     @abstractmethod
     def sweep(self, prior: Prior, centre_step: float, oriented_by: Array) -> None:
@@ -116,13 +116,10 @@ class SubsetSweeper(Sweeper):
     Step sizes are worked out for a subset at a time, since a volume leaves no room to store them.
     """
 
-    def __init__(self, operator: LinearMap, spacing: Sequence[float], start: Start) -> None:
-        iterate = new_iterate(start.image, axis_factors(spacing), start.bounds)
+    def __init__(self, operator: LinearMap, start: Start) -> None:
+        iterate = new_iterate(start.image, axis_factors(operator.spacing), start.bounds)
         super().__init__(operator, iterate, start)
         self._subsets, self._norm_factor = self._partition()
-
-    def set_rule(self, rule: StepRule) -> None:
-        self._rule = rule
 
     def sweep(self, prior: Prior, centre_step: float, oriented_by: Array) -> None:
         repeats = -(-FEWEST_PRIOR_STEPS // len(self._subsets))
@@ -183,11 +180,9 @@ class BlockSweeper(SubsetSweeper):
     detector's rows shortens the step there alone, and a block gains as much as its views in turn.
     """
 
-    def __init__(
-        self, operator: LinearMap, spacing: Sequence[float], start: Start, angles: Array
-    ) -> None:
+    def __init__(self, operator: LinearMap, start: Start, angles: Array) -> None:
         self._lines = angles % 180
-        super().__init__(operator, spacing, start)
+        super().__init__(operator, start)
 
     def _partition(self) -> tuple[list[Array], float]:
         views = np.flatnonzero(self._is_used.reshape(len(self._lines), -1).any(axis=1))

@@ -9,8 +9,8 @@ from recon._engine import Rows, add_row, dot, fetch
 from recon.operators import stored_operator
 from recon.solvers._driver import MethodSettings, Run
 from recon.solvers._order import Draws, row_stream
-from recon.solvers._problem import Problem
-from recon.solvers._settings import Relaxation, Relaxed, frozen, relaxation_schedule
+from recon.solvers._problem import Problem, plain_bounds
+from recon.solvers._settings import Relaxed, frozen, relaxation_schedule
 
 
 @kernel
@@ -38,11 +38,7 @@ class ColumnAction(Relaxed, MethodSettings):
     order: Any = None
 
     def start(self, problem: Problem, budget: int) -> Run:
-        relaxation = 0.25 if self.relaxation is None else self.relaxation
-        damping = positive(self.damping or 0, "damping", or_zero=True)
-        return _ColumnRun(
-            problem, relaxation, damping, "cyclic" if self.order is None else self.order
-        )
+        return _ColumnRun(problem, self)
 
 
 class _ColumnRun(Run):
@@ -51,33 +47,23 @@ class _ColumnRun(Run):
     A sweep passes through a given list of columns once, and otherwise draws as many as there are.
     """
 
-    def __init__(
-        self, problem: Problem, relaxation: Relaxation, damping: float, order: Any
-    ) -> None:
+    def __init__(self, problem: Problem, settings: ColumnAction) -> None:
         super().__init__(problem)
+        relaxation = 0.25 if settings.relaxation is None else settings.relaxation
+        damping = positive(settings.damping or 0, "damping", or_zero=True)
+        order = "cyclic" if settings.order is None else settings.order
         operator = problem.row_operator
         matrix = operator.ravelled_matrix()
         self._columns = columns = stored_operator(matrix.T, operator.dtype)
         self._draws = Draws(row_stream(columns, order, problem.seed, "column"))
         listed = columns.nonempty if isinstance(order, str) else np.asarray(order)
-        self._draws_a_sweep, self._gains = (
-            int(np.count_nonzero(columns.norms[listed])),
-            columns.inverse_norms,
-        )
-        if damping:
-            self._gains = (1 / (columns.norms + damping * columns.norms.max())).astype(
-                operator.dtype
-            )
+        self._draws_a_sweep = int(np.count_nonzero(columns.norms[listed]))
+        self._gains = columns.gains(damping)
         self._relaxation = relaxation_schedule(relaxation, 2)
         self.filled_in = {"relaxation": relaxation}
         self._x = problem.x0.astype(operator.dtype).ravel()
-        sides = problem.bounds or [
-            operator.layout.pack(s, operator.dtype) for s in (-np.inf, np.inf)
-        ]
-        self._box = (
-            operator.layout.unpack(sides[0]).ravel(),
-            operator.layout.unpack(sides[1]).ravel(),
-        )
+        lower, upper = (np.full(problem.x0.shape, s, operator.dtype) for s in plain_bounds(problem))
+        self._box = lower.ravel(), upper.ravel()
         self._residual = operator.residual(problem.start(), problem.data.ravel())
         self._pass(self._gains, self._draws.take(0))
 
@@ -93,8 +79,7 @@ class _ColumnRun(Run):
         self.steps += self.sweep
 
     def estimate(self) -> Array:
-        layout = self.problem.row_operator.layout
-        return layout.pack(self._x.reshape(layout.shape), self._x.dtype)
+        return self.problem.packed(self._x.reshape(self.problem.x0.shape))
 
     def residual(self) -> Array:
         return self._residual.copy()

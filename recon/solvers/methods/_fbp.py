@@ -29,5 +29,4 @@ class _DirectRun(Run):
         self.steps, self.ended = self.sweep, StopReason.DIRECT
 
     def estimate(self) -> Array:
-        operator = self.problem.operator
-        return self.problem.clip(operator.layout.pack(self._image, operator.dtype))
+        return self.problem.packed(self._image)

@@ -68,5 +68,4 @@ class _FistaRun(Run):
         self.steps += self.sweep
 
     def estimate(self) -> Array:
-        operator = self.problem.operator
-        return self.problem.clip(operator.layout.pack(self._iterate.x, operator.dtype))
+        return self.problem.packed(self._iterate.x)

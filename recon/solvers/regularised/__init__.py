@@ -1,7 +1,7 @@
 """The regularised image: its run, and the choice of its prior and strength."""
 
-from recon.solvers.regularised._check import Judge as Judge
 from recon.solvers.regularised._reconstruct import (
+    Judge as Judge,
     automatic_choices as automatic_choices,
     reconstruct as reconstruct,
     reconstruct_with as reconstruct_with,

@@ -141,7 +141,7 @@ class Misfit:
 
     @cached_property
     def white_noise(self) -> float:
-        """In a weighted datum; 0 where the data have no order that would show it."""
+        """The deviation of the noise in a weighted datum; 0 if the data form no views."""
         if not self.problem.operator.has_views:
             return 0.0
         data = (self.data * np.sqrt(self.weights)).reshape(self.problem.data.shape)
@@ -160,7 +160,7 @@ class Misfit:
 
     @property
     def noise_in_image(self) -> float:
-        """That in a pixel of A'W b, which is about the strength that it takes."""
+        """The noise in a pixel of A'W b. A prior needs about this strength to remove it."""
         return self.noise * math.sqrt(self.weighted_norms / self.problem.x0.size)
 
 

@@ -19,7 +19,7 @@ _MARGIN, _GROUP = max(DILATIONS), 5
 
 
 def features(plain: Array, weak: Array, strong: Array) -> Array:
-    """`(4, rows, columns)`, from an image and its likes under a weaker and a stronger prior."""
+    """`(4, rows, columns)`, from the images under the chosen, a weaker and a stronger prior."""
     down, across = np.diff(plain, axis=0, append=plain[-1:]), np.diff(plain, append=plain[:, -1:])
     return np.array([down, across, weak - plain, strong - plain], np.float32)
 

@@ -8,7 +8,7 @@ from scipy.ndimage import maximum_filter1d, uniform_filter
 from recon._core import Array, is_extreme, magnitude, norm, robust_deviation
 from recon.operators import FOLDS
 from recon.priors import Prior, TotalVariation
-from recon.selection import CLEAR_WIN, select
+from recon.selection import CLEAR_WIN, Selection
 from recon.solvers.regularised._misfit import Misfit
 from recon.solvers.regularised._run import Regularised
 
@@ -57,7 +57,7 @@ def without_outliers(misfit: Misfit) -> Misfit:
         predicted = _predicted(candidates[leaves_out].without(rays), prior)
         return np.asarray((np.abs(misfit.data - predicted.astype(float)) * roots)[rays])
 
-    return candidates[select(candidates, misfit.folds()[:_MOST_FOLDS], fit, margin=CLEAR_WIN)[0]]
+    return candidates[Selection(misfit.folds()[:_MOST_FOLDS], fit).best(candidates, CLEAR_WIN)]
 
 
 def _leaving_out(misfit: Misfit, rays: Array, stand_ins: Array) -> Misfit:

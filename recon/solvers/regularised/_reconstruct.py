@@ -22,14 +22,13 @@ from recon._core import (
     thread_limit,
 )
 from recon.geometry import Geometry, RotatingScan, changed, grid_shape, is_of_a_volume, is_stack
-from recon.operators import OnImage, Operator, stack_operator
+from recon.operators import OnImage, Operator, StackOperator, ViewMatrices
 from recon.priors import PRIORS, Prior
-from recon.solvers._driver import drive, watch_for
+from recon.solvers._driver import checked_observers, drive
 from recon.solvers._problem import Bounds, build_problem, checked_bounds
 from recon.solvers._result import Result
 from recon.solvers._settings import Callback, Observers
 from recon.solvers._stack import by_slice, checked_stack, run_stack
-from recon.solvers.regularised._check import Judge, is_automatic, verdict_on
 from recon.solvers.regularised._choice import FAR_BETTER, Chosen, automatic_priors, choose
 from recon.solvers.regularised._counts import about_a_rough_image, transmission
 from recon.solvers.regularised._misfit import Misfit, scale_of
@@ -37,7 +36,9 @@ from recon.solvers.regularised._outliers import without_outliers
 from recon.solvers.regularised._refine import VETO, refined
 from recon.solvers.regularised._run import FinalRun
 from recon.solvers.regularised._settings import MOST_SWEEPS, STRENGTH_FACTORS, RegularisedSettings
-from recon.verdict import CHECK_THE_SYSTEM, Verdict, limit_for
+from recon.verdict import CHECK_THE_SYSTEM, TUNED, Verdict, judged, limit_for
+
+Judge = Callable[[Verdict], None]
 
 
 @suggesting
@@ -210,7 +211,8 @@ def reconstruct_with(
     judge: Judge | None = None,
 ) -> Result:
     """`judge` is given the verdict on the image, unless its smoothing or budget was set by hand."""
-    observers, judge = observers or Observers(), judge if is_automatic(settings) else None
+    is_automatic = all(settings.get(name) == RegularisedSettings().get(name) for name in TUNED)
+    observers, judge = observers or Observers(), judge if is_automatic else None
     is_on_image = isinstance(source, Geometry | Operator)
     if is_on_image and settings.shape is not None:
         raise ValueError("a geometry knows its image; shape is for a matrix")
@@ -252,7 +254,7 @@ def _on_stack(
     settings = replace(settings, **automatic_choices(geometry, stack[sample], own))
     result = run_stack(partial(_run_chunk, geometry), geometry, stack, settings, 1, client)
     if judge:
-        judge(verdict_on(prepared(geometry, stack[sample], own), result.x[sample]))
+        judge(_verdict_on(prepared(geometry, stack[sample], own), result.x[sample]))
     keywords = result.settings | ({"refine": True} if settings.refine else {})
     return replace(result, seconds=time.perf_counter() - started, settings=keywords)
 
@@ -286,9 +288,10 @@ def _as_volume(
     if isinstance(bounds, tuple | list | np.ndarray) and len(bounds) == 2:
         bounds = for_all(bounds[0], "a bound", False), for_all(bounds[1], "a bound", False)
     x0, support = for_all(settings.x0, "x0"), for_all(settings.support, "support")
-    operator = stack_operator(
-        scan.to_engine(), lambda view: changed(scan, angles=[scan.angles[view]]).to_engine(), slices
+    views = ViewMatrices(
+        scan.to_engine(), lambda view: changed(scan, angles=[scan.angles[view]]).to_engine()
     )
+    operator = StackOperator(views, slices)
     return operator, replace(settings, weights=weights, bounds=bounds, x0=x0, support=support)
 
 
@@ -338,7 +341,7 @@ def _run(
         raise ValueError("refine was trained on parallel and fan scans with a prior; leave it out")
     misfit = prepared(source, data, settings)
     problem, started = misfit.problem, time.perf_counter()
-    watch = watch_for(problem, observers, None)
+    watch = checked_observers(problem, observers, settings)
     misfit, chosen = _choices(misfit, settings)
     settings = replace(settings, **chosen)
     prior, named = settings.fixed_prior(misfit.scale), settings.discretisation()
@@ -347,9 +350,9 @@ def _run(
     problem = replace(problem, data=misfit.problem.data)  # without its outliers
     run = FinalRun(problem, misfit, prior, named, tol=settings.tol, goes_on=bool(settings.refine))
     choosing = time.perf_counter() - started
-    result = drive(run, int(settings.sweeps) * run.sweep, watch, settings.keywords(), choosing)
+    result = drive(run, int(settings.sweeps) * run.sweep, watch, settings, choosing)
     if judge:
-        judge(verdict_on(*run.solved()))
+        judge(_verdict_on(*run.solved()))
     if not settings.refine:
         return result
     started, image = time.perf_counter(), refined(run, misfit, prior, named)
@@ -358,6 +361,18 @@ def _run(
         return replace(result, x=image)
     warnings.warn(VETO, stacklevel=2)
     return replace(result, settings={k: v for k, v in result.settings.items() if k != "refine"})
+
+
+def _verdict_on(misfit: Misfit, image: Array) -> Verdict:
+    """Only neighbouring views show the noise, so rows that form no views are not judged."""
+    operator = misfit.problem.operator
+    if not operator.has_views:
+        return Verdict()
+    fitted = operator.project(image)
+    data, weights = misfit.term.quadratic(misfit.data, misfit.weights, lambda: fitted)
+    used = weights * (operator.rough_norms > 0)
+    data, fitted, used = (each.reshape(operator.data_shape) for each in (data, fitted, used))
+    return judged(data, fitted, used, operator.view_order())
 
 
 def volume_bytes(voxels: int, rays: int, arrays: int = Prior.arrays) -> int:
@@ -376,7 +391,7 @@ def _choices(misfit: Misfit, settings: RegularisedSettings) -> tuple[Misfit, Map
         return sound, keywords
     if settings.likelihood == "transmission":  # no attenuation is negative
         return sound, {**keywords, "bounds": (0, None)}
-    if found is None and _shows_negative_values(misfit):  # a given strength has had no trial
+    if found is None and _shows_negative_values(misfit):  # a given strength skipped the trials
         trial = RegularisedSettings(robust=False)
         if _choices(misfit, trial)[1]["bounds"] is None:
             return sound.unbounded(), {**keywords, "bounds": None}
@@ -403,7 +418,7 @@ def _shows_negative_values(misfit: Misfit) -> bool:
 def _choices_within(
     misfit: Misfit, settings: RegularisedSettings
 ) -> tuple[Misfit, Mapping[str, Any], Chosen | None]:
-    """For the misfit's bounds as they are; also the trial's outcome, if there is one."""
+    """As `_choices`, but the bounds stay. It also returns the trials' outcome, if any ran."""
     operator, is_open = misfit.problem.operator, settings.leaves_prior_open
     misfit.require_range(is_scored=isinstance(settings.strength, str))
     misfit, named = misfit.on(operator.extended(misfit.problem.data)), settings.discretisation()

@@ -13,9 +13,9 @@ from recon.solvers.regularised._run import FinalRun
 VETO = "refining predicts held-out views worse, so the plain image is kept"
 _WEAKER, _STRONGER = 1 / 6, 3.0
 _SWEEPS, _SWEEPS_OF_THE_CHECK = 3, 8
-# Up to twice the share of the step that predicts best still predicts no worse than none of it.
+# The score is a parabola, so up to twice the best share of the step is no worse than no step.
 _OVERSHOOT, _LEAST_SHARE = 1.9, 0.25
-_MOST_SHARE = 0.75  # on objects unlike its training the net is too sure
+_MOST_SHARE = 0.75  # the net corrects too much on objects unlike those of its training
 
 
 def three_images(run: FinalRun, prior: Prior, scale: float) -> list[Array]:
@@ -44,12 +44,8 @@ def refined(run: FinalRun, misfit: Misfit, prior: Prior, named: Discretisation) 
         trial = FinalRun(quick.problem, quick.without(held), prior, named, tolerance_factor=2)
         trial.inner.settle(sweeps)
         predicted, image = trial.inner.predict(held), trial.image()
-        operator = quick.problem.operator
-        before, after = (
-            quick.problem.clip(operator.layout.pack(x, operator.dtype))
-            for x in (image, image + step_of(trial))
-        )
-        return predicted, operator.forward(after - before)[held]
+        before, after = map(quick.problem.packed, (image, image + step_of(trial)))
+        return predicted, quick.problem.operator.forward(after - before)[held]
 
     plain = problem.operator.layout.unpack(run.estimate())
     jobs: list[Callable[[], tuple[Array, ...]]] = [try_step, lambda: (step_of(run),)]
@@ -59,5 +55,4 @@ def refined(run: FinalRun, misfit: Misfit, prior: Prior, named: Discretisation) 
     best = (back - ahead) / (2 * (back + ahead - 2 * still) or 1)
     if (share := min(_MOST_SHARE, _OVERSHOOT * float(best))) < _LEAST_SHARE:
         return None
-    layout = problem.operator.layout
-    return layout.unpack(problem.clip(layout.pack(plain + share * step, problem.operator.dtype)))
+    return problem.operator.layout.unpack(problem.packed(plain + share * step))

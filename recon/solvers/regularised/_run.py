@@ -47,7 +47,7 @@ def _in_range(prior: Prior) -> Prior:
     return replace(prior, strength=strength, corner=prior.corner / excess)
 
 
-class Regularised(Run):
+class Regularised:
     """Works on x over the misfit's scale. `shared` cuts a large image into strips, for threads.
 
     `start` is an image that is already near the minimiser, which saves the first sweep. A trial
@@ -66,7 +66,7 @@ class Regularised(Run):
         about: Linearisation | None = None,
     ) -> None:
         problem, weights, scale = misfit.problem, misfit.weights, misfit.scale
-        super().__init__(problem)
+        self.problem = problem
         operator, dtype = problem.operator, problem.operator.dtype
         self._misfit, self._scale, self._tol = misfit, scale, tol
         self._given = self._data = misfit.data  # the second is that of the quadratic model
@@ -98,7 +98,8 @@ class Regularised(Run):
 
     def set_prior(self, prior: Prior) -> None:
         """Head for the minimiser with this prior, from wherever the run is."""
-        self._prior, self._sweeps, self._least_change, self.ended = prior, 0, math.inf, None
+        self._prior, self._sweeps, self._least_change = prior, 0, math.inf
+        self.ended: StopReason | None = None
         self._oriented_by: Array | None = None
         # A weak prior moves slowly what the rays do not see, unless mu is small too.
         is_convex = prior.convex_start() is prior
@@ -108,7 +109,14 @@ class Regularised(Run):
         share = min(1.0, max(for_prior, for_rays, self._least_weight))
         self._set_mu(self._full_mu * (1.0 if prior.has_fixed_weight else share))
 
-    def advance(self, until: int) -> None:
+    def settle(self, sweeps: int) -> None:
+        for _ in range(sweeps):
+            if self.ended:
+                return
+            checkpoint()
+            self._sweep()
+
+    def _sweep(self) -> None:
         prior, sweeper = _in_range(self._prior.rescaled(self._scale, self._mu)), self._sweeper
         centre = sweeper.iterate.centre
         if prior.convex_start() is not prior and self._sweeps >= _SWEEPS_BEFORE_LAG:
@@ -125,18 +133,7 @@ class Regularised(Run):
             self._has_started = True
             sweeper.restart()
             self._set_mu(self._mu)
-        self.steps += self.sweep
         self._end_sweep()
-
-    def settle(self, sweeps: int) -> None:
-        until = self.steps + sweeps * self.sweep
-        while self.steps < until and not self.ended:
-            checkpoint()
-            self.advance(until)
-
-    def estimate(self) -> Array:
-        operator = self.problem.operator
-        return operator.layout.pack(self.image(), operator.dtype)
 
     def image(self) -> Array:
         image = self._sweeper.iterate.centre * self._scale
@@ -174,7 +171,7 @@ class Regularised(Run):
             self._sweeper.set_rule(self._rule)
 
     def _residual_norm(self, *, weighted: bool) -> float:
-        """Over the scale. A target is about the prediction, so this costs no product."""
+        """Divided by the scale. The targets are close to the prediction, and stand in for it."""
         data, norms = self._data, []
         for first in range(0, len(data), _AT_ONCE):
             part = slice(first, first + _AT_ONCE)
@@ -213,7 +210,7 @@ class Regularised(Run):
         ):
             self._set_mu(self._mu / 2)
             self._least_change = math.inf
-        elif change > 3 * self._least_change + 1e-5:  # with the centre at rest, nothing diverges
+        elif change > 3 * self._least_change + 1e-5:  # it diverges, so slow the centre down
             self._centre_step, self._least_change = self._centre_step / 2, change
         elif self._sweeps > 2:
             self._least_change = min(change, self._least_change)
@@ -280,5 +277,4 @@ class FinalRun(Run):
         return self._back(self.solved()[1])
 
     def estimate(self) -> Array:
-        operator = self.problem.operator
-        return self.problem.clip(operator.layout.pack(self.image(), operator.dtype))
+        return self.problem.packed(self.image())

@@ -82,11 +82,11 @@ class RegularisedSettings(Settings):
 
     @property
     def leaves_prior_open(self) -> bool:
-        """Beside a number for the strength or the corner, "auto" is total variation."""
+        """If the strength or the corner is a number, "auto" means total variation."""
         return self.prior == "auto" and isinstance(self.strength, str) and self.corner is None
 
     def discretisation(self) -> Discretisation:
-        """Beside a number for the strength, the corner or the blur, "auto" is the plain grid."""
+        """If the strength, the corner or the blur is a number, "auto" means the plain grid."""
         is_chosen = isinstance(self.strength, str) and self.prior != "none"
         auto = (
             None

@@ -21,8 +21,8 @@ _SWEEPS, _SWEEPS_OF_A_DENOISER = (3, 40), (5, 10)  # the fewest and the most
 _FIRST_SWEEPS = 2  # more, for the first trial
 _MOST_OCTAVES = 10
 _LARGEST_SIDE_BY_SIDE = 1500**2  # pixels; beyond it, two searches at once take too much memory
-# The rest is for dense views. A trial that lowers the score to this share of that of its start has
-# gone too far for the gradient there, and is made again with the rays.
+# The constants below are for dense views. If a trial lowers the score of its start to this share,
+# the gradient at the start no longer holds, so the trial is repeated with the rays.
 _STALE = 0.6
 _DIFFERS = 0.05  # of the score; a model whose prediction differs by less is not tried
 # A prior that is not convex turns noise into threads over more steps than a trial takes, so its own
@@ -81,7 +81,7 @@ class Trials:
     def _on_a_filter(
         self, misfit: Misfit, model: RayModel, starts: Sequence[Array], guesses: Sequence[Prior]
     ) -> tuple[list[Candidate], float]:
-        """Also the score of the image at which the gradient was taken."""
+        """The ranked candidates, and the score of the image at which the gradient was taken."""
         held, operator = self._folds[0], misfit.problem.operator
         rest = misfit.without(held)
 
@@ -158,7 +158,7 @@ def _best_strength(
     def fit(octave: int, fold: tuple[Regularised, Array]) -> Array:
         run, rays = fold
         run.set_prior(at(octave))
-        run.settle(sweeps if run.steps else at_first)
+        run.settle(sweeps if octave else at_first)  # the descent begins at the octave 0
         images.setdefault(octave, []).append(image := run.image())
         noises[octave] = run.fitted_noise()
         return scored.losses(rays, operator.predict(model.seen_as(image), rays))

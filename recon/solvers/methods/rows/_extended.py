@@ -66,15 +66,13 @@ class ExtendedKaczmarz(Iterative, MethodSettings):
     relaxation: Relaxation | None = None
 
     def start(self, problem: Problem, budget: int) -> Run:
-        return _ExtendedRun(problem, stop=self.stop, relaxation=self.relaxation)
+        return _ExtendedRun(problem, self.stop, self.relaxation)
 
 
 class _ExtendedRun(Run):
     """Rays cannot be traced by columns, so a geometry's matrix is stored."""
 
-    def __init__(
-        self, problem: Problem, *, stop: Any, relaxation: Relaxation | None = None
-    ) -> None:
+    def __init__(self, problem: Problem, stop: Any, relaxation: Relaxation | None) -> None:
         super().__init__(problem)
         operator, matrix = problem.row_operator, problem.row_operator.matrix()
         (count, size), dtype = matrix.shape, operator.dtype

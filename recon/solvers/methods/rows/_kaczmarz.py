@@ -1,16 +1,21 @@
 """Kaczmarz's method, x += w (b_i - a_i.x) / |a_i|^2 a_i, in four orders of the rows."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
 from recon._core import positive
 from recon.solvers._driver import MethodSettings, Run
-from recon.solvers._order import row_stream
 from recon.solvers._problem import Problem
 from recon.solvers._settings import ByRows, frozen
-from recon.solvers.methods.rows._row_action import Restarts, RowAction
+from recon.solvers.methods.rows._row_action import Restarts, RowAction, Scheme
 from recon.solvers.methods.rows._variants import VariantRun
+
+
+def _projections(settings: ByRows, order: Any) -> Scheme:
+    """A restart of one step that gives its start no weight is a plain step."""
+    relaxation, stop = settings.relaxation, settings.stop
+    return Scheme(order, Restarts(2), relaxation, stop, reflection_factor=1.0, start_weight=0.0)
 
 
 @frozen
@@ -22,20 +27,8 @@ class _Damped(ByRows, MethodSettings):
         return self.stop is None
 
     def _in_order(self, problem: Problem, order: Any) -> Run:
-        operator, gains = problem.row_operator, None
-        if self.damping is not None and positive(self.damping, "damping", or_zero=True):
-            denominators = operator.norms + self.damping * operator.norms.max()
-            gains = (1 / denominators).astype(operator.dtype)
-        return RowAction(
-            problem,
-            row_stream(operator, order, problem.seed),
-            Restarts(2),
-            reflection_factor=1.0,
-            start_weight=0.0,
-            relaxation=self.relaxation,
-            stop=self.stop,
-            gains=gains,
-        )
+        damping = 0.0 if self.damping is None else positive(self.damping, "damping", or_zero=True)
+        return RowAction(problem, _projections(self, order), damping)
 
 
 @frozen
@@ -43,11 +36,12 @@ class Kaczmarz(_Damped):
     """The rows in order."""
 
     name, label = "kaczmarz", "Kaczmarz"
+    usual_order: ClassVar[str] = "cyclic"
 
     order: Any = None
 
     def start(self, problem: Problem, budget: int) -> Run:
-        return self._in_order(problem, "cyclic" if self.order is None else self.order)
+        return self._in_order(problem, self.usual_order if self.order is None else self.order)
 
 
 class SymmetricKaczmarz(_Damped):
@@ -63,10 +57,7 @@ class SymmetricKaczmarz(_Damped):
 class RandomKaczmarz(Kaczmarz):
     """Rows drawn by their squared norms (Strohmer and Vershynin, 2009)."""
 
-    name, label = "randkaczmarz", "Random Kaczmarz"
-
-    def start(self, problem: Problem, budget: int) -> Run:
-        return self._in_order(problem, "weighted" if self.order is None else self.order)
+    name, label, usual_order = "randkaczmarz", "Random Kaczmarz", "weighted"
 
 
 class GreedyKaczmarz(ByRows, MethodSettings):
@@ -75,13 +66,4 @@ class GreedyKaczmarz(ByRows, MethodSettings):
     name, label = "greedykaczmarz", "Greedy Kaczmarz"
 
     def start(self, problem: Problem, budget: int) -> Run:
-        return VariantRun(
-            problem,
-            "greedy",
-            Restarts(2),
-            reflection_factor=1.0,
-            start_weight=0.0,
-            relaxation=self.relaxation,
-            stop=self.stop,
-            budget=budget,
-        )
+        return VariantRun(problem, _projections(self, "greedy"), budget)

@@ -1,7 +1,8 @@
 """Runs of the row kernel, shared by RS, RRS and the Kaczmarz methods."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from itertools import count, cycle
 from typing import Any
 
@@ -11,10 +12,11 @@ from recon._core import Array, integer, kernel_ready, real_array
 from recon._engine import aligned_zeros
 from recon.operators import RowOperator
 from recon.solvers._driver import Run, packed_target
-from recon.solvers._order import Draws
+from recon.solvers._order import Draws, row_stream
 from recon.solvers._problem import Problem
 from recon.solvers._result import StopReason
 from recon.solvers._settings import Relaxation, relaxation_schedule
+from recon.solvers._stopping import StoppingRule
 from recon.solvers.methods.rows._row_kernel import (
     AVERAGED,
     FIRST_SLOT,
@@ -70,6 +72,40 @@ class Restarts:
         return weights
 
 
+@dataclass(frozen=True)
+class Scheme:
+    """Steps of `reflection_factor` times the distance to a hyperplane, averaged at each restart.
+
+    The defaults are those of RRS. Only a `VariantRun` takes the circumcenter and momentum.
+    """
+
+    order: Any
+    restarts: Restarts
+    relaxation: Relaxation | None
+    stop: StoppingRule | None = None
+    reflection_factor: float = 2.0
+    relaxation_limit: float = 2.0
+    start_weight: float = 1.0
+    point_weights: Array = field(default_factory=lambda: np.empty(0))
+    open_weight: float = 0.0  # is added to that of the last point of a restart that is cut short
+    tail_from: int | None = None
+    circumcenter: bool = False
+    momentum: float = 0.0
+
+    def step_factor(self, sweep: int) -> float:
+        schedule = relaxation_schedule(self.relaxation, self.relaxation_limit)
+        return self.reflection_factor * schedule(sweep)
+
+    def rule(self, problem: Problem, gains: Array, view: Callable[[Array], Array]) -> Rule:
+        """`view` gives the packed bounds the shape in which the kernel clips x."""
+        dtype, weights = problem.operator.dtype, self.point_weights
+        lower, upper = map(view, problem.bounds or (np.empty(0, dtype),) * 2)
+        data = kernel_ready(problem.data.reshape(-1, *problem.lanes), dtype)
+        start_weight = float(weights[0]) if len(weights) else self.start_weight
+        target = packed_target(problem, self.stop)
+        return Rule(data, gains, start_weight, weights, self.momentum, lower, upper, *target)
+
+
 def _new_state(operator: RowOperator, x: Array, slots: int, spills: bool) -> State:
     """The kernel's state around the packed `x`, which it will change in place."""
     view = np.asarray if x.shape[1:] else operator.view  # lanes are packs already
@@ -87,38 +123,11 @@ def _new_state(operator: RowOperator, x: Array, slots: int, spills: bool) -> Sta
 
 
 class RowAction(Run):
-    """Steps of `reflection_factor` times the distance to a hyperplane, averaged at each restart.
-
-    `open_weight` is added to the weight of the last point of a restart that is cut short.
-    """
-
-    def __init__(
-        self,
-        problem: Problem,
-        blocks: Iterator[Array],
-        restarts: Restarts,
-        *,
-        reflection_factor: float,
-        start_weight: float,
-        relaxation: Relaxation | None,
-        relaxation_limit: float = 2.0,
-        stop: Any = None,
-        gains: Array | None = None,
-        point_weights: Array | None = None,
-        tail_from: int | None = None,
-        open_weight: float = 0.0,
-    ) -> None:
+    def __init__(self, problem: Problem, scheme: Scheme, damping: float = 0.0) -> None:
         super().__init__(problem)
-        operator, lanes = problem.row_operator, problem.lanes
-        self._draws, self._open_weight = Draws(blocks), open_weight
-        self._restarts, self._reflection_factor, self._tail_from = (
-            restarts,
-            reflection_factor,
-            tail_from,
-        )
-        self._relaxation = relaxation_schedule(relaxation, relaxation_limit)
-        self._scheduled = callable(relaxation)
-        self._x = problem.start()
+        operator, lanes, restarts = problem.row_operator, problem.lanes, scheme.restarts
+        self._scheme, self._x = scheme, problem.start()
+        self._draws = Draws(row_stream(operator, scheme.order, problem.seed))
 
         # Holding more entries than the image has would cost more than one pass over it.
         most_slots = max(64, operator.layout.size // operator.row_length)
@@ -127,39 +136,28 @@ class RowAction(Run):
         self._rows = operator.rows(slots + 2, stack=bool(lanes))
         self._state = _new_state(operator, self._x, slots, spills)
 
-        nothing, view = np.empty(0, operator.dtype), np.asarray if lanes else operator.view
-        lower, upper = problem.bounds or (nothing, nothing)
-        truth, threshold = packed_target(problem, stop)
-        self._rule = Rule(
-            data=kernel_ready(problem.data.reshape(-1, *lanes), operator.dtype),
-            gains=operator.inverse_norms if gains is None else gains,
-            start_weight=start_weight if point_weights is None else float(point_weights[0]),
-            point_weights=np.empty(0) if point_weights is None else point_weights,
-            lower=view(lower),
-            upper=view(upper),
-            truth=truth,
-            threshold=float(threshold),
-        )
+        view = np.asarray if lanes else operator.view
+        self._rule = scheme.rule(problem, operator.gains(damping), view)
         take_steps(
             self._rows, self._rule, self._state, self._draws.peek(0), np.ones(1, np.int64), 1.0
         )
 
     def advance(self, until: int) -> None:
-        state = self._state
+        state, scheme = self._state, self._scheme
         count = min(
             until - self.steps, self.problem.row_operator.steps_a_call // self._x[0].size or 1
         )
-        if self._scheduled:
+        if callable(scheme.relaxation):
             count = min(count, self.sweep - self.steps % self.sweep)
-        if self._tail_from is not None and self.steps < self._tail_from:
-            count = min(count, self._tail_from - self.steps)
-        elif self._tail_from is not None and not len(state.tail_sum):
+        if scheme.tail_from is not None and self.steps < scheme.tail_from:
+            count = min(count, scheme.tail_from - self.steps)
+        elif scheme.tail_from is not None and not len(state.tail_sum):
             sums, stamps = aligned_zeros(state.x.shape, state.x.dtype), np.zeros(len(state.x), int)
             state = self._state = state._replace(tail_sum=sums, tail_stamps=stamps)
         order = self._draws.take(count)
         finished, taken = int(state.counters[RESTARTS]), int(state.counters[TAKEN])
-        lengths = self._restarts.lengths(finished, taken + len(order))
-        relaxation = self._reflection_factor * self._relaxation(self.steps // self.sweep + 1)
+        lengths = scheme.restarts.lengths(finished, taken + len(order))
+        relaxation = scheme.step_factor(self.steps // self.sweep + 1)
         done = take_steps(self._rows, self._rule, state, order, lengths, relaxation)
         self.steps += abs(done)
         if done < 0:
@@ -173,5 +171,5 @@ class RowAction(Run):
             viewed += state.tail_sum
             x /= averaged
         elif state.counters[TAKEN]:
-            mean_so_far(self._rows, state, self._open_weight, viewed)
+            mean_so_far(self._rows, state, self._scheme.open_weight, viewed)
         return self.problem.clip(x)

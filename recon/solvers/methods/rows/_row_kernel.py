@@ -37,6 +37,7 @@ class Rule(NamedTuple):
     gains: Array  # a step is gains[i] * relaxation * (data[i] - a_i.x) * a_i
     start_weight: float  # of a restart's first point; the others weigh 1
     point_weights: Array  # or these, the first point's among them
+    momentum: float  # only the loop of the variants reads it
     lower: Array
     upper: Array
     truth: Array  # flat, like `flat_x` of the state

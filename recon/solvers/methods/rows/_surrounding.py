@@ -20,18 +20,16 @@ equations", arXiv 2205.01388.
 """
 
 import math
-from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from recon._core import choice, integer, number, positive, require_memory
 from recon.solvers._driver import MethodSettings, Run
-from recon.solvers._order import is_greedy, row_stream
+from recon.solvers._order import is_greedy
 from recon.solvers._problem import Problem
 from recon.solvers._settings import ByRows, RestartLength, frozen
-from recon.solvers.methods.rows._row_action import Restarts, RowAction
+from recon.solvers.methods.rows._row_action import Restarts, RowAction, Scheme
 from recon.solvers.methods.rows._variant_kernel import ADAPTIVE
 from recon.solvers.methods.rows._variants import VariantRun
 
@@ -46,10 +44,6 @@ class _Reflecting(ByRows, MethodSettings):
     def in_lanes(self) -> bool:
         return self.stop is None and not is_greedy(self.order)
 
-    def _plain(self, problem: Problem) -> Callable[..., Run]:
-        rows = row_stream(problem.row_operator, self.order, problem.seed)
-        return partial(RowAction, problem, rows)
-
 
 class Rs(_Reflecting):
     """The mean of all reflected points, without the start."""
@@ -57,15 +51,11 @@ class Rs(_Reflecting):
     name, label = "rs", "RS"
 
     def start(self, problem: Problem, budget: int) -> Run:
-        greedy = is_greedy(self.order)
-        kind = partial(VariantRun, problem, self.order) if greedy else self._plain(problem)
-        return kind(
-            Restarts(_NEVER),
-            reflection_factor=2.0,
-            start_weight=0.0,
-            relaxation=self.relaxation,
-            relaxation_limit=math.nextafter(1, 2),  # longer steps would grow without a restart
+        limit = math.nextafter(1, 2)  # longer steps would grow without a restart
+        scheme = Scheme(
+            self.order, Restarts(_NEVER), self.relaxation, relaxation_limit=limit, start_weight=0.0
         )
+        return (VariantRun if is_greedy(self.order) else RowAction)(problem, scheme)
 
 
 @frozen
@@ -84,7 +74,8 @@ class Rrs(_Reflecting):
         return super().in_lanes and not isinstance(self.point_weights, str) and not self.momentum
 
     def start(self, problem: Problem, budget: int) -> Run:
-        restarts, momentum, weights = Restarts(self.q), _checked_momentum(self.momentum), None
+        restarts, momentum = Restarts(self.q), _checked_momentum(self.momentum)
+        weights = np.empty(0)
         if circumcenter := isinstance(self.point_weights, str):
             choice(self.point_weights, ["circumcenter"], "point_weights (if not numbers)")
             if momentum == ADAPTIVE:
@@ -93,20 +84,18 @@ class Rrs(_Reflecting):
                 )
         elif self.point_weights is not None:
             weights = restarts.checked_weights(self.point_weights)
-        if is_greedy(self.order) or circumcenter or momentum:
-            variant = {"circumcenter": circumcenter, "momentum": momentum, "budget": budget}
-            kind: Callable[..., Run] = partial(VariantRun, problem, self.order, **variant)  # type: ignore[arg-type]
-        else:
-            kind = self._plain(problem)
-        run = kind(
+        scheme = Scheme(
+            self.order,
             restarts,
-            reflection_factor=2.0,
-            start_weight=1.0,
-            relaxation=self.relaxation,
-            stop=self.stop,
+            self.relaxation,
+            self.stop,
             point_weights=weights,
             tail_from=self._tail_from(budget),
+            circumcenter=circumcenter,
+            momentum=momentum,
         )
+        is_variant = is_greedy(self.order) or circumcenter or momentum
+        run = VariantRun(problem, scheme, budget) if is_variant else RowAction(problem, scheme)
         run.filled_in = {"q": restarts.fixed or self.q}
         return run
 
@@ -138,19 +127,18 @@ class DouglasRachford(_Reflecting):
         require_memory(8 * q, f"a restart of {q} points", "use a smaller q")
         weights = np.zeros(q)
         weights[[0, -1]] = 0.5
-        if momentum := _checked_momentum(self.momentum):
-            variant = partial(VariantRun, momentum=momentum, budget=budget)
-            kind: Callable[..., Run] = partial(variant, problem, self.order)
-        else:
-            kind = partial(self._plain(problem), open_weight=0.5)
-        return kind(
+        scheme = Scheme(
+            self.order,
             Restarts(q),
-            reflection_factor=2.0,
-            start_weight=0.5,
-            relaxation=self.relaxation,
-            stop=self.stop,
+            self.relaxation,
+            self.stop,
             point_weights=weights,
+            open_weight=0.5,
+            momentum=_checked_momentum(self.momentum),
         )
+        if scheme.momentum:
+            return VariantRun(problem, scheme, budget)
+        return RowAction(problem, scheme)
 
 
 def _checked_momentum(given: float | str | None) -> float:

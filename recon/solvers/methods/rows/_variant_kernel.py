@@ -32,6 +32,7 @@ from recon._engine import (
     store,
     total,
 )
+from recon.solvers.methods.rows._row_kernel import Rule
 
 # The entries of VariantState.counters.
 STEPS_TAKEN, RESTARTS_MADE, IN_TAIL, HELD_ROWS, SPILLS = range(5)
@@ -40,20 +41,6 @@ ADAPTIVE = -1.0  # as the momentum
 # Of the squares of a restart's steps. A move with less than this across the last one is rounding.
 _PARALLEL = 1e-6
 _DEPENDENT = 1e-10  # of a row's squared norm: less than this outside the others' span is rounding
-
-
-class VariantRule(NamedTuple):
-    """What a run does. An empty array switches its feature off."""
-
-    data: Array
-    gains: Array
-    start_weight: float
-    point_weights: Array
-    momentum: float
-    lower: Array
-    upper: Array
-    truth: Array
-    threshold: float
 
 
 class VariantState(NamedTuple):
@@ -227,9 +214,7 @@ def _to_nearest(state: VariantState) -> bool:
 
 
 @helper
-def _restart(
-    rows: Rows, columns: Any, variant: VariantRule, state: VariantState, greedy: Any
-) -> None:
+def _restart(rows: Rows, columns: Any, variant: Rule, state: VariantState, greedy: Any) -> None:
     x, momentum = state.x, like(state.x, variant.momentum)
     _to_mean(rows, state, x, state.x_view)
     beyond_mean = len(state.held) > 0 or momentum != 0 or len(variant.lower) > 0
@@ -275,7 +260,7 @@ def _restart(
 def take_variant_steps(
     rows: Rows,
     columns: Any,
-    variant: VariantRule,
+    variant: Rule,
     state: VariantState,
     greedy: Any,
     draws: Array,

@@ -2,20 +2,18 @@
 
 import itertools
 import warnings
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from recon._core import Array, kernel_ready, norm, require_memory
+from recon._core import Array, norm, require_memory
 from recon._engine import LANES, Rows, aligned_zeros
 from recon.operators import RowOperator, stored_operator
-from recon.solvers._driver import Diverged, Run, packed_target
+from recon.solvers._driver import Diverged, Run
 from recon.solvers._order import Draws, is_greedy, row_stream
 from recon.solvers._problem import Problem
 from recon.solvers._result import StopReason
-from recon.solvers._settings import Relaxation, relaxation_schedule
-from recon.solvers.methods.rows._row_action import Restarts
+from recon.solvers.methods.rows._row_action import Scheme
 from recon.solvers.methods.rows._variant_kernel import (
     ADAPTIVE,
     GREEDY_CHUNK,
@@ -24,7 +22,6 @@ from recon.solvers.methods.rows._variant_kernel import (
     SPILLS,
     STEPS_TAKEN,
     GreedyState,
-    VariantRule,
     VariantState,
     take_variant_steps,
     variant_mean_so_far,
@@ -42,45 +39,24 @@ _GROWTH = 1e12  # x has diverged at this multiple of the size that the data sugg
 class VariantRun(Run):
     """As `RowAction`, with greedy rows, momentum, or the circumcenter in place of a mean."""
 
-    def __init__(
-        self,
-        problem: Problem,
-        order: Any,
-        restarts: Restarts,
-        *,
-        reflection_factor: float,
-        start_weight: float,
-        relaxation: Relaxation | None,
-        relaxation_limit: float = 2.0,
-        stop: Any = None,
-        point_weights: Array | None = None,
-        circumcenter: bool = False,
-        momentum: float = 0.0,
-        tail_from: int | None = None,
-        budget: int = 0,
-    ) -> None:
+    def __init__(self, problem: Problem, scheme: Scheme, budget: int = 0) -> None:
         super().__init__(problem)
         operator, gains = problem.row_operator, problem.row_operator.inverse_norms
-        self._restarts, self._reflection_factor, self._tail_from = (
-            restarts,
-            reflection_factor,
-            tail_from,
-        )
-        self._relaxation = relaxation_schedule(relaxation, relaxation_limit)
+        self._scheme, longest = scheme, scheme.restarts.longest
         self._columns: Rows | None = None
         self._greedy: GreedyState | None = None
         self._matrix = None
-        if is_greedy(order):
+        if is_greedy(scheme.order):
             operator, gains = self._prepare_greedy(
-                whole=stop is None and operator.count <= _GRAM_ROWS_A_STEP * budget
+                whole=scheme.stop is None and operator.count <= _GRAM_ROWS_A_STEP * budget
             )
             rng = np.random.default_rng(problem.seed)
             self._draws = Draws(rng.random(_DRAWS) for _ in itertools.count())
         else:
-            self._draws = Draws(row_stream(operator, order, problem.seed))
+            self._draws = Draws(row_stream(operator, scheme.order, problem.seed))
         self._operator, self._rows = operator, operator.rows(2)
         x, spill = problem.start(), problem.row_operator.layout.zeros(operator.dtype)
-        held = min(restarts.longest - 1, problem.x0.size, operator.count) if circumcenter else 0
+        held = min(longest - 1, problem.x0.size, operator.count) if scheme.circumcenter else 0
         require_memory(8 * held**2, f"the circumcenter of {held} points", "use a smaller q")
         counters, nothing = np.zeros(SPILLS + 1, np.int64), x[:0]
         factor = np.zeros(held, np.int64), np.zeros((held + 1, held)), np.zeros(held)
@@ -97,31 +73,21 @@ class VariantRun(Run):
             np.zeros(3),
             *factor,
         )
-        weights = np.empty(0) if point_weights is None else point_weights
-        data = kernel_ready(problem.data.ravel(), operator.dtype)
-        start_weight = float(weights[0]) if len(weights) else start_weight
-        self._variant = VariantRule(
-            data,
-            gains,
-            start_weight,
-            weights,
-            momentum,
-            *(problem.bounds or (nothing, nothing)),
-            *packed_target(problem, stop),
-        )
+        self._variant = scheme.rule(problem, gains, np.asarray)
+        data = self._variant.data
         self._last = x.copy()
         self._limit = _GROWTH * (norm(x) + norm(data * np.sqrt(problem.row_operator.inverse_norms)))
-        self._best = 0, self._residual_norm(x) if momentum == ADAPTIVE else 0.0, x.copy()
+        self._best = 0, self._residual_norm(x) if scheme.momentum == ADAPTIVE else 0.0, x.copy()
         self._take(self._draws.peek(0))
         if self._greedy is not None:
             operator.residual(x, data)  # compiles the product that each sweep begins with
 
     def advance(self, until: int) -> None:
-        within = self.steps % self.sweep
+        within, tail_from = self.steps % self.sweep, self._scheme.tail_from
         count = min(until - self.steps, self.sweep - within, self._operator.steps_a_call)
-        if self._tail_from is not None and self.steps < self._tail_from:
-            count = min(count, self._tail_from - self.steps)
-        elif self._tail_from is not None and not len(self._state.tail_sum):
+        if tail_from is not None and self.steps < tail_from:
+            count = min(count, tail_from - self.steps)
+        elif tail_from is not None and not len(self._state.tail_sum):
             self._state = self._state._replace(tail_sum=np.zeros_like(self._state.x))
         if self._greedy is not None:
             count = min(count, max(1, _ENTRIES_A_CALL // len(self._greedy.residual)))
@@ -169,12 +135,12 @@ class VariantRun(Run):
                 self._greedy.spill[...] = 0
 
     def _take(self, draws: Array) -> tuple[int, bool]:
-        state = self._state
+        state, restarts = self._state, self._scheme.restarts
         finished, taken = (int(state.counters[name]) for name in (RESTARTS_MADE, STEPS_TAKEN))
-        lengths = self._restarts.lengths(finished, taken + max(1, len(draws)))
-        if len(state.held) and lengths.max() >= self._restarts.longest:
-            raise ValueError(f"with the circumcenter, a varying q may be {self._restarts.longest}")
-        relaxation = self._reflection_factor * self._relaxation(self.steps // self.sweep + 1)
+        lengths = restarts.lengths(finished, taken + max(1, len(draws)))
+        if len(state.held) and lengths.max() >= restarts.longest:
+            raise ValueError(f"with the circumcenter, a varying q may be {restarts.longest}")
+        relaxation = self._scheme.step_factor(self.steps // self.sweep + 1)
         return take_variant_steps(
             self._rows,
             self._columns,
@@ -212,7 +178,7 @@ class VariantRun(Run):
     def _is_stuck(self) -> bool:
         """A row that the bounds keep from being met stays the worst, and is drawn for ever."""
         before, self._last = self._last, self._state.start.copy()
-        restarted = 0 < self._restarts.longest <= min(self.steps, self.sweep)
+        restarted = 0 < self._scheme.restarts.longest <= min(self.steps, self.sweep)
         if not (self.problem.bounds and restarted and np.array_equal(before, self._last)):
             return False
         warnings.warn(
