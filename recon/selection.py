@@ -9,7 +9,7 @@ from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from recon._core import Array
+from recon._core import Array, magnitude
 
 Candidate = TypeVar("Candidate", bound=Hashable)
 Fold = TypeVar("Fold")
@@ -69,7 +69,8 @@ def in_standard_errors(gain: float, gaps: Array) -> float:
     """A mean gain, over the standard error of the mean of these paired differences."""
     if len(gaps) < 2 or not gain:
         return 0.0
-    error = float(gaps.std(ddof=1)) / math.sqrt(len(gaps))
+    unit = magnitude(gaps)  # losses are squares already, so their own squares may overflow
+    error = unit * float((gaps / unit).std(ddof=1)) / math.sqrt(len(gaps))
     return gain / error if error else math.copysign(math.inf, gain)
 
 

@@ -31,6 +31,13 @@ def test_a_lead_is_the_paired_t_statistic_and_each_candidate_is_fitted_once():
     assert selection.best([0, 1]) == losses.mean(axis=1).argmin() and sorted(calls) == [0, 1]
 
 
+@pytest.mark.parametrize("unit", [1e-200, 1e200])
+def test_a_lead_does_not_depend_on_the_unit_of_the_losses(unit):
+    losses = np.random.default_rng(0).random((2, 30))
+    selection = Selection([0], lambda candidate, _: unit * losses[candidate])
+    assert selection.lead(0, 1) == pytest.approx(stats.ttest_rel(losses[1], losses[0]).statistic)
+
+
 def test_a_candidate_cannot_win_by_dropping_data_or_by_failing():
     with pytest.raises(ValueError, match="same held-out data"):
         Selection([0], lambda count, _: np.ones(count)).best([3, 2])

@@ -366,7 +366,7 @@ def _run(
 def _verdict_on(misfit: Misfit, image: Array) -> Verdict:
     """Only neighbouring views show the noise, so rows that form no views are not judged."""
     operator = misfit.problem.operator
-    if not operator.has_views:
+    if not operator.has_views or not misfit.data.any():  # blank data leave only rounding errors
         return Verdict()
     fitted = operator.project(image)
     data, weights = misfit.term.quadratic(misfit.data, misfit.weights, lambda: fitted)

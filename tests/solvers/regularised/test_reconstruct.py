@@ -188,6 +188,7 @@ def test_it_never_diverges(rows, columns, views, power, seed):
     assert objective(image) <= objective(truth) * 1.05 + 1e-6 * objective(0 * truth)
 
 
+@pytest.mark.filterwarnings("error:the image leaves")
 def test_blank_and_tiny_problems():
     geometry = recon.ParallelBeam(16, np.arange(20) * 9)
     assert np.abs(recon.reconstruct(geometry, np.zeros(geometry.data_shape)).x).max() < 1e-12
