@@ -18,12 +18,6 @@ Notify = Callable[[str], object]  # gets each line that says what was decided
 _LEAST_SQUARES = 1e-280  # a smaller sum may have lost terms to underflow
 
 
-def precision(array: Any) -> np.dtype[Any]:
-    """float32 for float32 data, in either byte order, and float64 for everything else."""
-    single = array.dtype.kind == "f" and array.dtype.itemsize == 4
-    return np.dtype(np.float32 if single else np.float64)
-
-
 def norm(array: Array) -> float:
     """The 2-norm, summed in float64 and without starting BLAS's threads."""
     flat = array.ravel()
@@ -59,7 +53,8 @@ def real_array(value: ArrayLike, name: str, *, finite: bool = True) -> Array:
         raise ValueError(f"{name} must not have masked entries; fill them with .filled(...)")
     array = np.asarray(value)
     require_real(array.dtype, name)
-    array = array.astype(precision(array), copy=False)
+    single = array.dtype.kind == "f" and array.dtype.itemsize == 4  # in either byte order
+    array = array.astype(np.float32 if single else np.float64, copy=False)
     if finite and array.size and not (np.isfinite(array.min()) and np.isfinite(array.max())):
         count = array.size - np.count_nonzero(np.isfinite(array))
         first = tuple(map(int, np.unravel_index(np.argmin(np.isfinite(array)), array.shape)))

@@ -35,8 +35,10 @@ def kernel(function: Function) -> Function:
 
     @wraps(compiled, updated=())
     def call(*arguments: object) -> object:
-        """A kernel raises nothing itself. Its cache fails once if it is damaged, and once more if
-        the disk is full; that costs the cached copy, and the compiled one is still in memory."""
+        """A kernel raises nothing itself, so an error comes from its cache, which is deleted.
+
+        That can happen twice: on loading a damaged copy, and on saving to a full disk.
+        """
         for _ in range(2):
             try:
                 return compiled(*arguments)

@@ -18,7 +18,7 @@ def robust_std(values: Array, quantile: float = 0.5) -> float:
 
 
 def robust_deviation(values: Array) -> float:
-    """The standard deviation, if they are normal but for a few. Zeros do not count."""
+    """`robust_std` of the values that are not zero."""
     return robust_std(values[values != 0])
 
 

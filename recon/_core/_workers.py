@@ -6,6 +6,7 @@ from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager, suppress
+from functools import partial
 from typing import Any, TypeVar
 
 from recon._core._threads import available_threads, streamed, thread_limit
@@ -32,11 +33,11 @@ def spread(
     try:
         for item in items:
             # Inputs travel with the task, not as scattered data, so a lost worker loses nothing.
+            # They are bound to it here, since Dask would search its arguments for nested tasks.
+            task = partial(_run_task, function, item, version)
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")
-                pending.append(
-                    client.submit(_run_task, function, _Opaque(item), version, pure=False)
-                )
+                pending.append(client.submit(task, pure=False))
             while len(pending) > 2 * cores:
                 yield _result(client, pending.popleft())
                 cores = cores_of(client)
@@ -57,7 +58,7 @@ def spread(
 
 
 def cores_of(client: Any) -> int:
-    """Of a cluster, or without one of this machine."""
+    """The threads of a cluster, or of this machine if `client` is None."""
     if client is None:
         return available_threads()
     if not hasattr(client, "nthreads"):
@@ -101,18 +102,11 @@ def _other_version(worker: str, found: str, version: str) -> ValueError:
     )
 
 
-class _Opaque:
-    """Hides an item from Dask, which searches containers for nested tasks."""
-
-    def __init__(self, item: Any) -> None:
-        self.item = item
-
-
-def _run_task(function: Callable[[Any], Outcome], wrapped: _Opaque, version: str) -> Outcome:
+def _run_task(function: Callable[[Item], Outcome], item: Item, version: str) -> Outcome:
     if (own := sys.modules["recon"].__version__) != version:  # a worker that joined after the check
         raise _other_version("a worker", own, version)
     with thread_limit(1):  # Dask gives each task one core
-        return function(wrapped.item)
+        return function(item)
 
 
 @contextmanager

@@ -159,7 +159,7 @@ def _within_float32(array: Pieces) -> Iterator[Array]:
     for part in array.parts:
         peak = max(peak, float(np.abs(part).max(initial=0, where=np.isfinite(part))))
         left -= part.size
-        # One faint slice is no loss, so underflow is judged at the last.
+        # Underflow matters only if all slices are too faint, so it is judged after the last.
         if peak > float(limits.max) or (not left and 0 < peak < float(limits.tiny)):
             raise ValueError(
                 f"the values reach a size of {peak:.3g}, but TIFF and MRC are written in float32, "
@@ -187,10 +187,10 @@ def _tiff(path: Path, array: Pieces, metadata: Metadata) -> None:
             "spacing": float(f"{depth:.9g}"),
         }
         options = {"imagej": True, "metadata": about | {"Info": to_json(stated)}}
-    # As in ImageJ's own large stacks, all pictures follow the first one's tags.
+    # A stack beyond 4 GB has tags for its first picture only, as ImageJ writes it.
     is_large = 4 * math.prod(array.shape) > _LARGEST_WITH_ALL_TAGS
     options["truncate"] = len(array.shape) == 3 and is_large
-    with warnings.catch_warnings(action="ignore"):  # it warns of that layout
+    with warnings.catch_warnings(action="ignore"):  # tifffile warns of that layout
         tifffile.imwrite(
             path,
             (plane.astype(np.float32) for plane in planes),
@@ -237,7 +237,7 @@ def _png(path: Path, array: Pieces, metadata: Metadata) -> None:
 
     [image] = array.parts
     black, white = np.percentile(image, [0.05, 99.95])
-    if white - black <= 0.01 * np.ptp(image):  # a few pixels are all that there is to see
+    if white - black <= 0.01 * np.ptp(image):  # the percentiles would clip all the detail
         black, white = image.min(), image.max()
     text = PngImagePlugin.PngInfo()
     small = {name: value for name, value in array.extras.items() if np.ndim(value) == 0}

@@ -114,13 +114,13 @@ def add_legend(owner: Any, handles: list[Any], labels: list[str], **options: Any
 
 
 def roomy_ticks(axes: Axes) -> None:
-    """For a linear x axis."""
+    """Give a linear x axis as many ticks as have room for their labels."""
     axes.xaxis.set_major_locator(_Roomy(axes))
     axes.xaxis.set_major_formatter(FuncFormatter(lambda value, _: _label(value)))
 
 
 def decimal_ticks(axis: Axis) -> None:
-    """For a logarithmic axis, if it has too few powers of ten to be read by."""
+    """Label a logarithmic axis at 1, 2 and 5 if it spans too few powers of ten."""
     low, high = axis.get_view_interval()
     if high < _FEW_DECADES * low:
         axis.set_major_locator(LogLocator(subs=(1, 2, 5)))

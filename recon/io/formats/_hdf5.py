@@ -150,8 +150,7 @@ def _add_dataset(contents: Contents, name: str, dataset: Any) -> None:
 
     shape = dataset.shape[::-1] if matlab else dataset.shape  # MATLAB stores columns first
     dtype = np.dtype(complex) if matlab and dataset.dtype.names else dataset.dtype
-    is_compressed = bool(dataset.id.get_create_plist().get_nfilters())
-    contents.arrays[name] = Lazy(path, name, shape, dtype, fetch, attributes, (), is_compressed)
+    contents.arrays[name] = Lazy(path, name, shape, dtype, fetch, attributes, (), bool(filters))
 
 
 def _numbers(array: Array) -> Array:

@@ -20,7 +20,7 @@ _LARGEST_CACHED = 2**28  # bytes of a compressed array that are unpacked only on
 def mapped(
     path: Path, name: str, offset: int, shape: tuple[int, ...], dtype: Any, fortran: bool = False
 ) -> Lazy:
-    """Raw numbers in a file. The map is dropped often, so that read pages do not pile up."""
+    """Raw numbers in a file. It is mapped anew for each piece, so read pages leave memory."""
     if offset + math.prod(shape) * dtype.itemsize > path.stat().st_size:
         raise truncated(path)
 

@@ -30,7 +30,7 @@ def text_array(lines: list[str], path: Path, *, is_matrix: bool = False) -> Cont
     """The array "table", and "angles" if the first column holds them."""
     if sum(line.startswith("# type: ") for line in lines) > 1 or "# type: sparse matrix" in lines:
         raise ReadError(f"{path} is in Octave's text format; {SAVE_FROM_OCTAVE}")
-    # A name beside a single number looks like a title, unless all lines but a heading are so.
+    # One name and one number look like a title, but are data if all lines below the first are so.
     filled = [_NAMED_VALUE.fullmatch(line) for line in lines if line.strip()]
     if len(filled) > 2 and all(filled[1:]):
         lines = [found[1] for found in filled if found]
@@ -82,9 +82,10 @@ def _is_headed_as_labels(table: Table, column: int) -> bool:
 def _counts_rows(values: Array, is_matrix: bool) -> bool:
     """Whether the first column of a table without headings labels the rows."""
     first, rest = values[:, 0], values[:, 1:]
-    if not is_matrix:  # no ray's values rise in equal steps
+    if not is_matrix:  # measured values never rise in equal steps
         return _step(first) is not None
-    # A regression has a column of times beside a constant one, or beside functions of the time.
+    # In the matrix of a regression an evenly spaced column is data. Such a matrix also has a
+    # constant column, or only columns that all rise or all fall.
     steps = np.diff(rest, axis=0)
     is_design = (steps == 0).all(axis=0).any() or (steps >= 0).all() or (steps <= 0).all()
     step = _step(first) or 0.0

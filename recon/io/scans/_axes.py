@@ -33,7 +33,7 @@ def as_stated(data: Lazy, axes: tuple[str, ...] | None) -> Frames:
 
 
 def by_content(frames: Frames, angles: AngleList | None, notes: list[str]) -> Frames:
-    """For a sinogram whose order no count of angles will show."""
+    """Judge the order of a sinogram's axes by its values, where the angles cannot show it."""
     views, _, rays = frames.shape
     if views == rays:
         notes.append("The array is square, so it is read as (views, rays); `axes` changes that.")

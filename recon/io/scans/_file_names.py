@@ -10,7 +10,7 @@ from recon.io.formats import NUMBER_SIGN
 from recon.io.scans._angles import AngleList
 from recon.io.scans._frames import Frames
 
-# Each gives a number and the word after it. A hyphen after a letter or digit is no sign.
+# Each matches a number and the word after it. A hyphen after a letter or digit is not a minus.
 _SPELLINGS = (
     r"((?:(?<![a-z0-9])[+-])?\d+(?:[.,p]\d+)?)(_?(?:deg|rad)|°|[a-zµ]*)",
     r"_(\d{3}_\d{3})()_\d+\.",  # degrees and thousandths before the index, as at Oak Ridge
@@ -23,7 +23,7 @@ _NUMBER = rf"{NUMBER_SIGN}\d+(?:[.,p]\d+)?"
 
 
 def angles_in_names(frames: Frames) -> AngleList | None:
-    """The one number in the names that is labelled as an angle, or else runs as only angles do."""
+    """The one number in the names that is labelled as an angle, or else has values like angles."""
     names = [file.name.lower() for file in frames.array.files]
     if len(names) < 3 or frames.axes[0] != "views":
         return None

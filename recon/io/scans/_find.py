@@ -4,7 +4,7 @@ import math
 import re
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -38,22 +38,18 @@ from recon.io.scans._frames import Frames
 from recon.io.scans._instrument import Instrument, stated_instrument
 from recon.io.scans._references import (
     REFERENCE_ROLES,
-    as_reference,
     distinct,
     exposure_ratios,
-    is_placeholder,
+    found_references,
+    given_references,
     own_role,
     references_above,
-    references_by_name,
-    references_in_file,
     role_of,
-    stated_level,
     uniform_reference,
-    without_misfits,
 )
 from recon.io.scans.makers import Located, locate, views_of
 
-_DATA_NAMES = (r"sino.*", r"proj.*|counts|intensit.*", r"data|raw|(img)?tomo|frames")
+_DATA_NAMES = r"sino.*|proj.*|counts|intensit.*|data|raw|(img)?tomo|frames"
 _SHORT = 30  # frames; a longer series beside the scan may be a scan too
 
 
@@ -108,17 +104,6 @@ class Scan:
         ]
 
 
-@dataclass
-class _Draft:
-    format: str
-    frames: Frames
-    files: list[Path]  # all that are read
-    references: dict[str, list[Frames]] = field(default_factory=dict)  # flats and darks
-    angles: AngleList | None = None
-    instrument: Instrument = field(default_factory=Instrument)
-    notes: list[str] = field(default_factory=list)
-
-
 def find_scan(contents: Contents, names: Names) -> Scan:
     is_settings = contents.format == SETTINGS
     if is_settings or contents.path.is_dir():
@@ -157,16 +142,16 @@ def _laboratory_scan(located: Located, contents: Contents, names: Names) -> Scan
     angles = replace(angles, values=angles.values[names.angle_entries or slice(None)])
     frames = by_count(frames, angles, False, notes)
     read = [path.parent, path, *files, *angles.files]
-    scan = _Draft(setup.maker, frames, read, {"flats": [], "darks": []}, angles, instrument, notes)
+    references: dict[str, list[Frames]] = {"flats": [], "darks": []}
     for role in REFERENCE_ROLES:
         if (given := getattr(names, role)) is not None:
-            _add_references(scan, role, given, _folder(contents), None)
+            references[role] = given_references(given, _folder(contents), frames, role, read)
     if names.flats is None and setup.white:
-        scan.references["flats"] = uniform_reference(setup.white, setup.white_key, frames)
+        references["flats"] = uniform_reference(setup.white, setup.white_key, frames)
         notes.append(f"The flat field is the file's {setup.white_key}, {setup.white:g}.")
     elif names.flats is None:
         notes.append(f"{path.name} does not state {setup.white_key}; `flats` gives a flat field.")
-    return Scan(**vars(scan), exposures=None, kind="intensity")
+    return Scan(setup.maker, frames, read, references, angles, instrument, notes, None, "intensity")
 
 
 def _scan_among_arrays(contents: Contents, names: Names) -> Scan:
@@ -174,65 +159,62 @@ def _scan_among_arrays(contents: Contents, names: Names) -> Scan:
     data = (
         array_or_series(contents, names.dataset) if names.dataset else _find_data(contents, notes)
     )
-    contents = with_headers_of(contents, data)
-    scan = _Draft(
-        contents.format, as_stated(data, names.axes), [contents.path, *contents.files], notes=notes
-    )
-    whole, contents = contents, _entry_of(contents, data)
-    scan.instrument = stated_instrument(contents)
-    if data.name.endswith("exchange/data"):
-        scan.format = "Data Exchange"
-    keys = _apply_image_key(contents, scan)
+    whole = with_headers_of(contents, data)
+    contents, files = _entry_of(whole, data), [whole.path, *whole.files]
+    layout = "Data Exchange" if data.name.endswith("exchange/data") else contents.format
+    frames = stored = as_stated(data, names.axes)
+    instrument = stated_instrument(contents)
+    if (keys := _image_keys(contents, stored)) is not None:
+        layout, frames = "NeXus", stored.pick(keys == 0)
     around = references_above(contents, notes)
     if names.angles is not None:
-        scan.angles = given_angles(names.angles, whole, scan.frames.shape[0])
+        angles: AngleList | None = given_angles(names.angles, whole, frames.shape[0])
     else:
-        scan.angles = (
+        angles = (
             stated_angles(contents, data, notes)
             or angles_beside(contents.path, around is not None)
-            or angles_in_names(scan.frames)
+            or angles_in_names(frames)
         )
-    check_one_series(scan.frames, scan.angles, chosen=bool(names.dataset))
+    check_one_series(frames, angles, chosen=bool(names.dataset))
     may_transpose = not names.axes and keys is None
     if may_transpose and len(data.shape) == 2:
-        scan.frames = by_content(scan.frames, scan.angles, scan.notes)
-        if names.angles is not None and scan.angles and scan.angles.spread:
-            scan.angles = given_angles(names.angles, contents, scan.frames.shape[0])
-    if scan.angles:
-        scan.files += scan.angles.files
-        values = scan.angles.values[names.angle_entries or slice(None)]
+        frames = by_content(frames, angles, notes)
+        if names.angles is not None and angles and angles.spread:
+            angles = given_angles(names.angles, contents, frames.shape[0])
+    if angles:
+        files += angles.files
+        values = angles.values[names.angle_entries or slice(None)]
         if keys is not None and len(values) == len(keys):
             values = values[keys == 0]
-        scan.angles = replace(scan.angles, values=values)
-        scan.frames = by_count(scan.frames, scan.angles, may_transpose, scan.notes)
+        angles = replace(angles, values=values)
+        frames = by_count(frames, angles, may_transpose, notes)
     elif names.angle_entries:
         raise ValueError("`angle_entries` picks from a list of angles, but none was found")
-    for role in REFERENCE_ROLES:
-        given = getattr(names, role)
-        _add_references(scan, role, given, whole if given else contents, around)
-    _undo_flips(scan, stated_flips(contents, data))
+    references = {}
+    for key, role in enumerate(REFERENCE_ROLES, 1):
+        if (given := getattr(names, role)) is not None:
+            references[role] = given_references(given, whole, frames, role, files)
+        elif keys is not None:
+            references[role] = [stored.pick(keys == key)] if (keys == key).any() else []
+        else:
+            files += around.files if around else []
+            references[role] = found_references(contents, around, frames, role, notes)
+    if flips := stated_flips(contents, data):
+        frames = replace(frames, flipped=flips)
+        for role, found in references.items():
+            references[role] = [replace(each, flipped=flips) for each in found]
+        ways = " and ".join("left to right" if axis == "rays" else "upside down" for axis in flips)
+        notes.append(
+            f"The file says that the detector is flipped {ways}. That is undone, and "
+            f"{' and '.join(flips)} are numbered as after it."
+        )
     if data.attributes.get("scale") == "LOG":
         notes.append(
             "The file says that its values are logarithms of the beam, so they need "
             '`data="absorption"` if air is lowest, and else `data="negated"`.'
         )
-    return Scan(
-        **vars(scan),
-        exposures=exposure_ratios(contents, keys) if names.flats is None else None,
-    )
-
-
-def _undo_flips(scan: _Draft, axes: tuple[str, ...]) -> None:
-    if not axes:
-        return
-    scan.frames = replace(scan.frames, flipped=axes)
-    for role, found in scan.references.items():
-        scan.references[role] = [replace(frames, flipped=axes) for frames in found]
-    ways = " and ".join("left to right" if axis == "rays" else "upside down" for axis in axes)
-    scan.notes.append(
-        f"The file says that the detector is flipped {ways}. That is undone, and "
-        f"{' and '.join(axes)} are numbered as after it."
-    )
+    exposures = exposure_ratios(contents, keys) if names.flats is None else None
+    return Scan(layout, frames, files, references, angles, instrument, notes, exposures)
 
 
 def _entry_of(contents: Contents, data: Lazy) -> Contents:
@@ -271,8 +253,9 @@ def _find_data(contents: Contents, notes: list[str]) -> Lazy:
     found = distinct(found)
     if contents.path.is_dir() or contents.ending("image_key"):
         found = [array for array in found if len(array.shape) == 3] or found
-    found = [array for array in found if array.shape[1:] != (2,)] or found  # index and angle
-    named = [a for a in found if re.fullmatch("|".join(_DATA_NAMES), bare_name(a.name))]
+    # Two columns are more likely a table of indices and angles than a sinogram.
+    found = [array for array in found if array.shape[1:] != (2,)] or found
+    named = [a for a in found if re.fullmatch(_DATA_NAMES, bare_name(a.name))]
     if len(found) == 1 or len(named) == 1:
         return (named or found)[0]
     if found and contents.path.is_dir():
@@ -295,9 +278,8 @@ def _find_data(contents: Contents, notes: list[str]) -> Lazy:
     )
 
 
-def _apply_image_key(contents: Contents, scan: _Draft) -> Array | None:
+def _image_keys(contents: Contents, frames: Frames) -> Array | None:
     """NXtomo marks each frame: 0 projection, 1 flat, 2 dark, 3 invalid."""
-    frames = scan.frames
     found = [a for a in contents.numbers() if bare_name(a.name) in ("imagekey", "imagekeycontrol")]
     if not found:
         return None
@@ -316,29 +298,4 @@ def _apply_image_key(contents: Contents, scan: _Draft) -> Array | None:
             f"{best.name} marks {len(keys)} frames, {np.sum(keys == 0)} of them projections, but "
             f"{frames.array.name} has {frames.shape[0]}; name the right array with `dataset`"
         )
-    scan.format, scan.frames = "NeXus", frames.pick(keys == 0)
-    for key, role in enumerate(REFERENCE_ROLES, 1):
-        scan.references[role] = [frames.pick(keys == key)] if (keys == key).any() else []
     return np.asarray(keys)
-
-
-def _add_references(
-    scan: _Draft, role: str, given: str | None, contents: Contents, around: Contents | None
-) -> None:
-    if given is not None and Path(given).exists():
-        found = references_in_file(Path(given), role, scan.files)
-    elif given is not None:
-        found = [] if given == "none" else [array_or_series(contents, given)]
-    elif role in scan.references:
-        return
-    else:
-        scan.files += around.files if around else []
-        named = references_by_name(around or contents, scan.frames.array, role)
-        contents.refuse_dangling(lambda link: role_of(link.rpartition("/")[2]) == role)
-        found = [array for array in named if not is_placeholder(array)]
-        if around:
-            found = without_misfits(found, scan.frames, role, scan.notes)
-        if not found:
-            scan.references[role] = stated_level(contents, scan.frames, role, scan.notes)
-            return
-    scan.references[role] = [as_reference(array, scan.frames, role) for array in found]

@@ -8,7 +8,8 @@ from typing import Any
 from recon.io._units import METRES, factor, symbol
 from recon.io.formats import Contents, bare_name
 
-_OPTICS = "mirror|mono|grating|slit|zone|motor|positioner|stage"  # which have a pitch too
+# Other parts of a beamline also state a pitch or a distance, which must not be taken.
+_OPTICS = "mirror|mono|grating|slit|zone|motor|positioner|stage"
 # APS states these after the magnification, in micrometres unless a unit is given.
 _AT_THE_SAMPLE = ("objective/resolution", "actualpixelsizex", "xactualpixelsize")
 # The most specific name comes first.
@@ -61,7 +62,7 @@ def stated_instrument(contents: Contents) -> Instrument:
         for a in contents.arrays.values()
         if math.prod(a.shape) == 1 and not re.search(_OPTICS, a.name.lower())
     ]
-    # NXtomo has the size at the sample beside the camera's own.
+    # NXtomo states a pixel size for the camera and for the sample. The sample's is last, and wins.
     fields.sort(key=lambda array: "sample/" in array.name)
     common = next((a.text() for a in fields if bare_name(a.name) == "distanceunit"), "")
     single = {
@@ -88,7 +89,7 @@ def stated_instrument(contents: Contents) -> Instrument:
     if len(found) < len(_LENGTHS):
         # One distance alone does not describe a fan.
         return Instrument(found["spacing"], first) if "spacing" in found else Instrument()
-    # The Helsinki toolbox, whose name this is, lays out its fans as ASTRA does.
+    # distanceSourceOrigin marks a file of the Helsinki toolbox, whose fans are mirrored as ASTRA's.
     return Instrument(
         found["spacing"],
         first,

@@ -3,12 +3,13 @@
 import math
 import re
 from dataclasses import replace
+from itertools import filterfalse
 from pathlib import Path
 
 import numpy as np
 
 from recon._core import Array
-from recon.io.formats import Contents, Lazy, ReadError, listing, open_file
+from recon.io.formats import Contents, Lazy, ReadError, array_or_series, listing, open_file
 from recon.io.scans._axes import SCAN_ORDERS
 from recon.io.scans._frames import AXES, Frames
 
@@ -17,7 +18,7 @@ REFERENCE_ROLES = {
     "flats": r"(?<![a-z])(flat|white|bright|open.?beam|(ob|ff|io|i0|refs?|refhst|bkg)(?![a-z]))",
     "darks": r"(?<![a-z])(dark|(df|di|dc|drk)(?![a-z]))",
 }
-# Neutron scans measure scatter behind a grid of absorbers. Such an open beam is no flat field.
+# Neutron scans measure scatter behind a grid of absorbers. Those images are not flat fields.
 _BLACK_BODIES = r"(?<![a-z])(bb|black.?bod(y|ies))(?![a-z])"
 # A folder beside the scan may belong to other work, so its name must have a whole word. A compound
 # must also end the name, but for words that say when or how: darkfield_after, not darkfield_study.
@@ -86,37 +87,51 @@ def references_above(contents: Contents, notes: list[str]) -> Contents | None:
     return around
 
 
-def without_misfits(arrays: list[Lazy], frames: Frames, role: str, notes: list[str]) -> list[Lazy]:
-    """Of `references_above`, all but those from folders with frames of another size."""
-    kept = []
-    for array in arrays:
-        try:
-            if (array.path / array.name.partition("/")[0]).is_dir():
-                as_reference(array, frames, role)
-        except ValueError:
-            notes.append(
-                f"Not used as {role}: {listing([array])} beside the scan, since a view has shape "
-                f"{frames.shape[1:]}; `{role}` names others."
-            )
-        else:
-            kept.append(array)
-    return kept
-
-
 def _pictures(contents: Contents) -> list[Lazy]:
     return [a for a in contents.numbers() if a.shape and a.name != "angles"]
 
 
-def references_in_file(path: Path, role: str, files: list[Path]) -> list[Lazy]:
-    other = open_file(path)
-    files += [other.path, *other.files]
-    found = [array for array in _pictures(other) if own_role(array) == role] or _pictures(other)
-    if len(found) != 1 and not other.path.is_dir():
-        raise ValueError(f"`{role}` needs one array, but {path} holds {listing(found)}")
-    return found
+def given_references(
+    given: str, contents: Contents, frames: Frames, role: str, files: list[Path]
+) -> list[Frames]:
+    """The flats or darks that the user names. Other files that are read are added to `files`."""
+    if Path(given).exists():
+        other = open_file(Path(given))
+        files += [other.path, *other.files]
+        found = [array for array in _pictures(other) if own_role(array) == role] or _pictures(other)
+        if len(found) != 1 and not other.path.is_dir():
+            raise ValueError(f"`{role}` needs one array, but {other.path} holds {listing(found)}")
+    else:
+        found = [] if given == "none" else [array_or_series(contents, given)]
+    return [_as_reference(array, frames, role) for array in found]
 
 
-def references_by_name(contents: Contents, data: Lazy, role: str) -> list[Lazy]:
+def found_references(
+    contents: Contents, around: Contents | None, frames: Frames, role: str, notes: list[str]
+) -> list[Frames]:
+    """The flats or darks that are named as such, or else the level that the file states."""
+    named = _by_name(around or contents, frames.array, role)
+    contents.refuse_dangling(lambda link: role_of(link.rpartition("/")[2]) == role)
+    found = []
+    for array in filterfalse(_is_placeholder, named):
+        try:
+            found.append(_as_reference(array, frames, role))
+        except ValueError:
+            # A folder beside the scan whose frames have another size belongs to other work.
+            if not (around and (array.path / array.name.partition("/")[0]).is_dir()):
+                raise
+            notes.append(
+                f"Not used as {role}: {listing([array])} beside the scan, since a view has shape "
+                f"{frames.shape[1:]}; `{role}` names others."
+            )
+    name = f"{role[:-1]}_field_value"
+    if found or not (level := contents.value(name)) or not math.isfinite(level):
+        return found
+    notes.append(f"No {role} were taken; the file's {name}, {level:g}, stands in for them.")
+    return uniform_reference(level, name, frames)
+
+
+def _by_name(contents: Contents, data: Lazy, role: str) -> list[Lazy]:
     found = [
         array
         for array in contents.numbers()
@@ -130,7 +145,7 @@ def references_by_name(contents: Contents, data: Lazy, role: str) -> list[Lazy]:
     return [a for a in found if not re.search("(avg|mean|median)$", a.name.lower())] or found
 
 
-def as_reference(array: Lazy, frames: Frames, role: str) -> Frames:
+def _as_reference(array: Lazy, frames: Frames, role: str) -> Frames:
     order = tuple(filter(None, frames.axes))
     single = tuple(axis for axis in order if axis != "views")
     for orders in ((order, single), (("rays",), *SCAN_ORDERS), (AXES[1:], AXES)):
@@ -146,19 +161,10 @@ def as_reference(array: Lazy, frames: Frames, role: str) -> Frames:
     )
 
 
-def is_placeholder(array: Lazy) -> bool:
+def _is_placeholder(array: Lazy) -> bool:
     """One frame of zeros, which tomoscan leaves where none was taken."""
     single = len(array.shape) == 3 and 1 in array.shape[:2] and "identity" in array.attributes
     return "unwritten" in array.attributes or (single and not array.read().any())
-
-
-def stated_level(contents: Contents, frames: Frames, role: str, notes: list[str]) -> list[Frames]:
-    name = f"{role[:-1]}_field_value"
-    level = contents.value(name)
-    if not level or not math.isfinite(level):
-        return []
-    notes.append(f"No {role} were taken; the file's {name}, {level:g}, stands in for them.")
-    return uniform_reference(level, name, frames)
 
 
 def uniform_reference(level: float, name: str, frames: Frames) -> list[Frames]:
@@ -168,7 +174,7 @@ def uniform_reference(level: float, name: str, frames: Frames) -> list[Frames]:
 
 
 def exposure_ratios(contents: Contents, keys: Array | None) -> Array | None:
-    """One for each projection, or one for all; None if they are all 1."""
+    """The exposure of each projection, or of all, over that of the flats; None if it is 1."""
     ratios = np.ones(1)
     times, differs = contents.ending("count_time"), contents.ending("different_flat_exposure")
     flat = contents.value("flat_exposure_time", "exposure_time_flat", "brightfield_exposure_time")

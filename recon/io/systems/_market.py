@@ -45,7 +45,7 @@ def read_matrix_market(path: Path) -> Any:
         banner, _, body = text.partition(b"\n")
         kind = re.search(rb"(?i)(skew-)?symmetric", banner)
         if kind and len(sizes) == 2 and len(text[header.end() :].split()) != entries:
-            kind = None  # one triangle of a dense matrix, as the format asks
+            kind = None  # a dense file that lists only one triangle is left for SciPy to mirror
         banner = banner.replace(kind[0], b"general") if kind else banner
         matrix = io.mmread(BytesIO(banner + b"\n" + body), spmatrix=False)
     return _mirrored(matrix, -1 if kind[1] else 1, path) if kind and len(sizes) == 3 else matrix

@@ -134,9 +134,9 @@ class _Vectors:
         return math.prod(self._left[named[0]]) if len(named) == 1 else None
 
     def truth(self, size: int) -> Array | None:
-        """Only its name tells a true solution from a start or an estimate."""
+        """Found by name alone, since a start or an estimate has the same size."""
         found = [key for key in self._of_size(size) if re.fullmatch(_TRUTHS, bare_name(key))]
-        # An image says more than its vector, and x_true outranks x, which may be an estimate.
+        # Prefer x_true to x, which may be an estimate, and an image to a vector, for its shape.
         found.sort(key=lambda key: (bare_name(key) == "x", max(self._left[key]) == size))
         return np.squeeze(self._take(found[0])) if found else None
 
@@ -148,7 +148,7 @@ class _Vectors:
             wanted = name.replace(".", "/").strip("/")
             found = [key for key in self._left if f"/{key}".endswith(f"/{wanted}")]
         else:
-            # MATLAB tells b from B, which is usually another matrix.
+            # The exact name comes first, since B is usually another matrix.
             named = [key for key in self._left if key.rpartition("/")[2] in ("b", "rhs")]
             found = named or [key for key in fitting if bare_name(key) in ("b", "rhs")]
             found = found or [k for k in fitting if not re.fullmatch(r"x\w*", bare_name(k))]

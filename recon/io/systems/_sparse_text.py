@@ -63,8 +63,8 @@ def from_triplets(table: Any, names: str, rows: int | None, path: Path) -> tuple
     places = table[:, :2].astype(np.int64) - first
     found = places.max(axis=0) + 1 if shape is None else shape
     if not is_headed:
-        # Without headings, a table of one row for each value of b is the matrix. Without a b, the
-        # places of entries are distinct, and most rows and columns hold several.
+        # A table with one row for each value of b is the matrix itself. Without a b, it is taken
+        # for triplets if no place repeats and there are more entries than rows or columns.
         is_listed = len(np.unique(places, axis=0)) == len(table) > max(3, *found)
         if rows == len(table) or not (is_listed if rows is None else rows >= found[0]):
             return None

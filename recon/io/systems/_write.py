@@ -35,7 +35,7 @@ def write_system(
     suffix, order = checked_suffix(path, SYSTEM_SUFFIXES), usual_order(path, pixel_order)
     shape = (next(iter((estimates or {}).values())) if x is None else x).shape
     if order == "columns":
-        matrix = by_rows(matrix, shape[::-1], order)  # the inverse of the same change for `shape`
+        matrix = by_rows(matrix, shape[::-1], order)  # the reversed shape gives the inverse change
     arrays: dict[str, Any] = {"b": b}
     if x is not None:
         arrays["x"] = x.ravel(ORDERS[order])

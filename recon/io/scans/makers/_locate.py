@@ -122,7 +122,7 @@ def _the_one(found: list[Located]) -> Located:
 def views_of(
     scan: Located, given: str | Array | None, notes: list[str]
 ) -> tuple[list[Path], AngleList]:
-    """The user's angles may be for the scan's views, or for all the images that are there."""
+    """The views' files and angles. `given` angles may be for the views, or for all the images."""
     every, numbers = list(scan.images.values()), _numbers(scan)
     missing = next((index for index in numbers if index not in scan.images), None)
     files = every if missing is not None else [scan.images[index] for index in numbers]
@@ -155,7 +155,7 @@ def views_of(
 
 
 def _numbers(scan: Located) -> range:
-    """Those of the images that should be there, without one that repeats the first at 360."""
+    """The numbers that the views should have. An image at 360 degrees is not counted."""
     setup, first, last = scan.setup, scan.setup.first, max(scan.images)
     lowest = min(scan.images)
     if lowest in (0, 1) and len(scan.images) == setup.count == last + 1 - lowest:

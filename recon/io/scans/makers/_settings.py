@@ -1,12 +1,13 @@
 """A scanner's settings in INI style, whose keys vary in case and spacing."""
 
-import configparser
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple, Self
+from typing import NamedTuple, Self, TypeVar
 
 from recon.io.formats import number, read_lines
+
+Value = TypeVar("Value")
 
 
 class _Entry(NamedTuple):
@@ -28,21 +29,13 @@ class SettingsFile:
 
     @classmethod
     def read(cls, path: Path) -> Self:
-        lines = ["[before any section]"]
-        for place, line in enumerate(map(str.strip, read_lines(path))):
-            if header := re.match(r"\[[^]]+]", line):
-                lines.append(header[0])
+        section, entries = "", []
+        for line in map(str.strip, read_lines(path)):
+            if header := re.match(r"\[([^]]+)]", line):
+                section = _bare(header[1])
             elif "=" in line and line[0] not in ";#":
-                lines.append(f"{place} {line}")  # numbered, so that a repeated key is not lost
-        parser = configparser.ConfigParser(
-            interpolation=None, strict=False, delimiters="=", default_section=""
-        )
-        parser.read_file(lines)
-        entries = (
-            _Entry(_bare(section), _bare(key.partition(" ")[2]), value)
-            for section in parser.sections()
-            for key, value in parser.items(section)
-        )
+                key, _, value = line.partition("=")
+                entries.append(_Entry(section, _bare(key), value.strip()))
         return cls(path, tuple(entries))
 
     def within(self, *sections: str) -> Self:
@@ -50,16 +43,10 @@ class SettingsFile:
         return replace(self, entries=tuple(e for e in self.entries if e.section in wanted))
 
     def text(self, key: str) -> str | None:
-        values = dict.fromkeys(self._values(key))
-        if len(values) > 1:
-            raise self._repeated(key)
-        return next(iter(values), None)
+        return self._only(key, set(self._values(key)))
 
     def number(self, key: str) -> float | None:
-        values = {self._as_number(key, text) for text in self._values(key)}
-        if len(values) > 1:
-            raise self._repeated(key)
-        return next(iter(values), None)
+        return self._only(key, {self._as_number(key, text) for text in self._values(key)})
 
     def positive(self, key: str) -> float | None:
         """Scanners write 0 for what they do not know."""
@@ -93,8 +80,10 @@ class SettingsFile:
             )
         return value
 
-    def _repeated(self, key: str) -> ValueError:
-        first, second, *_ = dict.fromkeys(self._values(key))
-        return ValueError(
-            f"{self.path} gives {key} as both {first[:40]} and {second[:40]}; delete the wrong one"
-        )
+    def _only(self, key: str, values: set[Value]) -> Value | None:
+        if len(values) > 1:
+            one, other, *_ = (text[:40] for text in dict.fromkeys(self._values(key)))
+            raise ValueError(
+                f"{self.path} gives {key} as both {one} and {other}; delete the wrong one"
+            )
+        return next(iter(values), None)

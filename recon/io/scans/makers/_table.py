@@ -38,9 +38,10 @@ class Setup:
 
 
 def nikon(file: SettingsFile) -> Setup | None:
-    if not (scan := file.within("XTekCT", "XTekHelixCT")).entries and not _is_named_helical(file):
+    is_helical = file.path.suffix.lower() == ".xtekhelixct"
+    if not (scan := file.within("XTekCT", "XTekHelixCT")).entries and not is_helical:
         return None
-    path = _lean(scan, "ObjectTilt") + _helix(file, "its name" * _is_named_helical(file))
+    path = _lean(scan, "ObjectTilt") + _helix(file, "its name" * is_helical)
     names = (*filter(None, map(scan.text, ("InputName", "Name"))), file.path.stem)
     separators = (separator,) if (separator := scan.text("InputSeparator")) else ("_", "")
     across, down = scan.positive("DetectorPixelSizeX"), scan.positive("DetectorPixelSizeY")
@@ -55,9 +56,7 @@ def nikon(file: SettingsFile) -> Setup | None:
         first=1,
         count=scan.count("Projections"),
         columns=scan.count("DetectorPixelsX"),
-        instrument=replace(
-            _along(cone, path), spacing=across, unit=symbol(scan.text("Units") or "mm")
-        ),
+        instrument=replace(_along(cone, path), unit=symbol(scan.text("Units") or "mm")),
         step=scan.number("AngularStep"),
         step_key="AngularStep",
         white=scan.positive("WhiteLevel"),
@@ -164,7 +163,7 @@ def _cone(
 
 
 def _from_voxels(cone: Instrument, to_mm: float) -> Instrument:
-    """For a maker that states the pitch at the axis; its detector's own key is unbinned."""
+    """Magnify a pitch at the axis to the detector, whose own stated pitch ignores binning."""
     if cone.spacing is None:
         return cone
     if not (cone.source_distance and cone.detector_distance):
@@ -185,12 +184,8 @@ def _nikon_angle_file(path: Path, names: tuple[str, ...]) -> Path | None:
     return next((files[name] for name in wanted if name in files), None)
 
 
-def _is_named_helical(file: SettingsFile) -> bool:
-    return file.path.suffix.lower() == ".xtekhelixct"
-
-
 def _helix(file: SettingsFile, evidence: str) -> list[tuple[str, str]]:
-    """No maker documents the sign of a feed or a lean, so the user must give them."""
+    """No maker documents the sign of a feed or an inclination, so the user must give them."""
     return [("feed", f"{file.path} describes a helical scan ({evidence})")] * bool(evidence)
 
 
