@@ -5,6 +5,7 @@ import re
 import numpy as np
 import pytest
 import tifffile
+from PIL import Image
 
 from recon.io import read_scan
 from recon.io.formats import open_file
@@ -107,6 +108,50 @@ def test_only_the_projections_are_read(tmp_path, maker):
     (tmp_path / "part 5%_rec.log").write_text(BRUKER.replace("50.0", "70.0"))
     assert_read(tmp_path)
     assert_read(settings)
+
+
+def bitmaps(folder, name, count, mode="L"):
+    for index in range(count):
+        Image.new("L", (6, 4), index).convert(mode).save(folder / name.format(index))
+
+
+@pytest.mark.parametrize("mode", ["L", "RGB"])
+@pytest.mark.parametrize("white", [220, 60000])
+def test_skyscan_projections_may_be_bitmaps(tmp_path, mode, white):
+    settings = tmp_path / "part 5%_.log"
+    settings.write_text(BRUKER.replace("60000", str(white)))
+    bitmaps(tmp_path, "part 5%_{:08}.bmp", 9, mode)
+    bitmaps(tmp_path, "part 5%__rec{:08}.bmp", 12)
+    bitmaps(tmp_path, "part 5%_spr.bmp", 1)
+    tifffile.imwrite(tmp_path / "part 5%_arc.tif", np.ones((6, 6), "u2"))
+    for path in (tmp_path, settings):
+        scan = read_scan(path)
+        assert scan.data[:, 0, 0].tolist() == list(range(8))
+        assert scan.angles.tolist() == list(range(0, 360, 45))
+        assert (scan.flats == 220).all() if white == 220 else scan.flats is None
+        assert lengths(path).spacing == pytest.approx(0.2)
+    found = find_scan(open_file(tmp_path), Names())
+    assert any("8 bits" in note for note in found.notes) == (white > 255)
+    assert found.frames.array.is_compressed  # so that rows are read ahead
+
+
+def test_bitmaps_beside_a_scan_in_tiff_are_not_its_projections(tmp_path):
+    settings = written(tmp_path, "bruker")
+    bitmaps(tmp_path, "part 5%_{:08}.bmp", 9)
+    assert_read(tmp_path)
+    for file in list(tmp_path.glob("*.tif")):
+        file.unlink()
+    settings.write_text(BRUKER + "Image Format=TIFF\n")
+    with pytest.raises(ValueError, match="none lie beside it"):
+        read_scan(settings)
+
+
+@pytest.mark.parametrize("suffix", ["bmp", "tif"])
+def test_slices_beside_the_log_of_a_reconstruction_are_not_projections(tmp_path, suffix):
+    (tmp_path / "part 5%__rec.log").write_text(BRUKER)
+    bitmaps(tmp_path, f"part 5%__rec{{:08}}.{suffix}", 9)
+    with pytest.raises(ValueError, match="none lie beside it"):
+        read_scan(tmp_path / "part 5%__rec.log")
 
 
 @each_maker

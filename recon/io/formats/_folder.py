@@ -174,4 +174,5 @@ def stack_of(path: Path, name: str, files: list[Path]) -> Lazy:
 
     frame_shape = first.shape[1:] if single else first.shape
     shape = len(files), *frame_shape
-    return Lazy(path, name, shape, first.dtype, fetch, {}, tuple(files), first.is_compressed)
+    is_decoded_whole = first.is_compressed or files[0].suffix.lower() in _PICTURES
+    return Lazy(path, name, shape, first.dtype, fetch, {}, tuple(files), is_decoded_whole)

@@ -146,7 +146,14 @@ def _laboratory_scan(located: Located, contents: Contents, names: Names) -> Scan
     for role in REFERENCE_ROLES:
         if (given := getattr(names, role)) is not None:
             references[role] = given_references(given, _folder(contents), frames, role, read)
-    if names.flats is None and setup.white:
+    # A level that is stated for 16 bits would add a constant to all absorption in 8-bit images.
+    has_8_bits = data.dtype == np.uint8 or files[0].suffix.lower() == ".bmp"
+    if names.flats is None and has_8_bits and (setup.white or 0) > 255:
+        notes.append(
+            f"The file's {setup.white_key}, {setup.white:g}, is beyond the 8 bits of the images, "
+            "and is not used; `flats` gives a flat field."
+        )
+    elif names.flats is None and setup.white:
         references["flats"] = uniform_reference(setup.white, setup.white_key, frames)
         notes.append(f"The flat field is the file's {setup.white_key}, {setup.white:g}.")
     elif names.flats is None:

@@ -5,6 +5,7 @@ import unicodedata
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -13,7 +14,7 @@ from recon._core import Array
 from recon.io.formats import Contents, ReadError, number, read_lines
 from recon.io.scans._angles import AngleList, given_angles
 from recon.io.scans.makers._settings import SettingsFile
-from recon.io.scans.makers._table import MAKERS, Setup
+from recon.io.scans.makers._table import MAKERS, RESULT_ENDING, Setup
 
 _HEADER = 3  # lines at most, in a list of angles
 
@@ -59,7 +60,7 @@ def locate(path: Path, chosen: Sequence[Path]) -> Located | None:
 
 def _may_be_settings(file: Path) -> bool:
     """A reconstruction's log repeats the settings of its scan."""
-    is_of_a_result = re.search(r"_rec\d*(_.*)?\.log$", file.name.lower())
+    is_of_a_result = file.suffix.lower() == ".log" and RESULT_ENDING.search(file.stem)
     return file.is_file() and not file.name.startswith(".") and not is_of_a_result
 
 
@@ -82,15 +83,16 @@ def _setup(file: Path, in_folder: bool) -> Setup | None:
 def _images(path: Path, setup: Setup) -> dict[int, Path]:
     beside = sorted(path.parent.iterdir())
     inner = [sorted(f.iterdir()) for f in beside if f.name == setup.subfolder and f.is_dir()]
-    for files in (*inner, beside):
-        for prefix in setup.prefixes:
-            if found := _numbered(files, prefix, setup.digits):
-                return found
+    for suffix, files, prefix in product(setup.suffixes, (*inner, beside), setup.prefixes):
+        if found := _numbered(files, prefix, setup.digits, suffix):
+            return found
     return {}
 
 
-def _numbered(files: list[Path], prefix: str, digits: tuple[int, int]) -> dict[int, Path]:
-    pattern = re.compile(rf"{re.escape(_folded(prefix))} ?([0-9]+)\.tiff?")
+def _numbered(
+    files: list[Path], prefix: str, digits: tuple[int, int], suffix: str
+) -> dict[int, Path]:
+    pattern = re.compile(rf"{re.escape(_folded(prefix))} ?([0-9]+){suffix}")
     found: dict[int, Path] = {}
     for file in files:
         match = pattern.fullmatch(_folded(file.name))
@@ -169,7 +171,8 @@ def _numbers(scan: Located) -> range:
 
 
 def _has_preview(scan: Located) -> bool:
-    return any(file.name.lower().endswith("arc.tif") for file in scan.path.parent.iterdir())
+    names = (file.name.lower() for file in scan.path.parent.iterdir())
+    return any(name.endswith(("arc.tif", "arc.bmp")) for name in names)
 
 
 def _stated_angles(scan: Located, count: int) -> AngleList:

@@ -4,6 +4,7 @@ Public readers disagree on the sense of rotation and on the signs of offsets, so
 axis are left to the data.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path, PureWindowsPath
@@ -14,6 +15,9 @@ from recon.io.scans._instrument import Instrument
 from recon.io.scans.makers._settings import SettingsFile
 
 _LEVEL_AXIS = 0.2  # degrees towards the source; less than this is misalignment, not laminography
+_TIFF = r"\.tiff?"
+# SkyScan's reconstruction copies the scan's log to PREFIX_rec.log, and names its slices alike.
+RESULT_ENDING = re.compile(r"_rec\d*(_.*)?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,7 @@ class Setup:
     start: float = 0.0
     angle_file: Path | None = None
     subfolder: str = ""
+    suffixes: tuple[str, ...] = (_TIFF,)  # patterns for those of the images, the preferred first
     counts_a_preview: bool = False  # whether `count` may be one too many
 
 
@@ -81,9 +86,12 @@ def bruker(file: SettingsFile) -> Setup | None:
     cone = _from_voxels(_cone(scan, source, "Camera to Source (mm)", pixel), 1e-3)
     line = scan.positive("Optical Axis (line)")
     digits = scan.count("Filename Index Length")
+    # Beside a scan that was saved as TIFF, BMP files are previews or reconstructed slices.
+    is_tiff = "tif" in (scan.text("Image Format") or "").lower()
+    stem = RESULT_ENDING.sub("", file.path.stem)
     return Setup(
         "Bruker SkyScan",
-        prefixes=(*filter(None, [scan.text("Filename Prefix")]), file.path.stem),
+        prefixes=(*filter(None, [scan.text("Filename Prefix")]), stem),
         digits=(digits, digits) if digits else (4, 8),
         first=0,
         count=scan.count("Number Of Files"),
@@ -93,6 +101,7 @@ def bruker(file: SettingsFile) -> Setup | None:
         step_key=step,
         white=scan.positive("Reference Intensity"),
         white_key="Reference Intensity",
+        suffixes=(_TIFF,) if is_tiff else (_TIFF, r"\.bmp"),
         counts_a_preview=True,
     )
 
