@@ -75,7 +75,8 @@ def _is_headed_as_labels(table: Table, column: int) -> bool:
         return column == 0 or _step(values) == 1
     if heading in ("x", "i", "n"):  # R's name for a blank heading, but also a triplet's row
         return _step(values) == 1 and not is_triplet(table.values)
-    is_distinct = len(np.unique(values)) == len(values) and not (values % 1).any()
+    is_whole = np.isfinite(values).all() and not (values % 1).any()
+    is_distinct = is_whole and len(np.unique(values)) == len(values)
     return bool(_ANGLES.fullmatch(heading) or (_NUMBERING.fullmatch(heading) and is_distinct))
 
 

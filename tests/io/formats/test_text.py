@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings, strategies as st
 
-from recon.io.formats import _text
+from recon.io.formats import _text, open_file
 from recon.io.scans._angles import _from_file
 from recon.io.systems import read_system
 from recon.traveltime import read_picks
@@ -78,3 +78,9 @@ def test_text_over_the_limit_is_refused_unread(tmp_path):
         file.truncate(_text.LARGEST_TEXT + 1)
     with pytest.raises(ValueError, match="MB limit"):
         _text.read_table(tmp_path / "a.csv")
+
+
+@pytest.mark.filterwarnings("error")
+def test_an_infinite_cell_under_a_heading_raises_no_warning_of_numpy(tmp_path):
+    (tmp_path / "a.csv").write_text("left,right\n1,inf\n2,3\n")
+    assert open_file(tmp_path / "a.csv").arrays["table"].shape == (2, 2)
