@@ -453,8 +453,13 @@ class Solving:
         return {k: v for k, v in given.items() if v is not None and v is not False}
 
     def rule(self, known_noise: float | None = None) -> StoppingRule | None:
-        from recon.solvers import named_rule
+        from recon.solvers import named_rule, uses
 
+        if self.tol is not None and self.stop is None and not uses(self.method, "stop"):
+            raise ValueError(
+                f"`tol` is the limit of a stopping rule, which {self.method} does not use; leave "
+                "it out, or choose another `method`"
+            )
         needed = self.noise_norm is None and self.stop in ("discrepancy", "monotone")
         return named_rule(self.stop, self.tol, known_noise if needed else self.noise_norm)
 

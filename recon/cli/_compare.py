@@ -4,14 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
-from recon._core import (
-    Notes,
-    cluster,
-    fraction,
-    keywords,
-    listed,
-    thread_limit,
-)
+from recon._core import Notes, cluster, fraction, keywords, listed, thread_limit
 from recon._options import LIST, CompareRequest, Design
 from recon.cli._command import Input, Out, with_options_of
 from recon.cli._flags import (

@@ -9,12 +9,7 @@ from typer import Argument
 from recon._core import cluster, keywords, listed, thread_limit
 from recon._options import ConvergenceDesign, ConvergeRequest
 from recon.cli._command import with_options_of
-from recon.cli._flags import (
-    SYSTEMS_HELP,
-    MethodsFlags,
-    Printing,
-    TypeFlags,
-)
+from recon.cli._flags import SYSTEMS_HELP, MethodsFlags, Printing, TypeFlags
 from recon.cli._report import Report
 
 EXAMPLES = """recon converge gaussian:2000x100 gaussian:100x2000 bibd:13,6 -o steps
@@ -51,10 +46,8 @@ def converge(flags: _ConvergeFlags, given: dict[str, Any]) -> None:
         cluster(flags.scheduler) as client,
         report.progress("Solving") as progress,
     ):
-        look, running = (
-            FigureOptions(**keywords(flags, TypeFlags)),
-            study.Running(client, progress, reuse),
-        )
+        look = FigureOptions(**keywords(flags, TypeFlags))
+        running = study.Running(client, progress, reuse)
         outcome, files = run_convergence(design, folder, look, running, report.note)
     report.say(str(outcome))
     report.finish(

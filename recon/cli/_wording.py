@@ -3,7 +3,6 @@
 import ast
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 from recon._options import AUTO_OR_NUMBERS
@@ -20,28 +19,11 @@ _OPTION_OF_KEYWORD = {
 _KEYWORD = re.compile(r"`(\w+)(?:=([^`]+))?`")
 
 
-@dataclass(frozen=True)
-class _Flag:
-    name: str
-    is_switch: bool
-    opposite: str | None  # the flag that turns a switch off
-    separator: str  # between the values of a list or tuple
-
-
 class Wording:
     """Turns `use_views` into --use-views and `bin=2` into --bin 2, for one command's options."""
 
     def __init__(self, parameters: Iterable[Any]) -> None:
-        self._flags = {
-            option.name: _Flag(
-                name=max(option.opts, key=len),
-                is_switch=option.is_flag or option.metavar == AUTO_OR_NUMBERS,
-                opposite=_opposite(option),
-                separator=":" if option.metavar in ("LOW:HIGH", "A:B") else ",",
-            )
-            for option in parameters
-            if option.param_type_name == "option"
-        }
+        self._flags = {each.name: each for each in parameters if each.param_type_name == "option"}
         for keyword, option in _OPTION_OF_KEYWORD.items():
             if option in self._flags:
                 self._flags.setdefault(keyword, self._flags[option])
@@ -54,17 +36,14 @@ class Wording:
         flag = self._flags.get(keyword)
         if flag is None:
             return match[0]
-        if value is None or (flag.is_switch and value == "True"):
-            return flag.name
-        if flag.is_switch and value == "False":
-            return flag.opposite or f"no {flag.name}"
-        return f"{flag.name} {_as_typed(value, flag.separator)}"
-
-
-def _opposite(option: Any) -> str | None:
-    if option.metavar == AUTO_OR_NUMBERS:
-        return f"--no-{option.name}"
-    return next(iter(option.secondary_opts), None)
+        name, may_stand_alone = max(flag.opts, key=len), flag.metavar == AUTO_OR_NUMBERS
+        is_switch = flag.is_flag or may_stand_alone
+        if value is None or (is_switch and value == "True"):
+            return str(name)
+        if is_switch and value == "False":
+            opposites = [f"--no-{flag.name}"] if may_stand_alone else flag.secondary_opts
+            return str(opposites[0]) if opposites else f"no {name}"
+        return f"{name} {_as_typed(value, ':' if flag.metavar in ('LOW:HIGH', 'A:B') else ',')}"
 
 
 def _as_typed(source: str, separator: str) -> str:

@@ -7,6 +7,7 @@ from recon.prepare._axis import (
     find_center,
     fit_axis_tilt as fit_axis_tilt,
     locate_axis as locate_axis,
+    theil_sen as theil_sen,
 )
 from recon.prepare._beam import (
     Air as Air,
@@ -24,11 +25,10 @@ from recon.prepare._counts import (
     without_borders as without_borders,
     without_changes as without_changes,
 )
-from recon.prepare._fringes import fringe_width as fringe_width
 from recon.prepare._grid import (
     Grid as Grid,
+    ScanParameters as ScanParameters,
     checked_instrument as checked_instrument,
-    fan_degrees as fan_degrees,
     natural_pixel as natural_pixel,
     scan_geometry as scan_geometry,
 )
@@ -41,7 +41,7 @@ from recon.prepare._jitter import (
     shift_views as shift_views,
     without_rigid_motion as without_rigid_motion,
 )
-from recon.prepare._noise import subsampled as subsampled
+from recon.prepare._noise import in_bins as in_bins, subsampled as subsampled
 from recon.prepare._outliers import (
     FEWEST_VIEWS as FEWEST_VIEWS,
     blank_views as blank_views,
@@ -53,12 +53,14 @@ from recon.prepare._outliers import (
     zingers as zingers,
 )
 from recon.prepare._phase import (
+    fringe_width as fringe_width,
     has_jumps as has_jumps,
     is_wrapped as is_wrapped,
     paganin as paganin,
     retrieved_rows as retrieved_rows,
     rows_in_reach as rows_in_reach,
     unwrapped as unwrapped,
+    without_fringes as without_fringes,
 )
 from recon.prepare._photons import Photons as Photons, has_few_counts as has_few_counts
 from recon.prepare._range import (

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from recon._core import Array, choice, norm, real_array
-from recon.prepare._mirror import best_mirror, mirrored, smoothed
+from recon.prepare._axis import best_mirror, smoothed
 
 _GOLDEN = np.array([90, 180, 360]) * (5**0.5 - 1) / 2
 _GOLDEN = np.r_[_GOLDEN, np.array([180, 360]) - _GOLDEN[1:]]
@@ -54,14 +54,16 @@ def angle_unit(values: Array, keyword: str = "angle_unit") -> str:
     if as_radians and not as_degrees:
         return "radians"
     if span <= 2 * np.pi * 1.02:
-        return (
-            "radians"
-            if span > 0.1 and not (as_degrees and step >= 0.25)
-            else _refuse(span, step, keyword)
-        )
-    if as_degrees or span > 100 or step >= 0.2:
+        if span > 0.1 and not (as_degrees and step >= 0.25):
+            return "radians"
+    elif as_degrees or span > 100 or step >= 0.2:
         return "degrees"
-    return "radians" if step < 0.1 else _refuse(span, step, keyword)
+    elif step < 0.1:
+        return "radians"
+    raise ValueError(
+        f"angles that span {span:.4g} in steps of {step:.3g} could be degrees or radians; "
+        f"say which with `{keyword}`"
+    )
 
 
 def _is_natural(degrees: Array) -> bool:
@@ -72,13 +74,6 @@ def _is_natural(degrees: Array) -> bool:
     turns = np.array([span, span + step]) / 180
     whole = (np.abs(turns - np.round(turns)) < 1e-4) & (turns > 0.5) & (turns < 41)
     return bool((np.abs(step - chosen) < min(1e-4 * step, 2e-3)).any() or whole.any())
-
-
-def _refuse(span: float, step: float, keyword: str) -> str:
-    raise ValueError(
-        f"angles that span {span:.4g} in steps of {step:.3g} could be degrees or radians; "
-        f"say which with `{keyword}`"
-    )
 
 
 def guess_angles(sinogram: ArrayLike) -> Array:
@@ -125,13 +120,11 @@ def guess_angles(sinogram: ArrayLike) -> Array:
     allowed = min(2 * near + 0.1 * far, 0.7 * far)
     half = count // 2
     if np.mean((start[0] - end[0]) ** 2) < allowed:
-        inside, opposite = mirrored(
-            views[half:][:half], best_mirror([views[:half], views[half:][:half]], 0.1)[0]
-        )
+        later = views[half:][:half]
+        inside, opposite = _mirrored(later, best_mirror([views[:half], later], 0.1).center)
         if np.mean((views[:half, inside] - opposite) ** 2) < min(near + 0.25 * far, 0.7 * far):
             return np.linspace(0, 360, count, endpoint=_repeats(start, end, count))
-    center = best_mirror([start[:1], end[:1]], 0.4)[0]
-    inside, opposite = mirrored(end, center)
+    inside, opposite = _mirrored(end, best_mirror([start[:1], end[:1]], 0.4).center)
     if np.mean((start[0, inside] - opposite[0]) ** 2) < 2 * near + 0.15 * far:
         return np.linspace(
             0, 180, count, endpoint=_repeats(start[:, inside], opposite, count, shifts=True)
@@ -140,6 +133,13 @@ def guess_angles(sinogram: ArrayLike) -> Array:
         "no angles were found, and the data look like neither a half nor a full turn of (views, "
         'rays); give `angles="START:STOP"` or a file, and check the order with `axes`'
     )
+
+
+def _mirrored(views: Array, center: float) -> tuple[Array, Array]:
+    """(the bins whose mirror image is on the detector, the views' values there)."""
+    bins = np.arange(views.shape[1])
+    inside = bins[(2 * center - bins >= 0) & (2 * center - bins <= bins[-1])]
+    return inside, np.array([np.interp(2 * center - inside, bins, view) for view in views])
 
 
 def _repeats(start: Array, end: Array, count: int, shifts: bool = False) -> bool:

@@ -1,16 +1,15 @@
-"""Finding the rotation axis."""
+"""The rotation axis, about which opposite views of a parallel beam mirror each other."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import ndimage
+from scipy import fft, ndimage
 
 from recon._core import Array, real_array
 from recon.geometry import arc, is_full_turn
-from recon.prepare._mirror import at_angles, best_mirror, smoothed
 from recon.prepare._noise import noise_of
 
 UNSEEN = "these views cannot show it, so the detector's middle is used"
@@ -80,28 +79,77 @@ class Axis:
 
 def locate_axis(sinogram: Array, angles: Array, fan: Array) -> Axis:
     (count, rays), (start, length, step) = sinogram.shape, arc(angles)
-    middle, at_edge = (rays - 1) / 2, "it lies at the edge of the search"
+    middle = (rays - 1) / 2
     if not np.ptp(sinogram, axis=1).any() or rays < 8 or count < 4:
         return Axis(middle, "the data show too little, so the detector's middle is used")
     views = smoothed(sinogram)
     if is_full_turn(angles):
         # A fan's ray at angle w in view t is the parallel ray of view t + w.
         grid = start + np.linspace(0, 180, min(count, _MOST_VIEWS), endpoint=False)[:, None] - fan
-        center, edge, curve = best_mirror(
-            [at_angles(views, angles, grid + turn) for turn in (0, 180)], 0.1
-        )
-        return Axis(center, at_edge if edge else "", curve)
+        return best_mirror([_at_angles(views, angles, grid + turn) for turn in (0, 180)], 0.1)
     by_mass, error = middle, np.inf
     if not fan.any():
         by_mass, error = _axis_from_centroids(views * _shadow(sinogram), angles)
     if length + 3 * step < 180 + 0.5 * np.ptp(fan) or count < 16:
-        if error < 1:
-            return Axis(by_mass)
-        return Axis(middle, UNSEEN)
-    center, edge, curve = best_mirror(_across_seam(views, angles, fan), 0.3)
-    if error < 0.2 or (error < 0.6 and abs(center - by_mass) < 0.6):
-        return Axis(by_mass, "", curve)
-    return Axis(center, at_edge if edge else "", curve)
+        return Axis(by_mass) if error < 1 else Axis(middle, UNSEEN)
+    axis = best_mirror(_across_seam(views, angles, fan), 0.3)
+    if error < 0.2 or (error < 0.6 and abs(axis.center - by_mass) < 0.6):
+        return Axis(by_mass, curve=axis.curve)
+    return axis
+
+
+def smoothed(sinogram: Array) -> Array:
+    """In float64, of order 1, and blurred enough for shifts by parts of a bin to be smooth."""
+    values = sinogram.astype(float) / (float(np.abs(sinogram).max()) or 1)
+    return np.asarray(
+        ndimage.gaussian_filter1d(values, max(1.0, values.shape[1] / 400), mode="nearest")
+    )
+
+
+def best_mirror(pair: Sequence[Array], overlap: float) -> Axis:
+    """The axis about which two sets of views best mirror.
+
+    At least `overlap` of the detector must see both. The misfit is relative to the variance in
+    the overlap, because air mirrors air about any axis.
+    """
+    views, opposites = pair
+    count, rays = views.shape
+    size, ones = fft.next_fast_len(2 * rays, real=True), np.ones((1, rays))
+
+    def paired(left: Array, right: Array) -> Array:
+        """Entry k sums left[j] right[k - j], which pairs the bins about the axis k / 2."""
+        product = (fft.rfft(left, size) * fft.rfft(right, size)).sum(axis=0)
+        return np.asarray(fft.irfft(product, size)[: 2 * rays - 1])
+
+    shared = paired(ones, ones).round()
+    squares = paired((views**2 + opposites**2).sum(axis=0, keepdims=True), ones)
+    sums = paired((views + opposites).sum(axis=0, keepdims=True), ones)
+    variance = squares - sums**2 / (2 * count * shared)
+    floor = 0.002 * variance.max() * shared / rays + 1e-30
+    misfit = (squares - 2 * paired(views, opposites) + floor) / (variance + floor)
+    allowed = np.flatnonzero(shared >= min(rays, max(4, overlap * rays)))
+    best = int(allowed[misfit[allowed].argmin()])
+    curve = np.array([allowed / 2, misfit[allowed]])
+    if best in (allowed[0], allowed[-1]):
+        return Axis(best / 2, "it lies at the edge of the search", curve)
+    # The fraction comes from one fixed set of bins: a changing overlap would bias it.
+    inset = min(3, int(shared[best] - 1) // 2)
+    bins = np.arange(max(0, best - rays + 1) + inset, min(rays - 1, best) + 1 - inset)
+    before, at, after = (
+        np.sum((views[:, bins] - opposites[:, k - bins]) ** 2) for k in range(best - 1, best + 2)
+    )
+    fraction = 0.5 * (before - after) / max(before - 2 * at + after, 1e-300)
+    return Axis(float(best + np.clip(fraction, -1, 1)) / 2, curve=curve)
+
+
+def _at_angles(sinogram: Array, angles: Array, wanted: Array) -> Array:
+    """Views interpolated around the circle; `wanted` has one column, or one for each bin."""
+    wanted = np.broadcast_to(wanted, (len(wanted), sinogram.shape[1]))
+    order = np.argsort(angles % 360)
+    ring, order = angles[order] % 360, np.r_[order[-1], order, order[0]]
+    ring = np.r_[ring[-1] - 360, ring, ring[0] + 360]
+    columns = zip(wanted.T % 360, sinogram.T, strict=True)
+    return np.column_stack([np.interp(where, ring, column[order]) for where, column in columns])
 
 
 def _shadow(sinogram: Array) -> Array:
@@ -146,13 +194,18 @@ def _axis_from_centroids(views: Array, angles: Array) -> tuple[float, float]:
     return float(fit[0]), float(2 * scatter + rim * np.abs(inverse[0]).sum())
 
 
+def theil_sen(x: Array, y: Array) -> tuple[float, float]:
+    """The intercept and slope of the Theil-Sen line. SciPy's would import its slow optimisers."""
+    first, second = np.triu_indices(len(x), 1)
+    slope = float(np.median((y[second] - y[first]) / (x[second] - x[first])))
+    return float(np.median(y - slope * x)), slope
+
+
 def fit_axis_tilt(rows: Array, centers: Array, extent: float) -> tuple[float, float] | None:
-    """A Theil-Sen line: (the axis at row 0, its slope), or None unless it is clearly tilted."""
+    """The axis at row 0 and its slope, or None unless it is clearly tilted."""
     if len(rows) < 3:
         return None
-    pairs = np.array(list(combinations(range(len(rows)), 2))).T
-    slope = float(np.median(np.diff(centers[pairs], axis=0) / np.diff(rows[pairs], axis=0)))
-    start = float(np.median(centers - slope * rows))
+    start, slope = theil_sen(rows, centers)
     scatter = float(np.sort(np.abs(centers - start - slope * rows))[-2 if len(rows) > 4 else -1])
     clear = abs(slope) * np.ptp(rows) > 5 * scatter and abs(slope) * extent > _SMALLEST_DRIFT
     return (start, slope) if clear and abs(slope) < _STEEPEST_TILT else None

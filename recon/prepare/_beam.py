@@ -101,10 +101,8 @@ def _air_at(values: Array, noise: float, peak: float) -> Array | None:
         return None
     # A wide object's shadow is smooth too, but it slopes.
     bins = np.arange(width) - (width - 1) / 2
-    slope, standard_error = (
-        abs(bins @ profile[:width]) / (bins @ bins),
-        bin_noise / math.sqrt(bins @ bins),
-    )
+    slope = abs(bins @ profile[:width]) / (bins @ bins)
+    standard_error = bin_noise / math.sqrt(bins @ bins)
     level = abs(float(part[:, :width].mean()))
     if (slope + standard_error) * rays / 2 > _SHOWN_FLAT * peak:
         return None

@@ -2,15 +2,16 @@
 
 import math
 import warnings
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import numpy as np
 
-from recon._core import Array, integer, positive
+from recon._core import Array, Notes, integer, positive
 from recon.geometry import FanBeam, ParallelBeam, RotatingScan, fan_angles, grid_shape, is_full_turn
 from recon.io import factor
 from recon.io.scans import Instrument
+from recon.prepare._axis import Axis, locate_axis
 from recon.prepare._noise import noise_of
 
 _FAN = ("source_distance", "detector_distance")
@@ -27,6 +28,27 @@ class Grid:
     pixel_size: float | None = None
     model: str | None = None
     thickness: int | None = None  # of a slab, in pixels
+
+
+@dataclass(frozen=True)
+class ScanParameters:
+    """The acquisition geometry of a sinogram. `center` is in that sinogram's bins."""
+
+    angles: Array
+    center: float
+    lengths: Instrument
+    grid: Grid = field(default_factory=Grid)
+
+    def axis_in(self, sinogram: Array) -> Axis:
+        """The rotation axis that the data show."""
+        rays, fan = sinogram.shape[1], np.zeros(1)
+        if self.lengths.source_distance is not None:  # as if the axis were at the detector's middle
+            view = ScanParameters(np.zeros(1), (rays - 1) / 2, self.lengths)
+            fan = np.degrees(fan_angles(_beam(view, 1, rays, natural_pixel(self.lengths))))
+        return locate_axis(sinogram, self.angles, fan)
+
+    def with_axis_of(self, sinogram: Array) -> Self:
+        return replace(self, center=self.axis_in(sinogram).center)
 
 
 def checked_instrument(in_file: Instrument, asked: Instrument, notes: list[str]) -> Instrument:
@@ -65,24 +87,12 @@ def checked_instrument(in_file: Instrument, asked: Instrument, notes: list[str])
     return Instrument(**{"spacing": 1.0, "unit": "", "mirror": False, **found, **lengths_given})
 
 
-def fan_degrees(rays: int, lengths: Instrument) -> Array:
-    """The fan angle of each bin's ray, as if the axis were at the detector's middle."""
-    if lengths.source_distance is None:
-        return np.zeros(1)
-    return np.degrees(
-        fan_angles(_beam(1, [0.0], rays, (rays - 1) / 2, natural_pixel(lengths), lengths, "line"))
-    )
-
-
 def scan_geometry(
-    sinogram: Array,
-    angles: Array,
-    center: float,
-    lengths: Instrument,
-    choices: Grid,
-    notes: list[str],
+    sinogram: Array, scan: ScanParameters, notes: Notes | None = None
 ) -> tuple[RotatingScan, tuple[slice, slice]]:
     """(the geometry to solve on, the part of its grid to keep)."""
+    angles, center, lengths, choices = scan.angles, scan.center, scan.lengths, scan.grid
+    notes = notes or Notes()
     rays, natural = sinogram.shape[1], natural_pixel(lengths)
     pixel = natural if choices.pixel_size is None else positive(choices.pixel_size, "`pixel_size`")
     profile = np.quantile(sinogram[:: max(1, len(sinogram) // 200)], 0.9, axis=0)
@@ -92,7 +102,7 @@ def scan_geometry(
     width, full = rays, is_full_turn(angles)
     if full and seen > rays / 2 + 1 and distances.max() > 0.55 * rays:
         width = math.ceil(2 * distances.max())
-        notes.append("The axis is near one end of the detector, so the image is wider than it.")
+        notes.add("The axis is near one end of the detector, so the image is wider than it.")
     rows, columns = grid_shape(choices.size or max(1, round(width * natural / pixel)))
     if choices.thickness is not None:
         rows = integer(choices.thickness, "`thickness`")
@@ -100,19 +110,11 @@ def scan_geometry(
         steepest = np.abs(np.tan(np.radians(angles))).clip(0, _STEEPEST_SLOPE).max()
         reach = distances.max() * natural / pixel * math.hypot(1, steepest) + rows / 2 * steepest
         margin = max(0, math.ceil(reach - columns / 2))
-        notes.append(
+        notes.add(
             f"A slab {rows} pixels thick: {columns + 2 * margin} columns are solved and the "
             f"middle {columns} are kept."
         )
-        geometry = _beam(
-            (rows, columns + 2 * margin),
-            angles,
-            rays,
-            center,
-            pixel,
-            lengths,
-            choices.model or "linear",
-        )
+        geometry = _beam(scan, (rows, columns + 2 * margin), rays, pixel)
         return geometry, (slice(0, rows), slice(margin, margin + columns))
     size = min(rows, columns)
     # Matter outside the grid would be painted onto its rim.
@@ -131,11 +133,11 @@ def scan_geometry(
         solved, kept = (
             " x ".join(map(str, dict.fromkeys(sides))) for sides in (shape, (rows, columns))
         )
-        notes.append(
+        notes.add(
             f"The object is wider than the image, so {solved} pixels are solved and the middle "
             f"{kept} are kept."
         )
-    geometry = _beam(shape, angles, rays, center, pixel, lengths, choices.model or "linear")
+    geometry = _beam(scan, shape, rays, pixel)
     return geometry, (slice(down, down + rows), slice(across, across + columns))
 
 
@@ -146,16 +148,9 @@ def natural_pixel(lengths: Instrument) -> float:
     )
 
 
-def _beam(
-    size: int | tuple[int, int],
-    angles: Any,
-    rays: int,
-    center: float,
-    pixel: float,
-    lengths: Instrument,
-    model: str,
-) -> Any:
-    named = {k: v for k, v in lengths.stated().items() if k in ("spacing", "detector", *_FAN)}
-    kind = FanBeam if lengths.source_distance else ParallelBeam
+def _beam(scan: ScanParameters, size: int | tuple[int, int], rays: int, pixel: float) -> Any:
+    named = {k: v for k, v in scan.lengths.stated().items() if k in ("spacing", "detector", *_FAN)}
+    named |= {"center": scan.center, "model": scan.grid.model or "linear"}
+    kind = FanBeam if scan.lengths.source_distance else ParallelBeam
     with warnings.catch_warnings(action="ignore"):  # the unit of the angles is settled
-        return kind(size, angles, rays=rays, center=center, pixel_size=pixel, model=model, **named)
+        return kind(size, scan.angles, rays=rays, pixel_size=pixel, **named)

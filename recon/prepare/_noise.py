@@ -1,4 +1,4 @@
-"""How noisy a sinogram is, and how large its values."""
+"""Summaries of a sinogram: some of its views, wider bins, its range and its noise."""
 
 import math
 
@@ -12,6 +12,11 @@ _MOST_SAMPLES = 40_000
 def subsampled(values: Array) -> Array:
     """Some of the views, enough for a statistic."""
     return values[:: max(1, values.size // _MOST_SAMPLES)]
+
+
+def in_bins(values: Array, size: int) -> Array:
+    """With a further axis for the `size` rays of each bin. Rays that fill no bin are dropped."""
+    return values[..., : values.shape[-1] // size * size].reshape(*values.shape[:-1], -1, size)
 
 
 def peak_of(sinogram: Array) -> float:

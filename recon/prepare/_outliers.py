@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from recon._core import Array, robust_std
-from recon.prepare._noise import noise_of, peak_of, subsampled
+from recon.prepare._noise import in_bins, noise_of, peak_of, subsampled
 
 FEWEST_VIEWS = 8
 _WIDEST_STUCK = 0.25  # of the detector
@@ -19,7 +19,7 @@ _ZINGER = 6  # standard deviations
 # Of the peak. Between few views a small void moves on, and must not pass for a zinger.
 _SMALLEST_ZINGER, _SMALLEST_ZINGER_IF_SPARSE = 0.03, 0.08
 _ERRATIC = 5  # times the neighbours' scatter
-_BINS = 32  # so few that noise hardly counts
+_BINS = 32  # whole views are compared in so few bins, which average out the noise
 _EMPTY = 0.25  # of a full view's contrast
 _ABRUPT = 3  # times an empty view's contrast; an object that turns out of view fades more slowly
 _JUMP = 1.8  # times the largest step nearby; one dropped frame doubles a step
@@ -29,10 +29,8 @@ def stuck_pixels(readings: Array, integrals: Array) -> Array:
     """Runs of pixels whose readings never change, among others that do; and single erratic ones."""
     constant = np.ptp(readings, axis=0) == 0
     runs, count = ndimage.label(constant)
-    noisy, level = (
-        noise_of(integrals) > 0 and constant.mean() < 2 * _WIDEST_STUCK,
-        np.abs(integrals[0]),
-    )
+    noisy = noise_of(integrals) > 0 and constant.mean() < 2 * _WIDEST_STUCK
+    level = np.abs(integrals[0])
     stuck = np.zeros_like(constant)
     for [run] in ndimage.find_objects(runs, count):
         inner = run.start > 0 and run.stop < len(constant)
@@ -103,12 +101,10 @@ def _shadow(integrals: Array) -> Array:
 
 def zingers(integrals: Array, order: Array) -> Array:
     """Single rays far brighter than their neighbours. `order` sorts the views by angle."""
-    values, found = (
-        np.pad(integrals[order], ((1, 1), (0, 0)), "reflect"),
-        np.zeros(integrals.shape, bool),
-    )
+    values = np.pad(integrals[order], ((1, 1), (0, 0)), "reflect")
+    found = np.zeros(integrals.shape, bool)
     steps = np.nan_to_num(np.diff(values[:, :: max(1, values.shape[1] // 32)], axis=0))
-    values[1:] -= np.cumsum(np.median(steps, axis=1))[:, None]  # flicker is no zinger
+    values[1:] -= np.cumsum(np.median(steps, axis=1))[:, None]  # this removes the flicker
     share = _SMALLEST_ZINGER if len(order) >= values.shape[1] else _SMALLEST_ZINGER_IF_SPARSE
     least = max(_ZINGER * noise_of(values), share * peak_of(values))
     views, rays = np.nonzero(np.fmin(values[:-2], values[2:]) - values[1:-1] > least)
@@ -163,5 +159,4 @@ def largest_jump(sinogram: Array) -> tuple[int, float] | None:
 
 def _coarse(sinogram: Array) -> Array:
     size = max(1, sinogram.shape[1] // _BINS)
-    whole = sinogram[:, : sinogram.shape[1] // size * size]
-    return np.asarray(whole.reshape(len(whole), -1, size).mean(axis=2, dtype=float))
+    return np.asarray(in_bins(sinogram, size).mean(axis=2, dtype=float))

@@ -8,10 +8,14 @@ from scipy import fft, sparse
 
 from recon._core import Array
 from recon.prepare._counts import fill_gaps
+from recon.prepare._noise import noise_of, peak_of, subsampled
 
 _TURN = 2 * np.pi
 _REACH = 4  # in lengths of sqrt(a), over each of which the filter falls by a factor of e
 _DENSEST = 30  # a line integral whose transmission is lost in rounding
+_FAINTEST = 0.03  # of the peak; fainter fringes hardly change the image
+_LARGEST_LOGARITHM = 10  # larger line integrals are no logarithm of a transmission
+_PARAMETERS = 2.0 ** np.arange(-1, 9, 0.5)  # of Paganin's filter, in square bins
 
 
 def paganin(transmission: Array, a: float) -> Array:
@@ -27,6 +31,34 @@ def paganin(transmission: Array, a: float) -> Array:
 
 def _sharpening(shape: tuple[int, ...], a: float) -> Array:
     return np.asarray(1 + a * sum(np.ix_(*((np.pi * np.arange(n) / n) ** 2 for n in shape))))
+
+
+def without_fringes(sinogram: Array, a: float) -> Array:
+    """`paganin` for the line integrals of one row."""
+    return np.asarray(-np.log(paganin(np.exp(-sinogram.clip(-_DENSEST, _DENSEST)), a).clip(1e-6)))
+
+
+def fringe_width(sinogram: Array) -> float | None:
+    """The least parameter of Paganin's filter that leaves no ray brighter than the open beam.
+
+    None unless most views have such rays on both sides, and the filter removes them.
+    """
+    views, peak = subsampled(sinogram), peak_of(sinogram)
+    if views.shape[1] < 16 or views.mean() <= 0 or peak > _LARGEST_LOGARITHM:
+        return None
+    noise = noise_of(sinogram)
+    if _overshoot(views) < 4 * noise + _FAINTEST * peak:
+        return None
+    for a in _PARAMETERS:
+        if _overshoot(without_fringes(views, a)) < noise + 0.003 * peak:
+            return float(a)
+    return None
+
+
+def _overshoot(views: Array) -> float:
+    """How far a usual view falls below 0, in the half in which it does so less."""
+    halves = np.array_split(views, 2, axis=1)
+    return -max(float(np.median(half.min(axis=1))) for half in halves)
 
 
 def rows_in_reach(row: int, count: int, a: float) -> range:
@@ -57,7 +89,7 @@ def retrieved_rows(
         for row, reach in reaches.items():
             if other in reach:
                 change = spectrum - spectra[row]
-                change[blank] = 0  # a dead row is no air
+                change[blank] = 0  # a dead row was filled with 0, which would count as air
                 totals[row] += weights[row][reach.index(other)] * change
                 densest[row] = max(densest[row], float(top))
     found = {}
@@ -114,7 +146,7 @@ def _looks_wrapped(data: Array) -> bool:
         0.9 * _TURN < high - low < 1.01 * _TURN
         and has_jumps(data)
         and min(np.mean(data < low + 1), np.mean(data > high - 1)) > 0.003
-        and (data % 1 > 0).any()  # counts of 0 to 6 are no phase
+        and (data % 1 > 0).any()  # whole numbers from 0 to 6 are counts, not phase
     )
 
 

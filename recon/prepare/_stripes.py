@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from scipy import fft, ndimage, sparse
 
 from recon._core import Array, real_array, robust_std
+from recon.prepare._axis import best_mirror, smoothed
 from recon.prepare._counts import fill_gaps, sinograms
-from recon.prepare._mirror import best_mirror, smoothed
 from recon.prepare._noise import noise_of, peak_of
 from recon.prepare._outliers import stuck_pixels
 
@@ -71,7 +71,7 @@ def remove_stripes(data: ArrayLike) -> Array:
         )
     values = fill_gaps(np.where(stuck_pixels(values, values), np.nan, values))[0]
     profile = smoothed(values.mean(axis=0, keepdims=True))
-    center = best_mirror([profile, profile], 0.3)[0] if np.ptp(profile) else 0.0
+    center = best_mirror([profile, profile], 0.3).center if np.ptp(profile) else 0.0
     return np.asarray(values - stripe_offsets(values, center, forced=True), values.dtype)
 
 
@@ -174,10 +174,8 @@ def _isolated_offsets(thirds: Array, center: float, faintest: float) -> Array:
     scatter = ndimage.uniform_filter1d(np.ptp(thirds, axis=0), 3)
     floor = max(_STANDS_OUT * math.sqrt(6) * usual, 2 * _SMALLEST)
     strong = np.abs(second_diffs) > np.hypot(floor, _AGREEMENT * scatter)
-    sizes, mirror = (
-        ndimage.maximum_filter1d(np.where(strong, np.abs(second_diffs), 0), 3),
-        np.rint(2 * center - 2 - np.arange(rays - 2)).astype(int),
-    )
+    sizes = ndimage.maximum_filter1d(np.where(strong, np.abs(second_diffs), 0), 3)
+    mirror = np.rint(2 * center - 2 - np.arange(rays - 2)).astype(int)
     opposite = np.where((mirror >= 0) & (mirror < rays - 2), sizes[np.clip(mirror, 0, rays - 3)], 0)
     real = (opposite > 0.25 * sizes) & (sizes > 0)
     if not (strong & ~real).any():

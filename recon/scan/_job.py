@@ -14,7 +14,7 @@ import numpy as np
 from recon._core import Array, Progress, cores_of, spread
 from recon.scan._store import SliceStore
 from recon.scan.plan import CorrectionCounts, Plan, Sinogram, Slab
-from recon.solvers import Observers, Result, Settings
+from recon.solvers import Observers, RegularisedSettings, Result, Settings
 
 
 @dataclass
@@ -35,7 +35,9 @@ class Job:
         slabs = plan.slabs(first, self.solver, cores_of(client))
         slabs = [slab for slab in slabs if not all(index in store for index in slab)]
         if streams:
-            store.chosen = store.chosen if len(store) else plan.volume_choices(self.solver)
+            if not len(store) and isinstance(self.solver, RegularisedSettings):
+                choosing = range(plan.choosing_slice, plan.choosing_slice + 1)
+                store.chosen = self.slab(choosing).volume_choices(self.solver)
             self.solver = replace(self.solver, **store.chosen)
             progress(len(store), count)
         tasks = map(self.slab, slabs, [*slabs[1:], None])
@@ -77,7 +79,7 @@ class Job:
             yield sinogram
 
     def _verify(self, store: SliceStore) -> None:
-        """Finished slices must be of this input."""
+        """Refuse finished slices that were made from another input."""
         if done := [index for index in range(self.plan.shape[0]) if index in store]:
             for _ in self._rows(
                 self.plan.rows_for(range(done[0], done[-1] + 1), self.solver), None

@@ -17,17 +17,8 @@ from recon.scan.cone import AlignedCone, StatedScan, lies_on_its_side
 from recon.scan.plan import AlignedStack, Plan, Simulated, check_plan
 
 # The options that keep their meaning if the array's axes are read in another order.
-_FOR_ANY_ORDER: tuple[str, ...] = (
-    "data",
-    "size",
-    "pixel_size",
-    "model",
-    "thickness",
-    "spacing",
-    "unit",
-    "mirror",
-)
-_FOR_ANY_ORDER += ("source_distance", "detector_distance", "detector", "beam")
+_OF_THE_BEAM = "beam", "source_distance", "detector_distance", "detector", "spacing", "mirror"
+_FOR_ANY_ORDER = *_OF_THE_BEAM, "data", "size", "pixel_size", "model", "thickness", "unit"
 
 
 def opened(
@@ -62,7 +53,7 @@ def opened(
 
     stack = AlignedStack(scan, asked, notes)
     if signed is not None:
-        is_sideways = partial(lies_on_its_side, scan.frames.pick(stack.reader.views), None, 1.0)
+        is_sideways = partial(lies_on_its_side, stack.reader.frames, None, 1.0)
         check_plan(stack, replan, is_sideways, signed, notes)
     return stack
 

@@ -88,7 +88,7 @@ def reconstruct_file(request: ScanRequest) -> ScanResult:
         cluster(request.scheduler, request.client) as client,
         ExitStack() as writing,
     ):
-        # A method that ignores the sign must not hide a wrong one, so only bounds allow it.
+        # The check allows negative values only if `bounds` do, so a wrong sign is always named.
         signed = not isinstance(bounds, str | None) and (bounds[0] is None or np.min(bounds[0]) < 0)
         plan = opened(request, notes, bool(signed), partial(_admit, request, notes))
         plan.memory, plan.is_spread = request.budget, client is not None
@@ -140,7 +140,7 @@ def _admit(request: ScanRequest, notes: Notes, scan: Scan, is_cone: bool) -> Non
         return
     asked, otherwise = request, 'use `method="fbp"`' if is_cone else "leave out `coupled`"
     if is_cone:  # it is solved in slabs, so only the thinnest must fit
-        rows = Reader(scan, request, False).rows
+        rows = Reader(scan, request).rows
         asked = replace(request, slices=rows[-1] if rows.step > 0 else request.slices)
     elif request.scheduler or request.client:
         raise ValueError(
@@ -178,7 +178,7 @@ def _outputs(request: ScanRequest, plan: Plan) -> tuple[Path, ...]:
 
 def _bytes(scan: Scan, asked: Reading, is_cone: bool) -> int:
     """From the scan's shape and lengths alone."""
-    reader, count = Reader(scan, asked, False), scan.frames.shape[1]
+    reader, count = Reader(scan, asked), scan.frames.shape[1]
     lengths = (
         cone_lengths(scan, asked)
         if is_cone

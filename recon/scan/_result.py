@@ -1,6 +1,5 @@
 """What `reconstruct_file` returns, and its page."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -24,7 +23,7 @@ _LEGEND = ("unusable", "stuck or dead", "shadow", "bright hit", "stripe", "satur
 
 @dataclass(frozen=True)
 class Work:
-    """What a run did. None does not apply: only one slice has steps, only a volume resumes."""
+    """What a run did. A field is None where it does not apply, as `steps` to a streamed volume."""
 
     seconds: float = 0.0
     rays_left_out: int = 0
@@ -91,18 +90,47 @@ class ScanResult:
         matplotlib.figure.Figure
             The page.
         """
-        title = f"{self.settings['input']}. {self!r}"
-        return draw_page(self._shown, title, self.center, self.notes, self.warnings)
+        from recon._core.drawing import styled
+        from recon.metrics.figures import ScanPage, draw_scan_page
 
-    @property
-    def _label(self) -> str:
-        label = method_label(self.settings["method"], self.settings.get("q"))
-        return f"{label}, refined" if self.settings.get("refine") else label
+        shown, sinogram = self._shown, self._shown.sinogram
+        data, marks = np.atleast_2d(sinogram.data, sinogram.marks)
+        residual = (data - shown.fitted) * sinogram.usable
+        angles = np.arange(len(data)) if shown.angles is None else shown.angles
+        order, bins = np.argsort(angles, kind="stable"), shown.bins or (-0.5, data.shape[1] - 0.5)
+        half = (np.ptp(angles) / max(1, len(angles) - 1) or 1) / 2
+        span = float(angles.min() - half), float(angles.max() + half)
+        figure = draw_scan_page(
+            ScanPage(
+                f"{self.settings['input']}. {self!r}",
+                data[order],
+                marks[order],
+                _LEGEND,
+                bins,
+                span,
+                self.center,
+                shown.curve,
+                shown.image,
+                residual[order],
+                [worded(note) for note in self.notes],
+                [worded(warning) for warning in self.warnings],
+                shown.trials,
+            )
+        )
+        with styled():
+            if shown.is_binned:
+                figure.axes[0].set_title("(a) Sinogram of one row, binned")
+                figure.axes[1].set_title("(c) Residual of a binned fit")
+            if shown.sections:
+                _add_sections(figure, shown)
+        return figure
 
     def __repr__(self) -> str:
         work, settings = self.work, self.settings
         cells = "voxels" if settings.get("beam") == "cone" and len(self.shape) == 3 else "pixels"
-        parts = [f"{self._label}: {' x '.join(map(str, self.shape))} {cells}"]
+        label = method_label(settings["method"], settings.get("q"))
+        label += ", refined" if settings.get("refine") else ""
+        parts = [f"{label}: {' x '.join(map(str, self.shape))} {cells}"]
         if self.pixel_size != 1:
             parts.append(f"of {self.pixel_size:.4g} {settings['unit']}".strip())
         if "strength" in settings:
@@ -115,47 +143,6 @@ class ScanResult:
             parts.append(f"after {work.sweeps:.4g} {unit} ({work.stop_reason})")
         score = "" if work.snr is None else f"; SNR {work.snr:.2f} dB"
         return f"{' '.join(parts)} in {work.seconds:.3g} s{score}."
-
-
-def draw_page(
-    shown: PageSlice, title: str, center: float | None, notes: Sequence[str], warned: Sequence[str]
-) -> "Figure":
-    from recon._core.drawing import styled
-    from recon.metrics.figures import ScanPage, draw_scan_page
-
-    sinogram = shown.sinogram
-    data, marks, residual = map(
-        np.atleast_2d,
-        (sinogram.data, sinogram.marks, (sinogram.data - shown.fitted) * sinogram.usable),
-    )
-    angles = np.arange(len(data)) if shown.angles is None else shown.angles
-    order, bins = np.argsort(angles, kind="stable"), shown.bins or (-0.5, data.shape[1] - 0.5)
-    half = (np.ptp(angles) / max(1, len(angles) - 1) or 1) / 2
-    span = float(angles.min() - half), float(angles.max() + half)
-    figure = draw_scan_page(
-        ScanPage(
-            title,
-            data[order],
-            marks[order],
-            _LEGEND,
-            bins,
-            span,
-            center,
-            shown.curve,
-            shown.image,
-            residual[order],
-            [worded(note) for note in notes],
-            [worded(warning) for warning in warned],
-            shown.trials,
-        )
-    )
-    with styled():
-        if shown.is_binned:
-            figure.axes[0].set_title("(a) Sinogram of one row, binned")
-            figure.axes[1].set_title("(c) Residual of a binned fit")
-        if shown.sections:
-            _add_sections(figure, shown)
-    return figure
 
 
 def _add_sections(figure: "Figure", shown: PageSlice) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import phantoms
+import recon
 
 _COMMAND = """
 import json, sys
@@ -53,3 +54,15 @@ def test_a_warm_command_imports_only_what_it_needs(run, blank_figures, line, nee
     modules = loaded(line)
     assert {needed, "matplotlib.figure"} <= modules
     assert sorted(modules & (NEVER | unneeded)) == []
+
+
+def test_a_sound_cone_imports_no_optimiser(run):
+    z, y, x = np.indices((16, 16, 16)) - 7.5
+    ball = (np.sqrt((x - 2) ** 2 + y**2 + z**2) < 5) / 16
+    lengths = {"source_distance": 60, "detector_distance": 60, "detector_shape": (20, 20)}
+    views = recon.ConeBeam(ball.shape, np.arange(0, 360, 15), **lengths).project(ball)
+    np.save("in.npy", views + np.random.default_rng(0).normal(0, 0.01, views.shape))
+    bench = "--beam cone --source-distance 60 --detector-distance 60 --spacing 1"
+    assert "scipy.optimize" not in loaded(
+        f"reconstruct in.npy --angles 0:360 {bench} --method fbp --no-page"
+    )

@@ -54,3 +54,11 @@ def test_the_library_gives_the_commands_result(run, line, options):
     assert with_flags == report["notes"] != said
     close(held.x, VOLUME[options.get("slices", slice(None))].squeeze(), 0.2)
     assert held.plot().axes
+
+
+@pytest.mark.parametrize("method", ["rrs-tv", "fbp"])
+def test_a_tolerance_without_a_stopping_rule_is_refused_by_its_own_name(run, method):
+    np.save("in.npy", STACK[:, 0])
+    with pytest.raises(ValueError, match=f"`tol` .* {method} does not use;"):
+        recon.reconstruct_file("in.npy", angles=ANGLES, method=method, tol=1e-3)
+    assert "--tol" in run.refusal(f"reconstruct in.npy --angles 0:180 --method {method} --tol 1e-3")

@@ -5,5 +5,4 @@ from recon.scan.cone._layout import (
     lies_on_its_side as lies_on_its_side,
 )
 from recon.scan.cone._plan import AlignedCone as AlignedCone
-from recon.scan.cone._slabs import VolumePlan as VolumePlan
 from recon.scan.cone._stated import StatedScan as StatedScan

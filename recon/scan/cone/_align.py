@@ -8,9 +8,9 @@ import numpy as np
 
 from recon._core import Array
 from recon.geometry import is_full_turn, is_narrow
-from recon.prepare import Axis, locate_axis
+from recon.prepare import locate_axis, theil_sen
 from recon.scan.cone._opposite import OppositeViews
-from recon.scan.cone._survey import CHECK, Alignment, BinnedScan, least_misfit
+from recon.scan.cone._survey import CHECK, Alignment, BinnedFit, BinnedScan, least_misfit
 from recon.scan.plan import HeldOutTest
 from recon.selection import CLEAR_WIN, TIE, Selection
 from recon.verdict import LIMIT
@@ -38,6 +38,7 @@ class AxisSearch:
     sense_is_clear: bool = True
     may_be_mirrored: bool = False
     _curves: dict[bool, Array] = field(default_factory=dict)  # for each sense
+    _checks: dict[Alignment, BinnedFit] = field(default_factory=dict)
 
     def run(self, given: Alignment, senses: tuple[bool, ...]) -> Alignment:
         if not self.free.any() and len(senses) == 1:
@@ -49,13 +50,20 @@ class AxisSearch:
             self.doubt = "views over less than half a turn show it only weakly"
         return self._by_fits(starts)
 
+    def checked(self, alignment: Alignment) -> BinnedFit:
+        """The fit by which an alignment is judged. It is made only once."""
+        if alignment not in self._checks:
+            small = self.survey.binned(*CHECK).upright(alignment)
+            self._checks[alignment] = small.fit(alignment, self.width(alignment))
+        return self._checks[alignment]
+
     def with_fitted_roll(self, found: Alignment) -> Alignment:
         """Slanted edges far from the source's plane bias the roll of opposite views a little."""
         if not self.free[1] or not is_full_turn(self.survey.angles):
             return found
         only_roll = replace(self, free=np.array([False, True]))
         fitted = only_roll._least_misfit(self.survey.binned(*_FOR_THE_ROLL), found, 1)  # noqa: SLF001
-        # A larger change is no such bias: the fit is misled by what no volume explains.
+        # That bias is small, so a larger change means that another fault has misled the fit.
         return fitted if abs(fitted.roll - found.roll) < _MOST_BIAS else found
 
     def better_height(self, found: Alignment, height: float) -> Alignment:
@@ -69,19 +77,17 @@ class AxisSearch:
 
         Other faults too are fitted better at some other height, but not down to the noise.
         """
+        if (before := self.checked(found).verdict).excess <= LIMIT:
+            return found
         full, width = self.survey.data.shape[1] * self.survey.spacing[0], self.width(found)
         small = self.survey.binned(*CHECK).upright(found)
-
-        def at(height: float) -> Alignment:  # on the same axis
-            across = found.across + math.tan(found.roll) * (height - found.height)
-            return replace(found, height=height, across=across)
-
-        if (before := small.verdict(found, width)).excess <= LIMIT:
-            return found
         height, after = least_misfit(
-            lambda size: small.verdict(replace(found, height=size), width), -full / 4, 1.25 * full
+            lambda size: small.fit(replace(found, height=size), width), -full / 4, 1.25 * full
         )
-        return at(height) if after.excess <= LIMIT and after.explains(before) else found
+        if after.excess > LIMIT or not after.explains(before):
+            return found
+        across = found.across + math.tan(found.roll) * (height - found.height)  # on the same axis
+        return replace(found, height=height, across=across)
 
     def _by_opposite_views(self, starts: list[Alignment]) -> Alignment:
         small = self.survey.binned(_MIRROR_BINS).blurred(1.0)
@@ -123,9 +129,7 @@ class AxisSearch:
         contrasts = np.array([band.std(axis=1).mean() for band in bands])
         heights = (middles + 0.5) * down - start.height
         used = [i for i in np.argsort(np.abs(heights)) if contrasts[i] >= _FAINT * contrasts.max()]
-        axes: list[Axis] = [
-            locate_axis(bands[i], survey.turned(start.clockwise), survey.fan()) for i in used
-        ]
+        axes = [locate_axis(bands[i], survey.turned(start.clockwise), survey.fan()) for i in used]
         if (curve := axes[0].curve) is not None:
             self._curves[start.clockwise] = np.array([(curve[0] + 0.5) * across, curve[1]])
         places = (np.array([axis.center for axis in axes]) + 0.5) * across
@@ -134,10 +138,7 @@ class AxisSearch:
             replace(start, across=float(at)) for at in (np.median(levelled[:3]), levelled[0])
         ]
         if self.free[1] and len(used) > 2:
-            from scipy.stats import theilslopes
-
-            slope = float(theilslopes(places, heights[used])[0])
-            at = float(np.median(places - slope * heights[used]))
+            at, slope = theil_sen(heights[used], places)
             guesses.append(replace(start, across=at, roll=math.atan(slope)))
         return guesses
 
@@ -153,7 +154,7 @@ class AxisSearch:
         def residual(step: Array) -> Array:
             """The views are resampled: a tilted projector would blur the fit, and so bias it."""
             upright = survey.upright(moved(step))
-            errors = upright.data - upright.fitted(moved(step), width)
+            errors = upright.data - upright.fit(moved(step), width).fitted
             return np.asarray(errors[:, rim:-rim, rim:-rim].ravel(), float)
 
         for _ in range(rounds if self.free.any() else 0):
@@ -161,7 +162,7 @@ class AxisSearch:
             if not rim:
                 break
             sideways, turn = _PROBE * np.eye(2)
-            # Resampled noise changes with the roll, and only a central difference is fair to it.
+            # Resampling smooths the noise at any roll, which would bias a one-sided difference.
             ends = [residual(-turn), residual(turn)] if self.free[1] else [residual(np.zeros(2))]
             here, step = np.mean(ends, axis=0), np.zeros(2)
             slopes = [residual(sideways) - here] if self.free[0] else []
@@ -177,7 +178,7 @@ class AxisSearch:
 
     def _held_out_errors(self, alignment: Alignment) -> Array:
         survey = self.survey.binned(*_ROUGH).blurred(_BLUR).upright(alignment)
-        errors = survey.data - survey.fitted(alignment, self.width(alignment), _HELD_OUT)
+        errors = survey.data - survey.fit(alignment, self.width(alignment), _HELD_OUT).fitted
         size = survey.data.std() or 1
         return np.asarray(np.sqrt(np.mean(errors[_HELD_OUT] ** 2, axis=(1, 2))) / size)
 
@@ -189,8 +190,7 @@ class AxisSearch:
             if is_narrow(self.survey.angles):
                 # The volume mirrored in depth may explain a narrow arc in the other sense too.
                 [other] = (each for each in found if each is not best)
-                small = self.survey.binned(*CHECK).upright(other)
-                self.may_be_mirrored = small.verdict(other, self.width(other)).excess <= LIMIT
+                self.may_be_mirrored = self.checked(other).verdict.excess <= LIMIT
                 best = found[0] if self.may_be_mirrored else best
         self.curve = self._curves.get(best.clockwise)
         return best

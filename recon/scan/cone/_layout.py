@@ -45,7 +45,7 @@ def with_its_layout(scan: Scan, asked: Reading) -> Scan:
             option = f'{name}="{value}"' if usual else name
             raise ValueError(f"`{option}` does not apply to a cone beam; leave it out")
     lengths = cone_lengths(scan, asked)
-    views = Reader(scan, replace(asked, slices=None, use_rays=None), False).views
+    views = Reader(scan, replace(asked, slices=None, use_rays=None)).views
     if len(views) < _FEWEST_VIEWS:
         raise ValueError(
             f"a cone beam needs at least {_FEWEST_VIEWS} views, not {len(views)}; check "
@@ -55,14 +55,10 @@ def with_its_layout(scan: Scan, asked: Reading) -> Scan:
         scan = replace(
             scan, angles=AngleList(values=counted, source="the file names", unit="degrees")
         )
-    angles, pitch = listed_angles(scan, asked, views, Notes()), lengths.spacing or 1.0
-    if (
-        asked.axes is None
-        and not scan.instrument.beam
-        and lies_on_its_side(
-            scan.frames.pick(views), angles, (lengths.detector_distance or 1.0) / pitch
-        )
-    ):
+    angles = listed_angles(scan, asked, views, Notes())
+    focal_length = (lengths.detector_distance or 1.0) / (lengths.spacing or 1.0)
+    may_lie = asked.axes is None and not scan.instrument.beam
+    if may_lie and lies_on_its_side(scan.frames.pick(views), angles, focal_length):
         scan = _transposed(scan)
     if scan.frames.shape[1] < 2 * integer(asked.bin, "`bin`"):
         raise ValueError(

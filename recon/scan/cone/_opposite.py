@@ -1,7 +1,7 @@
 """The axis of a full turn, from pairs of opposite rays.
 
 The ray at the fan angle w in view t comes back at -w in view t + 180 + 2w. Off the source's plane
-the two only cross, but over a full turn what that changes has no side, so it moves no axis.
+the two rays only cross, but over a full turn that error is symmetric, so it does not bias the axis.
 """
 
 import math

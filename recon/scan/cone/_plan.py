@@ -4,39 +4,21 @@ import math
 from contextlib import suppress
 from dataclasses import fields, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from recon._core import (
-    Array,
-    Notes,
-    number,
-)
+from recon._core import Array, Notes, number
 from recon._options import Reading
-from recon.geometry import Fdk, checked_distances
+from recon.geometry import Fdk
 from recon.io.scans import Scan
 from recon.operators import Cone
-from recon.prepare import Grid, natural_pixel, scan_geometry
+from recon.prepare import ScanParameters, natural_pixel, scan_geometry
 from recon.scan.cone._align import AxisSearch
-from recon.scan.cone._causes import fitted_cause
 from recon.scan.cone._layout import with_its_layout, with_its_rows
 from recon.scan.cone._slabs import VolumePlan
-from recon.scan.cone._survey import CHECK, Alignment, BinnedScan
-from recon.scan.plan import (
-    Calibration,
-    PageSlice,
-    Preview,
-    Reader,
-    Sinogram,
-    evenly_spread,
-    middle_sections,
-    require_range,
-    rough_calibration,
-)
-from recon.solvers import (
-    Settings,
-)
+from recon.scan.cone._survey import CHECK, Alignment, BinnedFit, BinnedScan, fitted_cause
+from recon.scan.plan import Calibration, PageSlice, Preview, Reader, evenly_spread, require_range
+from recon.solvers import Settings
 
 _OPAQUE = 2.5  # a line integral
 _SURVEY_BINS, _SURVEY_VIEWS, _PREVIEW_BINS = 256, 120, 128
@@ -54,7 +36,7 @@ class AlignedCone(VolumePlan):
 
     def __init__(self, scan: Scan, asked: Reading, notes: Notes) -> None:
         scan = with_its_layout(scan, asked)
-        self._rows = Reader(scan, asked, False).rows
+        self._rows = Reader(scan, asked).rows
         if self._rows.step < 0:
             raise ValueError("the `slices` of a cone beam must rise; give a positive step")
         stated, count = scan.instrument.row_center, scan.frames.shape[1]
@@ -71,26 +53,19 @@ class AlignedCone(VolumePlan):
         )
         super().__init__(scan, replace(asked, slices=None), notes)
 
-    @cached_property
-    def fit(self) -> tuple[BinnedScan, Array]:
-        """A binned, upright copy, and its projections from a quick fit."""
-        small = self.survey.binned(*CHECK).upright(self.alignment)
-        return small, small.fitted(self.alignment, self.width(self.alignment))
-
     def width(self, alignment: Alignment) -> float:
         """Of a volume that holds all that the rays have met."""
-        spacing = self.survey.spacing[1]
-        lengths = replace(self.instrument, spacing=spacing)
+        lengths = replace(self.instrument, spacing=self.survey.spacing[1])
         center = self.survey.middle(alignment)[1]
-        fan, _ = scan_geometry(self._outline, self.survey.angles, center, lengths, Grid(), [])
+        fan, _ = scan_geometry(self._outline, ScanParameters(self.survey.angles, center, lengths))
         return fan.image_shape[0] * natural_pixel(lengths)
 
     def bin_at(self, across: float) -> float:
         """The file's bin at this length from the detector's first edge."""
         return self.reader.to_file(across / self._pitches[1] / self.reader.binning - 0.5)
 
-    def _fit(self) -> tuple[Array, Array]:
-        return self.fit[0].data, self.fit[1]
+    def _fit(self) -> BinnedFit:
+        return self.search.checked(self.alignment)
 
     def check(self) -> None:
         """Rows that are dark from side to side would be solved as plates."""
@@ -106,15 +81,8 @@ class AlignedCone(VolumePlan):
         )
 
     def _cause(self) -> str | None:
-        return fitted_cause(self.survey, self.alignment, self.width(self.alignment))
-
-    @property
-    def _choosing_slice(self) -> int:
-        """As near the source's plane as the sample allows."""
-        rows = self.sample - self._row_center
-        height = rows * self.cone.spacing[0] * np.divide(*self._distances)
-        place = (height - self.cone.lift) / self.pixel_size + self.cone.shape[0] / 2
-        return int(np.clip(place // self._step, 0, self.shape[0] - 1))
+        found = self.alignment
+        return fitted_cause(self.survey, found, self.width(found), self._fit().verdict)
 
     def preview(self, solver: Settings) -> Preview:
         self._notes.add(
@@ -126,7 +94,6 @@ class AlignedCone(VolumePlan):
         )
         sides = full.shape[0], *self.shape[1:]
         row_center, center = small.middle(self.alignment)
-        slope = math.tan(self.alignment.roll) * small.spacing[0] / small.spacing[1]
         cone = replace(
             full,
             shape=tuple(max(1, round(side * full.pixel_size / pixel)) for side in sides),
@@ -135,36 +102,19 @@ class AlignedCone(VolumePlan):
             spacing=small.spacing,
             center=center,
             row_center=row_center,
-            tilt=math.degrees(math.atan(slope)),
+            tilt=small.tilt(self.alignment),
             pixel_size=pixel,
         )
         volume = Fdk(cone, solver.get("filter") or "ramp")(small.data)
-        return Preview(
-            volume,
-            pixel,
-            self._page(*middle_sections(volume)),
-            {"method": "fbp"},
-            self._seconds(solver),
-            self.samples[self.sample],
-        )
+        return self._preview(volume, pixel, "fbp", solver)
 
     def _page(self, image: Array, *sections: Array) -> PageSlice:
-        """The sinogram and its residual are those of the binned fit, in its fullest row."""
-        small, fitted = self.fit
-        row = int(small.data.std(axis=(0, 2)).argmax())
         if (curve := self.search.curve) is not None:
             curve = np.array([list(map(self.bin_at, curve[0])), curve[1]])
-        return PageSlice(
-            Sinogram.unmarked(small.data[:, row]),
-            image,
-            fitted[:, row],
-            small.angles,
-            (self.bin_at(0), self.bin_at(small.data.shape[2] * small.spacing[1])),
-            curve,
-            tuple(map(str, (*self.trials, *self.search.trials))),
-            sections,
-            is_binned=True,
-        )
+        small = self.survey.binned(*CHECK)
+        bins = self.bin_at(0), self.bin_at(small.data.shape[2] * small.spacing[1])
+        trials = tuple(map(str, (*self.trials, *self.search.trials)))
+        return replace(super()._page(image, *sections), bins=bins, curve=curve, trials=trials)
 
     @cached_property
     def _outline(self) -> Array:
@@ -173,18 +123,16 @@ class AlignedCone(VolumePlan):
         bands = np.array_split(data, min(8, data.shape[1]), axis=1)
         return np.asarray(np.max([band.mean(axis=1) for band in bands], axis=0))
 
-    def _guessed_angles(self, acquisition: Any) -> Array:
+    def _guessed_angles(self, acquisition: ScanParameters) -> Array:
         with suppress(ValueError):
             if (angles := super()._guessed_angles(acquisition))[-1] > 270:
                 return angles
         raise ValueError("no angles were found, and the data show no full turn; give `angles`")
 
     def _aligned(self, nothing: Calibration) -> Calibration:
-        """The table then tries its corrections on the fan of one row, about the axis found here."""
+        """The axis is found first. The corrections are then tried on the fan of one row."""
         lengths, reader, middle = self.instrument, self.reader, (self.reader.count - 1) / 2
-        self._distances = checked_distances(
-            lengths.source_distance or 0, lengths.detector_distance or 0
-        )
+        self._distances = lengths.source_distance or 1.0, lengths.detector_distance or 1.0
         self._pitches = lengths.row_spacing or lengths.spacing or 1.0, lengths.spacing or 1.0
         self.survey = self._surveyed(nothing)
         self._search(nothing.acquisition.center)
@@ -197,10 +145,10 @@ class AlignedCone(VolumePlan):
 
     def _surveyed(self, nothing: Calibration) -> BinnedScan:
         main, asked, angles = self.reader, self.asked, nothing.acquisition.angles
-        rough = rough_calibration(self._as_read[self.sample], nothing.acquisition, main.order)
+        rough = self._rough(nothing)
         rows, rays = self.scan.frames.shape[1], len(main.columns) // main.binning * main.binning
         size = min(-(-max(rows, rays) // _SURVEY_BINS), rows // 2, rays // 2)
-        picked = np.sort(evenly_spread(angles, _SURVEY_VIEWS))
+        picked = evenly_spread(angles, _SURVEY_VIEWS)
         if rough.stand_ins is not None and asked.fix_outliers is not False:
             picked = np.unique(rough.stand_ins[picked])
         # Wide bins dilute outliers, and the search for those would take most of the time.
@@ -222,7 +170,7 @@ class AlignedCone(VolumePlan):
         reader.beam = main.beam
         data = np.stack([row.data for row in reader.each(range(reader.count))], axis=1)
         require_range(data, "float32")
-        if rough.air and asked.fix_beam is not False and (asked.fix_beam or rough.air.is_off):
+        if rough.air:
             data = data - rough.air.levels[picked, None, None]
         spacing = self._pitches[0] * size, self._pitches[1] * size
         data, angles = data[reader.order].astype("f4"), angles[picked][reader.order]
@@ -294,17 +242,13 @@ class AlignedCone(VolumePlan):
         asked, reader, rows, found = self.asked, self.reader, self._rows, self.alignment
         size, (near, far) = reader.binning, self._distances
         spacing = self._pitches[0] * size, self._pitches[1] * size
-        lengths, center = (
-            replace(self.instrument, spacing=spacing[1]),
-            reader.to_binned(self._center),
-        )
+        lengths = replace(self.instrument, spacing=spacing[1])
+        center = reader.to_binned(self._center)
         rays = len(reader.columns) // size
         places = (np.arange(rays) + 0.5) * spacing[1] / self.survey.spacing[1] - 0.5
         outline = np.array([np.interp(places, np.arange(len(v)), v) for v in self._outline])
-        lines: list[str] = []
-        fan, self.crop = scan_geometry(
-            outline, self.survey.angles, center, lengths, asked.grid, lines
-        )
+        parameters = ScanParameters(self.survey.angles, center, lengths, asked.grid)
+        fan, self.crop = scan_geometry(outline, parameters, self._notes)
         pixel, row_height = fan.pixel_size, self._pitches[0] * near / far
         span = (min(rows.stop, self.scan.frames.shape[1]) - rows.start) * row_height
         slices = max(1, math.floor(span / pixel + 1e-6))
@@ -323,7 +267,11 @@ class AlignedCone(VolumePlan):
             pixel_size=pixel,
             lift=rows.start * row_height - found.height * near / far + span / 2,
         )
-        self._describe(lines, "A cone beam")
+        self._describe("A cone beam")
+        # The solver's choices are made at the height of the sample's row, near the source's plane.
+        height = (self.sample - self._row_center) * spacing[0] * (near / far)
+        place = (height - self.cone.lift) / pixel + slices / 2
+        self.choosing_slice = int(np.clip(place // self._step, 0, self.shape[0] - 1))
         # These are the arguments of a `ConeBeam`, whose volume is centred on the source's plane.
         own = ("lift", "is_fan", "is_part", "is_parallel")
         arguments = {f.name: getattr(self.cone, f.name) for f in fields(Cone) if f.name not in own}

@@ -2,9 +2,8 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from scipy import ndimage
@@ -12,10 +11,20 @@ from scipy import ndimage
 from recon._core import Array, available_threads, memory_limit, on_threads, require_memory
 from recon.geometry import Fdk, cone_operator, untilted
 from recon.operators import Cone, Trajectory
-from recon.scan.plan import MeasuredPlan, PageSlice, Sinogram, Slab
+from recon.scan.cone._survey import BinnedFit
+from recon.scan.plan import (
+    Calibration,
+    MeasuredPlan,
+    PageSlice,
+    Preview,
+    Sinogram,
+    Slab,
+    middle_sections,
+    rough_calibration,
+)
 from recon.solvers import Observers, RegularisedSettings, Result, Settings, StopReason
 from recon.solvers.regularised import volume_bytes
-from recon.verdict import LIMIT, QUICK_LIMIT, judged
+from recon.verdict import LIMIT, QUICK_LIMIT
 
 SLAB_BYTES = 2**30  # for a slab and its rows, or an eighth of the memory if that is less
 # Thin slabs lose little in a kill, but each filters again the rows that it shares with the next.
@@ -45,20 +54,12 @@ class VolumePlan(MeasuredPlan):
     _step: int
 
     @abstractmethod
-    def _fit(self) -> tuple[Array, Array]:
-        """A binned copy of the data, and its projections from a quick fit."""
-
-    @abstractmethod
-    def _page(self, image: Array, *sections: Array) -> PageSlice: ...
-
-    @property
-    def _choosing_slice(self) -> int:
-        return self.shape[0] // 2
+    def _fit(self) -> BinnedFit:
+        """The one that checks the geometry, and that the page shows."""
 
     def check(self) -> None:
         """Warn if the geometry does not explain the data."""
-        data, fitted = self._fit()
-        verdict = judged(data, fitted, np.ones(data.shape, bool))
+        verdict = self._fit().verdict
         if verdict.excess <= LIMIT:
             return
         if cause := self._cause():
@@ -79,11 +80,8 @@ class VolumePlan(MeasuredPlan):
         return self._bytes(range(self.shape[0]), solver) > self._budget(solver)
 
     def slabs(self, first: int, solver: Settings, cores: int) -> list[range]:
-        slices, is_fdk, budget = (
-            range(first, self.shape[0]),
-            solver.name == "fbp",
-            self._budget(solver),
-        )
+        slices, is_fdk = range(first, self.shape[0]), solver.name == "fbp"
+        budget = self._budget(solver)
         if not self.streams(solver) or not slices:
             return [slices] if slices else []
         height = int(np.clip(-(-self.shape[0] // _SLABS), _FEWEST_SLICES, _MOST_SLICES))
@@ -107,15 +105,6 @@ class VolumePlan(MeasuredPlan):
             f"which take about {math.ceil(size / 1e6):,} MB with their rows."
         )
         return slabs
-
-    def volume_choices(self, solver: Settings) -> Mapping[str, Any]:
-        """On one slice and its neighbours."""
-        if not isinstance(solver, RegularisedSettings):
-            return {}
-        slices = range(self._choosing_slice, self._choosing_slice + 1)
-        return self.slab(slices, self.read(self.rows_for(slices, solver)), solver).volume_choices(
-            solver
-        )
 
     def rows_for(self, slices: range, solver: Settings) -> range:
         return self._part(slices, solver)[1]
@@ -147,13 +136,8 @@ class VolumePlan(MeasuredPlan):
             start = ndimage.gaussian_filter(Fdk(cone)(data), _START_BLUR)
             note = "The object goes on beyond the slices, so the start is a blurred FDK volume."
             self._notes.add(*{note} - {*self._notes.lines})
-        return Slab(
-            cone_operator(cone),
-            data,
-            usable[:, part],
-            (slice(margin + own.start, margin + own.stop, own.step), *self.crop),
-            start,
-        )
+        shifted = slice(margin + own.start, margin + own.stop, own.step)
+        return Slab(cone_operator(cone), data, usable[:, part], (shifted, *self.crop), start)
 
     def page(self, images: Callable[[int], Array], whole: Callable[[], Array]) -> PageSlice:
         count, rows, columns = self.shape
@@ -162,7 +146,23 @@ class VolumePlan(MeasuredPlan):
         ]
         return self._page(images(count // 2), *map(np.array, zip(*lines, strict=True)))
 
-    def _describe(self, lines: list[str], name: str) -> None:
+    def _page(self, image: Array, *sections: Array) -> PageSlice:
+        """The sinogram and its residual are those of the binned fit, in its fullest row."""
+        fit = self._fit()
+        row = int(fit.data.std(axis=(0, 2)).argmax())
+        sinogram, fitted = Sinogram.unmarked(fit.data[:, row]), fit.fitted[:, row]
+        return PageSlice(sinogram, image, fitted, fit.angles, sections=sections, is_binned=True)
+
+    def _rough(self, nothing: Calibration) -> Calibration:
+        """The untried corrections, with the level of air only if that is to be removed."""
+        rough = rough_calibration(
+            self._as_read[self.sample], nothing.acquisition, self.reader.order
+        )
+        wanted = self.asked.fix_beam
+        is_levelled = rough.air and wanted is not False and (wanted or rough.air.is_off)
+        return rough if is_levelled else replace(rough, air=None)
+
+    def _describe(self, name: str) -> None:
         """Set the shape of the result, and say it."""
         self.shape = np.broadcast_to(0, self.cone.shape)[:: self._step, *self.crop].shape
         self.pixel_size = pixel = self.cone.pixel_size
@@ -170,9 +170,10 @@ class VolumePlan(MeasuredPlan):
         size_and_unit = (
             f"{' x '.join(map(str, self.shape))} voxels of {pixel:.4g} {self.instrument.unit or ''}"
         )
-        self._notes.add(*lines, f"{name}: {size_and_unit.strip()}.")
+        self._notes.add(f"{name}: {size_and_unit.strip()}.")
 
-    def _seconds(self, solver: Settings) -> float:
+    def _preview(self, volume: Array, pixel: float, method: str, solver: Settings) -> Preview:
+        """Of this binned volume, with the time that `solver` would take for the full one."""
         is_fdk = solver.name == "fbp"
         solved, rows = self._part(range(self.shape[0]), solver)[:2]
         sweeps = _USUAL_SWEEPS
@@ -180,7 +181,9 @@ class VolumePlan(MeasuredPlan):
             sweeps = solver.get("sweeps") or sweeps
         work = (1 if is_fdk else 2 * sweeps) * math.prod(solved.shape) / available_threads()
         read = len(rows) * self.cone.detector_shape[1] * self.reader.binning**2
-        return len(self.cone.angles) * (work * _SECONDS_A_VOXEL_AND_VIEW + read * _SECONDS_A_RAY)
+        seconds = len(self.cone.angles) * (work * _SECONDS_A_VOXEL_AND_VIEW + read * _SECONDS_A_RAY)
+        shown = self._page(*middle_sections(volume))
+        return Preview(volume, pixel, shown, {"method": method}, seconds, self.samples[self.sample])
 
     def _part(self, slab: range, solver: Settings) -> tuple[Trajectory, range, Array, slice]:
         """The cone that is solved for these slices, its rows and views, and their place in it."""
@@ -194,15 +197,11 @@ class VolumePlan(MeasuredPlan):
         part = replace(
             cone.part(slices, rows).of_views(views), is_part=cone.is_part or not is_whole
         )
-        return (
-            part,
-            range(rows.start, rows.stop),
-            views,
-            slice(first - slices.start, last - slices.start, step),
-        )
+        own = slice(first - slices.start, last - slices.start, step)
+        return part, range(rows.start, rows.stop), views, own
 
     def _bytes(self, slab: range, solver: Settings) -> int:
-        """FDK holds the rows twice, and so the slices. A slab's rows are held for the next too."""
+        """FDK holds two copies of the rows and the slices. Rows are also held for the next slab."""
         cone = self._part(slab, solver)[0]
         rays, (slices, *plane) = len(cone.angles) * math.prod(cone.detector_shape), cone.shape
         if solver.name == "fbp":

@@ -25,20 +25,11 @@ from recon.geometry import (
 from recon.io.formats import listing, open_file
 from recon.io.scans import AngleList, Instrument, Scan
 from recon.operators import Cone, StatedViews
-from recon.prepare import natural_pixel, scan_geometry
+from recon.prepare import ScanParameters, in_bins, natural_pixel, scan_geometry
 from recon.scan.cone._layout import with_its_rows
 from recon.scan.cone._slabs import VolumePlan
-from recon.scan.cone._survey import quick_volume
-from recon.scan.plan import (
-    Calibration,
-    PageSlice,
-    Preview,
-    Reader,
-    Sinogram,
-    middle_sections,
-    require_range,
-    rough_calibration,
-)
+from recon.scan.cone._survey import BinnedFit, quick_volume
+from recon.scan.plan import Calibration, PageSlice, Preview, Reader, require_range
 from recon.solvers import Settings
 
 _BINS, _VIEWS_A_TURN = 48, 60  # of the binned copy
@@ -68,36 +59,25 @@ class StatedScan(VolumePlan):
             raise ValueError("`feed` and `inclination` need the angle of each view; give `angles`")
         scan, asked = with_its_rows(scan, asked)[0], replace(asked, slices=None, thickness=None)
         # A vote on the kind of data would fit a row as a slice, which it is not here.
-        (reader := Reader(scan, asked, False)).decide_kind(Notes(), None)
+        (reader := Reader(scan, asked)).decide_kind(Notes(), None)
         super().__init__(scan, replace(asked, data=reader.kind), notes)
 
     def preview(self, solver: Settings) -> Preview:
         self._notes.add("The preview is a binned volume, from a few sweeps of the default.")
-        small = self._binned(self.cone)
-        sections = middle_sections(volume := self._volume)
-        about = {"method": "rrs-tv"}, self._seconds(solver), self.samples[self.sample]
-        return Preview(volume, small.pixel_size, self._page(*sections), *about)
+        pixel = self.pixel_size * self._factors[1]
+        return self._preview(self._fit().volume, pixel, "rrs-tv", solver)
 
     def _page(self, image: Array, *sections: Array) -> PageSlice:
-        row, (data, fitted) = int(self._data.std(axis=(0, 2)).argmax()), self._fit()
-        shown = (
-            Sinogram.unmarked(data[:, row]),
-            image,
-            fitted[:, row],
-            self.cone.angles[self._views],
-        )
-        return PageSlice(*shown, sections=sections if self.shape[0] > 1 else (), is_binned=True)
+        return super()._page(image, *(sections if self.shape[0] > 1 else ()))
 
-    def _fit(self) -> tuple[Array, Array]:
-        return self._data, self._fitted
+    def _fit(self) -> BinnedFit:
+        return self._check
 
     def _aligned(self, nothing: Calibration) -> Calibration:
-        asked, reader = self.asked, self.reader
-        air = rough_calibration(self._as_read[self.sample], nothing.acquisition, reader.order).air
-        is_levelled = air and asked.fix_beam is not False and (asked.fix_beam or air.is_off)
+        asked = self.asked
         self._calibration = replace(
             nothing,
-            air=air if is_levelled else None,
+            air=self._rough(nothing).air,
             air_by_row=False,
             hardening=asked.coefficients if isinstance(asked.coefficients, tuple) else (),
             stripes=asked.remove_stripes,
@@ -119,19 +99,16 @@ class StatedScan(VolumePlan):
         self._views = np.arange(0, len(angles), max(1, round(len(angles) / most)))
         self._data = np.zeros((len(self._views), reader.count // down, rays // across), "f4")
         for index, row in enumerate(self.read(range(self._data.shape[1] * down))):
-            blocks = row.data[self._views, : rays // across * across]
-            self._data[:, index // down] += (
-                blocks.reshape(len(blocks), -1, across).mean(axis=2) / down
-            )
+            self._data[:, index // down] += in_bins(row.data[self._views], across).mean(2) / down
         require_range(self._data, "float32")
 
     def _search(self, center: float, senses: list[bool]) -> tuple[float, bool]:
         """The axis and the sense that leave the least misfit, if that is clearly less."""
-        grid = self._path(center, senses[0], [])
+        grid = self._path(center, senses[0])
 
         def misfit(place: float, clockwise: bool) -> float:
-            path = replace(self._path(place, clockwise, []), shape=grid.shape)
-            return norm(quick_volume(cone_operator(self._binned(path)), self._data)[1] - self._data)
+            path = replace(self._path(place, clockwise), shape=grid.shape)
+            return norm(self._fitted(path).fitted - self._data)
 
         found = [(_CLEARLY_LESS * misfit(center, senses[0]), center, senses[0])]
         reach, close = _FARTHEST_AXIS * grid.detector_shape[1], {"xatol": 0.03 * self._factors[1]}
@@ -150,8 +127,8 @@ class StatedScan(VolumePlan):
         )
         return center, clockwise
 
-    def _path(self, center: float, clockwise: bool, notes: list[str]) -> StatedViews:
-        """With the grid that is solved. It sets the part of that which is kept."""
+    def _path(self, center: float, clockwise: bool, notes: Notes | None = None) -> StatedViews:
+        """With the grid that is solved. It also sets `crop`, the part of the grid that is kept."""
         asked, reader, lengths = self.asked, self.reader, self.acquisition.lengths
         size, angles = reader.binning, self.acquisition.angles
         detector = reader.count, len(reader.columns) // size
@@ -180,18 +157,13 @@ class StatedScan(VolumePlan):
             ).opened(sign * (asked.feed or 0.0), asked.inclination or 0.0)
         outline = self._data.max(axis=1).repeat(self._factors[1], axis=1)
         outline = np.pad(outline, ((0, 0), (0, detector[1] - outline.shape[1])), "edge")
-        fan, self.crop = scan_geometry(
-            outline, angles[self._views], center, lengths, asked.grid, notes
-        )
+        parameters = ScanParameters(angles[self._views], center, lengths, asked.grid)
+        fan, self.crop = scan_geometry(outline, parameters, notes)
         path = replace(path, shape=(1, 1, 1), pixel_size=fan.pixel_size)
         # The slices reach as far as the rows see on the axis.
         heights = replace(path, shape=(1, 0, 0)).heights_seen(np.array([0, detector[0]]))
-        most = 2 * np.abs(heights).max() / fan.pixel_size
-        most = min(
-            most,
-            np.ptp(path.frames[:, :2, 2]) / fan.pixel_size
-            + 2 * max(detector) * natural_pixel(lengths) / fan.pixel_size,
-        )
+        farthest = np.ptp(path.frames[:, :2, 2]) + 2 * max(detector) * natural_pixel(lengths)
+        most = min(2 * np.abs(heights).max(), farthest) / fan.pixel_size
         slices = 1 if path.is_fan else self._thickness or max(1, round(most))
         return replace(path, shape=(integer(slices, "`thickness`"), *fan.image_shape))
 
@@ -207,16 +179,22 @@ class StatedScan(VolumePlan):
             vectors=path.vectors[self._views] * np.c_[[1, 1, across, down]],
         )
 
+    def _fitted(self, path: StatedViews) -> BinnedFit:
+        small = self._binned(path)
+        return quick_volume(cone_operator(small), self._data, small.angles)
+
     def _lay_out(self) -> None:
-        lines: list[str] = []
         center, clockwise = self.acquisition.center, self._calibration.clockwise
-        whole = self._path(center, clockwise, lines)
+        whole = self._path(center, clockwise, self._notes)
         require_sound(whole, lambda: cone_operator(self._binned(whole)), self._views)
-        self._volume, self._fitted = quick_volume(cone_operator(self._binned(whole)), self._data)
-        rows = self._kept_slices(whole.shape[0])
+        self._check = self._fitted(whole)
+        rows = range(count := whole.shape[0])[selection(self._slices, "slices")]
+        if not rows or rows.step < 0:
+            raise ValueError(f"the volume has the slices 0:{count}, and `slices` must rise in them")
         self.cone, self._step = whole.part(slice(rows.start, rows[-1] + 1), slice(None)), rows.step
         self.cone = replace(self.cone, is_part=self.cone.shape != whole.shape)
-        self._describe(lines, "A volume")
+        self._describe("A volume")
+        self.choosing_slice = self.shape[0] // 2
         found = {"center": self.reader.to_file(center), "clockwise": clockwise}
         beam = "parallel" if whole.is_parallel else "cone"
         self.settings = self._saved(rows, **found, thickness=self._thickness) | {
@@ -231,12 +209,6 @@ class StatedScan(VolumePlan):
                 "pixel_size": whole.pixel_size,
             },
         }
-
-    def _kept_slices(self, count: int) -> range:
-        rows = range(count)[selection(self._slices, "slices")]
-        if not rows or rows.step < 0:
-            raise ValueError(f"the volume has the slices 0:{count}, and `slices` must rise in them")
-        return rows
 
 
 def _refuse_what_cannot_apply(asked: Reading) -> None:

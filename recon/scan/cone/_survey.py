@@ -3,10 +3,11 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, cached_property
 from typing import Self
 
 import numpy as np
+import scipy
 from scipy import ndimage
 
 from recon._core import Array
@@ -19,6 +20,7 @@ CHECK = 48, 60  # the rays and views of the fit that checks the geometry
 _SWEEPS = 8
 # Of total variation, over the data's peak and the root of the views: it suits about 2% of noise.
 _STRENGTH = 0.01
+_STEEPEST, _FASTEST = 45.0, 0.2  # inclination in degrees; feed over the volume's height
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,20 @@ class Alignment:
     clockwise: bool = False
     feed: float = 0.0  # this and the next are only tried, to name a cause
     inclination: float = 0.0  # degrees
+
+
+@dataclass(frozen=True, eq=False)
+class BinnedFit:
+    """Binned views, a rough volume that was fitted to them, and its projections."""
+
+    data: Array
+    volume: Array
+    fitted: Array
+    angles: Array
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return judged(self.data, self.fitted, np.ones_like(self.data))
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,10 +89,13 @@ class BinnedScan:
         offsets = (np.arange(rays) - (rays - 1) / 2) * self.spacing[1]
         return np.asarray(np.degrees(np.arctan(offsets / self.detector_distance)))
 
+    def tilt(self, alignment: Alignment) -> float:
+        """The roll as a `Cone` states it, for these pixels."""
+        return math.degrees(math.atan(math.tan(alignment.roll) * self.spacing[0] / self.spacing[1]))
+
     def upright(self, alignment: Alignment) -> Self:
         """As a detector without the roll would see it."""
-        slope = math.tan(alignment.roll) * self.spacing[0] / self.spacing[1]
-        cone = replace(cone_of(self.beam(alignment, 0)), tilt=math.degrees(math.atan(slope)))
+        cone = replace(cone_of(self.beam(alignment, 0)), tilt=self.tilt(alignment))
         return replace(self, data=np.array([untilted(view, cone) for view in self.data]))
 
     def beam(self, alignment: Alignment, width: float) -> ConeBeam:
@@ -100,36 +119,66 @@ class BinnedScan:
             inclination=alignment.inclination,
         )
 
-    def fitted(self, alignment: Alignment, width: float, held_out: slice | None = None) -> Array:
-        """The projections of a quick fit to upright views; its fixed budget keeps them smooth."""
+    def fit(self, alignment: Alignment, width: float, held_out: slice | None = None) -> BinnedFit:
+        """To upright views. The budget is fixed, so the misfit varies smoothly with `alignment`."""
         weights = np.ones_like(self.data)
         if held_out:
             weights[held_out] = 0
-        return quick_volume(self.beam(alignment, width).to_engine(), self.data, weights)[1]
-
-    def verdict(self, alignment: Alignment, width: float) -> Verdict:
-        return judged(self.data, self.fitted(alignment, width), np.ones_like(self.data))
-
-
-def least_misfit(
-    verdict: Callable[[float], Verdict], low: float, high: float
-) -> tuple[float, Verdict]:
-    """The size of a cause that leaves least unexplained, and what it leaves."""
-    from scipy.optimize import minimize_scalar
-
-    known, steps = cache(verdict), {"xatol": (high - low) / 50}
-    best = float(
-        minimize_scalar(lambda size: known(size).share, bounds=(low, high), options=steps).x
-    )
-    return best, known(best)
+        operator = self.beam(alignment, width).to_engine()
+        return quick_volume(operator, self.data, self.angles, weights)
 
 
 def quick_volume(
-    operator: Operator, data: Array, weights: Array | None = None
-) -> tuple[Array, Array]:
-    """A rough volume, and its projections."""
+    operator: Operator, data: Array, angles: Array, weights: Array | None = None
+) -> BinnedFit:
     peak = float(np.abs(data).max()) or 1.0
     strength = _STRENGTH * math.sqrt(len(data)) * operator.spacing[0]
     given = {"weights": weights, "bounds": (0, None), "sweeps": _SWEEPS, "tol": 0, "seed": 0}
     volume = reconstruct(operator, data / peak, strength=strength, **given).x * peak  # type: ignore[arg-type]
-    return volume, operator.astype(volume.dtype).project(volume).reshape(data.shape)
+    fitted = operator.astype(volume.dtype).project(volume).reshape(data.shape)
+    return BinnedFit(data, volume, fitted, angles)
+
+
+def least_misfit(
+    fit: Callable[[float], BinnedFit], low: float, high: float
+) -> tuple[float, Verdict]:
+    """The size of a cause that leaves least unexplained, and what it leaves."""
+    verdict, steps = cache(lambda size: fit(size).verdict), {"xatol": (high - low) / 50}
+    search = scipy.optimize.minimize_scalar
+    best = float(search(lambda size: verdict(size).share, bounds=(low, high), options=steps).x)
+    return best, verdict(best)
+
+
+def fitted_cause(survey: BinnedScan, found: Alignment, width: float, before: Verdict) -> str | None:
+    """Why the data do not fit a steady circle, as the end of a warning.
+
+    Each cause has one size, which is fitted. The best is named if it leaves little more than noise.
+    """
+    scan = survey.binned(*CHECK).upright(found)
+    height = scan.data.shape[1] * scan.spacing[0] * scan.source_distance / scan.detector_distance
+
+    def leaning(degrees: float) -> BinnedFit:
+        return scan.fit(replace(found, inclination=degrees), width)
+
+    def drifting(feed: float) -> BinnedFit:
+        return scan.fit(replace(found, feed=feed), width)
+
+    def without_scatter(share: float) -> BinnedFit:
+        direct = (np.exp(-scan.data) - share) / (1 - share)
+        return replace(scan, data=-np.log(direct.clip(1e-6)).astype("f4")).fit(found, width)
+
+    causes = {
+        "if the axis leans to the source (laminography); try `inclination={:.2g}`": least_misfit(
+            leaning, -_STEEPEST, _STEEPEST
+        ),
+        "if the sample drifts along the axis; try `feed={:.2g}`": least_misfit(
+            drifting, -_FASTEST * height, _FASTEST * height
+        ),
+    }
+    if (darkest := np.exp(-max(float(scan.data.max()), 0))) > 0.01:
+        says = "if {:.0%} of the open beam is scatter, or the beam hardens; subtract it from the "
+        causes[says + "views and the flats, or give `hardening`"] = least_misfit(
+            without_scatter, 0, min(darkest, 0.5)
+        )
+    says, (size, after) = min(causes.items(), key=lambda cause: cause[1][1].share)
+    return f"only {after.share:.1%} {says.format(size)}" if after.explains(before) else None

@@ -7,29 +7,30 @@ from functools import cache
 from typing import Self
 
 import numpy as np
+import scipy
 
 from recon._core import Array, norm, robust_std
 from recon.prepare import (
     Air,
-    Axis,
+    ScanParameters,
     air_levels,
     empty_views,
-    fan_degrees,
     linearised,
-    locate_axis,
     nearest_views,
     shift_views,
     stripe_offsets,
     without_rigid_motion,
 )
-from recon.scan.plan._fit import COARSE, QuickFit, ScanParameters, quick_fit
+from recon.scan.plan._fit import COARSE, QuickFit, binned, quick_fit
 from recon.scan.plan._sinogram import RayFlag, Sinogram
+from recon.verdict import LIMIT, QUICK_LIMIT
 
 _GOOD_ENOUGH = 0.004  # an unexplained share below which no other axis is sought
 _FIRM_PRIOR = 4  # times the weak strength: streaks cost more, and small features still show
 _MATCHING_BINS, _MATCHING_ROUNDS = 192, 5
 _DRIFT_ROUNDS = 4
 _STRONG_PRIOR = 12  # times the weak strength, so that the image cannot follow a shifted view
+_STRETCHES, _VIEWS_FOR_THE_SPAN = np.geomspace(0.7, 1.4, 9), 90
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,17 +112,9 @@ def rough_calibration(read: Sinogram, acquisition: ScanParameters, order: Array)
     return replace(calibration, air=air_levels(whole.data, whole.usable))
 
 
-def with_found_axis(sinogram: Sinogram, acquisition: ScanParameters) -> tuple[ScanParameters, Axis]:
-    """The acquisition geometry with the rotation axis that the data show, and that axis."""
-    axis = locate_axis(
-        sinogram.data, acquisition.angles, fan_degrees(sinogram.data.shape[1], acquisition.lengths)
-    )
-    return replace(acquisition, center=axis.center), axis
-
-
 def with_own_axis(calibration: Calibration, read: Sinogram) -> Calibration:
     """With the axis that the slice shows after this calibration."""
-    found = with_found_axis(calibration.applied(read), calibration.acquisition)[0]
+    found = calibration.acquisition.with_axis_of(calibration.applied(read).data)
     return replace(calibration, acquisition=found)
 
 
@@ -170,7 +163,7 @@ def refined_shifts(
     size, best = -(-sinogram.data.shape[1] // _MATCHING_BINS), (math.inf, shifts)
     for _ in range(_MATCHING_ROUNDS):
         aligned = replace(sinogram, data=shift_views(sinogram.data, shifts))
-        acquisition = with_found_axis(aligned, acquisition)[0] if finds_axis else acquisition
+        acquisition = acquisition.with_axis_of(aligned.data) if finds_axis else acquisition
         fit = quick_fit(
             aligned, acquisition, bins=_MATCHING_BINS, views=len(shifts), strength=_STRONG_PRIOR
         )
@@ -212,12 +205,41 @@ def slab_offset(sinogram: Sinogram, acquisition: ScanParameters) -> float:
     step = 0.15 * float(sinogram.data.mean())
 
     def misfit(offset: float) -> float:
-        fit = quick_fit(
-            replace(sinogram, data=sinogram.data - offset),
-            acquisition,
-            strength=_STRONG_PRIOR,
-            signed=True,
-        )
+        lowered = replace(sinogram, data=sinogram.data - offset)
+        fit = quick_fit(lowered, acquisition, strength=_STRONG_PRIOR, signed=True)
         return norm(fit.data - fit.fitted) ** 2
 
     return _vertex(misfit, step, 3)
+
+
+def is_round(sinogram: Sinogram) -> bool:
+    """Whether views that are far apart differ hardly more than neighbours do, as in noise."""
+    data = sinogram.data
+    return len(data) > 2 and 2 * data.var(axis=0).mean() <= 1.5 * np.diff(data, axis=0).var()
+
+
+def fitted_stretch(sinogram: Sinogram, usual: ScanParameters, has_its_axis: bool) -> float | None:
+    """The factor on the usual angles with which the data are explained, if they need one.
+
+    A round sample fits any span, and so keeps the usual one.
+    """
+    sinogram, usual, _ = binned(sinogram, usual, COARSE, _VIEWS_FOR_THE_SPAN)
+
+    @cache
+    def fit(stretch: float) -> QuickFit:
+        stretched = replace(usual, angles=usual.angles * stretch)
+        return quick_fit(
+            sinogram, stretched if has_its_axis else stretched.with_axis_of(sinogram.data)
+        )
+
+    if fit(1.0).verdict.excess <= LIMIT:
+        return None
+    rough = min(_STRETCHES, key=lambda each: fit(each).residual)
+    step = _STRETCHES[1] / _STRETCHES[0]
+    best = scipy.optimize.minimize_scalar(
+        lambda each: fit(each).residual,
+        bounds=(rough / step, rough * step),
+        options={"xatol": 1e-3},
+    ).x
+    found = fit(best).verdict
+    return float(best) if found.excess <= QUICK_LIMIT and found.explains(fit(1.0).verdict) else None

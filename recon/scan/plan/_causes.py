@@ -10,7 +10,6 @@ import numpy as np
 from recon._core import Notes, norm
 from recon.io.scans import AXES
 from recon.prepare import air_levels, follows_a_slab, subsampled
-from recon.scan.plan._calibration import with_found_axis
 from recon.scan.plan._fit import COARSE, QuickFit, quick_fit
 from recon.scan.plan._hypotheses import FAULTS, REMEDIES, SampleRows, worst_views
 from recon.scan.plan._stack import AlignedStack
@@ -83,16 +82,12 @@ def check_plan(
             return notes.warn(f"{start}, but only {better}") if best[1] else None
     if faults:
         return None
-    if _is_poor(fit):
+    # A fit this poor is reported before the solve. Lesser faults show in the finished image's fit.
+    if fit.unexplained > POOR and fit.verdict.excess > QUICK_LIMIT:
         worst = worst_views(seen.model)
         named = f", most of all in {seen.numbers(worst)}" if len(worst) else ""
         return notes.warn(f"{start}{named}; {UNKNOWN_CAUSE}")
     return _check_the_given_axis(plan, signed, notes)
-
-
-def _is_poor(fit: QuickFit) -> bool:
-    """So poor that a preview should say so. Lesser faults show in the finished image's fit."""
-    return fit.unexplained > POOR and fit.verdict.excess > QUICK_LIMIT
 
 
 def _are_derivatives(seen: SampleRows) -> bool:
@@ -101,7 +96,7 @@ def _are_derivatives(seen: SampleRows) -> bool:
     if not norm(sums[:, -1]) < _RETURNS * norm(np.abs(sums).max(axis=1)):
         return False
     summed = replace(read, data=sums if sums.mean() > 0 else -sums)
-    acquisition = with_found_axis(summed, seen.calibration.acquisition)[0]
+    acquisition = seen.calibration.acquisition.with_axis_of(summed.data)
     return quick_fit(summed, acquisition).unexplained < min(POOR, seen.model.fit.unexplained)
 
 
@@ -135,7 +130,7 @@ def _best(winners: list[Winner]) -> Winner:
 
 def _remedies(plan: AlignedStack, seen: SampleRows) -> Iterator[Winner]:
     for entry in REMEDIES:
-        with suppress(ValueError):  # a reading that the data refuse is no remedy
+        with suppress(ValueError):  # a reading that cannot be applied to the data is skipped
             for hypothesis in entry(seen):
                 other = seen.accepted(hypothesis, plan.trials)
                 if other and _explains(other.fit, seen.model.fit):
@@ -181,11 +176,8 @@ def _other_order(
 
 def _check_the_given_axis(plan: AlignedStack, signed: bool, notes: Notes) -> None:
     """On finer bins than a trial's, which would hide an error of a few."""
-    found, given, sinogram = (
-        plan.axis.center,
-        plan.center_of(plan.sample),
-        plan.samples[plan.sample],
-    )
+    found, given = plan.axis.center, plan.center_of(plan.sample)
+    sinogram = plan.samples[plan.sample]
     if plan.asked.center is None or plan.axis.doubt or abs(found - given) <= _OFF_CENTER:
         return
     bins = min(256, max(COARSE, round(2 * sinogram.data.shape[1] / abs(found - given))))

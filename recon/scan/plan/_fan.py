@@ -9,7 +9,8 @@ import numpy as np
 
 from recon._core import norm
 from recon.geometry import arc, is_full_turn
-from recon.scan.plan._fit import COARSE, ScanParameters, quick_fit
+from recon.prepare import ScanParameters
+from recon.scan.plan._fit import COARSE, quick_fit
 from recon.scan.plan._trial import SliceModel
 
 _OPENINGS = (0.08, 0.25, 0.55)  # the detector's width at the axis, over the source's distance
@@ -29,8 +30,7 @@ def shows_a_fan(model: SliceModel) -> bool:
     angles = (angles - arc(angles)[0] + 1e-5) % 360
     order = np.argsort(angles, kind="stable")
     fitted, angles = fit.fitted[order], angles[order]
-    size = -(-model.read.data.shape[1] // COARSE)
-    offsets = (np.arange(fitted.shape[1]) + 0.5) * size - 0.5 - acquisition.center
+    offsets = (np.arange(fitted.shape[1]) + 0.5) * model.binning - 0.5 - acquisition.center
     steps = np.maximum(angles[2:] - angles[:-2], np.ptp(angles) / len(angles) + 1e-6)
     weights = model.usable[order][1:-1] / (float(np.abs(fit.data).max()) or 1)
     added = weights * offsets * (fitted[2:] - fitted[:-2]) / steps[:, None]

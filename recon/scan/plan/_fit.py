@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from recon._core import Array, norm, thread_limit
-from recon.geometry import RotatingScan, changed
-from recon.io.scans import Instrument
-from recon.prepare import Grid, natural_pixel, scan_geometry
-from recon.scan.plan._sinogram import RayFlag, Sinogram
+from recon.geometry import changed
+from recon.prepare import Grid, ScanParameters, natural_pixel, scan_geometry
+from recon.scan.plan._sinogram import Sinogram
 from recon.solvers import RegularisedSettings
 from recon.solvers.regularised import reconstruct_with
 from recon.verdict import Verdict, judged
@@ -18,16 +17,6 @@ COARSE = 96  # bins
 MOST_VIEWS = 120
 _SWEEPS = 10
 _WEAK_STRENGTH = 4e-4  # a strength that hardly smooths, for data whose peak is 1 on unit pixels
-
-
-@dataclass(frozen=True)
-class ScanParameters:
-    """The acquisition geometry of a sinogram. `center` is in that sinogram's bins."""
-
-    angles: Array
-    center: float
-    lengths: Instrument
-    grid: Grid
 
 
 @dataclass(frozen=True)
@@ -54,46 +43,17 @@ def binned(
     """The sinogram and its geometry with at most `bins` and `views`, and the binning factor."""
     size = -(-sinogram.data.shape[1] // bins)
     kept = evenly_spread(acquisition.angles, views)
-    data, marks = (
-        each[kept, : each.shape[1] // size * size].reshape(len(kept), -1, size)
-        for each in (sinogram.data, sinogram.marks)
+    own, lengths = acquisition.grid, acquisition.lengths
+    if thickness := own.thickness:  # in the user's pixels, which need not be as wide as a bin
+        natural = natural_pixel(lengths)
+        thickness = max(2, round(thickness * ((own.pixel_size or natural) / natural) / size))
+    coarse = ScanParameters(
+        acquisition.angles[kept],
+        (acquisition.center + 0.5) / size - 0.5,
+        replace(lengths, spacing=(lengths.spacing or 1) * size),
+        Grid(model=own.model, thickness=thickness),
     )
-    lost = np.where(
-        np.mean((marks > 0) & (marks != RayFlag.STRIPE), axis=2) > 0.5, marks.max(axis=2), 0
-    )
-    lengths = replace(acquisition.lengths, spacing=(acquisition.lengths.spacing or 1) * size)
-    grid = Grid(
-        model=acquisition.grid.model,
-        thickness=acquisition.grid.thickness
-        and max(2, round(acquisition.grid.thickness * _pixel_in_bins(acquisition) / size)),
-    )
-    return (
-        Sinogram(data.mean(axis=2), lost),
-        ScanParameters(
-            acquisition.angles[kept], (acquisition.center + 0.5) / size - 0.5, lengths, grid
-        ),
-        size,
-    )
-
-
-def _pixel_in_bins(acquisition: ScanParameters) -> float:
-    """The user's pixel over a bin's width at the axis."""
-    return (acquisition.grid.pixel_size or natural_pixel(acquisition.lengths)) / natural_pixel(
-        acquisition.lengths
-    )
-
-
-def geometry_for(
-    sinogram: Sinogram, acquisition: ScanParameters, notes: list[str] | None = None
-) -> tuple[RotatingScan, tuple[slice, slice]]:
-    return scan_geometry(
-        sinogram.data,
-        acquisition.angles,
-        acquisition.center,
-        acquisition.lengths,
-        acquisition.grid,
-        [] if notes is None else notes,
-    )
+    return Sinogram(sinogram.data[kept], sinogram.marks[kept]).binned(size), coarse, size
 
 
 def quick_fit(
@@ -119,9 +79,8 @@ def quick_fit(
     data = (small.data / (peak or 1)).astype("f4")
     if not peak or not weights.any():
         return QuickFit(0.0, 0.0, small.data, small.data, Verdict())
-    geometry = geometry_for(
-        small, replace(acquisition, grid=replace(acquisition.grid, model="linear"))
-    )[0]
+    linear = replace(acquisition, grid=replace(acquisition.grid, model="linear"))
+    geometry = scan_geometry(small.data, linear)[0]
     if axis_shift:
         geometry = changed(geometry, center=acquisition.center + axis_shift / size)
     scale = _WEAK_STRENGTH * strength * geometry.pixel_size * len(data) ** 0.5 * data.shape[1]

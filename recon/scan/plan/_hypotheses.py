@@ -29,7 +29,7 @@ from recon.prepare import (
     linearised,
     nearest_views,
     open_beam,
-    paganin,
+    without_fringes,
 )
 from recon.scan.plan._calibration import (
     Calibration,
@@ -38,7 +38,6 @@ from recon.scan.plan._calibration import (
     refined_axis,
     refined_shifts,
     slab_offset,
-    with_found_axis,
     with_own_axis,
 )
 from recon.scan.plan._fan import best_fan, shows_a_fan
@@ -93,7 +92,7 @@ class SampleRows:
         return other if trial.accepted else None
 
     def is_explained_by(self, calibration: Calibration) -> bool:
-        """Whether it removes most of what is unexplained, which weak evidence has to do."""
+        """Whether it removes most of what is unexplained. Weak evidence must pass this too."""
         return self.model.under(calibration).fit.verdict.explains(self.model.fit.verdict)
 
     def numbers(self, views: Array) -> str:
@@ -199,7 +198,7 @@ def shifted_views(seen: SampleRows) -> Iterator[Hypothesis]:
 
 
 def drifting_sample(seen: SampleRows) -> Iterator[Hypothesis]:
-    """A steady movement across the axis. Over a half turn it trades against the axis."""
+    """A steady movement across the axis. Over a half turn it looks like a shifted axis."""
     if (seen.asked.center is not None or is_full_turn(seen.angles)) and (found := _drift(seen)):
         says = (
             f"The sample drifted by {found[1]:.1f} bins, and is shown where it was halfway; "
@@ -215,7 +214,7 @@ def drift_or_axis(seen: SampleRows) -> Iterator[Hypothesis]:
 
 
 def _drift(seen: SampleRows) -> tuple[Calibration, float] | None:
-    """The calibration without it and its length in the file's bins, if it explains the data."""
+    """The calibration that undoes a drift, and its length in the file's bins, if one fits."""
     is_open = seen.asked.align is None and seen.calibration.shifts is None
     if not is_open or is_narrow(seen.angles) or seen.model.fit.verdict.excess <= QUICK_LIMIT:
         return None
@@ -233,7 +232,7 @@ def unseen_axis(seen: SampleRows) -> Iterator[Hypothesis]:
     A held-out view lies between fitted ones, which predict it nearly as well about any axis.
     """
     sinogram, acquisition = seen.model.sinogram, seen.calibration.acquisition
-    if seen.asked.center is None and with_found_axis(sinogram, acquisition)[1].doubt:
+    if seen.asked.center is None and acquisition.axis_in(sinogram.data).doubt:
         center = axis_by_fit(sinogram, acquisition)
         moved, is_wide = seen.calibration.aimed(center=center), arc(seen.angles)[1] > _QUARTER_TURN
         if center != acquisition.center and (is_wide or seen.is_explained_by(moved)):
@@ -244,7 +243,7 @@ def unseen_axis(seen: SampleRows) -> Iterator[Hypothesis]:
 def finer_axis(seen: SampleRows) -> Iterator[Hypothesis]:
     """A half turn shows its axis only roughly, above all if the sample is wider than the detector.
 
-    The fit knows better, if its bins are nearly the detector's.
+    The least misfit is more exact, as long as the fit's bins are nearly the detector's.
     """
     sinogram, acquisition = seen.model.sinogram, seen.calibration.acquisition
     if seen.asked.center is not None or is_full_turn(seen.angles) or seen.asked.thickness:
@@ -309,14 +308,10 @@ def unstated_fan(seen: SampleRows) -> Iterator[Hypothesis]:
 def phase_contrast(seen: SampleRows) -> Iterator[Hypothesis]:
     """The evidence is in rays brighter than the open beam, which binning would hide."""
     if seen.asked.phase_filter is None and (width := fringe_width(seen.data)):
-
-        def retrieved(data: Array) -> Array:
-            return np.asarray(-np.log(paganin(np.exp(-data), width).clip(1e-6)))
-
         value = f"{width * seen.reader.binning**2:.2g}"
         yield Hypothesis(
             "Paganin's filter",
-            replace(seen.calibration, curve=retrieved, fringes=width),
+            replace(seen.calibration, curve=partial(without_fringes, a=width), fringes=width),
             "beside edges the views are brighter than the open beam, as with phase-contrast "
             f"fringes; try `phase_filter={float(value):g}`, or more",
             UNLESS_REFUTED,
@@ -340,7 +335,7 @@ def beam_hardening(seen: SampleRows) -> Iterator[Hypothesis]:
 
 def another_axis(seen: SampleRows) -> Iterator[Hypothesis]:
     acquisition = seen.calibration.acquisition
-    found = with_found_axis(seen.model.sinogram, acquisition)[0].center
+    found = acquisition.axis_in(seen.data).center
     if abs(found - acquisition.center) > 0.5:
         where = f"{seen.reader.to_file(found):.2f}"
         yield Hypothesis(

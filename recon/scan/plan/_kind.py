@@ -7,9 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from recon._core import Notes
-from recon.prepare import air_levels, guess_angles, subsampled
+from recon.prepare import ScanParameters, air_levels, guess_angles, subsampled
 from recon.scan.plan._calibration import rough_calibration, with_own_axis
-from recon.scan.plan._fit import ScanParameters
 from recon.scan.plan._reader import Reader
 from recon.scan.plan._trial import HeldOutTest, SliceModel, compare
 from recon.selection import CLEAR_WIN
@@ -28,7 +27,7 @@ def vote_on_kind(
     `acquisition` has no angles if they are to be guessed.
     """
     readers = {kind: new_reader() for kind in ("absorption", "intensity")}
-    with suppress(ValueError):  # data that refuse a reading need no vote
+    with suppress(ValueError):  # if one reading cannot be applied, there is nothing to compare
         for kind, reader in readers.items():
             if len(acquisition.angles):
                 reader.order = np.argsort(acquisition.angles, kind="stable")

@@ -16,19 +16,18 @@ from recon.geometry import arc
 from recon.io.scans import Scan
 from recon.prepare import (
     Photons,
+    ScanParameters,
     angle_unit,
     checked_instrument,
     guess_angles,
     subsampled,
     to_degrees,
 )
-from recon.scan.plan._calibration import Calibration, rough_calibration
-from recon.scan.plan._fit import ScanParameters
+from recon.scan.plan._calibration import Calibration, fitted_stretch, is_round, rough_calibration
 from recon.scan.plan._hypotheses import CORRECTIONS, SampleRows
 from recon.scan.plan._kind import vote_on_kind
 from recon.scan.plan._reader import Reader
 from recon.scan.plan._sinogram import PageSlice, Sinogram
-from recon.scan.plan._span import fitted_stretch, is_round
 from recon.scan.plan._trial import HeldOutTest, SliceModel
 from recon.solvers import (
     Observers,
@@ -92,6 +91,7 @@ class Plan(ABC):
     dtype: np.dtype[Any]
     files: list[Path]
     settings: dict[str, Any]  # how it was read, as that is saved with the result
+    choosing_slice: int  # its slab settles the solver's keywords for a volume that streams
     slice_spacing: float | None = None
     memory: int | None = None  # the bytes that a solve may take, if they are given
     is_spread = False  # whether a cluster solves it
@@ -118,10 +118,6 @@ class Plan(ABC):
     def streams(self, solver: Settings) -> bool:
         """Whether the slices are solved a few at a time."""
         return False
-
-    def volume_choices(self, solver: Settings) -> Mapping[str, Any]:
-        """The solver's keywords that a sample settles for all slabs."""
-        return {}
 
     def numbers(self) -> tuple[Array | None, Array | None]:
         """What the file calls the views and the rays of the page's sinogram, if that differs."""
@@ -183,7 +179,7 @@ class MeasuredPlan(Plan):
 
     @abstractmethod
     def _aligned(self, nothing: Calibration) -> Calibration:
-        """With the axis, and with `_corrected` made before or after it is found."""
+        """The calibration with the rotation axis and all corrections; `nothing` has neither."""
 
     @abstractmethod
     def _lay_out(self) -> None:
@@ -246,11 +242,10 @@ class MeasuredPlan(Plan):
             "mirror": bool(self.instrument.mirror),
             "hardening": list(calibration.hardening) or None,
         }
-        if calibration.shifts is None:
-            return asked.saved(found)
-        return asked.saved(found) | {
-            "shifts": (calibration.shifts * reader.binning).round(3).tolist()
-        }
+        saved = asked.saved(found)
+        if calibration.shifts is not None:
+            saved["shifts"] = (calibration.shifts * reader.binning).round(3).tolist()
+        return saved
 
     def _best(self, samples: Mapping[int, Sinogram]) -> int:
         """The middle slice, unless another has more than twice its contrast."""

@@ -1,5 +1,6 @@
 """From a scan's frames to line integrals, with each slice's outliers left out."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -30,6 +31,7 @@ from recon.prepare import (
     flats_in_time,
     has_few_counts,
     has_jumps,
+    in_bins,
     is_wrapped,
     mean_frame,
     nearest_views,
@@ -44,7 +46,7 @@ from recon.prepare import (
     without_changes,
     zingers,
 )
-from recon.scan.plan._sinogram import RayFlag, Sinogram
+from recon.scan.plan._sinogram import Finding, RayFlag, Sinogram
 
 KINDS = ("intensity", "absorption", "negated")
 _WIDE_GAP = 0.08  # of a view
@@ -60,16 +62,12 @@ class Reader:
 
     order: Array  # of the views by angle, once that is known
 
-    def __init__(self, scan: Scan, asked: Reading, mirror: bool) -> None:
+    def __init__(self, scan: Scan, asked: Reading, mirror: bool = False) -> None:
         views, slices, rays = scan.frames.shape
-        self.rows, self.binning = (
-            range(slices)[selection(asked.slices, "slices")],
-            integer(asked.bin, "`bin`"),
-        )
-        self.views, self.columns = (
-            chosen_indices(asked.use_views, views, "use_views"),
-            range(rays)[selection(asked.use_rays, "use_rays")],
-        )
+        self.rows = range(slices)[selection(asked.slices, "slices")]
+        self.binning = integer(asked.bin, "`bin`")
+        self.views = chosen_indices(asked.use_views, views, "use_views")
+        self.columns = range(rays)[selection(asked.use_rays, "use_rays")]
         if not self.rows or not self.columns:
             raise ValueError(
                 f"the selection is empty: the scan has slices 0:{slices} and rays 0:{rays}; "
@@ -82,17 +80,12 @@ class Reader:
                 f"{len(self.columns)} rays are too few for `bin={self.binning}`; check the data"
             )
         self.count, self.order = max(1, len(self.rows) // self.binning), np.arange(len(self.views))
-        self._frames, self._mirror, self._fix_outliers = (
-            scan.frames.pick(self.views),
-            mirror,
-            asked.fix_outliers,
-        )
+        self.frames, self._mirror, self._asked = scan.frames.pick(self.views), mirror, asked
         self._views_in_file = views
         self._references, self.beam = dict(scan.references), 1.0
         self._ahead: dict[int, tuple[range, Array]] = {}  # rows of the frames and the references
         self._exposures: Array | float = 1.0
-        self.kind, self._given = "", asked.data
-        self._phase_filter, self._likelihood = asked.phase_filter, asked.likelihood
+        self.kind = ""
         self.photons: Photons | None = None  # of a pixel of the file, if the counts are few
         if scan.exposures is not None and asked.fix_beam is not False:
             self._exposures = np.broadcast_to(scan.exposures, views)[self.views, None].astype("f4")
@@ -100,12 +93,12 @@ class Reader:
     def decide_kind(self, notes: Notes, slab: Array | None, voted: str | None = None) -> None:
         """`slab` is the tilt of each view, if the object is one. `voted` replaces the guess."""
         row = self.rows[len(self.rows) // 2]
-        part, given = slice(row, row + 1), self._given
-        raw = self._read(self._frames, part)[:, 0]
+        part, given, likelihood = slice(row, row + 1), self._asked.data, self._asked.likelihood
+        raw = self._read(self.frames, part)[:, 0]
         if not np.isfinite(raw).any():
             raise ValueError(f"slice {row} holds no finite value; check the file, or use `slices`")
         flats, darks = (self._reference(role, part) for role in ("flats", "darks"))
-        counted = self._frames.array.dtype.kind in "iu"
+        counted = self.frames.array.dtype.kind in "iu"
         top = float(np.nanquantile(_finite(raw)[:: len(raw) // 50 + 1], 0.99))
         normalised = flats is not None and not counted and top < _NORMALISED * np.nanmedian(flats)
         if normalised:
@@ -114,28 +107,14 @@ class Reader:
         lit = without_borders(raw) if counted or (given or voted) == "intensity" else raw
         paths = None if slab is None else 1 / np.cos(np.radians(slab))
         means = np.nan_to_num(raw, posinf=0, neginf=0).mean(axis=1)
-        trend = (
-            0
-            if paths is None or flats is not None or not np.ptp(paths) or not np.ptp(means)
-            else np.corrcoef(paths, means)[0, 1]
-        )
-        found = (
-            given
-            or (self._kind_of_phase(raw) if flats is None else None)
-            or voted
-            or (
-                "absorption"
-                if trend > 0.8
-                else "intensity"
-                if trend < -0.8 and means.min() > 0
-                else None
-            )
-        )
-        self.kind = choice(
-            found or data_kind(lit, counted=counted, has_flats=flats is not None),
-            KINDS,
-            "kind of data",
-        )
+        trend = 0.0  # of a slab's mean reading with the length of the path through it
+        if paths is not None and flats is None and np.ptp(paths) and np.ptp(means):
+            trend = np.corrcoef(paths, means)[0, 1]
+        found = given or (self._kind_of_phase(raw) if flats is None else None) or voted
+        if not found and (trend > 0.8 or (trend < -0.8 and means.min() > 0)):
+            found = "absorption" if trend > 0 else "intensity"
+        found = found or data_kind(lit, counted=counted, has_flats=flats is not None)
+        self.kind = choice(found, KINDS, "kind of data")
         if self.kind != "intensity":
             text = "line integrals (absorption), " + (
                 "negated" if self.kind == "negated" else "used as they are"
@@ -161,12 +140,12 @@ class Reader:
                 logs = np.nanmean(np.where(same, attenuation(raw, dark + 1, dark), np.nan), axis=1)
                 self.beam = float(np.exp(-np.polyfit(paths, np.nan_to_num(logs), 1)[1]))
             text = f"intensities with no flat field; the open beam is taken as {self.beam:.5g}"
-        if self.kind == "intensity" and self._likelihood != "gaussian":
+        if self.kind == "intensity" and likelihood != "gaussian":
             dark = 0.0 if darks is None else float(np.nanmean(darks))
             beam = self.beam if flats is None else float(np.nanmean(flats)) - dark
-            if beam > 1 and (self._likelihood or has_few_counts(lit)):
+            if beam > 1 and (likelihood or has_few_counts(lit)):
                 self.photons = Photons(beam * float(np.mean(self._exposures)), dark)
-        if self._likelihood == "transmission" and not self.photons:
+        if likelihood == "transmission" and not self.photons:
             raise ValueError("this `likelihood` needs the photon counts, and these data are not")
         if normalised:
             notes.add(
@@ -174,20 +153,20 @@ class Reader:
                 "not used."
             )
         notes.add(f"Data: {text}{'.' if given else '; `data` overrides it.'}")
-        if self._phase_filter:
-            notes.add(f"Phase contrast: retrieved with `phase_filter={self._phase_filter:g}`.")
+        if a := self._asked.phase_filter:
+            notes.add(f"Phase contrast: retrieved with `phase_filter={a:g}`.")
 
     def _kind_of_phase(self, raw: Array) -> str | None:
         """Wrapped phase can look like either kind, and its sign is a convention."""
-        if self._fix_outliers is False or (phase := unwrapped(_finite(raw))) is None:
+        if self._asked.fix_outliers is False or (phase := unwrapped(_finite(raw))) is None:
             return "absorption" if is_wrapped(_finite(raw)) else None
         return "absorption" if np.nanmean(phase) > 0 else "negated"
 
     def read(self, first: int, last: int) -> list[Sinogram]:
         rows = self.rows[first * self.binning : last * self.binning]
         found = self._rows(rows)
-        if self._phase_filter:
-            found = self._retrieved(dict(zip(rows, found, strict=True)), self._phase_filter)
+        if a := self._asked.phase_filter:
+            found = self._retrieved(dict(zip(rows, found, strict=True)), a)
         return [
             self._joined(found[start : start + self.binning])
             for start in range(0, len(found), self.binning)
@@ -202,7 +181,7 @@ class Reader:
 
     def _retrieved(self, own: dict[int, Sinogram], a: float) -> list[Sinogram]:
         """With the neighbouring rows of the file, whether or not they were selected."""
-        count = self._frames.shape[1]
+        count = self.frames.shape[1]
         needed = sorted({other for row in own for other in rows_in_reach(row, count, a)})
 
         def neighbours() -> Iterator[tuple[int, Array]]:
@@ -218,7 +197,7 @@ class Reader:
 
     def _rows(self, rows: range) -> list[Sinogram]:
         part = slice(rows.start, rows.stop, rows.step)
-        block = self._read(self._frames, part)
+        block = self._read(self.frames, part)
         flats, darks = (
             self._reference(role, part) if self.kind == "intensity" else None
             for role in ("flats", "darks")
@@ -255,27 +234,22 @@ class Reader:
 
     def _row(self, raw: Array, flats: Array | None, darks: Array | None) -> Sinogram:
         """With NaN for what is left out."""
-        fix_outliers, in_references, dead = (
-            self._fix_outliers is not False,
-            0,
-            np.zeros(raw.shape[1], bool),
-        )
-        saturated, capped, phase = np.zeros(raw.shape, bool), np.zeros(raw.shape, bool), None
+        fix_outliers, dead = self._asked.fix_outliers is not False, np.zeros(raw.shape[1], bool)
+        findings: Counter[Finding] = Counter()
+        saturated, capped = np.zeros(raw.shape, bool), np.zeros(raw.shape, bool)
         if self.kind == "intensity":
             saturated[self.order] = saturated_rays(raw[self.order], flats)
-            dark, in_references = mean_frame(
+            dark, in_darks = mean_frame(
                 0 if darks is None else darks, raw, "darks", robust=fix_outliers
             )
-            beams, more = (
+            beams, in_flats = (
                 (np.atleast_2d(self.beam + dark), 0)
                 if flats is None
                 else flats_in_time(flats, raw, robust=fix_outliers)
             )
             flat = beams.mean(axis=0).astype(raw.dtype)
-            data, in_references = (
-                attenuation(raw, flat, dark, self._exposures),
-                in_references + more,
-            )
+            data = attenuation(raw, flat, dark, self._exposures)
+            findings["reference_zingers"] = in_darks + in_flats
             if self.photons:
                 lit = np.where(flat > dark, (flat - dark) * self._exposures, np.nan)
                 data = _finite(self.photons.line_integrals((raw - dark) / lit)).astype(raw.dtype)
@@ -289,12 +263,11 @@ class Reader:
         else:
             data = _finite(-raw if self.kind == "negated" else raw)
             if fix_outliers and (phase := unwrapped(data[self.order])) is not None:
-                data[self.order] = phase
+                data[self.order], findings["unwrapped"] = phase, 1
+            findings["phase_jumps"] = has_jumps(data) if findings["unwrapped"] else is_wrapped(data)
             capped = capped_rays(data)
         clipped = saturated | capped
-        jumps = (
-            has_jumps(data) if phase is not None else self.kind != "intensity" and is_wrapped(data)
-        )
+        findings["saturated"], findings["capped"] = int(saturated.sum()), int(capped.sum())
         marks = np.isnan(data).astype(np.uint8)
 
         def leave_out(mask: Array, mark: RayFlag) -> None:
@@ -314,32 +287,20 @@ class Reader:
                 marks[dispensable(saturated, capped, data) & (marks == RayFlag.VALID)] = (
                     RayFlag.CLIPPED
                 )
-        return Sinogram(
-            data,
-            marks,
-            in_references,
-            saturated=int(saturated.sum()),
-            capped=int(capped.sum()),
-            unwrapped=phase is not None,
-            phase_jumps=jumps,
-        )
+        return Sinogram(data, marks, findings)
 
     def _joined(self, rows: list[Sinogram]) -> Sinogram:
         """Binned, mirrored and filled. Columns that do not fill a bin are dropped."""
         data, marks, size = rows[0].data, rows[0].marks, self.binning
         if size > 1:
-            blocks, marked = (
-                np.stack(parts, axis=1)[..., : data.shape[1] // size * size].reshape(
-                    len(data), len(rows), -1, size
-                )
-                for parts in ([row.data for row in rows], [row.marks for row in rows])
-            )
+            blocks = in_bins(np.stack([row.data for row in rows], axis=1), size)
+            marked = in_bins(np.stack([row.marks for row in rows], axis=1), size)
             blocks = self.photons.transmission(blocks) if self.photons else blocks
             with np.errstate(invalid="ignore"):
                 data = (
                     np.nansum(blocks, axis=(1, 3)) / np.isfinite(blocks).sum(axis=(1, 3))
                 ).astype(data.dtype)
-            if self.photons:  # counts add up, and their logarithms do not
+            if self.photons:  # the counts were averaged, not their logarithms
                 data = self.photons.binned(len(rows) * size).line_integrals(data)
             marks = np.where(np.isnan(data), marked.max(axis=(1, 3)), 0)
             marks[(marked == RayFlag.CLIPPED).any(axis=(1, 3))] = RayFlag.CLIPPED
@@ -349,18 +310,11 @@ class Reader:
         gappy = missing.mean(axis=1) > np.median(missing.mean(axis=1)) + _WIDE_GAP
         if gappy.any():  # the nearest view is a better stand-in than the ends of the gap
             filled = np.where(missing, filled[nearest_views(gappy, self.order)], filled)
-        return Sinogram(
-            filled,
-            marks[:, ::direction].copy(),
-            sum(row.zingers_in_references for row in rows),
-            saturated=sum(row.saturated for row in rows),
-            capped=sum(row.capped for row in rows),
-            unwrapped=any(row.unwrapped for row in rows),
-            phase_jumps=any(row.phase_jumps for row in rows),
-        )
+        findings = sum((row.findings for row in rows), Counter[Finding]())
+        return Sinogram(filled, marks[:, ::direction].copy(), findings)
 
     def _read(self, frames: Frames, part: slice) -> Array:
-        """Counts have too few digits to need float64."""
+        """Integers and half floats are read as float32, which has enough digits for them."""
         stored = self._stored(frames, part)[..., self.columns.start : self.columns.stop]
         short = stored.dtype.kind in "biu" or stored.dtype.itemsize < 4
         return stored.astype(np.float32) if short else real_array(stored, "the data", finite=False)

@@ -1,16 +1,21 @@
 """One slice's line integrals, with what was done to them."""
 
+from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Self
+from typing import Literal, Self
 
 import numpy as np
 
 from recon._core import Array, magnitude
+from recon.prepare import in_bins
 
 # The search for the axis and for faults squares the data, and most outputs are float32.
 _RANGES = {"float32": (1e-17, 1e15), "float64": (1e-34, 1e34)}
+# What the reader counts: bright hits in the flats and darks; clipped rays of the file, whether or
+# not they are left out; and rows whose phase was unwrapped, or still jumps.
+Finding = Literal["reference_zingers", "saturated", "capped", "unwrapped", "phase_jumps"]
 
 
 class RayFlag(IntEnum):
@@ -40,12 +45,8 @@ class Sinogram:
 
     data: Array
     marks: Array
-    zingers_in_references: int = 0
+    findings: Counter[Finding] = field(default_factory=Counter)
     beam: Array | None = None  # the level of air that was subtracted from each view
-    saturated: int = 0  # rays of the file, whether or not they are left out
-    capped: int = 0
-    unwrapped: bool = False
-    phase_jumps: bool = False
 
     @classmethod
     def unmarked(cls, data: Array) -> Self:
@@ -54,6 +55,12 @@ class Sinogram:
     @property
     def usable(self) -> Array:
         return np.asarray((self.marks == RayFlag.VALID) | (self.marks == RayFlag.STRIPE))
+
+    def binned(self, size: int) -> "Sinogram":
+        """A wider bin is left out if most of its rays are."""
+        is_lost = in_bins(~self.usable, size).mean(axis=2) > 0.5
+        marks = np.where(is_lost, in_bins(self.marks, size).max(axis=2), 0)
+        return Sinogram(in_bins(self.data, size).mean(axis=2), marks)
 
 
 @dataclass(frozen=True)
@@ -76,22 +83,14 @@ class CorrectionCounts:
     """What was corrected in the slices that have been read."""
 
     marks: Array = field(default_factory=lambda: np.zeros(len(RayFlag), int))
-    zingers_in_references: int = 0
+    findings: Counter[Finding] = field(default_factory=Counter)
     striped_bins: int = 0
     beam: tuple[float, float] | None = None  # its least and largest level
-    saturated: int = 0
-    capped: int = 0
-    unwrapped: bool = False
-    phase_jumps: bool = False
 
     def add(self, sinogram: Sinogram) -> None:
         self.marks += np.bincount(sinogram.marks[sinogram.marks > 0], minlength=len(RayFlag))
-        self.zingers_in_references += sinogram.zingers_in_references
+        self.findings += sinogram.findings
         self.striped_bins += int((sinogram.marks == RayFlag.STRIPE).any(axis=0).sum())
-        self.saturated += sinogram.saturated
-        self.capped += sinogram.capped
-        self.unwrapped |= sinogram.unwrapped
-        self.phase_jumps |= sinogram.phase_jumps
         if sinogram.beam is not None:
             levels = [sinogram.beam.min(), sinogram.beam.max(), *(self.beam or ())]
             self.beam = float(min(levels)), float(max(levels))
@@ -102,33 +101,33 @@ class CorrectionCounts:
 
     def made(self) -> list[str]:
         """The names of the corrections that changed something."""
-        outliers = self.marks[RayFlag.STUCK : RayFlag.STRIPE].sum() + self.zingers_in_references
-        outliers += self.marks[RayFlag.CLIPPED]
+        outliers = self.marks[RayFlag.STUCK : RayFlag.STRIPE].sum() + self.marks[RayFlag.CLIPPED]
+        outliers += self.findings["reference_zingers"]
         counts = {"outliers": outliers, "beam": self.beam, "stripes": self.striped_bins}
         return [name for name, count in counts.items() if count]
 
     def warnings(self) -> Iterator[str]:
-        """What the range of the detector or the file has cost."""
-        if self.saturated:
+        """About values that lay beyond the range of the detector or the file."""
+        if rays := self.findings["saturated"]:
             yield (
-                f"the detector is saturated: {self.saturated:,} rays have a count or a flat at "
+                f"the detector is saturated: {rays:,} rays have a count or a flat at "
                 "its ceiling, so thin parts are lost and values may be too low; scan again with "
                 "a shorter exposure"
             )
-        if self.capped:
+        if rays := self.findings["capped"]:
             yield (
-                f"the line integrals are capped: {self.capped:,} rays have the same largest "
+                f"the line integrals are capped: {rays:,} rays have the same largest "
                 "value, as behind metal, so the densest parts are unreliable; use the counts "
                 "from before the cap, or scan with a harder beam"
             )
-        if self.phase_jumps:
+        if self.findings["phase_jumps"]:
             yield (
                 "the data look like wrapped phase, and jumps of 2 pi remain, so the image may "
                 "be wrong; unwrap the projections first, or sample their edges more finely"
             )
 
     def notes(self, verb: str) -> Iterator[str]:
-        if self.unwrapped:
+        if self.findings["unwrapped"]:
             yield (
                 "Phase: the data were wrapped into an interval of 2 pi, and are now unwrapped; "
                 "`fix_outliers=False` keeps them."
@@ -141,9 +140,9 @@ class CorrectionCounts:
             if "outliers" in self.made():
                 keep = " `fix_outliers=False` keeps all that are finite."
             yield f"{verb} {self.left_out:,} rays: {'; '.join(parts)}.{keep}"
-        if self.zingers_in_references:
+        if hits := self.findings["reference_zingers"]:
             yield (
-                f"Bright hits left out of the flats and darks: {self.zingers_in_references:,}. "
+                f"Bright hits left out of the flats and darks: {hits:,}. "
                 "`fix_outliers=False` keeps them."
             )
         if self.beam:

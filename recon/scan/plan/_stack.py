@@ -1,7 +1,7 @@
 """Parallel and fan beams, in which each row of the detector is a slice of its own."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,9 +11,9 @@ from recon._core import Array, number
 from recon._options import Reading
 from recon.geometry import Geometry, changed, description, from_description
 from recon.io import Saved
-from recon.prepare import UNSEEN, Axis, fit_axis_tilt, shift_views, subsampled
-from recon.scan.plan._calibration import Calibration, with_found_axis
-from recon.scan.plan._fit import binned, geometry_for
+from recon.prepare import UNSEEN, Axis, fit_axis_tilt, scan_geometry, shift_views, subsampled
+from recon.scan.plan._calibration import Calibration
+from recon.scan.plan._fit import binned
 from recon.scan.plan._plan import MeasuredPlan, Plan, Preview, Slab
 from recon.scan.plan._sinogram import PageSlice, Sinogram, require_range
 from recon.solvers import RegularisedSettings, Settings, slices_together
@@ -38,11 +38,6 @@ class AlignedStack(MeasuredPlan):
         size = len(slices) if not self.streams(solver) else 1 if self.axis_slope else size
         return [slices[at : at + size] for at in range(0, len(slices), size or 1)]
 
-    def volume_choices(self, solver: Settings) -> Mapping[str, Any]:
-        return self.slab(
-            range(self.sample, self.sample + 1), [self.samples[self.sample]], solver
-        ).volume_choices(solver)
-
     def slab(self, slices: range, rows: Iterable[Sinogram], solver: Settings) -> Slab:
         """Several slices are solved about one axis, so their views are shifted to it."""
         data, usable = (
@@ -58,7 +53,7 @@ class AlignedStack(MeasuredPlan):
         return Slab(self.geometry, data, usable, (slice(None), *self.crop))
 
     def page(self, images: Callable[[int], Array], whole: Callable[[], Array]) -> PageSlice:
-        """The residual needs the margins too, which a stored slice lacks."""
+        """A stored slice is cropped, but the residual needs the whole grid."""
         index = self.shape[0] // 2
         image = images(index) if self.shape[1:] == self.geometry.image_shape else whole()
         image = image[index] if image.ndim == 3 else image
@@ -73,7 +68,7 @@ class AlignedStack(MeasuredPlan):
         acquisition = replace(self.acquisition, center=self.center_of(self.sample))
         sample = self.samples[self.sample]
         small, coarse, size = binned(sample, acquisition, _PREVIEW_BINS, _PREVIEW_VIEWS)
-        geometry, crop = geometry_for(small, coarse)
+        geometry, crop = scan_geometry(small.data, coarse)
         slab, own = Slab(geometry, small.data, small.usable, crop), solver
         if isinstance(own, RegularisedSettings):
             # A strength that was given for the full size does not carry over to binned data.
@@ -87,13 +82,9 @@ class AlignedStack(MeasuredPlan):
             if isinstance(solver.get("strength"), str):
                 search = one / result.sweeps * _SWEEPS_OF_THE_SEARCH
         reading = _SECONDS_TO_PREPARE_A_RAY * sample.data.size * self.reader.binning**2
-        shown, seconds = (
-            self._page(small, geometry, result.x, crop),
-            self.shape[0] * (one + reading),
-        )
-        return Preview(
-            shown.image, self.pixel_size * size, shown, result.settings, search + seconds, sample
-        )
+        shown = self._page(small, geometry, result.x, crop)
+        seconds = search + self.shape[0] * (one + reading)
+        return Preview(shown.image, self.pixel_size * size, shown, result.settings, seconds, sample)
 
     def _page(
         self, sinogram: Sinogram, geometry: Any, whole: Array, crop: tuple[slice, ...]
@@ -108,9 +99,8 @@ class AlignedStack(MeasuredPlan):
     def _lay_out(self) -> None:
         sample, reader, instrument = self.samples[self.sample], self.reader, self.instrument
         require_range(sample.data, sample.data.dtype.name)
-        lines: list[str] = []
-        self.geometry, self.crop = geometry_for(sample, self.acquisition, lines)
-        self._notes.add(*lines)
+        self.geometry, self.crop = scan_geometry(sample.data, self.acquisition, self._notes)
+        self.choosing_slice = self.sample
         self._note_a_lack_of_air()
         self._warn_of_a_cone()
         self.shape = reader.count, *np.broadcast_to(0, self.geometry.image_shape)[self.crop].shape
@@ -142,7 +132,7 @@ class AlignedStack(MeasuredPlan):
         with_stripes = replace(self._calibration, stripes=False)
         samples = {index: with_stripes.applied(each) for index, each in self._as_read.items()}
         sinogram = samples[self.sample]
-        self.axis = with_found_axis(sinogram, found)[1]
+        self.axis = found.axis_in(sinogram.data)
         if given is None and self.axis.center != found.center:  # the fit has overruled it
             self.axis = Axis(found.center, curve=self.axis.curve)
         center, middle = found.center, (reader.count - 1) / 2
@@ -153,7 +143,7 @@ class AlignedStack(MeasuredPlan):
         elif reader.count > 2:
             contrast = float(subsampled(sinogram.data).std())
             axes = {
-                i: with_found_axis(each, self.acquisition)[1]
+                i: found.axis_in(each.data)
                 for i, each in samples.items()
                 if i != self.sample and subsampled(each.data).std() > 0.2 * contrast
             }
@@ -196,11 +186,8 @@ class AlignedStack(MeasuredPlan):
         return round(math.degrees(math.atan(self.axis_slope / self._signed_row_step())), 5)
 
     def _warn_of_a_cone(self) -> None:
-        lengths, (_, slices, rays), rows = (
-            self.acquisition.lengths,
-            self.scan.frames.shape,
-            self.reader.rows,
-        )
+        lengths, rows = self.acquisition.lengths, self.reader.rows
+        _, slices, rays = self.scan.frames.shape
         if not lengths.detector_distance or not lengths.spacing:
             return
         height = max(abs(row - (slices - 1) / 2) for row in (rows[0], rows[-1]))

@@ -9,15 +9,7 @@ from scipy import ndimage
 
 from recon._core import Array
 from recon.scan.plan._calibration import Calibration
-from recon.scan.plan._fit import (
-    COARSE,
-    MOST_VIEWS,
-    QuickFit,
-    ScanParameters,
-    binned,
-    evenly_spread,
-    quick_fit,
-)
+from recon.scan.plan._fit import COARSE, MOST_VIEWS, QuickFit, evenly_spread, quick_fit
 from recon.scan.plan._sinogram import Sinogram
 from recon.selection import CLEAR_WIN, Selection
 
@@ -67,6 +59,10 @@ class SliceModel:
     def under(self, calibration: Calibration) -> "SliceModel":
         return replace(self, calibration=calibration)
 
+    @property
+    def binning(self) -> int:
+        return int(-(-self.read.data.shape[1] // COARSE))
+
     @cached_property
     def sinogram(self) -> Sinogram:
         return self.calibration.applied(self.read)
@@ -95,11 +91,10 @@ class SliceModel:
     def errors(self) -> list[Array]:
         """Of each fold's held-out views, binned, in the units of the measurement."""
         slopes, found = self._small(self._slopes()).data, []
-        size = -(-self.read.data.shape[1] // COARSE)
         for fold in self.folds:
             fit = self._fitted(fold)
             errors = (fit.data - fit.fitted)[fold] * slopes[fold].astype(float)
-            if fringes := self.calibration.fringes / size**2:
+            if fringes := self.calibration.fringes / self.binning**2:
                 errors = ndimage.convolve1d(errors, [-fringes, 1 + 2 * fringes, -fringes])
             found.append(errors)
         return found
@@ -120,17 +115,14 @@ class SliceModel:
         return np.asarray(slopes * step / (np.abs(curve(data + step) - curve(data)) + 1e-6 * step))
 
     def _small(self, values: Array) -> Sinogram:
-        return binned(*self._chosen(values), COARSE, MOST_VIEWS)[0]
-
-    def _chosen(self, values: Array) -> tuple[Sinogram, ScanParameters]:
-        """These values of the fitted views, with their marks and geometry."""
-        acquisition = self.calibration.acquisition
-        sinogram = Sinogram(values, self.sinogram.marks[self.views])
-        return sinogram, replace(acquisition, angles=acquisition.angles[self.views])
+        """These values of the fitted views, binned as in the fit."""
+        return Sinogram(values, self.sinogram.marks[self.views]).binned(self.binning)
 
     def _fitted(self, held_out: Array | None) -> QuickFit:
-        chosen = self._chosen(self.sinogram.data[self.views])
-        return quick_fit(*chosen, signed=self.calibration.signed, held_out=held_out)
+        own, views = self.calibration, self.views
+        sinogram = Sinogram(self.sinogram.data[views], self.sinogram.marks[views])
+        acquisition = replace(own.acquisition, angles=own.acquisition.angles[views])
+        return quick_fit(sinogram, acquisition, signed=own.signed, held_out=held_out)
 
 
 def compare(

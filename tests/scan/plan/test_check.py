@@ -230,13 +230,18 @@ def test_every_kind_of_system_is_checked(kind):
         solve(_swollen(scan.angles), False)
 
 
-def test_the_command_checks_a_system_with_a_shape(tmp_path):
+def test_the_command_checks_a_system_with_a_shape(run, tmp_path):
     scan = recon.ParallelBeam(SIDE, np.arange(0, 180, 3), rays=SIDE)
     sparse.save_npz(tmp_path / "a.npz", scan.matrix())
     np.save(tmp_path / "b.npy", noisy(_swollen(scan.angles)).ravel())
     files = tmp_path / "a.npz", tmp_path / "b.npy", tmp_path / "x.npy"
     with pytest.warns(UserWarning, match="unexplained.*belongs to this matrix"):
         solve_file(*files, shape=f"{SIDE},{SIDE}")
+    line = f"solve {files[0]} {files[1]} --shape {SIDE},{SIDE} -o {files[2]}"
+    printed = run(f"{line} --quiet").stderr
+    [warning] = run.json(line)["warnings"]
+    assert "belongs to this matrix" in warning
+    assert f"Warning: {warning}" in printed
 
 
 @pytest.mark.parametrize(("each", "moves"), [(1, True), (8, True), (8, False)])
