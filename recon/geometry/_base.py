@@ -290,7 +290,10 @@ def _arguments(geometry: Geometry) -> dict[str, object]:
     `image_shape`."""
     own = next(kind for kind in type(geometry).__mro__ if kind.__module__.startswith("recon."))
     _, *names = inspect.signature(own).parameters
-    values = {name: getattr(geometry, name) for name in names}
+    added = [
+        name for name in inspect.signature(type(geometry)).parameters if name in vars(geometry)
+    ]
+    values = {name: getattr(geometry, name) for name in (*names, *added)}
     return {"shape": geometry.image_shape} | {
         k: v() if callable(v) else v for k, v in values.items()
     }

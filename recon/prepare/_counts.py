@@ -223,11 +223,18 @@ def without_changes(data: Array, changes: Array, times: Array) -> Array:
     `changes` are the line integrals of flats against their mean. They are taken off only if the
     views share them. Otherwise the flats were not spread over the scan, or differ only by noise.
     """
-    places = times * (len(changes) - 1)
-    before = np.minimum(places.astype(int), len(changes) - 2)
-    share = (places - before)[:, None]
-    changes = (1 - share) * changes[before] + share * changes[before + 1]
-    own, seen = (np.nan_to_num(np.diff(each), posinf=0, neginf=0) for each in (changes, data))
-    own, seen = own - own.mean(axis=0), seen - np.median(seen, axis=0)
-    is_shared = np.abs(seen - own).sum(dtype=float) < np.abs(seen).sum(dtype=float)
-    return np.asarray(data - changes, data.dtype) if is_shared else data
+    seen = np.nan_to_num(np.diff(data), posinf=0, neginf=0)
+    seen -= np.median(seen, axis=0)
+
+    def misfit(change: Array) -> float:
+        own = np.nan_to_num(np.diff(change), posinf=0, neginf=0)
+        return float(np.abs(seen - (own - own.mean(axis=0))).sum(dtype=float))
+
+    def at(places: Array) -> Array:
+        before = np.minimum(places.astype(int), len(changes) - 2)
+        share = (places - before)[:, None].astype(data.dtype)
+        return np.asarray((1 - share) * changes[before] + share * changes[before + 1], data.dtype)
+
+    # Names such as "after" and "before" sort against their times.
+    best = min((at(each * (len(changes) - 1)) for each in (times, 1 - times)), key=misfit)
+    return data - best if misfit(best) < misfit(np.zeros_like(data)) else data

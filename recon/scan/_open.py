@@ -14,7 +14,7 @@ from recon.io import Saved, as_saved
 from recon.io.formats import open_file
 from recon.io.scans import Instrument, Scan, find_scan
 from recon.scan.cone import AlignedCone, StatedScan, lies_on_its_side
-from recon.scan.plan import AlignedStack, Plan, Simulated, check_plan
+from recon.scan.plan import AlignedStack, Plan, Simulated, diagnoses
 
 # The options that keep their meaning if the array's axes are read in another order.
 _OF_THE_BEAM = "beam", "source_distance", "detector_distance", "detector", "spacing", "mirror"
@@ -51,10 +51,21 @@ def opened(
         quick = Reading(asked.path, slices=scan.frames.shape[1] // 2, align=False, **kept)
         return AlignedStack(scan, quick, Notes())
 
-    stack = AlignedStack(scan, asked, notes)
-    if signed is not None:
+    with notes.held_back() as withdraw:
+        stack = AlignedStack(scan, asked, notes)
         is_sideways = partial(lies_on_its_side, stack.reader.frames, None, 1.0)
-        check_plan(stack, replan, is_sideways, signed, notes)
+        found = [] if signed is None else diagnoses(stack, replan, is_sideways, signed)
+        # What the user has given is never overruled, so no option is mended twice.
+        mend = next((each for each in found if each.applies_to(asked)), None)
+        if mend:
+            withdraw()
+    if mend:
+        plan = opened(replace(asked, **mend.options), notes, signed)
+        notes.warn(mend.as_applied())
+        return plan
+    for each in found:
+        notes.warn(each.text)
+    stack.has_diagnosis = bool(found)
     return stack
 
 

@@ -38,7 +38,8 @@ def run_preview(request: ScanRequest, job: Job, notes: Notes) -> ScanResult:
     size = math.prod(plan.shape) * found.image.itemsize * (2 if plan.shape[0] > 1 else 1)
     command = full_command(request, plan.settings)
     notes.add(
-        f"The full run takes about {duration(found.seconds)} and {size / 1e6:,.0f} MB of disk: "
+        f"The full run takes about {duration(found.seconds)} and {max(size / 1e6, 1):,.0f} MB "
+        "of disk: "
         f"{command}"
     )
     work = Work(time.perf_counter() - started, job.counts.left_out, command=command)
@@ -82,8 +83,9 @@ def run_job(
         return (result if result and not streams else job.slab(middle).solve(job.solver)).x
 
     shown = plan.page(store.image, whole)
-    settings |= _conclusions(request, job, notes)  # a fault that it names explains a poor fit
-    is_checked = request.method == DEFAULT_METHOD and not shown.sections and not notes.warnings
+    settings |= _conclusions(request, job, notes)
+    is_named = plan.has_diagnosis or any(job.counts.warnings())  # a cause of a poor fit
+    is_checked = request.method == DEFAULT_METHOD and not shown.sections and not is_named
     if is_checked and shown.fitted.ndim == 2:
         data, weights = shown.sinogram.data, shown.sinogram.usable.astype("f4")
         if counts := plan.photons:
@@ -96,7 +98,8 @@ def run_job(
         is_automatic = not request.keywords().keys() & TUNED
         limit = limit_for(settings) if is_automatic else 2 * QUICK_LIMIT
         if complaint := verdict.complaint(limit, *plan.numbers()):
-            notes.warn(f"{complaint}; {UNKNOWN_CAUSE}")
+            masked = ", and check that `support` holds the sample" * (support is not None)
+            notes.warn(f"{complaint}; {UNKNOWN_CAUSE}{masked}")
     if request.refine and "refine" not in settings:  # the solver has warned; the page must too
         notes.warnings.append(VETO)
     notes.add(*choice_notes(request, settings))
@@ -125,6 +128,8 @@ def choice_notes(request: Solving, settings: Mapping[str, Any]) -> Iterator[str]
     if isinstance(number_or_word(request.strength or "auto"), str) and settings["prior"] != "none":
         names = ("prior", "strength", "corner", "oversample", "footprint", "blur")
         given = {name: settings[name] for name in names if settings.get(name)}
+        if "shape" in settings:  # a matrix has only its own grid
+            given.pop("oversample", None)
         if not isinstance(given["prior"], str):
             given["prior"] = str(request.prior if isinstance(request.prior, str) else "YOURS")
         words = [
@@ -201,7 +206,7 @@ def _as_text(name: str, value: Any) -> str:
 
 def duration(seconds: float) -> str:
     if seconds < 120:
-        return f"{seconds:.0f} s"
+        return f"{max(seconds, 1):.0f} s"
     if seconds < 7200:
         return f"{seconds / 60:.0f} min"
     return f"{seconds / 3600:.1f} h"

@@ -6,13 +6,15 @@ from pathlib import Path
 import numpy as np
 from scipy import ndimage
 
-from recon._core import Array
+from recon._core import Array, robust_std
 from recon._options import ScanRequest
 from recon.geometry import RotatingScan, lines_of
 from recon.io import read_image
 from recon.scan.plan import AlignedStack, Plan, Simulated
 
-_SHADOW = 0.1  # of the densest ray; a disc's chord has this length just inside its rim
+# The limits, as shares of the densest ray, of the level above the air's noise where a shadow
+# begins.
+_SHADOW = np.array([0.01, 0.1])
 
 
 def support_of(request: ScanRequest, plan: Plan) -> Array | None:
@@ -43,7 +45,9 @@ def support_of(request: ScanRequest, plan: Plan) -> Array | None:
 def outlined_disc(scan: RotatingScan, sinogram: Array) -> Array:
     """The pixels that touch the circle whose tangents are the outermost rays of the shadow."""
     smooth = ndimage.median_filter(sinogram, (1, 3))
-    shadow = smooth > _SHADOW * np.quantile(smooth, 0.99)
+    air, peak = np.median(smooth[:, [0, -1]]), np.quantile(smooth, 0.99)
+    least = np.clip(air + 4 * robust_std(np.diff(sinogram[:, [0, -1]], axis=0)), *_SHADOW * peak)
+    shadow = smooth > least
     views = np.flatnonzero(shadow.any(axis=1) & ~shadow[:, 0] & ~shadow[:, -1])
     if 2 * len(views) < len(shadow):
         raise ValueError(

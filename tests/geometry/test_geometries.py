@@ -3,6 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
+import phantoms
 import recon
 
 from helpers import close, letter_f
@@ -82,3 +83,20 @@ def test_radians_are_noticed():
 def test_malformed_geometries_are_refused(make, message):
     with pytest.raises(ValueError, match=message):
         make()
+
+
+class Slanted(recon.geometry.RotatingScan):
+    def __init__(self, shape, angles, slant=0.0, **keywords):
+        vars(self)["slant"] = slant
+        super().__init__(shape, angles, **keywords)
+
+    def _segments(self, positions):
+        way = self.slant, -np.sqrt(1 - self.slant**2)
+        return np.array([[p, 0, *way, -np.inf, np.inf] for p in positions])
+
+
+def test_a_subclass_keeps_its_own_arguments_on_the_finer_grid():
+    scan, truth = Slanted(16, np.arange(0, 180, 6), slant=0.5), phantoms.smooth(16)
+    found = recon.reconstruct(scan, scan.project(truth), oversample=2, strength=1e-3, seed=0)
+    assert recon.snr(truth, found.x) > 20
+    assert scan != Slanted(16, np.arange(0, 180, 6))

@@ -101,7 +101,7 @@ def is_triplet(values: Array) -> bool:
     places = values[:, :2]
     if values.shape[1:] != (3,) or not np.isfinite(places).all():
         return False
-    return bool((places % 1 == 0).all() and places.min() >= 0)
+    return bool((places % 1 == 0).all() and places.min() >= 0 and places.max() < 2**53)
 
 
 def _step(column: Array) -> float | None:

@@ -216,10 +216,7 @@ def _scan_among_arrays(contents: Contents, names: Names) -> Scan:
             f"{' and '.join(flips)} are numbered as after it."
         )
     if data.attributes.get("scale") == "LOG":
-        notes.append(
-            "The file says that its values are logarithms of the beam, so they need "
-            '`data="absorption"` if air is lowest, and else `data="negated"`.'
-        )
+        notes.append("The file says that its values are logarithms of the beam.")
     exposures = exposure_ratios(contents, keys) if names.flats is None else None
     return Scan(layout, frames, files, references, angles, instrument, notes, exposures)
 

@@ -102,7 +102,8 @@ def given_references(
         if len(found) != 1 and not other.path.is_dir():
             raise ValueError(f"`{role}` needs one array, but {other.path} holds {listing(found)}")
     else:
-        found = [] if given == "none" else [array_or_series(contents, given)]
+        names = [given] if given in contents.arrays else given.split(",")
+        found = [] if given == "none" else [array_or_series(contents, name) for name in names]
     return [_as_reference(array, frames, role) for array in found]
 
 

@@ -1,17 +1,19 @@
 """Whether the plan explains the data, and if not, which remedy of the table does."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from recon._core import Notes, norm
+from recon._core import norm
+from recon._options import Reading
 from recon.io.scans import AXES
 from recon.prepare import air_levels, follows_a_slab, subsampled
 from recon.scan.plan._fit import COARSE, QuickFit, quick_fit
-from recon.scan.plan._hypotheses import FAULTS, REMEDIES, SampleRows, worst_views
+from recon.scan.plan._hypotheses import FAULTS, REMEDIES, Hypothesis, SampleRows, worst_views
 from recon.scan.plan._stack import AlignedStack
 from recon.scan.plan._trial import SliceModel, compare
 from recon.verdict import LIMIT, QUICK_LIMIT
@@ -29,14 +31,28 @@ _ORDERS = {
 }
 UNKNOWN_CAUSE = "nothing that was tried explains it; look at the residual on the page"
 
-Winner = tuple[SliceModel, str]  # the slice under a hypothesis that won, and what the user is told
+Winner = tuple[SliceModel, Hypothesis]  # with the slice under it
 Replan = Callable[[tuple[str, ...]], AlignedStack]  # reads the scan with its axes in another order
 
 
-def check_plan(
-    plan: AlignedStack, replan: Replan, is_sideways: Callable[[], bool], signed: bool, notes: Notes
-) -> None:
-    """Name a fault that the data show, or a remedy if one of a few slices fits poorly."""
+class Diagnosis(NamedTuple):
+    """A warning. If it has `options`, they explain the data, and it ends by proposing them."""
+
+    text: str
+    options: Mapping[str, Any] = {}
+
+    def applies_to(self, asked: Reading) -> bool:
+        return bool(self.options) and all(getattr(asked, name) is None for name in self.options)
+
+    def as_applied(self) -> str:
+        evidence, _, options = self.text.rpartition("; try ")
+        return f"as the scan was first read, {evidence}; so it is solved with {options}"
+
+
+def diagnoses(
+    plan: AlignedStack, replan: Replan, is_sideways: Callable[[], bool], signed: bool
+) -> list[Diagnosis]:
+    """The faults that the data show, or a remedy if one of a few slices fits poorly."""
     least = _FAINT * float(subsampled(plan.samples[plan.sample].data).std())
     shown = {
         index: plan.sample_rows(index, signed)
@@ -55,39 +71,37 @@ def check_plan(
     if fit.verdict.excess > QUICK_LIMIT and plan.asked.axes is None and is_sideways():
         swapped = {"slices": "rays", "rays": "slices"}
         axes = ",".join(swapped.get(axis, axis) for axis in plan.scan.frames.axes if axis)
-        return notes.warn(
-            f"{start}, and matter keeps to the frames' columns, not to their rows, as it does if "
-            f"the axis is horizontal; try `axes={axes!r}`"
-        )
+        says = "matter keeps to the frames' columns, as it does if the axis is horizontal"
+        return [Diagnosis(f"{start}, and {says}; try `axes={axes!r}`", {"axes": axes})]
     if _are_derivatives(seen):
-        return notes.warn(
-            "the views sum to 0, and fit as derivatives of line integrals, as in differential "
-            "phase contrast; sum each view along its rays, and reconstruct that"
-        )
+        says = "the views sum to 0, and fit as derivatives of line integrals, as in differential "
+        return [
+            Diagnosis(says + "phase contrast; sum each view along its rays, and reconstruct that")
+        ]
     if _is_an_unstated_film(seen):
-        return notes.warn(
-            "the background grows with the tilt, as the path through a film does, and a square "
-            "image cannot hold a film; give its `thickness`"
-        )
-    faults = _faults(plan, shown[plan.sample])
-    for _, says in faults:
-        notes.warn(says)
+        says = "the background grows with the tilt, as the path through a film does, and a square "
+        return [Diagnosis(says + "image cannot hold a film; give its `thickness`")]
+    sample = shown[plan.sample]
+    faults = _faults(plan, sample)
+    found = [
+        Diagnosis(each.says, each.options if _explains(other.fit, sample.model.fit) else {})
+        for other, each in faults
+    ]
     if fit.unexplained > _SUSPECT:
         remedies = list(_remedies(plan, seen))
         rivals = [fit, *(other.fit for other, _ in faults + remedies)]
-        if other_order := _other_order(plan, replan, signed, rivals):
-            return notes.warn(f"{start}, but only {other_order}")
-        if remedies and (best := _best(faults + remedies)) in remedies:
-            better = f"{best[0].fit.unexplained:.1%} {best[1]}"
-            return notes.warn(f"{start}, but only {better}") if best[1] else None
-    if faults:
-        return None
+        if order := _other_order(plan, replan, signed, rivals):
+            return [order._replace(text=f"{start}, but only {order.text}")]
+        if remedies and (best := _best(faults + remedies))[0] in dict(remedies):
+            text = f"{start}, but only {best[0].fit.unexplained:.1%} {best[1].says}"
+            # The remedy fits better than the faults, so those were its symptoms.
+            return [Diagnosis(text, best[1].options)] if best[1].says else []
     # A fit this poor is reported before the solve. Lesser faults show in the finished image's fit.
-    if fit.unexplained > POOR and fit.verdict.excess > QUICK_LIMIT:
+    if not found and fit.unexplained > POOR and fit.verdict.excess > QUICK_LIMIT:
         worst = worst_views(seen.model)
         named = f", most of all in {seen.numbers(worst)}" if len(worst) else ""
-        return notes.warn(f"{start}{named}; {UNKNOWN_CAUSE}")
-    return _check_the_given_axis(plan, signed, notes)
+        return [Diagnosis(f"{start}{named}; {UNKNOWN_CAUSE}")]
+    return found or list(_about_the_given_axis(plan, signed))
 
 
 def _are_derivatives(seen: SampleRows) -> bool:
@@ -110,7 +124,7 @@ def _is_an_unstated_film(seen: SampleRows) -> bool:
 def _faults(plan: AlignedStack, seen: SampleRows) -> list[Winner]:
     """The best account of each fault that the data show."""
     winners = (
-        [(other, each.says) for each in entry(seen) if (other := seen.accepted(each, plan.trials))]
+        [(other, each) for each in entry(seen) if (other := seen.accepted(each, plan.trials))]
         for entry in FAULTS
     )
     return [_best(found) for found in winners if found]
@@ -134,7 +148,7 @@ def _remedies(plan: AlignedStack, seen: SampleRows) -> Iterator[Winner]:
             for hypothesis in entry(seen):
                 other = seen.accepted(hypothesis, plan.trials)
                 if other and _explains(other.fit, seen.model.fit):
-                    yield other, hypothesis.says
+                    yield other, hypothesis
 
 
 def _is_worth_a_warning(other: QuickFit, fit: QuickFit) -> bool:
@@ -151,7 +165,7 @@ def _explains(other: QuickFit, fit: QuickFit) -> bool:
 
 def _other_order(
     plan: AlignedStack, replan: Replan, signed: bool, rivals: list[QuickFit]
-) -> str | None:
+) -> Diagnosis | None:
     """Another order of the axes has other rays, so it can be judged only by its own fit."""
     axes, says = tuple(filter(None, plan.scan.frames.axes)), None
     for order, meaning in _ORDERS.items():
@@ -167,14 +181,15 @@ def _other_order(
             fit = quick_fit(sinogram, other.acquisition, signed=signed)
             if _explains(fit, rivals[0]) and all(_is_worth_a_warning(fit, r) for r in rivals):
                 rivals = [*rivals, fit]
-                says = (
-                    f"{fit.unexplained:.1%} if the array is read {meaning}; "
-                    f"try `axes={','.join(order)!r}`"
+                option = ",".join(order)
+                text = (
+                    f"{fit.unexplained:.1%} if the array is read {meaning}; try `axes={option!r}`"
                 )
+                says = Diagnosis(text, {"axes": option})
     return says
 
 
-def _check_the_given_axis(plan: AlignedStack, signed: bool, notes: Notes) -> None:
+def _about_the_given_axis(plan: AlignedStack, signed: bool) -> Iterator[Diagnosis]:
     """On finer bins than a trial's, which would hide an error of a few."""
     found, given = plan.axis.center, plan.center_of(plan.sample)
     sinogram = plan.samples[plan.sample]
@@ -186,7 +201,7 @@ def _check_the_given_axis(plan: AlignedStack, signed: bool, notes: Notes) -> Non
         for center in (given, found)
     )
     if other.residual < own.residual:
-        notes.warn(
+        yield Diagnosis(
             f"the data fit an axis at bin {plan.reader.to_file(found):.2f} better than the "
             "given one; check `center`"
         )

@@ -2,14 +2,14 @@
 
 An entry looks at a slice under the present calibration, and proposes other calibrations. Each is
 compared with the present one on held-out views. A correction that wins is applied, with a note.
-A remedy that wins is named in a warning, since it goes against what was given, or needs the
-user's judgement.
+A fault or a remedy that wins is named in a warning. If it explains the data, and the user has left
+its options open, the scan is planned again with them.
 """
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -105,6 +105,7 @@ class Hypothesis(NamedTuple):
     calibration: Calibration
     says: str = ""
     margin: float = CLEAR_WIN
+    options: Mapping[str, Any] = {}  # that apply a fault or a remedy, unless the user gave them
 
 
 Entry = Callable[[SampleRows], Iterator[Hypothesis]]
@@ -171,8 +172,9 @@ def given_hardening(seen: SampleRows) -> Iterator[Hypothesis]:
     found = hardening_from_sums(seen.data, seen.model.sinogram.usable) if wanted is True else wanted
     if found is None:
         raise ValueError(
-            "the sums of the views show no beam hardening, as happens with a round object or one "
-            "that is wider than the detector; give the coefficients in `hardening`, or leave it out"
+            "the sums of the views show no beam hardening, as happens with a fan or cone beam, a "
+            "round object or one that is wider than the detector; give the coefficients in "
+            "`hardening`, or leave it out"
         )
     terms = " ".join(f"{value:+.4g} p^{power}" for power, value in enumerate(found, 2))
     calibration = seen.with_its_axis(replace(seen.calibration, hardening=found))
@@ -272,16 +274,19 @@ def dropped_frames(seen: SampleRows) -> Iterator[Hypothesis]:
         return
     view, size = jump
     count, numbers = len(seen.angles), seen.reader.views[view : view + 2]
+    gaps = {}
     # Views that are far apart differ less than in proportion, so the gap may be wider.
-    for missing in dict.fromkeys(round(size * factor) - 1 for factor in (1, 1.6)):
+    for missing in np.unique(np.rint(size * np.linspace(0.8, 2, 9)).astype(int) - 1).clip(1):
         places = np.delete(np.arange(count + missing), slice(view + 1, view + 1 + missing))
         angles = seen.angles[0] + places * steps[0] * count / (count + missing)
-        yield Hypothesis(
-            f"A gap of {missing} after view {numbers[0]}",
-            seen.with_its_axis(seen.calibration.aimed(angles=angles)),
-            f"the sinogram jumps between views {numbers[0]} and {numbers[1]}, and fits better if "
-            f"frames were dropped there, about {missing}; give each view's angle in `angles`",
-        )
+        gaps[missing] = seen.with_its_axis(seen.calibration.aimed(angles=angles))
+    missing = min(gaps, key=lambda each: seen.model.under(gaps[each]).fit.residual)
+    yield Hypothesis(
+        f"A gap of {missing} after view {numbers[0]}",
+        gaps[missing],
+        f"the sinogram jumps between views {numbers[0]} and {numbers[1]}, and fits better if "
+        f"frames were dropped there, about {missing}; give each view's angle in `angles`",
+    )
 
 
 def unstated_fan(seen: SampleRows) -> Iterator[Hypothesis]:
@@ -330,6 +335,7 @@ def beam_hardening(seen: SampleRows) -> Iterator[Hypothesis]:
                 replace(seen.calibration, hardening=found),
                 f"the densest rays read about {lost:.0%} too low, as with beam hardening, which "
                 "cups the image; try `hardening=True`",
+                options={"hardening": True},
             )
 
 
@@ -370,6 +376,7 @@ def another_reading(seen: SampleRows) -> Iterator[Hypothesis]:
             "The logarithm",
             seen.with_its_axis(replace(seen.calibration, air=None, curve=curve)),
             'after a logarithm; try `data="intensity"`',
+            options={"data": "intensity"},
         )
     if seen.reader.guessed_the_beam and seen.asked.data:
         says = 'without the logarithm; try `data="absorption"`'
@@ -384,14 +391,18 @@ def negative_values(seen: SampleRows) -> Iterator[Hypothesis]:
 
 
 def bad_views(seen: SampleRows) -> Iterator[Hypothesis]:
+    """A few views that contradict the others, if those are then explained."""
+    if seen.asked.fix_outliers is False or seen.model.fit.verdict.excess <= QUICK_LIMIT:
+        return
     if len(worst := worst_views(seen.model)):
         bad = np.isin(np.arange(len(seen.angles)), worst)
         if seen.calibration.stand_ins is not None:
             bad |= seen.calibration.stand_ins != np.arange(len(bad))
         calibration = replace(seen.calibration, stand_ins=nearest_views(bad, seen.reader.order))
-        named = seen.numbers(worst)
-        says = f"without {named}; choose the others with `use_views`"
-        yield Hypothesis(f"Leaving out {named}", seen.with_its_axis(calibration), says)
+        calibration, named = seen.with_its_axis(calibration), seen.numbers(worst)
+        says = f"The other views contradict {named}, now left out; `fix_outliers=False` keeps all."
+        if seen.is_explained_by(calibration):
+            yield Hypothesis(f"Leaving out {named}", calibration, says, UNLESS_REFUTED)
 
 
 def worst_views(model: SliceModel) -> Array:
@@ -432,9 +443,8 @@ def faint_jitter(seen: SampleRows) -> Iterator[Hypothesis]:
     if seen.calibration.shifts is None:
         shifts = initial_shifts(seen.data, seen.angles, forced=True)
         calibration = seen.with_its_axis(replace(seen.calibration, shifts=shifts))
-        yield Hypothesis(
-            "Aligning the views", calibration, "with the views aligned; try `align=True`"
-        )
+        says = "with the views aligned; try `align=True`"
+        yield Hypothesis("Aligning the views", calibration, says, options={"align": True})
 
 
 # Applied in this order, each on top of those accepted before it.
@@ -445,6 +455,7 @@ CORRECTIONS: tuple[Entry, ...] = (
     level_of_a_slab,
     given_hardening,
     shifted_views,
+    bad_views,
     drifting_sample,
     unseen_axis,
     stripes,
@@ -458,7 +469,6 @@ REMEDIES: tuple[Entry, ...] = (
     another_direction,
     another_reading,
     other_angles,
-    bad_views,
     drift_or_axis,
     faint_jitter,
     negative_values,

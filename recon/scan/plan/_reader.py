@@ -111,6 +111,9 @@ class Reader:
         if paths is not None and flats is None and np.ptp(paths) and np.ptp(means):
             trend = np.corrcoef(paths, means)[0, 1]
         found = given or (self._kind_of_phase(raw) if flats is None else None) or voted
+        if not given and self.frames.array.attributes.get("scale") == "LOG":
+            is_air_lowest = np.nanmean(raw[:, [0, -1]]) < np.nanmean(raw)
+            found = "absorption" if is_air_lowest else "negated"
         if not found and (trend > 0.8 or (trend < -0.8 and means.min() > 0)):
             found = "absorption" if trend > 0 else "intensity"
         found = found or data_kind(lit, counted=counted, has_flats=flats is not None)
@@ -257,7 +260,8 @@ class Reader:
                 beams = flats  # one at each end of the scan, or one for each view
             if len(beams) > 1:
                 times = self.views / max(self._views_in_file - 1, 1)
-                data = without_changes(data, attenuation(beams, flat, dark), times)
+                steady, data = data, without_changes(data, attenuation(beams, flat, dark), times)
+                findings["moving_beam"] = data is not steady
             beam = np.broadcast_to(np.nan_to_num(flat - dark), dead.shape)
             dead = (beam > 0) & (beam < _DEAD * np.quantile(beam, 0.75))
         else:

@@ -14,8 +14,11 @@ from recon.prepare import in_bins
 # The search for the axis and for faults squares the data, and most outputs are float32.
 _RANGES = {"float32": (1e-17, 1e15), "float64": (1e-34, 1e34)}
 # What the reader counts: bright hits in the flats and darks; clipped rays of the file, whether or
-# not they are left out; and rows whose phase was unwrapped, or still jumps.
-Finding = Literal["reference_zingers", "saturated", "capped", "unwrapped", "phase_jumps"]
+# not they are left out; and rows whose phase was unwrapped or still jumps, or whose flats were
+# interpolated.
+Finding = Literal[
+    "reference_zingers", "saturated", "capped", "unwrapped", "phase_jumps", "moving_beam"
+]
 
 
 class RayFlag(IntEnum):
@@ -132,6 +135,8 @@ class CorrectionCounts:
                 "Phase: the data were wrapped into an interval of 2 pi, and are now unwrapped; "
                 "`fix_outliers=False` keeps them."
             )
+        if self.findings["moving_beam"]:
+            yield "Flats: the beam changed during the scan, so they are interpolated in time."
         if self.left_out:
             parts = (
                 f"{self.marks[mark]:,} {why}" for mark, why in _LEFT_OUT.items() if self.marks[mark]

@@ -109,8 +109,8 @@ def reconstruct(
     sweeps : int
         The most sweeps of the final solve.
     tol : float, optional
-        Stop when a sweep changes the image by this fraction; by default 0.002 or less, the less
-        the cleaner the data. 0 uses all sweeps.
+        Stop when a sweep changes the image by this fraction; by default at most 0.002 for a
+        plain slice and 0.01 otherwise, and less for cleaner data. 0 uses all sweeps.
     history : bool
         As for `solve`.
     truth : array_like, optional

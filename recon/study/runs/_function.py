@@ -7,8 +7,10 @@ from collections.abc import Generator, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from recon._core import Array
+from recon.geometry import RotatingScan
 from recon.solvers import Result
 from recon.study.methods import Runner
 from recon.study.runs._instance import Instance, Trial, building_time
@@ -41,6 +43,7 @@ def estimates(runner: Runner, instance: Instance, sweeps: float) -> Generator[Es
         raise Failure(f"needs the matrix, but {error}") from None
     seconds, steps, idle, names = building_time(trial), 0, 0, set[str]()
     stream: Any = None
+    first: Array | None = None  # the estimate at step 1
     while True:
         started = time.perf_counter()
         try:
@@ -62,10 +65,27 @@ def estimates(runner: Runner, instance: Instance, sweeps: float) -> Generator[Es
         idle = idle + 1 if count <= steps else 0
         if count < steps or idle > _MOST_IDLE:
             raise Failure(f"never advances past step {steps}; yield the total of rows used so far")
-        steps = count
-        yield Estimate(steps, spent, _solution(x, instance.shape, "yielded"), own)
+        x = _solution(x, instance.shape, "yielded")
+        if (steps, count) == (1, 2) and first is not None and _took_many_rows(x - first, given[0]):
+            raise Failure(
+                "counts one step for an update that takes many rows; yield the total of rows used "
+                "so far, which grows by len(b) with each product with A"
+            )
+        steps, first = count, x.astype(float) if count == 1 else None
+        yield Estimate(steps, spent, x, own)
     if not steps:
         raise Failure("never advances: it ended at step 0; yield the total of rows used so far")
+
+
+def _took_many_rows(change: Array, system: Any) -> bool:
+    """Whether far more pixels changed than two rows meet, and not all by one amount."""
+    if sparse.issparse(system):
+        longest = int(system.count_nonzero(axis=1).max())
+    elif isinstance(system, Trial) and isinstance(system.geometry, RotatingScan):
+        longest = 2 * sum(system.shape)
+    else:
+        return False
+    return len(np.unique(change)) > max(3 * longest, change.size // 4)
 
 
 def as_number(value: Any) -> float:

@@ -355,3 +355,13 @@ def test_a_second_logarithm_of_dicom_values_is_warned_of(tmp_path, scale):
     scan = find_scan(open_file(tmp_path / "a.dcm"), Names())
     assert bool(scan.warnings_for("intensity")) == (scale == "LOG")
     assert not scan.warnings_for("absorption")
+
+
+@pytest.mark.parametrize("sign, kind", [(1, "absorption"), (-1, "negated")])
+def test_values_marked_as_logarithms_get_no_second_one(tmp_path, sign, kind):
+    shadow = np.sqrt(np.maximum(100 - (np.arange(32) - 15.5) ** 2, 0))
+    values = np.broadcast_to(2000 + sign * 100 * shadow, (20, 2, 32)).astype("u2")
+    write_dicom(tmp_path / "a.dcm", values, PixelIntensityRelationship="LOG")
+    result = recon.reconstruct_file(tmp_path / "a.dcm", angles="0:180", method="fbp")
+    assert result.settings["data"] == kind
+    assert result.x[0, 16, 16] == pytest.approx(50, rel=0.05)

@@ -197,8 +197,8 @@ def test_a_stack_on_its_side_is_named_though_it_creeps(tmp_path):
     across = np.arange(40)[:, None] - 20 - 3 * np.cos(np.radians(angles))[:, None, None]
     frames = (1 + 0.3 * np.cos(along)) * np.sqrt(np.maximum(radius**2 - across**2, 0))
     arrays = {"data": frames + rng.normal(0, 0.02, frames.shape), "angles": angles}
-    [said] = from_file(tmp_path, arrays, method="fbp", data="absorption").warnings
-    assert "views,rays,slices" in said
+    result = from_file(tmp_path, arrays, method="fbp", data="absorption")
+    assert "solved with `axes='views,rays,slices'`" in result.warnings[-1]
 
 
 def _swollen(angles):
@@ -260,3 +260,57 @@ def test_flats_before_and_after_are_interpolated_if_the_views_agree(tmp_path, ea
     assert recon.metrics.relative_error(clean.x, found.x) < 0.05
     assert not found.warnings
     assert "zinger" not in " ".join(found.notes)
+
+
+def _hardened(lines):
+    return (np.sqrt(1 + 3 * lines) - 1) / 1.5
+
+
+def _with_bad_views(lines):
+    return np.where(np.isin(np.arange(len(lines)), [7, 30])[:, None], np.roll(lines, 6, 1), lines)
+
+
+@pytest.mark.parametrize(
+    ("fault", "option", "said"),
+    [
+        (np.transpose, {"axes": "views,rays"}, "solved with `axes="),
+        (_hardened, {"hardening": "none"}, "solved with `hardening"),
+        (_with_bad_views, {"fix_outliers": False}, "contradict views 7, 30"),
+    ],
+)
+def test_a_remedy_that_explains_the_data_is_applied_unless_it_is_given(
+    tmp_path, fault, option, said
+):
+    angles, discs = (
+        np.arange(SIDE) * 180 / SIDE,
+        [(-9, 3, 9, 2.0), (9, -2, 10, 2.0), (0, 14, 4, 2.0)],
+    )
+    lines = chords(angles, discs)
+    clean, found, kept = (
+        from_file(tmp_path, {"data": noisy(data, 0.001), "angles": angles}, oversample=1, **own)
+        for data, own in ((lines, {}), (fault(lines), {}), (fault(lines), option))
+    )
+    assert recon.metrics.relative_error(clean.x, found.x) < 0.08
+    assert recon.metrics.relative_error(clean.x, kept.x) > 0.1
+    assert said in " ".join(found.warnings + found.notes) and len(found.warnings) <= 1
+    assert sum(note.startswith("Scan:") for note in found.notes) == 1
+
+
+def test_flats_after_the_scan_may_be_listed_first(tmp_path):
+    angles, times = np.arange(0, 180, 2.0), np.linspace(0, 1, 90)[:, None]
+    beams = 5e4 * (1 + 0.2 * (times - 0.5) * np.sin(np.arange(SIDE) / 2))
+    arrays = {"data": beams * np.exp(-chords(angles)), "angles": angles}
+    one = from_file(tmp_path, arrays | {"flats": beams[[0, -1]]}, method="fbp")
+    named = {"flats_after": beams[[-1]], "flats_before": beams[[0]]}
+    for given in ({}, {"flats": "flats_before,flats_after"}):
+        other = from_file(tmp_path, arrays | named, method="fbp", **given)
+        assert recon.metrics.relative_error(one.x, other.x) < 1e-4
+        assert "interpolated in time" in " ".join(other.notes)
+
+
+def test_a_disc_holds_a_faint_shell():
+    scan = recon.ParallelBeam(SIDE, np.arange(0, 180, 4), rays=SIDE)
+    disc = outlined_disc(
+        scan, noisy(chords(scan.angles, [(0, 0, 20, 0.03), (0, 0, 8, 2.0)]), 0.001)
+    )
+    assert 18**2 < disc.sum() / np.pi < 22**2

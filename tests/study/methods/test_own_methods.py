@@ -68,6 +68,13 @@ def diverges(A, b, rng):
     yield from ((step, np.full(A.shape[1], 10.0**step)) for step in range(1, 99))
 
 
+def iterations(a, b, rng):
+    x = np.zeros(a.shape[1])
+    for count in range(1, 10**6):
+        x += 1e-3 * a.T @ (b - a @ x) * rng.uniform(0.9, 1, len(x))
+        yield count, x
+
+
 def stuck(A, b, rng):
     while True:
         yield 0, np.zeros(A.shape[1])
@@ -92,6 +99,7 @@ def opaque(A, b, rng):
         (raises, "raises raised KeyError.*line"),
         (misshapen, r"misshapen .*shape, \(3,\)"),
         (diverges, "diverges diverged"),
+        (iterations, "iterations counts one step for an update that takes many rows"),
         (stuck, "stuck never advances"),
         (returns, "returns returned NoneType"),
         (opaque, "opaque yielded an x that is no array.*gradient"),

@@ -135,12 +135,18 @@ def views_of(
         )
     if given is not None:
         angles = given_angles(given, Contents(scan.path, ""), len(files))
-        if len(angles.values) == len(every) or (angles.spread and np.ptp(angles.values) == 360):
+        if missing is not None and angles.spread:  # the range is that of the whole scan
+            whole = given_angles(given, Contents(scan.path, ""), len(numbers))
+            present = [at for at, index in enumerate(numbers) if index in scan.images]
+            files = [scan.images[numbers[at]] for at in present]
+            angles = replace(whole, values=whole.values[present], spread=False)
+        elif len(angles.values) == len(every) or (angles.spread and np.ptp(angles.values) == 360):
             files, angles = every, given_angles(given, Contents(scan.path, ""), len(every))
     elif missing is not None:
         raise ValueError(
             f"{scan.path} describes {len(numbers)} images, but {len(every)} are there and number "
-            f"{missing} is missing; copy the rest, or give the angles of these in `angles`"
+            f"{missing} is missing; copy the rest, or give the whole scan's range or each "
+            "image's angle in `angles`"
         )
     else:
         angles = _stated_angles(scan, len(files))
