@@ -96,7 +96,7 @@ class Slanted(recon.geometry.RotatingScan):
 
 
 def test_a_subclass_keeps_its_own_arguments_on_the_finer_grid():
-    scan, truth = Slanted(16, np.arange(0, 180, 6), slant=0.5), phantoms.smooth(16)
-    found = recon.reconstruct(scan, scan.project(truth), oversample=2, strength=1e-3, seed=0)
+    scan, truth = Slanted(16, np.arange(0, 180, 6), slant=0.5, model="linear"), phantoms.smooth(16)
+    found = recon.reconstruct(scan, scan.project(truth), oversample=2, seed=0)
     assert recon.snr(truth, found.x) > 20
-    assert scan != Slanted(16, np.arange(0, 180, 6))
+    assert scan != Slanted(16, np.arange(0, 180, 6), model="linear")

@@ -266,6 +266,8 @@ def test_a_missing_image_is_named(tmp_path, maker):
     (tmp_path / MAKERS[maker][2].format(3)).unlink()
     with pytest.raises(ValueError, match="number 3 is missing"):
         read_scan(tmp_path)
+    angles = read_scan(tmp_path, angles="0:360").angles
+    assert sorted(np.diff(angles)) == [45] * 5 + [90]
 
 
 def test_settings_with_too_few_views_are_refused(tmp_path):

@@ -34,6 +34,6 @@ def test_a_helix_keeps_the_vector_of_each_view():
 def test_a_section_keeps_its_layers_and_an_older_one_has_none():
     section = recon.traveltime.Section.load(SAVED.parent / "4/section.npz")
     soil, rock = section.layers()
-    close([soil.velocity, rock.velocity], [500, 2500], 0.02)
+    assert (round(soil.velocity), round(rock.velocity)) == (500, 2500)
     close(rock.top, 4 + 0 * rock.x, 0.02)
     assert recon.traveltime.Section.load(SAVED / "section.npz").layers() == []

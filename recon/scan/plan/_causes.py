@@ -94,8 +94,8 @@ def diagnoses(
             return [order._replace(text=f"{start}, but only {order.text}")]
         if remedies and (best := _best(faults + remedies))[0] in dict(remedies):
             text = f"{start}, but only {best[0].fit.unexplained:.1%} {best[1].says}"
-            # The remedy fits better than the faults, so those were its symptoms.
-            return [Diagnosis(text, best[1].options)] if best[1].says else []
+            # A remedy that fits better than the faults shows that those were only its symptoms.
+            return [Diagnosis(text, best[1].options)] if best[1].says else found
     # A fit this poor is reported before the solve. Lesser faults show in the finished image's fit.
     if not found and fit.unexplained > POOR and fit.verdict.excess > QUICK_LIMIT:
         worst = worst_views(seen.model)

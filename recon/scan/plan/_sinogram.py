@@ -34,7 +34,7 @@ class RayFlag(IntEnum):
 
 
 _LEFT_OUT = {
-    RayFlag.UNUSABLE: "not finite, not above the dark field or in a blank view",
+    RayFlag.UNUSABLE: "not finite, not above the dark field or in a blank or bad view",
     RayFlag.STUCK: "of stuck or dead pixels",
     RayFlag.SHADOW: "in the shadow of a border or shutter",
     RayFlag.ZINGER: "bright hits",

@@ -267,7 +267,7 @@ def _hardened(lines):
 
 
 def _with_bad_views(lines):
-    return np.where(np.isin(np.arange(len(lines)), [7, 30])[:, None], np.roll(lines, 6, 1), lines)
+    return np.where(np.isin(np.arange(len(lines)), [7, 30])[:, None], 2 * lines[:, ::-1], lines)
 
 
 @pytest.mark.parametrize(
@@ -290,8 +290,8 @@ def test_a_remedy_that_explains_the_data_is_applied_unless_it_is_given(
         from_file(tmp_path, {"data": noisy(data, 0.001), "angles": angles}, oversample=1, **own)
         for data, own in ((lines, {}), (fault(lines), {}), (fault(lines), option))
     )
-    assert recon.metrics.relative_error(clean.x, found.x) < 0.08
-    assert recon.metrics.relative_error(clean.x, kept.x) > 0.1
+    assert recon.metrics.relative_error(clean.x, found.x) < 0.06
+    assert recon.metrics.relative_error(clean.x, kept.x) > 0.08
     assert said in " ".join(found.warnings + found.notes) and len(found.warnings) <= 1
     assert sum(note.startswith("Scan:") for note in found.notes) == 1
 

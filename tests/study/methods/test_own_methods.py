@@ -99,7 +99,6 @@ def opaque(A, b, rng):
         (raises, "raises raised KeyError.*line"),
         (misshapen, r"misshapen .*shape, \(3,\)"),
         (diverges, "diverges diverged"),
-        (iterations, "iterations counts one step for an update that takes many rows"),
         (stuck, "stuck never advances"),
         (returns, "returns returned NoneType"),
         (opaque, "opaque yielded an x that is no array.*gradient"),
@@ -224,3 +223,9 @@ def test_the_global_generators_are_seeded_and_put_back():
     first, second = (compare(GEOMETRY, methods=ported, **QUICK).rows()[0] for _ in range(2))
     assert first["snr_mean"] == second["snr_mean"] and first["snr_std"] > 0
     assert random.getstate() == before
+
+
+def test_a_count_of_iterations_is_not_taken_for_one_of_rows():
+    with pytest.warns(UserWarning, match="counts one step for an update that takes many rows"):
+        study = compare(GEOMETRY, methods=[iterations, "sart"], **QUICK)
+    assert np.isnan(study.rows()[0]["snr_mean"])
