@@ -39,8 +39,7 @@ def run_preview(request: ScanRequest, job: Job, notes: Notes) -> ScanResult:
     command = full_command(request, plan.settings)
     notes.add(
         f"The full run takes about {duration(found.seconds)} and {max(size / 1e6, 1):,.0f} MB "
-        "of disk: "
-        f"{command}"
+        f"of disk: {command}"
     )
     work = Work(time.perf_counter() - started, job.counts.left_out, command=command)
     work = replace(work, estimated_seconds=found.seconds, estimated_bytes=size)

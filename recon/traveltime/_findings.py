@@ -12,7 +12,7 @@ from recon.traveltime._survey import Survey
 from recon.traveltime.fit import PLACEHOLDER, Fit, InversionOptions
 
 _POOR = 1.5  # times the errors, with that of tracing the rays; a larger misfit comes with a warning
-_TRACING_ERROR = 0.005  # of a time
+_ON_A_GRID = 0.005  # of a time: the most by which rays between the cells' corners are too slow
 _SMOOTH, _VISIBLE = 2.0, 0.015  # times the scatter between neighbouring picks, and of the times
 _FASTER_CORE = 1.04  # the velocity along the longest chords of a ring, over that along the shortest
 _POOR_SHARE = 0.12  # of the times, whatever the errors say
@@ -96,7 +96,7 @@ def warnings_of(
         return " to ".join("({:.10g}, {:.10g})".format(*end * survey.flip + 0.0) for end in ends)
 
     share = float(np.sqrt(np.mean(section.residuals**2) / np.mean(section.times**2)))
-    allowed = np.hypot(section.errors, _TRACING_ERROR * section.times)
+    allowed = np.hypot(section.errors, _ON_A_GRID * section.times)
     if np.mean((section.residuals / allowed) ** 2) > _POOR**2 and not fit.confirmed.any():
         yield (
             f"the misfit is {section.misfit:.3g} times the errors, and worst from "
@@ -104,10 +104,9 @@ def warnings_of(
         )
     elif fit.confirmed.any():
         yield (
-            f"{fit.confirmed.sum()} picks agree with their reciprocal ones, so they are kept, "
-            "but the "
-            f"section does not explain them; worst is that from {worst(fit.confirmed)}. Something "
-            "there may be too small for the rays to image"
+            f"{fit.confirmed.sum()} picks agree with their reciprocal ones, so they are kept, but "
+            f"the section does not explain them; worst is that from {worst(fit.confirmed)}. "
+            "Something there may be too small for the rays to image"
         )
     elif share > _POOR_SHARE:
         yield (
@@ -130,9 +129,8 @@ def warnings_of(
     yield from _unseen(survey)
     if options.rays != "straight" and fit.outliers.sum() > max(3, _MANY * len(fit.outliers)):
         yield (
-            f"the section does not explain {fit.outliers.sum()} of the {len(fit.outliers)} "
-            "picks, which are "
-            f"dropped; worst is that from {worst(fit.outliers)}. Check those picks"
+            f"the section does not explain {fit.outliers.sum()} of the {len(fit.outliers)} picks, "
+            f"which are dropped; worst is that from {worst(fit.outliers)}. Check those picks"
         )
     if options.rays == "straight" and fit.outliers.any():
         yield (
@@ -172,8 +170,6 @@ def _unseen(survey: Survey) -> Iterator[str]:
     if survey.is_plan and (ratio := np.median(long) / np.median(short)) > _FASTER_CORE:
         yield (
             f"the longest rays are {ratio - 1:.0%} faster than the shortest. Picks round a ring "
-            "cannot "
-            "tell a faster core from a delay, or from anisotropy such as that of wood, whose "
-            "radial "
-            "velocity exceeds the tangential; do not read a slow rim as damage"
+            "cannot tell a faster core from a delay, or from anisotropy such as that of wood, "
+            "whose radial velocity exceeds the tangential; a slow rim need not be damage"
         )

@@ -83,19 +83,19 @@ def sense_of_a_line(sources: Array, receivers: Array, *, has_ground: bool = Fals
         or len(_uncovered(shots)) < len(shots) / 3
     ):
         return None
-    if not among.any() or not (
-        heights.min() > 0.002 * spans[0] or heights.max() < -0.002 * spans[0]
-    ):
-        return "elevation"
-    # One kind is buried. Depths count from near 0, and it is usually the shots that are in holes.
-    first, second = (np.median(points[:, 1]) for points in (sources, receivers))
-    if min(abs(first), abs(second)) < abs(first - second) / 2:
-        return "depth" if first + second > 0 else "elevation"
+    is_one_buried = among.any() and max(heights.min(), -heights.max()) > 0.002 * spans[0]
+    return _sense_of_burial(sources, receivers) if is_one_buried else "elevation"
+
+
+def _sense_of_burial(sources: Array, receivers: Array) -> str:
+    """Stations that are all at 0 are at the top. Otherwise it is usually the shots that are in
+    holes, and depths count from near 0."""
     levels = np.r_[sources[:, 1], receivers[:, 1]]
-    are_below = (heights[0] > 0) == np.array_equal(np.unique(sources[:, 0]), np.unique(shots[:, 0]))
-    return (
-        "depth" if are_below and levels.max() > 0 and levels.min() < np.ptp(levels) else "elevation"
-    )
+    if not (sources[:, 1].any() and receivers[:, 1].any()):
+        return "depth" if levels.sum() > 0 else "elevation"
+    have_larger_z = np.median(Ground(_uncovered(receivers)).depth(sources)) < 0
+    is_near_zero = levels.max() > 0 and levels.min() < np.ptp(levels)
+    return "depth" if have_larger_z and is_near_zero else "elevation"
 
 
 def _raised(line: Ground, shots: Array) -> Ground:

@@ -1,6 +1,6 @@
 """From picks as they are filed to the usable ones in their plane, with errors."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -87,6 +87,12 @@ def arrange(
         notes.append(f"Dropped {np.sum(~inside)} picks whose rays run across the section.")
         usable[usable], points = inside, points[np.tile(inside, 2)]
     top = None if ground is None else _checked_ground(ground, points, plane)
+    if top and ends.shape[2] == 2 and not points[:, 1].any() and np.ptp(top.points[:, 1]):
+        ends[..., 1] = top.level(ends[..., 0])
+        if ends[:, usable, 1].any():
+            said = (*picks.notes, "The stations have no z of their own, so they stand on `ground`.")
+            placed = replace(picks, sources=ends[0], receivers=ends[1], notes=said)
+            return arrange(placed, error, vertical, ground)
     line_sense = (
         None if plane.is_plan else sense_of_a_line(*np.split(points, 2), has_ground=bool(top))
     )
@@ -155,8 +161,7 @@ def _checked_ground(ground: ArrayLike, points: Array, plane: Plane) -> Ground:
     if np.ptp(given.points[:, 1]) and min(x[-1], right) - max(x[0], left) < (right - left) / 2:
         raise ValueError(
             f"`ground` runs from x = {x[0]:.10g} to {x[-1]:.10g}, but the stations from "
-            f"{left:.10g} "
-            f"to {right:.10g}; give it along the section's own axis, {plane.label}"
+            f"{left:.10g} to {right:.10g}; give it along the section's own axis, {plane.label}"
         )
     x = np.unique(np.r_[left, x.clip(left, right), right])
     return Ground(np.column_stack([x, given.level(x)]))
@@ -175,8 +180,7 @@ def _over_the_stations(top: Ground, points: Array, vertical: str) -> Ground:
         x, z = points[depths.argmin()] * flip
         raise ValueError(
             f"the station at ({x:.10g}, {z + 0.0:.10g}) is {-depths.min():.3g} above `ground`; "
-            "give the "
-            f"ground's z as {vertical}, as the stations' is read, or correct `vertical`"
+            f"give the ground's z as {vertical}, as the stations' is read, or correct `vertical`"
         )
     return top
 

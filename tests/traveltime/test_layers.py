@@ -200,3 +200,11 @@ def test_shortest_paths_are_scipy_s():
     firsts, entries = shortest_paths(graph.indptr, graph.indices, graph.data, 3, targets)
     found = [graph.data[path].sum() for path in np.split(entries, firsts[1:-1])]
     close(found, np.nan_to_num(dijkstra(graph, indices=3)[targets], posinf=0), 1e-12)
+
+
+def test_stations_without_a_z_stand_on_the_given_ground():
+    picks = on_level_rock(hill)
+    level = replace(picks, sources=picks.sources * [1, 0], receivers=picks.receivers * [1, 0])
+    survey = arrange(level, None, None, np.unique(np.r_[picks.sources, picks.receivers], axis=0))
+    close(survey.receivers, picks.receivers, 1e-12)
+    close(survey.times, picks.times, 1e-12)

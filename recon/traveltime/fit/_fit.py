@@ -173,10 +173,8 @@ def _fitted(
         cells = cells_of(grid, ground, LAYERED)._replace(is_sharp=bool(layers))
         height = (grid.extent[3] - grid.extent[2]) / grid.image_shape[0]
         m = np.log(profile.slowness(cells.centres, height))
-        if layers and np.any(
-            np.abs(np.log(layers.velocities) + (low + high) / 2) > (high - low) / 2
-        ):
-            layers = None
+        if layers and not all(low <= each <= high for each in -np.log(layers.velocities)):
+            layers = None  # the bounds forbid them
         if survey.is_line and not options.has_bounds:
             reach = np.linalg.norm(survey.sources - survey.receivers, axis=1).max()
             reached = m[ground.depth(cells.centres) <= profile.ray_depth(reach) + 2 * height]
