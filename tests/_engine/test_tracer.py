@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
-from hypothesis import given, strategies as st
+from hypothesis import assume, given, strategies as st
 
 import recon
+from recon.geometry import lines_of
 
 from helpers import with_rows
 
@@ -65,6 +66,13 @@ def test_traced_rows_equal_stored_ones(geometry, precision):
     (dtype, tolerance), rng = precision, np.random.default_rng(0)
     matrix, traced = geometry.matrix(), with_rows(geometry, stored=False)
     assert matrix.has_canonical_format and (matrix.data > 0).all()
+    if isinstance(geometry, recon.TravelTime):
+        turns = np.arctan2(*(geometry.receivers - geometry.sources).T)
+    else:
+        turns = np.radians(lines_of(geometry)[0])
+    # The precision cannot tell on which side of a grid line a ray runs that nearly lies along it.
+    grazing = np.abs(np.sin(2 * turns))
+    assume(not np.any((grazing > 1e-14) & (grazing < np.sqrt(np.finfo(dtype).eps))))
     image, data = rng.random(geometry.image_shape, dtype), rng.random(geometry.data_shape, dtype)
     # Where a ray crosses a grid line at an angle a is known only to the rounding error over a,
     # and that error grows with the distance from a fan's source.
