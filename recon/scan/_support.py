@@ -66,4 +66,4 @@ def outlined_disc(scan: RotatingScan, sinogram: Array) -> Array:
     radius = np.quantile(np.abs(offsets.ravel() - normals @ middle), 0.99)
     down, across = ((np.arange(n) - (n - 1) / 2) * scan.pixel_size for n in scan.image_shape)
     distances = np.hypot(across - middle[0], -down[:, None] - middle[1])
-    return np.asarray(distances <= radius + scan.pixel_size)
+    return np.asarray(distances <= radius + scan.pixel_size / 2)
