@@ -95,6 +95,7 @@ def test_line_integrals_of_few_photons_give_the_counts_back():
 
 
 @pytest.mark.parametrize(("slices", "binning"), [(1, 1), (2, 1), (2, 2)])
+@pytest.mark.usefixtures("run")  # for its empty folder
 def test_a_scan_of_few_counts_takes_the_likelihood(slices, binning):
     counts = np.stack([counted(5 + row / 100) for row in range(slices)], axis=1).astype("u2")
     np.savez("s.npz", data=counts, flats=np.full((2, slices, 48), 5, "u2"), angles=SCAN.angles)
