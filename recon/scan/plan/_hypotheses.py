@@ -281,11 +281,16 @@ def dropped_frames(seen: SampleRows) -> Iterator[Hypothesis]:
         angles = seen.angles[0] + places * steps[0] * count / (count + missing)
         gaps[missing] = seen.with_its_axis(seen.calibration.aimed(angles=angles))
     missing = min(gaps, key=lambda each: seen.model.under(gaps[each]).fit.residual)
+    # The option takes the file's own views and sense, from which a mirror or a reversal departs.
+    is_as_filed = seen.asked.use_views is None and not seen.calibration.clockwise
+    is_as_filed = is_as_filed and not seen.calibration.acquisition.lengths.mirror
+    options = {"angles": gaps[missing].acquisition.angles, "angle_unit": "degrees"}
     yield Hypothesis(
         f"A gap of {missing} after view {numbers[0]}",
         gaps[missing],
         f"the sinogram jumps between views {numbers[0]} and {numbers[1]}, and fits better if "
-        f"frames were dropped there, about {missing}; give each view's angle in `angles`",
+        f"frames were dropped there, about {missing}; try a list of `angles` with that gap",
+        options=options if is_as_filed and seen.asked.angle_entries is None else {},
     )
 
 

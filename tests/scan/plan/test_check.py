@@ -314,3 +314,13 @@ def test_a_disc_holds_a_faint_shell():
         scan, noisy(chords(scan.angles, [(0, 0, 20, 0.03), (0, 0, 8, 2.0)]), 0.001)
     )
     assert 18**2 < disc.sum() / np.pi < 22**2
+
+
+def test_dropped_frames_are_given_their_gap(tmp_path):
+    true = np.delete(np.arange(90) * 2.0, slice(40, 46))
+    clean, found = (
+        from_file(tmp_path, {"data": noisy(chords(true)), "angles": angles}, oversample=1)
+        for angles in (true, np.arange(84) * 180 / 84)
+    )
+    assert recon.metrics.relative_error(clean.x, found.x) < 0.03
+    assert "about 6; so it is solved with" in found.warnings[0]
