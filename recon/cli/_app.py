@@ -1,5 +1,6 @@
 """The table of commands."""
 
+import logging
 from importlib import import_module
 from typing import Annotated
 
@@ -56,4 +57,6 @@ app = _application()
 
 
 def main() -> None:
+    # A Dask client logs tracebacks while it tries to reconnect; the command names the cause itself.
+    logging.getLogger("distributed.client").disabled = True
     app(prog_name="recon")

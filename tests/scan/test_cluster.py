@@ -94,3 +94,18 @@ def test_a_cluster_that_loses_its_workers_says_so(cluster, monkeypatch):
 
     with pytest.raises(OSError, match="no workers"), pytest.warns(match="waiting"):
         list(_workers.spread(abs, items(), 1, client))
+
+
+def test_a_scheduler_that_closes_ends_the_command_with_one_line(cluster, tmp_path):
+    client, _ = cluster
+    np.save(tmp_path / "in.npy", STACK)
+    stalls = client.map(time.sleep, [600, 601])  # so that the command's tasks have to wait
+    line = "reconstruct in.npy --angles 0:180 --center 16.5 --method fbp --no-page --scheduler"
+    words = [sys.executable, "-m", "recon", *line.split(), client.scheduler.address]
+    with subprocess.Popen(words, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as command:
+        while len(client.cluster.scheduler.tasks) <= len(stalls) and command.poll() is None:
+            time.sleep(0.05)
+        client.cluster.close()
+        said = command.communicate(timeout=120)[1]
+    assert command.returncode == 2 and "Traceback" not in said
+    assert said.splitlines()[-1].startswith("Error: the Dask scheduler is gone")
