@@ -12,10 +12,10 @@ from recon._core import Array, Progress, require_memory
 from recon.geometry import TravelTime
 from recon.selection import CLEAR_WIN, Selection
 from recon.solvers.regularised import STRENGTH_FACTORS
-from recon.traveltime._ground import along_ground
+from recon.traveltime._ground import Ground, along_ground
 from recon.traveltime._network import Network, StraightRays
 from recon.traveltime._survey import ASSUMED_ERROR, Survey
-from recon.traveltime.fit._cells import BEDDED, EVEN, LAYERED, cells_of, honoured, is_inside
+from recon.traveltime.fit._cells import BEDDED, EVEN, LAYERED, Cells, cells_of, honoured, is_inside
 from recon.traveltime.fit._gauss_newton import (
     SMALL_DIFFERENCE,
     ModelState,
@@ -163,31 +163,13 @@ def _fitted(
 ) -> Fit:
     """`delays` are a first estimate, for the start."""
     times, slowness = survey.times, survey.mean_slowness
-    undelayed = np.maximum(times - delays, 0.1 * times)
     ground = survey.ground if rays == "bent" else None
-    (low, high), layers = np.log(options.slowness_bounds), None
-    if ground and _has_diving_rays(survey):
-        profile = best_profile(survey, ground, undelayed)
-        grid = under_ground(survey, profile, options.size)
-        layers = profile if isinstance(profile, Layers) else None
-        cells = cells_of(grid, ground, LAYERED)._replace(is_sharp=bool(layers))
-        height = (grid.extent[3] - grid.extent[2]) / grid.image_shape[0]
-        m = np.log(profile.slowness(cells.centres, height))
-        if layers and not all(low <= each <= high for each in -np.log(layers.velocities)):
-            layers = None  # the bounds forbid them
-        if survey.is_line and not options.has_bounds:
-            reach = np.linalg.norm(survey.sources - survey.receivers, axis=1).max()
-            reached = m[ground.depth(cells.centres) <= profile.ray_depth(reach) + 2 * height]
-            low = max(low, min(reached.min(), np.log(slowness)) - np.log(_FASTEST))
-            high = min(high, max(reached.max(), np.log(slowness)) + np.log(_SLOWEST))
-    else:
-        grid = first_grid(survey, options.size)
-        cells = cells_of(grid, ground, EVEN if survey.is_plan else BEDDED)
-        m = np.full(len(cells.centres), np.log(replace(survey, times=undelayed).mean_slowness))
+    undelayed = np.maximum(times - delays, 0.1 * times)
+    grid, cells, m, limits, layers = _start(survey, options, ground, undelayed)
     picks, longest = len(times), sum(grid.image_shape)
     require_memory(_BYTES_A_CELL * picks * longest, f"{picks:,} rays", "give a smaller `size`")
     known = options.known[is_inside(options.known, grid, ground)]
-    from_log, bounds = honoured(known, cells, ground, m, (low, high))
+    from_log, bounds = honoured(known, cells, ground, m, limits)
     m = m + from_log
     # Only the ratios of the errors are used, so that a wrong size of theirs does no harm.
     unit = float(np.median(times))
@@ -241,6 +223,33 @@ def _fitted(
         known,
         layers,
     )
+
+
+def _start(
+    survey: Survey, options: InversionOptions, ground: Ground | None, times: Array
+) -> tuple[TravelTime, Cells, Array, tuple[float, float], Layers | None]:
+    """The grid, its unknowns, their log slowness with its bounds, and any layers behind that."""
+    low, high = np.log(options.slowness_bounds)
+    if not ground or not _has_diving_rays(survey):
+        grid = first_grid(survey, options.size)
+        cells = cells_of(grid, ground, EVEN if survey.is_plan else BEDDED)
+        m = np.full(len(cells.centres), np.log(replace(survey, times=times).mean_slowness))
+        return grid, cells, m, (low, high), None
+    profile = best_profile(survey, ground, times)
+    grid = under_ground(survey, profile, options.size)
+    layers = profile if isinstance(profile, Layers) else None
+    cells = cells_of(grid, ground, LAYERED)._replace(is_sharp=bool(layers))
+    height = (grid.extent[3] - grid.extent[2]) / grid.image_shape[0]
+    m = np.log(profile.slowness(cells.centres, height))
+    if layers and not all(low <= each <= high for each in -np.log(layers.velocities)):
+        layers = None  # the bounds forbid them
+    if survey.is_line and not options.has_bounds:
+        reach = np.linalg.norm(survey.sources - survey.receivers, axis=1).max()
+        reached = m[ground.depth(cells.centres) <= profile.ray_depth(reach) + 2 * height]
+        seen = np.r_[reached, np.log(survey.mean_slowness)]
+        low = max(low, seen.min() - np.log(_FASTEST))
+        high = min(high, seen.max() + np.log(_SLOWEST))
+    return grid, cells, m, (low, high), layers
 
 
 def _agree_both_ways(survey: Survey, residuals: Array) -> Array:

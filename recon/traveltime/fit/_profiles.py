@@ -15,7 +15,7 @@ from recon._core import Array
 from recon.traveltime._ground import Ground
 
 _ROBUST_SCALE = 0.03  # of the median time
-_EXACT = 0.003  # of a time
+_FORMULA_ERROR = 0.003  # of a time
 _EVENNESS = 0.02  # pulls the logarithms at neighbouring knots together, where no pick decides
 _SUBLAYERS = np.r_[0, np.geomspace(0.003, 0.4, 24)]  # their tops, over the longest offset
 
@@ -73,7 +73,8 @@ class Profile(ABC):
 
     def errors(self, line: Line) -> Array:
         """No less than the formulas' own, which a further layer could otherwise fit."""
-        return np.asarray(np.maximum(np.abs(self.times(line) - line.times), _EXACT * line.times))
+        errors = np.abs(self.times(line) - line.times)
+        return np.asarray(np.maximum(errors, _FORMULA_ERROR * line.times))
 
     def with_knots(self, knots: Array) -> Self:
         return replace(self, lateral=self.at(knots), knots=knots)
