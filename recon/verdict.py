@@ -96,7 +96,9 @@ def judged(data: Array, fitted: Array, usable: Array, angles: Array | None = Non
     structure, changes = np.square(_blurred(smooth, [0])), np.diff(smooth, axis=0)
     edges = _blurred(np.diff(fitted, 2) * roots[..., 1:-1], range(data.ndim))
     grid = _AT_EDGES**2 * np.mean(np.square(edges)) + _EVERYWHERE**2 * power + 1e-300
-    noise = np.mean(np.square(changes)) / 6
+    # Views in a random order pass for noise, but each of them is much like some other view.
+    views = _blurred(fitted * roots + residual, range(1, data.ndim))
+    noise = min(float(np.mean(np.square(changes))), _most_noise(views)) / 6
     steady = max(structure.mean() - noise, 0.0)
     spectrum = np.square(scipy.fft.dct(np.diff(residual, axis=0), norm="ortho"))
     spectrum = spectrum.reshape(-1, residual.shape[-1]).mean(axis=0) / 2
@@ -141,6 +143,18 @@ def _blurred(values: Array, axes: range | list[int]) -> Array:
     for axis in axes:
         values = uniform_filter1d(values, 3, axis)
     return values
+
+
+def _most_noise(views: Array) -> float:
+    """A bound on the mean square by which noise makes two views differ, from the nearest pairs.
+
+    Chance makes those nearer than the noise would, and more so the fewer bins a view has.
+    """
+    flat = (views - views.mean(axis=0)).reshape(len(views), -1)
+    products = flat @ flat.T / flat.shape[1]
+    distances = np.add.outer(products.diagonal(), products.diagonal()) - 2 * products
+    np.fill_diagonal(distances, np.inf)
+    return float(max(distances.min(axis=1).mean(), 0) * (1 + _BINS / views.shape[-1]))
 
 
 def _standing_out(powers: Array) -> Array:

@@ -15,6 +15,8 @@ from recon.solvers.regularised._run import Regularised
 _SPIKE, _OUTLIER = 6.0, 4.5  # times the noise, and the usual miss
 _ABOVE_NEARBY = 3.0
 _SUSPECT, _ALONE = 2.0, 4.0  # times the roughness around a spike
+_ODD_VIEW = 2.0  # times the usual change between views; less would only cost needless solves
+_RAYS_OF_A_VIEW, _FEWEST_VIEWS = 512, 12
 _VOTES_FOR_A_BODY = 0.6  # of the rays through a pixel
 _FEW_SPIKES = 0.1  # of the noise's energy
 _MOST_FOLDS = 3
@@ -31,6 +33,9 @@ def without_outliers(misfit: Misfit) -> Misfit:
     has_views = misfit.problem.operator.has_views
     # Rays in no order have no neighbours, so only a solve can tell more than the extreme ones.
     suspects = _spikes(misfit) if has_views else is_extreme(misfit.data * np.sqrt(misfit.weights))
+    if has_views and (odd := _odd_views(misfit)).any():
+        rays = odd.repeat(len(misfit.data) // len(odd))
+        suspects = rays if suspects is None else suspects | rays
     if suspects is None:
         return misfit
     suspects &= (may_be := misfit.term.may_be_outliers())
@@ -117,6 +122,21 @@ def _spikes(misfit: Misfit) -> Array | None:
     bodies = operator.adjoint(((is_high - _VOTES_FOR_A_BODY) * (roots > 0)).ravel()) > 0
     spared = operator.forward(bodies.astype(data.dtype)) != 0
     return np.asarray(suspects.ravel() & ~spared)
+
+
+def _odd_views(misfit: Misfit) -> Array:
+    """Whether each view differs from its neighbours far more than neighbours usually do."""
+    operator = misfit.problem.operator
+    order = np.argsort(operator.view_order(), kind="stable")
+    step = 1 + len(misfit.data) // len(order) // _RAYS_OF_A_VIEW
+    data, weights = (v.reshape(len(order), -1)[:, ::step] for v in (misfit.data, misfit.weights))
+    order, odd = order[weights.max(axis=1)[order] > 0], np.zeros(len(order), bool)
+    if len(order) >= _FEWEST_VIEWS:
+        data, roots = data[order].astype(float), np.sqrt(weights[order])
+        misses = np.abs(data - _running_median(data.T).T) * roots
+        changes = np.abs(np.diff(data, axis=0)) * np.minimum(roots[1:], roots[:-1])
+        odd[order] = misses.mean(axis=1) > _ODD_VIEW * np.median(changes.mean(axis=1))
+    return odd
 
 
 def _running_median(data: Array) -> Array:

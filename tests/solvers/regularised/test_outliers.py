@@ -90,3 +90,21 @@ def test_sound_rays_of_few_clean_views_are_kept():
         data = simulate(geometry, noise=0.0005, projection=projection, seed=0)[0]
         misfit = _reconstruct.prepared(geometry, data, RegularisedSettings(seed=0))
         assert _outliers.without_outliers(misfit) is misfit
+
+
+@pytest.mark.parametrize("factors", [{7: 0}, {0: 0, 7: 0, 8: 0}, {30: 0.5}])
+def test_views_that_the_others_contradict_are_left_out(factors):
+    data, truth, clean = without_strays(SCAN)
+    bad = data * np.c_[[factors.get(view, 1) for view in range(len(data))]]
+    with pytest.warns(match="unexplained"):
+        plain = recon.reconstruct(SCAN, bad, robust=False, seed=0)
+    found = recon.snr(truth, recon.reconstruct(SCAN, bad, seed=0).x)
+    assert recon.snr(truth, plain.x) + 2 < found > recon.snr(truth, clean.x) - 1
+
+
+def test_the_view_along_thin_plates_is_kept():
+    plates = np.zeros(SCAN.image_shape)
+    plates[8:40:6, 6:42] = 1
+    data = recon.add_noise(SCAN.project(plates), 0.01, seed=0)
+    assert _outliers._odd_views(_reconstruct.prepared(SCAN, data, RegularisedSettings()))[30]
+    assert not recon.reconstruct(SCAN, data, seed=0).settings["robust"]
