@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from recon._core import Array, choice
 from recon._core.drawing import styled
-from recon.metrics.figures import Across, Curve, draw_curves, mean_curve
+from recon.metrics.figures import Across, Curve, draw_curves, line_styles, mean_curve
 from recon.solvers import restart_rate, scaled_condition
 from recon.study.cases import LEVELS, Case, checked_case
 from recon.study.methods import Variant, shown_value
@@ -229,16 +229,20 @@ def snr_figure(
         levels, suffixes = [], [""] * len(cases)
     titles = [", ".join(text for k, text in each.items() if k not in levels) for each in parts]
     given, styles = look.line_styles(variants, against), {}
-    found: dict[str, dict[str, list[tuple[object, Array]]]] = {}
-    for (at, title), (index, variant) in product(enumerate(titles), enumerate(variants)):
+    # A method keeps its colour at every level of noise; dashes and markers tell the levels apart.
+    usual = line_styles(dict.fromkeys(variant.name(against) for variant in variants), None)
+    found: dict[str, dict[str, list[tuple[object, Array]]]] = {title: {} for title in titles}
+    for (index, variant), (at, title) in product(enumerate(variants), enumerate(titles)):
         values = {k: v for k, v in cases[at].values().items() if v is not None} | {
             **variant.factors()
         }
         if (case is None or titles[case] == title) and not np.isnan(score.values[at, index]).any():
-            name = ", ".join(filter(None, [variant.name(against), suffixes[at]]))
+            name = ", ".join(filter(None, [own := variant.name(against), suffixes[at]]))
             point = values.get(against, ...), score.values[at, index]
-            found.setdefault(title, {}).setdefault(name, []).append(point)
-            styles[name] = given.get(variant.name(against), {})
+            found[title].setdefault(name, []).append(point)
+            styles[name] = given.get(own, {})
+            if levels and not {"color", "c"} & styles[name].keys():
+                styles[name] = {"color": usual[own]["color"], **styles[name]}
     seen = (value for series in found.values() for points in series.values() for value, _ in points)
     labels = {shown_value(value): value for value in seen if value is not ...}
     if not labels:
@@ -261,6 +265,7 @@ def snr_figure(
     plots = {
         title: {name: curve(points) for name, points in sorted(series.items(), key=is_level)}
         for title, series in found.items()
+        if series
     }
     log = (
         numeric

@@ -175,6 +175,8 @@ def matching(variants: Sequence[Variant], label: str) -> list[int]:
     for level in range(len(variants[0].names())):
         if found := [at for at, variant in enumerate(variants) if variant.names()[level] == label]:
             return found
+    if found := [at for at, each in enumerate(variants) if each.method == str(label).lower()]:
+        return found
     known = "; ".join(dict.fromkeys(variant.name() for variant in variants))
     raise ValueError(f"the study has no method {label!r}; its labels are: {known}")
 

@@ -95,3 +95,13 @@ def test_a_line_end_in_a_label_splits_no_row():
     )
     for across in (None, "method"):
         assert len(study.table("csv", across=across).splitlines()) == 2
+
+
+def test_a_method_keeps_its_colour_at_every_level_of_noise(study):
+    legend = study.select(["RRS", "cgls"]).plot_snr().legends[0]
+    looks = {"RRS(q)": [], "CGLS": []}
+    for text, line in zip(legend.get_texts(), legend.get_lines(), strict=True):
+        looks[text.get_text().partition(",")[0]].append((line.get_color(), line.get_marker()))
+    colours = [{colour for colour, _ in each} for each in looks.values()]
+    assert list(map(len, colours)) == [1, 1] and colours[0] != colours[1]
+    assert len(set(looks["RRS(q)"])) == 3

@@ -82,8 +82,8 @@ def draw_scan_page(page: ScanPage) -> Figure:
     )
     extent = (*page.bins, *page.angles[::-1])
     sinogram, residual = (
-        plot(0, 0, "(a) Sinogram"),
-        plot(0, 1, "(c) Residual: data less the image's projection"),
+        plot(0, 0, "Sinogram"),
+        plot(0, 1, "Residual: data less the image's projection"),
     )
     show(sinogram, _binned(page.sinogram), aspect="auto", extent=extent)
     _draw_marks(sinogram, page, extent)
@@ -92,7 +92,7 @@ def draw_scan_page(page: ScanPage) -> Figure:
     show(residual, errors, aspect="auto", extent=extent, cmap="RdBu_r", vmin=-size, vmax=size)
     for axes in (sinogram, residual):
         axes.set(xlabel="bin", ylabel="angle (degrees)" if page.center is not None else "view")
-    image, values = plot(1, 0, "(b) Image"), _binned(page.image)
+    image, values = plot(1, 0, "Image"), _binned(page.image)
     black, white = np.quantile(values, [0.001, 0.999])
     show(
         image,
@@ -101,7 +101,7 @@ def draw_scan_page(page: ScanPage) -> Figure:
         vmax=white if white > black else values.max(),
         extent=(0, page.image.shape[1], len(page.image), 0),
     )
-    _draw_axis_search(plot(1, 1, "(d) Rotation axis"), page)
+    _draw_axis_search(plot(1, 1, "Rotation axis"), page)
     top = room - 0.1
     for text, colour in texts:
         figure.text(
@@ -171,4 +171,4 @@ def _draw_axis_search(axes: Any, page: ScanPage) -> None:
     axes.yaxis.set_minor_formatter(lambda value, _: "")
     dip = places[near & (misfit < 2 * misfit.min())]
     width = max(float(np.ptp(dip)) / 2, abs(places[1] - places[0])) if len(dip) else math.inf
-    axes.set_title(f"(d) Axis at bin {page.center:.2f}; mismatch doubles within ±{width:.2g}", y=1)
+    axes.set_title(f"Axis at bin {page.center:.2f}; mismatch doubles within ±{width:.2g}", y=1)
