@@ -283,6 +283,11 @@ class Reading:
         return self.vectors is not None or bool(self.feed or self.inclination)
 
     @property
+    def takes_any_path(self) -> bool:
+        """Whether the options mean the same for a helix or a laminography as for a circle."""
+        return self.slices is None and not self.align and self.coefficients is not True
+
+    @property
     def lifts_bound(self) -> bool:
         """Whether the solver will allow negative values by itself if the data need them."""
         return False
@@ -524,6 +529,10 @@ class ScanRequest(Solving, Reading):
         if not found or not (size := int(float(found[1]) * 1000 ** " kmgt".index(found[2] or " "))):
             raise ValueError(f"`memory` must be bytes, or such as 500M or 4G, not {self.memory!r}")
         return size
+
+    @property
+    def takes_any_path(self) -> bool:
+        return self.method != "fbp" and super().takes_any_path
 
     @property
     def lifts_bound(self) -> bool:

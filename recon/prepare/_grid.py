@@ -41,11 +41,16 @@ class ScanParameters:
 
     def axis_in(self, sinogram: Array) -> Axis:
         """The rotation axis that the data show."""
-        rays, fan = sinogram.shape[1], np.zeros(1)
-        if self.lengths.source_distance is not None:  # as if the axis were at the detector's middle
-            view = ScanParameters(np.zeros(1), (rays - 1) / 2, self.lengths)
-            fan = np.degrees(fan_angles(_beam(view, 1, rays, natural_pixel(self.lengths))))
+        rays = sinogram.shape[1]
+        fan = replace(self, center=(rays - 1) / 2).fan(rays)  # as if the axis were at the middle
         return locate_axis(sinogram, self.angles, fan)
+
+    def fan(self, rays: int) -> Array:
+        """The degrees between each bin's ray and the central one; one 0 for a parallel beam."""
+        if self.lengths.source_distance is None:
+            return np.zeros(1)
+        view = ScanParameters(np.zeros(1), self.center, self.lengths)
+        return np.degrees(fan_angles(_beam(view, 1, rays, natural_pixel(self.lengths))))
 
     def with_axis_of(self, sinogram: Array) -> Self:
         return replace(self, center=self.axis_in(sinogram).center)

@@ -6,6 +6,8 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from recon._core import Array
+from recon.geometry import arc, is_full_turn
+from recon.prepare._grid import ScanParameters
 
 _MOST_VIEWS = 200
 _FEWEST_VIEWS = 12
@@ -19,24 +21,27 @@ def linearised(data: Array, coefficients: Sequence[float]) -> Array:
     return np.asarray(polynomial.polyval(data, np.array([0, 1, *coefficients], data.dtype)))
 
 
-def hardening_from_sums(data: Array, usable: Array) -> tuple[float, ...] | None:
+def hardening_from_sums(
+    data: Array, usable: Array, scan: ScanParameters
+) -> tuple[float, ...] | None:
     """The convex curve that levels the views' sums, or None if they show no hardening.
 
     Parallel views of a whole object all have one sum, and hardening takes most from those with
     the longest paths. Noise and a flickering beam move the sums the other way, so they hide
     hardening but do not feign it. `data` is finite, with its gaps filled.
     """
-    step = len(data) // _MOST_VIEWS + 1
-    lost = 1 - usable[::step].mean(axis=1)
-    views = data[::step][lost <= min(np.median(lost) + 0.05, 0.9)].astype(float)
+    lost = 1 - usable.mean(axis=1)
+    is_whole = lost <= min(np.median(lost) + 0.05, 0.9)
+    if is_whole.sum() < _FEWEST_VIEWS:
+        return None
+    views, widths = _parallel_views(data[is_whole], scan.angles[is_whole], scan.fan(data.shape[1]))
     if len(views) < _FEWEST_VIEWS:
         return None
     top, width = float(np.median(views.max(axis=1))), max(1, views.shape[1] // 100)
     ends = np.maximum(views[:, :width].mean(axis=1), views[:, -width:].mean(axis=1))
     if top <= 0 or np.quantile(ends, 0.75) > _AIR * top:
         return None
-    squares = views * views
-    sums = np.c_[views.sum(axis=1), squares.sum(axis=1), np.einsum("ij,ij->i", squares, views)]
+    sums = np.transpose([views**power @ widths for power in (1, 2, 3)])
     # A few bad views would decide a least-squares fit.
     distance = np.abs(sums[:, 0] - np.median(sums[:, 0]))
     sums = sums[distance <= 5 * np.quantile(distance, 0.8)]
@@ -50,6 +55,26 @@ def hardening_from_sums(data: Array, usable: Array) -> tuple[float, ...] | None:
     if left_by_cubic < 0.5 * left and _is_hardening(cubic, float(views.max())):
         return cubic
     return square
+
+
+def _parallel_views(data: Array, angles: Array, fan: Array) -> tuple[Array, Array]:
+    """Some of the views, with a fan's rays regrouped into parallel ones, and each ray's width.
+
+    The ray at the fan angle w in view t belongs to the parallel view t + w, and passes the axis at
+    a distance in proportion to sin(w).
+    """
+    step = len(data) // _MOST_VIEWS + 1
+    if not fan.any():
+        return data[::step].astype(float), np.ones(data.shape[1])
+    turned = (angles - arc(angles)[0]) % 360
+    wanted = turned[::step]
+    if not is_full_turn(angles):
+        wanted = wanted[(wanted >= fan.max()) & (wanted <= turned.max() + fan.min())]
+    columns = [
+        np.interp(wanted - own, turned, column, period=360)
+        for own, column in zip(fan, data.T, strict=True)
+    ]
+    return np.transpose(columns), np.gradient(np.sin(np.radians(fan)))
 
 
 def _levelled(sums: Array) -> tuple[tuple[float, ...], float]:

@@ -9,7 +9,7 @@ from recon._core import Notes, called_as
 from recon._options import Reading
 from recon.io import as_saved
 from recon.io.formats import Contents, listing, open_file
-from recon.io.picks import Picks, read_picks
+from recon.io.picks import MissingStationsError, Picks, read_picks
 from recon.io.systems import SystemNames, is_matrix_market, read_system
 from recon.scan._open import opened
 
@@ -53,6 +53,9 @@ def _meaning(contents: Contents, reading: Reading) -> Inspection:
         return _matrix(contents.path, reading.dataset)
     try:
         picks = read_picks(contents.path)
+    except MissingStationsError:
+        text = "Picks with the numbers of their stations, for recon traveltime with --stations."
+        return Inspection(text, {"kind": "picks"})
     except ValueError:
         return _scan(reading)
     return _picks(picks)

@@ -7,14 +7,14 @@ from pathlib import Path
 
 import numpy as np
 
-from recon._core import Array, Notes, choice, declared
+from recon._core import Array, Notes, choice, declared, selection
 from recon._options import Reading
 from recon.geometry import Geometry
 from recon.io import Saved, as_saved
 from recon.io.formats import open_file
 from recon.io.scans import Instrument, Scan, find_scan
 from recon.scan.cone import AlignedCone, StatedScan, lies_on_its_side
-from recon.scan.plan import AlignedStack, Plan, Simulated, diagnoses
+from recon.scan.plan import AlignedStack, MeasuredPlan, Plan, Simulated, diagnoses
 
 # The options that keep their meaning if the array's axes are read in another order.
 _OF_THE_BEAM = "beam", "source_distance", "detector_distance", "detector", "spacing", "mirror"
@@ -39,11 +39,6 @@ def opened(
         raise ValueError("`use_rows` and `row_center` are for a cone; pick a stack's `slices`")
     if admit:
         admit(scan, is_cone)
-    if is_cone or asked.is_stated:
-        cone = (StatedScan if asked.is_stated else AlignedCone)(scan, asked, notes)
-        if signed is False:
-            cone.check()
-        return cone
 
     def replan(order: tuple[str, ...]) -> AlignedStack:
         scan = _as_beam(find_scan(contents, replace(asked.names, axes=order)), asked)[0]
@@ -52,21 +47,28 @@ def opened(
         return AlignedStack(scan, quick, Notes())
 
     with notes.held_back() as withdraw:
-        stack = AlignedStack(scan, asked, notes)
-        is_sideways = partial(lies_on_its_side, stack.reader.frames, None, 1.0)
-        found = [] if signed is None else diagnoses(stack, replan, is_sideways, signed)
+        count = scan.frames.shape[1]
+        if not asked.is_stated and (selection(asked.slices, "slices").stop or 0) > count:
+            notes.add(f"The scan has only the slices 0:{count}, so `slices` ends there.")
+        plan: MeasuredPlan
+        if is_cone or asked.is_stated:
+            plan = cone = (StatedScan if asked.is_stated else AlignedCone)(scan, asked, notes)
+            found = [] if signed is None else cone.diagnoses(signed)
+        else:
+            plan = stack = AlignedStack(scan, asked, notes)
+            is_sideways = partial(lies_on_its_side, stack.reader.frames, None, 1.0)
+            found = [] if signed is None else diagnoses(stack, replan, is_sideways, signed)
         # What the user has given is never overruled, so no option is mended twice.
         mend = next((each for each in found if each.applies_to(asked)), None)
         if mend:
             withdraw()
     if mend:
-        plan = opened(replace(asked, **mend.options), notes, signed)
         notes.warn(mend.as_applied())
-        return plan
+        return opened(replace(asked, **mend.options), notes, signed)
     for each in found:
-        notes.warn(each.text)
-    stack.has_diagnosis = bool(found)
-    return stack
+        notes.warn(each.as_advice())
+    plan.has_diagnosis = bool(found)
+    return plan
 
 
 def _simulated(saved: Saved, asked: Reading, notes: Notes) -> Simulated:

@@ -102,7 +102,7 @@ class ScanResult:
         span = float(angles.min() - half), float(angles.max() + half)
         figure = draw_scan_page(
             ScanPage(
-                f"{self.settings['input']}. {self!r}",
+                self.settings["input"],
                 data[order],
                 marks[order],
                 _LEGEND,
@@ -112,17 +112,21 @@ class ScanResult:
                 shown.curve,
                 shown.image,
                 residual[order],
-                [worded(note) for note in self.notes],
+                [repr(self), *map(worded, self.notes)],
                 [worded(warning) for warning in self.warnings],
                 shown.trials,
             )
         )
         with styled():
             if shown.is_binned:
-                figure.axes[0].set_title("(a) Sinogram of one row, binned")
-                figure.axes[1].set_title("(c) Residual of a binned fit")
+                figure.axes[0].set_title("Sinogram of one row, binned")
+                figure.axes[1].set_title("Residual of a binned fit")
             if shown.sections:
                 _add_sections(figure, shown)
+            if unit := self.settings["unit"]:
+                figure.axes[2].set_title(
+                    f"{figure.axes[2].get_title()}, per {unit}", parse_math=False
+                )
         return figure
 
     def __repr__(self) -> str:
@@ -157,8 +161,8 @@ def _add_sections(figure: "Figure", shown: PageSlice) -> None:
     values = np.concatenate([each.ravel() for each in (shown.image, *shown.sections)])
     black, white = np.quantile(values, [0.001, 0.999])
     image.images[0].set_clim(black, white)
-    image.set_title("(b) The middle slice")
-    names = ("(e) Through its middle row", "column"), ("(f) Through its middle column", "row")
+    image.set_title("The middle slice")
+    names = ("Through its middle row", "column"), ("Through its middle column", "row")
     for beside, section, (title, across) in zip(
         (image, search), shown.sections, names, strict=True
     ):

@@ -243,3 +243,29 @@ def test_a_saved_study_exports_what_its_methods_got_and_an_edited_file_is_believ
     io.savemat(path, {k: 2 * v if k in "Ab" else v for k, v in held.items() if k[0] != "_"})
     compare(path, methods=spy, trials=1)
     close(seen[-1][1], 2 * held["b"].ravel(), 1e-12)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_the_matrix_shows_the_order_of_an_oblong_images_pixels(run, order):
+    image = np.pad(F, ((0, 0), (2, 2)))
+    matrix = recon.ParallelBeam(image.shape, np.arange(0, 180, 4)).matrix()
+    columns = np.arange(image.size).reshape(image.shape).ravel(order)
+    io.savemat("p.mat", {"A": matrix[:, columns], "b": matrix @ image.ravel()})
+    for shape, expected in (("16,20", image), ("20,16", image.T)):
+        run(f"solve p.mat --shape {shape} --strength 1e-3 -o x.npy")
+        assert recon.snr(expected, np.load("x.npy")) > 20
+    other = "rows" if order == "F" else "columns"
+    with pytest.warns(match="scrambled"):
+        read_system(Path("p.mat"), SystemNames(shape=image.shape, pixel_order=other))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_a_random_matrix_keeps_the_usual_order(run, seed):
+    io.savemat("p.mat", {"A": np.random.default_rng(seed).random((40, 72)) - seed % 2 / 2})
+    assert read_system(Path("p.mat"), SystemNames(shape=(8, 9))).pixel_order == "columns"
+
+
+def test_a_system_in_the_wrong_form_or_command_is_named(run):
+    io.savemat("p.mat", {"A": sparse.csc_array(A.T), "b": B})
+    assert "transposed" in run.refusal("solve p.mat")
+    assert "recon solve" in run.refusal("reconstruct p.mat")

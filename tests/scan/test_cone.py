@@ -226,6 +226,8 @@ def test_a_scanners_folder_needs_no_option_and_can_be_overruled(tmp_path):
     for beam in ("fan", "parallel"):
         geometry = inspect_file(tmp_path, beam=beam, slices="16:17").facts["geometry"]
         assert (geometry["kind"], geometry["pixel_size"]) == (beam, 0.5)
+    with pytest.raises(ValueError, match=r"one view of a scan; give its folder, or .*part\.xtekct"):
+        recon.reconstruct_file(tmp_path / "part_0001.tif")
 
 
 def test_coupled_slices_are_solved_as_in_the_library(tmp_path):

@@ -9,17 +9,17 @@ import recon
 
 SIDE, NEAR = 32, 70.0
 BALLS = [(0, 0, 0, 10, 1.0), (4, -3, 5, 3, 1.5), (-5, 2, -4, 3, -0.8), (1, 6, -1, 2, 2.0)]
-TURN = np.arange(48) * 7.5
+TURN, FDK = np.arange(48) * 7.5, {"method": "fbp"}
 
 
-def views(angles=TURN, row=(SIDE - 1) / 2, rise=0.0, lean=0.0):
+def views(angles=TURN, row=(SIDE - 1) / 2, rise=0.0, lean=0.0, balls=BALLS):
     """Exact chords of balls that the detector's middle sees. `rise` is their height in each
     view."""
     t, lean = np.radians(angles)[:, None, None], np.radians(lean)
     v, u = np.mgrid[:SIDE, :SIDE]
     rays = np.stack([u - (SIDE - 1) / 2, 0 * u + NEAR, v - row])
     rays, total = rays / np.linalg.norm(rays, axis=0), 0
-    for x, y, z, radius, value in BALLS:
+    for x, y, z, radius, value in balls:
         depth, up = x * np.sin(t) - y * np.cos(t), z + np.reshape(rise, (-1, 1, 1)) + 0 * t
         depth, up = (
             depth * np.cos(lean) - up * np.sin(lean),
@@ -31,11 +31,11 @@ def views(angles=TURN, row=(SIDE - 1) / 2, rise=0.0, lean=0.0):
     return total + np.random.default_rng(0).normal(0, 0.003, total.shape)
 
 
-def solved(tmp_path, data, angles=TURN, **more):
+def solved(tmp_path, data, angles=TURN, options=FDK, **more):
     np.savez(tmp_path / "scan.npz", data=data.astype("f4"), angles=angles, **more)
     bench = {"beam": "cone", "source_distance": NEAR, "detector_distance": NEAR, "spacing": 1}
     with warnings.catch_warnings(action="ignore"):
-        return recon.reconstruct_file(tmp_path / "scan.npz", method="fbp", **bench)
+        return recon.reconstruct_file(tmp_path / "scan.npz", **options, **bench)
 
 
 def test_a_steady_circle_draws_no_warning(tmp_path):
@@ -66,3 +66,34 @@ def test_dark_rows_are_named(tmp_path):
 def test_a_narrow_arc_keeps_the_usual_sense(tmp_path):
     angles = np.linspace(-15, 15, 16)
     assert not solved(tmp_path, views(angles), angles).settings["clockwise"]
+
+
+def truth(shape):
+    z, y, x = np.meshgrid(*((np.arange(3 * n) - (3 * n - 1) / 2) / 3 for n in shape), indexing="ij")
+    fine = sum(v * ((x - a) ** 2 + (y + b) ** 2 + (z - c) ** 2 < r**2) for a, b, c, r, v in BALLS)
+    return fine.reshape(shape[0], 3, shape[1], 3, shape[2], 3).mean(axis=(1, 3, 5)) / SIDE
+
+
+@pytest.mark.parametrize(
+    ("path", "name"),
+    [({"rise": np.linspace(-1.5, 1.5, 48)}, "feed"), ({"lean": 35}, "inclination")],
+)
+def test_the_default_method_follows_the_path_that_explains_the_data(tmp_path, path, name):
+    found = solved(tmp_path, views(**path), options={})
+    [said] = found.warnings
+    assert f"solved with `{name}=" in said
+    assert recon.snr(truth(found.shape), found.x) > 19  # the circle gives 13 to 16 dB
+
+
+def test_hardening_is_undone(tmp_path):
+    lines = views(balls=[(x, x / 3, 0, 3.5, 2.5) for x in (-7.5, 0, 7.5)])
+    found = solved(tmp_path, -np.log(0.5 * np.exp(-3 * lines) + 0.5 * np.exp(-0.7 * lines)))
+    assert "solved with `hardening=True`" in found.warnings[0] and found.settings["hardening"]
+
+
+def test_a_volume_that_may_be_negative_is_checked_too(tmp_path):
+    signed = FDK | {"bounds": ":", "data": "absorption"}
+    assert not solved(
+        tmp_path, views(balls=[*BALLS, (-5, 2, -4, 3, -1.5)]), options=signed
+    ).warnings
+    assert "unexplained" in solved(tmp_path, views(lean=35), options=signed).warnings[-1]

@@ -41,6 +41,10 @@ REMEDY = (
 )
 
 
+class MissingStationsError(ValueError):
+    """The header shows that the table holds picks, which lack their stations' coordinates."""
+
+
 @dataclass(frozen=True)
 class Heading:
     role: str | None
@@ -135,7 +139,7 @@ def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
     misread = not _follows_distance(values, chosen) or set(numbers) & set(chosen.values())
     if len(numbers) > 1 and misread and not is_complete(named):
         which = " and ".join(names[at] if any(names) else str(at + 1) for at in numbers)
-        raise ValueError(
+        raise (MissingStationsError if any(names) else ValueError)(
             f"the columns {which} hold station numbers, and the stations' coordinates are "
             "missing; give the file that lists them in `stations`. If these are the coordinates, "
             f'{REMEDY}, or `columns=["sx", "rx", "t"]` for a level line'

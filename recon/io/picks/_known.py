@@ -56,7 +56,10 @@ def _columns(path: Path, table: Table, names: list[str], wanted: list[str]) -> l
     if any(len(each) != 1 for each in named) or len({each[0] for each in named}) < len(wanted):
         found = f"the columns {', '.join(table.names)}" if table.names else f"{len(names)} columns"
         needed = f"{', '.join(wanted[:-1])} and {wanted[-1]}"
-        raise ValueError(f"{path} has {found}; give the columns {needed}, with x along the section")
+        raise ValueError(
+            f"{path} has {found}; give the columns {needed}, with x along the section and a row "
+            "for each point, not for each interval"
+        )
     return [each[0] for each in named]
 
 

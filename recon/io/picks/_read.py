@@ -115,7 +115,8 @@ def read_picks(
         names = with_one_vertical(values, names, notes) if columns is None else names
         found = assign(values, names, notes) if columns is None else given(values, columns)
     except ValueError as error:
-        raise ValueError(f"{file} is not understood as picks: {error}") from None
+        error.args = (f"{file} is not understood as picks: {error}",)
+        raise
     heads = {role: heading(names[at] if names else "") for role, at in found.items()}
     places = [heads[role] for role in sorted(heads, key=found.__getitem__) if role[0] in "sr"]
     errors = values[:, found["err"]] if "err" in found else None

@@ -73,7 +73,8 @@ def _places(path: Path, numbers: Array, least: float) -> tuple[Array, list[str]]
     for missing in numbers[~np.isin(numbers, own)][:1]:
         raise ValueError(
             f"the picks name station {missing:g}, which {path} does not list; its stations are "
-            f"numbered {own.min():g} to {own.max():g}"
+            f"numbered {own.min():g} to {own.max():g}. If the shots have a list of their own, give "
+            "`stations` that file and then the receivers'"
         )
     order = np.argsort(own)
     rows = order[np.searchsorted(own[order], numbers)]

@@ -47,7 +47,7 @@ from recon.io.scans._references import (
     role_of,
     uniform_reference,
 )
-from recon.io.scans.makers import Located, locate, views_of
+from recon.io.scans.makers import Located, locate, settings_of_view, views_of
 
 _DATA_NAMES = r"sino.*|proj.*|counts|intensit.*|data|raw|(img)?tomo|frames"
 _SHORT = 30  # frames; a longer series beside the scan may be a scan too
@@ -115,6 +115,8 @@ def find_scan(contents: Contents, names: Names) -> Scan:
             f"{contents.path} does not hold the settings of a Nikon, Bruker SkyScan or Waygate "
             "phoenix scan; give the folder of projections instead"
         )
+    if contents.path.is_file() and (settings := settings_of_view(contents.path)):
+        raise ValueError(f"{contents.path} is one view of a scan; give its folder, or {settings}")
     return _scan_among_arrays(contents, names)
 
 
@@ -276,6 +278,8 @@ def _find_data(contents: Contents, notes: list[str]) -> Lazy:
             'choose one with `dataset="NAME"`'
         )
     contents.refuse_dangling(lambda link: True)
+    if contents.matrices:
+        raise ValueError(f"{contents.path} holds a sparse matrix and no scan; use recon solve")
     raise ValueError(
         f"{contents.path} holds no sinogram (views, rays) or stack (views, slices, rays), only "
         f"{listing(contents.numbers())}; check the file, or name the scan with `dataset`"

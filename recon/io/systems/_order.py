@@ -13,6 +13,7 @@ ORDERS: dict[str, Literal["C", "F"]] = {"rows": "C", "columns": "F"}
 _CLEARLY_LESS = 0.8  # the other order must leave less than this share of the usual one's misfit
 _ROUNDING = 0.01  # of |b|: a smaller misfit does not tell the orders apart
 _ITERATIONS = 5  # enough to fit the smooth part of a sinogram, and too few to fit a shuffled one
+_FEWEST_PIXELS = 8  # along a side; a smaller image can be smooth by chance
 
 
 def usual_order(path: Path, given: str | None) -> str:
@@ -38,6 +39,24 @@ def flattened(matrix: Any, b: Array, usual: str) -> tuple[Array, str]:
 def order_that_fits(matrix: Any, b: Array, image: Array, usual: str) -> str:
     """The order of the pixels in which A x is nearer to b."""
     return _better(lambda order: norm(b - matrix @ image.ravel(ORDERS[order])), usual, norm(b))
+
+
+def order_that_is_smooth(matrix: Any, shape: tuple[int, ...], usual: str) -> str:
+    """The order in which A'A of a random image is smooth, as it is if A blurs or projects.
+
+    Both orders of a square image are equally smooth, since one is the transpose of the other.
+    """
+    if min(shape) < _FEWEST_PIXELS or shape == shape[::-1]:
+        return usual
+    blurred = np.random.default_rng(0).standard_normal(matrix.shape[1])
+    for _ in range(_ITERATIONS):
+        blurred = matrix.T @ (matrix @ (blurred / (norm(blurred) or 1)))
+
+    def roughness(order: str) -> float:
+        image = blurred.reshape(shape, order=ORDERS[order])
+        return sum(norm(np.diff(image, axis=axis)) for axis in range(image.ndim))
+
+    return _better(roughness, usual, 0.0)
 
 
 def by_rows(matrix: Any, shape: tuple[int, ...], order: str) -> Any:

@@ -24,7 +24,14 @@ from recon.io.formats import (
     text_array,
 )
 from recon.io.systems._market import is_matrix_market, read_matrix_market, stated_order
-from recon.io.systems._order import ORDERS, by_rows, flattened, order_that_fits, usual_order
+from recon.io.systems._order import (
+    ORDERS,
+    by_rows,
+    flattened,
+    order_that_fits,
+    order_that_is_smooth,
+    usual_order,
+)
 from recon.io.systems._sparse_text import from_triplets, libsvm_contents
 from recon.operators import checked_matrix
 
@@ -91,7 +98,7 @@ def read_system(
     x = others.truth(matrix.shape[1])
     # SuiteSparse's Problem.b often belongs to a linear programme, not to A x = b.
     is_wanted = rhs is not None or names.right_side is not None or key != "Problem/A"
-    b = source.right_side(matrix.shape[0], names.right_side, rhs, notes) if is_wanted else None
+    b = source.right_side(matrix.shape, names.right_side, rhs, notes) if is_wanted else None
     if b is not None and np.squeeze(b).ndim > 1:
         b, order = flattened(matrix, b, usual_order(rhs or path, None))
         notes.add(f"The right-hand side is folded, and is read by {order}.")
@@ -103,7 +110,7 @@ def read_system(
     order = "rows"
     if len(shape) > 1:
         image = x if x is not None and x.shape == shape else None
-        order = _pixel_order(contents, names.pixel_order, matrix, b, image, notes)
+        order = _pixel_order(contents, names.pixel_order, matrix, b, shape, image, notes)
     elif names.pixel_order is not None:
         raise ValueError(f"`pixel_order` is for an image, but {path} gives no shape; give `shape`")
     if x is not None and x.shape != shape:
@@ -141,8 +148,9 @@ class _Vectors:
         return np.squeeze(self._take(found[0])) if found else None
 
     def right_side(
-        self, size: int, name: str | None, own_file: Path | None, notes: Notes
+        self, shape: tuple[int, int], name: str | None, own_file: Path | None, notes: Notes
     ) -> Array | None:
+        size, columns = shape
         path, fitting = self._contents.path, self._of_size(size)
         if name is not None:
             wanted = name.replace(".", "/").strip("/")
@@ -168,9 +176,13 @@ class _Vectors:
                 return values[1:]
             self._left[found[0]] = values.shape
         if found[0] not in fitting:
+            is_transposed = found[0] in self._of_size(columns)
+            remedy = (
+                "save the matrix transposed" if is_transposed else "give one value for each row"
+            )
             raise ValueError(
                 f"the matrix has {size} rows but the right-hand side in {path} has shape "
-                f"{self._left[found[0]]}; give one value for each row"
+                f"{self._left[found[0]]}; {remedy}"
             )
         if own_file is None or len(self._left) > 1:
             notes.add(f"The right-hand side is {_shown(found[0])} from {path}.")
@@ -270,6 +282,7 @@ def _pixel_order(
     given: str | None,
     matrix: Any,
     b: Array | None,
+    shape: tuple[int, ...],
     image: Array | None,
     notes: Notes,
 ) -> str:
@@ -282,8 +295,15 @@ def _pixel_order(
             order, reason = "rows", "as earlier releases wrote them"
         elif b is not None and image is not None:
             order, reason = order_that_fits(matrix, b, image, order), "in which its x fits its b"
+        elif (smooth := order_that_is_smooth(matrix, shape, order)) != order:
+            order, reason = smooth, f"since only then are they neighbours in `shape={shape}`"
         else:
             reason = "as in MATLAB" if order == "columns" else "as in NumPy"
         reason += "; `pixel_order` overrides it"
+    elif order_that_is_smooth(matrix, shape, order) != order:
+        notes.warn(
+            f"the matrix's columns are not neighbouring pixels by {order} in `shape={shape}`, so "
+            "the image would be scrambled; swap its sides, or leave out `pixel_order`"
+        )
     notes.add(f"The pixels of {contents.path} are taken by {order}, {reason}.")
     return order

@@ -17,8 +17,18 @@ from recon.scan.cone._align import AxisSearch
 from recon.scan.cone._layout import with_its_layout, with_its_rows
 from recon.scan.cone._slabs import VolumePlan
 from recon.scan.cone._survey import CHECK, Alignment, BinnedFit, BinnedScan, fitted_cause
-from recon.scan.plan import Calibration, PageSlice, Preview, Reader, evenly_spread, require_range
+from recon.scan.plan import (
+    Calibration,
+    Diagnosis,
+    PageSlice,
+    Preview,
+    Reader,
+    evenly_spread,
+    hardening_in,
+    require_range,
+)
 from recon.solvers import Settings
+from recon.verdict import Verdict
 
 _OPAQUE = 2.5  # a line integral
 _SURVEY_BINS, _SURVEY_VIEWS, _PREVIEW_BINS = 256, 120, 128
@@ -35,7 +45,7 @@ class AlignedCone(VolumePlan):
     cone: Cone
 
     def __init__(self, scan: Scan, asked: Reading, notes: Notes) -> None:
-        scan = with_its_layout(scan, asked)
+        scan, self._takes_any_path = with_its_layout(scan, asked), asked.takes_any_path
         self._rows = Reader(scan, asked).rows
         if self._rows.step < 0:
             raise ValueError("the `slices` of a cone beam must rise; give a positive step")
@@ -67,22 +77,27 @@ class AlignedCone(VolumePlan):
     def _fit(self) -> BinnedFit:
         return self.search.checked(self.alignment)
 
-    def check(self) -> None:
+    def diagnoses(self, signed: bool) -> list[Diagnosis]:
         """Rows that are dark from side to side would be solved as plates."""
         lowest = np.quantile(self.survey.data, 0.25, axis=(0, 2))
         lit = np.flatnonzero(lowest < _OPAQUE)
         if lowest.min() > _OPAQUE / 10 or (lit[0], lit[-1]) == (0, len(lowest) - 1):
-            return super().check()
+            return hardening_in(self, signed) or super().diagnoses(signed)
         size = round(self.survey.spacing[0] / self._pitches[0])
         start, stop = (self._first_row + size * int(row) for row in (lit[0], lit[-1] + 1))
-        return self._notes.warn(
+        evidence = (
             "the detector has a border of rows that are dark in every view, as behind a collimator "
-            f'or a stage, and the volume takes them for matter; try `use_rows="{start}:{stop}"`'
+            "or a stage, and the volume takes them for matter"
         )
+        return [Diagnosis(evidence, f'`use_rows="{start}:{stop}"`')]
 
-    def _cause(self) -> str | None:
-        found = self.alignment
-        return fitted_cause(self.survey, found, self.width(found), self._fit().verdict)
+    def _cause(self, poor: Verdict) -> Diagnosis | None:
+        cause = fitted_cause(self.survey, self.alignment, self.width(self.alignment), poor)
+        if not cause or not cause.options:
+            return cause
+        # Only a circle's tilt can be found, so the other path is given this one.
+        tilt = {"tilt": self._tilt} if self.asked.tilt is None else {}
+        return cause._replace(options={**cause.options, **tilt} if self._takes_any_path else {})
 
     def preview(self, solver: Settings) -> Preview:
         self._notes.add(

@@ -11,9 +11,10 @@ from scipy import ndimage
 from recon._core import Array, available_threads, memory_limit, on_threads, require_memory
 from recon.geometry import Fdk, cone_operator, untilted
 from recon.operators import Cone, Trajectory
-from recon.scan.cone._survey import BinnedFit
+from recon.scan.cone._survey import BinnedFit, quick_volume
 from recon.scan.plan import (
     Calibration,
+    Diagnosis,
     MeasuredPlan,
     PageSlice,
     Preview,
@@ -24,7 +25,7 @@ from recon.scan.plan import (
 )
 from recon.solvers import Observers, RegularisedSettings, Result, Settings, StopReason
 from recon.solvers.regularised import volume_bytes
-from recon.verdict import LIMIT, QUICK_LIMIT
+from recon.verdict import LIMIT, QUICK_LIMIT, Verdict
 
 SLAB_BYTES = 2**30  # for a slab and its rows, or an eighth of the memory if that is less
 # Thin slabs lose little in a kill, but each filters again the rows that it shares with the next.
@@ -57,21 +58,21 @@ class VolumePlan(MeasuredPlan):
     def _fit(self) -> BinnedFit:
         """The one that checks the geometry, and that the page shows."""
 
-    def check(self) -> None:
-        """Warn if the geometry does not explain the data."""
-        verdict = self._fit().verdict
-        if verdict.excess <= LIMIT:
-            return
-        if cause := self._cause():
-            self._notes.warn(f"{verdict.size('a binned volume')}, but {cause}")
-        elif verdict.excess > QUICK_LIMIT:
-            self._notes.warn(
-                f"{verdict.size('a binned volume')}; check the geometry that you gave or the file "
-                "states, `axes` and `data`"
-            )
+    def diagnoses(self, signed: bool) -> list[Diagnosis]:
+        """Empty if the geometry explains the data, with negative values if `signed`."""
+        fit = self._fit()
+        if signed and fit.verdict.excess > LIMIT:
+            fit = quick_volume(fit.operator, fit.data, fit.angles, signed=True)
+        if fit.verdict.excess <= LIMIT:
+            return []
+        size = fit.verdict.size("a binned volume")
+        if cause := self._cause(fit.verdict):
+            return [cause._replace(evidence=f"{size}, but {cause.evidence}")]
+        advice = "check the geometry that you gave or the file states, `axes` and `data`"
+        return [Diagnosis(f"{size}; {advice}")] * (fit.verdict.excess > QUICK_LIMIT)
 
-    def _cause(self) -> str | None:
-        """The end of a warning that names what explains a poor fit."""
+    def _cause(self, poor: Verdict) -> Diagnosis | None:
+        """What explains a poor fit, as the end of a warning."""
         return None
 
     def streams(self, solver: Settings) -> bool:

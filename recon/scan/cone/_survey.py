@@ -13,6 +13,7 @@ from scipy import ndimage
 from recon._core import Array
 from recon.geometry import ConeBeam, cone_of, untilted
 from recon.operators import Operator
+from recon.scan.plan import Diagnosis
 from recon.solvers import reconstruct
 from recon.verdict import Verdict, judged
 
@@ -21,6 +22,10 @@ _SWEEPS = 8
 # Of total variation, over the data's peak and the root of the views: it suits about 2% of noise.
 _STRENGTH = 0.01
 _STEEPEST, _FASTEST = 45.0, 0.2  # inclination in degrees; feed over the volume's height
+_PATHS = {
+    "inclination": "the axis leans to the source (laminography)",
+    "feed": "the sample drifts along the axis",
+}
 
 
 @dataclass(frozen=True)
@@ -31,7 +36,7 @@ class Alignment:
     height: float  # to the source's plane
     roll: float = 0.0  # radians
     clockwise: bool = False
-    feed: float = 0.0  # this and the next are only tried, to name a cause
+    feed: float = 0.0  # this and the next are only tried, as causes of a poor fit
     inclination: float = 0.0  # degrees
 
 
@@ -39,6 +44,7 @@ class Alignment:
 class BinnedFit:
     """Binned views, a rough volume that was fitted to them, and its projections."""
 
+    operator: Operator
     data: Array
     volume: Array
     fitted: Array
@@ -129,14 +135,19 @@ class BinnedScan:
 
 
 def quick_volume(
-    operator: Operator, data: Array, angles: Array, weights: Array | None = None
+    operator: Operator,
+    data: Array,
+    angles: Array,
+    weights: Array | None = None,
+    signed: bool = False,
 ) -> BinnedFit:
     peak = float(np.abs(data).max()) or 1.0
     strength = _STRENGTH * math.sqrt(len(data)) * operator.spacing[0]
-    given = {"weights": weights, "bounds": (0, None), "sweeps": _SWEEPS, "tol": 0, "seed": 0}
+    bounds = None if signed else (0, None)
+    given = {"weights": weights, "bounds": bounds, "sweeps": _SWEEPS, "tol": 0, "seed": 0}
     volume = reconstruct(operator, data / peak, strength=strength, **given).x * peak  # type: ignore[arg-type]
     fitted = operator.astype(volume.dtype).project(volume).reshape(data.shape)
-    return BinnedFit(data, volume, fitted, angles)
+    return BinnedFit(operator, data, volume, fitted, angles)
 
 
 def least_misfit(
@@ -149,7 +160,9 @@ def least_misfit(
     return best, verdict(best)
 
 
-def fitted_cause(survey: BinnedScan, found: Alignment, width: float, before: Verdict) -> str | None:
+def fitted_cause(
+    survey: BinnedScan, found: Alignment, width: float, before: Verdict
+) -> Diagnosis | None:
     """Why the data do not fit a steady circle, as the end of a warning.
 
     Each cause has one size, which is fitted. The best is named if it leaves little more than noise.
@@ -167,18 +180,21 @@ def fitted_cause(survey: BinnedScan, found: Alignment, width: float, before: Ver
         direct = (np.exp(-scan.data) - share) / (1 - share)
         return replace(scan, data=-np.log(direct.clip(1e-6)).astype("f4")).fit(found, width)
 
-    causes = {
-        "if the axis leans to the source (laminography); try `inclination={:.2g}`": least_misfit(
-            leaning, -_STEEPEST, _STEEPEST
-        ),
-        "if the sample drifts along the axis; try `feed={:.2g}`": least_misfit(
-            drifting, -_FASTEST * height, _FASTEST * height
-        ),
+    sizes = {
+        "inclination": least_misfit(leaning, -_STEEPEST, _STEEPEST),
+        "feed": least_misfit(drifting, -_FASTEST * height, _FASTEST * height),
     }
     if (darkest := np.exp(-max(float(scan.data.max()), 0))) > 0.01:
-        says = "if {:.0%} of the open beam is scatter, or the beam hardens; subtract it from the "
-        causes[says + "views and the flats, or give `hardening`"] = least_misfit(
-            without_scatter, 0, min(darkest, 0.5)
+        sizes["scatter"] = least_misfit(without_scatter, 0, min(darkest, 0.5))
+    name, (size, after) = min(sizes.items(), key=lambda cause: cause[1][1].share)
+    if not after.explains(before):
+        return None
+    if name == "scatter":
+        return Diagnosis(
+            f"only {after.share:.1%} if {size:.0%} of the open beam is scatter, or the beam "
+            "hardens; subtract it from the views and the flats, or give `hardening`"
         )
-    says, (size, after) = min(causes.items(), key=lambda cause: cause[1][1].share)
-    return f"only {after.share:.1%} {says.format(size)}" if after.explains(before) else None
+    size = float(f"{size:.2g}")
+    return Diagnosis(
+        f"only {after.share:.1%} if {_PATHS[name]}", f"`{name}={size:g}`", {name: size}
+    )

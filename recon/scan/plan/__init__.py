@@ -4,7 +4,12 @@ from recon.scan.plan._calibration import (
     Calibration as Calibration,
     rough_calibration as rough_calibration,
 )
-from recon.scan.plan._causes import UNKNOWN_CAUSE as UNKNOWN_CAUSE, diagnoses as diagnoses
+from recon.scan.plan._causes import (
+    UNKNOWN_CAUSE as UNKNOWN_CAUSE,
+    Diagnosis as Diagnosis,
+    diagnoses as diagnoses,
+    hardening_in as hardening_in,
+)
 from recon.scan.plan._fit import evenly_spread as evenly_spread
 from recon.scan.plan._plan import (
     MeasuredPlan as MeasuredPlan,

@@ -1,7 +1,7 @@
 """Whether the plan explains the data, and if not, which remedy of the table does."""
 
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -13,7 +13,16 @@ from recon._options import Reading
 from recon.io.scans import AXES
 from recon.prepare import air_levels, follows_a_slab, subsampled
 from recon.scan.plan._fit import COARSE, QuickFit, quick_fit
-from recon.scan.plan._hypotheses import FAULTS, REMEDIES, Hypothesis, SampleRows, worst_views
+from recon.scan.plan._hypotheses import (
+    FAULTS,
+    REMEDIES,
+    Entry,
+    Hypothesis,
+    SampleRows,
+    beam_hardening,
+    worst_views,
+)
+from recon.scan.plan._plan import MeasuredPlan
 from recon.scan.plan._stack import AlignedStack
 from recon.scan.plan._trial import SliceModel, compare
 from recon.verdict import LIMIT, QUICK_LIMIT
@@ -36,17 +45,20 @@ Replan = Callable[[tuple[str, ...]], AlignedStack]  # reads the scan with its ax
 
 
 class Diagnosis(NamedTuple):
-    """A warning. If it has `options`, they explain the data, and it ends by proposing them."""
+    """What a warning says. If it has `options`, they explain the data, and apply its `remedy`."""
 
-    text: str
+    evidence: str
+    remedy: str = ""
     options: Mapping[str, Any] = {}
 
     def applies_to(self, asked: Reading) -> bool:
         return bool(self.options) and all(getattr(asked, name) is None for name in self.options)
 
+    def as_advice(self) -> str:
+        return f"{self.evidence}; try {self.remedy}" if self.remedy else self.evidence
+
     def as_applied(self) -> str:
-        evidence, _, options = self.text.rpartition("; try ")
-        return f"as the scan was first read, {evidence}; so it is solved with {options}"
+        return f"as the scan was first read, {self.evidence}; so it is solved with {self.remedy}"
 
 
 def diagnoses(
@@ -72,7 +84,7 @@ def diagnoses(
         swapped = {"slices": "rays", "rays": "slices"}
         axes = ",".join(swapped.get(axis, axis) for axis in plan.scan.frames.axes if axis)
         says = "matter keeps to the frames' columns, as it does if the axis is horizontal"
-        return [Diagnosis(f"{start}, and {says}; try `axes={axes!r}`", {"axes": axes})]
+        return [Diagnosis(f"{start}, and {says}", f"`axes={axes!r}`", {"axes": axes})]
     if _are_derivatives(seen):
         says = "the views sum to 0, and fit as derivatives of line integrals, as in differential "
         return [
@@ -82,26 +94,29 @@ def diagnoses(
         says = "the background grows with the tilt, as the path through a film does, and a square "
         return [Diagnosis(says + "image cannot hold a film; give its `thickness`")]
     sample = shown[plan.sample]
-    faults = _faults(plan, sample)
-    found = [
-        Diagnosis(each.says, each.options if _explains(other.fit, sample.model.fit) else {})
-        for other, each in faults
-    ]
+    faults = _faults(plan, sample, FAULTS)
+    found = [_of_a_fault(winner, sample) for winner in faults]
     if fit.unexplained > _SUSPECT:
         remedies = list(_remedies(plan, seen))
         rivals = [fit, *(other.fit for other, _ in faults + remedies)]
         if order := _other_order(plan, replan, signed, rivals):
-            return [order._replace(text=f"{start}, but only {order.text}")]
+            return [order._replace(evidence=f"{start}, but only {order.evidence}")]
         if remedies and (best := _best(faults + remedies))[0] in dict(remedies):
             text = f"{start}, but only {best[0].fit.unexplained:.1%} {best[1].says}"
             # A remedy that fits better than the faults shows that those were only its symptoms.
-            return [Diagnosis(text, best[1].options)] if best[1].says else found
+            return [Diagnosis(text, best[1].remedy, best[1].options)] if best[1].says else found
     # A fit this poor is reported before the solve. Lesser faults show in the finished image's fit.
     if not found and fit.unexplained > POOR and fit.verdict.excess > QUICK_LIMIT:
         worst = worst_views(seen.model)
         named = f", most of all in {seen.numbers(worst)}" if len(worst) else ""
         return [Diagnosis(f"{start}{named}; {UNKNOWN_CAUSE}")]
     return found or list(_about_the_given_axis(plan, signed))
+
+
+def hardening_in(plan: MeasuredPlan, signed: bool) -> list[Diagnosis]:
+    """The one fault that a single row of a cone beam shows as a fan does."""
+    seen = plan.sample_rows(plan.sample, signed)
+    return [_of_a_fault(winner, seen) for winner in _faults(plan, seen, [beam_hardening])]
 
 
 def _are_derivatives(seen: SampleRows) -> bool:
@@ -121,13 +136,19 @@ def _is_an_unstated_film(seen: SampleRows) -> bool:
     return bool(air and air.is_off and follows_a_slab(air.levels, seen.angles))
 
 
-def _faults(plan: AlignedStack, seen: SampleRows) -> list[Winner]:
+def _faults(plan: MeasuredPlan, seen: SampleRows, entries: Iterable[Entry]) -> list[Winner]:
     """The best account of each fault that the data show."""
     winners = (
         [(other, each) for each in entry(seen) if (other := seen.accepted(each, plan.trials))]
-        for entry in FAULTS
+        for entry in entries
     )
     return [_best(found) for found in winners if found]
+
+
+def _of_a_fault(winner: Winner, seen: SampleRows) -> Diagnosis:
+    other, fault = winner
+    options = fault.options if _explains(other.fit, seen.model.fit) else {}
+    return Diagnosis(fault.says, fault.remedy, options)
 
 
 def _best(winners: list[Winner]) -> Winner:
@@ -182,10 +203,8 @@ def _other_order(
             if _explains(fit, rivals[0]) and all(_is_worth_a_warning(fit, r) for r in rivals):
                 rivals = [*rivals, fit]
                 option = ",".join(order)
-                text = (
-                    f"{fit.unexplained:.1%} if the array is read {meaning}; try `axes={option!r}`"
-                )
-                says = Diagnosis(text, {"axes": option})
+                evidence = f"{fit.unexplained:.1%} if the array is read {meaning}"
+                says = Diagnosis(evidence, f"`axes={option!r}`", {"axes": option})
     return says
 
 

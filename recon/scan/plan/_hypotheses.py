@@ -8,7 +8,7 @@ its options open, the scan is planned again with them.
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,6 +95,20 @@ class SampleRows:
         """Whether it removes most of what is unexplained. Weak evidence must pass this too."""
         return self.model.under(calibration).fit.verdict.explains(self.model.fit.verdict)
 
+    @cached_property
+    def hardening(self) -> tuple[float, ...] | None:
+        """The coefficients that the views' sums show."""
+        usable, acquisition = self.model.sinogram.usable, self.calibration.acquisition
+        return hardening_from_sums(self.data, usable, acquisition)
+
+    def giving(self, angles: Array) -> Mapping[str, Any]:
+        """The options that state these angles; none if the views were picked or turned."""
+        asked, own = self.asked, self.calibration
+        is_changed = asked.use_views is not None or asked.angle_entries is not None
+        if is_changed or own.clockwise or own.acquisition.lengths.mirror:
+            return {}
+        return {"angles": angles, "angle_unit": "degrees"}
+
     def numbers(self, views: Array) -> str:
         """These views as the file counts them, such as "views 0, 57 to 59"."""
         return runs_of("view", self.reader.views[views])
@@ -105,7 +119,8 @@ class Hypothesis(NamedTuple):
     calibration: Calibration
     says: str = ""
     margin: float = CLEAR_WIN
-    options: Mapping[str, Any] = {}  # that apply a fault or a remedy, unless the user gave them
+    remedy: str = ""  # of a fault: what the user may try
+    options: Mapping[str, Any] = {}  # that apply the remedy, unless the user gave them
 
 
 Entry = Callable[[SampleRows], Iterator[Hypothesis]]
@@ -169,12 +184,11 @@ def level_of_a_slab(seen: SampleRows) -> Iterator[Hypothesis]:
 def given_hardening(seen: SampleRows) -> Iterator[Hypothesis]:
     if not (wanted := seen.asked.coefficients):
         return
-    found = hardening_from_sums(seen.data, seen.model.sinogram.usable) if wanted is True else wanted
+    found = seen.hardening if wanted is True else wanted
     if found is None:
         raise ValueError(
-            "the sums of the views show no beam hardening, as happens with a fan or cone beam, a "
-            "round object or one that is wider than the detector; give the coefficients in "
-            "`hardening`, or leave it out"
+            "the sums of the views show no beam hardening, as happens with a round object or one "
+            "that is wider than the detector; give the coefficients in `hardening`, or leave it out"
         )
     terms = " ".join(f"{value:+.4g} p^{power}" for power, value in enumerate(found, 2))
     calibration = seen.with_its_axis(replace(seen.calibration, hardening=found))
@@ -200,8 +214,8 @@ def shifted_views(seen: SampleRows) -> Iterator[Hypothesis]:
 
 
 def drifting_sample(seen: SampleRows) -> Iterator[Hypothesis]:
-    """A steady movement across the axis. Over a half turn it looks like a shifted axis."""
-    if (seen.asked.center is not None or is_full_turn(seen.angles)) and (found := _drift(seen)):
+    """A steady movement across the axis."""
+    if _shows_drift(seen) and (found := _drift(seen)):
         says = (
             f"The sample drifted by {found[1]:.1f} bins, and is shown where it was halfway; "
             "`align=False` leaves the views as they are."
@@ -210,9 +224,14 @@ def drifting_sample(seen: SampleRows) -> Iterator[Hypothesis]:
 
 
 def drift_or_axis(seen: SampleRows) -> Iterator[Hypothesis]:
-    if found := _drift(seen):
+    if not _shows_drift(seen) and (found := _drift(seen)):
         says = "if the sample drifted steadily; give the true `center`, and the drift is taken out"
         yield Hypothesis("A steady drift", found[0], says)
+
+
+def _shows_drift(seen: SampleRows) -> bool:
+    """Over a half turn, a drift looks like a shifted axis."""
+    return seen.asked.center is not None or is_full_turn(seen.angles)
 
 
 def _drift(seen: SampleRows) -> tuple[Calibration, float] | None:
@@ -281,16 +300,13 @@ def dropped_frames(seen: SampleRows) -> Iterator[Hypothesis]:
         angles = seen.angles[0] + places * steps[0] * count / (count + missing)
         gaps[missing] = seen.with_its_axis(seen.calibration.aimed(angles=angles))
     missing = min(gaps, key=lambda each: seen.model.under(gaps[each]).fit.residual)
-    # The option takes the file's own views and sense, from which a mirror or a reversal departs.
-    is_as_filed = seen.asked.use_views is None and not seen.calibration.clockwise
-    is_as_filed = is_as_filed and not seen.calibration.acquisition.lengths.mirror
-    options = {"angles": gaps[missing].acquisition.angles, "angle_unit": "degrees"}
     yield Hypothesis(
         f"A gap of {missing} after view {numbers[0]}",
         gaps[missing],
         f"the sinogram jumps between views {numbers[0]} and {numbers[1]}, and fits better if "
-        f"frames were dropped there, about {missing}; try a list of `angles` with that gap",
-        options=options if is_as_filed and seen.asked.angle_entries is None else {},
+        f"frames were dropped there, about {missing}",
+        remedy="a list of `angles` with that gap",
+        options=seen.giving(gaps[missing].acquisition.angles),
     )
 
 
@@ -305,13 +321,15 @@ def unstated_fan(seen: SampleRows) -> Iterator[Hypothesis]:
         distance = fan.lengths.source_distance or 0
         bins, length = (f"{float(f'{each:.3g}'):g}" for each in (distance / spacing, distance))
         kind, also = ("cone", ' with `beam="cone"`') if seen.reader.count > 1 else ("fan", "")
+        options = dict.fromkeys(["source_distance", "detector_distance"], float(length))
         yield Hypothesis(
             f"A fan from {bins} bins away",
             replace(seen.calibration, acquisition=fan),
             f"the beam was taken to be parallel, but the data fit a {kind} better, with its source "
-            f"roughly {bins} bins from the axis; give the scanner's `source_distance`, "
-            f"`detector_distance` and `spacing`{also}, or else try `source_distance={length}`, "
-            f"`detector_distance={length}` and `spacing={spacing:g}`",
+            f"roughly {bins} bins from the axis",
+            remedy=f"`source_distance={length}`, `detector_distance={length}` and "
+            f"`spacing={spacing:g}`; for exact results give the scanner's own three{also}",
+            options=options | ({} if seen.asked.spacing else {"spacing": spacing}),
         )
 
 
@@ -323,23 +341,22 @@ def phase_contrast(seen: SampleRows) -> Iterator[Hypothesis]:
             "Paganin's filter",
             replace(seen.calibration, curve=partial(without_fringes, a=width), fringes=width),
             "beside edges the views are brighter than the open beam, as with phase-contrast "
-            f"fringes; try `phase_filter={float(value):g}`, or more",
+            "fringes",
             UNLESS_REFUTED,
+            f"`phase_filter={float(value):g}`, or more",
         )
 
 
 def beam_hardening(seen: SampleRows) -> Iterator[Hypothesis]:
-    lengths = seen.calibration.acquisition.lengths
-    if seen.asked.coefficients is not None or lengths.source_distance:
-        return
-    if (found := hardening_from_sums(seen.data, seen.model.sinogram.usable)) is not None:
+    if seen.asked.coefficients is None and (found := seen.hardening):
         top = np.quantile(seen.data[seen.model.views], [0.999])
         if (lost := float(1 - top[0] / linearised(top, found)[0])) > _VISIBLE_CUPPING:
             yield Hypothesis(
                 "Beam hardening",
                 replace(seen.calibration, hardening=found),
                 f"the densest rays read about {lost:.0%} too low, as with beam hardening, which "
-                "cups the image; try `hardening=True`",
+                "cups the image",
+                remedy="`hardening=True`",
                 options={"hardening": True},
             )
 
@@ -352,7 +369,8 @@ def another_axis(seen: SampleRows) -> Iterator[Hypothesis]:
         yield Hypothesis(
             f"The axis at bin {where}",
             seen.calibration.aimed(center=found),
-            f"with the axis at bin {where}; try `center={where}`",
+            f"with the axis at bin {where}",
+            remedy=f"`center={where}`",
         )
 
 
@@ -362,37 +380,41 @@ def another_direction(seen: SampleRows) -> Iterator[Hypothesis]:
         yield Hypothesis(
             "The other direction",
             seen.with_its_axis(seen.calibration.aimed(angles=-seen.angles)),
-            f"if the fan turns in the other direction; try `clockwise={not given}`",
+            "if the fan turns in the other direction",
+            remedy=f"`clockwise={not given}`",
         )
 
 
 def another_reading(seen: SampleRows) -> Iterator[Hypothesis]:
-    def reading(name: str, curve: Callable[[Array], Array], says: str) -> Hypothesis:
-        return Hypothesis(name, seen.with_its_axis(replace(seen.calibration, curve=curve)), says)
+    def reading(name: str, curve: Callable[[Array], Array], says: str, remedy: str) -> Hypothesis:
+        calibration = seen.with_its_axis(replace(seen.calibration, curve=curve))
+        return Hypothesis(name, calibration, says, remedy=remedy)
 
     kind, data = seen.reader.kind, seen.data
     if kind != "intensity" and data.mean() < 0:
         opposite = "absorption" if kind == "negated" else "negated"
-        says = f'with the opposite sign; try `data="{opposite}"`, or `bounds=":"` to keep it'
-        yield reading("The opposite sign", np.negative, says)
+        remedy = f'`data="{opposite}"`, or `bounds=":"` to keep it'
+        yield reading("The opposite sign", np.negative, "with the opposite sign", remedy)
     if kind != "intensity" and (read := seen.model.read.data).min() > 0:
         curve = partial(attenuation, flat=open_beam(read), dark=0)
         yield Hypothesis(
             "The logarithm",
             seen.with_its_axis(replace(seen.calibration, air=None, curve=curve)),
-            'after a logarithm; try `data="intensity"`',
+            "after a logarithm",
+            remedy='`data="intensity"`',
             options={"data": "intensity"},
         )
     if seen.reader.guessed_the_beam and seen.asked.data:
-        says = 'without the logarithm; try `data="absorption"`'
-        yield reading("No logarithm", lambda values: np.exp(-values.clip(-30, 30)), says)
+        says, remedy = "without the logarithm", '`data="absorption"`'
+        yield reading("No logarithm", lambda values: np.exp(-values.clip(-30, 30)), says, remedy)
 
 
 def negative_values(seen: SampleRows) -> Iterator[Hypothesis]:
     if not seen.calibration.signed and seen.data.min() < 0:
         # The regularised solver lifts its own bound, so that needs no warning.
-        says = "" if seen.asked.lifts_bound else 'if the image may be negative; try `bounds=":"`'
-        yield Hypothesis("Negative values", replace(seen.calibration, signed=True), says)
+        says = "" if seen.asked.lifts_bound else "if the image may be negative"
+        signed = replace(seen.calibration, signed=True)
+        yield Hypothesis("Negative values", signed, says, remedy='`bounds=":"`')
 
 
 def bad_views(seen: SampleRows) -> Iterator[Hypothesis]:
@@ -416,40 +438,42 @@ def worst_views(model: SliceModel) -> Array:
 
 
 def other_angles(seen: SampleRows) -> Iterator[Hypothesis]:
-    for name, angles, says in _other_angles(seen.angles, seen.asked.use_views is None):
-        yield Hypothesis(name, seen.with_its_axis(seen.calibration.aimed(angles=angles)), says)
+    def at(name: str, angles: Array, says: str, remedy: str = "") -> Hypothesis:
+        """A span that is only rough has no remedy, and is not applied."""
+        calibration = seen.with_its_axis(seen.calibration.aimed(angles=angles))
+        if not remedy:
+            return Hypothesis(name, calibration, f"{says}; check `angles`")
+        return Hypothesis(name, calibration, says, remedy=remedy, options=seen.giving(angles))
 
-
-def _other_angles(angles: Array, every_view: bool) -> Iterator[tuple[str, Array, str]]:
+    angles = seen.angles
     count, first, span = len(angles), angles[0], np.ptp(angles)
+    if span < 4 * np.pi or span > 1000:
+        unit, convert = ("radians", np.degrees) if span < 1000 else ("degrees", np.radians)
+        says, remedy = f"with the angles as {unit}", f'`angle_unit="{unit}"`'
+        found = at(f"Angles in {unit}", convert(angles), says, remedy)
+        yield found._replace(options={"angle_unit": unit})
     for turn, name in ((360, "a full turn"), (180, "a half turn")):
         for dots, last in ((":", turn - turn / count), ("..", turn)):
             if abs(last - span) > 2 * turn / count:
-                option = f'try `angles="0{dots}{turn}"`' if every_view else "check `angles`"
-                says = f"with the angles of {name}; {option}"
-                yield f"Angles 0{dots}{turn}", first + np.linspace(0, last, count), says
-    if span < 4 * np.pi:
-        says = 'with the angles as radians; try `angle_unit="radians"`'
-        yield "Angles in radians", np.degrees(angles), says
-    elif span > 1000:
-        says = 'with the angles as degrees; try `angle_unit="degrees"`'
-        yield "Angles in degrees", np.radians(angles), says
+                remedy = f'`angles="0{dots}{turn}"`' * (seen.asked.use_views is None)
+                even = first + np.linspace(0, last, count)
+                yield at(f"Angles 0{dots}{turn}", even, f"with the angles of {name}", remedy)
     if not (np.diff(angles) > 0).all() and not (np.diff(angles) < 0).all():
-        says = "with the angles in rising order; check the list in `angles`"
-        yield "Angles in rising order", np.sort(angles), says
+        says = "with the angles in rising order"
+        yield at("Angles in rising order", np.sort(angles), says, "a sorted list of `angles`")
     if not is_full_turn(angles):
         for turn in (90, 120, 150, 210, 240, 270):
             if abs(turn - span) > 10:
-                says = f"if the angles span about {turn} degrees; check `angles`"
-                yield f"Angles over {turn} degrees", first + np.linspace(0, turn, count), says
+                says = f"if the angles span about {turn} degrees"
+                yield at(f"Angles over {turn} degrees", first + np.linspace(0, turn, count), says)
 
 
 def faint_jitter(seen: SampleRows) -> Iterator[Hypothesis]:
     if seen.calibration.shifts is None:
         shifts = initial_shifts(seen.data, seen.angles, forced=True)
         calibration = seen.with_its_axis(replace(seen.calibration, shifts=shifts))
-        says = "with the views aligned; try `align=True`"
-        yield Hypothesis("Aligning the views", calibration, says, options={"align": True})
+        found = Hypothesis("Aligning the views", calibration, "with the views aligned")
+        yield found._replace(remedy="`align=True`", options={"align": True})
 
 
 # Applied in this order, each on top of those accepted before it.
@@ -466,9 +490,9 @@ CORRECTIONS: tuple[Entry, ...] = (
     stripes,
     finer_axis,
 )
-# Tried on every scan that shows their sign. Each says a whole warning.
+# Tried on every scan that shows their sign. Each gives its whole evidence.
 FAULTS: tuple[Entry, ...] = (dropped_frames, unstated_fan, phase_contrast, beam_hardening)
-# Tried where the fit is poor, the likeliest first. Each says the end of a warning.
+# Tried where the fit is poor, the likeliest first. Each says when the fit is better.
 REMEDIES: tuple[Entry, ...] = (
     another_axis,
     another_direction,

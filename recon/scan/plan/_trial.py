@@ -31,9 +31,10 @@ class HeldOutTest:
     accepted: bool
 
     def __str__(self) -> str:
+        outcome = "passed" if self.lead > CLEAR_WIN else "not refuted"
         return (
             f"{self.name}: {self.after:.2%} against {self.before:.2%} without, a lead of "
-            f"{self.lead:+.1f} standard errors; {'passed' if self.accepted else 'failed'}"
+            f"{self.lead:+.1f} standard errors; {outcome if self.accepted else 'failed'}"
         )
 
 

@@ -21,10 +21,13 @@ SIDE = 48
 DISCS = [(0, 0, 18, 1.0), (7, -5, 5, 1.0), (-8, 4, 4, -0.8), (2, 10, 3, 1.5)]
 
 
-def chords(angles, discs=DISCS, center=(SIDE - 1) / 2):
+def chords(angles, discs=DISCS, center=(SIDE - 1) / 2, source=None):
     """Exact line integrals of discs (x, y, radius, value), as means over the bins."""
     turn = np.radians(angles)[:, None]
     places = (np.arange(4 * SIDE) - 1.5) / 4 - center
+    if source:
+        fan = np.arctan(places / source)
+        turn, places = turn + fan, source * np.sin(fan)
     total = 0
     for x, y, radius, value in discs:
         offsets = places - x * np.cos(turn) - y * np.sin(turn)
@@ -198,7 +201,7 @@ def test_a_stack_on_its_side_is_named_though_it_creeps(tmp_path):
     frames = (1 + 0.3 * np.cos(along)) * np.sqrt(np.maximum(radius**2 - across**2, 0))
     arrays = {"data": frames + rng.normal(0, 0.02, frames.shape), "angles": angles}
     result = from_file(tmp_path, arrays, method="fbp", data="absorption")
-    assert "solved with `axes='views,rays,slices'`" in result.warnings[-1]
+    assert "solved with `axes='views,rays,slices'`" in result.warnings[0]
 
 
 def _swollen(angles):
@@ -324,3 +327,69 @@ def test_dropped_frames_are_given_their_gap(tmp_path):
     )
     assert recon.metrics.relative_error(clean.x, found.x) < 0.03
     assert "about 6; so it is solved with" in found.warnings[0]
+
+
+TURN = np.arange(90) * 4.0
+FAN = {"source_distance": 80, "detector_distance": 80, "spacing": 1}
+QUICK = {"oversample": 1}
+
+
+def test_a_fan_that_is_not_stated_is_solved_as_one(tmp_path):
+    arrays = {"data": noisy(chords(TURN, source=80)), "angles": TURN}
+    found, told = (from_file(tmp_path, arrays, **given) for given in ({}, FAN))
+    [said] = found.warnings
+    assert "solved with `source_distance=" in said and gap(found.x, told.x) < 0.03
+    assert gap(from_file(tmp_path, arrays, beam="parallel").x, told.x) > 0.06
+
+
+@pytest.mark.parametrize("angles", [-TURN, TURN[:60]])
+def test_hardening_is_undone_in_a_fan(tmp_path, angles):
+    rods = [(x, x / 3, 5, 2.5) for x in (-11, 0, 11)]
+    lines = chords(angles, rods, source=80)
+    hardened = -np.log(0.5 * np.exp(-3 * lines) + 0.5 * np.exp(-0.7 * lines))
+    sound, found, kept = (
+        from_file(tmp_path, {"data": noisy(data), "angles": abs(angles)}, **FAN, **QUICK, **given)
+        for data, given in ((lines, {}), (hardened, {}), (hardened, {"hardening": False}))
+    )
+    assert not sound.warnings and "solved with `hardening=True`" in found.warnings[0]
+    errors = [gap(each.x / each.x.sum(), sound.x / sound.x.sum()) for each in (found, kept)]
+    assert errors[0] < 0.5 * errors[1]
+
+
+@pytest.mark.parametrize(
+    ("true", "listed", "remedy"),
+    [
+        (np.degrees(np.arange(25) * 0.25), np.arange(25) * 0.25, 'angle_unit="radians"'),
+        (TURN, TURN / 2, 'angles="0:360"'),
+        (ANGLES, np.random.default_rng(0).permutation(ANGLES), "a sorted list"),
+    ],
+)
+def test_a_files_angles_give_way_only_to_ones_that_explain_the_data(tmp_path, true, listed, remedy):
+    data = noisy(chords(true))
+    told = from_file(tmp_path, {"data": data}, angles=true, angle_unit="degrees")
+    filed = {"data": data, "angles_deg": listed}
+    found = from_file(tmp_path, filed)
+    assert remedy in found.warnings[0].partition("so it is solved with")[2]
+    assert gap(found.x, told.x) < 0.01
+    insisted = from_file(tmp_path, {"data": data}, angles=listed, angle_unit="degrees")
+    assert remedy in insisted.warnings[0].partition("; try")[2] and gap(insisted.x, told.x) > 0.1
+
+
+def test_slices_past_the_end_are_noted(tmp_path):
+    arrays = {"data": np.stack([CLEAN] * 3, axis=1), "angles": ANGLES}
+    found = from_file(tmp_path, arrays, slices="1:9", method="fbp")
+    assert len(found.x) == 2 and "only the slices 0:3" in found.notes[0]
+
+
+def test_views_in_a_random_order_do_not_pass_for_noise():
+    scan = recon.ParallelBeam(SIDE, ANGLES, rays=SIDE)
+    with pytest.warns(match="unexplained"):
+        recon.reconstruct(scan, np.random.default_rng(0).permutation(noisy(CLEAN)), seed=0, **QUICK)
+
+
+@pytest.mark.parametrize("blur", [0.1, 1.5])
+@pytest.mark.parametrize("rays", [24, 48])
+def test_the_alike_views_of_a_disc_show_only_noise(blur, rays):
+    disc = chords(TURN, DISCS[:1])[:, :: SIDE // rays]
+    noise = gaussian_filter1d(noisy(0 * disc, 0.05), blur) * np.exp(disc)
+    assert judged(disc + noise, disc, np.ones(disc.shape)).excess < LIMIT

@@ -14,7 +14,9 @@ from recon._core import Notes
 from recon._options import Reading, ScanRequest
 from recon.cli._app import app
 from recon.cli._wording import Wording
+from recon.io.scans import Instrument
 from recon.prepare import (
+    ScanParameters,
     capped_rays,
     hardening_from_sums,
     linearised,
@@ -85,9 +87,14 @@ def first_slice(plan):
     return sinogram, " ".join(counts.warnings()), " ".join(counts.notes("Left out"))
 
 
+def from_sums(data):
+    scan = ScanParameters(ANGLES, (SIZE - 1) / 2, Instrument())
+    return hardening_from_sums(data, np.isfinite(data), scan)
+
+
 def test_the_sums_give_the_curve_that_straightens_hardened_data():
     data = hardened(paths())
-    straight = linearised(data, hardening_from_sums(data, np.isfinite(data)))
+    straight = linearised(data, from_sums(data))
     before, after = (error(p * paths().sum() / p.sum(), paths()) for p in (data, straight))
     assert after < 0.015
     assert before > 0.05
@@ -97,7 +104,7 @@ def test_sums_that_show_no_hardening_give_no_curve():
     flicker = np.random.default_rng(1).normal(0, 0.01, (len(ANGLES), 1))
     wide = hardened(paths([(1, 1.6, 1.1, 0, 0)]))
     for data in paths(), noisy(paths()), paths() + flicker, hardened(paths(DISC)), wide:
-        assert hardening_from_sums(data, np.isfinite(data)) is None
+        assert from_sums(data) is None
 
 
 def test_the_phase_filter_divides_each_wave():

@@ -4,6 +4,7 @@ import re
 import unicodedata
 import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
@@ -11,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from recon._core import Array
-from recon.io.formats import Contents, ReadError, number, read_lines
+from recon.io.formats import FRAME_SUFFIXES, Contents, ReadError, number, read_lines
 from recon.io.scans._angles import AngleList, given_angles
 from recon.io.scans.makers._settings import SettingsFile
 from recon.io.scans.makers._table import MAKERS, RESULT_ENDING, Setup
@@ -55,6 +56,16 @@ def locate(path: Path, chosen: Sequence[Path]) -> Located | None:
     if not in_folder:
         raise ValueError(f"{cause}; {remedy}")
     warnings.warn(f"{cause}, so it is not used; to use it, {remedy}", stacklevel=2)
+    return None
+
+
+def settings_of_view(file: Path) -> Path | None:
+    """The settings beside it, if they describe a scan that has this picture among its views."""
+    if file.suffix.lower() in FRAME_SUFFIXES:
+        with suppress(ValueError, OSError):  # unrelated files must not keep it from being read
+            for path in filter(_may_be_settings, file.parent.iterdir()):
+                if (setup := _setup(path, True)) and file in _images(path, setup).values():
+                    return path
     return None
 
 
