@@ -13,7 +13,6 @@ import numpy as np
 
 from recon._core import Array, Notes, declared, number_or_word, require_memory
 from recon._options import ScanRequest, Solving
-from recon.data_terms import Transmission
 from recon.io import Pieces, write_image
 from recon.metrics import snr
 from recon.scan._job import Job
@@ -22,7 +21,7 @@ from recon.scan._store import SliceStore
 from recon.scan.plan import UNKNOWN_CAUSE, Plan
 from recon.solvers import DEFAULT_METHOD, VETO, uses
 from recon.usercode import digest
-from recon.verdict import QUICK_LIMIT, TUNED, judged, limit_for
+from recon.verdict import QUICK_LIMIT, TUNED, limit_for
 
 # Raised when a method's images change, so that slices of two releases are never mixed in a volume.
 _SOLVERS = {DEFAULT_METHOD: {"solver": 2}, "fbp": {"solver": 2}}
@@ -86,17 +85,9 @@ def run_job(
     is_named = plan.has_diagnosis or any(job.counts.warnings())  # a cause of a poor fit
     is_checked = request.method == DEFAULT_METHOD and not shown.sections and not is_named
     if is_checked and shown.fitted.ndim == 2:
-        data, weights = shown.sinogram.data, shown.sinogram.usable.astype("f4")
-        if counts := plan.photons:
-            flat, background = np.array([counts.flat, counts.background], "f4")
-            term = Transmission(counts.counts(data), flat, background, weights)
-            data, weights = term.quadratic(data.ravel(), weights.ravel(), lambda: shown.fitted)
-        shape = shown.fitted.shape
-        verdict = judged(data.reshape(shape), shown.fitted, weights.reshape(shape), shown.angles)
         # An image that was smoothed or cut short on request leaves more.
-        is_automatic = not request.keywords().keys() & TUNED
-        limit = limit_for(settings) if is_automatic else 2 * QUICK_LIMIT
-        if complaint := verdict.complaint(limit, *plan.numbers()):
+        limit = 2 * QUICK_LIMIT if request.keywords().keys() & TUNED else limit_for(settings)
+        if complaint := shown.verdict(plan.photons).complaint(limit, *plan.numbers()):
             masked = ", and check that `support` holds the sample" * (support is not None)
             notes.warn(f"{complaint}; {UNKNOWN_CAUSE}{masked}")
     if request.refine and "refine" not in settings:  # the solver has warned; the page must too

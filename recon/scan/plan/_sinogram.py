@@ -9,7 +9,9 @@ from typing import Literal, Self
 import numpy as np
 
 from recon._core import Array, magnitude
-from recon.prepare import in_bins
+from recon.data_terms import Transmission
+from recon.prepare import Photons, in_bins
+from recon.verdict import Verdict, judged
 
 # The search for the axis and for faults squares the data, and most outputs are float32.
 _RANGES = {"float32": (1e-17, 1e15), "float64": (1e-34, 1e34)}
@@ -79,6 +81,19 @@ class PageSlice:
     trials: tuple[str, ...] = ()
     sections: tuple[Array, ...] = ()  # a volume's, through the middle row and column of `image`
     is_binned: bool = False  # whether the sinogram and its fit are a binned copy's
+
+    def verdict(self, photons: Photons | None) -> Verdict:
+        """Few counts are judged as the solver fitted them, not by their logarithms."""
+        data, weights, shape = (
+            self.sinogram.data,
+            self.sinogram.usable.astype("f4"),
+            self.fitted.shape,
+        )
+        if photons:
+            flat, background = np.array([photons.flat, photons.background], "f4")
+            term = Transmission(photons.counts(data), flat, background, weights)
+            data, weights = term.quadratic(data.ravel(), weights.ravel(), lambda: self.fitted)
+        return judged(data.reshape(shape), self.fitted, weights.reshape(shape), self.angles)
 
 
 @dataclass
