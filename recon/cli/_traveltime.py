@@ -18,7 +18,9 @@ recon traveltime picks.txt --columns sx,sz,rx,rz,t --error 0.8 --time-unit ns --
 
 @dataclass(frozen=True, kw_only=True)
 class _TraveltimeFlags(Printing):
-    picks: Annotated[Path, Argument(help="A table of picks: .csv, .txt, .sgt, .eas, .mat or .npz.")]
+    picks: Annotated[
+        Path, Argument(help="Picks: a text table, .sgt, .vs, .eas, .mat, .npz or .h5.")
+    ]
 
 
 @with_options_of(PicksRequest, _TraveltimeFlags)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from recon._core import Array
+from recon.io import METRES, SECONDS
 from recon.traveltime._section import Section
 from recon.traveltime._survey import Survey
 from recon.traveltime.fit import PLACEHOLDER, Fit, InversionOptions
@@ -18,6 +19,7 @@ _FASTER_CORE = 1.04  # the velocity along the longest chords of a ring, over tha
 _POOR_SHARE = 0.12  # of the times, whatever the errors say
 _CLOSE_FIT = 0.5  # times the errors
 _MANY = 0.05  # of the picks: more outliers than this are no stray slips
+_WAVES = (10, 2e4), (1e7, 3.1e8)  # m/s: from shear in peat to sound in ceramics, and radar
 _MOST_NAMED = 30
 _TERMS = (
     ("a common delay", "`delays=True` fits it"),
@@ -100,7 +102,7 @@ def warnings_of(
     if np.mean((section.residuals / allowed) ** 2) > _POOR**2 and not fit.confirmed.any():
         yield (
             f"the misfit is {section.misfit:.3g} times the errors, and worst from "
-            f"{worst(~fit.outliers)}; check the picks, or give a larger `error`"
+            f"{worst(~fit.outliers)}; check the picks and the stations, or give a larger `error`"
         )
     elif fit.confirmed.any():
         yield (
@@ -127,6 +129,14 @@ def warnings_of(
             f"`error={found:.2g}` would give a true misfit"
         )
     yield from _unseen(survey)
+    length, time = section.settings["length_unit"], section.settings["time_unit"]
+    if length in METRES and time in SECONDS:
+        speed = METRES[length] / SECONDS[time] / survey.mean_slowness
+        if not any(low < speed < high for low, high in _WAVES):
+            yield (
+                f"the picks' mean velocity is {speed:.3g} m/s, which neither sound nor radar has; "
+                f"check that the file's times are in {time} and its lengths in {length}"
+            )
     if options.rays != "straight" and fit.outliers.sum() > max(3, _MANY * len(fit.outliers)):
         yield (
             f"the section does not explain {fit.outliers.sum()} of the {len(fit.outliers)} picks, "

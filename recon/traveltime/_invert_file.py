@@ -123,8 +123,7 @@ def _depths(section: Section, velocity: float) -> tuple[Array, Array]:
         outcome = "blank everywhere" if np.isnan(depth).all() else "0 wherever rays pass"
         warnings.warn(
             f"the depth to {velocity:g} is {outcome}, as the rays meet velocities of "
-            f"{seen.min():.4g} to {seen.max():.4g} {section.unit}; give `depth_to` in that unit, "
-            'or convert it with `time_unit="s"` and `unit="m"`',
+            f"{seen.min():.4g} to {seen.max():.4g} {section.unit}; give `depth_to` in that unit",
             stacklevel=2,
         )
     return x, depth

@@ -176,5 +176,6 @@ def require_crossing_rays(stations: Array) -> None:
     sizes = np.linalg.svd(points - points.mean(axis=0), compute_uv=False)
     if sizes[-1] <= 1e-3 * sizes[0]:
         raise ValueError(
-            "the stations lie on one line, so their rays cross no area; check `columns`"
+            "the stations lie on one line, so their rays cross no area; check `columns`, and that "
+            "the coordinates are lengths, not degrees"
         )

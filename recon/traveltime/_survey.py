@@ -64,15 +64,16 @@ class Survey:
 def arrange(
     picks: Picks, error: float | None, vertical: str | None, ground: ArrayLike | None = None
 ) -> Survey:
-    ends, times, errors = _checked(picks)
+    (ends, times, errors), notes = _checked(picks), list(picks.notes)
+    _mend_missing_levels(ends, times, notes)
     with np.errstate(all="ignore"):
         lengths = np.linalg.norm(ends[0] - ends[1], axis=1)
     timed = np.isfinite(times) & (times > 0)
-    usable, notes = timed & np.isfinite(lengths) & (lengths > 0), list(picks.notes)
+    usable = timed & np.isfinite(lengths) & (lengths > 0)
     if not usable.all():
         notes.append(
             f"Dropped {np.sum(~usable)} of {len(times)} picks: {np.sum(~timed)} without a positive "
-            f"time, {np.sum(timed & ~usable)} without a ray."
+            f"time, {np.sum(timed & ~usable)} with a blank coordinate or no length."
         )
     if usable.sum() < _FEWEST_PICKS:
         raise ValueError(f"only {usable.sum()} of {len(times)} picks are usable; check `columns`")
@@ -147,6 +148,29 @@ def arrange(
         is_line and top is not None,
         plane.is_plan,
     )
+
+
+def _mend_missing_levels(ends: Array, times: Array, notes: list[str]) -> None:
+    """On a line that lies far from z = 0, a z of exactly 0 stands for one that was not surveyed.
+
+    Such stations are put on the ground of the others, in place, if the times then fit better.
+    """
+    is_zero, is_known = ends[..., -1] == 0, np.isfinite(ends).all(axis=2) & (ends[..., -1] != 0)
+    known = np.unique(ends[is_known], axis=0)
+    if ends.shape[2] != 2 or not is_zero.any() or len(np.unique(known[:, 0])) < _FEWEST_PICKS:
+        return
+    if np.abs(known[:, 1]).min() <= np.ptp(known[:, 1]):
+        return
+    placed = ends.copy()
+    placed[is_zero, 1] = Ground(known).level(ends[is_zero, 0])
+    with np.errstate(all="ignore"):
+        slowness = np.log([times / np.linalg.norm(e[0] - e[1], axis=1) for e in (ends, placed)])
+    slowness = slowness[:, np.isfinite(slowness).all(axis=0)]
+    if slowness.size and slowness[1].std() < slowness[0].std():
+        ends[...] = placed
+        notes.append(
+            "Stations with a z of 0 fit their times only on the ground, and are put there."
+        )
 
 
 def _checked_ground(ground: ArrayLike, points: Array, plane: Plane) -> Ground:

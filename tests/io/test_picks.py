@@ -115,4 +115,4 @@ def test_a_damaged_seisimager_file_is_refused(tmp_path, at, row, cause):
 def test_info_knows_picks_that_number_their_stations(run):
     lines = [f"{s},{r},{3.1 + abs(7 * s - r)}" for s in range(1, 4) for r in range(1, 25)]
     Path("p.csv").write_text("\n".join(["Shot,Geophone,Time (ms)", *lines]))
-    assert "--stations" in run("info p.csv").output
+    assert "coordinates are missing; recon traveltime" in run("info p.csv").output

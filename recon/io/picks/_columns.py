@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import permutations
 
 import numpy as np
 
@@ -15,7 +16,7 @@ _RECEIVER = r"r|rec|rcv|rcvr|recv|receiver|g|geo|geophone|rx|2|end|to"
 _AXES = {
     "x": r"x|east|easting|e",
     "y": r"y|north|northing|n",
-    "z": r"z|depth|d|elev|elevation|height",
+    "z": r"z|depth|d|elev|elevation|height|rl|alt|altitude",
 }
 _TIME = (
     r"(obs|observed|pick|picked|first)?"
@@ -34,15 +35,12 @@ _STATION_NUMBER = (
 _LAYOUTS = {4: ("sx sz rx rz", "sx rx sz rz"), 6: ("sx sy sz rx ry rz", "sx rx sy ry sz rz")}
 _MOST_COLUMNS = 14  # of a table without a header
 _MOST_SCATTER = 0.7  # of the logarithm of time over distance
+_LARGEST_ERROR = 0.3  # of the times; a larger column is another time, such as an S wave's
 _PLAIN_GROWTH = 0.9  # rank correlation of time and distance
 REMEDY = (
     'name the columns in order, as in `columns=["sx", "sz", "rx", "rz", "t", "err"]`, '
     "with - for one to skip"
 )
-
-
-class MissingStationsError(ValueError):
-    """The header shows that the table holds picks, which lack their stations' coordinates."""
 
 
 @dataclass(frozen=True)
@@ -55,9 +53,8 @@ class Heading:
 def heading(name: str) -> Heading:
     text = name.lower().strip()
     found = re.search(_UNITS, text)
-    vertical = (
-        "depth" if "depth" in text else "elevation" if re.search("elev|height", text) else None
-    )
+    is_up = re.search(r"elev|height|(?<![a-z])(rl|alt|altitude)(?![a-z])", text)
+    vertical = "depth" if "depth" in text else "elevation" if is_up else None
     role = _role(text)
     if found:
         named = Heading(_role(text[: found.start()]), symbol(found[1] or found[2] or ""), vertical)
@@ -114,6 +111,14 @@ def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
     numbers = station_numbers(values, names)
     if _is_level(named) and any(role and role[-1] in "yz" for role in roles):
         raise ValueError(f"the columns {', '.join(names)} name a coordinate twice; {REMEDY}")
+    if _is_level(named) and (
+        pair := _unnamed_verticals(values, named, [*named.values(), *numbers])
+    ):
+        named |= dict(zip(("sz", "rz"), pair, strict=True))
+        notes.append(
+            f"The columns {' and '.join(names[at] for at in pair)} are read as sz and rz. "
+            "`columns` overrides it."
+        )
     if is_complete(named):
         if _is_level(named):
             others = ", ".join(name for name, role in zip(names, roles, strict=True) if not role)
@@ -136,10 +141,15 @@ def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
     )
     first = named if is_complete(named) else layouts[0] if layouts else {}
     chosen = best if _is_plainly_better(values, best, first) else first
+    if {"sz", "rz"} <= named.keys() and not {"sx", "sy", "rx", "ry"} & named.keys() and not chosen:
+        raise ValueError(
+            "it has the stations' depths or elevations, but no x; add the columns sx and rx, such "
+            "as 0 and the distance between the boreholes"
+        )
     misread = not _follows_distance(values, chosen) or set(numbers) & set(chosen.values())
     if len(numbers) > 1 and misread and not is_complete(named):
         which = " and ".join(names[at] if any(names) else str(at + 1) for at in numbers)
-        raise (MissingStationsError if any(names) else ValueError)(
+        raise ValueError(
             f"the columns {which} hold station numbers, and the stations' coordinates are "
             "missing; give the file that lists them in `stations`. If these are the coordinates, "
             f'{REMEDY}, or `columns=["sx", "rx", "t"]` for a level line'
@@ -165,6 +175,40 @@ def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
             cause = "The header is not understood" if names else "There is no header"
         notes.append(f"{cause}; the columns are read as {order}. `columns` overrides it.")
     return chosen
+
+
+def _unnamed_verticals(values: Array, named: dict[str, int], taken: list[int]) -> list[int]:
+    """The other columns that hold the sources' and the receivers' z, if the numbers show that.
+
+    On a line, both trace one ground. Between boreholes, they explain the times.
+    """
+    rows = values[np.isfinite(values[:, [named["sx"], named["rx"]]]).all(axis=1)]
+    free = [at for at, each in enumerate(rows.T) if at not in taken and np.isfinite(each).all()]
+    shots, places = rows[:, named["sx"]], rows[:, named["rx"]]
+    order = np.argsort(places)
+    for sz, rz in permutations(free if len(rows) and len(free) <= _MOST_COLUMNS else (), 2):
+        if len(np.unique([shots, places])) == 2:
+            if sz < rz and _growth(values, named | {"sz": sz, "rz": rz}) > 0.5:
+                return [sz, rz]
+        elif np.ptp(rows[:, sz]) and np.any(rows[:, [sz, rz]] % 1):  # whole ones may be labels
+            ends = np.r_[shots, places].clip(places.min(), places.max())
+            ground = np.interp(ends, places[order], rows[order, rz])
+            miss = np.abs(np.r_[rows[:, sz], rows[:, rz]] - ground).reshape(2, -1).mean(axis=1)
+            if miss[0] < 0.25 * np.ptp(ground) < 0.25 * np.ptp(places) and miss[1] < 1e-9:
+                return [sz, rz]
+    return []
+
+
+def filled_down(values: Array, names: list[str], notes: list[str]) -> None:
+    """Merged cells leave a shot's coordinates or number in its first row alone."""
+    for name, column in zip(names, values.T, strict=False):
+        role, known = heading(name).role or "", np.isfinite(column)
+        is_of_a_shot = role.startswith("s") or re.match(
+            r"(shot|source|src)[\W_]*(no|nr|id|$)", name.lower()
+        )
+        if is_of_a_shot and known[0] and known.mean() < 0.5:
+            column[:] = column[known][np.cumsum(known) - 1]
+            notes.append(f"The blank cells of {name} take the value above them.")
 
 
 def given(values: Array, names: Sequence[str]) -> dict[str, int]:
@@ -306,7 +350,7 @@ def _scatter(values: Array, columns: dict[str, int]) -> float:
         slowness = np.log(times / np.linalg.norm(sources - receivers, axis=1))
         good = np.isfinite(slowness)
         if good.mean() < 0.3 or (
-            "err" in columns and np.mean(values[:, columns["err"]] > times) > 0.5
+            "err" in columns and np.mean(values[:, columns["err"]] > _LARGEST_ERROR * times) > 0.5
         ):
             return np.inf
     return _robust_std(slowness[good])

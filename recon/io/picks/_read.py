@@ -20,7 +20,15 @@ from recon.io.formats import (
     parse_table,
     read_lines,
 )
-from recon.io.picks._columns import assign, ends, given, heading, named_axes, with_one_vertical
+from recon.io.picks._columns import (
+    assign,
+    ends,
+    filled_down,
+    given,
+    heading,
+    named_axes,
+    with_one_vertical,
+)
 from recon.io.picks._sgt import read_sgt
 from recon.io.picks._stations import with_coordinates
 from recon.io.picks._vs import is_vs, read_vs
@@ -28,6 +36,10 @@ from recon.io.picks._vs import is_vs, read_vs
 _STATIONS = {"s": r"s|src|sources?|shots?|tx", "r": r"r|rec|rcv|receivers?|geophones?|rx"}
 FileName = str | os.PathLike[str]
 _Columns = tuple[Array, list[str]]
+
+
+class UnusablePicksError(ValueError):
+    """The header shows that the table is meant as picks, and so not as a scan."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +118,7 @@ def read_picks(
     values, names, stated_vertical, axes = (
         _from_text(file, notes) if is_text(file) else (*_from_arrays(open_file(file)), None, "")
     )
+    filled_down(values, names, notes)
     if stations is not None:
         files = [stations] if isinstance(stations, str | os.PathLike) else stations
         values, names = with_coordinates(values, names, columns, list(map(Path, files)))
@@ -115,8 +128,9 @@ def read_picks(
         names = with_one_vertical(values, names, notes) if columns is None else names
         found = assign(values, names, notes) if columns is None else given(values, columns)
     except ValueError as error:
-        error.args = (f"{file} is not understood as picks: {error}",)
-        raise
+        has_times = len(names) < 15 and any(heading(name).role == "t" for name in names)
+        kind = UnusablePicksError if has_times else ValueError
+        raise kind(f"{file} is not understood as picks: {error}") from None
     heads = {role: heading(names[at] if names else "") for role, at in found.items()}
     places = [heads[role] for role in sorted(heads, key=found.__getitem__) if role[0] in "sr"]
     errors = values[:, found["err"]] if "err" in found else None

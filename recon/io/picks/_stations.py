@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from recon._core import Array
+from recon.io._units import METRES
 from recon.io.formats import read_table, require_file
 from recon.io.picks._columns import RECEIVER_NUMBER, axis_of, heading, station_numbers
 
@@ -67,6 +68,10 @@ def _places(path: Path, numbers: Array, least: float) -> tuple[Array, list[str]]
         is_alone = len(plain) == 2 and len(np.unique(table.values[:, plain[1]])) < len(labels)
         if is_distinct and (columns or (np.isin(numbers, labels).all() and not is_alone)):
             own, plain = labels, [other for other in plain if other != at]
+    rest = [at for at in plain if at not in columns]
+    unit = heading(names[rest[0]]).unit if len(columns) == len(rest) == 1 else None
+    if unit is not None and (unit in METRES or np.any(table.values[:, rest] % 1)):
+        names[rest[0]], columns = f"z ({unit})", [*columns, *rest]  # a length beside x is its z
     axes = [names[at] for at in columns] or {1: "x", 2: "xz", 3: "xyz"}.get(len(plain), "")
     if "x" not in map(axis_of, axes):
         raise ValueError(f"the columns of {path} are not understood; head them number, x and z")

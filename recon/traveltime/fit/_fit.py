@@ -24,6 +24,7 @@ from recon.traveltime.fit._gauss_newton import (
     unit_prior,
 )
 from recon.traveltime.fit._grid import first_grid, under_ground
+from recon.traveltime.fit._intercepts import vote_by_intercepts
 from recon.traveltime.fit._profiles import Layers
 from recon.traveltime.fit._search import Search, folds_of
 from recon.traveltime.fit._start import best_profile
@@ -109,13 +110,14 @@ def fit_survey(survey: Survey, options: InversionOptions) -> tuple[Fit, str]:
     # The rays come first, since terms can mimic some of their bending.
     fit, reason = _straight_or_bent(survey, options, along)
     if len(candidates) > 1:
-        vote = vote_on_terms(survey, fit.search, fit.start, candidates)
-        if vote.terms != fit.terms:
+        vote = vote_by_intercepts(survey, candidates)
+        vote = vote or vote_on_terms(survey, fit.search, fit.start, candidates)
+        if vote.terms != fit.terms or (survey.is_line and vote.delays.any()):
             rival = _fitted(survey, options, fit.rays, vote.terms, vote.delays, step)
             if rival.layers and rival.delays.any():  # they had taken up some of the delays
                 rival = _fitted(survey, options, fit.rays, vote.terms, rival.delays, step)
-            # The vote held the rays fixed, so the whole fits must bear it out.
-            if _lead(rival, fit) <= 0:
+            # Either vote used a simpler model, so the whole fits must bear it out.
+            if vote.terms != fit.terms and _lead(rival, fit) <= 0:
                 return replace(fit, undecided=vote.terms), reason
             fit = rival
         fit = replace(fit, undecided=vote.undecided)
@@ -235,7 +237,7 @@ def _start(
         cells = cells_of(grid, ground, EVEN if survey.is_plan else BEDDED)
         m = np.full(len(cells.centres), np.log(replace(survey, times=times).mean_slowness))
         return grid, cells, m, (low, high), None
-    profile = best_profile(survey, ground, times)
+    profile = best_profile(survey, ground, times)[0]
     grid = under_ground(survey, profile, options.size)
     layers = profile if isinstance(profile, Layers) else None
     cells = cells_of(grid, ground, LAYERED)._replace(is_sharp=bool(layers))

@@ -22,7 +22,7 @@ _BELOW_RAYS = 1.3
 def first_grid(survey: Survey, size: int | None) -> TravelTime:
     """That of a line's bent rays, or of any other survey's straight ones."""
     if survey.is_line and survey.ground:
-        return under_ground(survey, best_profile(survey, survey.ground, survey.times), size)
+        return under_ground(survey, best_profile(survey, survey.ground, survey.times)[0], size)
     points = np.vstack([survey.sources, survey.receivers])
     spans = np.ptp(points, axis=0)
     if size is None:

@@ -14,7 +14,8 @@ _KNOTS = (3, 5, 9, 17)
 _PICKS_AN_UNKNOWN, _FEWEST_FOR_LAYERS, _MOST_PICKS = 5, 12, 1500
 
 
-def best_profile(survey: Survey, ground: Ground, times: Array) -> Profile:
+def best_profile(survey: Survey, ground: Ground, times: Array) -> tuple[Profile, Array]:
+    """The profile, and its errors on held-out picks, in an order that the times do not change."""
     sources, receivers = survey.sources, survey.receivers
     line = Line.of(sources, receivers, times)
     # Sorted first, so that neither the order of the picks nor that of their ends matters.
@@ -26,7 +27,7 @@ def best_profile(survey: Survey, ground: Ground, times: Array) -> Profile:
     if not survey.is_line:
         line = line.part(along_ground(ground, sources, receivers)[some])
     if len(line.times) < _FEWEST_FOR_LAYERS:
-        return gradient
+        return gradient, np.zeros(0)
     halves = [line.part(np.arange(first, len(line.times), 2)) for first in (0, 1)]
     compaction = Compaction(ground, np.array([reach / 50, 0.5]), gradient.lateral, lowest)
     knots = list(_knots(survey)) if survey.is_reversed else []
@@ -39,7 +40,7 @@ def best_profile(survey: Survey, ground: Ground, times: Array) -> Profile:
     if isinstance(best[0], Layers):
         stiffening = tuple(best[0].stiffening().fitted(half) for half in halves)
         best = selection.best([best, stiffening], TIE)
-    return best[0].fitted(line)
+    return best[0].fitted(line), selection.losses(best)
 
 
 Pair = tuple[Profile, ...]  # fitted to each half of the picks
