@@ -181,7 +181,7 @@ def run_study(
         "levels": list({repr(case.level): case.level for case in cases}.values()),
         **described_cases(cases),
         "methods": [vars(variant) for variant in variants],
-        "scores": better_ends(users_scores, firsts[0], scores, own),
+        "scores": better_ends(users_scores, firsts, scores, own),
         "trials": trials,
         "sweeps": sweeps if seconds is None else None,
         "seconds": seconds,

@@ -18,21 +18,27 @@ from recon.study.outcome import significant_digits
 def panel_figure(shown: Shown, sinogram: bool, options: Mapping[str, Any], best: bool) -> Figure:
     """`options` are those of `compare_images`, but a caption may name any score of the study."""
     images, truth = shown.images(best), shown.pictures.truth
-    names = {at: shown.variants[at].name() for at in images}
+    names = {at: shown.name(at) for at in images}
     options = {"truth": None if truth is None else {shown.case.target: truth}, **options}
     if truth is None and options.get("errors"):
         raise ValueError(f"{shown.case.name} has no truth, so no error maps; leave out `errors`")
     if best:
         options["caption"] = _of_best_iterates(shown, images, options.get("caption"))
-    elif shown.scores and not isinstance(wanted := options.get("caption"), Mapping):
-        options["caption"] = {names[at]: captioned(shown, at, wanted) for at in images}
+    elif not isinstance(wanted := options.get("caption"), Mapping):
+        if shown.scores:
+            texts = [captioned(shown, at, wanted) for at in images]
+        else:
+            texts = captions(wanted, [(names[at], x) for at, x in images.items()], truth)
+        options["caption"] = dict(zip(names.values(), texts, strict=True))
+        if shown.variants != shown.methods:
+            options["caption"][shown.case.target] = "(the options are tuned with it)"
     data = shown.sinogram() if sinogram else None
     return compare_images({names[at]: x for at, x in images.items()}, sinogram=data, **options)
 
 
 def _of_best_iterates(shown: Shown, images: Mapping[int, Array], wanted: Any) -> dict[str, str]:
     """The study's own scores are those of the last iterates, so these are taken anew."""
-    names = [shown.variants[at].name() for at in images]
+    names = [shown.name(at) for at in images]
     found = captions(wanted, list(zip(names, images.values(), strict=True)), shown.pictures.truth)
     texts = {shown.case.target: "(the best iterates are picked with the truth)"}
     for at, name, text in zip(images, names, found, strict=True):

@@ -49,6 +49,11 @@ class Shown:
     pictures: Pictures
     scores: Mapping[str, Score]
 
+    def name(self, method: int) -> str:
+        """With the values that a tuned study has picked."""
+        own = self.variants[method]
+        return own.name() + f", q={own.q}" * (own.q != self.methods[method].q)
+
     def geometry(self) -> Geometry | None:
         """The rays of the data that the methods got."""
         whole, seen = self.case.rays(), self.pictures.seen

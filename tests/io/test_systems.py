@@ -90,7 +90,7 @@ def test_a_folded_right_side_is_flattened_as_the_matrix_explains_it(tmp_path, na
     b = recon.add_noise(SCAN @ F.ravel(), 0.05, seed=0)
     held = {"A": SCAN.toarray(), "sinogram": b.reshape(30, -1).T if turned else b.reshape(30, -1)}
     io.savemat(tmp_path / name, held) if "mat" in name else np.savez(tmp_path / name, **held)
-    np.testing.assert_array_equal(read_system(tmp_path / name).b, b)
+    np.testing.assert_array_equal(read_system(tmp_path / name).b, b.reshape(30, 23))
 
 
 def test_the_right_side_is_the_vector_that_fits_and_the_rest_is_named(run):
@@ -269,3 +269,19 @@ def test_a_system_in_the_wrong_form_or_command_is_named(run):
     io.savemat("p.mat", {"A": sparse.csc_array(A.T), "b": B})
     assert "transposed" in run.refusal("solve p.mat")
     assert "recon solve" in run.refusal("reconstruct p.mat")
+
+
+def test_an_iterate_named_as_in_air_tools_is_no_truth(run):
+    x = F.ravel("F")
+    for other, shape in ((F + 1, (256,)), (F, (16, 16))):
+        io.savemat("p.mat", {"A": SCAN, "X": other, "x": x, "b": SCAN @ x})
+        found = read_system(Path("p.mat")).x
+        assert found.shape == shape and np.array_equal(found.ravel("F"), x)
+
+
+def test_an_edited_b_loses_the_noise_that_its_file_states(run):
+    run("simulate --size 16 --views 20 --export p.mat")
+    held = io.loadmat("p.mat")
+    assert read_system(Path("p.mat")).settings["noise_norm"]
+    io.savemat("p.mat", {k: v for k, v in held.items() if k[0] != "_"} | {"b": held["b"] + 1})
+    assert "noise_norm" not in read_system(Path("p.mat")).settings

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from recon._core import Array, Notes, real_array
+from recon._core import Array, Notes, norm, real_array
 from recon.io._saved import Saved, as_saved
 from recon.io.formats import (
     Contents,
@@ -54,7 +54,7 @@ class SystemFile:
     """`matrix` is as in the file: it acts on images that are flattened in the `pixel_order`."""
 
     matrix: Any
-    b: Array | None
+    b: Array | None  # a vector, or (views, rays) if the file has it folded
     x: Array | None  # in `shape`
     shape: tuple[int, ...]
     pixel_order: str
@@ -100,12 +100,13 @@ def read_system(
     is_wanted = rhs is not None or names.right_side is not None or key != "Problem/A"
     b = source.right_side(matrix.shape, names.right_side, rhs, notes) if is_wanted else None
     if b is not None and np.squeeze(b).ndim > 1:
-        b, order = flattened(matrix, b, usual_order(rhs or path, None))
+        order = flattened(matrix, b, usual_order(rhs or path, None))[1]
+        b = np.squeeze(b if order == "rows" else b.T)
         notes.add(f"The right-hand side is folded, and is read by {order}.")
     if saved is None:
         for each in dict.fromkeys([others, source]):
             notes.add(*each.passed_over(matrix.shape[0]))
-    b = None if b is None else b.ravel()
+    b = b.ravel() if b is not None and np.squeeze(b).ndim < 2 else b
     shape = _image_shape(names.shape, x, saved, matrix.shape[1])
     order = "rows"
     if len(shape) > 1:
@@ -117,6 +118,9 @@ def read_system(
         x = x.ravel().reshape(shape, order=ORDERS[order])
     sinogram = saved["sinogram"] if saved and "sinogram" in saved else None
     settings = saved.settings if saved else {}
+    if b is not None and not math.isclose(settings.get("b_norm", norm(b)), norm(b), rel_tol=1e-6):
+        notes.add(f"b was changed after {path} was written, so the noise stated there is ignored.")
+        settings = {name: value for name, value in settings.items() if name == "trial"}
     return SystemFile(matrix, b, x, shape, order, settings, sinogram)
 
 
@@ -143,6 +147,9 @@ class _Vectors:
     def truth(self, size: int) -> Array | None:
         """Found by name alone, since a start or an estimate has the same size."""
         found = [key for key in self._of_size(size) if re.fullmatch(_TRUTHS, bare_name(key))]
+        if {"x", "X"} <= {*found} - self._sparse.keys():  # in AIR Tools, X holds the iterates
+            x, other = (np.sort(self._contents.arrays[key].read(), axis=None) for key in "xX")
+            found = found if np.array_equal(x, other) else [key for key in found if key != "X"]
         # Prefer x_true to x, which may be an estimate, and an image to a vector, for its shape.
         found.sort(key=lambda key: (bare_name(key) == "x", max(self._left[key]) == size))
         return np.squeeze(self._take(found[0])) if found else None
@@ -273,7 +280,7 @@ def _image_shape(
     if given is not None and math.prod(given) != columns:
         raise ValueError(f"`shape={given}` does not fit the matrix's {columns} columns")
     if given and own and given != own:
-        raise ValueError(f"`shape={given}` differs from the file's image, {own}; leave it out")
+        raise ValueError(f"`shape={given}` differs from the file's image; give `shape={own}`")
     return given or (own if own and math.prod(own) == columns else (columns,))
 
 
@@ -294,7 +301,10 @@ def _pixel_order(
         elif as_saved(contents):
             order, reason = "rows", "as earlier releases wrote them"
         elif b is not None and image is not None:
-            order, reason = order_that_fits(matrix, b, image, order), "in which its x fits its b"
+            order, reason = (
+                order_that_fits(matrix, b.ravel(), image, order),
+                "in which its x fits its b",
+            )
         elif (smooth := order_that_is_smooth(matrix, shape, order)) != order:
             order, reason = smooth, f"since only then are they neighbours in `shape={shape}`"
         else:

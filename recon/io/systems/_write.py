@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from recon._core import Array
+from recon._core import Array, norm
 from recon.io._atomic import checked_suffix, replacing
 from recon.io._saved import require_mat_size, result_metadata
 from recon.io.systems._order import ORDERS, by_rows, usual_order
@@ -53,7 +53,7 @@ def write_system(
         arrays["sinogram"] = sinogram
     if len(shape) > 1:
         arrays |= {"image_shape": np.array(shape, float), "pixel_order": order}
-    arrays |= result_metadata("system", settings)
+    arrays |= result_metadata("system", {**settings, "b_norm": norm(b)})  # it shows a later edit
     if order == "columns":
         arrays["format_version"] = 4  # earlier releases would transpose the image
     with replacing(path) as temporary, temporary.open("wb") as file:

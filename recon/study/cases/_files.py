@@ -92,7 +92,10 @@ def _read(path: Path, options: FileOptions, notes: Notes) -> Stated:
     if found.b is None and found.x is None and not sparse.issparse(found.matrix):
         notes.add(f"{path} is read as a matrix; if it is a sinogram, give `slices=0`.")
     if "noise_norm" not in found.settings:
-        return Stated(found.by_rows(), found.b, found.x, found.shape)
+        b = None if found.b is None else found.b.ravel()
+        return Stated(
+            found.by_rows(), b, found.x, found.shape, is_finished="trial" in found.settings
+        )
     source, b = _with_its_geometry(found)
     return _with_settings(source, b, found.x, found.settings, found.shape)
 

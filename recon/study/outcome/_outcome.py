@@ -289,8 +289,13 @@ class Outcome(ABC):
             # The default table leaves out its last scores, or is turned, for the fewest pieces.
             layouts: list[tuple[Sequence[str], str | None]]
             layouts = [(names[:count], None) for count in range(len(names), 0, -1)]
-            factors = [*self._cases[0].parts(), *self._varied]
-            layouts += [(names[:1], across) for across in ("method", "case", *factors)]
+            factors = [
+                *self._cases[0].parts(),
+                *(name for v in self._variants for name in v.varied),
+            ]
+            layouts += [
+                (names[:1], across) for across in ("method", "case", *dict.fromkeys(factors))
+            ]
             return styled_table(min(starmap(laid_out, layouts), key=count_pieces), style, math)
         return styled_table(laid_out(names, across), style, math)
 

@@ -16,6 +16,7 @@ from recon.study.outcome._statistics import tied_with_best
 from recon.study.report import Columns
 
 Entry = tuple[int, int]  # a case and a method
+_FEW_TRIALS = 4
 
 
 class Score(NamedTuple):
@@ -128,9 +129,10 @@ class Scoreboard:
             if cell and self._is_best(cell)
         )
         notes = self._notes([cell for cells in columns.values() for cell in cells if cell])
-        is_tested = max(score.values.shape[2] for score in self.scores.values()) > 1
+        trials = max(score.values.shape[2] for score in self.scores.values())
         meaning = "the best of a case, and all that tie with it in a paired t-test"
-        meaning = meaning if is_tested else "the best of a case; one trial allows no test of ties"
+        meaning += ", which so few trials make weak" * (trials < _FEW_TRIALS)
+        meaning = meaning if trials > 1 else "the best of a case; one trial allows no test of ties"
         return Columns(keys, texts, notes, bold, together, meaning)
 
     def _pivot(

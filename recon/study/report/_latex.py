@@ -211,7 +211,7 @@ def _plain(text: str, width: float) -> str:
     for word in _MINUS.sub("\N{MINUS SIGN}", text).split(" "):
         step = 3 if _length(word.replace("\N{MINUS SIGN}", "-")) > width else len(word) + 1
         parts = (_characters(word[at : at + step]) for at in range(0, len(word), step))
-        words.append(r"\allowbreak{}".join(parts))
+        words.append(r"\penalty999{}".join(parts))  # TeX breaks here only if no space will do
     return " ".join(words)
 
 

@@ -3,7 +3,7 @@
 import inspect
 import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -44,18 +44,24 @@ def listed_scores(given: Any) -> dict[str, UserCode]:
 
 
 def better_ends(
-    users: UserScores, instance: Instance, scores: Scores, names: Mapping[str, str]
+    users: UserScores, instances: Sequence[Instance], scores: Scores, names: Mapping[str, str]
 ) -> dict[str, str | None]:
-    """Whether each user's score is best when "highest" or "lowest", judged by the truth's own."""
-    ends: dict[str, str | None] = dict.fromkeys(names.values())
-    if instance.truth is not None and users:
-        with warnings.catch_warnings(action="ignore"):  # a perfect image may divide by zero
-            perfect = Scorer(instance, users).scores(instance.truth, 0.0)
+    """Whether each user's score is best when "highest" or "lowest", or None if that is unclear.
+
+    The truth must beat all estimates and a blank image, in the first trial of every case.
+    """
+    sides: dict[str, set[str]] = {name: set() for name in names.values()}
+    for case, instance in enumerate(instances if users else ()):
+        if (truth := instance.truth) is None:
+            continue
+        with warnings.catch_warnings(action="ignore"):  # either image may divide by zero
+            perfect, blank = (Scorer(instance, users).scores(x, 0.0) for x in (truth, 0 * truth))
         for given, name in names.items():
-            found, ideal = scores.of(name)[0, :, 0], perfect[USERS_SCORE + given]
-            if (above := (found > ideal).any()) != (found < ideal).any():
-                ends[name] = "lowest" if above else "highest"
-    return ends
+            found, ideal = scores.of(name)[case, :, 0], perfect[USERS_SCORE + given]
+            found = np.r_[found, blank[USERS_SCORE + given]]
+            sides[name] |= {"lowest"} if (found > ideal).any() else set()
+            sides[name] |= {"highest"} if (found < ideal).any() else set()
+    return {name: found.pop() if len(found) == 1 else None for name, found in sides.items()}
 
 
 def _takes_trial(score: Callable[..., Any]) -> bool:

@@ -75,6 +75,8 @@ class Trace:
                     break
                 if tol and self._error(last.steps, x) ** 2 <= tol:
                     break
+                if last.steps == 0:  # its own start replaces the blank one
+                    self._points, self._waiting, self._costly_due, due = [], {}, 0.0, 0
                 if last.steps >= due or self._lacks(last.numbers):
                     due = self.look(*last)
         self.finish(*last)
