@@ -180,7 +180,8 @@ class Reading:
     hardening: bool | str | Sequence[float] | None = option(
         None,
         CORRECTIONS,
-        "Undo beam hardening with p + C2 p^2 + C3 p^3 + ...; auto finds the numbers.",
+        "Undo beam hardening with p + C2 p^2 + C3 p^3 + ...; auto finds the numbers, and none "
+        "keeps the data. By default auto, if that explains the data.",
         "True is the same as auto.",
         metavar=AUTO_OR_NUMBERS,
         saved="hardening",

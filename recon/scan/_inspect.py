@@ -9,7 +9,7 @@ from recon._core import Notes, called_as
 from recon._options import Reading
 from recon.io import as_saved
 from recon.io.formats import Contents, listing, open_file
-from recon.io.picks import MissingStationsError, Picks, read_picks
+from recon.io.picks import Picks, UnusablePicksError, read_picks
 from recon.io.systems import SystemNames, is_matrix_market, read_system
 from recon.scan._open import opened
 
@@ -53,9 +53,9 @@ def _meaning(contents: Contents, reading: Reading) -> Inspection:
         return _matrix(contents.path, reading.dataset)
     try:
         picks = read_picks(contents.path)
-    except MissingStationsError:
-        text = "Picks with the numbers of their stations, for recon traveltime with --stations."
-        return Inspection(text, {"kind": "picks"})
+    except UnusablePicksError as error:
+        cause = str(error).partition("; ")[0]  # the remedy is an option of the other command
+        return Inspection(f"{cause}; recon traveltime says what it needs.", {"kind": "picks"})
     except ValueError:
         return _scan(reading)
     return _picks(picks)
@@ -83,7 +83,7 @@ def _picks(picks: Picks) -> Inspection:
 
 
 def _scan(reading: Reading) -> Inspection:
-    plan = opened(reading, notes := Notes())
+    plan = opened(reading, notes := Notes(), signed=False)
     geometry, is_cone = plan.settings["geometry"], "beam" in plan.settings
     detector = geometry["detector_shape"] if is_cone else (plan.shape[0], geometry["rays"])
     shape = len(geometry.get("angles") or geometry["vectors"]), *detector

@@ -64,7 +64,9 @@ def opened(
             withdraw()
     if mend:
         notes.warn(mend.as_applied())
-        return opened(replace(asked, **mend.options), notes, signed)
+        mended = opened(replace(asked, **mend.options), notes, signed)
+        mended.mended_with = {**mend.options, **mended.mended_with}
+        return mended
     for each in found:
         notes.warn(each.as_advice())
     plan.has_diagnosis = bool(found)

@@ -35,7 +35,9 @@ def run_preview(request: ScanRequest, job: Job, notes: Notes) -> ScanResult:
     settings |= _conclusions(request, job, notes)
     # The finished slices stay on disk until the volume is written.
     size = math.prod(plan.shape) * found.image.itemsize * (2 if plan.shape[0] > 1 else 1)
-    command = full_command(request, plan.settings)
+    # A list of angles cannot be printed, so the full run finds it again.
+    found_options = {} if "angles" in plan.mended_with else plan.mended_with
+    command = full_command(replace(request, **found_options), plan.settings)
     notes.add(
         f"The full run takes about {duration(found.seconds)} and {max(size / 1e6, 1):,.0f} MB "
         f"of disk: {command}"
@@ -82,6 +84,10 @@ def run_job(
 
     shown = plan.page(store.image, whole)
     settings |= _conclusions(request, job, notes)
+    if support is not None:  # the mask itself would be megabytes of text
+        settings["support"] = (
+            str(request.support) if isinstance(request.support, str | Path) else "an array"
+        )
     is_named = plan.has_diagnosis or any(job.counts.warnings())  # a cause of a poor fit
     is_checked = request.method == DEFAULT_METHOD and not shown.sections and not is_named
     if is_checked and shown.fitted.ndim == 2:

@@ -50,7 +50,7 @@ def test_the_row_of_the_source_is_fitted(tmp_path):
 def test_a_drift_is_named(tmp_path):
     [said] = solved(tmp_path, views(rise=np.linspace(-1.5, 1.5, 48))).warnings
     assert "drifts" in said
-    assert float(said.split("=")[-1].strip("`")) == pytest.approx(-3, abs=0.5)
+    assert float(said.split("feed=")[1].split("`")[0]) == pytest.approx(-3, abs=0.5)
 
 
 def test_a_lean_is_named(tmp_path):
@@ -76,7 +76,10 @@ def truth(shape):
 
 @pytest.mark.parametrize(
     ("path", "name"),
-    [({"rise": np.linspace(-1.5, 1.5, 48)}, "feed"), ({"lean": 35}, "inclination")],
+    [
+        ({"rise": np.linspace(-1.5, 1.5, 48), "angles": -TURN}, "feed"),
+        ({"lean": 35}, "inclination"),
+    ],
 )
 def test_the_default_method_follows_the_path_that_explains_the_data(tmp_path, path, name):
     found = solved(tmp_path, views(**path), options={})
@@ -88,7 +91,19 @@ def test_the_default_method_follows_the_path_that_explains_the_data(tmp_path, pa
 def test_hardening_is_undone(tmp_path):
     lines = views(balls=[(x, x / 3, 0, 3.5, 2.5) for x in (-7.5, 0, 7.5)])
     found = solved(tmp_path, -np.log(0.5 * np.exp(-3 * lines) + 0.5 * np.exp(-0.7 * lines)))
-    assert "solved with `hardening=True`" in found.warnings[0] and found.settings["hardening"]
+    [said] = found.warnings
+    assert "solved with `hardening=True`" in said and found.settings["hardening"]
+
+
+def test_a_body_off_the_sources_plane_feigns_no_hardening(tmp_path):
+    rod = [(x, 0, 9, 2.5, 2.5) for x in np.linspace(-7, 7, 9)]
+    found = solved(tmp_path, views(balls=rod))
+    assert not found.warnings and "hardening" not in found.settings
+
+
+def test_a_stripe_that_is_removed_does_not_fail_the_check(tmp_path):
+    found = solved(tmp_path, views() + 0.15 * (np.arange(SIDE) == 20))
+    assert "stripes" in found.settings["corrections"] and not found.warnings
 
 
 def test_a_volume_that_may_be_negative_is_checked_too(tmp_path):

@@ -61,10 +61,14 @@ class AxisSearch:
         """Slanted edges far from the source's plane bias the roll of opposite views a little."""
         if not self.free[1] or not is_full_turn(self.survey.angles):
             return found
-        only_roll = replace(self, free=np.array([False, True]))
-        fitted = only_roll._least_misfit(self.survey.binned(*_FOR_THE_ROLL), found, 1)  # noqa: SLF001
+        fitted = self.with_least_misfit(found, 1)
         # That bias is small, so a larger change means that another fault has misled the fit.
         return fitted if abs(fitted.roll - found.roll) < _MOST_BIAS else found
+
+    def with_least_misfit(self, found: Alignment, rounds: int) -> Alignment:
+        """With the roll that a binned volume fits best, if that is to be found."""
+        only_roll = replace(self, free=self.free & [False, True])
+        return only_roll._least_misfit(self.survey.binned(*_FOR_THE_ROLL), found, rounds)  # noqa: SLF001
 
     def better_height(self, found: Alignment, height: float) -> Alignment:
         """With the source's plane at this other height, if that is clearly better."""

@@ -16,19 +16,19 @@ from recon.prepare import ScanParameters, natural_pixel, scan_geometry
 from recon.scan.cone._align import AxisSearch
 from recon.scan.cone._layout import with_its_layout, with_its_rows
 from recon.scan.cone._slabs import VolumePlan
-from recon.scan.cone._survey import CHECK, Alignment, BinnedFit, BinnedScan, fitted_cause
+from recon.scan.cone._survey import CHECK, PATHS, Alignment, BinnedFit, BinnedScan, fitted_cause
 from recon.scan.plan import (
     Calibration,
     Diagnosis,
     PageSlice,
     Preview,
     Reader,
+    Sinogram,
     evenly_spread,
-    hardening_in,
     require_range,
 )
 from recon.solvers import Settings
-from recon.verdict import Verdict
+from recon.verdict import LIMIT, Verdict
 
 _OPAQUE = 2.5  # a line integral
 _SURVEY_BINS, _SURVEY_VIEWS, _PREVIEW_BINS = 256, 120, 128
@@ -75,14 +75,29 @@ class AlignedCone(VolumePlan):
         return self.reader.to_file(across / self._pitches[1] / self.reader.binning - 0.5)
 
     def _fit(self) -> BinnedFit:
-        return self.search.checked(self.alignment)
+        return self._judge.checked(self.alignment)
+
+    @cached_property
+    def _judge(self) -> AxisSearch:
+        """The axis was found before the corrections, so a poor fit is made again with them."""
+        if self.search.checked(self.alignment).verdict.excess <= LIMIT:
+            return self.search
+        own = Calibration(
+            replace(self.acquisition, center=self.survey.middle(self.alignment)[1]),
+            hardening=self._calibration.hardening,
+            stripes=self._calibration.stripes,
+        )
+        rows = [own.applied(Sinogram.unmarked(row)).data for row in self.survey.data.swapaxes(0, 1)]
+        return AxisSearch(
+            replace(self.survey, data=np.stack(rows, 1)), self.search.free, self.width
+        )
 
     def diagnoses(self, signed: bool) -> list[Diagnosis]:
         """Rows that are dark from side to side would be solved as plates."""
         lowest = np.quantile(self.survey.data, 0.25, axis=(0, 2))
         lit = np.flatnonzero(lowest < _OPAQUE)
         if lowest.min() > _OPAQUE / 10 or (lit[0], lit[-1]) == (0, len(lowest) - 1):
-            return hardening_in(self, signed) or super().diagnoses(signed)
+            return super().diagnoses(signed)
         size = round(self.survey.spacing[0] / self._pitches[0])
         start, stop = (self._first_row + size * int(row) for row in (lit[0], lit[-1] + 1))
         evidence = (
@@ -92,12 +107,30 @@ class AlignedCone(VolumePlan):
         return [Diagnosis(evidence, f'`use_rows="{start}:{stop}"`')]
 
     def _cause(self, poor: Verdict) -> Diagnosis | None:
-        cause = fitted_cause(self.survey, self.alignment, self.width(self.alignment), poor)
-        if not cause or not cause.options:
-            return cause
-        # Only a circle's tilt can be found, so the other path is given this one.
-        tilt = {"tilt": self._tilt} if self.asked.tilt is None else {}
-        return cause._replace(options={**cause.options, **tilt} if self._takes_any_path else {})
+        found, is_open = self.alignment, self.asked.coefficients is None
+        hardening = self.sample_rows(self.sample, False).hardening if is_open else None
+        cause = fitted_cause(self._judge.survey, found, self.width(found), poor, hardening)
+        return self._as_a_path(cause) if cause and cause.options.keys() & PATHS else cause
+
+    def _as_a_path(self, cause: Diagnosis) -> Diagnosis:
+        """Only a circle's tilt is searched for, and the cause had biased it, so it is fitted
+        anew."""
+        [(name, size)] = cause.options.items()
+        found = self.search.with_least_misfit(replace(self.alignment, **cause.options), 2)
+        # The option's feed is the rise as the file's angles grow, and the fit's as turned ones do.
+        options = {name: float(f"{-size if name == 'feed' and found.clockwise else size:.2g}")}
+        if self.search.free[1] and (tilt := self._tilt_of(found)):
+            options["tilt"] = tilt
+        remedy = " and ".join(f"`{key}={value:g}`" for key, value in options.items())
+        if self._takes_any_path:
+            return Diagnosis(cause.evidence, remedy, options)
+        return Diagnosis(cause.evidence, f"{remedy}, with any `method` but fbp")
+
+    def _tilt_of(self, found: Alignment) -> float:
+        """In degrees, as the option states it."""
+        slope = self._sign * math.tan(found.roll) * self._pitches[0] / self._pitches[1]
+        tilt = round(math.degrees(math.atan(slope)), 3)
+        return tilt if abs(tilt) >= _LEAST_TILT else 0.0
 
     def preview(self, solver: Settings) -> Preview:
         self._notes.add(
@@ -216,12 +249,8 @@ class AlignedCone(VolumePlan):
         if self._other_row is not None or found.height != given.height:
             row = found.height / down - 0.5 + self._first_row
             notes.add(f"The source's plane meets row {row:.1f}; `row_center` overrides it.")
-        if finds_tilt:
-            tilt = round(
-                math.degrees(math.atan(self._sign * math.tan(found.roll) * down / across)), 3
-            )
-            if abs(tilt) < _LEAST_TILT:
-                tilt, found = 0.0, replace(found, roll=0.0)
+        if finds_tilt and not (tilt := self._tilt_of(found)):
+            found = replace(found, roll=0.0)
         self.alignment, self._tilt = found, tilt
         self._center = round(self.bin_at(found.across), 2)
         if asked.center is None:

@@ -13,6 +13,7 @@ from scipy import ndimage
 from recon._core import Array
 from recon.geometry import ConeBeam, cone_of, untilted
 from recon.operators import Operator
+from recon.prepare import linearised
 from recon.scan.plan import Diagnosis
 from recon.solvers import reconstruct
 from recon.verdict import Verdict, judged
@@ -22,7 +23,7 @@ _SWEEPS = 8
 # Of total variation, over the data's peak and the root of the views: it suits about 2% of noise.
 _STRENGTH = 0.01
 _STEEPEST, _FASTEST = 45.0, 0.2  # inclination in degrees; feed over the volume's height
-_PATHS = {
+PATHS = {
     "inclination": "the axis leans to the source (laminography)",
     "feed": "the sample drifts along the axis",
 }
@@ -161,12 +162,24 @@ def least_misfit(
 
 
 def fitted_cause(
-    survey: BinnedScan, found: Alignment, width: float, before: Verdict
+    survey: BinnedScan,
+    found: Alignment,
+    width: float,
+    before: Verdict,
+    hardening: tuple[float, ...] | None,
 ) -> Diagnosis | None:
     """Why the data do not fit a steady circle, as the end of a warning.
 
     Each cause has one size, which is fitted. The best is named if it leaves little more than noise.
+    The option of a path is a field of `Alignment`, and has no remedy yet.
+    `hardening` is what one row shows. A row off the source's plane can feign it, so it is tested.
     """
+    if hardening:
+        straight = replace(survey, data=linearised(survey.data, hardening))
+        after = straight.binned(*CHECK).upright(found).fit(found, width).verdict
+        if after.explains(before):
+            evidence = f"only {after.share:.1%} if the beam has hardened"
+            return Diagnosis(evidence, "`hardening=True`", {"hardening": True})
     scan = survey.binned(*CHECK).upright(found)
     height = scan.data.shape[1] * scan.spacing[0] * scan.source_distance / scan.detector_distance
 
@@ -194,7 +207,4 @@ def fitted_cause(
             f"only {after.share:.1%} if {size:.0%} of the open beam is scatter, or the beam "
             "hardens; subtract it from the views and the flats, or give `hardening`"
         )
-    size = float(f"{size:.2g}")
-    return Diagnosis(
-        f"only {after.share:.1%} if {_PATHS[name]}", f"`{name}={size:g}`", {name: size}
-    )
+    return Diagnosis(f"only {after.share:.1%} if {PATHS[name]}", options={name: size})

@@ -8,7 +8,6 @@ from recon.scan.plan._causes import (
     UNKNOWN_CAUSE as UNKNOWN_CAUSE,
     Diagnosis as Diagnosis,
     diagnoses as diagnoses,
-    hardening_in as hardening_in,
 )
 from recon.scan.plan._fit import evenly_spread as evenly_spread
 from recon.scan.plan._plan import (

@@ -1,7 +1,7 @@
 """Whether the plan explains the data, and if not, which remedy of the table does."""
 
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -16,13 +16,10 @@ from recon.scan.plan._fit import COARSE, QuickFit, quick_fit
 from recon.scan.plan._hypotheses import (
     FAULTS,
     REMEDIES,
-    Entry,
     Hypothesis,
     SampleRows,
-    beam_hardening,
     worst_views,
 )
-from recon.scan.plan._plan import MeasuredPlan
 from recon.scan.plan._stack import AlignedStack
 from recon.scan.plan._trial import SliceModel, compare
 from recon.verdict import LIMIT, QUICK_LIMIT
@@ -94,8 +91,13 @@ def diagnoses(
         says = "the background grows with the tilt, as the path through a film does, and a square "
         return [Diagnosis(says + "image cannot hold a film; give its `thickness`")]
     sample = shown[plan.sample]
-    faults = _faults(plan, sample, FAULTS)
-    found = [_of_a_fault(winner, sample) for winner in faults]
+    faults = _faults(plan, sample)
+    found = [
+        Diagnosis(
+            each.says, each.remedy, each.options if _explains(other.fit, sample.model.fit) else {}
+        )
+        for other, each in faults
+    ]
     if fit.unexplained > _SUSPECT:
         remedies = list(_remedies(plan, seen))
         rivals = [fit, *(other.fit for other, _ in faults + remedies)]
@@ -111,12 +113,6 @@ def diagnoses(
         named = f", most of all in {seen.numbers(worst)}" if len(worst) else ""
         return [Diagnosis(f"{start}{named}; {UNKNOWN_CAUSE}")]
     return found or list(_about_the_given_axis(plan, signed))
-
-
-def hardening_in(plan: MeasuredPlan, signed: bool) -> list[Diagnosis]:
-    """The one fault that a single row of a cone beam shows as a fan does."""
-    seen = plan.sample_rows(plan.sample, signed)
-    return [_of_a_fault(winner, seen) for winner in _faults(plan, seen, [beam_hardening])]
 
 
 def _are_derivatives(seen: SampleRows) -> bool:
@@ -136,19 +132,13 @@ def _is_an_unstated_film(seen: SampleRows) -> bool:
     return bool(air and air.is_off and follows_a_slab(air.levels, seen.angles))
 
 
-def _faults(plan: MeasuredPlan, seen: SampleRows, entries: Iterable[Entry]) -> list[Winner]:
+def _faults(plan: AlignedStack, seen: SampleRows) -> list[Winner]:
     """The best account of each fault that the data show."""
     winners = (
         [(other, each) for each in entry(seen) if (other := seen.accepted(each, plan.trials))]
-        for entry in entries
+        for entry in FAULTS
     )
     return [_best(found) for found in winners if found]
-
-
-def _of_a_fault(winner: Winner, seen: SampleRows) -> Diagnosis:
-    other, fault = winner
-    options = fault.options if _explains(other.fit, seen.model.fit) else {}
-    return Diagnosis(fault.says, fault.remedy, options)
 
 
 def _best(winners: list[Winner]) -> Winner:

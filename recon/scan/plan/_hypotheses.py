@@ -439,7 +439,7 @@ def worst_views(model: SliceModel) -> Array:
 
 def other_angles(seen: SampleRows) -> Iterator[Hypothesis]:
     def at(name: str, angles: Array, says: str, remedy: str = "") -> Hypothesis:
-        """A span that is only rough has no remedy, and is not applied."""
+        """Angles that are only rough, or not the file's own views, have no remedy."""
         calibration = seen.with_its_axis(seen.calibration.aimed(angles=angles))
         if not remedy:
             return Hypothesis(name, calibration, f"{says}; check `angles`")
@@ -447,6 +447,7 @@ def other_angles(seen: SampleRows) -> Iterator[Hypothesis]:
 
     angles = seen.angles
     count, first, span = len(angles), angles[0], np.ptp(angles)
+    way = -1 if np.all(np.diff(angles) < 0) else 1
     if span < 4 * np.pi or span > 1000:
         unit, convert = ("radians", np.degrees) if span < 1000 else ("degrees", np.radians)
         says, remedy = f"with the angles as {unit}", f'`angle_unit="{unit}"`'
@@ -455,9 +456,12 @@ def other_angles(seen: SampleRows) -> Iterator[Hypothesis]:
     for turn, name in ((360, "a full turn"), (180, "a half turn")):
         for dots, last in ((":", turn - turn / count), ("..", turn)):
             if abs(last - span) > 2 * turn / count:
-                remedy = f'`angles="0{dots}{turn}"`' * (seen.asked.use_views is None)
-                even = first + np.linspace(0, last, count)
-                yield at(f"Angles 0{dots}{turn}", even, f"with the angles of {name}", remedy)
+                even, listed = (
+                    first + way * np.linspace(0, last, count),
+                    f"{first:g}{dots}{first + way * turn:g}",
+                )
+                remedy = f'`angles="{listed}"`' * bool(seen.giving(even))
+                yield at(f"Angles {listed}", even, f"with the angles of {name}", remedy)
     if not (np.diff(angles) > 0).all() and not (np.diff(angles) < 0).all():
         says = "with the angles in rising order"
         yield at("Angles in rising order", np.sort(angles), says, "a sorted list of `angles`")
@@ -465,7 +469,8 @@ def other_angles(seen: SampleRows) -> Iterator[Hypothesis]:
         for turn in (90, 120, 150, 210, 240, 270):
             if abs(turn - span) > 10:
                 says = f"if the angles span about {turn} degrees"
-                yield at(f"Angles over {turn} degrees", first + np.linspace(0, turn, count), says)
+                even = first + way * np.linspace(0, turn, count)
+                yield at(f"Angles over {turn} degrees", even, says)
 
 
 def faint_jitter(seen: SampleRows) -> Iterator[Hypothesis]:

@@ -254,7 +254,10 @@ def _on_stack(
     settings = replace(settings, **automatic_choices(geometry, stack[sample], own))
     result = run_stack(partial(_run_chunk, geometry), geometry, stack, settings, 1, client)
     if judge:
-        judge(_verdict_on(prepared(geometry, stack[sample], own), result.x[sample]))
+        misfit = prepared(geometry, stack[sample], own)
+        judge(
+            _verdict_on(without_outliers(misfit) if settings.robust else misfit, result.x[sample])
+        )
     keywords = result.settings | ({"refine": True} if settings.refine else {})
     return replace(result, seconds=time.perf_counter() - started, settings=keywords)
 

@@ -361,17 +361,18 @@ def test_hardening_is_undone_in_a_fan(tmp_path, angles):
     [
         (np.degrees(np.arange(25) * 0.25), np.arange(25) * 0.25, 'angle_unit="radians"'),
         (TURN, TURN / 2, 'angles="0:360"'),
+        (90 - ANGLES, 90 - 2 * ANGLES, 'angles="90:-90"'),
         (ANGLES, np.random.default_rng(0).permutation(ANGLES), "a sorted list"),
     ],
 )
 def test_a_files_angles_give_way_only_to_ones_that_explain_the_data(tmp_path, true, listed, remedy):
     data = noisy(chords(true))
-    told = from_file(tmp_path, {"data": data}, angles=true, angle_unit="degrees")
+    told = from_file(tmp_path, {"data": data}, angles=true, angle_unit="degrees", **QUICK)
     filed = {"data": data, "angles_deg": listed}
-    found = from_file(tmp_path, filed)
+    found = from_file(tmp_path, filed, **QUICK)
     assert remedy in found.warnings[0].partition("so it is solved with")[2]
     assert gap(found.x, told.x) < 0.01
-    insisted = from_file(tmp_path, {"data": data}, angles=listed, angle_unit="degrees")
+    insisted = from_file(tmp_path, {"data": data}, angles=listed, angle_unit="degrees", **QUICK)
     assert remedy in insisted.warnings[0].partition("; try")[2] and gap(insisted.x, told.x) > 0.1
 
 
@@ -393,3 +394,8 @@ def test_the_alike_views_of_a_disc_show_only_noise(blur, rays):
     disc = chords(TURN, DISCS[:1])[:, :: SIDE // rays]
     noise = gaussian_filter1d(noisy(0 * disc, 0.05), blur) * np.exp(disc)
     assert judged(disc + noise, disc, np.ones(disc.shape)).excess < LIMIT
+
+
+def test_a_preview_prints_the_options_that_the_data_called_for(tmp_path):
+    arrays = {"data": noisy(chords(TURN, source=80)), "angles": TURN}
+    assert "--source-distance=" in from_file(tmp_path, arrays, preview=True, **QUICK).work.command

@@ -1,3 +1,4 @@
+import warnings
 from functools import cache
 
 import numpy as np
@@ -108,3 +109,9 @@ def test_the_view_along_thin_plates_is_kept():
     data = recon.add_noise(SCAN.project(plates), 0.01, seed=0)
     assert _outliers._odd_views(_reconstruct.prepared(SCAN, data, RegularisedSettings()))[30]
     assert not recon.reconstruct(SCAN, data, seed=0).settings["robust"]
+
+
+def test_a_stack_whose_bad_views_are_left_out_draws_no_warning():
+    data = without_strays(SCAN)[0] * np.c_[np.arange(60) != 7]
+    with warnings.catch_warnings(action="error"):
+        recon.reconstruct(SCAN, np.stack([data, data], axis=1), oversample=1, seed=0)
