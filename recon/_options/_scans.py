@@ -291,7 +291,7 @@ class Reading:
     @property
     def lifts_bound(self) -> bool:
         """Whether the solver will allow negative values by itself if the data need them."""
-        return False
+        return True
 
     @property
     def coefficients(self) -> bool | tuple[float, ...] | None:

@@ -35,7 +35,7 @@ def solved(tmp_path, data, angles=TURN, options=FDK, **more):
     np.savez(tmp_path / "scan.npz", data=data.astype("f4"), angles=angles, **more)
     bench = {"beam": "cone", "source_distance": NEAR, "detector_distance": NEAR, "spacing": 1}
     with warnings.catch_warnings(action="ignore"):
-        return recon.reconstruct_file(tmp_path / "scan.npz", **options, **bench)
+        return recon.reconstruct_file(tmp_path / "scan.npz", **bench | options)
 
 
 def test_a_steady_circle_draws_no_warning(tmp_path):
@@ -96,8 +96,11 @@ def test_hardening_is_undone(tmp_path):
 
 
 def test_a_body_off_the_sources_plane_feigns_no_hardening(tmp_path):
-    rod = [(x, 0, 9, 2.5, 2.5) for x in np.linspace(-7, 7, 9)]
-    found = solved(tmp_path, views(balls=rod))
+    z, y, x = np.mgrid[:SIDE, :SIDE, :SIDE] / (SIDE / 2) - 1
+    body = 0.1 * ((x / 0.7) ** 2 + (y / 0.4) ** 2 + ((z - 0.45) / 0.3) ** 2 < 1)
+    wide = {"source_distance": 40, "detector_distance": 40, "spacing": 1}
+    data = recon.ConeBeam(body.shape, TURN, detector_shape=(SIDE, SIDE), **wide).project(body)
+    found = solved(tmp_path, data, options=FDK | wide)
     assert not found.warnings and "hardening" not in found.settings
 
 

@@ -113,8 +113,7 @@ class AlignedCone(VolumePlan):
         return self._as_a_path(cause) if cause and cause.options.keys() & PATHS else cause
 
     def _as_a_path(self, cause: Diagnosis) -> Diagnosis:
-        """Only a circle's tilt is searched for, and the cause had biased it, so it is fitted
-        anew."""
+        """The cause has biased the tilt, which no other path searches for, so it is refitted."""
         [(name, size)] = cause.options.items()
         found = self.search.with_least_misfit(replace(self.alignment, **cause.options), 2)
         # The option's feed is the rise as the file's angles grow, and the fit's as turned ones do.
