@@ -435,7 +435,9 @@ def _of_function(method: Method, runner: Runner) -> Runner:
         k for k in _FILLED_IN if k in (own if k == "sweeps" else lacking) and k not in taken
     ]
     for third in list(signature.parameters.values())[2:count]:
-        if isinstance(third.default, int | float) and not re.search("rng|seed|rand", third.name):
+        if isinstance(third.default, int | float) and not re.search(
+            "(?i)rng|seed|rand|gen", third.name
+        ):
             raise ValueError(
                 f"{name} would get the random generator as {third.name}; put rng before it"
             )

@@ -285,3 +285,10 @@ def test_an_edited_b_loses_the_noise_that_its_file_states(run):
     assert read_system(Path("p.mat")).settings["noise_norm"]
     io.savemat("p.mat", {k: v for k, v in held.items() if k[0] != "_"} | {"b": held["b"] + 1})
     assert "noise_norm" not in read_system(Path("p.mat")).settings
+
+
+@pytest.mark.parametrize("shape", [(16, 8), (8, 16)])
+def test_a_narrow_arc_keeps_the_usual_order(run, shape):
+    matrix = recon.ParallelBeam(shape, np.arange(-15, 16)).matrix()
+    io.savemat("p.mat", {"A": matrix[:, np.arange(128).reshape(shape).ravel("F")]})
+    assert read_system(Path("p.mat"), SystemNames(shape=shape)).pixel_order == "columns"

@@ -21,15 +21,15 @@ def test_a_method_that_yields_its_increment_fails():
     assert np.isnan(study.rows()[0]["snr_mean"])
 
 
-def test_a_yielded_start_and_a_returned_end_count():
+def test_a_yielded_start_begins_the_curve():
     truth = recon.study.simulate(GEOMETRY)[1]
 
-    def both(A, b, rng):
+    def warm(A, b, rng):
         yield 0, 0.5 * truth
-        yield len(b), 0.6 * truth
-        return 0.9 * truth
+        for sweep in range(16):  # inner steps may repeat a count
+            yield (1 + sweep // 8) * len(b), 0.9 * truth
 
-    study = compare(GEOMETRY, methods=[both], **QUICK)
+    study = compare(GEOMETRY, methods=[warm], **QUICK)
     assert study.rows()[0]["snr_mean"] == pytest.approx(20)
     assert study.plot_error().axes[0].lines[0].get_ydata()[0] == pytest.approx(0.5)
 

@@ -6,6 +6,8 @@ import numpy as np
 import pytest
 
 from recon.traveltime import Picks, arrange, invert, read_picks
+from recon.traveltime.fit._intercepts import vote_by_intercepts
+from recon.traveltime.fit._terms import Terms
 
 SX, RX = np.repeat(np.arange(5) * 18 - 1.5, 24), np.tile(np.arange(24) * 3.0, 5)
 SOIL, ROCK, DEPTH = 0.5, 2.2, 6.0  # m/ms, m/ms and m
@@ -37,7 +39,10 @@ def test_a_triggers_delay_is_not_taken_for_slow_ground(delays, given):
     soil, rock = section.layers()
     assert [soil.velocity, rock.velocity] == pytest.approx([SOIL, ROCK], rel=0.04)
     assert rock.top == pytest.approx(DEPTH, rel=0.08)
-    assert section.settings["delay"] == pytest.approx(delays.mean(), abs=0.6)
+    fitted = section.predict(section.sources, section.receivers) - section.geometry().project(
+        1 / section.velocity
+    )
+    assert fitted == pytest.approx(delays, abs=0.6)
 
 
 def test_a_velocity_that_no_wave_has_is_named():
@@ -96,3 +101,29 @@ def test_a_z_of_0_is_missing_only_if_the_times_say_so():
     assert survey.sources[:, 1] == pytest.approx(hill(SX), abs=0.2)
     to_a_tunnel = np.linalg.norm(sources - receivers, axis=1) / 3
     assert not arrange(Picks(sources, receivers, to_a_tunnel), None, None).sources[:, 1].any()
+
+
+def test_one_late_shot_does_not_turn_a_thin_cover_into_a_delay():
+    times = OFFSETS / ROCK + 2 * np.sqrt(SOIL**-2 - ROCK**-2) + 5 * (SX == 34.5)
+    times = np.minimum(times, OFFSETS / SOIL + 5 * (SX == 34.5))
+    survey = arrange(level_line(times + np.random.default_rng(0).normal(0, 0.1, 120)), None, None)
+    vote = vote_by_intercepts(survey, [Terms(), Terms(True), Terms(False, True), Terms(True, True)])
+    assert vote.delays == pytest.approx(5 * (SX == 34.5), abs=0.5)
+
+
+@pytest.mark.parametrize("name", ["Gain (dB)", "Accuracy (m)", "Remarks"])
+def test_a_station_lists_other_column_is_no_z(tmp_path, name):
+    places, numbers = np.unique([SX, RX], return_inverse=True)
+    other = {"G": 20 + places / 4, "A": 0.02 + places / 1e4, "R": places * np.nan}[name[0]]
+    listed = written(
+        tmp_path / "s.csv", f"Nr,x (m),{name}", np.arange(len(places)) + 1, places, other
+    )
+    written(tmp_path / "n.csv", "Shot,Geophone,Time (ms)", *numbers.reshape(2, -1) + 1, TIMES)
+    assert not read_picks(tmp_path / "n.csv", stations=listed).receivers[:, 1].any()
+
+
+def test_one_shots_depth_is_not_given_to_the_others(tmp_path):
+    columns = SX, hill(SX), np.where(SX < 0, 2, np.nan), RX, hill(RX), TIMES
+    header = "sx,Shot elevation,Shot depth,rx,Geophone elevation,t"
+    picks = read_picks(written(tmp_path / "p.csv", header, *columns))
+    assert picks.sources[:, 1] == pytest.approx(hill(SX) - 2 * (SX < 0), abs=1e-3)

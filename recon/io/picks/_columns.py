@@ -3,12 +3,12 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import permutations
+from itertools import combinations, permutations
 
 import numpy as np
 
 from recon._core import Array, choice
-from recon.io._units import symbol
+from recon.io._units import METRES, symbol
 
 ROLES = ("sx", "sy", "sz", "rx", "ry", "rz", "t", "err")
 _SOURCE = r"s|src|source|shot|tx|transmitter|t|1|start|from"
@@ -16,7 +16,7 @@ _RECEIVER = r"r|rec|rcv|rcvr|recv|receiver|g|geo|geophone|rx|2|end|to"
 _AXES = {
     "x": r"x|east|easting|e",
     "y": r"y|north|northing|n",
-    "z": r"z|depth|d|elev|elevation|height|rl|alt|altitude",
+    "z": r"z|depth|d|elev|elevation|height",
 }
 _TIME = (
     r"(obs|observed|pick|picked|first)?"
@@ -27,15 +27,17 @@ _ERROR = (
     r"(err|errors?|std|stddev|stdev|sd|sig|sigma|unc|uncertainty)t?|dt"
 )
 _UNITS = r"[(\[]\s*([^)\]]*?)\s*[)\]]|[_ /](ns|[uμ]s|ms|s|sec|seconds|m|km|cm|mm|ft)$"
-RECEIVER_NUMBER = r"r|rec|rcv|recv|receiver|g|geo|geophone|rx|channel|chan|trace|to"
+_RECEIVER_NUMBER = r"r|rec|rcv|recv|receiver|g|geo|geophone|rx|channel|chan|trace|to"
 _STATION_NUMBER = (
-    rf"(s|src|source|shot|shotpoint|sp|tx|station|sensor|from|{RECEIVER_NUMBER})"
+    rf"(s|src|source|shot|shotpoint|sp|tx|station|sensor|from|{_RECEIVER_NUMBER})"
     r"(station|point)?(id|no|nr|num|number|index|idx)?"
 )
 _LAYOUTS = {4: ("sx sz rx rz", "sx rx sz rz"), 6: ("sx sy sz rx ry rz", "sx rx sy ry sz rz")}
-_MOST_COLUMNS = 14  # of a table without a header
+MOST_COLUMNS = 14  # of a table without a header
 _MOST_SCATTER = 0.7  # of the logarithm of time over distance
 _LARGEST_ERROR = 0.3  # of the times; a larger column is another time, such as an S wave's
+_LEAST_RELIEF = 0.005  # of a line's length; less may be an accuracy, and hardly matters as z
+_HIGHEST = 1e5  # a larger coordinate is a northing
 _PLAIN_GROWTH = 0.9  # rank correlation of time and distance
 REMEDY = (
     'name the columns in order, as in `columns=["sx", "sz", "rx", "rz", "t", "err"]`, '
@@ -53,7 +55,7 @@ class Heading:
 def heading(name: str) -> Heading:
     text = name.lower().strip()
     found = re.search(_UNITS, text)
-    is_up = re.search(r"elev|height|(?<![a-z])(rl|alt|altitude)(?![a-z])", text)
+    is_up = re.search(r"elev|height|\brl\b", text)
     vertical = "depth" if "depth" in text else "elevation" if is_up else None
     role = _role(text)
     if found:
@@ -111,9 +113,7 @@ def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
     numbers = station_numbers(values, names)
     if _is_level(named) and any(role and role[-1] in "yz" for role in roles):
         raise ValueError(f"the columns {', '.join(names)} name a coordinate twice; {REMEDY}")
-    if _is_level(named) and (
-        pair := _unnamed_verticals(values, named, [*named.values(), *numbers])
-    ):
+    if _is_level(named) and (pair := _unnamed_verticals(values, names, named)):
         named |= dict(zip(("sz", "rz"), pair, strict=True))
         notes.append(
             f"The columns {' and '.join(names[at] for at in pair)} are read as sz and rz. "
@@ -177,38 +177,59 @@ def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
     return chosen
 
 
-def _unnamed_verticals(values: Array, named: dict[str, int], taken: list[int]) -> list[int]:
+def may_be_elevations(name: str, column: Array, length: float) -> bool:
+    """Of an unknown column, on a line of this length. Whole numbers with no unit may be labels."""
+    if (
+        not (np.abs(column) < _HIGHEST).all()
+        or not _LEAST_RELIEF * length < np.ptp(column) < length
+    ):
+        return False
+    return (unit := heading(name).unit) in METRES or (not unit and bool(np.any(column % 1)))
+
+
+def _unnamed_verticals(values: Array, names: list[str], named: dict[str, int]) -> tuple[int, ...]:
     """The other columns that hold the sources' and the receivers' z, if the numbers show that.
 
     On a line, both trace one ground. Between boreholes, they explain the times.
     """
     rows = values[np.isfinite(values[:, [named["sx"], named["rx"]]]).all(axis=1)]
-    free = [at for at, each in enumerate(rows.T) if at not in taken and np.isfinite(each).all()]
+    if not len(rows) or len(names) > MOST_COLUMNS:
+        return ()
+    free = [at for at in range(len(names)) if at not in named.values()]
     shots, places = rows[:, named["sx"]], rows[:, named["rx"]]
-    order = np.argsort(places)
-    for sz, rz in permutations(free if len(rows) and len(free) <= _MOST_COLUMNS else (), 2):
-        if len(np.unique([shots, places])) == 2:
-            if sz < rz and _growth(values, named | {"sz": sz, "rz": rz}) > 0.5:
-                return [sz, rz]
-        elif np.ptp(rows[:, sz]) and np.any(rows[:, [sz, rz]] % 1):  # whole ones may be labels
-            ends = np.r_[shots, places].clip(places.min(), places.max())
-            ground = np.interp(ends, places[order], rows[order, rz])
-            miss = np.abs(np.r_[rows[:, sz], rows[:, rz]] - ground).reshape(2, -1).mean(axis=1)
-            if miss[0] < 0.25 * np.ptp(ground) < 0.25 * np.ptp(places) and miss[1] < 1e-9:
-                return [sz, rz]
-    return []
+    if len(np.unique([shots, places])) == 2:
+        free = [at for at in free if 1 < len(np.unique(rows[:, at])) <= len(rows) / 2]  # they recur
+        # The times cannot tell the two ends apart, so they come in the order of their x.
+        pairs = (pair[:: 1 if named["sx"] < named["rx"] else -1] for pair in combinations(free, 2))
+        layouts = [named | {"sz": sz, "rz": rz} for sz, rz in pairs]
+        best = min(layouts, key=lambda layout: _scatter(values, layout), default={})
+        return (best["sz"], best["rz"]) if _growth(values, best) > 0.5 else ()
+    order, ends = np.argsort(places), np.r_[shots, places]
+    free = [at for at in free if may_be_elevations(names[at], rows[:, at], np.ptp(ends))]
+    for sz, rz in permutations(free, 2):
+        ground = np.interp(ends, places[order], rows[order, rz])
+        miss = np.abs(np.r_[rows[:, sz], rows[:, rz]] - ground).reshape(2, -1).mean(axis=1)
+        if miss[0] < 0.25 * np.ptp(ground) and miss[1] < 1e-9:
+            return sz, rz
+    return ()
 
 
 def filled_down(values: Array, names: list[str], notes: list[str]) -> None:
     """Merged cells leave a shot's coordinates or number in its first row alone."""
-    for name, column in zip(names, values.T, strict=False):
-        role, known = heading(name).role or "", np.isfinite(column)
-        is_of_a_shot = role.startswith("s") or re.match(
-            r"(shot|source|src)[\W_]*(no|nr|id|$)", name.lower()
-        )
-        if is_of_a_shot and known[0] and known.mean() < 0.5:
-            column[:] = column[known][np.cumsum(known) - 1]
-            notes.append(f"The blank cells of {name} take the value above them.")
+    roles = [heading(name).role or "" for name in names]
+    own = [at for at, role in enumerate(roles) if role.startswith("s")]
+    own += [at for at in station_numbers(values, names) if names and not is_receivers(names[at])]
+    if not own or not len(values):
+        return
+    is_first = np.isfinite(values[:, own]).max(axis=1)
+    if is_first[0] and is_first.mean() < 0.5:
+        values[:, own] = values[:, own][is_first][np.cumsum(is_first) - 1]
+        notes.append("Rows with no shot of their own take the one above them.")
+
+
+def is_receivers(name: str) -> bool:
+    """Of the heading of a column of station numbers."""
+    return bool(re.match(_RECEIVER_NUMBER, name.lower()))
 
 
 def given(values: Array, names: Sequence[str]) -> dict[str, int]:
@@ -260,7 +281,7 @@ def _layouts(values: Array) -> list[dict[str, int]]:
         counters = [column for column in usable if set(np.diff(np.sort(values[:, column]))) == {1}]
     if len(usable) - len(counters) >= 5:
         usable = [column for column in usable if column not in counters]
-    if len(usable) > _MOST_COLUMNS:
+    if len(usable) > MOST_COLUMNS:
         return []
     whole = [bool((values[:, column] == np.floor(values[:, column])).all()) for column in usable]
     layouts = []
@@ -349,8 +370,8 @@ def _scatter(values: Array, columns: dict[str, int]) -> float:
         sources, receivers = ends(values, columns)
         slowness = np.log(times / np.linalg.norm(sources - receivers, axis=1))
         good = np.isfinite(slowness)
-        if good.mean() < 0.3 or (
-            "err" in columns and np.mean(values[:, columns["err"]] > _LARGEST_ERROR * times) > 0.5
-        ):
+        errors = values[:, columns["err"]] if "err" in columns else 0 * times
+        largest = _LARGEST_ERROR if np.ptp(errors) else 1  # a constant is no time
+        if good.mean() < 0.3 or np.mean(errors > largest * times) > 0.5:
             return np.inf
     return _robust_std(slowness[good])

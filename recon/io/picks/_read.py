@@ -21,6 +21,7 @@ from recon.io.formats import (
     read_lines,
 )
 from recon.io.picks._columns import (
+    MOST_COLUMNS,
     assign,
     ends,
     filled_down,
@@ -121,15 +122,15 @@ def read_picks(
     filled_down(values, names, notes)
     if stations is not None:
         files = [stations] if isinstance(stations, str | os.PathLike) else stations
-        values, names = with_coordinates(values, names, columns, list(map(Path, files)))
+        values, names = with_coordinates(values, names, columns, list(map(Path, files)), notes)
         columns = None
     values = _in_common_units(values, names, columns)
     try:
         names = with_one_vertical(values, names, notes) if columns is None else names
         found = assign(values, names, notes) if columns is None else given(values, columns)
     except ValueError as error:
-        has_times = len(names) < 15 and any(heading(name).role == "t" for name in names)
-        kind = UnusablePicksError if has_times else ValueError
+        has_times = len(names) <= MOST_COLUMNS and any(heading(name).role == "t" for name in names)
+        kind = UnusablePicksError if has_times and is_text(file) else ValueError
         raise kind(f"{file} is not understood as picks: {error}") from None
     heads = {role: heading(names[at] if names else "") for role, at in found.items()}
     places = [heads[role] for role in sorted(heads, key=found.__getitem__) if role[0] in "sr"]

@@ -7,16 +7,25 @@ from pathlib import Path
 import numpy as np
 
 from recon._core import Array
-from recon.io._units import METRES
 from recon.io.formats import read_table, require_file
-from recon.io.picks._columns import RECEIVER_NUMBER, axis_of, heading, station_numbers
+from recon.io.picks._columns import (
+    axis_of,
+    heading,
+    is_receivers,
+    may_be_elevations,
+    station_numbers,
+)
 
 _ALONG = r"^(dist(ance)?|pos(ition)?|offset|chainage)(?![a-z])"  # other names of x
 _NUMBERS = {"s", "r"}  # in the user's `columns`
 
 
 def with_coordinates(
-    values: Array, names: list[str], columns: Sequence[str] | None, files: list[Path]
+    values: Array,
+    names: list[str],
+    columns: Sequence[str] | None,
+    files: list[Path],
+    notes: list[str],
 ) -> tuple[Array, list[str]]:
     """The table and its headings, with the stations' coordinates in place of their numbers."""
     if not 0 < len(files) <= 2:
@@ -31,7 +40,7 @@ def with_coordinates(
         names = [f"{role} ({unit})" for role, unit in zip(columns, units, strict=False)]
     else:
         pair = station_numbers(values, names)
-        pair.sort(key=lambda at: bool(names and re.match(RECEIVER_NUMBER, names[at].lower())))
+        pair.sort(key=lambda at: bool(names) and is_receivers(names[at]))
         names = names or ["", "", "t", "err" * (values.shape[1] == 4)][: values.shape[1]]
     timed = [at for at, name in enumerate(names) if heading(name).role in ("t", "err")]
     if len(pair) != 2 or not timed:
@@ -42,7 +51,7 @@ def with_coordinates(
     parts, heads = [], []
     for end, file, at in zip("sr", (files[0], files[-1]), pair, strict=True):
         places, axes = _places(
-            file, values[:, at], values[:, pair if len(files) == 1 else at].min()
+            file, values[:, at], values[:, pair if len(files) == 1 else at].min(), notes
         )
         parts.append(places)
         heads += [f"{end}_{axis}" for axis in axes]
@@ -53,7 +62,7 @@ def with_coordinates(
     return np.hstack([*parts, values[:, timed]]), heads + [names[at] for at in timed]
 
 
-def _places(path: Path, numbers: Array, least: float) -> tuple[Array, list[str]]:
+def _places(path: Path, numbers: Array, least: float, notes: list[str]) -> tuple[Array, list[str]]:
     """The coordinates of these stations, and their names. Unnumbered rows count from 1, or from 0
     if that is the `least` number in use."""
     require_file(path)
@@ -69,9 +78,12 @@ def _places(path: Path, numbers: Array, least: float) -> tuple[Array, list[str]]
         if is_distinct and (columns or (np.isin(numbers, labels).all() and not is_alone)):
             own, plain = labels, [other for other in plain if other != at]
     rest = [at for at in plain if at not in columns]
-    unit = heading(names[rest[0]]).unit if len(columns) == len(rest) == 1 else None
-    if unit is not None and (unit in METRES or np.any(table.values[:, rest] % 1)):
-        names[rest[0]], columns = f"z ({unit})", [*columns, *rest]  # a length beside x is its z
+    if len(columns) == len(rest) == 1:
+        name, (x, z) = names[rest[0]], table.values[:, [*columns, *rest]].T
+        if may_be_elevations(name, z, np.ptp(x)):
+            names[rest[0]], columns = f"z ({heading(name).unit})", [*columns, *rest]
+            if (note := f"The column {name} of {path.name} is read as z.") not in notes:
+                notes.append(note)
     axes = [names[at] for at in columns] or {1: "x", 2: "xz", 3: "xyz"}.get(len(plain), "")
     if "x" not in map(axis_of, axes):
         raise ValueError(f"the columns of {path} are not understood; head them number, x and z")

@@ -11,6 +11,7 @@ from recon._core import Array, choice, norm
 
 ORDERS: dict[str, Literal["C", "F"]] = {"rows": "C", "columns": "F"}
 _CLEARLY_LESS = 0.8  # the other order must leave less than this share of the usual one's misfit
+_FAR_LESS = 0.5
 _ROUNDING = 0.01  # of |b|: a smaller misfit does not tell the orders apart
 _ITERATIONS = 5  # enough to fit the smooth part of a sinogram, and too few to fit a shuffled one
 _FEWEST_PIXELS = 8  # along a side; a smaller image can be smooth by chance
@@ -54,9 +55,10 @@ def order_that_is_smooth(matrix: Any, shape: tuple[int, ...], usual: str) -> str
 
     def roughness(order: str) -> float:
         image = blurred.reshape(shape, order=ORDERS[order])
-        return sum(norm(np.diff(image, axis=axis)) for axis in range(image.ndim))
+        return max(norm(np.diff(image, axis=axis)) for axis in range(image.ndim))
 
-    return _better(roughness, usual, 0.0)
+    # The rays of a narrow arc blur only along themselves, which can favour either order a little.
+    return _better(roughness, usual, 0.0, _FAR_LESS)
 
 
 def by_rows(matrix: Any, shape: tuple[int, ...], order: str) -> Any:
@@ -67,6 +69,8 @@ def by_rows(matrix: Any, shape: tuple[int, ...], order: str) -> Any:
     return np.ascontiguousarray(moved) if isinstance(moved, np.ndarray) else moved.sorted_indices()
 
 
-def _better(misfit: Callable[[str], float], usual: str, size: float) -> str:
+def _better(
+    misfit: Callable[[str], float], usual: str, size: float, share: float = _CLEARLY_LESS
+) -> str:
     [other] = ORDERS.keys() - {usual}
-    return other if max(misfit(other), _ROUNDING * size) < _CLEARLY_LESS * misfit(usual) else usual
+    return other if max(misfit(other), _ROUNDING * size) < share * misfit(usual) else usual

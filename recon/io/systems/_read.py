@@ -149,7 +149,9 @@ class _Vectors:
         found = [key for key in self._of_size(size) if re.fullmatch(_TRUTHS, bare_name(key))]
         if {"x", "X"} <= {*found} - self._sparse.keys():  # in AIR Tools, X holds the iterates
             x, other = (np.sort(self._contents.arrays[key].read(), axis=None) for key in "xX")
-            found = found if np.array_equal(x, other) else [key for key in found if key != "X"]
+            found = (
+                found if np.allclose(x, other, 1e-5, 0) else [key for key in found if key != "X"]
+            )
         # Prefer x_true to x, which may be an estimate, and an image to a vector, for its shape.
         found.sort(key=lambda key: (bare_name(key) == "x", max(self._left[key]) == size))
         return np.squeeze(self._take(found[0])) if found else None

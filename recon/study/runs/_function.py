@@ -4,7 +4,6 @@ import math
 import numbers
 import time
 from collections.abc import Generator, Iterator, Mapping
-from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,7 +17,7 @@ from recon.study.runs._instance import Instance, Trial, building_time
 from recon.usercode import explanation
 
 _MOST_IDLE = 1000  # estimates in a row that may use no further rows
-_MOST_REPEATS = 5  # of the first count; more show that it is an update's rows, and not the total
+_MOST_REPEATS = 5  # of its only count; more show that it is an update's rows, and not the total
 _MOST_NUMBERS = 32  # of its own, since each is a curve in every run
 
 
@@ -52,10 +51,7 @@ def estimates(runner: Runner, instance: Instance, sweeps: float) -> Generator[Es
         try:
             stream = runner.function(*given, **options) if stream is None else stream
             item = next(stream) if isinstance(stream, Iterator) else stream
-        except StopIteration as end:
-            spent = seconds + time.perf_counter() - started - building_time(trial)
-            with suppress(Failure):  # it may return something other than its last estimate
-                yield Estimate(steps, spent, _solution(end.value, instance.shape, "returned"), {})
+        except StopIteration:
             break
         except (Exception, SystemExit) as error:
             raise Failure(f"raised {explanation(error)}") from None
@@ -70,7 +66,7 @@ def estimates(runner: Runner, instance: Instance, sweeps: float) -> Generator[Es
             raise Failure(f"yielded numbers under more than {_MOST_NUMBERS} names")
         idle = idle + 1 if count <= steps else 0
         advances += count > steps
-        if count < steps or idle > (_MOST_IDLE if advances != 1 else _MOST_REPEATS):
+        if count < steps or idle > _MOST_IDLE:
             raise Failure(f"never advances past step {steps}; yield the total of rows used so far")
         x = _solution(x, instance.shape, "yielded")
         if (steps, count) == (1, 2) and first is not None and _took_many_rows(x - first, given[0]):
@@ -80,8 +76,10 @@ def estimates(runner: Runner, instance: Instance, sweeps: float) -> Generator[Es
             )
         steps, first = count, x.astype(float) if count == 1 else None
         yield Estimate(steps, spent, x, own)
-    if not steps:
-        raise Failure("never advances: it ended at step 0; yield the total of rows used so far")
+    if not steps or (advances == 1 and idle > _MOST_REPEATS):
+        raise Failure(
+            f"never advances: it ended at step {steps}; yield the total of rows used so far"
+        )
 
 
 def _took_many_rows(change: Array, system: Any) -> bool:

@@ -65,7 +65,7 @@ class Trace:
         x = np.zeros(self.x.shape)
         last, due = Estimate(0, 0.0, x, {}), self.look(0, 0.0, x)
         with closing(stream):
-            for estimate in stream:
+            for count, estimate in enumerate(stream):
                 if (estimate.steps or 0) > self._budget or estimate.seconds > self._deadline:
                     if tol:  # it missed the tolerance, so the whole budget counts as its work
                         last = last._replace(steps=self._budget, seconds=estimate.seconds)
@@ -75,7 +75,7 @@ class Trace:
                     break
                 if tol and self._error(last.steps, x) ** 2 <= tol:
                     break
-                if last.steps == 0:  # its own start replaces the blank one
+                if last.steps == 0 and not count:  # its own start replaces the blank one
                     self._points, self._waiting, self._costly_due, due = [], {}, 0.0, 0
                 if last.steps >= due or self._lacks(last.numbers):
                     due = self.look(*last)

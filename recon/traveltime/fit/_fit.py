@@ -28,7 +28,7 @@ from recon.traveltime.fit._intercepts import vote_by_intercepts
 from recon.traveltime.fit._profiles import Layers
 from recon.traveltime.fit._search import Search, folds_of
 from recon.traveltime.fit._start import best_profile
-from recon.traveltime.fit._terms import PLACEHOLDER, Terms, vote_on_terms, with_terms
+from recon.traveltime.fit._terms import PLACEHOLDER, Terms, Vote, vote_on_terms, with_terms
 
 _OUTLIER_LIMIT = 5.0  # in standard deviations
 _BENDING_MATTERS = 0.3  # if it changes the times by this share of their errors
@@ -105,20 +105,22 @@ def fit_survey(survey: Survey, options: InversionOptions) -> tuple[Fit, str]:
     candidates = [each for each in options.terms if _can_show(survey, each, options.terms[0])]
 
     def along(rays: str) -> Fit:
-        return _fitted(survey, options, rays, candidates[0], 0.0, step)
+        return _fitted(survey, options, rays, Vote(candidates[0]), step)
 
     # The rays come first, since terms can mimic some of their bending.
     fit, reason = _straight_or_bent(survey, options, along)
     if len(candidates) > 1:
-        vote = vote_by_intercepts(survey, candidates)
-        vote = vote or vote_on_terms(survey, fit.search, fit.start, candidates)
-        if vote.terms != fit.terms or (survey.is_line and vote.delays.any()):
-            rival = _fitted(survey, options, fit.rays, vote.terms, vote.delays, step)
+        by_intercepts = vote_by_intercepts(survey, candidates)
+        vote = by_intercepts or vote_on_terms(survey, fit.search, fit.start, candidates)
+        if by_intercepts or vote.terms != fit.terms:
+            rival = _fitted(survey, options, fit.rays, vote, step)
             if rival.layers and rival.delays.any():  # they had taken up some of the delays
-                rival = _fitted(survey, options, fit.rays, vote.terms, rival.delays, step)
+                rival = _fitted(survey, options, fit.rays, vote._replace(delays=rival.delays), step)
             # Either vote used a simpler model, so the whole fits must bear it out.
-            if vote.terms != fit.terms and _lead(rival, fit) <= 0:
-                return replace(fit, undecided=vote.terms), reason
+            if _lead(rival, fit) <= 0:
+                return replace(
+                    fit, undecided=None if vote.terms == fit.terms else vote.terms
+                ), reason
             fit = rival
         fit = replace(fit, undecided=vote.undecided)
     return fit, reason
@@ -156,17 +158,11 @@ def _can_show(survey: Survey, terms: Terms, given: Terms) -> bool:
 
 
 def _fitted(
-    survey: Survey,
-    options: InversionOptions,
-    rays: str,
-    terms: Terms,
-    delays: Array | float,
-    step: Callable[[], None],
+    survey: Survey, options: InversionOptions, rays: str, vote: Vote, step: Callable[[], None]
 ) -> Fit:
-    """`delays` are a first estimate, for the start."""
     times, slowness = survey.times, survey.mean_slowness
     ground = survey.ground if rays == "bent" else None
-    undelayed = np.maximum(times - delays, 0.1 * times)
+    undelayed = np.maximum(times - vote.delays, 0.1 * times)
     grid, cells, m, limits, layers = _start(survey, options, ground, undelayed)
     picks, longest = len(times), sum(grid.image_shape)
     require_memory(_BYTES_A_CELL * picks * longest, f"{picks:,} rays", "give a smaller `size`")
@@ -189,7 +185,7 @@ def _fitted(
         # free fit drifts towards those. So the prior is on the departure from the layers.
         reference=m if layers or (not survey.is_reversed and survey.is_line) else from_log,
     )
-    problem = with_terms(problem, survey, terms)
+    problem = with_terms(problem, survey, vote.terms, vote.mistriggered)
     search = Search(problem, m, folds_of(grid, options.seed), step)
     held_out_error = None
     # A strength for straight rays refers to the slowness itself, as that of `reconstruct` does.
@@ -214,7 +210,7 @@ def _fitted(
     return Fit(
         grid,
         rays,
-        terms,
+        vote.terms,
         search,
         m,
         state._replace(rows=None),  # they are large, and a rival fit may follow

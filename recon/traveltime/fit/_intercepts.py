@@ -14,43 +14,54 @@ from recon.traveltime._survey import Survey
 from recon.traveltime.fit._start import best_profile
 from recon.traveltime.fit._terms import Terms, Vote
 
-_NOTABLE = 0.06  # of the median time; noise and uneven soil give smaller intercepts
-_DIRECT = 1.5  # gaps between receivers, past the nearest one: beyond this a head wave may be first
+_NOTABLE = 0.06  # of the median time; a smaller intercept is not worth the time of a trial
+_NEAR = 1.5  # gaps between receivers, past the nearest one: the picks that are extrapolated
+_BEND = 1.5  # the near picks' slope over the far ones'; with less, they are head waves too
 
 
 def vote_by_intercepts(survey: Survey, candidates: Sequence[Terms]) -> Vote | None:
-    """The delays with which a profile predicts held-out picks clearly better, if there are any."""
-    ground, intercepts = survey.ground, _intercepts(survey)
+    """The delays with which a profile predicts held-out picks clearly better, if there are any.
+
+    A common delay that the user has asked for needs only not to be clearly worse.
+    """
+    ground, (slopes, intercepts) = survey.ground, _near_lines(survey)
     if not survey.is_line or ground is None or np.isnan(intercepts).all():
         return None
     least, common = _NOTABLE * np.median(survey.times), np.nanmedian(intercepts)
     own = np.where(np.abs(intercepts - common) > least, intercepts - common, 0)[survey.shots]
-    plain, common = candidates[0], common * (abs(common) > least)
-    delays = {plain._replace(delay=True): common + 0 * own} if common else {}
-    if own.any():  # the shots' own terms sum to 0, so even one late shot needs the common one
-        delays[plain._replace(delay=True, shots=True)] = common + own
-    if not (rivals := [terms for terms in delays if terms in candidates]):
+    offsets = np.linalg.norm(survey.sources - survey.receivers, axis=1)
+    far = offsets >= np.median(offsets)
+    is_direct = np.nanmedian(slopes) > _BEND * _line(offsets[far], survey.times[far])[0]
+    plain, has_common = candidates[0], abs(common) > least and is_direct
+    votes = [Vote(plain._replace(delay=True), common)] * bool(has_common)
+    for level in [0, common][: 1 + has_common] if own.any() else ():
+        terms = plain._replace(delay=plain.delay or bool(level), shots=True)
+        votes.append(Vote(terms, own + level, mistriggered=np.unique(survey.shots[own != 0])))
+    if not (votes := [vote for vote in votes if vote.terms in candidates]):
         return None
 
-    def losses(terms: Terms | None, _: None) -> Array:
-        undelayed = survey.times - (delays[terms] if terms else 0)
+    def losses(at: int | None, _: None) -> Array:
+        undelayed = survey.times - (0 if at is None else votes[at].delays)
         return best_profile(survey, ground, np.maximum(undelayed, 0.1 * survey.times))[1]
 
-    selection: Selection[Terms | None] = Selection([None], losses)
-    # A common delay that the user has asked for stands unless it is refuted.
-    is_given = plain in rivals and selection.lead(None, plain) <= CLEAR_WIN
-    best = selection.best(rivals if is_given else [None, *rivals], CLEAR_WIN)
-    return best and Vote(best, delays[best], None)
+    selection: Selection[int | None] = Selection([None], losses)
+    is_given = votes[0].terms == plain and selection.lead(None, 0) <= CLEAR_WIN
+    best = selection.best([None, *range(len(votes))][is_given:], CLEAR_WIN)
+    return None if best is None else votes[best]
 
 
-def _intercepts(survey: Survey) -> Array:
-    """Each shot's time at an offset of 0, or NaN if no receivers stand near enough to show it."""
+def _near_lines(survey: Survey) -> Array:
+    """The slope and the intercept of each shot's nearest picks; NaN if no receivers are near."""
     offsets, shots = np.linalg.norm(survey.sources - survey.receivers, axis=1), survey.shots
-    places, found = np.unique(survey.receivers[:, 0]), np.full(shots.max() + 1, np.nan)
+    places, found = np.unique(survey.receivers[:, 0]), np.full((2, shots.max() + 1), np.nan)
     gap = np.ptp(places) / max(len(places) - 1, 1)
-    for shot in range(len(found)):
+    for shot in range(shots.max() + 1):
         nearest = offsets[shots == shot].min()
-        direct = (shots == shot) & (offsets <= nearest + _DIRECT * gap)
-        if nearest <= _DIRECT * gap and np.ptp(offsets[direct]) > gap / 2:
-            found[shot] = np.polyfit(offsets[direct], survey.times[direct], 1)[1]
+        near = (shots == shot) & (offsets <= nearest + _NEAR * gap)
+        if nearest <= _NEAR * gap and np.ptp(offsets[near]) > gap / 2:
+            found[:, shot] = _line(offsets[near], survey.times[near])
     return found
+
+
+def _line(offsets: Array, times: Array) -> Array:
+    return np.linalg.lstsq(np.c_[offsets, np.ones_like(offsets)], times)[0]

@@ -38,8 +38,13 @@ class Terms(NamedTuple):
     anisotropy: bool = False
 
 
-def with_terms(problem: NonlinearProblem, survey: Survey, terms: Terms) -> NonlinearProblem:
-    """A delay's term of 1 stands for the median time. No delay exceeds its shot's earliest pick."""
+def with_terms(
+    problem: NonlinearProblem, survey: Survey, terms: Terms, mistriggered: Array | None = None
+) -> NonlinearProblem:
+    """A delay's term of 1 stands for the median time. No delay exceeds its shot's earliest pick.
+
+    If some shots are known to be `mistriggered`, only they get delays of their own.
+    """
     shots, unit = survey.shots, float(np.median(survey.times))
     count, offsets = shots.max() + 1, np.linalg.norm(survey.sources - survey.receivers, axis=1)
     basis, latest = [np.zeros((count, 0))], np.quantile(survey.times, 0.01, method="lower")
@@ -52,7 +57,8 @@ def with_terms(problem: NonlinearProblem, survey: Survey, terms: Terms) -> Nonli
         )
         # Far from all receivers, a shot's delay cannot be told from the ground under it.
         shown = (nearest < _NEAR * offsets.max()) | (not survey.is_line)
-        basis.append(np.eye(count)[:, shown] @ linalg.helmert(max(shown.sum(), 1)).T[: shown.sum()])
+        about_0 = np.eye(count)[:, shown] @ linalg.helmert(max(shown.sum(), 1)).T[: shown.sum()]
+        basis.append(about_0 if mistriggered is None else np.eye(count)[:, mistriggered])
         latest = np.maximum(earliest[shots], latest)
     delays = sparse.csr_array(np.hstack(basis) * unit)[shots]
     limits = unit * _EARLIEST[survey.is_line], latest
@@ -61,8 +67,9 @@ def with_terms(problem: NonlinearProblem, survey: Survey, terms: Terms) -> Nonli
 
 class Vote(NamedTuple):
     terms: Terms
-    delays: Array  # a first estimate for each pick
-    undecided: Terms | None  # a candidate that did better, but not clearly
+    delays: Array | float = 0.0  # a first estimate for each pick
+    undecided: Terms | None = None  # a candidate that did better, but not clearly
+    mistriggered: Array | None = None  # the numbers of the only shots with delays of their own
 
 
 def vote_on_terms(
@@ -106,7 +113,7 @@ def vote_on_terms(
         if (lead := selection.lead(rival, best) * min(1, scatter / least)) <= CLEAR_WIN:
             return Vote(best, found[best], rival if lead > _WORTH_A_NOTE else None)
         best = rival
-    return Vote(best, found[best], None)
+    return Vote(best, found[best])
 
 
 def _adds_one(larger: Terms, smaller: Terms) -> bool:
