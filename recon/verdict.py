@@ -153,8 +153,8 @@ def _most_noise(views: Array) -> float:
     flat = (views - views.mean(axis=0)).reshape(len(views), -1)
     products = flat @ flat.T / flat.shape[1]
     distances = np.add.outer(products.diagonal(), products.diagonal()) - 2 * products
-    np.fill_diagonal(distances, np.inf)
-    return float(max(distances.min(axis=1).mean(), 0) * (1 + _BINS / views.shape[-1]))
+    distances[distances <= 1e-9 * distances.max()] = np.inf  # a copy of a view shows no noise
+    return float(distances.min(axis=1).mean() * (1 + _BINS / views.shape[-1]))
 
 
 def _standing_out(powers: Array) -> Array:

@@ -123,7 +123,8 @@ class AlignedCone(VolumePlan):
         remedy = " and ".join(f"`{key}={value:g}`" for key, value in options.items())
         if self._takes_any_path:
             return Diagnosis(cause.evidence, remedy, options)
-        return Diagnosis(cause.evidence, f"{remedy}, with any `method` but fbp")
+        needs = "an iterative `method`, and no `slices`, `align` or automatic `hardening`"
+        return Diagnosis(cause.evidence, f"{remedy}, which is applied by itself with {needs}")
 
     def _tilt_of(self, found: Alignment) -> float:
         """In degrees, as the option states it."""

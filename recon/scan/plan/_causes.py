@@ -29,6 +29,7 @@ _SUSPECT = 0.012  # from here on, remedies are tried; the trials take time
 _WORTH_A_WARNING = 0.6  # a remedy leaves less than this of the unexplained share
 _FAINT = 0.2  # of the best slice's contrast: a slice with less shows nothing to judge by
 _RETURNS = 0.1  # of its peak: a running sum that ends below this has come back to 0
+_LEAST_KEPT = 0.75  # of the usable rays
 _OFF_CENTER = 1.5  # bins
 _ORDERS = {
     ("slices", "views", "rays"): "as a stack of sinograms",
@@ -187,7 +188,9 @@ def _other_order(
         with suppress(ValueError), warnings.catch_warnings(action="ignore"):
             other = replan(order)
             sinogram = other.samples[other.sample]
-            if min(sinogram.data.shape) < 12:  # so few views or rays fit anything
+            # Few views or rays fit anything, and so does what is left if many are left out.
+            kept = sinogram.usable.mean() / plan.samples[plan.sample].usable.mean()
+            if min(sinogram.data.shape) < 12 or kept < _LEAST_KEPT:
                 continue
             fit = quick_fit(sinogram, other.acquisition, signed=signed)
             if _explains(fit, rivals[0]) and all(_is_worth_a_warning(fit, r) for r in rivals):

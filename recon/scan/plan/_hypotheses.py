@@ -119,7 +119,7 @@ class Hypothesis(NamedTuple):
     calibration: Calibration
     says: str = ""
     margin: float = CLEAR_WIN
-    remedy: str = ""  # of a fault: what the user may try
+    remedy: str = ""  # what a warning tells the user to try
     options: Mapping[str, Any] = {}  # that apply the remedy, unless the user gave them
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, uniform_filter
+from scipy.ndimage import maximum_filter1d, minimum_filter1d, uniform_filter
 
 from recon._core import Array, is_extreme, magnitude, norm, robust_deviation
 from recon.operators import FOLDS
@@ -15,7 +15,8 @@ from recon.solvers.regularised._run import Regularised
 _SPIKE, _OUTLIER = 6.0, 4.5  # times the noise, and the usual miss
 _ABOVE_NEARBY = 3.0
 _SUSPECT, _ALONE = 2.0, 4.0  # times the roughness around a spike
-_ODD_VIEW = 2.0  # times the usual change between views; less would only cost needless solves
+_ODD_VIEW = 2.0  # times the usual change between views; less would cost needless solves
+_MOST_ODD = 0.25  # of the views; the rest must be able to predict them
 _RAYS_OF_A_VIEW, _FEWEST_VIEWS = 512, 12
 _VOTES_FOR_A_BODY = 0.6  # of the rays through a pixel
 _FEW_SPIKES = 0.1  # of the noise's energy
@@ -131,12 +132,14 @@ def _odd_views(misfit: Misfit) -> Array:
     step = 1 + len(misfit.data) // len(order) // _RAYS_OF_A_VIEW
     data, weights = (v.reshape(len(order), -1)[:, ::step] for v in (misfit.data, misfit.weights))
     order, odd = order[weights.max(axis=1)[order] > 0], np.zeros(len(order), bool)
-    if len(order) >= _FEWEST_VIEWS:
-        data, roots = data[order].astype(float), np.sqrt(weights[order])
-        misses = np.abs(data - _running_median(data.T).T) * roots
-        changes = np.abs(np.diff(data, axis=0)) * np.minimum(roots[1:], roots[:-1])
-        odd[order] = misses.mean(axis=1) > _ODD_VIEW * np.median(changes.mean(axis=1))
-    return odd
+    # Only rays that have all their neighbours in the running median are compared.
+    data, roots = data[order].astype(float), np.sqrt(minimum_filter1d(weights[order], 5, axis=0))
+    if len(order) < _FEWEST_VIEWS or not (totals := roots.sum(axis=1)).all():
+        return odd
+    misses = (np.abs(data - _running_median(data.T).T) * roots).sum(axis=1) / totals
+    changes = (np.abs(np.diff(data, axis=0)) * roots[1:]).sum(axis=1) / totals[1:]
+    odd[order] = misses > _ODD_VIEW * np.median(changes)
+    return odd if odd.sum() < _MOST_ODD * len(order) else np.zeros_like(odd)
 
 
 def _running_median(data: Array) -> Array:

@@ -399,3 +399,18 @@ def test_the_alike_views_of_a_disc_show_only_noise(blur, rays):
 def test_a_preview_prints_the_options_that_the_data_called_for(tmp_path):
     arrays = {"data": noisy(chords(TURN, source=80)), "angles": TURN}
     assert "--source-distance=" in from_file(tmp_path, arrays, preview=True, **QUICK).work.command
+
+
+def test_a_turn_that_is_stored_twice_still_shows_its_noise():
+    data, twice = np.tile(noisy(CLEAN, 0.05), (2, 1)), np.tile(CLEAN, (2, 1))
+    assert judged(data, twice, np.ones(twice.shape)).excess < LIMIT
+
+
+def test_no_order_of_the_axes_wins_by_leaving_out_most_views(tmp_path):
+    y, x = np.mgrid[1:-1:96j, -1:1:96j]
+    body = ((0.94 * x + 0.34 * y - 0.05) / 0.75) ** 2 + ((0.94 * y - 0.34 * x) / 0.45) ** 2 < 1
+    lengths = {"source_distance": 130, "detector_distance": 130, "rays": 96}
+    data = recon.FanBeam(96, np.arange(0, 360, 3), **lengths).project(body / 50)
+    given = {"angles": "0:360", "beam": "parallel", "method": "fbp"}
+    found = from_file(tmp_path, {"data": noisy(data, 0.007)}, **given)
+    assert found.shape == (96, 96) and "nothing that was tried" in found.warnings[0]

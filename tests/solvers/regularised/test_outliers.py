@@ -115,3 +115,13 @@ def test_a_stack_whose_bad_views_are_left_out_draws_no_warning():
     data = without_strays(SCAN)[0] * np.c_[np.arange(60) != 7]
     with warnings.catch_warnings(action="error"):
         recon.reconstruct(SCAN, np.stack([data, data], axis=1), oversample=1, seed=0)
+
+
+@pytest.mark.parametrize("kept", [0.3, 0.8, "interlaced"])
+def test_weights_of_0_make_no_view_odd(kept):
+    data = without_strays(SCAN)[0]
+    weights = np.indices(data.shape).sum(axis=0) % 2
+    if kept != "interlaced":
+        weights = 1.0 * (np.random.default_rng(0).random(data.shape) < kept)
+    misfit = _reconstruct.prepared(SCAN, data, RegularisedSettings(weights=weights))
+    assert not _outliers._odd_views(misfit).any()
