@@ -88,6 +88,13 @@ def test_boreholes_with_unknown_headings_and_a_second_time(tmp_path, header):
         read_picks(written(tmp_path / "p.csv", "Source depth,Receiver depth,Time", sz, rz, times))
 
 
+def test_a_header_with_no_time_is_not_searched_for_depths(tmp_path):
+    depths = np.repeat([1, 4], 2), np.tile([1, 4], 2)
+    columns = np.zeros(4), depths[0], np.full(4, 5), depths[1], np.hypot(5, np.subtract(*depths))
+    picks = read_picks(written(tmp_path / "p.csv", "sx,u,rx,v,w", *columns))
+    assert picks.times == pytest.approx(columns[-1], rel=1e-5)
+
+
 def test_merged_cells_are_filled_down(tmp_path):
     first = np.where(RX == 0, SX, np.nan)
     assert np.array_equal(

@@ -193,7 +193,7 @@ def _unnamed_verticals(values: Array, names: list[str], named: dict[str, int]) -
     On a line, both trace one ground. Between boreholes, they explain the times.
     """
     rows = values[np.isfinite(values[:, [named["sx"], named["rx"]]]).all(axis=1)]
-    if not len(rows) or len(names) > MOST_COLUMNS:
+    if not len(rows) or len(names) > MOST_COLUMNS or "t" not in named:
         return ()
     free = [at for at in range(len(names)) if at not in named.values()]
     shots, places = rows[:, named["sx"]], rows[:, named["rx"]]
