@@ -2,36 +2,15 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
 from itertools import combinations, permutations
 
 import numpy as np
 
 from recon._core import Array, choice
-from recon.io._units import METRES, symbol
+from recon.io._units import METRES
+from recon.io.picks._headings import heading, is_receivers, is_station_number
 
 ROLES = ("sx", "sy", "sz", "rx", "ry", "rz", "t", "err")
-_SOURCE = r"s|src|source|shot|tx|transmitter|t|1|start|from"
-_RECEIVER = r"r|rec|rcv|rcvr|recv|receiver|g|geo|geophone|rx|2|end|to"
-_AXES = {
-    "x": r"x|east|easting|e",
-    "y": r"y|north|northing|n",
-    "z": r"z|depth|d|elev|elevation|height",
-}
-_TIME = (
-    r"(obs|observed|pick|picked|first)?"
-    r"(t|tt|d|times?|(travel|arrival)(times?)?|picks?|break)(obs|pick)?"
-)
-_ERROR = (
-    r"(t|tt|d|time|traveltime|pick)?"
-    r"(err|errors?|std|stddev|stdev|sd|sig|sigma|unc|uncertainty)t?|dt"
-)
-_UNITS = r"[(\[]\s*([^)\]]*?)\s*[)\]]|[_ /](ns|[uμ]s|ms|s|sec|seconds|m|km|cm|mm|ft)$"
-_RECEIVER_NUMBER = r"r|rec|rcv|recv|receiver|g|geo|geophone|rx|channel|chan|trace|to"
-_STATION_NUMBER = (
-    rf"(s|src|source|shot|shotpoint|sp|tx|station|sensor|from|{_RECEIVER_NUMBER})"
-    r"(station|point)?(id|no|nr|num|number|index|idx)?"
-)
 _LAYOUTS = {4: ("sx sz rx rz", "sx rx sz rz"), 6: ("sx sy sz rx ry rz", "sx rx sy ry sz rz")}
 MOST_COLUMNS = 14  # of a table without a header
 _MOST_SCATTER = 0.7  # of the logarithm of time over distance
@@ -43,46 +22,6 @@ REMEDY = (
     'name the columns in order, as in `columns=["sx", "sz", "rx", "rz", "t", "err"]`, '
     "with - for one to skip"
 )
-
-
-@dataclass(frozen=True)
-class Heading:
-    role: str | None
-    unit: str
-    vertical: str | None  # "depth" or "elevation", where the name says so
-
-
-def heading(name: str) -> Heading:
-    text = name.lower().strip()
-    found = re.search(_UNITS, text)
-    is_up = re.search(r"elev|height|\brl\b", text)
-    vertical = "depth" if "depth" in text else "elevation" if is_up else None
-    role = _role(text)
-    if found:
-        named = Heading(_role(text[: found.start()]), symbol(found[1] or found[2] or ""), vertical)
-        # Without brackets the whole name comes first: the s of x_s is no unit.
-        if role is None or (found[1] is not None and named.role):
-            return named
-    return Heading(role, "", vertical)
-
-
-def _role(text: str) -> str | None:
-    bare = re.sub(r"[^a-z0-9]|pos(ition)?|coord(inate)?|loc(ation)?", "", text)
-    if re.fullmatch(_ERROR, bare):
-        return "err"
-    if re.fullmatch(_TIME, bare):
-        return "t"
-    for end, station in (("s", _SOURCE), ("r", _RECEIVER)):
-        for axis, names in _AXES.items():
-            if re.fullmatch(f"({station})({names})|({names})({station})", bare):
-                return None if re.search(r"[_ ]m?s$", text) and bare[0] in "td" else end + axis
-    return None
-
-
-def axis_of(name: str) -> str | None:
-    """The coordinate that a heading in a list of stations names."""
-    role = heading(f"s_{name}").role if name else None
-    return role[1] if role and role[0] == "s" else None
 
 
 def with_one_vertical(values: Array, names: list[str], notes: list[str]) -> list[str]:
@@ -227,11 +166,6 @@ def filled_down(values: Array, names: list[str], notes: list[str]) -> None:
         notes.append("Rows with no shot of their own take the one above them.")
 
 
-def is_receivers(name: str) -> bool:
-    """Of the heading of a column of station numbers."""
-    return bool(re.match(_RECEIVER_NUMBER, name.lower()))
-
-
 def given(values: Array, names: Sequence[str]) -> dict[str, int]:
     """Role -> column, from the user's names in order."""
     found = {choice(role, ROLES, "column"): at for at, role in enumerate(names) if role != "-"}
@@ -333,9 +267,7 @@ def station_numbers(values: Array, names: list[str]) -> list[int]:
     """Their columns. They grow along a line much as coordinates do, and would pass for them."""
     whole = [at for at, column in enumerate(values.T) if not np.any(np.nan_to_num(column) % 1)]
     if any(names):
-        bare = [re.sub(r"[^a-z]", "", name.lower()) for name in names]
-        numbers = [at for at in whole if re.fullmatch(_STATION_NUMBER, bare[at])]
-        return [at for at in numbers if not heading(names[at]).role]
+        return [at for at in whole if is_station_number(names[at])]
     if values.shape[1] == 5:  # unless a time is followed by its bounds, these are coordinates
         values = np.nan_to_num(values, posinf=0, neginf=0)
         gaps = np.diff(np.sort(values[:, 2:], axis=1), axis=1)

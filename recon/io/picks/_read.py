@@ -26,10 +26,10 @@ from recon.io.picks._columns import (
     ends,
     filled_down,
     given,
-    heading,
     named_axes,
     with_one_vertical,
 )
+from recon.io.picks._headings import heading
 from recon.io.picks._sgt import read_sgt
 from recon.io.picks._stations import with_coordinates
 from recon.io.picks._vs import is_vs, read_vs

@@ -8,13 +8,8 @@ import numpy as np
 
 from recon._core import Array
 from recon.io.formats import read_table, require_file
-from recon.io.picks._columns import (
-    axis_of,
-    heading,
-    is_receivers,
-    may_be_elevations,
-    station_numbers,
-)
+from recon.io.picks._columns import may_be_elevations, station_numbers
+from recon.io.picks._headings import axis_of, heading, is_receivers
 
 _ALONG = r"^(dist(ance)?|pos(ition)?|offset|chainage)(?![a-z])"  # other names of x
 _NUMBERS = {"s", "r"}  # in the user's `columns`

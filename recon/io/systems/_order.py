@@ -11,7 +11,7 @@ from recon._core import Array, choice, norm
 
 ORDERS: dict[str, Literal["C", "F"]] = {"rows": "C", "columns": "F"}
 _CLEARLY_LESS = 0.8  # the other order must leave less than this share of the usual one's misfit
-_FAR_LESS = 0.5
+_FAR_LESS = 0.5  # the same for its roughness
 _ROUNDING = 0.01  # of |b|: a smaller misfit does not tell the orders apart
 _ITERATIONS = 5  # enough to fit the smooth part of a sinogram, and too few to fit a shuffled one
 _FEWEST_PIXELS = 8  # along a side; a smaller image can be smooth by chance

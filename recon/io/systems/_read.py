@@ -303,10 +303,8 @@ def _pixel_order(
         elif as_saved(contents):
             order, reason = "rows", "as earlier releases wrote them"
         elif b is not None and image is not None:
-            order, reason = (
-                order_that_fits(matrix, b.ravel(), image, order),
-                "in which its x fits its b",
-            )
+            order = order_that_fits(matrix, b.ravel(), image, order)
+            reason = "in which its x fits its b"
         elif (smooth := order_that_is_smooth(matrix, shape, order)) != order:
             order, reason = smooth, f"since only then are they neighbours in `shape={shape}`"
         else:

@@ -24,12 +24,14 @@ def vote_by_intercepts(survey: Survey, candidates: Sequence[Terms]) -> Vote | No
 
     A common delay that the user has asked for needs only not to be clearly worse.
     """
-    ground, (slopes, intercepts) = survey.ground, _near_lines(survey)
-    if not survey.is_line or ground is None or np.isnan(intercepts).all():
+    if not survey.is_line or (ground := survey.ground) is None:
+        return None
+    offsets = np.linalg.norm(survey.sources - survey.receivers, axis=1)
+    slopes, intercepts = _near_lines(survey, offsets)
+    if np.isnan(intercepts).all():
         return None
     least, common = _NOTABLE * np.median(survey.times), np.nanmedian(intercepts)
     own = np.where(np.abs(intercepts - common) > least, intercepts - common, 0)[survey.shots]
-    offsets = np.linalg.norm(survey.sources - survey.receivers, axis=1)
     far = offsets >= np.median(offsets)
     is_direct = np.nanmedian(slopes) > _BEND * _line(offsets[far], survey.times[far])[0]
     plain, has_common = candidates[0], abs(common) > least and is_direct
@@ -50,9 +52,9 @@ def vote_by_intercepts(survey: Survey, candidates: Sequence[Terms]) -> Vote | No
     return None if best is None else votes[best]
 
 
-def _near_lines(survey: Survey) -> Array:
+def _near_lines(survey: Survey, offsets: Array) -> Array:
     """The slope and the intercept of each shot's nearest picks; NaN if no receivers are near."""
-    offsets, shots = np.linalg.norm(survey.sources - survey.receivers, axis=1), survey.shots
+    shots = survey.shots
     places, found = np.unique(survey.receivers[:, 0]), np.full((2, shots.max() + 1), np.nan)
     gap = np.ptp(places) / max(len(places) - 1, 1)
     for shot in range(shots.max() + 1):
