@@ -64,9 +64,9 @@ def opened(
             withdraw()
     if mend:
         notes.warn(mend.as_applied())
-        mended = opened(replace(asked, **mend.options), notes, signed)
-        mended.mended_with = {**mend.options, **mended.mended_with}
-        return mended
+        other = opened(mended := replace(asked, **mend.options), notes, signed)
+        other.mended = other.mended or mended
+        return other
     for each in found:
         notes.warn(each.as_advice())
     plan.has_diagnosis = bool(found)

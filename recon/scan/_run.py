@@ -36,8 +36,8 @@ def run_preview(request: ScanRequest, job: Job, notes: Notes) -> ScanResult:
     # The finished slices stay on disk until the volume is written.
     size = math.prod(plan.shape) * found.image.itemsize * (2 if plan.shape[0] > 1 else 1)
     # A list of angles cannot be printed, so the full run finds it again.
-    found_options = {} if "angles" in plan.mended_with else plan.mended_with
-    command = full_command(replace(request, **found_options), plan.settings)
+    asked = plan.mended if plan.mended and plan.mended.angles is request.angles else request
+    command = full_command(asked, plan.settings)
     notes.add(
         f"The full run takes about {duration(found.seconds)} and {max(size / 1e6, 1):,.0f} MB "
         f"of disk: {command}"
@@ -171,7 +171,7 @@ def _write(
             ) from error
 
 
-def full_command(request: ScanRequest, settings: Mapping[str, Any]) -> str:
+def full_command(request: Reading, settings: Mapping[str, Any]) -> str:
     """The options that differ from their defaults, and the axis that was found."""
     words = ["recon", "reconstruct", str(request.path)]
     found = {"center": settings["center"], "tilt": settings.get("tilt") or request.tilt}

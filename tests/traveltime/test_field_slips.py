@@ -7,6 +7,7 @@ import pytest
 
 from recon.traveltime import Picks, arrange, invert, read_picks
 from recon.traveltime.fit._intercepts import vote_by_intercepts
+from recon.traveltime.fit._start import best_profile
 from recon.traveltime.fit._terms import Terms
 
 SX, RX = np.repeat(np.arange(5) * 18 - 1.5, 24), np.tile(np.arange(24) * 3.0, 5)
@@ -114,7 +115,8 @@ def test_one_late_shot_does_not_turn_a_thin_cover_into_a_delay():
     times = OFFSETS / ROCK + 2 * np.sqrt(SOIL**-2 - ROCK**-2) + 5 * (SX == 34.5)
     times = np.minimum(times, OFFSETS / SOIL + 5 * (SX == 34.5))
     survey = arrange(level_line(times + np.random.default_rng(0).normal(0, 0.1, 120)), None, None)
-    vote = vote_by_intercepts(survey, [Terms(), Terms(True), Terms(False, True), Terms(True, True)])
+    without = best_profile(survey, survey.ground, survey.times)[1]
+    vote = vote_by_intercepts(survey, [Terms(a, b) for a in (0, 1) for b in (0, 1)], without)
     assert vote.delays == pytest.approx(5 * (SX == 34.5), abs=0.5)
 
 

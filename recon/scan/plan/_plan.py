@@ -95,7 +95,7 @@ class Plan(ABC):
     slice_spacing: float | None = None
     memory: int | None = None  # the bytes that a solve may take, if they are given
     has_diagnosis = False  # whether a warning has already said that it fits poorly
-    mended_with: Mapping[str, Any] = {}  # the options that the data have called for
+    mended: Reading | None = None  # the user's options, and any that the data have called for
     is_spread = False  # whether a cluster solves it
     slabs_at_once = 2**30  # on this machine
     truth: Array | None = None  # only simulated data know this and the next

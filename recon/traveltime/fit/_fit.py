@@ -55,6 +55,15 @@ class InversionOptions(NamedTuple):
     progress: Progress | None
 
 
+class Start(NamedTuple):
+    grid: TravelTime
+    cells: Cells
+    m: Array  # the log slowness of the cells
+    bounds: tuple[float, float]  # of m
+    layers: Layers | None = None
+    losses: Array | None = None  # of the profile behind it, on held-out picks
+
+
 @dataclass(frozen=True, eq=False)
 class Fit:
     """`strength` is for weights of 1 / error, and `held_out_error` is in units of the errors."""
@@ -71,6 +80,7 @@ class Fit:
     confirmed: Array  # those that miss as far, but agree with their reciprocal picks
     known: Array  # the rows that lie in the section
     layers: Layers | None
+    profile_losses: Array | None
     undecided: Terms | None = None
 
     @property
@@ -110,7 +120,7 @@ def fit_survey(survey: Survey, options: InversionOptions) -> tuple[Fit, str]:
     # The rays come first, since terms can mimic some of their bending.
     fit, reason = _straight_or_bent(survey, options, along)
     if len(candidates) > 1:
-        by_intercepts = vote_by_intercepts(survey, candidates)
+        by_intercepts = vote_by_intercepts(survey, candidates, fit.profile_losses)
         vote = by_intercepts or vote_on_terms(survey, fit.search, fit.start, candidates)
         if by_intercepts or vote.terms != fit.terms:
             rival = _fitted(survey, options, fit.rays, vote, step)
@@ -163,7 +173,7 @@ def _fitted(
     times, slowness = survey.times, survey.mean_slowness
     ground = survey.ground if rays == "bent" else None
     undelayed = np.maximum(times - vote.delays, 0.1 * times)
-    grid, cells, m, limits, layers = _start(survey, options, ground, undelayed)
+    grid, cells, m, limits, layers, losses = _start(survey, options, ground, undelayed)
     picks, longest = len(times), sum(grid.image_shape)
     require_memory(_BYTES_A_CELL * picks * longest, f"{picks:,} rays", "give a smaller `size`")
     known = options.known[is_inside(options.known, grid, ground)]
@@ -220,20 +230,18 @@ def _fitted(
         confirmed,
         known,
         layers,
+        losses,
     )
 
 
-def _start(
-    survey: Survey, options: InversionOptions, ground: Ground | None, times: Array
-) -> tuple[TravelTime, Cells, Array, tuple[float, float], Layers | None]:
-    """The grid, its unknowns, their log slowness with its bounds, and any layers behind that."""
+def _start(survey: Survey, options: InversionOptions, ground: Ground | None, times: Array) -> Start:
     low, high = np.log(options.slowness_bounds)
     if not ground or not _has_diving_rays(survey):
         grid = first_grid(survey, options.size)
         cells = cells_of(grid, ground, EVEN if survey.is_plan else BEDDED)
         m = np.full(len(cells.centres), np.log(replace(survey, times=times).mean_slowness))
-        return grid, cells, m, (low, high), None
-    profile = best_profile(survey, ground, times)[0]
+        return Start(grid, cells, m, (low, high))
+    profile, losses = best_profile(survey, ground, times)
     grid = under_ground(survey, profile, options.size)
     layers = profile if isinstance(profile, Layers) else None
     cells = cells_of(grid, ground, LAYERED)._replace(is_sharp=bool(layers))
@@ -247,7 +255,7 @@ def _start(
         seen = np.r_[reached, np.log(survey.mean_slowness)]
         low = max(low, seen.min() - np.log(_FASTEST))
         high = min(high, seen.max() + np.log(_SLOWEST))
-    return grid, cells, m, (low, high), layers
+    return Start(grid, cells, m, (low, high), layers, losses)
 
 
 def _agree_both_ways(survey: Survey, residuals: Array) -> Array:

@@ -19,12 +19,15 @@ _NEAR = 1.5  # gaps between receivers, past the nearest one: the picks that are 
 _BEND = 1.5  # the near picks' slope over the far ones'; with less, they are head waves too
 
 
-def vote_by_intercepts(survey: Survey, candidates: Sequence[Terms]) -> Vote | None:
+def vote_by_intercepts(
+    survey: Survey, candidates: Sequence[Terms], without: Array | None
+) -> Vote | None:
     """The delays with which a profile predicts held-out picks clearly better, if there are any.
 
+    `without` has the profile's losses with no delays.
     A common delay that the user has asked for needs only not to be clearly worse.
     """
-    if not survey.is_line or (ground := survey.ground) is None:
+    if not survey.is_line or (ground := survey.ground) is None or without is None:
         return None
     offsets = np.linalg.norm(survey.sources - survey.receivers, axis=1)
     slopes, intercepts = _near_lines(survey, offsets)
@@ -43,7 +46,9 @@ def vote_by_intercepts(survey: Survey, candidates: Sequence[Terms]) -> Vote | No
         return None
 
     def losses(at: int | None, _: None) -> Array:
-        undelayed = survey.times - (0 if at is None else votes[at].delays)
+        if at is None:
+            return without
+        undelayed = survey.times - votes[at].delays
         return best_profile(survey, ground, np.maximum(undelayed, 0.1 * survey.times))[1]
 
     selection: Selection[int | None] = Selection([None], losses)
