@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from recon._core import Array, Notes, declared, number_or_word, require_memory
-from recon._options import ScanRequest, Solving
+from recon._options import Reading, ScanRequest, Solving
 from recon.io import Pieces, write_image
 from recon.metrics import snr
 from recon.scan._job import Job
