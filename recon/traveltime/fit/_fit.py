@@ -55,7 +55,7 @@ class InversionOptions(NamedTuple):
     progress: Progress | None
 
 
-class Start(NamedTuple):
+class StartingModel(NamedTuple):
     grid: TravelTime
     cells: Cells
     m: Array  # the log slowness of the cells
@@ -119,21 +119,21 @@ def fit_survey(survey: Survey, options: InversionOptions) -> tuple[Fit, str]:
 
     # The rays come first, since terms can mimic some of their bending.
     fit, reason = _straight_or_bent(survey, options, along)
-    if len(candidates) > 1:
-        by_intercepts = vote_by_intercepts(survey, candidates, fit.profile_losses)
-        vote = by_intercepts or vote_on_terms(survey, fit.search, fit.start, candidates)
-        if by_intercepts or vote.terms != fit.terms:
-            rival = _fitted(survey, options, fit.rays, vote, step)
-            if rival.layers and rival.delays.any():  # they had taken up some of the delays
-                rival = _fitted(survey, options, fit.rays, vote._replace(delays=rival.delays), step)
-            # Either vote used a simpler model, so the whole fits must bear it out.
-            if _lead(rival, fit) <= 0:
-                return replace(
-                    fit, undecided=None if vote.terms == fit.terms else vote.terms
-                ), reason
-            fit = rival
-        fit = replace(fit, undecided=vote.undecided)
-    return fit, reason
+    if len(candidates) == 1:
+        return fit, reason
+
+    def tried(vote: Vote, fit: Fit) -> Fit:
+        """A vote used a simpler model, so the whole fits must bear it out."""
+        rival = _fitted(survey, options, fit.rays, vote, step)
+        if rival.layers and rival.delays.any():  # they had taken up some of the delays
+            rival = _fitted(survey, options, fit.rays, vote._replace(delays=rival.delays), step)
+        return rival if _lead(rival, fit) > 0 else fit
+
+    by_intercepts = vote_by_intercepts(survey, candidates, fit.profile_losses)
+    vote = vote_on_terms(survey, fit.search, fit.start, candidates)
+    fit = fit if vote.terms == fit.terms else tried(vote, fit)
+    fit = replace(fit, undecided=vote.undecided if fit.terms == vote.terms else vote.terms)
+    return tried(by_intercepts, fit) if by_intercepts else fit, reason
 
 
 def _straight_or_bent(
@@ -234,13 +234,15 @@ def _fitted(
     )
 
 
-def _start(survey: Survey, options: InversionOptions, ground: Ground | None, times: Array) -> Start:
+def _start(
+    survey: Survey, options: InversionOptions, ground: Ground | None, times: Array
+) -> StartingModel:
     low, high = np.log(options.slowness_bounds)
     if not ground or not _has_diving_rays(survey):
         grid = first_grid(survey, options.size)
         cells = cells_of(grid, ground, EVEN if survey.is_plan else BEDDED)
         m = np.full(len(cells.centres), np.log(replace(survey, times=times).mean_slowness))
-        return Start(grid, cells, m, (low, high))
+        return StartingModel(grid, cells, m, (low, high))
     profile, losses = best_profile(survey, ground, times)
     grid = under_ground(survey, profile, options.size)
     layers = profile if isinstance(profile, Layers) else None
@@ -255,7 +257,7 @@ def _start(survey: Survey, options: InversionOptions, ground: Ground | None, tim
         seen = np.r_[reached, np.log(survey.mean_slowness)]
         low = max(low, seen.min() - np.log(_FASTEST))
         high = min(high, seen.max() + np.log(_SLOWEST))
-    return Start(grid, cells, m, (low, high), layers, losses)
+    return StartingModel(grid, cells, m, (low, high), layers, losses)
 
 
 def _agree_both_ways(survey: Survey, residuals: Array) -> Array:

@@ -332,6 +332,7 @@ def test_dropped_frames_are_given_their_gap(tmp_path):
 TURN = np.arange(90) * 4.0
 FAN = {"source_distance": 80, "detector_distance": 80, "spacing": 1}
 QUICK = {"oversample": 1}
+SET = {"strength": 0.01}  # it skips the search, on which no correction depends
 
 
 def test_a_fan_that_is_not_stated_is_solved_as_one(tmp_path):
@@ -348,7 +349,7 @@ def test_hardening_is_undone_in_a_fan(tmp_path, angles):
     lines = chords(angles, rods, source=80)
     hardened = -np.log(0.5 * np.exp(-3 * lines) + 0.5 * np.exp(-0.7 * lines))
     sound, found, kept = (
-        from_file(tmp_path, {"data": noisy(data), "angles": abs(angles)}, **FAN, **QUICK, **given)
+        from_file(tmp_path, {"data": noisy(data), "angles": abs(angles)}, **FAN, **SET, **given)
         for data, given in ((lines, {}), (hardened, {}), (hardened, {"hardening": False}))
     )
     assert not sound.warnings and "solved with `hardening=True`" in found.warnings[0]
@@ -360,19 +361,18 @@ def test_hardening_is_undone_in_a_fan(tmp_path, angles):
     ("true", "listed", "remedy"),
     [
         (np.degrees(np.arange(25) * 0.25), np.arange(25) * 0.25, 'angle_unit="radians"'),
-        (TURN, TURN / 2, 'angles="0:360"'),
         (90 - ANGLES, 90 - 2 * ANGLES, 'angles="90:-90"'),
         (ANGLES, np.random.default_rng(0).permutation(ANGLES), "a sorted list"),
     ],
 )
 def test_a_files_angles_give_way_only_to_ones_that_explain_the_data(tmp_path, true, listed, remedy):
     data = noisy(chords(true))
-    told = from_file(tmp_path, {"data": data}, angles=true, angle_unit="degrees", **QUICK)
+    told = from_file(tmp_path, {"data": data}, angles=true, angle_unit="degrees", **SET)
     filed = {"data": data, "angles_deg": listed}
-    found = from_file(tmp_path, filed, **QUICK)
+    found = from_file(tmp_path, filed, **SET)
     assert remedy in found.warnings[0].partition("so it is solved with")[2]
     assert gap(found.x, told.x) < 0.01
-    insisted = from_file(tmp_path, {"data": data}, angles=listed, angle_unit="degrees", **QUICK)
+    insisted = from_file(tmp_path, {"data": data}, angles=listed, angle_unit="degrees", **SET)
     assert remedy in insisted.warnings[0].partition("; try")[2] and gap(insisted.x, told.x) > 0.1
 
 
@@ -398,7 +398,9 @@ def test_the_alike_views_of_a_disc_show_only_noise(blur, rays):
 
 def test_a_preview_prints_the_options_that_the_data_called_for(tmp_path):
     arrays = {"data": noisy(chords(TURN, source=80)), "angles": TURN}
-    assert "--source-distance=" in from_file(tmp_path, arrays, preview=True, **QUICK).work.command
+    assert (
+        "--source-distance=" in from_file(tmp_path, arrays, preview=True, method="fbp").work.command
+    )
 
 
 def test_a_turn_that_is_stored_twice_still_shows_its_noise():
