@@ -41,7 +41,8 @@ class _FdkSlab(Slab):
 
     def solve(self, solver: Settings, observers: Observers | None = None) -> Result:
         volume = Fdk(self.system, solver.get("filter") or "ramp")(self.data)
-        if bounds := solver.get("bounds"):
+        bounds = solver.get("bounds") or ()
+        if any(each is not None for each in bounds):  # NumPy 2.0 cannot clip to no bound
             np.clip(volume, *bounds, out=volume)
         return Result(volume, 0, 1.0, StopReason.DIRECT, 0.0, solver.keywords())
 
