@@ -1,6 +1,7 @@
 """The table of commands."""
 
 import logging
+import os
 from importlib import import_module
 from typing import Annotated
 
@@ -57,6 +58,8 @@ app = _application()
 
 
 def main() -> None:
-    # A Dask client logs tracebacks while it tries to reconnect; the command names the cause itself.
+    # Dask logs tracebacks when it loses its scheduler; the command names the cause itself.
+    # The first line sets the level for all of its loggers but the client's, which has its own.
+    os.environ.setdefault("DASK_LOGGING__DISTRIBUTED", "critical")
     logging.getLogger("distributed.client").disabled = True
     app(prog_name="recon")
