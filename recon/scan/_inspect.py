@@ -83,7 +83,7 @@ def _picks(picks: Picks) -> Inspection:
 
 
 def _scan(reading: Reading) -> Inspection:
-    plan = opened(reading, notes := Notes(), signed=False)
+    plan = opened(reading, notes := Notes())
     geometry, is_cone = plan.settings["geometry"], "beam" in plan.settings
     detector = geometry["detector_shape"] if is_cone else (plan.shape[0], geometry["rays"])
     shape = len(geometry.get("angles") or geometry["vectors"]), *detector

@@ -24,10 +24,10 @@ _FOR_ANY_ORDER = *_OF_THE_BEAM, "data", "size", "pixel_size", "model", "thicknes
 def opened(
     asked: Reading,
     notes: Notes,
-    signed: bool | None = None,
+    signed: bool = False,
     admit: Callable[[Scan, bool], None] | None = None,
 ) -> Plan:
-    """Unless `signed` is None, the fit is checked, for an image that may or may not be negative.
+    """The plan, whose fit has been checked. `signed` says whether the image may be negative.
 
     `admit` is given the scan and whether it is a cone, before its data are read, and may refuse it.
     """
@@ -53,11 +53,11 @@ def opened(
         plan: MeasuredPlan
         if is_cone or asked.is_stated:
             plan = cone = (StatedScan if asked.is_stated else AlignedCone)(scan, asked, notes)
-            found = [] if signed is None else cone.diagnoses(signed)
+            found = cone.diagnoses(signed)
         else:
             plan = stack = AlignedStack(scan, asked, notes)
             is_sideways = partial(lies_on_its_side, stack.reader.frames, None, 1.0)
-            found = [] if signed is None else diagnoses(stack, replan, is_sideways, signed)
+            found = diagnoses(stack, replan, is_sideways, signed)
         # What the user has given is never overruled, so no option is mended twice.
         mend = next((each for each in found if each.applies_to(asked)), None)
         if mend:
@@ -141,7 +141,7 @@ def middle_slice(reading: Reading, notes: Notes) -> PreparedSlice:
         slices = middle if reading.slices is None else reading.slices
         reading = replace(reading, beam="fan", slices=slices)
         notes.add("One slice of this cone beam is taken as a fan.")
-    plan = opened(reading, notes, signed=False)
+    plan = opened(reading, notes)
     assert isinstance(plan, AlignedStack)
     index = plan.shape[0] // 2
     sinogram = plan.samples[index]

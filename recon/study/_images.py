@@ -30,7 +30,7 @@ def panel_figure(shown: Shown, sinogram: bool, options: Mapping[str, Any], best:
         else:
             texts = captions(wanted, [(names[at], x) for at, x in images.items()], truth)
         options["caption"] = dict(zip(names.values(), texts, strict=True))
-        if shown.variants != shown.methods:
+        if shown.is_tuned_with_truth:
             options["caption"][shown.case.target] = "(the options are tuned with it)"
     data = shown.sinogram() if sinogram else None
     return compare_images({names[at]: x for at, x in images.items()}, sinogram=data, **options)

@@ -48,6 +48,7 @@ class Shown:
     variants: Sequence[Variant]  # the same, with the options that a tuned study has picked
     pictures: Pictures
     scores: Mapping[str, Score]
+    is_tuned_with_truth: bool
 
     def name(self, method: int) -> str:
         """With the values that a tuned study has picked."""

@@ -519,7 +519,10 @@ class Study(Outcome):
         }
         if "pooled" in self.settings:  # these scores are not those of one picture
             firsts = {}
-        return Shown(self._cases[at], self._variants, variants, self._pictures[at], firsts)
+        by_truth = "tuned" in self.settings and self.settings["tuned"]["score"] != "held_out"
+        return Shown(
+            self._cases[at], self._variants, variants, self._pictures[at], firsts, by_truth
+        )
 
     def _main_scores(self) -> Sequence[str]:
         return [next(filter(self._scores.has, ("snr", "held_out")), "seconds")]

@@ -197,7 +197,7 @@ def _checked_log(
 
 def _section(survey: Survey, fit: Fit, options: InversionOptions, note_on_rays: str) -> Section:
     plane, flip, kept, coverage = survey.plane, survey.flip, ~fit.outliers, fit.coverage
-    left, right, *levels = fit.grid.extent
+    left, right, *levels = fit.start.grid.extent
     errors, notes, fitted = findings(survey, fit, options)
     settings = {
         "prior": options.prior,
@@ -214,15 +214,15 @@ def _section(survey: Survey, fit: Fit, options: InversionOptions, note_on_rays: 
         "direction": plane.direction.tolist(),
         "notes": [*survey.notes, note_on_rays, *notes],
     }
-    if fit.layers:
+    if found := fit.start.layers:
         first, last = spread_of(survey.sources, survey.receivers)
         x = np.linspace(
-            first, last, round(fit.grid.image_shape[1] * (last - first) / (right - left)) + 1
+            first, last, round(fit.start.grid.image_shape[1] * (last - first) / (right - left)) + 1
         )
-        tops = np.cumsum([0 * x, *fit.layers.thicknesses(x)], axis=0)
+        tops = np.cumsum([0 * x, *found.thicknesses(x)], axis=0)
         settings["layers"] = [
             {"velocity": velocity, "x": x.tolist(), "top": top}
-            for velocity, top in zip(fit.layers.velocities.tolist(), tops.tolist(), strict=True)
+            for velocity, top in zip(found.velocities.tolist(), tops.tolist(), strict=True)
         ]
     if plane.track is not None:
         settings["track"] = plane.track.tolist()

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from recon._core import Array
-from recon.io.picks import Picks
+from recon.io.picks import NORTHING, Picks
 from recon.traveltime._ground import along_track, find_track, sense_of_a_line
 
 _MOST_OFF_PLANE = 0.05  # of the width of the section
 _LEAST_IN_PLANE = 0.8  # of the length of a ray between boreholes that drift
 _MOST_RELIEF = 0.25  # of the breadth of a ring
-_NORTHING = 1e5  # no height or depth is this large, in metres or feet
 _OPEN_SIDE = 0.75  # a gap of this share of the stations' extent leaves a ring open
 
 
@@ -55,7 +54,7 @@ def locate(
     if not has_z and (not picks.axes or (picks.axes == "xy" and vertical == "depth")):
         return flat, _fit_plane(flat)
     level = stations[0, 2] if has_z else 0.0
-    far = np.abs(flat[:, 1]).min() > _NORTHING and picks.length_unit not in ("mm", "cm")
+    far = np.abs(flat[:, 1]).min() > NORTHING and picks.length_unit not in ("mm", "cm")
     on_a_map = picks.axes == "map" or level != 0 or far
     if _is_ring(flat) and (on_a_map or vertical != "depth"):
         return flat, _PLAN

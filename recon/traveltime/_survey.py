@@ -60,6 +60,10 @@ class Survey:
     def mean_slowness(self) -> float:
         return float(np.median(self.times / np.linalg.norm(self.sources - self.receivers, axis=1)))
 
+    def undelayed(self, delays: Array | float) -> Array:
+        """The times without these delays, but positive even if a delay is estimated too high."""
+        return np.maximum(self.times - delays, 0.1 * self.times)
+
 
 def arrange(
     picks: Picks, error: float | None, vertical: str | None, ground: ArrayLike | None = None

@@ -1,5 +1,6 @@
 """Finding travel-time picks in a file."""
 
+from recon.io.picks._columns import NORTHING as NORTHING
 from recon.io.picks._known import read_known as read_known
 from recon.io.picks._read import (
     Picks as Picks,

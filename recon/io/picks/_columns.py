@@ -16,7 +16,7 @@ MOST_COLUMNS = 14  # of a table without a header
 _MOST_SCATTER = 0.7  # of the logarithm of time over distance
 _LARGEST_ERROR = 0.3  # of the times; a larger column is another time, such as an S wave's
 _LEAST_RELIEF = 0.005  # of a line's length; less may be an accuracy, and hardly matters as z
-_HIGHEST = 1e5  # a larger coordinate is a northing
+NORTHING = 1e5  # no height or depth is this large, in metres or feet
 _PLAIN_GROWTH = 0.9  # rank correlation of time and distance
 REMEDY = (
     'name the columns in order, as in `columns=["sx", "sz", "rx", "rz", "t", "err"]`, '
@@ -119,7 +119,7 @@ def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
 def may_be_elevations(name: str, column: Array, length: float) -> bool:
     """Of an unknown column, on a line of this length. Whole numbers with no unit may be labels."""
     if (
-        not (np.abs(column) < _HIGHEST).all()
+        not (np.abs(column) < NORTHING).all()
         or not _LEAST_RELIEF * length < np.ptp(column) < length
     ):
         return False

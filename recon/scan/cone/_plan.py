@@ -16,7 +16,7 @@ from recon.prepare import ScanParameters, natural_pixel, scan_geometry
 from recon.scan.cone._align import AxisSearch
 from recon.scan.cone._layout import with_its_layout, with_its_rows
 from recon.scan.cone._slabs import VolumePlan
-from recon.scan.cone._survey import CHECK, PATHS, Alignment, BinnedFit, BinnedScan, fitted_cause
+from recon.scan.cone._survey import CHECK, Alignment, BinnedFit, BinnedScan, fitted_cause
 from recon.scan.plan import (
     Calibration,
     Diagnosis,
@@ -34,6 +34,10 @@ _OPAQUE = 2.5  # a line integral
 _SURVEY_BINS, _SURVEY_VIEWS, _PREVIEW_BINS = 256, 120, 128
 _FEWEST_FOR_A_TILT = 8  # rows
 _LEAST_TILT, _LARGEST_TILT = 0.04, 45.0  # degrees; less is not worth the blur of resampling
+_PATHS = {
+    "inclination": "the axis leans to the source (laminography)",
+    "feed": "the sample drifts along the axis",
+}
 
 
 class AlignedCone(VolumePlan):
@@ -80,12 +84,14 @@ class AlignedCone(VolumePlan):
     @cached_property
     def _judge(self) -> AxisSearch:
         """The axis was found before the corrections, so a poor fit is made again with them."""
-        if self.search.checked(self.alignment).verdict.excess <= LIMIT:
+        hardening, stripes = self._calibration.hardening, self._calibration.stripes
+        is_corrected = hardening or stripes is not False
+        if not is_corrected or self.search.checked(self.alignment).verdict.excess <= LIMIT:
             return self.search
         own = Calibration(
             replace(self.acquisition, center=self.survey.middle(self.alignment)[1]),
-            hardening=self._calibration.hardening,
-            stripes=self._calibration.stripes,
+            hardening=hardening,
+            stripes=stripes,
         )
         rows = [own.applied(Sinogram.unmarked(row)).data for row in self.survey.data.swapaxes(0, 1)]
         return AxisSearch(
@@ -110,21 +116,32 @@ class AlignedCone(VolumePlan):
         found, is_open = self.alignment, self.asked.coefficients is None
         hardening = self.sample_rows(self.sample, False).hardening if is_open else None
         cause = fitted_cause(self._judge.survey, found, self.width(found), poor, hardening)
-        return self._as_a_path(cause) if cause and cause.options.keys() & PATHS else cause
+        if cause is None:
+            return None
+        left = f"only {cause.after.share:.1%} if"
+        if cause.name == "hardening":
+            return Diagnosis(
+                f"{left} the beam has hardened", "`hardening=True`", {"hardening": True}
+            )
+        if cause.name == "scatter":
+            return Diagnosis(
+                f"{left} {cause.size:.0%} of the open beam is scatter, or the beam hardens; "
+                "subtract it from the views and the flats, or give `hardening`"
+            )
+        return self._as_a_path(f"{left} {_PATHS[cause.name]}", cause.name, cause.size)
 
-    def _as_a_path(self, cause: Diagnosis) -> Diagnosis:
+    def _as_a_path(self, evidence: str, name: str, size: float) -> Diagnosis:
         """The cause has biased the tilt, which no other path searches for, so it is refitted."""
-        [(name, size)] = cause.options.items()
-        found = self.search.with_least_misfit(replace(self.alignment, **cause.options), 2)
+        found = self.search.with_least_misfit(replace(self.alignment, **{name: size}), 2)  # type: ignore[arg-type]
         # The option's feed is the rise as the file's angles grow, and the fit's as turned ones do.
         options = {name: float(f"{-size if name == 'feed' and found.clockwise else size:.2g}")}
         if self.search.free[1] and (tilt := self._tilt_of(found)):
             options["tilt"] = tilt
         remedy = " and ".join(f"`{key}={value:g}`" for key, value in options.items())
         if self._takes_any_path:
-            return Diagnosis(cause.evidence, remedy, options)
+            return Diagnosis(evidence, remedy, options)
         needs = "an iterative `method`, and no `slices`, `align` or automatic `hardening`"
-        return Diagnosis(cause.evidence, f"{remedy}, which is applied by itself with {needs}")
+        return Diagnosis(evidence, f"{remedy}, which is applied by itself with {needs}")
 
     def _tilt_of(self, found: Alignment) -> float:
         """In degrees, as the option states it."""

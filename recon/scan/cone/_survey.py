@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 import scipy
@@ -14,7 +14,6 @@ from recon._core import Array
 from recon.geometry import ConeBeam, cone_of, untilted
 from recon.operators import Operator
 from recon.prepare import linearised
-from recon.scan.plan import Diagnosis
 from recon.solvers import reconstruct
 from recon.verdict import Verdict, judged
 
@@ -23,10 +22,6 @@ _SWEEPS = 8
 # Of total variation, over the data's peak and the root of the views: it suits about 2% of noise.
 _STRENGTH = 0.01
 _STEEPEST, _FASTEST = 45.0, 0.2  # inclination in degrees; feed over the volume's height
-PATHS = {
-    "inclination": "the axis leans to the source (laminography)",
-    "feed": "the sample drifts along the axis",
-}
 
 
 @dataclass(frozen=True)
@@ -161,25 +156,29 @@ def least_misfit(
     return best, verdict(best)
 
 
+class FittedCause(NamedTuple):
+    name: str  # "hardening", "scatter", or a field of `Alignment`
+    size: float
+    after: Verdict
+
+
 def fitted_cause(
     survey: BinnedScan,
     found: Alignment,
     width: float,
     before: Verdict,
     hardening: tuple[float, ...] | None,
-) -> Diagnosis | None:
-    """Why the data do not fit a steady circle, as the end of a warning.
+) -> FittedCause | None:
+    """Why the data do not fit a steady circle.
 
-    Each cause has one size, which is fitted. The best is named if it leaves little more than noise.
-    The option of a path is a field of `Alignment`, and has no remedy yet.
+    Each cause has one size, which is fitted. The best counts if it leaves little more than noise.
     `hardening` is what one row shows. A row off the source's plane can feign it, so it is tested.
     """
     if hardening:
         straight = replace(survey, data=linearised(survey.data, hardening))
         after = straight.binned(*CHECK).upright(found).fit(found, width).verdict
         if after.explains(before):
-            evidence = f"only {after.share:.1%} if the beam has hardened"
-            return Diagnosis(evidence, "`hardening=True`", {"hardening": True})
+            return FittedCause("hardening", hardening[0], after)
     scan = survey.binned(*CHECK).upright(found)
     height = scan.data.shape[1] * scan.spacing[0] * scan.source_distance / scan.detector_distance
 
@@ -200,11 +199,4 @@ def fitted_cause(
     if (darkest := np.exp(-max(float(scan.data.max()), 0))) > 0.01:
         sizes["scatter"] = least_misfit(without_scatter, 0, min(darkest, 0.5))
     name, (size, after) = min(sizes.items(), key=lambda cause: cause[1][1].share)
-    if not after.explains(before):
-        return None
-    if name == "scatter":
-        return Diagnosis(
-            f"only {after.share:.1%} if {size:.0%} of the open beam is scatter, or the beam "
-            "hardens; subtract it from the views and the flats, or give `hardening`"
-        )
-    return Diagnosis(f"only {after.share:.1%} if {PATHS[name]}", options={name: size})
+    return FittedCause(name, size, after) if after.explains(before) else None

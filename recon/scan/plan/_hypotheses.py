@@ -8,7 +8,7 @@ its options open, the scan is planned again with them.
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -95,7 +95,7 @@ class SampleRows:
         """Whether it removes most of what is unexplained. Weak evidence must pass this too."""
         return self.model.under(calibration).fit.verdict.explains(self.model.fit.verdict)
 
-    @cached_property
+    @property
     def hardening(self) -> tuple[float, ...] | None:
         """The coefficients that the views' sums show."""
         usable, acquisition = self.model.sinogram.usable, self.calibration.acquisition

@@ -17,7 +17,7 @@ _ABOVE_NEARBY = 3.0
 _SUSPECT, _ALONE = 2.0, 4.0  # times the roughness around a spike
 _ODD_VIEW = 2.0  # times the usual change between views; less would cost needless solves
 _MOST_ODD = 0.25  # of the views; the rest must be able to predict them
-_RAYS_OF_A_VIEW, _FEWEST_VIEWS = 512, 12
+_RAYS_OF_A_VIEW, _FEWEST_RAYS, _FEWEST_VIEWS = 512, 8, 12
 _VOTES_FOR_A_BODY = 0.6  # of the rays through a pixel
 _FEW_SPIKES = 0.1  # of the noise's energy
 _MOST_FOLDS = 3
@@ -134,11 +134,14 @@ def _odd_views(misfit: Misfit) -> Array:
     order, odd = order[weights.max(axis=1)[order] > 0], np.zeros(len(order), bool)
     # Only rays that have all their neighbours in the running median are compared.
     data, roots = data[order].astype(float), np.sqrt(minimum_filter1d(weights[order], 5, axis=0))
-    if len(order) < _FEWEST_VIEWS or not (totals := roots.sum(axis=1)).all():
+    judged = np.flatnonzero(np.count_nonzero(roots, axis=1) >= _FEWEST_RAYS)
+    if len(judged) < _FEWEST_VIEWS:
         return odd
-    misses = (np.abs(data - _running_median(data.T).T) * roots).sum(axis=1) / totals
-    changes = (np.abs(np.diff(data, axis=0)) * roots[1:]).sum(axis=1) / totals[1:]
-    odd[order] = misses > _ODD_VIEW * np.median(changes)
+    misses, changes = (
+        np.average(np.abs(data - other)[judged], axis=1, weights=roots[judged])
+        for other in (_running_median(data.T).T, np.roll(data, 1, axis=0))
+    )
+    odd[order[judged]] = misses > _ODD_VIEW * np.median(changes[judged > 0])
     return odd if odd.sum() < _MOST_ODD * len(order) else np.zeros_like(odd)
 
 

@@ -234,8 +234,12 @@ def reconstruct_with(
 def automatic_choices(
     geometry: Geometry | Operator, data: ArrayLike, settings: RegularisedSettings
 ) -> Mapping[str, Any]:
-    """The keywords that one slice chooses for a volume. Each slice looks for its own outliers."""
-    chosen = _choices(prepared(geometry, data, settings), settings)[1]
+    """The keywords that one slice chooses for a volume."""
+    return _for_all_slices(_choices(prepared(geometry, data, settings), settings)[1])
+
+
+def _for_all_slices(chosen: Mapping[str, Any]) -> Mapping[str, Any]:
+    """Each slice looks for its own outliers, even if the one that chose had none."""
     return {**chosen, "robust": True} if "robust" in chosen else chosen
 
 
@@ -251,13 +255,11 @@ def _on_stack(
     sample = int(np.argmax([np.nan_to_num(part, posinf=0, neginf=0).std() for part in stack]))
     for name, values in by_slice(geometry, stack, settings).items():
         own = replace(own, **{name: values[sample]})
-    settings = replace(settings, **automatic_choices(geometry, stack[sample], own))
+    misfit, chosen = _choices(prepared(geometry, stack[sample], own), own)
+    settings = replace(settings, **_for_all_slices(chosen))
     result = run_stack(partial(_run_chunk, geometry), geometry, stack, settings, 1, client)
     if judge:
-        misfit = prepared(geometry, stack[sample], own)
-        judge(
-            _verdict_on(without_outliers(misfit) if settings.robust else misfit, result.x[sample])
-        )
+        judge(_verdict_on(misfit, result.x[sample]))
     keywords = result.settings | ({"refine": True} if settings.refine else {})
     return replace(result, seconds=time.perf_counter() - started, settings=keywords)
 

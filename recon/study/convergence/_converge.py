@@ -132,7 +132,7 @@ def run_convergence(
     shape, place = (len(systems), trials), folder.path if folder else None
     runs, said = run_all(experiment_at, shape, runners, users_scores, running, folder=place)
     scores, own = Scores.gathered(SCORES, runs, [*vary, *FACTORS, "speedup"])
-    instances = [experiment_at(case, 0).instance_for(runners[0]) for case in range(len(systems))]
+    instances = (experiment_at(case, 0).instance_for(runners[0]) for case in range(len(systems)))
     settings = {
         "systems": [vars(system.facts) for system in firsts],
         **described_cases(list(map(_case_of, firsts))),

@@ -45,7 +45,7 @@ def estimates(runner: Runner, instance: Instance, sweeps: float) -> Generator[Es
     seconds, steps, idle, names = building_time(trial), 0, 0, set[str]()
     advances = 0
     stream: Any = None
-    first: Array | None = None  # the estimate at step 1
+    first: Array | None = None  # the first estimate past step 0, until there is a later one
     while True:
         started = time.perf_counter()
         try:
@@ -69,12 +69,13 @@ def estimates(runner: Runner, instance: Instance, sweeps: float) -> Generator[Es
         if count < steps or idle > _MOST_IDLE:
             raise Failure(f"never advances past step {steps}; yield the total of rows used so far")
         x = _solution(x, instance.shape, "yielded")
-        if (steps, count) == (1, 2) and first is not None and _took_many_rows(x - first, given[0]):
+        if first is not None and count > steps and _needs_more_rows(x - first, count, given[0]):
+            steps_said = "one step" if count == steps + 1 else f"{count - steps} steps"
             raise Failure(
-                "counts one step for an update that takes many rows; yield the total of rows used "
-                "so far, which grows by len(b) with each product with A"
+                f"counts {steps_said} for an update that takes many rows; yield the "
+                "total of rows used so far, which grows by len(b) with each product with A"
             )
-        steps, first = count, x.astype(float) if count == 1 else None
+        steps, first = count, x.astype(float) if advances == 1 else None
         yield Estimate(steps, spent, x, own)
     if not steps or (advances == 1 and idle > _MOST_REPEATS):
         raise Failure(
@@ -82,15 +83,15 @@ def estimates(runner: Runner, instance: Instance, sweeps: float) -> Generator[Es
         )
 
 
-def _took_many_rows(change: Array, system: Any) -> bool:
-    """Whether far more pixels changed than two rows meet, and not all by one amount."""
+def _needs_more_rows(change: Array, rows: int, system: Any) -> bool:
+    """Whether more pixels changed than so many rows can meet, and not all by one amount."""
     if sparse.issparse(system):
         longest = int(system.count_nonzero(axis=1).max())
     elif isinstance(system, Trial) and isinstance(system.geometry, RotatingScan):
         longest = 2 * sum(system.shape)
     else:
         return False
-    return len(np.unique(change)) > max(3 * longest, change.size // 4)
+    return len(np.unique(change)) > max((rows + 1) * longest, change.size // 4)
 
 
 def as_number(value: Any) -> float:

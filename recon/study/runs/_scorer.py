@@ -3,7 +3,7 @@
 import inspect
 import math
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -44,7 +44,7 @@ def listed_scores(given: Any) -> dict[str, UserCode]:
 
 
 def better_ends(
-    users: UserScores, instances: Sequence[Instance], scores: Scores, names: Mapping[str, str]
+    users: UserScores, instances: Iterable[Instance], scores: Scores, names: Mapping[str, str]
 ) -> dict[str, str | None]:
     """Whether each user's score is best when "highest" or "lowest", or None if that is unclear.
 

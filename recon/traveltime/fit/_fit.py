@@ -68,25 +68,22 @@ class StartingModel(NamedTuple):
 class Fit:
     """`strength` is for weights of 1 / error, and `held_out_error` is in units of the errors."""
 
-    grid: TravelTime
+    start: StartingModel
     rays: str
     terms: Terms
     search: Search
-    start: Array
     state: ModelState
     strength: float
     held_out_error: float | None
     outliers: Array  # a mask of the picks
     confirmed: Array  # those that miss as far, but agree with their reciprocal picks
     known: Array  # the rows that lie in the section
-    layers: Layers | None
-    profile_losses: Array | None
     undecided: Terms | None = None
 
     @property
     def slowness(self) -> Array:
         slowness = self.search.problem.cells.expansion @ np.exp(self.state.m)
-        return np.asarray(slowness.reshape(self.grid.image_shape))
+        return np.asarray(slowness.reshape(self.start.grid.image_shape))
 
     @property
     def ratio(self) -> float:
@@ -125,12 +122,12 @@ def fit_survey(survey: Survey, options: InversionOptions) -> tuple[Fit, str]:
     def tried(vote: Vote, fit: Fit) -> Fit:
         """A vote used a simpler model, so the whole fits must bear it out."""
         rival = _fitted(survey, options, fit.rays, vote, step)
-        if rival.layers and rival.delays.any():  # they had taken up some of the delays
+        if rival.start.layers and rival.delays.any():  # they had taken up some of the delays
             rival = _fitted(survey, options, fit.rays, vote._replace(delays=rival.delays), step)
         return rival if _lead(rival, fit) > 0 else fit
 
-    by_intercepts = vote_by_intercepts(survey, candidates, fit.profile_losses)
-    vote = vote_on_terms(survey, fit.search, fit.start, candidates)
+    by_intercepts = vote_by_intercepts(survey, candidates, fit.start.losses)
+    vote = vote_on_terms(survey, fit.search, fit.start.m, candidates)
     fit = fit if vote.terms == fit.terms else tried(vote, fit)
     fit = replace(fit, undecided=vote.undecided if fit.terms == vote.terms else vote.terms)
     return tried(by_intercepts, fit) if by_intercepts else fit, reason
@@ -172,13 +169,13 @@ def _fitted(
 ) -> Fit:
     times, slowness = survey.times, survey.mean_slowness
     ground = survey.ground if rays == "bent" else None
-    undelayed = np.maximum(times - vote.delays, 0.1 * times)
-    grid, cells, m, limits, layers, losses = _start(survey, options, ground, undelayed)
+    start = _start(survey, options, ground, survey.undelayed(vote.delays))
+    grid, cells = start.grid, start.cells
     picks, longest = len(times), sum(grid.image_shape)
     require_memory(_BYTES_A_CELL * picks * longest, f"{picks:,} rays", "give a smaller `size`")
     known = options.known[is_inside(options.known, grid, ground)]
-    from_log, bounds = honoured(known, cells, ground, m, limits)
-    m = m + from_log
+    from_log, bounds = honoured(known, cells, ground, start.m, start.bounds)
+    m = start.m + from_log
     # Only the ratios of the errors are used, so that a wrong size of theirs does no harm.
     unit = float(np.median(times))
     scale = float(np.median(survey.errors)) / (ASSUMED_ERROR * unit)
@@ -193,7 +190,7 @@ def _fitted(
         None,
         # Picks cannot tell uniform layers from ones that stiffen with depth and lie deeper, and a
         # free fit drifts towards those. So the prior is on the departure from the layers.
-        reference=m if layers or (not survey.is_reversed and survey.is_line) else from_log,
+        reference=m if start.layers or (not survey.is_reversed and survey.is_line) else from_log,
     )
     problem = with_terms(problem, survey, vote.terms, vote.mistriggered)
     search = Search(problem, m, folds_of(grid, options.seed), step)
@@ -218,19 +215,16 @@ def _fitted(
     if outliers.any():
         state = problem.descend(state, max(strength, search.strengths[-1]), 2, ~outliers)
     return Fit(
-        grid,
+        start._replace(m=m),
         rays,
         vote.terms,
         search,
-        m,
         state._replace(rows=None),  # they are large, and a rival fit may follow
         strength / factor,
         held_out_error,
         outliers,
         confirmed,
         known,
-        layers,
-        losses,
     )
 
 
@@ -286,5 +280,7 @@ def _would_bend(survey: Survey, straight: Fit) -> bool:
     errors = error * survey.errors
     state = search.plainest(_MEAN_SIZE * float(np.median(errors * problem.weights)))
     slowness, ratio = problem.cells.expansion @ np.exp(state.m), problem.ratio(state.terms)
-    rows = problem.tracer.rows(slowness, ratio) - Network(straight.grid, None).rows(slowness, ratio)
+    rows = problem.tracer.rows(slowness, ratio) - Network(straight.start.grid, None).rows(
+        slowness, ratio
+    )
     return bool(np.sqrt(np.mean(((rows @ slowness).clip(0) / errors) ** 2)) > _BENDING_MATTERS)

@@ -48,8 +48,7 @@ def vote_by_intercepts(
     def losses(at: int | None, _: None) -> Array:
         if at is None:
             return without
-        undelayed = survey.times - votes[at].delays
-        return best_profile(survey, ground, np.maximum(undelayed, 0.1 * survey.times))[1]
+        return best_profile(survey, ground, survey.undelayed(votes[at].delays))[1]
 
     selection: Selection[int | None] = Selection([None], losses)
     is_given = votes[0].terms == plain and selection.lead(None, 0) <= CLEAR_WIN

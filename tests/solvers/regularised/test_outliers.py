@@ -111,6 +111,13 @@ def test_the_view_along_thin_plates_is_kept():
     assert not recon.reconstruct(SCAN, data, seed=0).settings["robust"]
 
 
+def test_views_that_cannot_be_compared_do_not_hide_an_odd_one():
+    data, weights = without_strays(SCAN)[0] * np.c_[np.arange(60) != 7], np.ones(SCAN.data_shape)
+    weights[40, ::2] = weights[41, 1::2] = 0
+    misfit = _reconstruct.prepared(SCAN, data, RegularisedSettings(weights=weights))
+    assert np.flatnonzero(_outliers._odd_views(misfit)).tolist() == [7]
+
+
 def test_a_stack_whose_bad_views_are_left_out_draws_no_warning():
     data = without_strays(SCAN)[0] * np.c_[np.arange(60) != 7]
     with warnings.catch_warnings(action="error"):

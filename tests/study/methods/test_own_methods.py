@@ -229,3 +229,20 @@ def test_a_count_of_iterations_is_not_taken_for_one_of_rows():
     with pytest.warns(UserWarning, match="counts one step for an update that takes many rows"):
         study = compare(GEOMETRY, methods=[iterations, "sart"], **QUICK)
     assert np.isnan(study.rows()[0]["snr_mean"])
+
+
+def test_nor_is_a_count_that_is_yielded_every_few_iterations():
+    def fifths(a, b, rng):
+        return (each for each in iterations(a, b, rng) if each[0] % 5 == 0)
+
+    def kaczmarz(a, b, rng):
+        x, rows = np.zeros(a.shape[1]), a.toarray()
+        for count, i in enumerate(rng.permutation(len(b)), 1):
+            x += (b[i] - rows[i] @ x) / (rows[i] @ rows[i]) * rows[i]
+            if count % 5 == 0:
+                yield count, x
+
+    geometry = standard_geometry("parallel", 32, views=10)
+    with pytest.warns(UserWarning, match="fifths.* counts 5 steps for an update that takes many"):
+        study = compare(geometry, methods=[fifths, kaczmarz], sweeps=1, trials=1, seed=0)
+    assert [np.isnan(row["snr_mean"]) for row in study.rows()] == [True, False]
