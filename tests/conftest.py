@@ -13,11 +13,13 @@ from helpers import figures_saved_blank
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
 
-# Imports, Numba's compiler and Matplotlib make millions of objects that live on.
 gc.set_threshold(50_000)
 
 
-def pytest_collection_finish():
+def pytest_runtest_setup():
+    """Imports, Numba's compiler and Matplotlib make millions of objects that live on. They are set
+    aside, so that the collections within a test need not visit them."""
+    gc.collect()
     gc.freeze()
 
 

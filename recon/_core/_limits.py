@@ -2,6 +2,7 @@
 
 import sys
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 
 
@@ -17,6 +18,7 @@ def memory_limit() -> int:
     return min(limit for limit in limits if limit > 0)
 
 
+@cache
 def cgroup_limits(root: Path = Path("/")) -> list[int]:
     """The memory limits of this process's control group and its parents, in cgroup v1 or v2.
 

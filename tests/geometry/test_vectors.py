@@ -262,7 +262,7 @@ def test_a_clockwise_helix_and_a_wrong_feed():
     assert found.settings["clockwise"]
     assert score > 23.5
     with pytest.warns(UserWarning, match="unexplained"):
-        recon.reconstruct_file("s.npz", feed=-16, center=23.5, strength=1.0, **LENGTHS)
+        recon.reconstruct_file("s.npz", feed=-16, center=23.5, strength=1.0, sweeps=2, **LENGTHS)
 
 
 def test_laminography_from_a_file_with_parallel_rays():

@@ -151,7 +151,7 @@ def test_fdk_resumes_and_refuses_another_input(tmp_path):
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        run(path, output, progress=stop)
+        run(path, output, progress=stop, threads=2)
     saved(tmp_path, 2 * data)
     with pytest.raises(ValueError, match="another input"):
         run(path, output)

@@ -39,7 +39,7 @@ def test_another_size_is_not_resumed():
             raise KeyboardInterrupt
 
     with pytest.raises(KeyboardInterrupt):
-        run("v.npy", progress=stop, size=12)
+        run("v.npy", progress=stop, size=12, threads=2)
     with pytest.raises(ValueError, match=r"partial .*size"):
         run("v.npy", size=10)
     np.testing.assert_array_equal(run("v.npy", size=12).x, run(size=12).x)

@@ -32,7 +32,7 @@ def test_each_order_reaches_the_least_norm_solution(order, shape):
 def test_watching_changes_nothing_and_settings_repeat_the_run(method):
     geometry, data, truth = small_problem()
     before, seen = data.copy(), []
-    plain = recon.solve(geometry, data, method, sweeps=4)
+    plain = recon.solve(geometry, data, method, sweeps=4, threads=2)
     watchers = {"history": 37, "truth": truth, "callback": seen.append, "snapshots": [2, 4]}
     watched = recon.solve(geometry, data, **plain.settings, **watchers, threads=1)
     np.testing.assert_array_equal(watched.x, plain.x)

@@ -18,7 +18,9 @@ LABEL = "=a_b & $5% |<i>"
 @pytest.fixture(scope="module")
 def study():
     objects = {LABEL: phantoms.smooth(16), "head": "shepp_logan"}
-    return compare(GEOMETRY, objects, q=[2, 5], noise=[0.01, 0.1], sweeps=5, trials=3, seed=4)
+    return compare(
+        GEOMETRY, objects, q=[2, 5], noise=[0.01, 0.1], sweeps=5, trials=3, seed=4, threads=2
+    )
 
 
 def test_means_and_spreads_are_those_of_the_trials(study):

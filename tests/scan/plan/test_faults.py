@@ -205,7 +205,7 @@ def test_a_stack_in_another_order_is_named(run, order, axes):
 def test_a_leaning_axis_gives_each_slice_its_own_on_any_threads(run):
     stack = np.stack([integrals("letter", shifts=by) for by in np.linspace(-2.5, 2.5, 7)], axis=1)
     arrays = {"data": recon.add_noise(stack, 0.005, seed=0), "angles": ANGLES}
-    result = solved(arrays, oversample="auto")
+    result = solved(arrays, oversample="auto", threads=2)
     assert result.settings["tilt"] == pytest.approx(np.degrees(np.arctan(5 / 6)), abs=1)
     for image in result.x:
         close(image, truth("letter"), 1.5 * clean_error("letter", "auto"))
