@@ -68,8 +68,9 @@ def test_a_narrow_arc_keeps_the_usual_sense(tmp_path):
     assert not solved(tmp_path, views(angles), angles).settings["clockwise"]
 
 
-def truth(shape):
+def truth(shape, rise):
     z, y, x = np.meshgrid(*((np.arange(3 * n) - (3 * n - 1) / 2) / 3 for n in shape), indexing="ij")
+    z = z - rise
     fine = sum(v * ((x - a) ** 2 + (y + b) ** 2 + (z - c) ** 2 < r**2) for a, b, c, r, v in BALLS)
     return fine.reshape(shape[0], 3, shape[1], 3, shape[2], 3).mean(axis=(1, 3, 5)) / SIDE
 
@@ -78,14 +79,16 @@ def truth(shape):
     ("path", "name"),
     [
         ({"rise": np.linspace(-1.5, 1.5, 48), "angles": -TURN}, "feed"),
-        ({"lean": 35}, "inclination"),
+        # A quarter of a slice up, the balls lie alike on an even and an odd number of slices.
+        ({"lean": 35, "rise": 0.25}, "inclination"),
     ],
 )
 def test_the_default_method_follows_the_path_that_explains_the_data(tmp_path, path, name):
     found = solved(tmp_path, views(**path), options={})
     [said] = found.warnings
     assert f"solved with `{name}=" in said
-    assert recon.snr(truth(found.shape), found.x) > 19  # the circle gives 13 to 16 dB
+    expected = truth(found.shape, np.mean(path["rise"]))
+    assert recon.snr(expected, found.x) > 19  # the circle gives 13 to 16 dB
 
 
 def test_hardening_is_undone(tmp_path):
@@ -115,3 +118,15 @@ def test_a_volume_that_may_be_negative_is_checked_too(tmp_path):
         tmp_path, views(balls=[*BALLS, (-5, 2, -4, 3, -1.5)]), options=signed
     ).warnings
     assert "unexplained" in solved(tmp_path, views(lean=35), options=signed).warnings[-1]
+
+
+def test_a_slight_lean_that_passes_for_the_row_of_the_source_is_not_silent(tmp_path):
+    [said] = solved(tmp_path, views(lean=15)).warnings
+    assert float(said.split("inclination=")[1].split("`")[0]) == pytest.approx(15, abs=1.5)
+
+
+@pytest.mark.parametrize("row", [15.5, 16])
+def test_the_slices_of_a_slight_lean_line_up_with_the_rows(tmp_path, row):
+    known = {"row_center": row, "center": 15.5, "clockwise": False, "strength": 0.02, "sweeps": 1}
+    found = solved(tmp_path, views(lean=4, row=row), options=known | {"inclination": 4})
+    assert found.shape[0] == (32 if row == 15.5 else 33)

@@ -266,6 +266,13 @@ class AlignedCone(VolumePlan):
         if self._other_row is not None or found.height != given.height:
             row = found.height / down - 0.5 + self._first_row
             notes.add(f"The source's plane meets row {row:.1f}; `row_center` overrides it.")
+        if self._other_row is None and found.height != given.height:
+            lean = math.degrees(math.atan((found.height - given.height) / self._distances[1]))
+            notes.warn(
+                "the data fit a source whose plane misses the middle row, but an axis that leans "
+                "to the source (laminography) gives the same views of a differently stretched "
+                f"object; give `row_center={row:.1f}` or `inclination={lean:.2g}` to say which"
+            )
         if finds_tilt and not (tilt := self._tilt_of(found)):
             found = replace(found, roll=0.0)
         self.alignment, self._tilt = found, tilt

@@ -160,11 +160,9 @@ class StatedScan(VolumePlan):
         parameters = ScanParameters(angles[self._views], center, lengths, asked.grid)
         fan, self.crop = scan_geometry(outline, parameters, notes)
         path = replace(path, shape=(1, 1, 1), pixel_size=fan.pixel_size)
-        # The slices reach as far as the rows see on the axis.
-        heights = replace(path, shape=(1, 0, 0)).heights_seen(np.array([0, detector[0]]))
-        farthest = np.ptp(path.frames[:, :2, 2]) + 2 * max(detector) * natural_pixel(lengths)
-        most = min(2 * np.abs(heights).max(), farthest) / fan.pixel_size
-        slices = 1 if path.is_fan else self._thickness or max(1, round(most))
+        slices = (
+            1 if path.is_fan else self._thickness or _slices_in_view(path, natural_pixel(lengths))
+        )
         return replace(path, shape=(integer(slices, "`thickness`"), *fan.image_shape))
 
     def _binned(self, path: StatedViews) -> StatedViews:
@@ -209,6 +207,19 @@ class StatedScan(VolumePlan):
                 "pixel_size": whole.pixel_size,
             },
         }
+
+
+def _slices_in_view(path: StatedViews, row_height: float) -> int:
+    """As many as the rows see on the axis, give or take one.
+
+    Slices that lie half a row off the rows of nearly level rays would ring along the axis. So the
+    count is even or odd, whichever puts a slice's edge on that of the middle row.
+    """
+    axis, rows = replace(path, shape=(1, 0, 0)), path.detector_shape[0]
+    farthest = np.ptp(path.frames[:, :2, 2]) + 2 * max(path.detector_shape) * row_height
+    most = min(2 * np.abs(axis.heights_seen(np.array([0, rows]))).max(), farthest) / path.pixel_size
+    odd = round(2 * axis.heights_seen(np.array(rows // 2)).mean() / path.pixel_size) % 2
+    return max(1, 2 * round(float(most - odd) / 2) + odd)
 
 
 def _refuse_what_cannot_apply(asked: Reading) -> None:

@@ -138,6 +138,7 @@ def _scan(path: Path, options: FileOptions, notes: Notes) -> Stated:
 
     given = {name: getattr(options, name) for name in (*_OF_SCANS, "dataset")}
     found = middle_slice(Reading(path, **given), notes)
+    notes.add("Of a scan's options, a study takes only `dataset`, `bin`, `slices` and `center`.")
     sides = zip(found.crop, found.geometry.image_shape, strict=True)
     return Stated(
         found.geometry,
