@@ -1,9 +1,11 @@
 import gc
 import json
+import os
 import shlex
 
 import pytest
 from hypothesis import settings
+from joblib import cpu_count
 from typer.testing import CliRunner
 
 from recon.cli._app import app
@@ -14,6 +16,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 gc.set_threshold(50_000)
+
+# The workers share the cores, since more threads would only wait for each other. The tests of
+# threads ask for their own number.
+if workers := int(os.environ.get("PYTEST_XDIST_WORKER_COUNT", 0)):
+    os.environ.setdefault("NUMBA_NUM_THREADS", str(max(1, cpu_count() // workers)))
 
 
 def pytest_runtest_setup():
