@@ -128,6 +128,12 @@ def warnings_of(
             f"are predicted to {found:.2g}. The section fits the picks that closely; "
             f"`error={found:.2g}` would give a true misfit"
         )
+    if fit.is_ambiguous:
+        used, other = ("a common delay", "anisotropy")[:: 1 if fit.terms.delay else -1]
+        yield (
+            f"{used} is fitted, but {other} explains the picks about as well and gives other "
+            "velocities; rule one out with `delays=False` or `anisotropy=False`"
+        )
     yield from _unseen(survey)
     length, time = section.settings["length_unit"], section.settings["time_unit"]
     if length in METRES and time in SECONDS:

@@ -116,3 +116,37 @@ def test_info_knows_picks_that_number_their_stations(run):
     lines = [f"{s},{r},{3.1 + abs(7 * s - r)}" for s in range(1, 4) for r in range(1, 25)]
     Path("p.csv").write_text("\n".join(["Shot,Geophone,Time (ms)", *lines]))
     assert "coordinates are missing; recon traveltime" in run("info p.csv").output
+
+
+@pytest.mark.parametrize("names", ["d (m),FB (ms)", "d,t", "length,P time", None])
+def test_a_column_of_distances_is_not_the_time(tmp_path, names):
+    table = np.c_[TABLE[:, :4], abs(SX - GX), TIMES]
+    picks = read(tmp_path, [f"sx,sz,rx,rz,{names}" if names else "", *rows(table)])
+    assert np.array_equal(table_of(picks), TABLE)
+
+
+def test_times_that_equal_the_distances_stay_times(tmp_path):
+    table = np.c_[TABLE[:, :4], abs(SX - GX)]
+    assert np.array_equal(table_of(read(tmp_path, rows(table))), table)
+
+
+@pytest.mark.parametrize(
+    ("length", "time"), [(" (ft.)", " (ms.)"), (" [ft bgs]", " (in ms)"), ("_feet", "_msec")]
+)
+def test_units_as_people_write_them(tmp_path, length, time):
+    header = ",".join(name + length for name in ("sx", "sz", "rx", "rz")) + f",time{time},error %"
+    picks = read(tmp_path, [header, *rows(np.c_[TABLE, 0 * S + 2])])
+    assert (picks.length_unit, picks.time_unit, picks.notes) == ("ft", "ms", ())
+    assert picks.errors == pytest.approx(0.02 * TIMES)
+
+
+def test_an_unknown_unit_and_an_unread_depth_are_named(tmp_path):
+    lines = ["sx,sz,rx,rz,t (ticks),well depth", *rows(np.c_[TABLE, 0 * S + 2])]
+    unit, depth = read(tmp_path, lines).notes
+    assert "ticks" in unit and "not converted" in unit and "well depth is ignored" in depth
+
+
+@pytest.mark.parametrize("name", ["shot_hole_depth", "charge depth", "SOU_DEPTH"])
+def test_the_depth_of_a_charge_is_taken_off_its_elevation(tmp_path, name):
+    lines = [f"sx,s_elev,rx,r_elev,t,{name}", *rows(np.c_[TABLE, 0 * S + 2])]
+    assert np.all(read(tmp_path, lines).sources[:, 1] == -2)

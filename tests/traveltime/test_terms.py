@@ -68,6 +68,16 @@ def test_terms_are_fitted_where_they_are_real(delays, ratio, fitted):
     assert any("Fitted" in note for note in settings["notes"]) == bool(fitted)
 
 
+def test_a_delay_that_a_narrow_survey_cannot_tell_from_anisotropy_is_warned_of():
+    near = (A <= 10) & (B <= 10)
+    picks = Picks(HOLES[0][near], HOLES[1][near], cross_hole(-5e-4).times[near])
+    with pytest.warns(UserWarning, match="explains the picks about as well"):
+        invert(picks, size=10, seed=0)
+    with warnings.catch_warnings(action="error"):
+        section = invert(picks, size=10, seed=0, anisotropy=False)
+    np.testing.assert_allclose(section.velocity, 2000, rtol=0.02)
+
+
 def test_the_user_is_not_overruled():
     options = {"size": 8, "seed": 0, "rays": "straight"}
     with warnings.catch_warnings(action="ignore"):

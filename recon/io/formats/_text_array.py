@@ -14,7 +14,8 @@ _ANGLES = re.compile(
     r"(view|proj|projection|rotation)?(angles?|theta|phi|omega|deg)(in)?(deg\w*|rees?|rad\w*)?"
 )
 _NUMBERING = re.compile(
-    r"unnamed0|(row|line|view|obs|ray|eq|equation)?(index|idx|id|no|nr|num|number|names?)?s?"
+    r"unnamed0|(row|line|view|obs|observation|sample|ray|eq|equation)?"
+    r"(index|idx|id|no|nr|num|number|names?)?s?"
 )
 _NAMED_VALUE = re.compile(
     r"""\s*["']?[^\W\d][^,;\s]*[,;\s]+([+-]?\d*[.,]?\d+(?:[eE][+-]?\d+)?)\s*"""

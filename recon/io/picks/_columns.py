@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from itertools import combinations, permutations
 
 import numpy as np
@@ -17,6 +18,7 @@ _MOST_SCATTER = 0.7  # of the logarithm of time over distance
 _LARGEST_ERROR = 0.3  # of the times; a larger column is another time, such as an S wave's
 _LEAST_RELIEF = 0.005  # of a line's length; less may be an accuracy, and hardly matters as z
 NORTHING = 1e5  # no height or depth is this large, in metres or feet
+_ROUNDING = 0.003  # of a distance in a table
 _PLAIN_GROWTH = 0.9  # rank correlation of time and distance
 REMEDY = (
     'name the columns in order, as in `columns=["sx", "sz", "rx", "rz", "t", "err"]`, '
@@ -46,7 +48,31 @@ def with_one_vertical(values: Array, names: list[str], notes: list[str]) -> list
 
 
 def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
-    """Role -> column. A header is believed, unless only another order explains the times."""
+    """Role -> column. A column of the rays' lengths would explain them better than any times."""
+    found = _best_reading(values, names, said := list[str]())
+    at, roles = found["t"], [heading(name).role for name in names]
+    if _holds_lengths(values, found) and not (roles.count("t") == 1 and roles[at] == "t"):
+        others = np.where(np.arange(values.shape[1]) == at, np.nan, values)
+        again = [f"Column {at + 1} holds the distances, so it is not the time."]
+        with suppress(ValueError):
+            other = _best_reading(others, [n * (k != at) for k, n in enumerate(names)], again)
+            if _growth(values, other) > 0.5:
+                found, said = other, again
+    notes += said
+    return found
+
+
+def _holds_lengths(values: Array, columns: dict[str, int]) -> bool:
+    """Whether the column of times equals the distances, or the offsets along x."""
+    with np.errstate(all="ignore"):
+        steps = np.subtract(*ends(values, columns))
+        lengths = np.array([np.linalg.norm(steps, axis=1), steps[:, 0]])
+        is_equal = np.abs(np.abs(values[:, columns["t"]] / lengths) - 1) < _ROUNDING
+    return bool(is_equal.mean(axis=1).max() > 0.5)
+
+
+def _best_reading(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
+    """A header is believed, unless only another order explains the times."""
     roles = [heading(name).role for name in names]
     named = {role: column for column, role in enumerate(roles) if role and roles.count(role) == 1}
     numbers = station_numbers(values, names)

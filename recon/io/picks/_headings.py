@@ -3,9 +3,9 @@
 import re
 from dataclasses import dataclass
 
-from recon.io._units import symbol
+from recon.io._units import METRES, SECONDS, symbol
 
-_SOURCE = r"s|src|source|shot|tx|transmitter|t|1|start|from"
+_SOURCE = r"s|src|sou|source|shot|shothole|charge|tx|transmitter|t|1|start|from"
 _RECEIVER = r"r|rec|rcv|rcvr|recv|receiver|g|geo|geophone|rx|2|end|to"
 _AXES = {
     "x": r"x|east|easting|e",
@@ -14,13 +14,17 @@ _AXES = {
 }
 _TIME = (
     r"(obs|observed|pick|picked|first)?"
-    r"(t|tt|d|times?|(travel|arrival)(times?)?|picks?|break)(obs|pick)?"
+    r"(t|tt|d|times?|(travel|arrival)(times?)?|picks?|break|fb|tof)(obs|pick)?"
 )
 _ERROR = (
     r"(t|tt|d|time|traveltime|pick)?"
     r"(err|errors?|std|stddev|stdev|sd|sig|sigma|unc|uncertainty)t?|dt"
 )
-_UNITS = r"[(\[]\s*([^)\]]*?)\s*[)\]]|[_ /](ns|[uμ]s|ms|s|sec|seconds|m|km|cm|mm|ft)$"
+_UNITS = (
+    r"[(\[]\s*([^)\]]*?)\s*[)\]]|[_ /]("
+    r"([nuμm]|nano|micro|milli)?s(ec(ond)?s?)?|[kcm]?m|met(er|re)s?|ft|feet"
+    r")\.?$"
+)
 _RECEIVER_NUMBER = r"r|rec|rcv|recv|receiver|g|geo|geophone|rx|channel|chan|trace|to"
 _STATION_NUMBER = (
     rf"(s|src|source|shot|shotpoint|sp|tx|station|sensor|from|{_RECEIVER_NUMBER})"
@@ -36,17 +40,26 @@ class Heading:
 
 
 def heading(name: str) -> Heading:
-    text = name.lower().strip()
+    text = re.sub(r"[_ ]*(%|pct|percent)$", " (%)", name.lower().strip())
     found = re.search(_UNITS, text)
     is_up = re.search(r"elev|height|\brl\b", text)
     vertical = "depth" if "depth" in text else "elevation" if is_up else None
     role = _role(text)
     if found:
-        named = Heading(_role(text[: found.start()]), symbol(found[1] or found[2] or ""), vertical)
+        named = Heading(_role(text[: found.start()]), _unit(found[1] or found[2] or ""), vertical)
+        if named.role == "t" and named.unit in METRES:  # d (m) is a distance
+            return Heading(None, named.unit, vertical)
         # Without brackets the whole name comes first: the s of x_s is no unit.
         if role is None or (found[1] is not None and named.role):
             return named
     return Heading(role, "", vertical)
+
+
+def _unit(text: str) -> str:
+    """Without the words around it, as in "ft bgs", "masl" and "in ms"."""
+    words = (symbol(re.sub(r"\.|am?sl$|bg[ls]$", "", word)) for word in text.split())
+    known = [word for word in words if word in METRES | SECONDS or word == "%"]
+    return known[0] if len(known) == 1 else text
 
 
 def _role(text: str) -> str | None:

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -132,6 +132,7 @@ def read_picks(
         has_times = len(names) <= MOST_COLUMNS and any(heading(name).role == "t" for name in names)
         kind = UnusablePicksError if has_times and is_text(file) else ValueError
         raise kind(f"{file} is not understood as picks: {error}") from None
+    notes += _passed_over(names, found) if columns is None else []
     heads = {role: heading(names[at] if names else "") for role, at in found.items()}
     places = [heads[role] for role in sorted(heads, key=found.__getitem__) if role[0] in "sr"]
     errors = values[:, found["err"]] if "err" in found else None
@@ -142,6 +143,15 @@ def read_picks(
         axes = named_axes(names, found)
     times = values[:, found["t"]]
     return Picks(sources, receivers, times, errors, vertical, *units, tuple(notes), axes)
+
+
+def _passed_over(names: list[str], found: dict[str, int]) -> Iterator[str]:
+    """What the header says that may matter, but is not understood."""
+    for at, (name, head) in enumerate(zip(names, map(heading, names), strict=True)):
+        if at not in found.values() and head.vertical:
+            yield f"The column {name} is ignored; a source's is read as shot_{head.vertical}."
+        elif at in found.values() and head.unit not in ("", "%", "percent", *METRES, *SECONDS):
+            yield f"The column {name} has no known unit, so its numbers are not converted."
 
 
 def in_units(picks: Picks, time: str | None, length: str | None) -> Picks:

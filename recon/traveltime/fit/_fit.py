@@ -79,6 +79,7 @@ class Fit:
     confirmed: Array  # those that miss as far, but agree with their reciprocal picks
     known: Array  # the rows that lie in the section
     undecided: Terms | None = None
+    is_ambiguous: bool = False  # as in `Vote`
 
     @property
     def slowness(self) -> Array:
@@ -129,7 +130,10 @@ def fit_survey(survey: Survey, options: InversionOptions) -> tuple[Fit, str]:
     by_intercepts = vote_by_intercepts(survey, candidates, fit.start.losses)
     vote = vote_on_terms(survey, fit.search, fit.start.m, candidates)
     fit = fit if vote.terms == fit.terms else tried(vote, fit)
-    fit = replace(fit, undecided=vote.undecided if fit.terms == vote.terms else vote.terms)
+    if fit.terms == vote.terms:
+        fit = replace(fit, undecided=vote.undecided, is_ambiguous=vote.is_ambiguous)
+    else:
+        fit = replace(fit, undecided=vote.terms)
     return tried(by_intercepts, fit) if by_intercepts else fit, reason
 
 

@@ -70,6 +70,7 @@ class Vote(NamedTuple):
     delays: Array | float = 0.0  # a first estimate for each pick
     undecided: Terms | None = None  # a candidate that did better, but not clearly
     mistriggered: Array | None = None  # the numbers of the only shots with delays of their own
+    is_ambiguous: bool = False  # a common delay and anisotropy explain the picks equally well
 
 
 def vote_on_terms(
@@ -102,18 +103,27 @@ def vote_on_terms(
         return errors
 
     selection, best = Selection([None], losses), candidates[0]
+
+    def lead(terms: Terms, other: Terms) -> float:
+        # Field picks share errors with their neighbours, and exact ones show only the grid's. So
+        # no pick counts as more precise than the user states, or than rays are traced.
+        scatter = np.sqrt(selection.score(terms))
+        stated = float(np.median(survey.errors * problem.weights)) if survey.has_errors else 0.0
+        least = max(min(stated, PLACEHOLDER * scatter), _TRACING_ERROR / ASSUMED_ERROR)
+        return float(selection.lead(terms, other) * min(1, scatter / least))
+
+    undecided = None
     # Terms are added one at a time, the most telling first.
     while larger := [each for each in candidates if _adds_one(each, best)]:
         rival = selection.best(larger)
-        # Field picks share errors with their neighbours, and exact ones show only the grid's. So
-        # no pick counts as more precise than the user states, or than rays are traced.
-        scatter = np.sqrt(selection.score(rival))
-        stated = float(np.median(survey.errors * problem.weights)) if survey.has_errors else 0.0
-        least = max(min(stated, PLACEHOLDER * scatter), _TRACING_ERROR / ASSUMED_ERROR)
-        if (lead := selection.lead(rival, best) * min(1, scatter / least)) <= CLEAR_WIN:
-            return Vote(best, found[best], rival if lead > _WORTH_A_NOTE else None)
+        if (ahead := lead(rival, best)) <= CLEAR_WIN:
+            undecided = rival if ahead > _WORTH_A_NOTE else None
+            break
         best = rival
-    return Vote(best, found[best])
+    # Both change the times of steep rays against those of level ones.
+    swapped = best._replace(delay=best.anisotropy, anisotropy=best.delay)
+    is_tied = swapped != best and swapped in candidates and lead(best, swapped) <= _WORTH_A_NOTE
+    return Vote(best, found[best], undecided, is_ambiguous=is_tied)
 
 
 def _adds_one(larger: Terms, smaller: Terms) -> bool:
