@@ -54,6 +54,7 @@ from recon.prepare._outliers import (
 )
 from recon.prepare._phase import (
     fringe_width as fringe_width,
+    has_bright_air as has_bright_air,
     has_jumps as has_jumps,
     is_wrapped as is_wrapped,
     paganin as paganin,
@@ -62,7 +63,7 @@ from recon.prepare._phase import (
     unwrapped as unwrapped,
     without_fringes as without_fringes,
 )
-from recon.prepare._photons import Photons as Photons, has_few_counts as has_few_counts
+from recon.prepare._photons import Photons as Photons, photon_reading as photon_reading
 from recon.prepare._range import (
     capped_rays as capped_rays,
     dispensable as dispensable,

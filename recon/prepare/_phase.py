@@ -55,6 +55,14 @@ def fringe_width(sinogram: Array) -> float | None:
     return None
 
 
+def has_bright_air(sinogram: Array) -> bool:
+    """Whether most rays through air are brighter than the open beam. Fringes are too thin for
+    that."""
+    views, noise = subsampled(sinogram), noise_of(sinogram)
+    air = views[views < 2 * noise]
+    return bool(air.size and np.median(air) < -2 * noise - _FAINTEST * peak_of(sinogram))
+
+
 def _overshoot(views: Array) -> float:
     """How far a usual view falls below 0, in the half in which it does so less."""
     halves = np.array_split(views, 2, axis=1)

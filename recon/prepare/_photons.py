@@ -35,9 +35,18 @@ class Photons(NamedTuple):
         return Photons(self.flat * pixels, self.background * pixels)
 
 
-def has_few_counts(readings: Array) -> bool:
-    """Whether these are whole numbers of which many are small. Dead pixels read 0, so those do not
-    count."""
-    finite = readings[np.isfinite(readings)]
-    is_whole = finite.min() >= 0 and not np.any(finite % 1)
-    return bool(is_whole and np.mean((finite > 0) & (finite <= _FEW)) > _MANY_RAYS)
+def photon_reading(readings: Array) -> float | None:
+    """What one photon reads, if the readings are whole multiples of it of which many are small.
+
+    Dead pixels read 0, so those do not count as small.
+    """
+    finite = readings[np.isfinite(readings)].astype(float)
+    if finite.min() < 0 or not finite.any():
+        return None
+    # Counts that were scaled by a gain, or to transmissions, still have their zeros.
+    for unit in [1.0] if finite.all() else [finite[finite > 0].min(), 1.0]:
+        counts = finite / unit
+        is_whole = np.abs(counts - counts.round()).max() < 1e-3
+        if is_whole and np.mean((counts > 0) & (counts < _FEW + 0.5)) > _MANY_RAYS:
+            return float(unit)
+    return None

@@ -96,6 +96,14 @@ def test_the_pixel_is_the_one_at_the_sample(stated):
     assert (instrument.spacing, instrument.unit) == (0.65, "um")
 
 
+@pytest.mark.parametrize("stated", [{}, {"e/sample/x_pixel_size": 1.0}])
+def test_the_pixel_at_the_sample_is_not_magnified_twice(stated):
+    fan = {"e/detector/x_pixel_size": 2.0, "e/source_to_axis": 150, "e/source_to_detector": 300}
+    assert (
+        find_scan(open_file(Path(write(EXCHANGE | fan | stated))), Names()).instrument.spacing == 2
+    )
+
+
 def test_a_placeholder_gives_way_to_the_stated_level():
     stated = {
         "exchange/data_dark": np.zeros((1, 2, 9)),

@@ -33,6 +33,30 @@ def test_short_series_beside_the_scan_are_passed_over(tmp_path):
     assert np.array_equal(read_scan(tmp_path, flats="bbs").flats, np.full((3, 2, 5), 4))
 
 
+@pytest.mark.parametrize(
+    "names",
+    ["p flat dark_ref", "p reference flat_dark", "p air dark_bkg", "flatworm preflat predark"],
+)
+def test_other_names_of_flats_and_darks(tmp_path, names):
+    series(tmp_path, **dict(zip(names.split(), (12, 2, 3), strict=True)))
+    scan = read_scan(tmp_path)
+    found = [(len(each), each.mean()) for each in (scan.data, scan.flats, scan.darks)]
+    assert found == [(12, 1), (2, 2), (3, 3)]
+
+
+def test_frames_that_may_be_the_missing_flats_are_warned_of(tmp_path):
+    series(tmp_path, air_dried=12, background=2)
+    with pytest.warns(UserWarning, match="no flat field .* background"):
+        assert read_scan(tmp_path).flats is None
+
+
+def test_a_list_of_angles_is_matched_to_the_files_that_it_names(tmp_path):
+    write(tmp_path, [f"p{index}" for index in range(24)])
+    rows = sorted(f"p{index}.tif,{angle}" for index, angle in enumerate(GOLDEN))
+    (tmp_path / "angles.csv").write_text("\n".join(["file,angle", *rows]))
+    assert read_scan(tmp_path).angles == pytest.approx(GOLDEN)
+
+
 def test_a_prefix_chooses_among_scans(tmp_path):
     series(tmp_path, ct1=4, ct10=5, wet=6, wet_again=7)
     for value, prefix in enumerate(["ct1", "CT10_", "wet", "wet_a*"], 1):

@@ -17,8 +17,10 @@ from recon.io.formats import (
     bare_name,
     is_text,
     listing,
+    natural_order,
     number,
     open_file,
+    read_lines,
     read_table,
 )
 
@@ -225,6 +227,14 @@ def _from_array(array: Lazy, contents: Contents) -> AngleList:
     )
 
 
+def _by_file_names(path: Path, rows: list[int]) -> list[int]:
+    """The order of these lines, which is that of a folder's views if each names a picture."""
+    lines, order = read_lines(path), list(range(len(rows)))
+    words = ([Path(word) for word in re.split(r"""[\s,;"'\\]""", lines[row - 1])] for row in rows)
+    files = [[word for word in row if word.suffix.lower() in FRAME_SUFFIXES] for row in words]
+    return sorted(order, key=lambda at: natural_order(files[at][0])) if all(files) else order
+
+
 def _from_file(path: Path) -> AngleList:
     if not is_text(path):
         contents = open_file(path)
@@ -254,7 +264,7 @@ def _from_file(path: Path) -> AngleList:
     if len(columns) > 1 and set(np.diff(np.sort(index := table.values[:, columns[0]]))) == {1}:
         values, columns = table.values[np.argsort(index)], columns[1:]
     else:
-        values = table.values
+        values = table.values[_by_file_names(path, table.lines)]
     if len(columns) != 1:
         raise ValueError(f"{path} has {len(columns)} columns of numbers; head one of them 'angle'")
     header = [table.names[columns[0]]] if table.names else []

@@ -208,6 +208,8 @@ def _scan_among_arrays(contents: Contents, names: Names) -> Scan:
         else:
             files += around.files if around else []
             references[role] = found_references(contents, around, frames, role, notes)
+    if contents.path.is_dir() and not references["flats"] and not (names.flats or names.dataset):
+        _warn_of_unused_frames(contents, data)
     if flips := stated_flips(contents, data):
         frames = replace(frames, flipped=flips)
         for role, found in references.items():
@@ -221,6 +223,17 @@ def _scan_among_arrays(contents: Contents, names: Names) -> Scan:
         notes.append("The file says that its values are logarithms of the beam.")
     exposures = exposure_ratios(contents, keys) if names.flats is None else None
     return Scan(layout, frames, files, references, angles, instrument, notes, exposures)
+
+
+def _warn_of_unused_frames(contents: Contents, data: Lazy) -> None:
+    """A name such as background may mean flats or darks, so the user must say which."""
+    others = [a for a in contents.numbers() if a.name != data.name and not own_role(a)]
+    if alike := [a for a in others if a.shape[-2:] == data.shape[-2:]]:
+        warnings.warn(
+            f"no flat field was found, and {listing(alike)} is not used; if that is the open "
+            'beam, give the start of its names in `flats`, and otherwise `flats="none"`',
+            stacklevel=2,
+        )
 
 
 def _entry_of(contents: Contents, data: Lazy) -> Contents:
@@ -271,6 +284,12 @@ def _find_data(contents: Contents, notes: list[str]) -> Lazy:
                 f"Too short to be the scan, and not used: {listing(others)}; "
                 "`dataset`, `flats` and `darks` take the start of a series' file names."
             )
+            return longest
+    if not found and contents.path.is_dir() and len(pictures) > 1:
+        # A sample may have a name such as flatworm, beside a far shorter series of real flats.
+        longest, *others = sorted(pictures, key=lambda array: -len(array.files))
+        has_twin = own_role(longest) in map(own_role, others)
+        if has_twin and len(others[0].files) <= len(longest.files) / 3:
             return longest
     if found:
         raise ValueError(

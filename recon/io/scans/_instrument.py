@@ -71,7 +71,7 @@ def stated_instrument(contents: Contents) -> Instrument:
         if a.dtype.kind in "iuf" and not re.match("m?rad|deg", a.attributes.get("units", ""))
     }
     found: dict[str, float] = {}
-    first = None
+    first, is_at_the_axis = None, False
     for key, names in _LENGTHS.items():
         stated = ((name, single[name]) for name in names if name in single)
         for name, array in stated:
@@ -83,12 +83,15 @@ def stated_instrument(contents: Contents) -> Instrument:
             if key == "spacing" and name not in _AT_THE_SAMPLE and "detector/" in array.name:
                 zoom = contents.value("objective/magnification") or 1.0
                 value /= zoom if 0 < zoom < math.inf else 1.0
+            is_at_the_axis |= key == "spacing" and "sample/" in array.name
             first = unit if first is None else first
             found[key] = value * (factor(unit, first) if first in METRES else 1)
             break
     if len(found) < len(_LENGTHS):
         # One distance alone does not describe a fan.
         return Instrument(found["spacing"], first) if "spacing" in found else Instrument()
+    if is_at_the_axis:
+        found["spacing"] *= found["detector_distance"] / found["source_distance"]
     # distanceSourceOrigin marks a file of the Helsinki toolbox, whose fans are mirrored as ASTRA's.
     return Instrument(
         found["spacing"],

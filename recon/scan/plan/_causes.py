@@ -11,7 +11,7 @@ import numpy as np
 from recon._core import norm
 from recon._options import Reading
 from recon.io.scans import AXES
-from recon.prepare import air_levels, follows_a_slab, subsampled
+from recon.prepare import air_levels, follows_a_slab, has_bright_air, subsampled
 from recon.scan.plan._fit import COARSE, QuickFit, quick_fit
 from recon.scan.plan._hypotheses import (
     FAULTS,
@@ -91,6 +91,11 @@ def diagnoses(
     if _is_an_unstated_film(seen):
         says = "the background grows with the tilt, as the path through a film does, and a square "
         return [Diagnosis(says + "image cannot hold a film; give its `thickness`")]
+    if plan.reader.guessed_the_beam and has_bright_air(seen.data):
+        says = (
+            "the open beam was taken from the detector's edges, but the air is brighter elsewhere"
+        )
+        return [Diagnosis(says + ", so the values are wrong; give a flat field in `flats`")]
     sample = shown[plan.sample]
     faults = _faults(plan, sample)
     found = [

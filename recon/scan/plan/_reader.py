@@ -29,13 +29,13 @@ from recon.prepare import (
     dispensable,
     fill_gaps,
     flats_in_time,
-    has_few_counts,
     has_jumps,
     in_bins,
     is_wrapped,
     mean_frame,
     nearest_views,
     open_beam,
+    photon_reading,
     retrieved_rows,
     rows_in_reach,
     saturated_rays,
@@ -50,6 +50,7 @@ from recon.scan.plan._sinogram import Finding, RayFlag, Sinogram
 
 KINDS = ("intensity", "absorption", "negated")
 _WIDE_GAP = 0.08  # of a view
+_WIDEST_GAP = 40  # rows between the modules of a detector
 _DEAD = 0.02  # of the usual beam, in the flat field
 _NORMALISED = 0.02  # data whose brightest are this much of the flats' are on another scale
 _RAYS_A_READ, _MOST_ROWS_A_READ = 2**23, 16
@@ -92,9 +93,8 @@ class Reader:
 
     def decide_kind(self, notes: Notes, slab: Array | None, voted: str | None = None) -> None:
         """`slab` is the tilt of each view, if the object is one. `voted` replaces the guess."""
-        row = self.rows[len(self.rows) // 2]
+        row, raw = self._live_row()
         part, given, likelihood = slice(row, row + 1), self._asked.data, self._asked.likelihood
-        raw = self._read(self.frames, part)[:, 0]
         if not np.isfinite(raw).any():
             raise ValueError(f"slice {row} holds no finite value; check the file, or use `slices`")
         flats, darks = (self._reference(role, part) for role in ("flats", "darks"))
@@ -146,8 +146,9 @@ class Reader:
         if self.kind == "intensity" and likelihood != "gaussian":
             dark = 0.0 if darks is None else float(np.nanmean(darks))
             beam = self.beam if flats is None else float(np.nanmean(flats)) - dark
-            if beam > 1 and (likelihood or has_few_counts(lit)):
-                self.photons = Photons(beam * float(np.mean(self._exposures)), dark)
+            unit = photon_reading(lit) or (1.0 if likelihood else None)
+            if unit and beam > unit:
+                self.photons = Photons(beam * float(np.mean(self._exposures)) / unit, dark / unit)
         if likelihood == "transmission" and not self.photons:
             raise ValueError("this `likelihood` needs the photon counts, and these data are not")
         if normalised:
@@ -158,6 +159,15 @@ class Reader:
         notes.add(f"Data: {text}{'.' if given else '; `data` overrides it.'}")
         if a := self._asked.phase_filter:
             notes.add(f"Phase contrast: retrieved with `phase_filter={a:g}`.")
+
+    def _live_row(self) -> tuple[int, Array]:
+        """The middle row and its readings, or a later one if that is a gap between modules."""
+        middle = len(self.rows) // 2
+        for row in (*self.rows[middle : middle + _WIDEST_GAP], self.rows[middle]):
+            raw = self._read(self.frames, slice(row, row + 1))[:, 0]
+            if np.ptp(np.nan_to_num(raw, posinf=0, neginf=0)):
+                break
+        return row, raw
 
     def _kind_of_phase(self, raw: Array) -> str | None:
         """Wrapped phase can look like either kind, and its sign is a convention."""

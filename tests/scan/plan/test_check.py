@@ -416,3 +416,31 @@ def test_no_order_of_the_axes_wins_by_leaving_out_most_views(tmp_path):
     given = {"angles": "0:360", "beam": "parallel", "method": "fbp"}
     found = from_file(tmp_path, {"data": noisy(data, 0.007)}, **given)
     assert found.shape == (96, 96) and "nothing that was tried" in found.warnings[0]
+
+
+def _counted(lines, beam=2e4):
+    return np.random.default_rng(0).poisson(beam * np.exp(-lines))
+
+
+@pytest.mark.parametrize(("count", "bad"), [(10, 0), (10, 4), (10, 9), (3, 1)])
+def test_a_flat_that_shows_the_sample_is_left_out(tmp_path, count, bad):
+    scan, flats = {"data": _counted(CLEAN), "angles": ANGLES}, _counted(0 * CLEAN[:count])
+    sound = from_file(tmp_path, scan | {"flats": flats}, method="fbp")
+    flats[bad] = scan["data"][0]
+    found = from_file(tmp_path, scan | {"flats": flats}, method="fbp")
+    assert gap(found.x, sound.x) < 0.05 and not found.warnings
+
+
+def test_an_uneven_beam_without_flats_is_not_called_phase_contrast(tmp_path):
+    beam = 2e4 * (1 - 0.2 * np.linspace(-1, 1, SIDE) ** 2)
+    scan = {"data": _counted(chords(ANGLES, [(2, 1, 12, 1.0)]), beam), "angles": ANGLES}
+    [said] = from_file(tmp_path, scan, method="fbp").warnings
+    assert "`flats`" in said and "phase" not in said
+
+
+def test_a_gap_in_the_middle_rows_does_not_decide_the_kind_of_data(tmp_path):
+    stack = _counted(np.stack([CLEAN] * 7, axis=1)).astype("u2")
+    sound = from_file(tmp_path, {"data": stack, "angles": ANGLES}, method="fbp")
+    stack[:, 3:5] = 0
+    found = from_file(tmp_path, {"data": stack, "angles": ANGLES}, method="fbp")
+    assert gap(found.x[0], sound.x[0]) < 0.05

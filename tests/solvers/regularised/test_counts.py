@@ -114,3 +114,11 @@ def test_a_study_gives_the_counts_to_the_default():
         study = compare(SCAN, phantoms=DISC, photons=3, attenuation=4, methods=methods, trials=1)
     counts, logs = (row["snr_mean"] for row in study.rows())
     assert counts > logs + 1
+
+
+@pytest.mark.parametrize("gain", [16, 0.2])
+def test_few_counts_are_known_after_they_were_scaled(tmp_path, gain):
+    arrays = {"data": counted(5) * gain, "flats": np.full((2, 48), 5 * gain)}
+    np.savez(tmp_path / "s.npz", angles=SCAN.angles, **arrays)
+    found = recon.reconstruct_file(tmp_path / "s.npz", oversample=1, center=23.5, prior="tv")
+    assert abs(level(found.x) - 1) < 0.1
