@@ -207,7 +207,7 @@ def flats_in_time(flats: Array, counts: Array, *, robust: bool) -> tuple[Array, 
 
     Successive flats that differ only by noise were taken together, and are averaged.
     """
-    flats = _without_shadowed(flats) if robust else flats
+    flats = _without_views(flats, counts) if robust else flats
     steps = np.median(np.nan_to_num(np.abs(np.diff(flats, axis=0))), axis=1)
     least = max(_APART * np.median(steps), steps.max() / 4) if len(steps) else 0
     cuts = np.flatnonzero(steps > least) + 1
@@ -218,15 +218,17 @@ def flats_in_time(flats: Array, counts: Array, *, robust: bool) -> tuple[Array, 
     return np.array(means), sum(zingers)
 
 
-def _without_shadowed(flats: Array) -> Array:
-    """A flat that is darker than its neighbours, and unlike all of them, still shows the sample."""
+def _without_views(flats: Array, counts: Array) -> Array:
+    """A flat that is unlike its neighbours, and much more like a view, still shows the sample."""
+
+    def distances(these: Array, those: Array) -> Array:
+        return np.asarray(np.nan_to_num(np.abs(these - those), posinf=0).mean(axis=-1).min(axis=0))
+
     if len(flats) < 3:
         return flats
-    others = np.array([np.roll(flats, by, axis=0) for by in (-2, -1, 1, 2)])
-    differences = np.nan_to_num(others - flats, posinf=0, neginf=0)
-    nearest = np.abs(differences).mean(axis=2).min(axis=0)
-    is_darker = differences.mean(axis=2).min(axis=0) > nearest / 2
-    return np.asarray(flats[~(is_darker & (nearest > _APART * np.median(nearest)))])
+    apart = distances(np.array([np.roll(flats, by, axis=0) for by in (-2, -1, 1, 2)]), flats)
+    odd = np.flatnonzero(apart > _APART * np.median(apart))
+    return np.delete(flats, [at for at in odd if distances(counts, flats[at]) < apart[at] / 2], 0)
 
 
 def without_changes(data: Array, changes: Array, times: Array) -> Array:

@@ -13,6 +13,7 @@ from recon.prepare._noise import noise_of, peak_of, subsampled
 _TURN = 2 * np.pi
 _REACH = 4  # in lengths of sqrt(a), over each of which the filter falls by a factor of e
 _DENSEST = 30  # a line integral whose transmission is lost in rounding
+_BEYOND_FRINGES = 0.2  # of the rays
 _FAINTEST = 0.03  # of the peak; fainter fringes hardly change the image
 _LARGEST_LOGARITHM = 10  # larger line integrals are no logarithm of a transmission
 _PARAMETERS = 2.0 ** np.arange(-1, 9, 0.5)  # of Paganin's filter, in square bins
@@ -56,11 +57,9 @@ def fringe_width(sinogram: Array) -> float | None:
 
 
 def has_bright_air(sinogram: Array) -> bool:
-    """Whether most rays through air are brighter than the open beam. Fringes are too thin for
-    that."""
-    views, noise = subsampled(sinogram), noise_of(sinogram)
-    air = views[views < 2 * noise]
-    return bool(air.size and np.median(air) < -2 * noise - _FAINTEST * peak_of(sinogram))
+    """Whether more rays are brighter than the open beam than thin fringes would make so."""
+    least = 2 * noise_of(sinogram) + _FAINTEST * peak_of(sinogram)
+    return bool(np.mean(subsampled(sinogram) < -least) > _BEYOND_FRINGES)
 
 
 def _overshoot(views: Array) -> float:

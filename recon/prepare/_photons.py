@@ -47,6 +47,14 @@ def photon_reading(readings: Array) -> float | None:
     for unit in [1.0] if finite.all() else [finite[finite > 0].min(), 1.0]:
         counts = finite / unit
         is_whole = np.abs(counts - counts.round()).max() < 1e-3
-        if is_whole and np.mean((counts > 0) & (counts < _FEW + 0.5)) > _MANY_RAYS:
+        are_few = np.mean((counts > 0) & (counts < _FEW + 0.5)) > _MANY_RAYS
+        # The rounded levels of many photons have far less noise.
+        if is_whole and are_few and _dispersion(readings / unit) > 0.5:
             return float(unit)
     return None
+
+
+def _dispersion(counts: Array) -> float:
+    """The variance between successive views over the mean, which is 1 for Poisson counts."""
+    steps, sums = np.diff(counts.astype(float), axis=0), counts[1:] + counts[:-1]
+    return float(np.sum(steps[sums > 0] ** 2) / max(np.sum(sums[sums > 0], dtype=float), 1))

@@ -35,7 +35,7 @@ def test_short_series_beside_the_scan_are_passed_over(tmp_path):
 
 @pytest.mark.parametrize(
     "names",
-    ["p flat dark_ref", "p reference flat_dark", "p air dark_bkg", "flatworm preflat predark"],
+    ["p flat dark_ref", "p flat flat_dark", "p flat_dark_corrected dark", "p preflat predark"],
 )
 def test_other_names_of_flats_and_darks(tmp_path, names):
     series(tmp_path, **dict(zip(names.split(), (12, 2, 3), strict=True)))
@@ -55,6 +55,9 @@ def test_a_list_of_angles_is_matched_to_the_files_that_it_names(tmp_path):
     rows = sorted(f"p{index}.tif,{angle}" for index, angle in enumerate(GOLDEN))
     (tmp_path / "angles.csv").write_text("\n".join(["file,angle", *rows]))
     assert read_scan(tmp_path).angles == pytest.approx(GOLDEN)
+    np.save(stack := tmp_path / "stack.npy", np.ones((24, 2, 5)))
+    listed = [float(row.split(",")[1]) for row in rows]
+    assert read_scan(stack, angles=str(tmp_path / "angles.csv")).angles == pytest.approx(listed)
 
 
 def test_a_prefix_chooses_among_scans(tmp_path):

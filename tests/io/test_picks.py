@@ -150,3 +150,8 @@ def test_an_unknown_unit_and_an_unread_depth_are_named(tmp_path):
 def test_the_depth_of_a_charge_is_taken_off_its_elevation(tmp_path, name):
     lines = [f"sx,s_elev,rx,r_elev,t,{name}", *rows(np.c_[TABLE, 0 * S + 2])]
     assert np.all(read(tmp_path, lines).sources[:, 1] == -2)
+
+
+@pytest.mark.parametrize("unit", ["10^-3 s", "0.1 ms", "micro seconds"])
+def test_a_unit_is_not_parted_from_its_factor(tmp_path, unit):
+    assert read(tmp_path, [f"{HEAD} ({unit})", *rows(TABLE)]).time_unit == unit

@@ -8,7 +8,7 @@ from itertools import combinations, permutations
 import numpy as np
 
 from recon._core import Array, choice
-from recon.io._units import METRES
+from recon.io._units import METRES, SECONDS
 from recon.io.picks._headings import heading, is_receivers, is_station_number
 
 ROLES = ("sx", "sy", "sz", "rx", "ry", "rz", "t", "err")
@@ -50,8 +50,9 @@ def with_one_vertical(values: Array, names: list[str], notes: list[str]) -> list
 def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
     """Role -> column. A column of the rays' lengths would explain them better than any times."""
     found = _best_reading(values, names, said := list[str]())
-    at, roles = found["t"], [heading(name).role for name in names]
-    if _holds_lengths(values, found) and not (roles.count("t") == 1 and roles[at] == "t"):
+    at, timed = found["t"], [k for k, name in enumerate(names) if heading(name).role == "t"]
+    is_named = names and (heading(names[at]).unit in SECONDS or timed == [at])
+    if not is_named and _holds_lengths(values, found):
         others = np.where(np.arange(values.shape[1]) == at, np.nan, values)
         again = [f"Column {at + 1} holds the distances, so it is not the time."]
         with suppress(ValueError):

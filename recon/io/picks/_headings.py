@@ -14,7 +14,7 @@ _AXES = {
 }
 _TIME = (
     r"(obs|observed|pick|picked|first)?"
-    r"(t|tt|d|times?|(travel|arrival)(times?)?|picks?|break|fb|tof)(obs|pick)?"
+    r"(t|tt|d|times?|(travel|arrival)(times?)?|picks?|break)(obs|pick)?"
 )
 _ERROR = (
     r"(t|tt|d|time|traveltime|pick)?"
@@ -57,9 +57,8 @@ def heading(name: str) -> Heading:
 
 def _unit(text: str) -> str:
     """Without the words around it, as in "ft bgs", "masl" and "in ms"."""
-    words = (symbol(re.sub(r"\.|am?sl$|bg[ls]$", "", word)) for word in text.split())
-    known = [word for word in words if word in METRES | SECONDS or word == "%"]
-    return known[0] if len(known) == 1 else text
+    bare = symbol(re.sub(r"^in |(am?sl|bg[ls])$", "", text.replace(".", "")))
+    return bare if bare in METRES | SECONDS or bare == "%" else text
 
 
 def _role(text: str) -> str | None:

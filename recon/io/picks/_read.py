@@ -149,7 +149,8 @@ def _passed_over(names: list[str], found: dict[str, int]) -> Iterator[str]:
     """What the header says that may matter, but is not understood."""
     for at, (name, head) in enumerate(zip(names, map(heading, names), strict=True)):
         if at not in found.values() and head.vertical:
-            yield f"The column {name} is ignored; a source's is read as shot_{head.vertical}."
+            known = f"shot_{head.vertical} or receiver_{head.vertical}"
+            yield f"The column {name} is ignored; if it is a station's, head it {known}."
         elif at in found.values() and head.unit not in ("", "%", "percent", *METRES, *SECONDS):
             yield f"The column {name} has no known unit, so its numbers are not converted."
 

@@ -4,6 +4,7 @@ import math
 import posixpath
 import re
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -17,7 +18,6 @@ from recon.io.formats import (
     bare_name,
     is_text,
     listing,
-    natural_order,
     number,
     open_file,
     read_lines,
@@ -41,6 +41,14 @@ class AngleList:
     source: str
     files: list[Path] = field(default_factory=list)
     spread: bool = False  # a range, which fits any number of views
+    pictures: list[str] = field(default_factory=list)  # the files that the list's rows name
+
+    def of_files(self, files: Sequence[Path]) -> Array:
+        """The values, in the order of these files if the list names just them."""
+        rows = {name: row for row, name in enumerate(self.pictures)}
+        if len(rows) != len(self.values) or sorted(rows) != sorted(file.name for file in files):
+            return self.values
+        return self.values[[rows[file.name] for file in files]]
 
     def remedy(self, views: int) -> str:
         if len(self.values) < views:
@@ -227,12 +235,11 @@ def _from_array(array: Lazy, contents: Contents) -> AngleList:
     )
 
 
-def _by_file_names(path: Path, rows: list[int]) -> list[int]:
-    """The order of these lines, which is that of a folder's views if each names a picture."""
-    lines, order = read_lines(path), list(range(len(rows)))
-    words = ([Path(word) for word in re.split(r"""[\s,;"'\\]""", lines[row - 1])] for row in rows)
-    files = [[word for word in row if word.suffix.lower() in FRAME_SUFFIXES] for row in words]
-    return sorted(order, key=lambda at: natural_order(files[at][0])) if all(files) else order
+def _pictures_named(path: Path, rows: list[int]) -> list[str]:
+    """The names of pictures in these lines, without their folders."""
+    lines = read_lines(path)
+    words = (word for row in rows for word in re.split(r"""[\s,;"'/\\]""", lines[row - 1]))
+    return [word for word in words if word.lower().endswith(FRAME_SUFFIXES)]
 
 
 def _from_file(path: Path) -> AngleList:
@@ -262,12 +269,14 @@ def _from_file(path: Path) -> AngleList:
     ]
     columns = named if len(named) == 1 else columns
     if len(columns) > 1 and set(np.diff(np.sort(index := table.values[:, columns[0]]))) == {1}:
-        values, columns = table.values[np.argsort(index)], columns[1:]
+        order, columns = np.argsort(index), columns[1:]
     else:
-        values = table.values[_by_file_names(path, table.lines)]
+        order = np.arange(len(table.values))
     if len(columns) != 1:
         raise ValueError(f"{path} has {len(columns)} columns of numbers; head one of them 'angle'")
     header = [table.names[columns[0]]] if table.names else []
     if header and bare_name(header[0]) in ("index", "frame", "number"):
         raise ValueError(f"{path} has only the column {header[0]!r}; add one of angles")
-    return AngleList(values[:, columns[0]], _unit(*header, *stated), path.name, [path])
+    pictures = _pictures_named(path, [table.lines[at] for at in order])
+    unit = _unit(*header, *stated)
+    return AngleList(table.values[order, columns[0]], unit, path.name, [path], pictures=pictures)

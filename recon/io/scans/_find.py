@@ -192,7 +192,7 @@ def _scan_among_arrays(contents: Contents, names: Names) -> Scan:
             angles = given_angles(names.angles, contents, frames.shape[0])
     if angles:
         files += angles.files
-        values = angles.values[names.angle_entries or slice(None)]
+        values = angles.of_files(data.files)[names.angle_entries or slice(None)]
         if keys is not None and len(values) == len(keys):
             values = values[keys == 0]
         angles = replace(angles, values=values)
@@ -284,12 +284,6 @@ def _find_data(contents: Contents, notes: list[str]) -> Lazy:
                 f"Too short to be the scan, and not used: {listing(others)}; "
                 "`dataset`, `flats` and `darks` take the start of a series' file names."
             )
-            return longest
-    if not found and contents.path.is_dir() and len(pictures) > 1:
-        # A sample may have a name such as flatworm, beside a far shorter series of real flats.
-        longest, *others = sorted(pictures, key=lambda array: -len(array.files))
-        has_twin = own_role(longest) in map(own_role, others)
-        if has_twin and len(others[0].files) <= len(longest.files) / 3:
             return longest
     if found:
         raise ValueError(

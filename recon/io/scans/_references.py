@@ -3,7 +3,7 @@
 import math
 import re
 from dataclasses import replace
-from itertools import filterfalse, product
+from itertools import filterfalse
 from pathlib import Path
 
 import numpy as np
@@ -16,11 +16,10 @@ from recon.io.scans._frames import AXES, Frames
 # By the start of a word in the name, or by the whole word for abbreviations.
 REFERENCE_ROLES = {
     "flats": r"(?<![a-z])((pre|post)?flat|white|bright|open.?beam"
-    r"|(ob|ff|io|i0|refs?|refhst|bkg)(?![a-z]))"
-    # These words often name a sample, so they count only as the whole name of a series of files.
-    r"|^(reference|air|blank|empty|gain)s?[\W_]*#$",
+    r"|(ob|ff|io|i0|refs?|refhst|bkg)(?![a-z]))",
     "darks": r"(?<![a-z])((pre|post)?dark|(df|di|dc|drk)(?![a-z]))",
 }
+_ENDS_AS_DARKS = r"(?<![a-z])darks?([^a-z]*(refs?|bkg))?[^a-z]*$"  # as flat_dark and dark_ref do
 # Neutron scans measure scatter behind a grid of absorbers. Those images are not flat fields.
 _BLACK_BODIES = r"(?<![a-z])(bb|black.?bod(y|ies))(?![a-z])"
 # A folder beside the scan may belong to other work, so its name must have a whole word. A compound
@@ -41,9 +40,11 @@ def role_of(name: str) -> str | None:
     words = _words(name)
     if re.search(_BLACK_BODIES, words):
         return None
-    # A file's name outranks its folder's, and dark_ref is a dark field.
-    pairs = product(reversed(words.split("/")), ("darks", "flats"))
-    return next((role for part, role in pairs if re.search(REFERENCE_ROLES[role], part)), None)
+    if re.search(_ENDS_AS_DARKS, words):
+        return "darks"
+    return next(
+        (role for role, pattern in REFERENCE_ROLES.items() if re.search(pattern, words)), None
+    )
 
 
 def own_role(array: Lazy) -> str | None:

@@ -3,6 +3,7 @@
 import math
 import numbers
 import time
+import warnings
 from collections.abc import Generator, Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -19,6 +20,7 @@ from recon.usercode import explanation
 _MOST_IDLE = 1000  # estimates in a row that may use no further rows
 _MOST_REPEATS = 5  # of its only count; more show that it is an update's rows, and not the total
 _MOST_NUMBERS = 32  # of its own, since each is a curve in every run
+_TOTAL = "yield the total of rows used so far, which grows by len(b) with each product with A"
 
 
 class Failure(Exception):
@@ -70,10 +72,14 @@ def estimates(runner: Runner, instance: Instance, sweeps: float) -> Generator[Es
             raise Failure(f"never advances past step {steps}; yield the total of rows used so far")
         x = _solution(x, instance.shape, "yielded")
         if first is not None and count > steps and _needs_more_rows(x - first, count, given[0]):
-            steps_said = "one step" if count == steps + 1 else f"{count - steps} steps"
-            raise Failure(
-                f"counts {steps_said} for an update that takes many rows; yield the "
-                "total of rows used so far, which grows by len(b) with each product with A"
+            if count == 2:
+                raise Failure(f"counts one step for an update that takes many rows; {_TOTAL}")
+            # Over several rows, a step of smoothing in between would look the same.
+            warnings.warn(
+                f"{runner.variant.name()} changes more pixels than its first {count} rows meet. "
+                "If it "
+                f"counts iterations, it gets many times the budget; then {_TOTAL}",
+                stacklevel=2,
             )
         steps, first = count, x.astype(float) if advances == 1 else None
         yield Estimate(steps, spent, x, own)

@@ -444,3 +444,12 @@ def test_a_gap_in_the_middle_rows_does_not_decide_the_kind_of_data(tmp_path):
     stack[:, 3:5] = 0
     found = from_file(tmp_path, {"data": stack, "angles": ANGLES}, method="fbp")
     assert gap(found.x[0], sound.x[0]) < 0.05
+
+
+def test_one_flat_after_the_scan_is_kept(tmp_path):
+    change = -0.2 - 0.1 * np.sin(np.arange(SIDE) / 3)
+    beams = 2e4 * (1 + np.linspace(0, 1, 60)[:, None] * change)
+    flats = _counted(0 * CLEAN[:11], beams[[0] * 10 + [-1]])
+    scan = {"data": _counted(CLEAN, beams), "flats": flats, "angles": ANGLES}
+    sound = from_file(tmp_path, {"data": CLEAN, "angles": ANGLES}, method="fbp")
+    assert gap(from_file(tmp_path, scan, method="fbp").x, sound.x) < 0.1

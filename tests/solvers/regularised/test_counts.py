@@ -7,7 +7,7 @@ from scipy import optimize
 import phantoms
 import recon
 from recon.data_terms import _transmission
-from recon.prepare import Photons
+from recon.prepare import Photons, photon_reading
 from recon.priors import gradient
 from recon.study import compare, standard_geometry
 
@@ -122,3 +122,8 @@ def test_few_counts_are_known_after_they_were_scaled(tmp_path, gain):
     np.savez(tmp_path / "s.npz", angles=SCAN.angles, **arrays)
     found = recon.reconstruct_file(tmp_path / "s.npz", oversample=1, center=23.5, prior="tv")
     assert abs(level(found.x) - 1) < 0.1
+
+
+@pytest.mark.parametrize("gain", [1, 257])
+def test_rounded_levels_of_many_photons_are_not_few_counts(gain):
+    assert photon_reading(gain * np.round(250 * np.exp(-3 * SCAN.project(DISC)))) is None

@@ -231,7 +231,7 @@ def test_a_count_of_iterations_is_not_taken_for_one_of_rows():
     assert np.isnan(study.rows()[0]["snr_mean"])
 
 
-def test_nor_is_a_count_that_is_yielded_every_few_iterations():
+def test_a_count_that_is_yielded_every_few_iterations_is_warned_of():
     def fifths(a, b, rng):
         return (each for each in iterations(a, b, rng) if each[0] % 5 == 0)
 
@@ -243,6 +243,6 @@ def test_nor_is_a_count_that_is_yielded_every_few_iterations():
                 yield count, x
 
     geometry = standard_geometry("parallel", 32, views=10)
-    with pytest.warns(UserWarning, match="fifths.* counts 5 steps for an update that takes many"):
-        study = compare(geometry, methods=[fifths, kaczmarz], sweeps=1, trials=1, seed=0)
-    assert [np.isnan(row["snr_mean"]) for row in study.rows()] == [True, False]
+    with pytest.warns(UserWarning, match="many times the budget") as said:
+        compare(geometry, methods=[fifths, kaczmarz], sweeps=1, trials=2, seed=0)
+    assert all("fifths" in str(each.message) for each in said)
