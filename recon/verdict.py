@@ -21,7 +21,6 @@ _BINS, _VIEWS = 96, 120  # finer data are binned, and further views left out
 # Times what noise and the grid's own error would leave, in a finished image and in a quick fit.
 LIMIT, QUICK_LIMIT = 1.4, 2.5
 TUNED = {"prior", "strength", "corner", "sweeps", "tol", "blur"}  # these may leave more on purpose
-CHECK_THE_SYSTEM = "check the geometry, and that the data are line integrals, a row for each view"
 _VISIBLE = 0.01  # of the data
 _FEWEST = 12  # views and bins
 # The grid's own error, as shares of the prediction's curvature along the detector and of its size.

@@ -53,11 +53,15 @@ def find_image(contents: Contents) -> Lazy:
     return found[0]
 
 
-def read_image(path: Path) -> Array:
-    """A 2-D image. Pictures of integers are scaled to [0, 1], and CT numbers so that water is 1."""
+def read_image(path: Path, is_volume: bool = False) -> Array:
+    """Pictures of integers are scaled to [0, 1], and CT numbers so that water is 1."""
     contents = open_file(path)
     found = find_image(contents)
-    if len(found.shape) != 2:
+    if is_volume and len(found.shape) != 3:
+        raise ValueError(
+            f"{path} holds an image of shape {found.shape}, but a cone beam needs a volume"
+        )
+    if not is_volume and len(found.shape) != 2:
         raise ValueError(f"{path} holds a volume of shape {found.shape}; save one slice of it")
     values = found.read()
     if contents.format == "DICOM":  # padding is read as NaN; give it the least value

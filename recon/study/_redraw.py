@@ -17,6 +17,7 @@ from recon.io import (
     checked_suffix,
     find_image,
     load_saved,
+    read_image,
     unused,
     write_figure,
 )
@@ -25,7 +26,6 @@ from recon.metrics import compare_images
 from recon.solvers import method_label
 from recon.study._saved import Subset, kind_of_file, load_outcome, record_in
 from recon.study._study import Study, shown_case
-from recon.study.cases import read_object
 from recon.study.methods import Variant, chosen_methods, variants_of, written_options
 from recon.study.report import TYPE_OPTIONS, FigureOptions, warn_unused
 
@@ -167,7 +167,7 @@ def _truth_in(path: Path) -> Array:
     contents = open_file(path)
     if (saved := as_saved(contents)) and "truth" in saved:
         return saved["truth"]
-    return read_object(path, len(find_image(contents).shape) == 3)
+    return read_image(path, len(find_image(contents).shape) == 3)
 
 
 def _shown(stored: Array | Lazy, whole: bool) -> Array:

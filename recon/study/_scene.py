@@ -7,10 +7,10 @@ from typing import Any
 
 from recon._core import Array, Notes, Notify, integer, listed, norm
 from recon.geometry import Geometry, description, standard_geometry
-from recon.io import check_output, checked_suffix, save_npz, unused
+from recon.io import check_output, checked_suffix, read_image, save_npz, unused
 from recon.io.systems import SYSTEM_SUFFIXES, companions, write_system
 from recon.study._simulate import clean_data, fitted_image, noise_levels, noisy_data, phantom_name
-from recon.study.cases import pictures_in, read_object
+from recon.study.cases import pictures_in
 from recon.study.runs import nonempty_rays
 
 _PAPERS_SIZE = 50
@@ -64,7 +64,7 @@ class Scene:
         images: dict[str, Array] = {}
         resampled: list[str] = []
         for file in self.files():
-            image = read_object(file, is_cone)
+            image = read_image(file, is_cone)
             label = str(file) if file.stem in (*(self.phantoms or ()), *images) else file.stem
             images[label] = fitted_image(image, shape)
             shape = images[label].shape

@@ -89,6 +89,8 @@ def test_every_value_comes_from_the_chosen_entry():
             "e/z/detector/x_pixel_size": (6.5, "um"),
             "e/mirror/pitch": 3.0,
         },
+        {"e/sample/x_pixel_size": (np.nan, "um"), "e/detector/x_pixel_size": (0.65, "um")},
+        {"e/detector/x_magnified_pixel_size": (0.65, "um"), "e/detector/x_pixel_size": (6.5, "um")},
     ],
 )
 def test_the_pixel_is_the_one_at_the_sample(stated):

@@ -292,3 +292,22 @@ def test_a_narrow_arc_keeps_the_usual_order(run, shape):
     matrix = recon.ParallelBeam(shape, np.arange(-15, 16)).matrix()
     io.savemat("p.mat", {"A": matrix[:, np.arange(128).reshape(shape).ravel("F")]})
     assert read_system(Path("p.mat"), SystemNames(shape=shape)).pixel_order == "columns"
+
+
+@pytest.mark.parametrize("counter", ["...1", "Unnamed: 0.1", "level_0", "S.No", "sample"])
+def test_a_counter_is_no_unknown_but_phi_is(tmp_path, counter):
+    table = np.c_[1:10, A]
+    np.savetxt(tmp_path / "a.csv", table, "%g", ",", header=f"{counter},r,phi,z,t", comments="")
+    assert np.array_equal(read_system(tmp_path / "a.csv").matrix, A)
+
+
+def test_the_noise_beside_x_is_not_the_right_hand_side(tmp_path):
+    io.savemat(tmp_path / "a.mat", {"A": A, "x": np.ones(4), "e": 0.01 * B})
+    assert read_system(tmp_path / "a.mat").b is None
+
+
+def test_triplets_need_not_reach_the_last_pixel(tmp_path):
+    (tmp_path / "a.csv").write_text("row,col,value\n1,1,5\n1,2,4\n2,8,3\n")
+    assert read_system(tmp_path / "a.csv", SystemNames(shape=(3, 3))).matrix.shape == (2, 9)
+    with pytest.raises(ValueError, match="does not fit"):
+        read_system(tmp_path / "a.csv", SystemNames(shape=(4, 4)))

@@ -20,7 +20,9 @@ PLAIN_NUMBER = re.compile(
 )
 # Thousands marks that cannot be decimal ones: a decimal mark or another group follows.
 _GROUPED = re.compile(r"([+-]?[1-9]\d{0,2}([,.' ])\d{3}(?:\2\d{3})*)((?!\2)[.,]\d+)?")
-_MISSING = frozenset({"", "nan", "-nan", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"})
+_MISSING = frozenset(
+    {"", "nan", "-nan", "-nan(ind)", "na", "n/a", "#n/a", "null", "none", "-", "--", "?"}
+)
 _ERROR_CELL = (
     r"#(?:N/[ADB]\b|NV\b|[¡¿]?[^\W_a-z][^\Wa-z]{1,12}(?:/0)?[!?])|Err:5\d\d"  # of spreadsheets
 )

@@ -14,7 +14,7 @@ _ANGLES = re.compile(
     r"(view|proj|projection|rotation)?(angles?|theta|phi|omega|deg)(in)?(deg\w*|rees?|rad\w*)?"
 )
 _NUMBERING = re.compile(
-    r"unnamed0|(row|line|view|obs|observation|sample|ray|eq|equation)?"
+    r"unnamed0\d*|level0|s[lr]?no|(row|line|view|obs|observation|sample|ray|eq|equation)?"
     r"(index|idx|id|no|nr|num|number|names?)?s?"
 )
 _NAMED_VALUE = re.compile(
@@ -38,11 +38,11 @@ def text_array(lines: list[str], path: Path, *, is_matrix: bool = False) -> Cont
     table = parse_table(lines, path, wide=is_matrix)
     kept = [column for column in range(table.values.shape[1]) if column not in table.words]
     labels = [] if table.index[1] is None else [(table.index[0], table.index[1])]
-    dropped = [column for column in kept if _is_headed_as_labels(table, column)]
+    dropped = [column for column in kept if _is_headed_as_labels(table, column, is_matrix)]
     if (
         len(kept) > 1
         and not labels
-        and not table.names
+        and not any(table.names)
         and _counts_rows(table.values[:, kept], is_matrix)
     ):
         dropped = kept[:1]
@@ -52,7 +52,12 @@ def text_array(lines: list[str], path: Path, *, is_matrix: bool = False) -> Cont
     labels += [(names[column], table.values[:, column]) for column in dropped]
     kept = [column for column in kept if column not in dropped]
     contents = Contents(path, "text table")
-    contents.add("table", table.values[:, kept], names="\t".join(names[column] for column in kept))
+    cells = table.values[:, kept]
+    if not is_matrix and not labels:  # pandas writes a view of NaNs as separators alone
+        inner = range(table.lines[0], table.lines[-1])
+        empty = [line for line in inner if re.fullmatch(r"[,;\t]{2,}", lines[line - 1])]
+        cells = np.insert(cells, np.searchsorted(table.lines, empty), np.nan, axis=0)
+    contents.add("table", cells, names="\t".join(names[column] for column in kept))
     for heading, values in labels:
         is_angle = _ANGLES.fullmatch(bare_name(heading)) or (
             not heading and _step(values) not in (None, 1)
@@ -66,19 +71,26 @@ def text_array(lines: list[str], path: Path, *, is_matrix: bool = False) -> Cont
     return contents
 
 
-def _is_headed_as_labels(table: Table, column: int) -> bool:
-    if not table.names:
+def _is_headed_as_labels(table: Table, column: int, is_matrix: bool) -> bool:
+    if not any(table.names):
         return False
     heading, values = bare_name(table.names[column]), table.values[:, column]
     if not table.names[-1] and _step(table.values[:, 0]) == 1:  # R leaves out the first heading
         return column == 0
     if not heading:
         return column == 0 or _step(values) == 1
-    if heading in ("x", "i", "n"):  # R's name for a blank heading, but also a triplet's row
+    if (
+        heading in ("x", "i", "n") or table.names[column] == "...1"
+    ):  # R's name for a blank heading, but also a triplet's row
         return _step(values) == 1 and not is_triplet(table.values)
     is_whole = np.isfinite(values).all() and not (values % 1).any()
     is_distinct = is_whole and len(np.unique(values)) == len(values)
-    return bool(_ANGLES.fullmatch(heading) or (_NUMBERING.fullmatch(heading) and is_distinct))
+    # A matrix may have an unknown named phi.
+    may_be_angles = not is_matrix or column == 0 or (np.diff(values) >= 0).all()
+    return bool(
+        (may_be_angles and _ANGLES.fullmatch(heading))
+        or (_NUMBERING.fullmatch(heading) and is_distinct)
+    )
 
 
 def _counts_rows(values: Array, is_matrix: bool) -> bool:

@@ -11,7 +11,12 @@ from recon.io.formats import Contents, bare_name
 # Other parts of a beamline also state a pitch or a distance, which must not be taken.
 _OPTICS = "mirror|mono|grating|slit|zone|motor|positioner|stage"
 # APS states these after the magnification, in micrometres unless a unit is given.
-_AT_THE_SAMPLE = ("objective/resolution", "actualpixelsizex", "xactualpixelsize")
+_AT_THE_SAMPLE = (
+    "objective/resolution",
+    "actualpixelsizex",
+    "xactualpixelsize",
+    "xmagnifiedpixelsize",
+)
 # The most specific name comes first.
 _LENGTHS = {
     "spacing": (
@@ -65,15 +70,20 @@ def stated_instrument(contents: Contents) -> Instrument:
     # NXtomo states a pixel size for the camera and for the sample. The sample's is last, and wins.
     fields.sort(key=lambda array: "sample/" in array.name)
     common = next((a.text() for a in fields if bare_name(a.name) == "distanceunit"), "")
-    single = {
-        "objective/resolution" if a.name.endswith("objective/resolution") else bare_name(a.name): a
-        for a in fields
+    named = [
+        (
+            "objective/resolution"
+            if a.name.endswith("objective/resolution")
+            else bare_name(a.name),
+            a,
+        )
+        for a in reversed(fields)
         if a.dtype.kind in "iuf" and not re.match("m?rad|deg", a.attributes.get("units", ""))
-    }
+    ]
     found: dict[str, float] = {}
     first, is_at_the_axis = None, False
     for key, names in _LENGTHS.items():
-        stated = ((name, single[name]) for name in names if name in single)
+        stated = ((name, a) for name in names for own, a in named if own == name)
         for name, array in stated:
             if not 0 < (value := float(array.read().item())) < math.inf:
                 continue
@@ -83,7 +93,7 @@ def stated_instrument(contents: Contents) -> Instrument:
             if key == "spacing" and name not in _AT_THE_SAMPLE and "detector/" in array.name:
                 zoom = contents.value("objective/magnification") or 1.0
                 value /= zoom if 0 < zoom < math.inf else 1.0
-            is_at_the_axis |= key == "spacing" and "sample/" in array.name
+            is_at_the_axis |= key == "spacing" and bool(re.search("sample/|magnified", array.name))
             first = unit if first is None else first
             found[key] = value * (factor(unit, first) if first in METRES else 1)
             break
@@ -98,5 +108,5 @@ def stated_instrument(contents: Contents) -> Instrument:
         first,
         found["source_distance"],
         found["detector_distance"],
-        mirror="distancesourceorigin" in single,
+        mirror="distancesourceorigin" in dict(named),
     )

@@ -94,6 +94,9 @@ def read_system(
     if not saved and (listed := from_triplets(matrix, headings, source.only_size(), path)):
         matrix = listed[0]
         notes.add(listed[1])
+        # Triplets do not show the last pixels if no ray meets them.
+        if names.shape and 0 < math.prod(names.shape) - matrix.shape[1] < min(names.shape):
+            matrix.resize(matrix.shape[0], math.prod(names.shape))
     matrix = checked_matrix(matrix)
     x = others.truth(matrix.shape[1])
     # SuiteSparse's Problem.b often belongs to a linear programme, not to A x = b.
@@ -168,7 +171,7 @@ class _Vectors:
             # The exact name comes first, since B is usually another matrix.
             named = [key for key in self._left if key.rpartition("/")[2] in ("b", "rhs")]
             found = named or [key for key in fitting if bare_name(key) in ("b", "rhs")]
-            found = found or [k for k in fitting if not re.fullmatch(r"x\w*", bare_name(k))]
+            found = found or [k for k in fitting if not re.fullmatch(r"x\w*|e|noise", bare_name(k))]
             if own_file and not found:
                 found = fitting or list(self._left)
         if not found and name is None and own_file is None:

@@ -404,6 +404,12 @@ def another_reading(seen: SampleRows) -> Iterator[Hypothesis]:
             remedy='`data="intensity"`',
             options={"data": "intensity"},
         )
+    if seen.reader.guessed_the_beam:  # as a picture of a sinogram on white is
+        says, remedy = "if the line integrals were inverted", '`data="negated"`'
+        inverted = reading(
+            "Inverted", lambda values: -np.expm1(-values.clip(-30, 30)), says, remedy
+        )
+        yield inverted._replace(options={"data": "negated"})
     if seen.reader.guessed_the_beam and seen.asked.data:
         says, remedy = "without the logarithm", '`data="absorption"`'
         yield reading("No logarithm", lambda values: np.exp(-values.clip(-30, 30)), says, remedy)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
+from scipy.ndimage import gaussian_filter, grey_opening
 
 from recon._core import Array, norm
 from recon.operators import FOLDS, Discretisation
@@ -25,6 +25,7 @@ _FOR_DENSE_VIEWS = 4.0  # times the first guess, since flat regions have many pi
 FAR_BETTER = 2.0  # a ratio of scores
 _ABOVE_NOISE, _GRID_ERROR = 3.0, 0.02  # a sound fit's score over the noise's; a share of the data
 _OVERSHOOT, _LEFT_BY_A_BLUR = 1.5, 0.4  # the width of a blur in pixels; a share of negative values
+_THICK = 3  # pixels; fringes are thinner
 
 
 class Chosen(NamedTuple):
@@ -120,4 +121,9 @@ def _is_held_back(trial: Misfit, held: Array, best: Candidate) -> bool:
         return False
     image = free.image()
     sharp, smooth = (x.clip(None, 0).sum() for x in (image, gaussian_filter(image, _OVERSHOOT)))
-    return not trial.problem.operator.has_views or bool(smooth < _LEFT_BY_A_BLUR * sharp)
+    # A blur also fills a small negative body inside a positive one, but that is thick.
+    below = -image.clip(None, 0)
+    is_thick = 2 * norm(grey_opening(below, _THICK)) ** 2 > norm(below) ** 2
+    return (
+        not trial.problem.operator.has_views or is_thick or bool(smooth < _LEFT_BY_A_BLUR * sharp)
+    )

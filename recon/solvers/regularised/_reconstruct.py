@@ -36,8 +36,12 @@ from recon.solvers.regularised._outliers import without_outliers
 from recon.solvers.regularised._refine import VETO, refined
 from recon.solvers.regularised._run import FinalRun
 from recon.solvers.regularised._settings import MOST_SWEEPS, STRENGTH_FACTORS, RegularisedSettings
-from recon.verdict import CHECK_THE_SYSTEM, TUNED, Verdict, judged, limit_for
+from recon.verdict import TUNED, Verdict, judged, limit_for
 
+_WHAT_TO_CHECK = (
+    "check the geometry, that the data are line integrals with a row for each view, and that "
+    "`bounds` allow any negative values"
+)
 Judge = Callable[[Verdict], None]
 
 
@@ -198,7 +202,7 @@ def reconstruct(
     for complaint in filter(
         None, (each.complaint(limit_for(result.settings)) for each in verdicts)
     ):
-        warnings.warn(f"{complaint}; {CHECK_THE_SYSTEM}", stacklevel=3)
+        warnings.warn(f"{complaint}; {_WHAT_TO_CHECK}", stacklevel=3)
     return result
 
 

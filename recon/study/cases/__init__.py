@@ -14,7 +14,7 @@ from recon.study.cases._case import (
 )
 from recon.study.cases._files import named_sources as named_sources
 from recon.study.cases._grid import CaseGrid as CaseGrid
-from recon.study.cases._objects import pictures_in as pictures_in, read_object as read_object
+from recon.study.cases._objects import pictures_in as pictures_in
 from recon.study.cases._problem import Stated as Stated
 from recon.study.cases._systems import (
     Facts as Facts,

@@ -9,10 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from recon._core import Array, real_array
 from recon.geometry import Geometry
-from recon.io import find_image, read_image
-from recon.io.formats import FRAME_SUFFIXES, natural_order, open_file
+from recon.io import read_image
+from recon.io.formats import FRAME_SUFFIXES, natural_order
 from recon.study._simulate import fitted_image, is_phantom, is_random, phantom_name
 
 _DRAWS = re.compile(r"([\w-]+):\s*(\d+)")
@@ -47,20 +46,6 @@ def pictures_in(given: str | os.PathLike[str], as_volumes: bool = False) -> list
     return sorted(files, key=lambda file: (file.parent, natural_order(file)))
 
 
-def read_object(path: Path, is_volume: bool) -> Array:
-    """Pictures of integers are scaled to [0, 1]."""
-    if not is_volume:
-        return read_image(path)
-    found = find_image(open_file(path))
-    if len(found.shape) != 3:
-        raise ValueError(
-            f"{path} holds an image of shape {found.shape}, but a cone beam needs a volume"
-        )
-    volume: Array = real_array(found.read(), f"the volume in {path}").astype(float)
-    volume /= float(found.attributes.get("full_scale", 1))
-    return volume
-
-
 def listed_objects(geometry: Geometry, given: Any) -> dict[str, object]:
     """By label: a phantom's name, "NAME:COUNT", an array, or None for a geometry's usual phantom.
 
@@ -79,7 +64,7 @@ def listed_objects(geometry: Geometry, given: Any) -> dict[str, object]:
             continue
         for file in (files := pictures_in(item, is_cone)):
             name = label if label and len(files) == 1 else f"{label} {file.stem}".strip()
-            image = fitted_image(read_object(file, is_cone), geometry.image_shape)
+            image = fitted_image(read_image(file, is_cone), geometry.image_shape)
             objects[str(file) if name in objects else name] = image
     return objects
 

@@ -166,6 +166,13 @@ def test_a_ct_slice_is_attenuation_with_air_for_padding(tmp_path):
     assert np.allclose(read_image(tmp_path / "a.dcm"), np.maximum(stored, 0) / 1000)
 
 
+def test_so_is_a_ct_volume(tmp_path):
+    for k, frame in enumerate(STACK):
+        scale = {"RescaleSlope": 1, "RescaleIntercept": -1000}
+        write_dicom(tmp_path / f"{k}.dcm", frame, Modality="CT", InstanceNumber=k, **scale)
+    assert np.allclose(read_image(tmp_path, is_volume=True), STACK / 1000)
+
+
 @pytest.mark.parametrize("kind", ["cube", "gzip", "tiles", "extensions", "folder"])
 def test_fits(run, kind):
     fits, name = pytest.importorskip("astropy.io.fits"), "a.fits"

@@ -453,3 +453,27 @@ def test_one_flat_after_the_scan_is_kept(tmp_path):
     scan = {"data": _counted(CLEAN, beams), "flats": flats, "angles": ANGLES}
     sound = from_file(tmp_path, {"data": CLEAN, "angles": ANGLES}, method="fbp")
     assert gap(from_file(tmp_path, scan, method="fbp").x, sound.x) < 0.1
+
+
+def test_a_sinogram_on_white_is_not_transposed(tmp_path):
+    levels = np.round(255 * CLEAN / CLEAN.max()).astype("u1")
+    sound, found = (
+        from_file(tmp_path, {"data": data, "angles": ANGLES}, method="fbp")
+        for data in (levels, 255 - levels)
+    )
+    assert gap(found.x, sound.x) < 0.05
+
+
+@pytest.mark.parametrize("cmap", ["viridis", "jet"])
+def test_a_picture_of_few_levels_in_a_colour_map(tmp_path, cmap):
+    imsave(tmp_path / "a.png", levels := np.arange(20).reshape(4, 5) % 5 / 4, cmap=cmap)
+    assert read_image(tmp_path / "a.png") == pytest.approx(levels, abs=0.01)
+
+
+@pytest.mark.parametrize(("row", "views"), [(0, 59), (20, 60)])
+def test_a_row_of_empty_cells_between_views_is_a_view(tmp_path, row, views):
+    lines = [",".join(f"{value:.5f}" for value in view) for view in CLEAN]
+    lines[row] = "," * (SIDE - 1)
+    (tmp_path / "s.csv").write_text("\n".join(lines))
+    data = read_scan(tmp_path / "s.csv").data[:, 0]
+    assert data.shape == (views, SIDE) and data[-30:] == pytest.approx(CLEAN[-30:], abs=1e-5)

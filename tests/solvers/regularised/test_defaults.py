@@ -28,7 +28,9 @@ BODY, DIFFERENCE = disc(0, 0, 0.8), disc(0.4, 0.3, 0.3) - disc(-0.3, -0.2, 0.3)
 
 
 @pytest.mark.parametrize(
-    "fine", [DIFFERENCE, BODY - 1.7 * disc(-0.2, 0.1, 0.3)], ids=["data", "inside"]
+    "fine",
+    [DIFFERENCE, BODY - 1.7 * disc(-0.2, 0.1, 0.3), BODY - 2 * disc(0.2, 0.1, 0.2)],
+    ids=["data", "inside", "small"],
 )
 def test_negative_values_are_found_unless_a_bound_is_given(fine):
     truth, data = scanned(fine)
