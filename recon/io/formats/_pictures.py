@@ -9,8 +9,8 @@ from recon._core import Array
 from recon.io.formats._lazy import Contents, ReadError, require_memory_for
 
 _LUMINANCE = np.array([0.2125, 0.7154, 0.0721], np.float32)
-# Fewer colours may lie on a colour map by chance: if they include both its ends, and otherwise.
-_FEWEST_COLOURS = 4, 32
+_FEWEST_COLOURS = 32  # fewer may lie on a colour map by chance
+_FEWEST_WITH_ENDS = 4  # if they include the colours at both its ends
 ORIENTATION = 274  # the tag, in TIFF and Exif
 
 
@@ -50,7 +50,7 @@ def _colour_map_levels(pixels: Array) -> Array | None:
     Luminance would bend them, and in a map such as jet even fold them.
     """
     codes, places = np.unique(pixels.view(np.uint32), return_inverse=True)
-    if len(codes) < _FEWEST_COLOURS[0] or (pixels[..., :3] == pixels[..., :1]).all():
+    if len(codes) < _FEWEST_WITH_ENDS or (pixels[..., :3] == pixels[..., :1]).all():
         return None
     from matplotlib import colormaps
 
@@ -58,7 +58,7 @@ def _colour_map_levels(pixels: Array) -> Array | None:
         table = colormaps[name](np.linspace(0, 1, 256), bytes=True).view(np.uint32).ravel()
         matches = codes[:, None] == table
         has_ends = matches[:, [0, -1]].any(axis=0).all()
-        if matches.any(axis=1).all() and (has_ends or len(codes) >= _FEWEST_COLOURS[1]):
+        if matches.any(axis=1).all() and (has_ends or len(codes) >= _FEWEST_COLOURS):
             levels = matches @ np.arange(256) / matches.sum(axis=1)
             return np.asarray(levels[places].reshape(pixels.shape[:2]), np.float32)
     return None

@@ -79,9 +79,8 @@ def _is_headed_as_labels(table: Table, column: int, is_matrix: bool) -> bool:
         return column == 0
     if not heading:
         return column == 0 or _step(values) == 1
-    if (
-        heading in ("x", "i", "n") or table.names[column] == "...1"
-    ):  # R's name for a blank heading, but also a triplet's row
+    # These are R's names for a blank heading, but also those of a triplet's row.
+    if heading in ("x", "i", "n") or table.names[column] == "...1":
         return _step(values) == 1 and not is_triplet(table.values)
     is_whole = np.isfinite(values).all() and not (values % 1).any()
     is_distinct = is_whole and len(np.unique(values)) == len(values)

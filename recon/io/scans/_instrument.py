@@ -11,12 +11,8 @@ from recon.io.formats import Contents, bare_name
 # Other parts of a beamline also state a pitch or a distance, which must not be taken.
 _OPTICS = "mirror|mono|grating|slit|zone|motor|positioner|stage"
 # APS states these after the magnification, in micrometres unless a unit is given.
-_AT_THE_SAMPLE = (
-    "objective/resolution",
-    "actualpixelsizex",
-    "xactualpixelsize",
-    "xmagnifiedpixelsize",
-)
+_RESOLUTION = "objective/resolution"
+_AT_THE_SAMPLE = _RESOLUTION, "actualpixelsizex", "xactualpixelsize", "xmagnifiedpixelsize"
 # The most specific name comes first.
 _LENGTHS = {
     "spacing": (
@@ -71,12 +67,7 @@ def stated_instrument(contents: Contents) -> Instrument:
     fields.sort(key=lambda array: "sample/" in array.name)
     common = next((a.text() for a in fields if bare_name(a.name) == "distanceunit"), "")
     named = [
-        (
-            "objective/resolution"
-            if a.name.endswith("objective/resolution")
-            else bare_name(a.name),
-            a,
-        )
+        (_RESOLUTION if a.name.endswith(_RESOLUTION) else bare_name(a.name), a)
         for a in reversed(fields)
         if a.dtype.kind in "iuf" and not re.match("m?rad|deg", a.attributes.get("units", ""))
     ]

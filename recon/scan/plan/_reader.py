@@ -50,7 +50,7 @@ from recon.scan.plan._sinogram import Finding, RayFlag, Sinogram
 
 KINDS = ("intensity", "absorption", "negated")
 _WIDE_GAP = 0.08  # of a view
-_WIDEST_GAP = 40  # rows between the modules of a detector
+_BETWEEN_MODULES = 40  # the most dead rows in the middle of a detector
 _DEAD = 0.02  # of the usual beam, in the flat field
 _NORMALISED = 0.02  # data whose brightest are this much of the flats' are on another scale
 _RAYS_A_READ, _MOST_ROWS_A_READ = 2**23, 16
@@ -163,7 +163,7 @@ class Reader:
     def _live_row(self) -> tuple[int, Array]:
         """The middle row and its readings, or a later one if that is a gap between modules."""
         middle = len(self.rows) // 2
-        for row in (*self.rows[middle : middle + _WIDEST_GAP], self.rows[middle]):
+        for row in (*self.rows[middle : middle + _BETWEEN_MODULES], self.rows[middle]):
             raw = self._read(self.frames, slice(row, row + 1))[:, 0]
             if np.ptp(np.nan_to_num(raw, posinf=0, neginf=0)):
                 break

@@ -77,8 +77,7 @@ def estimates(runner: Runner, instance: Instance, sweeps: float) -> Generator[Es
             # Over several rows, a step of smoothing in between would look the same.
             warnings.warn(
                 f"{runner.variant.name()} changes more pixels than its first {count} rows meet. "
-                "If it "
-                f"counts iterations, it gets many times the budget; then {_TOTAL}",
+                f"If it counts iterations, it gets many times the budget; then {_TOTAL}",
                 stacklevel=2,
             )
         steps, first = count, x.astype(float) if advances == 1 else None

@@ -284,7 +284,6 @@ def _would_bend(survey: Survey, straight: Fit) -> bool:
     errors = error * survey.errors
     state = search.plainest(_MEAN_SIZE * float(np.median(errors * problem.weights)))
     slowness, ratio = problem.cells.expansion @ np.exp(state.m), problem.ratio(state.terms)
-    rows = problem.tracer.rows(slowness, ratio) - Network(straight.start.grid, None).rows(
-        slowness, ratio
-    )
+    bent = Network(straight.start.grid, None)
+    rows = problem.tracer.rows(slowness, ratio) - bent.rows(slowness, ratio)
     return bool(np.sqrt(np.mean(((rows @ slowness).clip(0) / errors) ** 2)) > _BENDING_MATTERS)
