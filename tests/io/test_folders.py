@@ -55,6 +55,9 @@ def test_a_list_of_angles_is_matched_to_the_files_that_it_names(tmp_path):
     rows = sorted(f"p{index}.tif,{angle}" for index, angle in enumerate(GOLDEN))
     (tmp_path / "angles.csv").write_text("\n".join(["file,angle", *rows]))
     assert read_scan(tmp_path).angles == pytest.approx(GOLDEN)
+    resaved = [row.replace(",", ";").replace(".", ",").replace(",tif", ".tif") for row in rows]
+    (tmp_path / "b.csv").write_text("\n;\n".join(["file;angle", *resaved]))
+    assert read_scan(tmp_path, angles=str(tmp_path / "b.csv")).angles == pytest.approx(GOLDEN)
     np.save(stack := tmp_path / "stack.npy", np.ones((24, 2, 5)))
     listed = [float(row.split(",")[1]) for row in rows]
     assert read_scan(stack, angles=str(tmp_path / "angles.csv")).angles == pytest.approx(listed)

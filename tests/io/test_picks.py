@@ -155,3 +155,11 @@ def test_the_depth_of_a_charge_is_taken_off_its_elevation(tmp_path, name):
 @pytest.mark.parametrize("unit", ["10^-3 s", "0.1 ms", "micro seconds"])
 def test_a_unit_is_not_parted_from_its_factor(tmp_path, unit):
     assert read(tmp_path, [f"{HEAD} ({unit})", *rows(TABLE)]).time_unit == unit
+
+
+def test_the_unit_tells_times_from_distances(tmp_path):
+    table = np.c_[TIMES, TABLE[:, :4], abs(SX - GX)]
+    picks = read(tmp_path, ["FB (ms),sx,sz,rx,rz,d (m)", *rows(table)])
+    assert np.array_equal(table_of(picks), TABLE)
+    with pytest.raises(ValueError, match="holds times"):
+        read(tmp_path, ["sx,sz,rx,rz,d (m)", *rows(table[:, 1:])])

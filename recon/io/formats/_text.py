@@ -226,11 +226,12 @@ def _is_data(fields: list[str]) -> bool:
 
 
 def _has_a_number(fields: list[str]) -> bool:
-    return any(PLAIN_NUMBER.fullmatch(field) for field in fields)
+    return any(PLAIN_NUMBER.fullmatch(field.replace(",", ".")) for field in fields)
 
 
 def _is_wordy_table(rows: list[list[str]]) -> bool:
     """Whether all rows but a few titles have numbers in the same few of their columns."""
+    rows = [row for row in rows if any(row)]
     patterns = Counter(tuple(_cell_value(field) is not None for field in row) for row in rows)
     return any(
         any(pattern) and len(pattern) > 1 and count > max(2, 0.8 * len(rows) - 1)

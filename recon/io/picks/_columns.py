@@ -59,6 +59,8 @@ def assign(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
             other = _best_reading(others, [n * (k != at) for k, n in enumerate(names)], again)
             if _growth(values, other) > 0.5:
                 found, said = other, again
+    if names and heading(names[found["t"]]).unit in METRES:
+        raise ValueError(f"none of the columns {', '.join(names)} holds times; {REMEDY}")
     notes += said
     return found
 
@@ -75,6 +77,9 @@ def _holds_lengths(values: Array, columns: dict[str, int]) -> bool:
 def _best_reading(values: Array, names: list[str], notes: list[str]) -> dict[str, int]:
     """A header is believed, unless only another order explains the times."""
     roles = [heading(name).role for name in names]
+    timed = [at for at, name in enumerate(names) if not roles[at] and heading(name).unit in SECONDS]
+    if "t" not in roles and len(timed) == 1:
+        roles[timed[0]] = "t"
     named = {role: column for column, role in enumerate(roles) if role and roles.count(role) == 1}
     numbers = station_numbers(values, names)
     if _is_level(named) and any(role and role[-1] in "yz" for role in roles):
