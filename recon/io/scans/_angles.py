@@ -20,8 +20,8 @@ from recon.io.formats import (
     listing,
     number,
     open_file,
+    parse_table,
     read_lines,
-    read_table,
 )
 
 ANGLE_NAMES = (
@@ -235,10 +235,9 @@ def _from_array(array: Lazy, contents: Contents) -> AngleList:
     )
 
 
-def _pictures_named(path: Path, rows: list[int]) -> list[str]:
+def _pictures_named(lines: list[str]) -> list[str]:
     """The names of pictures in these lines, without their folders."""
-    lines = read_lines(path)
-    words = (word for row in rows for word in re.split(r"""[\s,;"'/\\]""", lines[row - 1]))
+    words = (word for line in lines for word in re.split(r"""[\s,;"'/\\]""", line))
     return [word for word in words if word.lower().endswith(FRAME_SUFFIXES)]
 
 
@@ -255,7 +254,7 @@ def _from_file(path: Path) -> AngleList:
             )
         angles = _from_array(found[0], contents)
         return AngleList(angles.values, angles.unit, path.name, [path])
-    table = read_table(path)
+    table = parse_table(lines := read_lines(path), path)
     stated = [*table.units.values(), *table.above]
     if path.suffix.lower() in _IMOD:
         stated.append("degrees")
@@ -277,6 +276,6 @@ def _from_file(path: Path) -> AngleList:
     header = [table.names[columns[0]]] if table.names else []
     if header and bare_name(header[0]) in ("index", "frame", "number"):
         raise ValueError(f"{path} has only the column {header[0]!r}; add one of angles")
-    pictures = _pictures_named(path, [table.lines[at] for at in order])
+    pictures = _pictures_named([lines[table.lines[at] - 1] for at in order])
     unit = _unit(*header, *stated)
     return AngleList(table.values[order, columns[0]], unit, path.name, [path], pictures=pictures)

@@ -119,11 +119,11 @@ def _is_held_back(trial: Misfit, held: Array, best: Candidate) -> bool:
     free.settle(_SWEEPS_UNBOUNDED)
     if FAR_BETTER * trial.losses(held, free.predict(held)).mean() >= best.score:
         return False
+    if not trial.problem.operator.has_views:
+        return True
     image = free.image()
-    sharp, smooth = (x.clip(None, 0).sum() for x in (image, gaussian_filter(image, _OVERSHOOT)))
+    below, blurred = (-x.clip(None, 0) for x in (image, gaussian_filter(image, _OVERSHOOT)))
+    if blurred.sum() > _LEFT_BY_A_BLUR * below.sum():
+        return True
     # A blur also fills a small negative body inside a positive one, but that is thick.
-    below = -image.clip(None, 0)
-    is_thick = 2 * norm(grey_opening(below, _THICK)) ** 2 > norm(below) ** 2
-    return (
-        not trial.problem.operator.has_views or is_thick or bool(smooth < _LEFT_BY_A_BLUR * sharp)
-    )
+    return 2 * norm(grey_opening(below, _THICK)) ** 2 > norm(below) ** 2
