@@ -361,6 +361,7 @@ def test_hardening_is_undone_in_a_fan(tmp_path, angles):
     ("true", "listed", "remedy"),
     [
         (np.degrees(np.arange(25) * 0.25), np.arange(25) * 0.25, 'angle_unit="radians"'),
+        (TURN, TURN / 2, 'angles="0:360"'),
         (90 - ANGLES, 90 - 2 * ANGLES, 'angles="90:-90"'),
         (ANGLES, np.random.default_rng(0).permutation(ANGLES), "a sorted list"),
     ],
